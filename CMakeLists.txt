@@ -1,0 +1,46 @@
+cmake_minimum_required(VERSION 3.25)
+project(gtpgw VERSION 0.1.0 DESCRIPTION "A GTP-U gateway on XDP" LANGUAGES C CXX)
+
+option(GTPGW_TESTS "Build the tests" ON)
+option(GTPGW_WERROR "Treat compiler warnings as errors" OFF)
+
+if(NOT CMAKE_BUILD_TYPE)
+  set(CMAKE_BUILD_TYPE Release)
+endif()
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
+
+# Designated initialisers leave members at their defaults on purpose.
+add_compile_options(-Wall -Wextra -Wshadow -Wno-missing-field-initializers $<$<BOOL:${GTPGW_WERROR}>:-Werror>)
+
+find_package(PkgConfig REQUIRED)
+find_package(Threads REQUIRED)
+find_package(fmt REQUIRED)
+find_package(spdlog REQUIRED)
+
+# gtpgw_library(NAME DEPENDENCY...): the static library gtpgw_NAME, from the sources of the current folder.
+function(gtpgw_library name)
+  file(GLOB sources CONFIGURE_DEPENDS *.cpp)
+  if(NOT sources)
+    add_library(gtpgw_${name} INTERFACE)
+    target_link_libraries(gtpgw_${name} INTERFACE ${ARGN})
+    return()
+  endif()
+  add_library(gtpgw_${name} STATIC ${sources})
+  target_include_directories(gtpgw_${name} PUBLIC
+    $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include> $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}>)
+  target_link_libraries(gtpgw_${name} PUBLIC ${ARGN})
+endfunction()
+
+add_subdirectory(bpf)
+add_subdirectory(loader)
+add_subdirectory(ctl)
+add_subdirectory(tools/gtpctl)
+if(GTPGW_TESTS)
+  enable_testing()
+  add_subdirectory(tests)
+endif()

@@ -1,0 +1,7 @@
+add_subdirectory(wire)
+add_subdirectory(core)
+add_subdirectory(store)
+add_subdirectory(net)
+add_subdirectory(client)
+add_subdirectory(api)
+add_subdirectory(daemon)

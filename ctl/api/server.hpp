@@ -1,0 +1,29 @@
+// The control socket.
+#pragma once
+
+#include <filesystem>
+#include <memory>
+#include <string>
+
+#include "ctl/core/instance.hpp"
+#include "ctl/net/loop.hpp"
+
+namespace gtpgw::api {
+
+class Server {
+public:
+    /// Listens on `socket`, replacing a stale one, for root alone. Destroying it removes the socket.
+    Server(net::Loop& loop, core::Instance& instance, const std::filesystem::path& socket);
+    ~Server();
+    Server(const Server&) = delete;
+    Server& operator=(const Server&) = delete;
+
+    /// Lets the members of this group in as well; empty for none. Throws Error if there is no such group.
+    void set_group(const std::string& group);
+
+private:
+    struct Parts;
+    std::unique_ptr<Parts> parts_;
+};
+
+}  // namespace gtpgw::api

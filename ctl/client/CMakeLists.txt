@@ -1,0 +1,1 @@
+gtpgw_library(client gtpgw_wire)

@@ -1,0 +1,1 @@
+gtpgw_library(core gtpgw_wire)

@@ -1,0 +1,128 @@
+// The operations of one gateway, behind every front door.
+#pragma once
+
+#include <chrono>
+#include <functional>
+#include <map>
+#include <memory>
+#include <span>
+
+#include <gtpgw/status.hpp>
+
+#include "ctl/core/observer.hpp"
+#include "ctl/core/settings.hpp"
+#include "ctl/core/store.hpp"
+#include "ctl/core/tables.hpp"
+
+namespace gtpgw::core {
+
+/// What the core may not fetch for itself.
+struct Surroundings {
+    std::function<std::chrono::system_clock::time_point()> wall_clock;
+    std::function<std::chrono::steady_clock::time_point()> steady_clock;
+    /// Unpredictable bits, for TEIDs.
+    std::function<std::uint32_t()> random;
+    /// The source address that the kernel would use towards a peer, if it has a route.
+    std::function<std::optional<IpAddress>(const IpAddress& peer)> preferred_source;
+};
+
+struct PathInfo {
+    PathId id = 0;
+    IpAddress local;
+    IpAddress peer;
+    PathState state = PathState::unknown;
+    std::uint32_t tunnels = 0;
+};
+
+struct EchoRequest {
+    IpAddress local;
+    IpAddress peer;
+    std::uint16_t sequence = 0;
+};
+
+/// How the gateway was last attached, which is needed before there are tables to make a Gateway with.
+struct StoredAttachment {
+    Attachment attachment;
+    bool active = true;  ///< False after `detach`.
+};
+std::optional<StoredAttachment> load_attachment(const Store& store);
+void save_attachment(Store& store, const StoredAttachment& stored);
+
+/// A change goes to the store's open transaction and to the tables at once; commit() makes it durable. A refused change
+/// throws Error and leaves nothing behind. Sessions live in the store alone, so memory does not grow with them.
+class Gateway {
+public:
+    Gateway(Store& store, Tables& tables, Surroundings surroundings);
+    ~Gateway();
+    Gateway(const Gateway&) = delete;
+    Gateway& operator=(const Gateway&) = delete;
+
+    void add_observer(Observer& observer);
+    void remove_observer(Observer& observer);
+    /// Stamps the event with the time and hands it to the observers.
+    void publish(Event event);
+
+    /// Sets the addresses that receive GTP-U. Stored tunnels keep theirs, whether listed or not.
+    void set_locals(std::span<const IpAddress> locals);
+    [[nodiscard]] const std::vector<IpAddress>& locals() const;
+
+    /// Reads everything from the store and brings the tables into line, without disturbing entries that are right.
+    void restore();
+    [[nodiscard]] bool has_uncommitted() const;
+    /// If the store fails, undoes all changes since the last commit, in the tables too, and throws.
+    void commit();
+    /// Undoes all changes since the last commit.
+    void rollback();
+
+    [[nodiscard]] const Settings& settings() const;
+    void configure(std::string_view key, std::string_view value);
+
+    /// Returns the network with its defaults filled in. The caller has seen to its interface.
+    const Network& add_network(Network network);
+    /// Replaces the network of the same name.
+    const Network& change_network(Network network);
+    /// Refused while it has sessions.
+    void remove_network(std::string_view name);
+    [[nodiscard]] const std::map<NetworkId, Network>& networks() const;
+    /// Throws `not_found`.
+    [[nodiscard]] NetworkId network_id(std::string_view name) const;
+    [[nodiscard]] std::uint64_t session_count(NetworkId network) const;
+
+    void reserve(const Reservation& reservation);
+    void unreserve(std::string_view network, std::string_view imsi);
+    [[nodiscard]] std::vector<Reservation> reservations(std::string_view network) const;
+
+    Session add_session(const SessionOptions& options);
+    Session change_session(SessionId id, const SessionOptions& options);
+    /// Adds (id 0) or replaces a session that the caller has put together, with any number of tunnels.
+    Session put_session(Session session);
+    /// Returns the session as it last was.
+    SessionStatus remove_session(SessionId id);
+    /// Throws `not_found`.
+    [[nodiscard]] Session session(SessionId id) const;
+    [[nodiscard]] SessionStatus status_of(Session session) const;
+    [[nodiscard]] std::optional<SessionId> session_at(const Endpoint& local) const;
+    [[nodiscard]] std::optional<SessionId> session_at(NetworkId network, const IpAddress& ue) const;
+    /// Visits the sessions whose ids are at least `first`, in order, until `visit` returns false.
+    void scan_sessions(SessionId first, const std::function<bool(Session&&)>& visit) const;
+    [[nodiscard]] std::uint64_t session_count() const;
+
+    /// A free TEID, and a free address or prefix (the subscriber's reserved one first), for put_session() to claim.
+    [[nodiscard]] Teid pick_teid(const IpAddress& local);
+    [[nodiscard]] IpPrefix pick_address(std::string_view network, Family family, std::string_view imsi);
+    /// The local address that serves this peer best.
+    [[nodiscard]] IpAddress pick_local(const IpAddress& peer);
+
+    [[nodiscard]] std::vector<PathInfo> paths() const;
+    [[nodiscard]] std::size_t path_count() const;
+    /// The Echo Requests to send now. Call it several times a second; it raises `path_down`.
+    std::vector<EchoRequest> due_echoes();
+    /// Raises `path_up`. A response that matches no request is ignored.
+    void echo_answered(const IpAddress& local, const IpAddress& peer, std::uint16_t sequence);
+
+private:
+    struct Parts;
+    std::unique_ptr<Parts> parts_;
+};
+
+}  // namespace gtpgw::core

@@ -1,0 +1,33 @@
+// The keys of `gtpctl config`.
+#pragma once
+
+#include <chrono>
+#include <cstdint>
+#include <map>
+#include <string>
+#include <string_view>
+
+namespace gtpgw::core {
+
+struct Settings {
+    std::chrono::milliseconds echo_interval{60'000};  ///< echo.interval; 0 sends none.
+    std::chrono::milliseconds echo_timeout{60'000};   ///< echo.timeout: T3-RESPONSE.
+    std::uint32_t echo_retries = 5;                   ///< echo.retries: N3-REQUESTS, the attempts in all.
+    std::uint16_t first_source_port = 63'000;         ///< udp.source-ports
+    std::uint16_t last_source_port = 65'535;
+    std::uint16_t port = 2152;      ///< udp.port
+    std::uint16_t path_mtu = 0;     ///< path.mtu; 0 for no cap.
+    bool path_df = true;            ///< path.df
+    std::uint32_t icmp_rate = 200;  ///< icmp.rate: messages a second for one session.
+    std::string socket_group;       ///< socket.group: who may use the control socket besides root.
+
+    /// Throws Error for an unknown key or a bad value, and then changes nothing.
+    void set(std::string_view key, std::string_view value);
+    /// Throws Error for an unknown key.
+    [[nodiscard]] std::string get(std::string_view key) const;
+    [[nodiscard]] std::map<std::string, std::string> all() const;
+
+    bool operator==(const Settings&) const = default;
+};
+
+}  // namespace gtpgw::core

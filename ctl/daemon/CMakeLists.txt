@@ -1,0 +1,1 @@
+gtpgw_library(daemon gtpgw_api gtpgw_store gtpgw_net gtpgw_loader)

@@ -1,0 +1,44 @@
+// The event loop. It keeps Asio's headers out of the code that only needs a timer or a readable descriptor.
+#pragma once
+
+#include <chrono>
+#include <functional>
+#include <memory>
+
+namespace asio {
+class io_context;
+}
+
+namespace gtpgw::net {
+
+/// Single-threaded. An exception that escapes a callback is logged, and the loop goes on.
+class Loop {
+public:
+    using Callback = std::function<void()>;
+    /// Cancels what it stands for when it is destroyed or reset, which its own callback may do.
+    using Handle = std::shared_ptr<void>;
+
+    Loop();
+    ~Loop();
+    Loop(const Loop&) = delete;
+    Loop& operator=(const Loop&) = delete;
+
+    void run();
+    void stop();
+    /// Runs `callback` after what is ready now. The only method that another thread may call.
+    void post(Callback callback);
+
+    [[nodiscard]] Handle after(std::chrono::nanoseconds delay, Callback callback);
+    [[nodiscard]] Handle every(std::chrono::nanoseconds period, Callback callback);
+    /// Calls again for as long as `fd` is readable, so a callback may leave work for later. The caller keeps `fd`.
+    [[nodiscard]] Handle when_readable(int fd, Callback callback);
+    [[nodiscard]] Handle when_writable(int fd, Callback callback);
+    [[nodiscard]] Handle on_signal(int signal, Callback callback);
+
+    asio::io_context& context() { return *context_; }
+
+private:
+    std::unique_ptr<asio::io_context> context_;
+};
+
+}  // namespace gtpgw::net

@@ -1,0 +1,14 @@
+#pragma once
+
+#include <filesystem>
+#include <memory>
+
+#include "ctl/core/store.hpp"
+
+namespace gtpgw::store {
+
+/// Opens the SQLite database, making it if it is missing; `:memory:` gives one that is not kept. Throws Error, leaving
+/// the file untouched, if it is damaged or comes from a newer version.
+std::unique_ptr<core::Store> open(const std::filesystem::path& file);
+
+}  // namespace gtpgw::store

@@ -1,0 +1,1 @@
+gtpgw_library(wire fmt::fmt)

@@ -1,0 +1,354 @@
+/* SPDX-License-Identifier: BSD-2-Clause OR GPL-2.0-only */
+/* The layout of every BPF map, for the XDP program and the controller alike. docs/maps.md explains the protocols. */
+#ifndef GTPGW_LAYOUT_H
+#define GTPGW_LAYOUT_H
+
+#include <linux/types.h>
+
+#ifdef __cplusplus
+#define GTPGW_ASSERT_SIZE(type, size) static_assert(sizeof(type) == (size))
+#else
+#define GTPGW_ASSERT_SIZE(type, size) _Static_assert(sizeof(type) == (size), #type)
+#endif
+
+enum {
+    GTPGW_LAYOUT_VERSION = 1,
+    GTPGW_MAX_LOCALS = 32,
+    GTPGW_MAX_NETWORKS = 1024, /* Network 0 means none. */
+    GTPGW_PORT_SLOTS = 4096,
+    GTPGW_PORT_PROBES = 8,
+    GTPGW_MAX_EXTENSIONS = 16, /* Extension headers in one G-PDU. */
+    GTPGW_MAX_FRAME = 10240,   /* The longest frame that the slow path takes. */
+    GTPGW_LIMITER_BUCKETS = 256,
+    GTPGW_DETOUR_WORDS = 1024, /* 65,536 bits. */
+};
+
+/* An IPv6 address, or an IPv4 address mapped into ::ffff:0:0/96. */
+union gtpgw_address {
+    __u8 bytes[16];
+    __be32 words[4];
+    __u64 halves[2];
+};
+
+/* ---- Entries: the maps `uplink` and `downlink`, and their hash maps ---- */
+
+enum gtpgw_key_kind {
+    GTPGW_KEY_NONE = 0,    /* A free slot. */
+    GTPGW_KEY_TEID = 1,    /* uplink: id is a TEID, scope a local address's index. */
+    GTPGW_KEY_TID = 2,     /* uplink: id is a GTPv0 TID, scope a local address's index. */
+    GTPGW_KEY_IPV4 = 3,    /* downlink: id is an IPv4 address, scope a network. */
+    GTPGW_KEY_IPV6 = 4,    /* downlink: id is the upper half of an IPv6 address (a /64), scope a network. */
+    GTPGW_KEY_SESSION = 5, /* downlink: id is a session that `prefixes` names, scope a network. */
+};
+
+struct gtpgw_key {
+    __u64 id; /* In host byte order. */
+    __u16 scope;
+    __u8 kind;
+    __u8 padding[5];
+};
+GTPGW_ASSERT_SIZE(struct gtpgw_key, 16);
+
+enum gtpgw_action {
+    GTPGW_ACTION_DROP = 0,
+    GTPGW_ACTION_FORWARD = 1, /* uplink: decapsulate and route. downlink: encapsulate towards the peer. */
+    GTPGW_ACTION_RELAY = 2,   /* uplink: send on in the tunnel towards the peer. */
+    GTPGW_ACTION_BUFFER = 3,  /* Hand to the controller. */
+};
+
+enum gtpgw_entry_flag {
+    GTPGW_ENTRY_PEER = 1 << 0,        /* path and peer_teid are set. */
+    GTPGW_ENTRY_QFI = 1 << 1,         /* qfi is set: send a PDU Session Container. */
+    GTPGW_ENTRY_UE4 = 1 << 2,         /* uplink: ue4 is an allowed source. */
+    GTPGW_ENTRY_UE6 = 1 << 3,         /* uplink: ue6 is an allowed source /64. */
+    GTPGW_ENTRY_PREFIXES = 1 << 4,    /* uplink: the session's other addresses and routes are allowed sources. */
+    GTPGW_ENTRY_STRICT_PEER = 1 << 5, /* uplink: the sender must be the path's peer. */
+};
+
+/* All that one packet needs, and its counters, in one cache line. */
+struct gtpgw_entry {
+    __u32 version; /* Odd while the controller rewrites the entry; gtpgw_state.shadow then holds it. */
+    __u16 scope;
+    __u8 kind;
+    __u8 action;
+    __u64 id;
+    __be64 ue6;
+    __be32 ue4;
+    __be32 peer_teid;
+    __u16 path;
+    __u16 network;
+    __u16 flags;
+    __u8 qfi;
+    __u8 dscp;
+    __u32 session;
+    __u32 policy; /* Compiled rules, meters and usage; 0 for none. */
+    __u64 packets;
+    __u64 bytes;
+};
+GTPGW_ASSERT_SIZE(struct gtpgw_entry, 64);
+
+/* A key lives in its home slot, in that slot's neighbour (home ^ 1), or where the hash map says. */
+static inline __u32 gtpgw_home(__u64 id, __u16 scope, __u32 slot_mask) {
+    return ((__u32)id + (__u32)(id >> 32) * 0x85ebca6bU + scope * 0x9e3779b1U) & slot_mask;
+}
+
+/* ---- Prefixes: the longest-match map `prefixes` ---- */
+
+struct gtpgw_prefix_key {
+    __u32 length; /* 32 for the network, plus the prefix length of the (mapped) address. */
+    __u32 network;
+    __u8 address[16];
+};
+GTPGW_ASSERT_SIZE(struct gtpgw_prefix_key, 24);
+
+enum gtpgw_prefix_kind {
+    GTPGW_PREFIX_SESSION = 1, /* A session's route, or an address that no entry's key can hold. */
+    GTPGW_PREFIX_POOL = 2,    /* A pool, or a reserved address: with no session, its packets are dropped. */
+    GTPGW_PREFIX_GATEWAY = 3, /* A pool's gateway address. */
+    GTPGW_PREFIX_GUARDED = 4, /* In network 0: an address of the backhaul, which no subscriber may reach. */
+};
+
+struct gtpgw_prefix {
+    __u32 kind;
+    __u32 session;               /* For GTPGW_PREFIX_SESSION. */
+    union gtpgw_address gateway; /* The source of ICMP errors to this prefix, or all zero. */
+};
+GTPGW_ASSERT_SIZE(struct gtpgw_prefix, 24);
+
+/* ---- Next hops, and the map `paths` ---- */
+
+enum gtpgw_hop_kind {
+    GTPGW_HOP_NONE = 0,       /* A path: no route. A network: ask the kernel's FIB for every packet. */
+    GTPGW_HOP_DIRECT = 1,     /* Redirect to ifindex with these link addresses. */
+    GTPGW_HOP_UNRESOLVED = 2, /* The neighbour is unknown: the controller holds the frame until it is. */
+    GTPGW_HOP_KERNEL = 3,     /* Local, not Ethernet, or under IPsec: the packet must cross the kernel's stack. */
+};
+
+struct gtpgw_hop {
+    __u8 destination[6];
+    __u8 source[6];
+    __u16 vlan; /* 0 for untagged. */
+    __u16 mtu;  /* The largest IP packet. */
+    __u32 ifindex;
+    __u32 kind;
+};
+
+/* The controller fills the idle half and then flips `current`, so that no packet sees half a change. */
+struct gtpgw_next_hop {
+    __u32 current;
+    struct gtpgw_hop hops[2];
+};
+
+struct gtpgw_path {
+    struct gtpgw_next_hop next;
+    __be32 local4;
+    __be32 peer4;
+    __u16 address_sum; /* The ones' complement sum of both addresses. */
+    __u8 ip_version;   /* 4 or 6; 0 in a free slot. */
+    __u8 padding;
+    union gtpgw_address local;
+    union gtpgw_address peer;
+    __u8 spare[32];
+};
+GTPGW_ASSERT_SIZE(struct gtpgw_path, 128);
+
+/* ---- The map `networks` ---- */
+
+enum gtpgw_network_flag {
+    GTPGW_NETWORK_DEVICE = 1 << 0, /* Everything leaves by route4 or route6, into the network's device. */
+};
+
+struct gtpgw_network {
+    struct gtpgw_next_hop route4; /* The kernel's answer for every destination that has no detour bit. */
+    __u32 routed_ifindex;         /* The interface that the network's routes name: the core, or its VLAN device. */
+    __u32 table;                  /* The routing table, or 0 to follow the rules for routed_ifindex. */
+    __u32 flags;
+    struct gtpgw_next_hop route6;
+    __u32 ifindex; /* Where frames for routed_ifindex really leave, and with which tag. */
+    __u16 vlan;
+    __u16 mtu;
+    __u32 padding;
+    union gtpgw_address address4; /* The core side's addresses, or all zero: the source of ICMP errors. */
+    union gtpgw_address address6;
+    __u8 spare[32];
+};
+GTPGW_ASSERT_SIZE(struct gtpgw_network, 192);
+
+/* ---- The one element of the map `state` ---- */
+
+enum gtpgw_role {
+    GTPGW_ROLE_NETWORK_MASK = 0x0fff, /* The network whose core side this is, or 0. */
+    GTPGW_ROLE_ACCESS = 0x8000,
+};
+
+/* What an interface, or one VLAN of it, is to the gateway. Read and written as one word. */
+union gtpgw_port {
+    struct {
+        __u32 ifindex;
+        __u16 vlan;
+        __u16 role;
+    } fields;
+    __u64 word;
+};
+
+static inline __u32 gtpgw_port_slot(__u32 ifindex, __u16 vlan, __u32 probe) {
+    return (ifindex + vlan * 0x9e5U + probe * 0x11U) & (GTPGW_PORT_SLOTS - 1);
+}
+
+/*
+ * A set bit says that an uplink destination may be something other than a host beyond the default route: a UE, a pool,
+ * a peer, one of the host's addresses, or under a more specific route. Only those packets pay for further look-ups.
+ */
+struct gtpgw_detours {
+    __u64 ipv4[GTPGW_DETOUR_WORDS];      /* By the address's first 16 bits. */
+    __u64 ipv6_wide[GTPGW_DETOUR_WORDS]; /* The same, for prefixes shorter than /32. */
+    __u64 ipv6[GTPGW_DETOUR_WORDS];      /* By gtpgw_detour6 of the first 32 bits. */
+};
+
+static inline __u16 gtpgw_detour6(__u32 first_word) {
+    return (__u16)((first_word * 0x9e3779b1U) >> 16);
+}
+
+enum gtpgw_setting_flag {
+    GTPGW_SETTING_DF = 1 << 0,
+    GTPGW_SETTING_CLAMP_MSS = 1 << 1,
+};
+
+/* Read and written as one word. */
+union gtpgw_settings {
+    struct {
+        __be16 port;
+        __u16 first_source_port;
+        __u16 source_ports; /* How many, less one. */
+        __u16 flags;
+    } fields;
+    __u64 word;
+};
+
+/* Who the maps belong to. It comes first in every layout version. */
+struct gtpgw_identity {
+    __u32 layout_version;
+    __u32 max_sessions;
+    char instance[56];
+};
+
+struct gtpgw_state {
+    struct gtpgw_identity identity;
+    union gtpgw_settings settings;
+    __u32 local_count;                /* Slots of `locals` that have ever been used. */
+    __u32 icmp_interval;              /* Nanoseconds between the ICMP messages of one limiter bucket. */
+    __be32 locals4[GTPGW_MAX_LOCALS]; /* The IPv4 ones of `locals`; 0 in other slots. */
+    __u8 spare[48];
+    union gtpgw_address locals[GTPGW_MAX_LOCALS];
+    struct gtpgw_entry shadow;
+    union gtpgw_port ports[GTPGW_PORT_SLOTS];
+    struct gtpgw_detours detours;
+};
+
+/* ---- The ring `punts`: frames that the controller has to finish ---- */
+
+enum gtpgw_punt_reason {
+    GTPGW_PUNT_PATH_NEIGHBOUR = 1, /* A finished frame but for its link addresses, for `path`. */
+    GTPGW_PUNT_CORE_NEIGHBOUR = 2, /* The same, for `next_hop` on the core side of `network`. */
+    GTPGW_PUNT_KERNEL_PATH = 3,    /* A finished packet for `path`, which belongs to the kernel. */
+};
+
+/* The frame follows: an untagged Ethernet header and an IP packet. */
+struct gtpgw_punt {
+    __u16 reason;
+    __u16 length;
+    __u16 path;
+    __u16 network;
+    __u32 session;
+    __u32 detail;
+    union gtpgw_address next_hop;
+};
+GTPGW_ASSERT_SIZE(struct gtpgw_punt, 32);
+
+/* ---- The map `stats`: a row for each CPU, and a last one for the controller. A figure is the sum of the rows. ---- */
+
+/* Every reason to drop a packet. Names and positions are public: add at the end, and never remove one. */
+#define GTPGW_DROP_REASONS(X)                                                                      \
+    X(bad_outer_header, "the outer IP or UDP header is damaged or longer than the frame")          \
+    X(bad_gtp_header, "the GTP header is cut short, or its length is wrong")                       \
+    X(bad_gtp_version, "the GTP version or protocol type does not belong on this port")            \
+    X(bad_extension, "an extension header has length 0 or overruns, or the chain is too long")     \
+    X(unsupported_extension, "an unknown extension header must be understood")                     \
+    X(unknown_message, "the GTP message type is not one of GTP-U")                                 \
+    X(unknown_teid, "no tunnel has this local address and TEID")                                   \
+    X(wrong_peer, "the tunnel has a strict peer, and another address sent the packet")             \
+    X(bad_inner_header, "the subscriber's packet is not IP, or is damaged or cut short")           \
+    X(wrong_source, "the subscriber's source address is not the session's")                        \
+    X(not_routable, "the destination is multicast, broadcast, loopback or link-local")             \
+    X(forbidden_destination, "the destination is the gateway itself or the backhaul")              \
+    X(no_session, "no session holds this pool address")                                            \
+    X(no_peer, "the tunnel has no peer to send to")                                                \
+    X(no_route, "the kernel has no route, or one that discards")                                   \
+    X(no_neighbour, "the next hop did not answer ARP or neighbour discovery")                      \
+    X(forwarding_disabled, "IP forwarding is off on the core interface")                           \
+    X(ttl_expired, "the TTL or hop limit ran out")                                                 \
+    X(too_big, "the packet does not fit the path, and may not be fragmented")                      \
+    X(congestion, "the outer header says congestion, and the subscriber's packet cannot carry it") \
+    X(session_blocked, "the session's rules drop the packet")                                      \
+    X(slow_path_full, "the controller's queue is full, or its rate limit was reached")             \
+    X(no_room, "the driver left no room to rewrite the frame")                                     \
+    X(entry_busy, "the entry changed during every attempt to read it")                             \
+    X(send_failed, "the kernel refused to send the frame")
+
+enum gtpgw_drop {
+#define GTPGW_ENUMERATOR(name, meaning) GTPGW_DROP_##name,
+    GTPGW_DROP_REASONS(GTPGW_ENUMERATOR)
+#undef GTPGW_ENUMERATOR
+        GTPGW_DROP_COUNT,
+};
+
+enum { GTPGW_DROP_SLOTS = 64 };
+
+struct gtpgw_drops {
+#define GTPGW_FIELD(name, meaning) __u64 name;
+    GTPGW_DROP_REASONS(GTPGW_FIELD)
+#undef GTPGW_FIELD
+    __u64 spare[GTPGW_DROP_SLOTS - GTPGW_DROP_COUNT];
+};
+
+/* Bytes are those of the subscribers' IP packets. */
+struct gtpgw_traffic {
+    __u64 packets;
+    __u64 bytes;
+};
+
+/* Counts of what is neither forwarded nor dropped. Public in the same way as the drop reasons. */
+#define GTPGW_TALLIES(X)                                           \
+    X(passed, "frames left to the kernel")                         \
+    X(slow_path, "frames handed to the controller")                \
+    X(echo_answered, "Echo Requests answered")                     \
+    X(ping_answered, "pings to a pool's gateway address answered") \
+    X(icmp_sent, "ICMP errors sent")                               \
+    X(icmp_limited, "ICMP messages withheld by the rate limit")
+
+enum gtpgw_tally {
+#define GTPGW_ENUMERATOR(name, meaning) GTPGW_TALLY_##name,
+    GTPGW_TALLIES(GTPGW_ENUMERATOR)
+#undef GTPGW_ENUMERATOR
+        GTPGW_TALLY_COUNT,
+};
+
+enum { GTPGW_TALLY_SLOTS = 26 };
+
+struct gtpgw_tallies {
+#define GTPGW_FIELD(name, meaning) __u64 name;
+    GTPGW_TALLIES(GTPGW_FIELD)
+#undef GTPGW_FIELD
+    __u64 spare[GTPGW_TALLY_SLOTS - GTPGW_TALLY_COUNT];
+};
+
+struct gtpgw_stats {
+    struct gtpgw_traffic uplink;
+    struct gtpgw_traffic downlink;
+    struct gtpgw_traffic relay;
+    struct gtpgw_tallies other;
+    struct gtpgw_drops drops;
+};
+GTPGW_ASSERT_SIZE(struct gtpgw_stats, 768);
+
+#endif

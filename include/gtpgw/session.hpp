@@ -1,0 +1,116 @@
+// Networks, sessions and tunnels, as plain values.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include <gtpgw/address.hpp>
+
+namespace gtpgw {
+
+using Teid = std::uint32_t;
+/// Never 0. Ids count up, and are reused only after wrapping round.
+using SessionId = std::uint32_t;
+
+/// Allocated TEIDs with this bit are roaming TEIDs; those without it are local to one gateway.
+inline constexpr Teid kRoamingTeidBit = 0x8000'0000;
+
+/// An APN or DNN.
+struct Network {
+    std::string name;
+    std::string core;    ///< The core interface, unless the network has a device.
+    std::string device;  ///< The device that the gateway owns, unless the network is direct.
+    std::optional<std::uint16_t> vlan;
+    std::optional<std::uint32_t> table;
+    std::vector<IpPrefix> pools;
+    std::vector<IpAddress> gateways;  ///< One for each pool; by default its first host address.
+    std::vector<IpAddress> dns;
+
+    bool operator==(const Network&) const = default;
+};
+
+/// The static addresses of one subscriber in one network.
+struct Reservation {
+    std::string network;
+    std::string imsi;
+    std::vector<IpPrefix> ue;
+
+    bool operator==(const Reservation&) const = default;
+};
+
+/// One end of a tunnel: an F-TEID with a single address.
+struct Endpoint {
+    IpAddress address;
+    Teid teid = 0;
+
+    auto operator<=>(const Endpoint&) const = default;
+};
+
+struct Traffic {
+    std::uint64_t packets = 0;
+    std::uint64_t bytes = 0;
+
+    Traffic& operator+=(const Traffic& more) {
+        packets += more.packets;
+        bytes += more.bytes;
+        return *this;
+    }
+    bool operator==(const Traffic&) const = default;
+};
+
+struct Tunnel {
+    std::optional<Endpoint> local;  ///< Where it receives.
+    std::optional<Endpoint> peer;   ///< Where it sends.
+    IpAddress source;               ///< The local address that it sends from, if it has a peer.
+    std::optional<std::uint8_t> qfi;
+    std::uint8_t dscp = 0;
+    std::uint8_t interface_type = 5;  ///< Of its GTPv2 F-TEID.
+    bool strict_peer = false;
+
+    bool operator==(const Tunnel&) const = default;
+};
+
+/// One UE in one network.
+struct Session {
+    SessionId id = 0;
+    std::string network;
+    std::string imsi;
+    std::vector<IpPrefix> ue;      ///< At most one IPv4 address and one IPv6 prefix, IPv4 first.
+    std::vector<IpPrefix> routes;  ///< Prefixes behind the UE.
+    std::vector<Tunnel> tunnels;   ///< Never empty. The first is the default tunnel, which carries the downlink.
+
+    bool operator==(const Session&) const = default;
+};
+
+/// A session with what its network and its counters add.
+struct SessionStatus {
+    Session session;
+    std::vector<IpAddress> dns;
+    Traffic uplink;
+    Traffic downlink;
+};
+
+enum class SessionType : std::uint8_t { ipv4, ipv6, ipv4v6 };
+
+/// The options of `session add` and `session set`. What is left out is allocated or default, or stays as it is.
+struct SessionOptions {
+    std::optional<std::string> network;
+    std::optional<std::string> imsi;
+    std::optional<std::vector<IpPrefix>> ue;
+    std::optional<SessionType> type;
+    std::optional<std::vector<IpPrefix>> routes;
+    std::optional<IpAddress> local;
+    std::optional<Teid> teid;
+    std::optional<IpAddress> peer;
+    std::optional<Teid> peer_teid;
+    std::optional<std::optional<std::uint8_t>> qfi;  ///< An empty inner value removes the QFI.
+    std::optional<std::uint8_t> dscp;
+    std::optional<std::uint8_t> interface_type;
+    std::optional<bool> strict_peer;
+
+    bool operator==(const SessionOptions&) const = default;
+};
+
+}  // namespace gtpgw

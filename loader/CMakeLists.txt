@@ -1,0 +1,1 @@
+gtpgw_library(loader gtpgw_wire)

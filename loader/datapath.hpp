@@ -1,0 +1,59 @@
+// The loaded XDP program and its pinned maps.
+#pragma once
+
+#include <filesystem>
+#include <functional>
+#include <memory>
+#include <span>
+#include <string>
+
+#include <gtpgw/layout.h>
+#include <gtpgw/status.hpp>
+
+#include "ctl/core/tables.hpp"
+#include "loader/forwarding.hpp"
+
+namespace gtpgw::loader {
+
+class Hooks;
+
+struct DatapathOptions {
+    std::string instance;
+    std::filesystem::path pin_dir;  ///< On a bpffs.
+    std::uint32_t max_sessions = 0;
+    std::uint32_t max_paths = 0;
+};
+
+class Datapath {
+public:
+    using PuntHandler = std::function<void(const gtpgw_punt& punt, std::span<const std::uint8_t> frame)>;
+
+    /// Adopts the pinned maps or makes them, and loads the program. Destroying it leaves pins and hooks as they are.
+    explicit Datapath(const DatapathOptions& options);
+    ~Datapath();
+    Datapath(const Datapath&) = delete;
+    Datapath& operator=(const Datapath&) = delete;
+
+    core::Tables& tables();
+    Forwarding& forwarding();
+    Hooks& hooks();
+
+    [[nodiscard]] Statistics statistics() const;
+    /// Counts what the controller did with a packet, beside what the program counts.
+    void count(gtpgw_drop reason);
+    void count(gtpgw_tally tally);
+
+    /// Readable while punts wait.
+    [[nodiscard]] int punt_fd() const;
+    /// Hands over at most `limit` of the waiting punts.
+    void drain_punts(std::size_t limit, const PuntHandler& handler);
+
+    /// Frees the slots of erased entries and paths once no packet can be using them. Call it several times a second.
+    void reclaim();
+
+private:
+    struct Parts;
+    std::unique_ptr<Parts> parts_;
+};
+
+}  // namespace gtpgw::loader

@@ -1,0 +1,46 @@
+// The part of the maps that follows the host: ports, networks and next hops.
+#pragma once
+
+#include <cstdint>
+#include <span>
+
+#include <gtpgw/layout.h>
+#include <gtpgw/address.hpp>
+
+namespace gtpgw::loader {
+
+class Detours;
+class Maps;
+
+/// The core side of a network; see gtpgw_network.
+struct CoreSide {
+    std::uint32_t routed_ifindex = 0;
+    std::uint32_t table = 0;
+    std::uint32_t flags = 0;
+    std::uint32_t ifindex = 0;
+    std::uint16_t vlan = 0;
+    std::uint16_t mtu = 0;
+    IpAddress address4;  ///< `::` for none.
+    IpAddress address6;
+    gtpgw_hop route4{};
+    gtpgw_hop route6{};
+};
+
+/// Every write is seen by the next packet, and writing what is already there costs little.
+class Forwarding {
+public:
+    Forwarding(Maps& maps, Detours& detours) : maps_(maps), detours_(detours) {}
+
+    /// Replaces the list of ports. Those that stay are never missing in between.
+    void set_ports(std::span<const gtpgw_port> ports);
+    void set_network(std::uint16_t network, const CoreSide& side);
+    void set_path_hop(std::uint16_t path, const gtpgw_hop& hop);
+    /// Replaces the destinations for which the networks' cached routes may be wrong. Call it before set_network().
+    void set_route_exceptions(std::span<const IpPrefix> prefixes);
+
+private:
+    Maps& maps_;
+    Detours& detours_;
+};
+
+}  // namespace gtpgw::loader

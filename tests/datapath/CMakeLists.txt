@@ -1,0 +1,1 @@
+gtpgw_tests(datapath datapath gtpgw_harness)

@@ -1,0 +1,1 @@
+gtpgw_library(harness gtpgw_wire GTest::gtest)

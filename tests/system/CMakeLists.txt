@@ -1,0 +1,1 @@
+gtpgw_tests(system system gtpgw_harness)

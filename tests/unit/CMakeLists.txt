@@ -1,0 +1,5 @@
+add_subdirectory(wire)
+add_subdirectory(core)
+add_subdirectory(api)
+add_subdirectory(net)
+add_subdirectory(loader)

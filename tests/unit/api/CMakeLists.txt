@@ -1,0 +1,1 @@
+gtpgw_tests(api unit gtpgw_api)

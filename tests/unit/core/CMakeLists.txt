@@ -1,0 +1,1 @@
+gtpgw_tests(core unit gtpgw_store)

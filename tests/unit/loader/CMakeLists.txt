@@ -1,0 +1,1 @@
+gtpgw_tests(loader unit gtpgw_loader)

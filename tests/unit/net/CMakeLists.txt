@@ -1,0 +1,1 @@
+gtpgw_tests(net unit gtpgw_net)

@@ -1,0 +1,1 @@
+gtpgw_tests(wire unit gtpgw_wire)
