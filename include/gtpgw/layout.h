@@ -302,7 +302,7 @@ enum gtpgw_drop {
         GTPGW_DROP_COUNT,
 };
 
-enum { GTPGW_DROP_SLOTS = 64 };
+#define GTPGW_DROP_SLOTS 64
 
 struct gtpgw_drops {
 #define GTPGW_FIELD(name, meaning) __u64 name;
@@ -333,7 +333,7 @@ enum gtpgw_tally {
         GTPGW_TALLY_COUNT,
 };
 
-enum { GTPGW_TALLY_SLOTS = 26 };
+#define GTPGW_TALLY_SLOTS 26
 
 struct gtpgw_tallies {
 #define GTPGW_FIELD(name, meaning) __u64 name;
