@@ -15,7 +15,8 @@ namespace gtpgw::net {
 class Loop {
 public:
     using Callback = std::function<void()>;
-    /// Cancels what it stands for when it is destroyed or reset, which its own callback may do.
+    /// Cancels what it stands for when it is destroyed or reset, which its own callback may do. It must not
+    /// outlive the loop.
     using Handle = std::shared_ptr<void>;
 
     Loop();
@@ -23,6 +24,7 @@ public:
     Loop(const Loop&) = delete;
     Loop& operator=(const Loop&) = delete;
 
+    /// Returns after stop(), and may then be called again.
     void run();
     void stop();
     /// Runs `callback` after what is ready now. The only method that another thread may call.
@@ -30,7 +32,8 @@ public:
 
     [[nodiscard]] Handle after(std::chrono::nanoseconds delay, Callback callback);
     [[nodiscard]] Handle every(std::chrono::nanoseconds period, Callback callback);
-    /// Calls again for as long as `fd` is readable, so a callback may leave work for later. The caller keeps `fd`.
+    /// Calls again for as long as `fd` is readable, so a callback may leave work for later. The caller keeps `fd`,
+    /// which becomes non-blocking, and stays open until the handle is gone too.
     [[nodiscard]] Handle when_readable(int fd, Callback callback);
     [[nodiscard]] Handle when_writable(int fd, Callback callback);
     [[nodiscard]] Handle on_signal(int signal, Callback callback);
