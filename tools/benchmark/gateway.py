@@ -1,0 +1,67 @@
+"""A gateway with default settings in a testbed namespace, driven through gtpctl as an operator would."""
+import os
+import select
+import signal
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from . import testbed
+from .commands import BenchError, progress, run, run_json
+
+
+class Build(NamedTuple):
+    label: str
+    gtpctl: Path
+
+
+@dataclass(frozen=True)
+class Gateway:
+    build: Build
+    netns: str  # Also the instance's name.
+    max_sessions: int
+
+    def _gtpctl(self) -> tuple[object, ...]:
+        return *testbed.inside(self.netns), self.build.gtpctl, "--instance", self.netns
+
+    def do(self, *arguments: object) -> None:
+        run(*self._gtpctl(), *arguments, keep_output=False)
+
+    def ask(self, *arguments: object) -> Any:
+        return run_json(*self._gtpctl(), "--json", *arguments)
+
+    def attach(self) -> None:
+        self.do("attach", "--access", testbed.ACCESS.name, "--core", testbed.CORE.name,
+                "--max-sessions", self.max_sessions)
+
+    def controller_pid(self) -> int:
+        return int(self.ask("status")["pid"])
+
+    def expect_sessions(self, count: int) -> None:
+        if (found := self.ask("status")["sessions"]) != count:
+            raise BenchError(f"the gateway holds {found} sessions where it should hold {count}")
+
+    def crash_controller(self) -> None:
+        """Kills the controller, and returns once it has ended."""
+        process = os.pidfd_open(self.controller_pid())
+        try:
+            signal.pidfd_send_signal(process, signal.SIGKILL)
+            select.select([process], [], [])
+        finally:
+            os.close(process)
+
+
+@contextmanager
+def attached(build: Build, max_sessions: int) -> Iterator[Gateway]:
+    with testbed.namespace() as netns:
+        gateway = Gateway(build, netns, max_sessions)
+        try:
+            gateway.attach()
+            yield gateway
+        finally:
+            try:
+                gateway.do("detach", "--purge")
+            except BenchError as error:  # It must not hide the failure that led here.
+                progress(f"could not clean up: {error}")

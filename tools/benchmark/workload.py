@@ -1,0 +1,110 @@
+"""The standard workload: a table of sessions, and for each direction a capture that visits them in random order.
+
+Session i has TEID i+1 both ways, QFI 9, the UE address 100.64.0.1+i and one of 200 base stations. Scattered sessions
+draw their TEIDs and addresses at random instead, as another control plane might. Each packet is 100 bytes of UDP to or
+from one of 65,536 hosts.
+"""
+import random
+import struct
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cache
+from ipaddress import IPv4Address
+from pathlib import Path
+from typing import NamedTuple
+
+from . import testbed
+
+STANDARD_SESSIONS = 65536
+MIN_FRAMES = 65536
+BASE_STATION_COUNT = 200
+HOST_COUNT = 65536
+FIRST_HOST = int(IPv4Address("198.18.0.0"))
+UE_ADDRESSES = range(int(testbed.UES[1]), int(testbed.UES[-1]))
+QFI = 9
+GTPU_PORT, UE_PORT, HOST_PORT = 2152, 40000, 443
+PAYLOAD = bytes(100)
+
+
+@dataclass(frozen=True)
+class Workload:
+    sessions: int
+    scattered: bool = False
+
+    def __str__(self) -> str:
+        return f"{self.sessions:,}" + (" scattered" if self.scattered else "")
+
+
+class Session(NamedTuple):
+    ue: int
+    teid: int
+    peer: int
+
+
+class Files(NamedTuple):
+    sessions: Path
+    captures: dict[str, Path]  # By direction.
+
+
+def udp_packet(source: int, source_port: int, destination: int, destination_port: int, payload: bytes) -> bytes:
+    """IPv4 with DF and TTL 64, and UDP without a checksum."""
+    start = struct.pack("!BBHHHBB", 0x45, 0, 28 + len(payload), 0, 0x4000, 64, 17)
+    addresses = struct.pack("!II", source, destination)
+    checksum = -int.from_bytes(start + addresses, "big") % 0xFFFF
+    udp = struct.pack("!HHHH", source_port, destination_port, 8 + len(payload), 0)
+    return start + checksum.to_bytes(2, "big") + addresses + udp + payload
+
+
+def uplink_packet(session: Session, host: int) -> bytes:
+    # TS 38.415 5.5.2.2: one word of UL PDU SESSION INFORMATION, and no further extension header.
+    body = bytes([1, 0x10, QFI, 0]) + udp_packet(session.ue, UE_PORT, host, HOST_PORT, PAYLOAD)
+    # TS 29.281 5.1: a G-PDU with the E flag, whose first extension header is a PDU Session Container.
+    header = struct.pack("!BBHIHBB", 0x34, 0xFF, 4 + len(body), session.teid, 0, 0, 0x85)
+    return udp_packet(session.peer, GTPU_PORT, int(testbed.ACCESS.address), GTPU_PORT, header + body)
+
+
+def downlink_packet(session: Session, host: int) -> bytes:
+    return udp_packet(host, HOST_PORT, session.ue, UE_PORT, PAYLOAD)
+
+
+def write_capture(path: Path, link: testbed.Link, packets: Iterable[bytes]) -> None:
+    ethernet = bytes.fromhex((link.mac + link.far_mac).replace(":", "") + "0800")
+    with path.open("wb") as file:
+        file.write(struct.pack("<IHH8xII", 0xA1B2C3D4, 2, 4, 65535, 1))  # pcap 2.4, Ethernet.
+        for packet in packets:
+            length = len(ethernet) + len(packet)
+            file.write(struct.pack("<8xII", length, length) + ethernet + packet)
+
+
+def write_sessions(path: Path, sessions: Iterable[Session]) -> None:
+    with path.open("w") as file:
+        print("ue,teid,peer,peer-teid,qfi", file=file)
+        for ue, teid, peer in sessions:
+            print(IPv4Address(ue), teid, IPv4Address(peer), teid, QFI, sep=",", file=file)
+
+
+def draw_sessions(workload: Workload, chance: random.Random) -> list[Session]:
+    def choose(values: range) -> Sequence[int]:
+        return chance.sample(values, workload.sessions) if workload.scattered else values[:workload.sessions]
+
+    teids, ues = choose(range(1, 2**32)), choose(UE_ADDRESSES)
+    first_peer = int(testbed.BASE_STATIONS[1])
+    return [Session(ue, teid, first_peer + i % BASE_STATION_COUNT) for i, (ue, teid) in enumerate(zip(ues, teids))]
+
+
+@cache
+def files_of(workload: Workload, scratch: Path) -> Files:
+    """Writes the workload's files, which are the same in every run."""
+    chance = random.Random(1)
+    sessions = draw_sessions(workload, chance)
+    order = [sessions[i % len(sessions)] for i in range(max(len(sessions), MIN_FRAMES))]
+    chance.shuffle(order)
+    hosts = [FIRST_HOST + chance.randrange(HOST_COUNT) for _ in order]
+
+    folder = scratch / str(workload).replace(",", "").replace(" ", "-")
+    folder.mkdir()
+    files = Files(folder / "sessions.csv", {name: folder / f"{name}.pcap" for name in testbed.DIRECTIONS})
+    write_sessions(files.sessions, sessions)
+    write_capture(files.captures["uplink"], testbed.ACCESS, map(uplink_packet, order, hosts))
+    write_capture(files.captures["downlink"], testbed.CORE, map(downlink_packet, order, hosts))
+    return files
