@@ -13,6 +13,25 @@ function(gtpgw_tests name label)
     PROPERTIES LABELS ${label} TIMEOUT 180)
 endfunction()
 
+# gtpgw_network_tests(NAME DEPENDENCY...): the same for tests on the harness, labelled NAME. CTest runs a whole suite in
+# one process, so that its tests can share a gateway and one run of tshark.
+function(gtpgw_network_tests name)
+  file(GLOB sources CONFIGURE_DEPENDS *.cpp)
+  if(NOT sources)
+    return()
+  endif()
+  add_executable(${name}_tests ${sources})
+  target_link_libraries(${name}_tests PRIVATE gtpgw_harness GTest::gmock ${ARGN})
+  if(TARGET gtpctl)
+    add_dependencies(${name}_tests gtpctl)
+  endif()
+  set(script ${CMAKE_CURRENT_BINARY_DIR}/${name}_suites.cmake)
+  file(GENERATE OUTPUT ${script} CONTENT
+    "include(\"${CMAKE_CURRENT_FUNCTION_LIST_DIR}/harness/suites.cmake\")
+add_suites(\"$<TARGET_FILE:${name}_tests>\" ${name})\n")
+  set_property(DIRECTORY APPEND PROPERTY TEST_INCLUDE_FILES ${script})
+endfunction()
+
 add_subdirectory(harness)
 add_subdirectory(unit)
 add_subdirectory(datapath)

@@ -1,1 +1,1 @@
-gtpgw_tests(datapath datapath gtpgw_harness)
+gtpgw_network_tests(datapath)

@@ -1,1 +1,1 @@
-gtpgw_tests(system system gtpgw_harness)
+gtpgw_network_tests(system)

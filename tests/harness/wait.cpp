@@ -1,0 +1,18 @@
+#include "tests/harness/wait.hpp"
+
+#include <poll.h>
+#include <unistd.h>
+
+#include <cerrno>
+
+#include "tests/harness/sandbox.hpp"
+
+namespace gtpgw::test {
+
+bool readable(int fd, Duration limit) {
+    const Deadline deadline(limit);
+    pollfd request{.fd = fd, .events = POLLIN};
+    return checked(TEMP_FAILURE_RETRY(poll(&request, 1, static_cast<int>(deadline.left().count()))), "poll") > 0;
+}
+
+}  // namespace gtpgw::test
