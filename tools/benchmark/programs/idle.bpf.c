@@ -4,7 +4,7 @@
 
 #include <bpf/bpf_helpers.h>
 
-char license[] SEC("license") = "Dual BSD/GPL";
+char LICENSE[] SEC("license") = "Dual BSD/GPL";
 
 SEC("xdp") int bench_idle(void) {
     return XDP_DROP;
