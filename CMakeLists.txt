@@ -13,6 +13,8 @@ set(CMAKE_CXX_EXTENSIONS OFF)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
+# In a unity build, a batch parses the library headers once. Larger ones would leave a core idle at the end.
+set(CMAKE_UNITY_BUILD_BATCH_SIZE 16)
 
 # Designated initialisers leave members at their defaults on purpose.
 add_compile_options(-Wall -Wextra -Wshadow -Wno-missing-field-initializers $<$<BOOL:${GTPGW_WERROR}>:-Werror>)
@@ -42,5 +44,7 @@ add_subdirectory(ctl)
 add_subdirectory(tools/gtpctl)
 if(GTPGW_TESTS)
   enable_testing()
+  # Optimising the tests' own code takes longer than running it. The libraries under test stay as they ship.
+  add_compile_options($<$<COMPILE_LANGUAGE:CXX>:-O0>)
   add_subdirectory(tests)
 endif()
