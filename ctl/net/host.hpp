@@ -1,4 +1,4 @@
-// The kernel's links, addresses, routes and neighbours, followed through netlink.
+// The kernel's links and addresses, followed through netlink.
 #pragma once
 
 #include <map>
@@ -20,9 +20,21 @@ struct Link {
     bool is_up = false;
     std::uint32_t mtu = 0;
     MacAddress mac{};
-    std::uint32_t parent = 0;  ///< Of a VLAN device, with its
+    std::uint32_t parent = 0;  ///< Of an 802.1Q device in its parent's namespace, with its
     std::uint16_t vlan = 0;    ///< tag.
     std::vector<IpPrefix> addresses;
+    std::uint32_t master = 0;  ///< The bridge, bond or VRF that it belongs to.
+
+    bool operator==(const Link&) const = default;
+};
+
+/// How frames for a link really leave: a VLAN device cannot take a redirect, so its parent does.
+struct Egress {
+    std::uint32_t ifindex = 0;
+    std::uint16_t vlan = 0;  ///< 0 for untagged.
+    MacAddress source{};
+
+    bool operator==(const Egress&) const = default;
 };
 
 class Host {
@@ -38,9 +50,16 @@ public:
     [[nodiscard]] const std::map<std::uint32_t, Link>& links() const;
     /// Null if there is none. The pointer lasts until the next catch_up() or turn of the loop.
     [[nodiscard]] const Link* find_link(std::string_view name) const;
+    [[nodiscard]] const Link* find_link(std::uint32_t index) const;
+    [[nodiscard]] const Link* find_vlan(const Link& parent, std::uint16_t vlan) const;
+    /// Nothing unless an Ethernet header with at most one 802.1Q tag will do.
+    [[nodiscard]] std::optional<Egress> egress_of(const Link& link) const;
+    [[nodiscard]] bool has_address(const IpAddress& address) const;
     /// The source address that the kernel would use towards `destination`, if it has a route.
     [[nodiscard]] std::optional<IpAddress> preferred_source(const IpAddress& destination);
     [[nodiscard]] bool is_forwarding(const Link& link, Family family) const;
+    /// IPv6 may have a lower MTU than its link, by a setting or a router's advertisement.
+    [[nodiscard]] std::uint32_t mtu_of(const Link& link, Family family) const;
 
     /// Calls from the loop after links or their addresses have changed.
     [[nodiscard]] Loop::Handle on_links_changed(Loop::Callback callback);

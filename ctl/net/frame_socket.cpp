@@ -1,0 +1,38 @@
+#include "ctl/net/frame_socket.hpp"
+
+#include <net/ethernet.h>
+#include <netinet/in.h>
+#include <netpacket/packet.h>
+#include <sys/socket.h>
+
+#include "ctl/wire/fail.hpp"
+
+namespace gtpgw::net {
+
+// With protocol 0 the socket receives nothing.
+FrameSocket::FrameSocket() : fd_(::socket(AF_PACKET, SOCK_RAW | SOCK_NONBLOCK | SOCK_CLOEXEC, 0)) {
+    if (!fd_) fail_errno(errno, "cannot open a packet socket, which takes CAP_NET_RAW");
+    // Room for a released queue of jumbo frames. Without the privilege the default serves, and failures are counted.
+    const int size = 2 << 20;
+    ::setsockopt(fd_.get(), SOL_SOCKET, SO_SNDBUFFORCE, &size, sizeof size);
+}
+
+bool FrameSocket::send(const Egress& egress, const MacAddress& destination, std::span<const std::uint8_t> frame) {
+    if (frame.size() < ETHER_HDR_LEN) return false;
+    struct {
+        MacAddress destination;
+        MacAddress source;
+        std::array<std::uint16_t, 2> tag;
+    } start{destination, egress.source, {htons(ETHERTYPE_VLAN), htons(egress.vlan)}};
+    constexpr std::size_t kAddressesSize = 2 * sizeof(MacAddress);
+    const auto rest = frame.subspan(kAddressesSize);
+
+    std::array<iovec, 2> pieces{{{&start, egress.vlan != 0 ? sizeof start : kAddressesSize},
+                                 {const_cast<std::uint8_t*>(rest.data()), rest.size()}}};
+    sockaddr_ll link{.sll_family = AF_PACKET, .sll_ifindex = static_cast<int>(egress.ifindex)};
+    const msghdr message{
+        .msg_name = &link, .msg_namelen = sizeof link, .msg_iov = pieces.data(), .msg_iovlen = pieces.size()};
+    return ::sendmsg(fd_.get(), &message, 0) >= 0;
+}
+
+}  // namespace gtpgw::net

@@ -1,0 +1,24 @@
+// Sends whole Ethernet frames, past the kernel's routing.
+#pragma once
+
+#include <span>
+
+#include <gtpgw/descriptor.hpp>
+
+#include "ctl/net/host.hpp"
+
+namespace gtpgw::net {
+
+class FrameSocket {
+public:
+    FrameSocket();
+
+    /// Sends an untagged frame with its link addresses replaced, and with the egress's tag. False if the kernel
+    /// refuses.
+    bool send(const Egress& egress, const MacAddress& destination, std::span<const std::uint8_t> frame);
+
+private:
+    Descriptor fd_;
+};
+
+}  // namespace gtpgw::net
