@@ -1,0 +1,196 @@
+#include "ctl/daemon/core_sides.hpp"
+
+#include "ctl/net/route_survey.hpp"
+#include "ctl/wire/fail.hpp"
+
+namespace gtpgw::daemon {
+namespace {
+
+/// A larger table would mark most of the address space as a detour, so its networks do without a default hop.
+constexpr std::size_t kMaxTableRoutes = 8192;
+/// Kept neighbours never leave the kernel's table, which holds 1,024 of each family by default.
+constexpr std::size_t kMaxSideRouters = 64;
+constexpr std::size_t kMaxFreshHosts = 256;
+
+/// The link's first address of the family, a link-local one only if there is no other; or `::`.
+IpAddress best_address(const net::Link& link, Family family) {
+    IpAddress best;
+    for (const IpPrefix& own : link.addresses) {
+        if (own.address.family() != family) continue;
+        if (!own.address.is_link_local()) return own.address;
+        if (best.is_unspecified()) best = own.address;
+    }
+    return best;
+}
+
+}  // namespace
+
+/// One look at the kernel, which reads each table once however many networks consult it.
+class CoreSides::Review {
+public:
+    Review(const net::Host& host, net::Netlink& netlink) : host_(host), netlink_(netlink) {}
+
+    std::optional<DefaultRoute> default_route(const Side& side, Family family) {
+        const net::Link& link = *host_.find_link(side.fields.routed_ifindex);
+        const net::Listing<net::Rule> own_table{.items = {{.table = side.fields.table}}, .complete = true};
+        const auto survey = net::survey_routes(side.fields.table != 0 ? own_table : rules(family), link,
+                                               [&](std::uint32_t id) -> const auto& { return table(family, id); });
+        for (const std::uint32_t id : survey.tables) note_routers(table(family, id), link.index);
+        if (!survey.hop || !host_.is_forwarding(link, family)) return std::nullopt;
+
+        exceptions_.insert(survey.exceptions.begin(), survey.exceptions.end());
+        for (const std::uint32_t id : survey.tables) {
+            const auto& specifics = table(family, id).specifics;
+            if (excepted_.emplace(family, id).second) exceptions_.insert(specifics.begin(), specifics.end());
+        }
+        const net::NeighbourKey router{link.index, survey.hop->gateway.value()};
+        routers_.insert(router);
+        return DefaultRoute{router, route_mtu(host_, link, family, survey.mtu)};
+    }
+
+    [[nodiscard]] std::vector<IpPrefix> exceptions() const { return {exceptions_.begin(), exceptions_.end()}; }
+    [[nodiscard]] const net::NeighbourKeys& routers() const { return routers_; }
+
+private:
+    using TableKey = std::pair<Family, std::uint32_t>;
+
+    const net::Listing<net::Rule>& rules(Family family) {
+        const auto [at, is_new] = rules_.try_emplace(family);
+        if (is_new) at->second = net::list_rules(netlink_, family);
+        return at->second;
+    }
+
+    const net::TableSummary& table(Family family, std::uint32_t id) {
+        const auto [at, is_new] = tables_.try_emplace({family, id});
+        if (is_new) at->second = net::summarise(net::list_routes(netlink_, family, id, kMaxTableRoutes));
+        return at->second;
+    }
+
+    void note_routers(const net::TableSummary& summary, std::uint32_t ifindex) {
+        auto at = summary.gateways.lower_bound({.ifindex = ifindex});
+        for (std::size_t count = 0; at != summary.gateways.end() && at->ifindex == ifindex && count < kMaxSideRouters;
+             ++at, ++count) {
+            routers_.insert({ifindex, at->gateway.value()});
+        }
+    }
+
+    const net::Host& host_;
+    net::Netlink& netlink_;
+    std::map<Family, net::Listing<net::Rule>> rules_;
+    std::map<TableKey, net::TableSummary> tables_;
+    std::set<TableKey> excepted_;
+    std::set<IpPrefix> exceptions_;
+    net::NeighbourKeys routers_;
+};
+
+CoreSides::CoreSides(const net::Host& host, net::Neighbours& neighbours, const core::Gateway& gateway,
+                     loader::Forwarding& forwarding)
+    : host_(host), neighbours_(neighbours), gateway_(gateway), forwarding_(forwarding) {}
+
+void CoreSides::update() {
+    Review review(host_, netlink_);
+    std::map<core::NetworkId, Side> sides;
+    for (const auto& [id, network] : gateway_.networks()) {
+        auto side = locate(network);
+        if (!side) continue;
+        side->route4 = review.default_route(*side, Family::ipv4);
+        side->route6 = review.default_route(*side, Family::ipv6);
+        sides.emplace(id, *side);
+    }
+    routers_ = review.routers();
+    for (const net::NeighbourKey& router : routers_) neighbours_.refresh(router);
+
+    // Old hops need the old exceptions and new hops the new ones, so both hold while the hops change.
+    const bool is_first = !exceptions_;
+    const std::vector<IpPrefix> exceptions = review.exceptions();
+    std::vector<IpPrefix> both;
+    std::ranges::set_union(exceptions, exceptions_.value_or(exceptions), std::back_inserter(both));
+    write_exceptions(std::move(both));
+    for (core::NetworkId id = 1; id < GTPGW_MAX_NETWORKS; ++id) {
+        if (const auto side = sides.find(id); side != sides.end()) {
+            write(id, side->second);
+        } else if (is_first || sides_.contains(id)) {
+            forwarding_.set_network(id, {});
+        }
+    }
+    sides_ = std::move(sides);
+    write_exceptions(exceptions);
+}
+
+void CoreSides::on_neighbours_changed(const net::NeighbourKeys& changed) {
+    const auto is_affected = [&](const auto& route) { return route && changed.contains(route->router); };
+    for (const auto& [id, side] : sides_) {
+        if (is_affected(side.route4) || is_affected(side.route6)) write(id, side);
+    }
+}
+
+void CoreSides::keep_fresh() {
+    for (const net::NeighbourKey& router : routers_) neighbours_.refresh(router);
+
+    // bpf_fib_lookup takes a stale entry as it is, for ever. A host that no longer answers drops out by failing.
+    std::set<std::uint32_t> links;
+    for (const auto& known : sides_) links.insert(known.second.fields.routed_ifindex);
+    for (const std::uint32_t ifindex : links) {
+        const std::size_t share = std::max<std::size_t>(kMaxFreshHosts / links.size(), 1);
+        for (const net::NeighbourKey& known : neighbours_.known_on(ifindex, share)) neighbours_.refresh(known);
+    }
+}
+
+std::optional<Adjacency> CoreSides::adjacency(core::NetworkId id, const IpAddress& next_hop) const {
+    const auto side = sides_.find(id);
+    if (side == sides_.end()) return std::nullopt;
+    return Adjacency{{side->second.fields.routed_ifindex, next_hop}, side->second.egress};
+}
+
+std::vector<std::string> CoreSides::return_routes(const Network& network) const {
+    const loader::CoreSide side = locate(network).value_or(Side{}).fields;
+    std::vector<std::string> commands;
+    for (const IpPrefix& pool : network.pools) {
+        const IpAddress& own = pool.address.is_ipv4() ? side.address4 : side.address6;
+        // What only the operator can know is left as a word in capitals.
+        commands.push_back(fmt::format("ip route add {} via {}{}", pool,
+                                       own.is_unspecified() ? "CORE_ADDRESS" : own.to_string(),
+                                       own.is_link_local() && !own.is_ipv4() ? " dev ROUTER_INTERFACE" : ""));
+    }
+    return commands;
+}
+
+std::optional<CoreSides::Side> CoreSides::locate(const Network& network) const {
+    const net::Link* link = host_.find_link(network.core);
+    if (link == nullptr) return std::nullopt;
+    const net::Link* device = network.vlan ? host_.find_vlan(*link, *network.vlan) : nullptr;
+    const net::Link& routed = device != nullptr ? *device : *link;
+    auto egress = host_.egress_of(routed);
+    if (!egress) return std::nullopt;
+    if (network.vlan && device == nullptr) {
+        if (egress->vlan != 0) return std::nullopt;  // That would take two tags.
+        egress->vlan = *network.vlan;
+    }
+    return Side{.fields = {.routed_ifindex = routed.index,
+                           .table = network.table.value_or(0),
+                           .ifindex = egress->ifindex,
+                           .vlan = egress->vlan,
+                           .mtu = route_mtu(host_, routed, Family::ipv4, 0),
+                           .address4 = best_address(routed, Family::ipv4),
+                           .address6 = best_address(routed, Family::ipv6)},
+                .egress = *egress};
+}
+
+void CoreSides::write(core::NetworkId id, const Side& side) {
+    const auto hop_of = [&](const std::optional<DefaultRoute>& route) {
+        const auto mac = route ? neighbours_.find(route->router) : std::nullopt;
+        return route && mac ? hop_towards(side.egress, mac, route->mtu) : gtpgw_hop{.kind = GTPGW_HOP_NONE};
+    };
+    loader::CoreSide fields = side.fields;
+    fields.route4 = hop_of(side.route4);
+    fields.route6 = hop_of(side.route6);
+    forwarding_.set_network(id, fields);
+}
+
+void CoreSides::write_exceptions(std::vector<IpPrefix> exceptions) {
+    if (exceptions_ == exceptions) return;
+    forwarding_.set_route_exceptions(exceptions);
+    exceptions_ = std::move(exceptions);
+}
+
+}  // namespace gtpgw::daemon

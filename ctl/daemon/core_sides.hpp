@@ -1,0 +1,56 @@
+// The core side of every network: its interface, and the default hop that spares packets a FIB look-up.
+#pragma once
+
+#include <map>
+
+#include "ctl/core/gateway.hpp"
+#include "ctl/daemon/next_hop.hpp"
+#include "loader/forwarding.hpp"
+
+namespace gtpgw::daemon {
+
+class CoreSides {
+public:
+    CoreSides(const net::Host& host, net::Neighbours& neighbours, const core::Gateway& gateway,
+              loader::Forwarding& forwarding);
+
+    /// Reads the rules and routes again, and writes every network.
+    void update();
+    void on_neighbours_changed(const net::NeighbourKeys& changed);
+    /// Has the core sides' routers and hosts confirmed. Call it about twice a second.
+    void keep_fresh();
+
+    /// Nothing if the network or its link is missing.
+    [[nodiscard]] std::optional<Adjacency> adjacency(core::NetworkId id, const IpAddress& next_hop) const;
+    [[nodiscard]] std::vector<std::string> return_routes(const Network& network) const;
+
+private:
+    class Review;
+
+    struct DefaultRoute {
+        net::NeighbourKey router;
+        std::uint16_t mtu = 0;
+    };
+
+    struct Side {
+        loader::CoreSide fields;  ///< But for the hops.
+        net::Egress egress;
+        std::optional<DefaultRoute> route4;
+        std::optional<DefaultRoute> route6;
+    };
+
+    [[nodiscard]] std::optional<Side> locate(const Network& network) const;
+    void write(core::NetworkId id, const Side& side);
+    void write_exceptions(std::vector<IpPrefix> exceptions);
+
+    const net::Host& host_;
+    net::Neighbours& neighbours_;
+    const core::Gateway& gateway_;
+    loader::Forwarding& forwarding_;
+    net::Netlink netlink_;
+    std::map<core::NetworkId, Side> sides_;
+    net::NeighbourKeys routers_;
+    std::optional<std::vector<IpPrefix>> exceptions_;  ///< Sorted. Nothing until the first update.
+};
+
+}  // namespace gtpgw::daemon
