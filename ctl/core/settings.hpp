@@ -21,6 +21,7 @@ struct Settings {
     std::uint32_t icmp_rate = 200;  ///< icmp.rate: messages a second for one session.
     std::string socket_group;       ///< socket.group: who may use the control socket besides root.
 
+    [[nodiscard]] static bool has(std::string_view key);
     /// Throws Error for an unknown key or a bad value, and then changes nothing.
     void set(std::string_view key, std::string_view value);
     /// Throws Error for an unknown key.

@@ -1,0 +1,68 @@
+#pragma once
+
+#include "ctl/core/claims.hpp"
+#include "ctl/core/context.hpp"
+#include "ctl/core/image.hpp"
+#include "ctl/core/pools.hpp"
+#include "ctl/core/reservations.hpp"
+
+namespace gtpgw::core {
+
+/// Who may have which address in one network: the rules between its pools, reservations and sessions.
+class AddressSpace {
+public:
+    /// It starts with no pools.
+    AddressSpace(const Context& context, NetworkId id, std::string name);
+    AddressSpace(const AddressSpace&) = delete;
+    AddressSpace& operator=(const AddressSpace&) = delete;
+
+    [[nodiscard]] NetworkId id() const { return id_; }
+    [[nodiscard]] std::uint64_t session_count() const { return session_count_; }
+    [[nodiscard]] const Reservations& reservations() const { return reservations_; }
+    [[nodiscard]] bool has_pool(Family family) const { return !pools_[family].empty(); }
+    [[nodiscard]] std::optional<SessionId> session_at(const IpAddress& address) const;
+
+    /// Restoring is add() for every session and then restore(), so that a reservation's prefix never displaces a
+    /// session's.
+    void add(const Session& session);
+    void restore(const Network& network);
+
+    /// Takes the network's pools and gateways, unless that would strand a session or take an address in use.
+    void change(const Network& network);
+    /// Removes the pools and reservations from the tables and the store.
+    void clear();
+    /// Replaces the subscriber's reservation; with no addresses, ends it.
+    void reserve(const Reservation& reservation);
+
+    /// The subscriber's reserved address of this family, or else the pools' next one.
+    [[nodiscard]] IpPrefix pick(Family family, std::string_view imsi);
+    /// Throws unless the session may have its addresses and routes.
+    void check(const Session& session) const;
+    /// Notes a session's arrival, change or departure. Either may be null.
+    void replace(const Session* before, const Session* after);
+    /// Adds to `image` the reservations' prefixes that the session's prefixes in `covering` hide, where it has no
+    /// other.
+    void add_hidden(const Image& covering, Image& image) const;
+
+private:
+    [[nodiscard]] std::optional<IpPrefix> obstacle(const IpPrefix& unit) const;
+    [[nodiscard]] Pools make_pools(Family family);
+
+    void check_not_gateway(const IpPrefix& prefix) const;
+    void check_change(const Network& network) const;
+    void check_reservation(const Reservation& reservation) const;
+    void check_prefix(const Session& session, const IpPrefix& prefix) const;
+
+    [[nodiscard]] Image image_of(const Network& network) const;
+    void add_reserved(const Network& network, const IpPrefix& prefix, Image& image) const;
+
+    const Context& context_;
+    NetworkId id_;
+    Network network_;
+    std::uint64_t session_count_ = 0;
+    Claims claims_;
+    Reservations reservations_;
+    ByFamily<Pools> pools_;
+};
+
+}  // namespace gtpgw::core

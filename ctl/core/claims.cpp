@@ -1,0 +1,45 @@
+#include "ctl/core/claims.hpp"
+
+#include "ctl/core/compile.hpp"
+#include "ctl/core/prefix_map.hpp"
+
+namespace gtpgw::core {
+
+void Claims::add(const Session& session) {
+    for (const IpPrefix& ue : session.ue) {
+        if (!is_unit(ue)) continue;
+        auto& units = units_[ue.address.family()];
+        units.insert(units.end(), unit_of(ue.address));
+    }
+    for_each_wide_prefix(session, [&](const IpPrefix& prefix) { wide_.emplace(prefix, session.id); });
+}
+
+void Claims::remove(const Session& session) {
+    for (const IpPrefix& ue : session.ue) {
+        if (is_unit(ue)) units_[ue.address.family()].erase(unit_of(ue.address));
+    }
+    for_each_wide_prefix(session, [&](const IpPrefix& prefix) { wide_.erase(prefix); });
+}
+
+std::optional<Claim> Claims::find(const IpPrefix& prefix, const Condition& condition) const {
+    const Family family = prefix.address.family();
+    const auto& units = units_[family];
+    const Unit last = last_unit(prefix);
+    for (auto next = units.lower_bound(unit_of(prefix.address)); next != units.end() && *next <= last; ++next) {
+        const IpPrefix unit = unit_prefix(family, *next);
+        const Claim claim{unit, tables_.find(downlink_key(network_, unit.address)).value_or(gtpgw_entry{}).session};
+        if (condition(claim)) return claim;
+    }
+    const auto* wide = find_overlap(
+        wide_, prefix, [&](const IpPrefix& held, SessionId session) { return condition({held, session}); });
+    if (wide == nullptr) return std::nullopt;
+    return Claim{wide->first, wide->second};
+}
+
+std::optional<IpPrefix> Claims::covering(const IpPrefix& unit) const {
+    if (const auto* wide = find_overlap(wide_, unit)) return wide->first;
+    if (units_[unit.address.family()].contains(unit_of(unit.address))) return unit;
+    return std::nullopt;
+}
+
+}  // namespace gtpgw::core

@@ -1,0 +1,47 @@
+#include "ctl/core/configuration.hpp"
+
+#include <endian.h>
+
+#include "ctl/core/records.hpp"
+
+namespace gtpgw::core {
+namespace {
+
+constexpr std::uint64_t kSettingsKey = 1;
+
+SettingsRecord stored_settings(const Store& store) {
+    return decoded<SettingsRecord>(store.get(Kind::setting, kSettingsKey).value_or(""));
+}
+
+void adopt_settings(Context& context, const Settings& settings) {
+    const gtpgw_settings word{
+        .fields = {.port = htobe16(settings.port),
+                   .first_source_port = settings.first_source_port,
+                   .source_ports = static_cast<std::uint16_t>(settings.last_source_port - settings.first_source_port),
+                   .flags = static_cast<std::uint16_t>(settings.path_df ? GTPGW_SETTING_DF : 0)}};
+    context.tables.set_settings(word, settings.icmp_rate);
+    context.settings = settings;
+}
+
+}  // namespace
+
+void restore_settings(Context& context) {
+    Settings settings;
+    for (const auto& [key, value] : stored_settings(context.store)) {
+        // A later release's keys stay in the store for its return.
+        if (Settings::has(key)) settings.set(key, value);
+    }
+    adopt_settings(context, settings);
+}
+
+void change_setting(Context& context, std::string_view key, std::string_view value) {
+    Settings settings = context.settings;
+    settings.set(key, value);
+    SettingsRecord record = stored_settings(context.store);
+    record[std::string(key)] = settings.get(key);
+    context.store.put(Kind::setting, kSettingsKey, encoded(record));
+    adopt_settings(context, settings);
+    context.notify(&Observer::on_settings_changed);
+}
+
+}  // namespace gtpgw::core

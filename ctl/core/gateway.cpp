@@ -1,0 +1,244 @@
+#include "ctl/core/gateway.hpp"
+
+#include "ctl/core/configuration.hpp"
+#include "ctl/core/journal.hpp"
+#include "ctl/core/session_options.hpp"
+#include "ctl/core/validate.hpp"
+#include "ctl/wire/fail.hpp"
+
+namespace gtpgw::core {
+
+struct Gateway::Parts {
+    Parts(Store& store, Tables& tables, Surroundings surroundings)
+        : journal(store), context{journal, tables, std::move(surroundings)} {}
+
+    void restore() {
+        in_step = false;
+        context.tables.begin_sweep();
+        restore_settings(context);
+        resources.locals.begin_restore();
+        resources.paths.begin_restore();
+        resources.teids.restore();
+        resources.networks.begin_restore();
+        sessions.restore();
+        resources.networks.end_restore();
+        resources.locals.end_restore();
+        context.tables.end_sweep();
+        resources.paths.end_restore();
+        in_step = true;
+        context.notify(&Observer::on_restored);
+    }
+
+    void rollback() {
+        lost.reset();
+        in_step = false;
+        resources.locals.forget_choices();
+        journal.rollback();
+        restore();
+    }
+
+    /// Rolls back after a failure, which is the one to report even if this fails too.
+    void recover() noexcept {
+        try {
+            rollback();
+        } catch (const std::exception&) {
+            in_step = false;
+        }
+    }
+
+    /// Runs one operation. The parts undo a failure that comes before their first write to the store. A later one takes
+    /// the whole transaction with it, and whoever waits for the earlier changes learns so from commit().
+    decltype(auto) change(const auto& operation) {
+        if (!in_step) restore();
+        const std::uint64_t earlier_writes = journal.writes();
+        try {
+            return operation();
+        } catch (const std::exception& failure) {
+            if (journal.writes() != earlier_writes) {
+                const bool loses_others = earlier_writes != 0 || lost;
+                recover();
+                if (loses_others) lost = failure.what();
+            }
+            throw;
+        }
+    }
+
+    Journal journal;
+    Context context;
+    Resources resources{context};
+    Sessions sessions{context, resources};
+    bool in_step = false;             ///< Whether the parts and the tables agree with the store.
+    std::optional<std::string> lost;  ///< Why changes that wait for a commit were undone.
+};
+
+Gateway::Gateway(Store& store, Tables& tables, Surroundings surroundings)
+    : parts_(std::make_unique<Parts>(store, tables, std::move(surroundings))) {}
+
+Gateway::~Gateway() = default;
+
+void Gateway::add_observer(Observer& observer) {
+    parts_->context.observers.push_back(&observer);
+}
+
+void Gateway::remove_observer(Observer& observer) {
+    std::erase(parts_->context.observers, &observer);
+}
+
+void Gateway::publish(Event event) {
+    parts_->context.publish(std::move(event));
+}
+
+void Gateway::set_locals(std::span<const IpAddress> locals) {
+    parts_->resources.locals.set(locals);
+}
+
+const std::vector<IpAddress>& Gateway::locals() const {
+    return parts_->resources.locals.listed();
+}
+
+void Gateway::restore() {
+    if (parts_->in_step) parts_->change([&] { parts_->sessions.flush(); });
+    parts_->restore();
+}
+
+bool Gateway::has_uncommitted() const {
+    return parts_->journal.writes() != 0 || parts_->lost;
+}
+
+void Gateway::commit() {
+    try {
+        if (parts_->lost) fail(ErrorCode::system, "the change was undone: {}", *parts_->lost);
+        if (parts_->in_step) parts_->sessions.flush();
+        parts_->journal.commit();
+    } catch (...) {
+        parts_->recover();
+        throw;
+    }
+    parts_->resources.locals.forget_choices();
+}
+
+void Gateway::rollback() {
+    if (has_uncommitted() || !parts_->in_step) {
+        parts_->rollback();
+    } else {
+        // Spares the reading of every session. The store's owner may still have written records of its own.
+        parts_->journal.rollback();
+    }
+}
+
+const Settings& Gateway::settings() const {
+    return parts_->context.settings;
+}
+
+void Gateway::configure(std::string_view key, std::string_view value) {
+    parts_->change([&] { change_setting(parts_->context, key, value); });
+}
+
+const Network& Gateway::add_network(Network network) {
+    return *parts_->change([&] { return &parts_->resources.networks.add(std::move(network)); });
+}
+
+const Network& Gateway::change_network(Network network) {
+    return *parts_->change([&] { return &parts_->resources.networks.change(std::move(network)); });
+}
+
+void Gateway::remove_network(std::string_view name) {
+    parts_->change([&] { parts_->resources.networks.remove(name); });
+}
+
+const std::map<NetworkId, Network>& Gateway::networks() const {
+    return parts_->resources.networks.all();
+}
+
+NetworkId Gateway::network_id(std::string_view name) const {
+    return parts_->resources.networks.space(name).id();
+}
+
+std::uint64_t Gateway::session_count(NetworkId network) const {
+    const AddressSpace* space = parts_->resources.networks.find(network);
+    return space == nullptr ? 0 : space->session_count();
+}
+
+void Gateway::reserve(const Reservation& reservation) {
+    parts_->change([&] { parts_->resources.networks.reserve(reservation); });
+}
+
+void Gateway::unreserve(std::string_view network, std::string_view imsi) {
+    parts_->change([&] { parts_->resources.networks.unreserve(network, imsi); });
+}
+
+std::vector<Reservation> Gateway::reservations(std::string_view network) const {
+    return parts_->resources.networks.space(network).reservations().all();
+}
+
+Session Gateway::add_session(const SessionOptions& options) {
+    return parts_->change([&] { return parts_->sessions.put(with_options({}, options, parts_->resources)); });
+}
+
+Session Gateway::change_session(SessionId id, const SessionOptions& options) {
+    return parts_->change([&] { return parts_->sessions.put(with_options(session(id), options, parts_->resources)); });
+}
+
+Session Gateway::put_session(Session session) {
+    return parts_->change([&] { return parts_->sessions.put(std::move(session)); });
+}
+
+SessionStatus Gateway::remove_session(SessionId id) {
+    return parts_->change([&] { return parts_->sessions.remove(id); });
+}
+
+Session Gateway::session(SessionId id) const {
+    return parts_->sessions.get(id);
+}
+
+SessionStatus Gateway::status_of(Session session) const {
+    return parts_->sessions.status_of(std::move(session));
+}
+
+std::optional<SessionId> Gateway::session_at(const Endpoint& local) const {
+    return parts_->sessions.at(local);
+}
+
+std::optional<SessionId> Gateway::session_at(NetworkId network, const IpAddress& ue) const {
+    const AddressSpace* space = parts_->resources.networks.find(network);
+    return space == nullptr ? std::nullopt : space->session_at(ue);
+}
+
+void Gateway::scan_sessions(SessionId first, const std::function<bool(Session&&)>& visit) const {
+    parts_->sessions.scan(first, visit);
+}
+
+std::uint64_t Gateway::session_count() const {
+    return parts_->sessions.count();
+}
+
+Teid Gateway::pick_teid(const IpAddress& local) {
+    return parts_->change([&] { return parts_->resources.teids.pick(parts_->resources.locals.index(local)); });
+}
+
+IpPrefix Gateway::pick_address(std::string_view network, Family family, std::string_view imsi) {
+    return parts_->change([&] { return parts_->resources.networks.space(network).pick(family, imsi); });
+}
+
+IpAddress Gateway::pick_local(const IpAddress& peer) {
+    check_peer(peer);
+    return parts_->resources.locals.pick(peer);
+}
+
+std::vector<PathInfo> Gateway::paths() const {
+    return parts_->resources.paths.all();
+}
+
+std::size_t Gateway::path_count() const {
+    return parts_->resources.paths.size();
+}
+
+std::vector<EchoRequest> Gateway::due_echoes() {
+    return parts_->resources.paths.due_echoes();
+}
+
+void Gateway::echo_answered(const IpAddress& local, const IpAddress& peer, std::uint16_t sequence) {
+    parts_->resources.paths.echo_answered(local, peer, sequence);
+}
+
+}  // namespace gtpgw::core

@@ -1,0 +1,42 @@
+#pragma once
+
+#include "ctl/core/store.hpp"
+
+namespace gtpgw::core {
+
+/// The store as the gateway's parts see it. Every write passes here, so it knows the state of the open transaction.
+class Journal final : public Store {
+public:
+    explicit Journal(Store& store) : store_(store) {}
+
+    void put(Kind kind, std::uint64_t key, std::string_view body) override {
+        ++writes_;
+        store_.put(kind, key, body);
+    }
+    void erase(Kind kind, std::uint64_t key) override {
+        ++writes_;
+        store_.erase(kind, key);
+    }
+    [[nodiscard]] std::optional<std::string> get(Kind kind, std::uint64_t key) const override {
+        return store_.get(kind, key);
+    }
+    void scan(Kind kind, std::uint64_t first, const Visitor& visit) const override { store_.scan(kind, first, visit); }
+
+    void commit() override {
+        store_.commit();
+        writes_ = 0;
+    }
+    void rollback() override {
+        writes_ = 0;
+        store_.rollback();
+    }
+
+    /// How many writes were tried since the last commit, whether they worked or not.
+    [[nodiscard]] std::uint64_t writes() const { return writes_; }
+
+private:
+    Store& store_;
+    std::uint64_t writes_ = 0;
+};
+
+}  // namespace gtpgw::core

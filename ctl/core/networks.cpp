@@ -1,0 +1,143 @@
+#include "ctl/core/networks.hpp"
+
+#include <algorithm>
+
+#include "ctl/core/validate.hpp"
+#include "ctl/wire/fail.hpp"
+
+namespace gtpgw::core {
+namespace {
+
+const std::string& interface_of(const Network& network) {
+    return network.core.empty() ? network.device : network.core;
+}
+
+/// A caller who changes only the pools hands back the old gateways. Those whose pools are gone go with them.
+void drop_orphaned_gateways(Network& network, const Network& old) {
+    if (network.gateways != old.gateways || network.pools == old.pools) return;
+    std::vector<IpAddress> kept;
+    for (const IpPrefix& pool : network.pools) {
+        const auto found =
+            std::ranges::find_if(old.gateways, [&](const auto& gateway) { return pool.contains(gateway); });
+        if (found != old.gateways.end()) kept.push_back(*found);
+    }
+    network.gateways = std::move(kept);
+}
+
+}  // namespace
+
+void Networks::begin_restore() {
+    networks_.clear();
+    spaces_.clear();
+    context_.store.scan(Kind::network, 0, [&](std::uint64_t key, std::string_view body) {
+        auto network = decoded<Network>(body);
+        if (key == 0 || key >= GTPGW_MAX_NETWORKS || network.gateways.size() != network.pools.size()) {
+            fail_damaged("a network has a bad id, or lacks a gateway");
+        }
+        const auto id = static_cast<NetworkId>(key);
+        spaces_.try_emplace(network.name, context_, id, network.name);
+        networks_.emplace(id, std::move(network));
+        return true;
+    });
+}
+
+void Networks::end_restore() {
+    for (auto& [name, addresses] : spaces_) addresses.restore(networks_.at(addresses.id()));
+}
+
+const Network& Networks::add(Network network) {
+    normalise(network);
+    if (spaces_.contains(network.name)) {
+        fail(ErrorCode::conflict, "network '{0}' exists; change it with 'gtpctl network set {0}'", network.name);
+    }
+    check_core_side_is_free(network);
+    NetworkId id = 1;
+    while (networks_.contains(id)) ++id;
+    if (id >= GTPGW_MAX_NETWORKS) {
+        fail(ErrorCode::exhausted, "a gateway has at most {} networks; delete one first", networks_.size());
+    }
+
+    const auto added = spaces_.try_emplace(network.name, context_, id, network.name).first;
+    try {
+        added->second.change(network);
+    } catch (...) {
+        spaces_.erase(added);
+        throw;
+    }
+    return save(id, std::move(network));
+}
+
+const Network& Networks::change(Network network) {
+    AddressSpace& addresses = space(network.name);
+    drop_orphaned_gateways(network, networks_.at(addresses.id()));
+    normalise(network);
+    check_core_side_is_free(network);
+    addresses.change(network);
+    return save(addresses.id(), std::move(network));
+}
+
+void Networks::remove(std::string_view name) {
+    AddressSpace& addresses = space(name);
+    if (const auto count = addresses.session_count(); count != 0) {
+        fail(ErrorCode::conflict, "network '{}' still has {} session{}; delete its sessions first", name, count,
+             count == 1 ? "" : "s");
+    }
+    const NetworkId id = addresses.id();
+    context_.store.erase(Kind::network, id);
+    addresses.clear();
+    spaces_.erase(spaces_.find(name));
+    networks_.erase(id);
+    context_.notify(&Observer::on_networks_changed);
+}
+
+void Networks::reserve(Reservation reservation) {
+    check_imsi(reservation.imsi);
+    if (reservation.ue.empty()) fail(ErrorCode::invalid, "a reservation needs an address; give one with --ue");
+    normalise_ue(reservation.ue);
+    space(reservation.network).reserve(reservation);
+    context_.notify(&Observer::on_networks_changed);
+}
+
+void Networks::unreserve(std::string_view network, std::string_view imsi) {
+    AddressSpace& addresses = space(network);
+    if (addresses.reservations().of(imsi).empty()) {
+        fail(ErrorCode::not_found, "network '{}' has no reservation for IMSI '{}'", network, imsi);
+    }
+    addresses.reserve({.imsi = std::string(imsi)});
+    context_.notify(&Observer::on_networks_changed);
+}
+
+AddressSpace& Networks::space(std::string_view name) {
+    const auto found = spaces_.find(name);
+    if (found == spaces_.end()) {
+        fail(ErrorCode::not_found, "there is no network '{}'; 'gtpctl network list' shows those there are", name);
+    }
+    return found->second;
+}
+
+const AddressSpace* Networks::find(NetworkId id) const {
+    const auto found = networks_.find(id);
+    return found == networks_.end() ? nullptr : &spaces_.at(found->second.name);
+}
+
+std::string_view Networks::default_name() const {
+    return spaces_.size() == 1 ? std::string_view(spaces_.begin()->first) : "default";
+}
+
+void Networks::check_core_side_is_free(const Network& network) const {
+    for (const auto& [id, other] : networks_) {
+        if (other.name != network.name && interface_of(other) == interface_of(network) && other.vlan == network.vlan) {
+            fail(ErrorCode::conflict, "{}{} already serves network '{}'; use another interface or --vlan",
+                 interface_of(network), network.vlan ? fmt::format(" VLAN {}", *network.vlan) : "", other.name);
+        }
+    }
+}
+
+const Network& Networks::save(NetworkId id, Network network) {
+    context_.store.put(Kind::network, id, encoded(network));
+    const Network& saved = networks_[id] = std::move(network);
+    context_.notify(&Observer::on_networks_changed);
+    return saved;
+}
+
+}  // namespace gtpgw::core

@@ -1,0 +1,98 @@
+#include "ctl/core/paths.hpp"
+
+#include <algorithm>
+
+namespace gtpgw::core {
+
+void Paths::begin_restore() {
+    for (auto& [ends, path] : paths_) path.tunnels = 0;
+}
+
+void Paths::end_restore() {
+    std::vector<PathId> closed;
+    std::erase_if(paths_, [&](const Map::value_type& path) {
+        if (path.second.tunnels == 0) closed.push_back(path.second.id);
+        return path.second.tunnels == 0;
+    });
+    for (const PathId path : closed) context_.notify(&Observer::on_path_closed, path);
+}
+
+void Paths::acquire(const IpAddress& local, const IpAddress& peer) {
+    auto found = paths_.find({local, peer});
+    if (found != paths_.end() && found->second.tunnels != 0) {
+        ++found->second.tunnels;
+        return;
+    }
+    const PathId opened = context_.tables.open_path(local, peer);
+    if (found == paths_.end()) {
+        const Echo echo(context_.surroundings.steady_clock(),
+                        static_cast<std::uint16_t>(context_.surroundings.random()));
+        found = paths_.emplace(Ends{local, peer}, Path{echo}).first;
+    }
+    found->second.id = opened;
+    found->second.tunnels = 1;
+    context_.notify(&Observer::on_path_opened, opened, local, peer);
+}
+
+void Paths::release(const IpAddress& local, const IpAddress& peer) {
+    Path& path = paths_.at({local, peer});
+    if (--path.tunnels != 0) return;
+    const PathId closed = path.id;
+    paths_.erase({local, peer});
+    context_.tables.close_path(closed);
+    context_.notify(&Observer::on_path_closed, closed);
+}
+
+std::vector<PathInfo> Paths::all() const {
+    std::vector<PathInfo> list;
+    list.reserve(paths_.size());
+    for (const auto& [ends, path] : paths_) {
+        list.push_back({path.id, ends.local, ends.peer, path.echo.state(), path.tunnels});
+    }
+    std::ranges::sort(list, {}, [](const PathInfo& path) { return Ends{path.local, path.peer}; });
+    return list;
+}
+
+std::vector<EchoRequest> Paths::due_echoes() {
+    const Settings& settings = context_.settings;
+    const Echo::Time now = context_.surroundings.steady_clock();
+    std::vector<Map::value_type*> due;
+    for (auto& path : paths_) {
+        if (settings.echo_interval.count() == 0) {
+            path.second.echo.settle(PathState::unknown);
+        } else if (path.second.echo.due(settings) <= now) {
+            due.push_back(&path);
+        }
+    }
+    if (due.size() > kMostEchoesAtOnce) {
+        std::ranges::nth_element(due, due.begin() + kMostEchoesAtOnce, {},
+                                 [&](const auto* path) { return path->second.echo.due(settings); });
+        due.resize(kMostEchoesAtOnce);
+    }
+
+    std::vector<EchoRequest> requests;
+    for (auto* path : due) {
+        Echo& echo = path->second.echo;
+        const PathState previous = echo.state();
+        if (echo.step(now, settings)) requests.push_back({path->first.local, path->first.peer, echo.sequence()});
+        announce(*path, previous);
+    }
+    return requests;
+}
+
+void Paths::echo_answered(const IpAddress& local, const IpAddress& peer, std::uint16_t sequence) {
+    const auto found = paths_.find({local, peer});
+    if (found == paths_.end()) return;
+    const PathState previous = found->second.echo.state();
+    found->second.echo.answer(sequence);
+    announce(*found, previous);
+}
+
+void Paths::announce(const Map::value_type& path, PathState previous) const {
+    const PathState state = path.second.echo.state();
+    if (state == previous) return;
+    context_.publish({.name = state == PathState::up ? "path_up" : "path_down",
+                      .fields = {{"local", path.first.local.to_string()}, {"peer", path.first.peer.to_string()}}});
+}
+
+}  // namespace gtpgw::core

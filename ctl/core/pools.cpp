@@ -1,0 +1,79 @@
+#include "ctl/core/pools.hpp"
+
+#include <algorithm>
+
+namespace gtpgw::core {
+
+Pools::Pools(Store& store, NetworkId network, Family family, Obstacle obstacle)
+    : family_(family),
+      obstacle_(std::move(obstacle)),
+      queue_(store, Kind::released_address, network * 2U + (family == Family::ipv6 ? 1U : 0U)) {}
+
+void Pools::restore(const Network& network) {
+    queue_.restore();
+    set_ranges(network);
+}
+
+void Pools::change(const Network& network) {
+    set_ranges(network);
+    queue_.erase_if([&](Unit unit) { return range_of(unit) == nullptr; });
+}
+
+std::optional<IpPrefix> Pools::next() {
+    if (queue_.size() < kMostWaiting) {
+        for (Range& range : ranges_) {
+            if (advance(range)) return unit_prefix(family_, range.cursor);
+        }
+    }
+    if (const auto oldest = queue_.oldest()) return unit_prefix(family_, oldest->value);
+    return std::nullopt;
+}
+
+void Pools::taken(const IpPrefix& prefix) {
+    queue_.erase(unit_of(prefix.address), last_unit(prefix));
+}
+
+void Pools::released(const IpPrefix& prefix) {
+    const Unit first = unit_of(prefix.address);
+    if (first != last_unit(prefix)) {
+        // Too many to queue, so they become fresh again.
+        for (Range& range : ranges_) {
+            if (last_unit(prefix) >= range.first) range.cursor = std::clamp(first, range.first, range.cursor);
+        }
+        return;
+    }
+    const Range* range = range_of(first);
+    if (range == nullptr || obstacle_(unit_prefix(family_, first))) return;
+    // Callers who choose their own addresses must not grow the queue for ever either.
+    if (first < range->cursor || queue_.size() < kMostWaiting) queue_.push({.value = first});
+}
+
+void Pools::set_ranges(const Network& network) {
+    ranges_.clear();
+    const Unit edge = family_ == Family::ipv4 ? 1 : 0;  // The network and broadcast addresses.
+    for (std::size_t index = 0; index < network.pools.size(); ++index) {
+        const IpPrefix& pool = network.pools[index];
+        if (pool.address.family() != family_) continue;
+        const Unit first = unit_of(pool.address) + edge;
+        ranges_.push_back({first, last_unit(pool) - edge, unit_of(network.gateways[index]), first});
+        advance(ranges_.back());
+    }
+}
+
+const Pools::Range* Pools::range_of(Unit unit) const {
+    const auto found = std::ranges::find_if(ranges_, [&](const Range& range) { return range.offers(unit); });
+    return found == ranges_.end() ? nullptr : &*found;
+}
+
+bool Pools::advance(Range& range) const {
+    // The very last /64 is multicast: stopping short of it keeps the cursor from wrapping round.
+    for (; range.cursor <= range.last && range.cursor != ~Unit{0}; ++range.cursor) {
+        if (range.cursor == range.gateway || queue_.contains(range.cursor)) continue;
+        const auto obstacle = obstacle_(unit_prefix(family_, range.cursor));
+        if (!obstacle) return true;
+        range.cursor = std::min(last_unit(*obstacle), ~Unit{0} - 1);
+    }
+    return false;
+}
+
+}  // namespace gtpgw::core

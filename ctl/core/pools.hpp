@@ -1,0 +1,54 @@
+#pragma once
+
+#include "ctl/core/release_queue.hpp"
+#include "ctl/core/units.hpp"
+
+namespace gtpgw::core {
+
+/// Chooses from one network's pools of one family: fresh units lowest first, then released ones oldest first.
+/// A unit is fresh if it is neither in use nor in the queue, so the queue is all that has to be stored.
+class Pools {
+public:
+    /// When this many released units wait, they go before fresh ones, so that churn cannot grow the queue for ever.
+    static constexpr std::size_t kMostWaiting = 65'536;
+
+    /// Gives a prefix in use that overlaps the unit, if there is one.
+    using Obstacle = std::function<std::optional<IpPrefix>(const IpPrefix& unit)>;
+
+    Pools(Store& store, NetworkId network, Family family, Obstacle obstacle);
+
+    /// Reads the queue from the store. Everything in use must be known to the obstacle by now.
+    void restore(const Network& network);
+    /// Takes the network's pools, and forgets released units that lie outside them.
+    void change(const Network& network);
+
+    [[nodiscard]] bool empty() const { return ranges_.empty(); }
+    /// The unit to hand out next. It stays so until taken() is called.
+    [[nodiscard]] std::optional<IpPrefix> next();
+
+    /// These two take any prefix of the family, in a pool or not, after the obstacle has learnt of the change.
+    void taken(const IpPrefix& prefix);
+    void released(const IpPrefix& prefix);
+
+private:
+    struct Range {
+        Unit first;
+        Unit last;
+        Unit gateway;
+        Unit cursor;  ///< Nothing below it is fresh.
+
+        [[nodiscard]] bool offers(Unit unit) const { return unit >= first && unit <= last && unit != gateway; }
+    };
+
+    void set_ranges(const Network& network);
+    [[nodiscard]] const Range* range_of(Unit unit) const;
+    /// Moves the cursor to a fresh unit. Returns false if there is none.
+    bool advance(Range& range) const;
+
+    Family family_;
+    Obstacle obstacle_;
+    std::vector<Range> ranges_;
+    ReleaseQueue queue_;  ///< Holds only units that are free and on offer.
+};
+
+}  // namespace gtpgw::core

@@ -1,0 +1,223 @@
+#include "ctl/core/sessions.hpp"
+
+#include <algorithm>
+
+#include "ctl/core/validate.hpp"
+#include "ctl/wire/fail.hpp"
+
+namespace gtpgw::core {
+namespace {
+
+Session decode_session(std::uint64_t key, std::string_view body) {
+    auto session = decoded<Session>(body);
+    if (session.tunnels.empty()) fail_damaged("a session has no tunnel");
+    session.id = static_cast<SessionId>(key);
+    return session;
+}
+
+bool uses_local(const Session* session, const IpAddress& local) {
+    return session != nullptr && std::ranges::any_of(session->tunnels, [&](const Tunnel& tunnel) {
+               return (tunnel.local && tunnel.local->address == local) || (tunnel.peer && tunnel.source == local);
+           });
+}
+
+}  // namespace
+
+void Sessions::restore() {
+    const auto last = decoded<NumberRecord>(context_.store.get(Kind::meta, kLastSessionKey).value_or(""));
+    last_id_ = stored_last_id_ = static_cast<SessionId>(last.value);
+    count_ = highest_id_ = 0;
+    scan(0, [&](const Session& session) {
+        acquire_tunnels(session);
+        build_image(&session, new_image_);
+        put_image(context_.tables, new_image_);
+        space_of(&session)->add(session);
+        highest_id_ = session.id;
+        ++count_;
+        return true;
+    });
+}
+
+void Sessions::flush() {
+    if (last_id_ == stored_last_id_) return;
+    context_.store.put(Kind::meta, kLastSessionKey, encoded(NumberRecord{.value = last_id_}));
+    stored_last_id_ = last_id_;
+}
+
+Session Sessions::put(Session session) {
+    normalise(session);
+    std::optional<Session> stored;
+    if (session.id != 0) {
+        stored = get(session.id);
+    } else if (count_ >= context_.tables.max_sessions()) {
+        fail(ErrorCode::exhausted, "the gateway is full, with {} sessions; delete some, or raise --max-sessions",
+             count_);
+    } else {
+        session.id = next_id();
+    }
+    const Session* before = stored ? &*stored : nullptr;
+    check_tunnels(before, session);
+    space_of(&session)->check(session);
+    replace(before, &session);
+    return session;
+}
+
+SessionStatus Sessions::remove(SessionId id) {
+    SessionStatus last = status_of(get(id));
+    replace(&last.session, nullptr);
+    return last;
+}
+
+Session Sessions::get(SessionId id) const {
+    const auto body = context_.store.get(Kind::session, id);
+    if (!body) fail(ErrorCode::not_found, "there is no session {}; 'gtpctl session list' shows those there are", id);
+    return decode_session(id, *body);
+}
+
+void Sessions::scan(SessionId first, const std::function<bool(Session&&)>& visit) const {
+    context_.store.scan(Kind::session, first,
+                        [&](std::uint64_t key, std::string_view body) { return visit(decode_session(key, body)); });
+}
+
+SessionStatus Sessions::status_of(Session session) {
+    SessionStatus status{.session = std::move(session)};
+    const NetworkId network = space_of(&status.session)->id();
+    status.dns = resources_.networks.all().at(network).dns;
+
+    // Only the keys matter here, so the session may be one that has since gone, with its path.
+    std::vector<TunnelPlace> places;
+    for (const Tunnel& tunnel : status.session.tunnels) {
+        places.push_back(
+            {tunnel.local ? context_.tables.local_index(tunnel.local->address).value_or(0) : std::uint16_t{}});
+    }
+    Image image;
+    compile(status.session, network, places, image);
+    for (const gtpgw_entry& entry : image.entries) {
+        const auto live = context_.tables.find(key_of(entry));
+        if (!live || live->session != status.session.id) continue;
+        (is_uplink(entry) ? status.uplink : status.downlink) += {live->packets, live->bytes};
+    }
+    return status;
+}
+
+std::optional<SessionId> Sessions::at(const Endpoint& local) const {
+    const auto index = context_.tables.local_index(local.address);
+    const auto entry = index ? context_.tables.find(uplink_key(*index, local.teid)) : std::nullopt;
+    if (!entry) return std::nullopt;
+    return entry->session;
+}
+
+SessionId Sessions::next_id() const {
+    SessionId id = last_id_ + 1;
+    while (id == 0 || (id <= highest_id_ && context_.store.get(Kind::session, id))) ++id;
+    return id;
+}
+
+void Sessions::check_tunnels(const Session* before, const Session& after) const {
+    for (const Tunnel& tunnel : after.tunnels) {
+        if (tunnel.peer && !uses_local(before, tunnel.source)) resources_.locals.check(tunnel.source);
+        if (!tunnel.local) continue;
+        if (!uses_local(before, tunnel.local->address)) resources_.locals.check(tunnel.local->address);
+        if (const auto holder = at(*tunnel.local); holder && *holder != after.id) {
+            fail(ErrorCode::conflict, "TEID {0} ({0:#x}) at {1} is in use by session {2}; choose another",
+                 tunnel.local->teid, tunnel.local->address, *holder);
+        }
+    }
+}
+
+void Sessions::replace(const Session* before, const Session* after) {
+    if (after != nullptr) acquire_tunnels(*after);
+    try {
+        build_images(before, after);
+        write_changes(context_.tables, old_image_, new_image_);
+    } catch (...) {
+        if (after != nullptr) release_tunnels(after->tunnels);
+        throw;
+    }
+
+    // The old entries go only after the store has agreed, because their counts cannot be brought back.
+    save(before, after);
+    erase_leftovers(context_.tables, old_image_, new_image_);
+    if (before != nullptr) release_tunnels(before->tunnels);
+    context_.notify(&Observer::on_session_changed, before, after);
+}
+
+void Sessions::build_images(const Session* before, const Session* after) {
+    build_image(before, old_image_);
+    build_image(after, new_image_);
+    if (before != nullptr) space_of(before)->add_hidden(old_image_, new_image_);
+    if (after != nullptr) space_of(after)->add_hidden(new_image_, old_image_);
+}
+
+void Sessions::build_image(const Session* session, Image& image) {
+    if (session == nullptr) {
+        image.clear();
+        return;
+    }
+    places_.clear();
+    for (const Tunnel& tunnel : session->tunnels) {
+        TunnelPlace& place = places_.emplace_back();
+        if (tunnel.local) place.local_index = resources_.locals.index(tunnel.local->address);
+        if (tunnel.peer) place.path = resources_.paths.id(tunnel.source, tunnel.peer->address);
+    }
+    compile(*session, space_of(session)->id(), places_, image);
+}
+
+void Sessions::save(const Session* before, const Session* after) {
+    if (after != nullptr) {
+        body_.clear();
+        encode(*after, body_);
+        context_.store.put(Kind::session, after->id, body_);
+    } else {
+        context_.store.erase(Kind::session, before->id);
+        --count_;
+    }
+    if (before != nullptr) {
+        quarantine_teids(*before, after);
+    } else {
+        last_id_ = after->id;
+        highest_id_ = std::max(highest_id_, after->id);
+        ++count_;
+    }
+
+    AddressSpace* from = space_of(before);
+    AddressSpace* to = space_of(after);
+    if (from != nullptr && from != to) from->replace(before, nullptr);
+    if (to != nullptr) to->replace(from == to ? before : nullptr, after);
+}
+
+void Sessions::acquire_tunnels(const Session& session) {
+    std::size_t done = 0;
+    try {
+        for (const Tunnel& tunnel : session.tunnels) {
+            if (tunnel.peer) resources_.paths.acquire(tunnel.source, tunnel.peer->address);
+            if (tunnel.local) resources_.locals.acquire(tunnel.local->address);
+            ++done;
+        }
+    } catch (...) {
+        release_tunnels(std::span(session.tunnels).first(done));
+        throw;
+    }
+}
+
+void Sessions::release_tunnels(std::span<const Tunnel> tunnels) {
+    for (const Tunnel& tunnel : tunnels) {
+        if (tunnel.peer) resources_.paths.release(tunnel.source, tunnel.peer->address);
+        if (tunnel.local) resources_.locals.release(tunnel.local->address);
+    }
+}
+
+void Sessions::quarantine_teids(const Session& before, const Session* after) {
+    for (const Tunnel& tunnel : before.tunnels) {
+        if (tunnel.local &&
+            (after == nullptr || std::ranges::count(after->tunnels, tunnel.local, &Tunnel::local) == 0)) {
+            resources_.teids.release(tunnel.local->teid);
+        }
+    }
+}
+
+AddressSpace* Sessions::space_of(const Session* session) const {
+    return session == nullptr ? nullptr : &resources_.networks.space(session->network);
+}
+
+}  // namespace gtpgw::core

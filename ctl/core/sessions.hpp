@@ -1,0 +1,69 @@
+#pragma once
+
+#include "ctl/core/compile.hpp"
+#include "ctl/core/locals.hpp"
+#include "ctl/core/networks.hpp"
+#include "ctl/core/paths.hpp"
+#include "ctl/core/teids.hpp"
+
+namespace gtpgw::core {
+
+/// What sessions draw on.
+struct Resources {
+    explicit Resources(const Context& context) : locals(context), paths(context), teids(context), networks(context) {}
+
+    Locals locals;
+    Paths paths;
+    Teids teids;
+    Networks networks;
+};
+
+/// Puts sessions into the store and the tables, and takes and returns what they hold.
+class Sessions {
+public:
+    Sessions(const Context& context, Resources& resources) : context_(context), resources_(resources) {}
+
+    /// Puts every stored session into the tables.
+    void restore();
+    /// Stores the last id given out. Doing so once for each commit spares every new session a second write.
+    void flush();
+
+    /// Adds (id 0) or replaces it.
+    Session put(Session session);
+    SessionStatus remove(SessionId id);
+
+    [[nodiscard]] std::uint64_t count() const { return count_; }
+    /// Throws `not_found`.
+    [[nodiscard]] Session get(SessionId id) const;
+    void scan(SessionId first, const std::function<bool(Session&&)>& visit) const;
+    [[nodiscard]] SessionStatus status_of(Session session);
+    [[nodiscard]] std::optional<SessionId> at(const Endpoint& local) const;
+
+private:
+    [[nodiscard]] SessionId next_id() const;
+    void check_tunnels(const Session* before, const Session& after) const;
+    /// Either may be null. Until its first write to the store, a failure leaves nothing behind.
+    void replace(const Session* before, const Session* after);
+    void build_images(const Session* before, const Session* after);
+    void build_image(const Session* session, Image& image);
+    void save(const Session* before, const Session* after);
+    void acquire_tunnels(const Session& session);
+    void release_tunnels(std::span<const Tunnel> tunnels);
+    void quarantine_teids(const Session& before, const Session* after);
+    [[nodiscard]] AddressSpace* space_of(const Session* session) const;
+
+    const Context& context_;
+    Resources& resources_;
+    std::uint64_t count_ = 0;
+    SessionId last_id_ = 0;
+    SessionId stored_last_id_ = 0;
+    SessionId highest_id_ = 0;  ///< No session has a higher one.
+
+    // Kept between calls only for their storage.
+    Image old_image_;
+    Image new_image_;
+    std::vector<TunnelPlace> places_;
+    std::string body_;
+};
+
+}  // namespace gtpgw::core

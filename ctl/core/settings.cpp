@@ -1,0 +1,137 @@
+#include "ctl/core/settings.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <array>
+#include <charconv>
+#include <cmath>
+#include <optional>
+
+#include "ctl/core/validate.hpp"
+#include "ctl/wire/fail.hpp"
+
+namespace gtpgw::core {
+namespace {
+
+struct SettingKey {
+    std::string_view name;
+    std::string_view expects;
+    /// Returns false, having changed nothing, for a bad value.
+    bool (*read)(Settings&, std::string_view);
+    std::string (*write)(const Settings&);
+};
+
+template <typename Number>
+std::optional<Number> number_between(std::string_view text, Number least, Number most) {
+    Number value{};
+    const auto [end, error] = std::from_chars(text.begin(), text.end(), value);
+    if (error == std::errc() && end == text.end() && value >= least && value <= most) return value;
+    return std::nullopt;
+}
+
+template <auto Member, unsigned Least, unsigned Most, bool ZeroIsOff = false>
+constexpr SettingKey number_key(std::string_view name, std::string_view expects) {
+    return {name, expects,
+            [](Settings& settings, std::string_view text) {
+                using Number = std::remove_reference_t<decltype(settings.*Member)>;
+                const auto value = number_between<Number>(text, ZeroIsOff && text == "0" ? 0 : Least, Most);
+                if (value) settings.*Member = *value;
+                return value.has_value();
+            },
+            [](const Settings& settings) { return std::to_string(settings.*Member); }};
+}
+
+template <auto Member, bool ZeroIsOff = false>
+constexpr SettingKey seconds_key(std::string_view name, std::string_view expects) {
+    return {name, expects,
+            [](Settings& settings, std::string_view text) {
+                const auto value = number_between(text, 0.0, 86'400.0);
+                if (!value || (*value < 0.001 && !(ZeroIsOff && *value == 0))) return false;
+                settings.*Member = std::chrono::milliseconds(std::llround(*value * 1000));
+                return true;
+            },
+            [](const Settings& settings) {
+                return fmt::to_string(std::chrono::duration<double>(settings.*Member).count());
+            }};
+}
+
+template <auto Member>
+constexpr SettingKey switch_key(std::string_view name) {
+    return {name, "true or false",
+            [](Settings& settings, std::string_view text) {
+                std::string word(text);
+                for (char& letter : word) letter = static_cast<char>(std::tolower(static_cast<unsigned char>(letter)));
+                const bool on = word == "true" || word == "on" || word == "yes" || word == "1";
+                if (!on && word != "false" && word != "off" && word != "no" && word != "0") return false;
+                settings.*Member = on;
+                return true;
+            },
+            [](const Settings& settings) { return std::string(settings.*Member ? "true" : "false"); }};
+}
+
+bool read_source_ports(Settings& settings, std::string_view text) {
+    const auto dash = text.find('-');
+    const auto first = number_between<std::uint16_t>(text.substr(0, dash), 1, 65'535);
+    if (!first) return false;
+    const auto last =
+        dash == std::string_view::npos ? first : number_between<std::uint16_t>(text.substr(dash + 1), *first, 65'535);
+    if (!last) return false;
+    settings.first_source_port = *first;
+    settings.last_source_port = *last;
+    return true;
+}
+
+std::string write_source_ports(const Settings& settings) {
+    return fmt::format("{}-{}", settings.first_source_port, settings.last_source_port);
+}
+
+bool read_socket_group(Settings& settings, std::string_view text) {
+    if (!text.empty() && !is_plain_name(text, 32)) return false;
+    settings.socket_group = text;
+    return true;
+}
+
+constexpr std::array kSettingKeys{
+    seconds_key<&Settings::echo_interval, true>("echo.interval", "seconds from 0.001 to 86400, or 0 to send none"),
+    number_key<&Settings::echo_retries, 1, 100>("echo.retries", "a number of attempts from 1 to 100"),
+    seconds_key<&Settings::echo_timeout>("echo.timeout", "seconds from 0.001 to 86400"),
+    number_key<&Settings::icmp_rate, 1, 1'000'000>("icmp.rate", "messages a second, from 1 to 1000000"),
+    switch_key<&Settings::path_df>("path.df"),
+    number_key<&Settings::path_mtu, 576, 65'535, true>("path.mtu", "bytes from 576 to 65535, or 0 for no cap"),
+    SettingKey{"socket.group", "a group's name, or nothing", read_socket_group,
+               [](const Settings& settings) { return settings.socket_group; }},
+    number_key<&Settings::port, 1, 65'535>("udp.port", "a port from 1 to 65535"),
+    SettingKey{"udp.source-ports", "ports from 1 to 65535 as LOW-HIGH", read_source_ports, write_source_ports},
+};
+
+const SettingKey& setting_key(std::string_view name) {
+    const auto* found = std::ranges::find(kSettingKeys, name, &SettingKey::name);
+    if (found != kSettingKeys.end()) return *found;
+    std::array<std::string_view, kSettingKeys.size()> names;
+    std::ranges::transform(kSettingKeys, names.begin(), &SettingKey::name);
+    fail(ErrorCode::not_found, "there is no setting '{}'; the keys are {}", name, fmt::join(names, ", "));
+}
+
+}  // namespace
+
+bool Settings::has(std::string_view key) {
+    return std::ranges::find(kSettingKeys, key, &SettingKey::name) != kSettingKeys.end();
+}
+
+void Settings::set(std::string_view key, std::string_view value) {
+    const SettingKey& found = setting_key(key);
+    if (!found.read(*this, value)) fail(ErrorCode::invalid, "{} takes {}, not '{}'", key, found.expects, value);
+}
+
+std::string Settings::get(std::string_view key) const {
+    return setting_key(key).write(*this);
+}
+
+std::map<std::string, std::string> Settings::all() const {
+    std::map<std::string, std::string> values;
+    for (const SettingKey& key : kSettingKeys) values.emplace(key.name, key.write(*this));
+    return values;
+}
+
+}  // namespace gtpgw::core

@@ -1,0 +1,26 @@
+#pragma once
+
+#include "ctl/core/context.hpp"
+#include "ctl/core/release_queue.hpp"
+
+namespace gtpgw::core {
+
+/// Draws TEIDs at random, and keeps released ones in quarantine. The tables say which are live.
+class Teids {
+public:
+    static constexpr std::chrono::seconds kQuarantineTime{3600};
+    static constexpr std::size_t kQuarantineSize = 65'536;
+
+    explicit Teids(const Context& context) : context_(context), quarantine_(context.store, Kind::released_teid, 0) {}
+
+    void restore() { quarantine_.restore(); }
+    /// A TEID that is free at this local address. It stays free until an entry takes it.
+    [[nodiscard]] Teid pick(std::uint16_t local_index) const;
+    void release(Teid teid);
+
+private:
+    const Context& context_;
+    ReleaseQueue quarantine_;
+};
+
+}  // namespace gtpgw::core

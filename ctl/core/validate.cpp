@@ -1,0 +1,209 @@
+#include "ctl/core/validate.hpp"
+
+#include <algorithm>
+
+#include "ctl/core/units.hpp"
+#include "ctl/wire/fail.hpp"
+
+namespace gtpgw::core {
+namespace {
+
+constexpr std::size_t kMaxNetworkName = 100;  // An APN's limit, TS 23.003 clause 9.1.
+constexpr std::size_t kMaxInterfaceName = 15;
+constexpr std::size_t kMaxPools = 64;
+constexpr std::size_t kMaxDnsServers = 8;
+constexpr std::size_t kMaxRoutes = 64;
+constexpr std::size_t kMaxTunnels = 32;
+
+bool is_digit(char character) {
+    return character >= '0' && character <= '9';
+}
+
+void check_count(std::size_t count, std::size_t most, std::string_view owner, std::string_view things) {
+    if (count > most) fail(ErrorCode::invalid, "a {} has at most {} {}, not {}", owner, most, things, count);
+}
+
+void check_six_bits(unsigned value, std::string_view what) {
+    if (value > 63) fail(ErrorCode::invalid, "the {} must be from 0 to 63, not {}", what, value);
+}
+
+/// Refuses what no subscriber can own, and clears the bits beyond the length.
+void normalise_prefix(IpPrefix& prefix, std::string_view what) {
+    if (prefix.length > prefix.address.bit_count()) {
+        fail(ErrorCode::invalid, "the {} {} has too long a prefix", what, prefix);
+    }
+    const IpPrefix given = prefix;
+    if (!prefix.is_host()) prefix = prefix.masked();
+    const IpAddress& first = prefix.address;
+    // ::/64 holds the loopback, unspecified and IPv4-mapped addresses.
+    if (first.is_unspecified() || first.is_loopback() || first.is_multicast() || first.is_link_local() ||
+        (!first.is_ipv4() && first.upper_half() == 0)) {
+        fail(ErrorCode::invalid, "the {} {} is unspecified, loopback, link-local or multicast; use a unicast one", what,
+             given);
+    }
+}
+
+void normalise_prefixes(std::vector<IpPrefix>& prefixes, std::string_view what) {
+    for (auto next = prefixes.begin(); next != prefixes.end(); ++next) {
+        normalise_prefix(*next, what);
+        const auto other = std::find_if(prefixes.begin(), next, [&](const auto& seen) { return seen.overlaps(*next); });
+        if (other != next) fail(ErrorCode::invalid, "the {}s {} and {} overlap; leave one out", what, *other, *next);
+    }
+}
+
+void normalise_tunnel(Tunnel& tunnel) {
+    check_six_bits(tunnel.qfi.value_or(0), "QFI");
+    check_six_bits(tunnel.dscp, "DSCP");
+    check_six_bits(tunnel.interface_type, "interface type");
+    // A peer's TEID may be 0, but not our own: TS 29.281 clause 5.1.
+    if (tunnel.local && tunnel.local->teid == 0) {
+        fail(ErrorCode::invalid, "TEID 0 is for signalling; choose another, or leave out --teid to have one allocated");
+    }
+    if (!tunnel.peer) {
+        if (tunnel.strict_peer) fail(ErrorCode::invalid, "--strict-peer needs a peer; give --peer and --peer-teid");
+        tunnel.source = {};
+        return;
+    }
+    check_peer(tunnel.peer->address);
+    if (tunnel.source.is_unspecified() && tunnel.local) tunnel.source = tunnel.local->address;
+    if (tunnel.source.family() != tunnel.peer->address.family()) {
+        fail(ErrorCode::invalid, "the peer {} and the local address {} must be both IPv4 or both IPv6",
+             tunnel.peer->address, tunnel.source);
+    }
+}
+
+void check_core_side(const Network& network) {
+    if (network.core.empty() == network.device.empty()) {
+        fail(ErrorCode::invalid, "network '{}' needs exactly one of --core and --device", network.name);
+    }
+    const std::string& interface = network.core.empty() ? network.device : network.core;
+    if (interface.size() > kMaxInterfaceName || std::ranges::any_of(interface, [](unsigned char character) {
+            return character <= ' ' || character == '/' || character == ':';
+        })) {
+        fail(ErrorCode::invalid, "'{}' is not an interface name: use up to {} characters, with no space, '/' or ':'",
+             interface, kMaxInterfaceName);
+    }
+    if (network.vlan && network.core.empty()) fail(ErrorCode::invalid, "--vlan goes with --core, not with --device");
+    if (network.vlan && (*network.vlan == 0 || *network.vlan > 4094)) {
+        fail(ErrorCode::invalid, "the VLAN must be from 1 to 4094, not {}", *network.vlan);
+    }
+    if (network.table == 0U)
+        fail(ErrorCode::invalid, "there is no routing table 0; leave out --table for the usual one");
+}
+
+IpAddress first_host(const IpPrefix& pool) {
+    IpAddress::Bytes bytes = pool.address.mapped();
+    bytes.back() |= 1;
+    return IpAddress(bytes);
+}
+
+IpAddress gateway_for(const IpPrefix& pool, const std::vector<IpAddress>& given) {
+    std::optional<IpAddress> chosen;
+    for (const IpAddress& gateway : given) {
+        if (!pool.contains(gateway)) continue;
+        if (chosen) fail(ErrorCode::invalid, "the pool {} takes one gateway, not {} and {}", pool, *chosen, gateway);
+        if (gateway == pool.address || (gateway.is_ipv4() && gateway.to_ipv4() == last_unit(pool))) {
+            fail(ErrorCode::invalid, "the gateway {} is not a host address of the pool {}", gateway, pool);
+        }
+        chosen = gateway;
+    }
+    return chosen.value_or(first_host(pool));
+}
+
+void normalise_pools(Network& network) {
+    check_count(network.pools.size(), kMaxPools, "network", "pools");
+    normalise_prefixes(network.pools, "pool");
+    for (const IpAddress& gateway : network.gateways) {
+        if (std::ranges::none_of(network.pools, [&](const IpPrefix& pool) { return pool.contains(gateway); })) {
+            fail(ErrorCode::invalid, "the gateway {} is in none of the pools; choose an address inside one", gateway);
+        }
+    }
+    std::vector<IpAddress> gateways;
+    for (const IpPrefix& pool : network.pools) {
+        const unsigned longest = pool.address.is_ipv4() ? 30 : 63;
+        if (pool.length > longest) {
+            fail(ErrorCode::invalid, "the pool {} has no room for its gateway and a UE{}; use a /{} or a larger one",
+                 pool, pool.address.is_ipv4() ? "" : ", which take a /64 each", longest);
+        }
+        gateways.push_back(gateway_for(pool, network.gateways));
+    }
+    network.gateways = std::move(gateways);
+}
+
+}  // namespace
+
+bool is_plain_name(std::string_view text, std::size_t longest) {
+    const auto is_plain = [](char character) {
+        return is_digit(character) || (character >= 'a' && character <= 'z') ||
+               (character >= 'A' && character <= 'Z') || character == '-' || character == '_' || character == '.';
+    };
+    return !text.empty() && text.size() <= longest && text[0] != '-' && text[0] != '.' &&
+           std::ranges::all_of(text, is_plain);
+}
+
+void check_imsi(std::string_view imsi) {
+    if (imsi.size() < 6 || imsi.size() > 15 || !std::ranges::all_of(imsi, is_digit)) {
+        fail(ErrorCode::invalid, "'{}' is not an IMSI, which is 6 to 15 digits", imsi);
+    }
+}
+
+void check_peer(const IpAddress& peer) {
+    if (peer.is_unspecified() || peer.is_multicast()) {
+        fail(ErrorCode::invalid, "the peer {} is not a unicast address", peer);
+    }
+}
+
+void normalise_ue(std::vector<IpPrefix>& ue) {
+    if (ue.size() > 2 || (ue.size() == 2 && ue[0].address.family() == ue[1].address.family())) {
+        fail(ErrorCode::invalid, "a UE has at most one IPv4 address and one IPv6 prefix; give others with --route");
+    }
+    if (ue.size() == 2 && ue[1].address.is_ipv4()) std::swap(ue[0], ue[1]);
+    for (IpPrefix& prefix : ue) {
+        if (prefix.address.is_ipv4() && !prefix.is_host()) {
+            fail(ErrorCode::invalid, "{} is not one IPv4 address; give a prefix behind the UE with --route", prefix);
+        }
+        if (prefix.length == 128 && !prefix.address.is_ipv4()) prefix.length = 64;
+        normalise_prefix(prefix, "UE address");
+    }
+}
+
+void normalise(Session& session) {
+    if (!session.imsi.empty()) check_imsi(session.imsi);
+    normalise_ue(session.ue);
+    check_count(session.routes.size(), kMaxRoutes, "session", "routes");
+    normalise_prefixes(session.routes, "route");
+    for (const IpPrefix& route : session.routes) {
+        for (const IpPrefix& ue : session.ue) {
+            if (route.overlaps(ue) && !(is_unit(ue) && route.contains(ue))) {
+                fail(ErrorCode::invalid, "the route {} overlaps the UE's own prefix {}; leave it out", route, ue);
+            }
+        }
+    }
+
+    if (session.tunnels.empty()) fail(ErrorCode::invalid, "a session needs a tunnel");
+    check_count(session.tunnels.size(), kMaxTunnels, "session", "tunnels");
+    for (Tunnel& tunnel : session.tunnels) {
+        normalise_tunnel(tunnel);
+        if (tunnel.local && std::ranges::count(session.tunnels, tunnel.local, &Tunnel::local) > 1) {
+            fail(ErrorCode::invalid, "two tunnels have TEID {:#x} at {}", tunnel.local->teid, tunnel.local->address);
+        }
+    }
+}
+
+void normalise(Network& network) {
+    if (!is_plain_name(network.name, kMaxNetworkName)) {
+        fail(ErrorCode::invalid,
+             "'{}' is not a network name: use 1 to {} letters, digits, '-', '_' or '.', the first not '-' or '.'",
+             network.name, kMaxNetworkName);
+    }
+    check_core_side(network);
+    normalise_pools(network);
+    check_count(network.dns.size(), kMaxDnsServers, "network", "DNS servers");
+    for (const IpAddress& server : network.dns) {
+        if (server.is_unspecified() || server.is_multicast()) {
+            fail(ErrorCode::invalid, "the DNS server {} is not a unicast address", server);
+        }
+    }
+}
+
+}  // namespace gtpgw::core
