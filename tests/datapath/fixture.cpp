@@ -1,0 +1,104 @@
+#include "tests/datapath/fixture.hpp"
+
+namespace gtpgw::test {
+namespace {
+
+std::unique_ptr<Lab> suite_lab;
+
+Counters gateway_counters() {
+    Counters counters = suite_lab->gateway.counters();
+    counters.erase("other.passed");
+    return counters;
+}
+
+testing::AssertionResult both_links_silent() {
+    const auto access = suite_lab->access.drain();
+    const auto core = suite_lab->core.drain();
+    if (access.empty() && core.empty()) return testing::AssertionSuccess();
+    return testing::AssertionFailure() << access.size() << " unexpected frames on the access link and " << core.size()
+                                       << " on the core link, such as "
+                                       << to_hex(slice((access.empty() ? core : access).front(), 0, 160));
+}
+
+}  // namespace
+
+void DatapathTest::TearDownTestSuite() {
+    suite_lab.reset();
+}
+
+Lab& DatapathTest::lab() {
+    return *suite_lab;
+}
+
+void DatapathTest::SetUp() {
+    GTPGW_NEED_SANDBOX();
+    if (!suite_lab) {
+        suite_lab = std::make_unique<Lab>(lab_options());
+        try {
+            prepare();
+        } catch (...) {
+            suite_lab.reset();
+            throw;
+        }
+    }
+    baseline_ = gateway_counters();
+}
+
+void DatapathTest::TearDown() {
+    if (!suite_lab) return;
+    EXPECT_TRUE(both_links_silent());
+    lab().access.audited = lab().core.audited = true;
+    for (const auto& [key, value] : former_settings_) lab().gateway.run({"config", "set", key, value});
+    if (HasFailure()) std::cout << lab().gateway.attempt("stats");
+}
+
+testing::AssertionResult DatapathTest::counted(const Counters& expected) {
+    Counters now;
+    const bool reached = eventually([&] { return (now = gateway_counters()) - baseline_ == expected; });
+    const Counters growth = now - std::exchange(baseline_, now);
+    if (reached) return testing::AssertionSuccess();
+    return testing::AssertionFailure() << "counted " << testing::PrintToString(growth) << ", not "
+                                       << testing::PrintToString(expected);
+}
+
+testing::AssertionResult DatapathTest::dropped(const std::string& reason) {
+    const auto result = counted({{"drops." + reason, 1}});
+    const auto silent = both_links_silent();
+    return result ? silent : result;
+}
+
+void DatapathTest::configure(const std::string& key, const std::string& value) {
+    former_settings_.emplace(key, split(lab().gateway.run({"config", "get", key}), '\n').at(0));
+    lab().gateway.run({"config", "set", key, value});
+}
+
+void TunnelTest::SetUp() {
+    DatapathTest::SetUp();
+    if (!IsSkipped()) session = lab().add_session(outer());
+}
+
+testing::AssertionResult is_tunnelled(const Bytes& actual, const SessionInfo& session, const Bytes& inner,
+                                      const TunnelMarks& marks) {
+    const std::uint16_t port = Packet::parse(actual).source_port();
+    if (port < 63'000) return testing::AssertionFailure() << "the source port is " << port << ": " << to_hex(actual);
+
+    Gtp gtp{.teid = session.peer_teid};
+    if (marks.qfi) gtp.extensions = {GtpExtension::downlink_container(*marks.qfi)};
+    const Ip outer{.source = session.local, .destination = session.peer, .tos = marks.tos};
+    return same_bytes(actual, outer.carrying(Udp{port, gtpu_port, !session.peer.is_ipv4()}, gtp.carrying(inner)));
+}
+
+Bytes icmp_error(const IpAddress& source, const Icmp& icmp, const Bytes& offender) {
+    const std::uint8_t internetwork_control = 0xc0;
+    const Ip header{.source = source,
+                    .destination = Packet::parse(offender).ip.source,
+                    .tos = source.is_ipv4() ? internetwork_control : std::uint8_t{0}};
+    return header.carrying(icmp, slice(offender, 0, source.is_ipv4() ? 548 : 1232));
+}
+
+std::string families_name(const testing::TestParamInfo<Families>& info) {
+    const auto name = [](Family family) { return family == Family::ipv4 ? "Ipv4" : "Ipv6"; };
+    return std::string(name(info.param.inner)) + "In" + name(info.param.outer);
+}
+
+}  // namespace gtpgw::test
