@@ -75,6 +75,20 @@ nlohmann::json Gateway::json(const Command& arguments) const {
     return nlohmann::json::parse(run(arguments.behind({"--json"})));
 }
 
+bool Gateway::is_subscribed(const Process& events) const {
+    const std::filesystem::path process = "/proc/" + std::to_string(events.pid());
+    const auto is_socket = [](const std::filesystem::directory_entry& fd) {
+        std::error_code closed;
+        return fd.is_socket(closed);
+    };
+    // Once it sleeps with its socket open it has sent its request, which the controller reads before a later one.
+    const bool waiting = eventually([&] {
+        return std::ranges::any_of(std::filesystem::directory_iterator(process / "fd"), is_socket) &&
+               read_file(process / "status").find("State:\tS") != std::string::npos;
+    });
+    return waiting && attempt("status").ok();
+}
+
 SessionInfo Gateway::add_session(const Command& options) const {
     const auto added = json(options.behind({"session", "add"}));
     SessionInfo session{.id = added.at("id").is_string() ? added["id"].get<std::string>() : added["id"].dump(),

@@ -52,6 +52,9 @@ public:
     /// Like run(), with --json. The caller includes <nlohmann/json.hpp>.
     nlohmann::json json(const Command& arguments) const;
 
+    /// Waits until a started `events` will miss nothing.
+    [[nodiscard]] bool is_subscribed(const Process& events) const;
+
     /// `session add` with these options.
     SessionInfo add_session(const Command& options) const;
     [[nodiscard]] Counters counters() const;
