@@ -1,0 +1,174 @@
+#include <gtpgw/client.hpp>
+
+#include <ostream>
+
+#include <gtpgw/directories.hpp>
+
+#include "ctl/client/channel.hpp"
+#include "ctl/client/protocol.hpp"
+#include "ctl/client/text_file.hpp"
+#include "ctl/wire/fail.hpp"
+
+namespace gtpgw {
+namespace {
+
+using client::from_json;
+using client::json_text;
+using client::JsonObject;
+
+std::string how_to_start(std::string_view instance) {
+    return fmt::format("start one with 'gtpctl {}attach --access IF --core IF'",
+                       instance == "default" ? "" : fmt::format("--instance {} ", instance));
+}
+
+template <typename T>
+void visit_pages(client::Channel& channel, std::string_view method, const JsonObject& params,
+                 const std::function<void(const T&)>& visit) {
+    std::optional<std::string> from;
+    do {
+        auto page = from_json<client::Page<T>>(channel.call(method, JsonObject(params).add("from", from).text()));
+        for (const T& item : page.items) visit(item);
+        from = std::move(page.next);
+    } while (from);
+}
+
+template <typename T>
+std::vector<T> collect_pages(client::Channel& channel, std::string_view method, JsonObject params = {}) {
+    std::vector<T> items;
+    visit_pages<T>(channel, method, params.add("limit", client::kMaxPageItems),
+                   [&](const T& item) { items.push_back(item); });
+    return items;
+}
+
+}  // namespace
+
+Client::Client(std::string_view instance)
+    : Client(std::make_unique<client::Channel>(Directories(instance).socket(), how_to_start(instance))) {}
+
+Client::Client(std::unique_ptr<client::Channel> channel) : channel_(std::move(channel)) {}
+Client::Client(Client&& other) noexcept = default;
+Client& Client::operator=(Client&& other) noexcept = default;
+Client::~Client() = default;
+
+Client Client::at_socket(const std::filesystem::path& socket) {
+    return Client(std::make_unique<client::Channel>(socket, how_to_start("default")));
+}
+
+void Client::set_timeout(std::chrono::milliseconds timeout) {
+    channel_->set_timeout(timeout);
+}
+
+Status Client::attach(const Attachment& attachment) {
+    return from_json<Status>(channel_->call("attach", json_text(attachment)));
+}
+
+void Client::detach(bool purge) {
+    channel_->call("detach", JsonObject().add("purge", purge).text());
+}
+
+Status Client::status() {
+    return from_json<Status>(channel_->call("status"));
+}
+
+Statistics Client::statistics() {
+    return from_json<Statistics>(channel_->call("stats"));
+}
+
+std::vector<PathStatus> Client::paths() {
+    return collect_pages<PathStatus>(*channel_, "path.list");
+}
+
+std::map<std::string, std::string> Client::settings() {
+    return from_json<std::map<std::string, std::string>>(channel_->call("config.get"));
+}
+
+std::string Client::setting(const std::string& key) {
+    return from_json<std::string>(
+        client::result_member(channel_->call("config.get", JsonObject().add("key", key).text()), key));
+}
+
+void Client::configure(const std::string& key, const std::string& value) {
+    channel_->call("config.set", JsonObject().add("key", key).add("value", value).text());
+}
+
+NetworkStatus Client::add_network(const NetworkOptions& options) {
+    return from_json<NetworkStatus>(channel_->call("network.add", json_text(options)));
+}
+
+NetworkStatus Client::change_network(const NetworkOptions& options) {
+    return from_json<NetworkStatus>(channel_->call("network.set", json_text(options)));
+}
+
+void Client::remove_network(const std::string& name) {
+    channel_->call("network.del", JsonObject().add("name", name).text());
+}
+
+std::vector<NetworkStatus> Client::networks() {
+    return collect_pages<NetworkStatus>(*channel_, "network.list");
+}
+
+void Client::reserve(const Reservation& reservation) {
+    channel_->call("network.reserve", json_text(reservation));
+}
+
+void Client::unreserve(const std::string& network, const std::string& imsi) {
+    channel_->call("network.unreserve", JsonObject().add("network", network).add("imsi", imsi).text());
+}
+
+std::vector<Reservation> Client::reservations(const std::string& network) {
+    return collect_pages<Reservation>(*channel_, "network.reservations", JsonObject().add("network", network));
+}
+
+SessionStatus Client::add_session(const SessionOptions& options) {
+    return from_json<SessionStatus>(channel_->call("session.add", json_text(options)));
+}
+
+SessionStatus Client::change_session(SessionId id, const SessionOptions& options) {
+    return from_json<SessionStatus>(channel_->call("session.set", JsonObject(json_text(options)).add("id", id).text()));
+}
+
+SessionStatus Client::remove_session(SessionId id) {
+    return from_json<SessionStatus>(channel_->call("session.del", JsonObject().add("id", id).text()));
+}
+
+SessionStatus Client::session(SessionId id) {
+    return from_json<SessionStatus>(channel_->call("session.show", JsonObject().add("id", id).text()));
+}
+
+void Client::for_each_session(const std::function<void(const SessionStatus&)>& visit) {
+    visit_pages(*channel_, "session.list", {}, visit);
+}
+
+std::uint64_t Client::import_sessions(std::istream& file, const std::string& name,
+                                      const std::function<void(const ImportProgress&)>& on_progress) {
+    client::TextFile text(file, name);
+    channel_->call("import.begin", JsonObject().add("name", name).text());
+    for (std::string piece = text.read(); !piece.empty(); piece = text.read()) {
+        channel_->call("import.append", JsonObject().add("text", piece).text());
+    }
+    return from_json<std::uint64_t>(
+        client::result_member(channel_->call("import.apply", "{}", on_progress), "sessions"));
+}
+
+void Client::export_sessions(std::ostream& file, FileFormat format) {
+    std::optional<std::string> from;
+    do {
+        const auto& page =
+            channel_->call("session.export", JsonObject().add("format", format).add("from", from).text());
+        file << from_json<std::string>(client::result_member(page, "text"));
+        from = from_json<std::optional<std::string>>(client::result_member(page, "next"));
+    } while (from && file);
+    if (!file.flush()) fail_errno(errno, "cannot write the sessions");
+}
+
+void Client::subscribe() {
+    if (!subscribed_) channel_->call("events.subscribe");
+    subscribed_ = true;
+}
+
+std::optional<Event> Client::next_event(std::optional<std::chrono::milliseconds> timeout) {
+    subscribe();
+    return channel_->next_event(timeout);
+}
+
+}  // namespace gtpgw

@@ -1,0 +1,54 @@
+// The public values as JSON, for the server, the client and `gtpctl --json`. json.cpp lists the types that convert.
+#pragma once
+
+#include <map>
+#include <nlohmann/json_fwd.hpp>
+#include <string>
+#include <string_view>
+
+namespace gtpgw::client {
+
+using Json = nlohmann::json;
+
+/// A request with a member that the controller does not know is a mistake. An answer with one is from a later release.
+enum class UnknownMembers : bool { ignore, refuse };
+
+/// One line of ASCII.
+template <typename T>
+std::string json_text(const T& value);
+
+/// Throws Error, naming the member that is wrong.
+template <typename T>
+T from_json(const Json& json, UnknownMembers unknown = UnknownMembers::ignore);
+
+/// Null if `object` has no such member, or is no object.
+const Json* find_member(const Json& object, std::string_view name);
+
+/// Throws Error for bad syntax, or for nesting past kMaxNesting.
+Json parse_json(std::string_view text);
+/// Parses and converts, refusing unknown members.
+template <typename T>
+T from_json_text(std::string_view text);
+
+/// An object in which the settings that are numbers or booleans have that type.
+std::string settings_json_text(const std::map<std::string, std::string>& settings);
+
+/// Writes a small object that has no type of its own.
+class JsonObject {
+public:
+    JsonObject() = default;
+    /// Goes on from the members of this object.
+    explicit JsonObject(std::string object) : text_(std::move(object)) {}
+
+    template <typename T>
+    JsonObject& add(std::string_view name, const T& value) {
+        return add_json(name, json_text(value));
+    }
+    JsonObject& add_json(std::string_view name, std::string_view json);
+    [[nodiscard]] const std::string& text() const { return text_; }
+
+private:
+    std::string text_ = "{}";
+};
+
+}  // namespace gtpgw::client
