@@ -1,1 +1,2 @@
-gtpgw_library(api gtpgw_core gtpgw_net gtpgw_client)
+find_library(CSV_LIBRARY csv REQUIRED)
+gtpgw_library(api gtpgw_core gtpgw_net gtpgw_client ${CSV_LIBRARY})

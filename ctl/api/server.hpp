@@ -1,10 +1,11 @@
-// The control socket.
+// The control socket: JSON-RPC 2.0, one message a line. docs/api.md describes it.
 #pragma once
 
 #include <filesystem>
 #include <memory>
 #include <string>
 
+#include "ctl/api/limits.hpp"
 #include "ctl/core/instance.hpp"
 #include "ctl/net/loop.hpp"
 
@@ -13,7 +14,7 @@ namespace gtpgw::api {
 class Server {
 public:
     /// Listens on `socket`, replacing a stale one, for root alone. Destroying it removes the socket.
-    Server(net::Loop& loop, core::Instance& instance, const std::filesystem::path& socket);
+    Server(net::Loop& loop, core::Instance& instance, const std::filesystem::path& socket, const Limits& limits = {});
     ~Server();
     Server(const Server&) = delete;
     Server& operator=(const Server&) = delete;
@@ -23,7 +24,7 @@ public:
 
 private:
     struct Parts;
-    std::unique_ptr<Parts> parts_;
+    std::shared_ptr<Parts> parts_;
 };
 
 }  // namespace gtpgw::api

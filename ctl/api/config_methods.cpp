@@ -1,0 +1,37 @@
+#include "ctl/api/group.hpp"
+#include "ctl/api/method.hpp"
+
+namespace gtpgw::api {
+namespace {
+
+std::string get_config(Call& call) {
+    const auto key = call.optional<std::string>("key");
+    const core::Settings& settings = call.instance.gateway().settings();
+    return key ? client::JsonObject().add(*key, settings.get(*key)).text() : client::json_text(settings.all());
+}
+
+std::string set_config(Call& call) {
+    const auto key = call.required<std::string>("key");
+    const auto value = call.required<std::string>("value");
+    core::Gateway& gateway = call.instance.gateway();
+
+    // The core cannot look a group up.
+    core::Settings wanted = gateway.settings();
+    wanted.set(key, value);
+    if (!wanted.socket_group.empty() && wanted.socket_group != gateway.settings().socket_group) {
+        group_id(wanted.socket_group);
+    }
+    gateway.configure(key, value);
+    return kNoResult;
+}
+
+}  // namespace
+
+Methods config_methods() {
+    return {
+        {"config.get", Effect::reads, get_config, {"key"}},
+        {"config.set", Effect::changes, set_config, {"key", "value"}},
+    };
+}
+
+}  // namespace gtpgw::api

@@ -1,0 +1,203 @@
+#include "ctl/api/conversation.hpp"
+
+#include <nlohmann/json.hpp>
+
+#include "ctl/wire/text.hpp"
+
+namespace gtpgw::api {
+namespace {
+
+using client::Json;
+
+std::string error_outcome(int code, std::string_view message) {
+    return fmt::format(R"("error":{{"code":{},"message":{}}})", code, client::json_text(std::string(message)));
+}
+
+std::string error_outcome(ErrorCode code, std::string_view message) {
+    return error_outcome(static_cast<int>(code), message);
+}
+
+void append_answer(std::string& output, std::string_view id, std::string_view outcome) {
+    output.append(R"({"jsonrpc":"2.0","id":)").append(id).append(1, ',').append(outcome).append(1, '}');
+}
+
+bool is_request_id(const Json& id) {
+    return id.is_string() || id.is_number() || id.is_null();
+}
+
+/// Empty if it is a request (JSON-RPC 2.0 section 4).
+std::string_view request_fault(const Json& request) {
+    if (!request.is_object()) return "a request is a JSON object";
+    const Json* const version = client::find_member(request, "jsonrpc");
+    const Json* const method = client::find_member(request, "method");
+    const Json* const params = client::find_member(request, "params");
+    const Json* const id = client::find_member(request, "id");
+    if (version == nullptr || *version != "2.0") return R"(a request needs "jsonrpc":"2.0")";
+    if (method == nullptr || !method->is_string()) return R"(a request needs a "method" that is a string)";
+    if (params != nullptr && !params->is_structured() && !params->is_null()) return R"("params" must be an object)";
+    if (id != nullptr && !is_request_id(*id)) return R"("id" must be a string or a number)";
+    return {};
+}
+
+/// Moves the parameters that the method lists out of `params`. Null stands for one that is left out.
+Json take_named_parameters(const Method& method, Json& params) {
+    if (params.empty()) params = Json::object();
+    if (!params.is_object()) throw BadParams("parameters go by name, in an object");
+    Json named = Json::object();
+    for (const std::string_view name : method.parameters) {
+        const auto found = params.find(name);
+        if (found == params.end()) continue;
+        if (!found->is_null()) named.emplace(name, std::move(*found));
+        params.erase(found);
+    }
+    if (!method.takes_object && !params.empty()) {
+        throw BadParams(fmt::format("{} has no parameter {}", method.name, wire::quote(params.begin().key())));
+    }
+    return named;
+}
+
+}  // namespace
+
+/// The answers to one message.
+struct Conversation::Reply {
+    struct Answer {
+        std::string id;
+        std::string outcome;
+    };
+
+    std::vector<Answer> answers;
+    std::size_t bytes = 0;
+    std::size_t awaited_commits = 0;
+    bool is_batch = false;
+};
+
+Conversation::Conversation(std::shared_ptr<Service> service, std::function<void()> on_ready)
+    : service_(std::move(service)),
+      on_ready_(std::move(on_ready)),
+      caller_{.upload = Upload(service_->uploaded_bytes, service_->limits.import_bytes)} {}
+
+void Conversation::handle(std::string_view line) {
+    if (wire::trim(line).empty()) return;
+    Json message;
+    try {
+        message = client::parse_json(line);
+    } catch (const Error& error) {
+        return refuse(client::kParseError, error.what());
+    }
+    if (!message.is_array()) return handle_request(message, open_reply());
+    if (message.empty() || message.size() > client::kMaxBatchRequests) {
+        return refuse(client::kInvalidRequest,
+                      fmt::format("a batch has from 1 to {} requests", client::kMaxBatchRequests));
+    }
+    Reply& reply = open_reply();
+    reply.is_batch = true;
+    for (Json& request : message) handle_request(request, reply);
+}
+
+void Conversation::refuse(int code, std::string_view message) {
+    caller_.upload.discard();  // The message may have been a piece of it.
+    add_answer(open_reply(), "null", error_outcome(code, message));
+}
+
+void Conversation::take_answers(std::string& output) {
+    for (; !replies_.empty() && replies_.front()->awaited_commits == 0; replies_.pop_front()) {
+        const Reply& reply = *replies_.front();
+        held_bytes_ -= reply.bytes;
+        if (reply.answers.empty()) continue;
+        if (reply.is_batch) output += '[';
+        for (const Reply::Answer& answer : reply.answers) {
+            append_answer(output, answer.id, answer.outcome);
+            output += ',';
+        }
+        output.pop_back();
+        output += reply.is_batch ? "]\n" : "\n";
+    }
+}
+
+Conversation::Reply& Conversation::open_reply() {
+    return *replies_.emplace_back(std::make_shared<Reply>());
+}
+
+void Conversation::handle_request(Json& request, Reply& reply) {
+    const Json* const id = client::find_member(request, "id");
+    std::string id_text = id != nullptr && is_request_id(*id) ? id->dump(-1, ' ', /*ensure_ascii=*/true) : "null";
+    if (const std::string_view fault = request_fault(request); !fault.empty()) {
+        caller_.upload.discard();
+        return add_answer(reply, std::move(id_text), error_outcome(client::kInvalidRequest, fault));
+    }
+
+    const auto& name = request["method"].get_ref<const std::string&>();
+    const auto method = std::ranges::find(all_methods(), name, &Method::name);
+    bool awaits_commit = false;
+    std::string outcome;
+    if (method == all_methods().end()) {
+        outcome = error_outcome(client::kMethodNotFound,
+                                fmt::format("there is no method {}; 'hello' lists them", wire::quote(name)));
+    } else if (reply.bytes > service_->limits.queued_bytes) {
+        caller_.upload.discard();
+        outcome =
+            error_outcome(ErrorCode::exhausted, "not run: the batch's answers are too large; send smaller batches");
+    } else {
+        outcome = invoke(*method, request["params"], awaits_commit);
+    }
+
+    const auto answer = id != nullptr ? std::optional(reply.answers.size()) : std::nullopt;
+    if (answer) {
+        add_answer(reply, std::move(id_text), std::move(outcome));
+    } else {  // A notification has no answer, but its work counts towards the limit.
+        reply.bytes += outcome.size();
+        held_bytes_ += outcome.size();
+    }
+    if (awaits_commit) hold_until_commit(answer, method->effect == Effect::changes);
+}
+
+std::string Conversation::invoke(const Method& method, Json& params, bool& awaits_commit) {
+    try {
+        const Json named = take_named_parameters(method, params);
+        Call call{service_->instance, caller_, named, params};
+        std::string outcome = R"("result":)" + method.run(call);
+        awaits_commit =
+            method.effect == Effect::changes || (method.effect == Effect::reads && service_->uncommitted_changes > 0);
+        return outcome;
+    } catch (const BadParams& error) {
+        if (method.name.starts_with("import.")) caller_.upload.discard();
+        return error_outcome(client::kInvalidParams, error.what());
+    } catch (const Error& error) {
+        return error_outcome(error.code(), error.what());
+    } catch (const std::exception& error) {
+        return error_outcome(ErrorCode::system, error.what());
+    }
+}
+
+void Conversation::add_answer(Reply& reply, std::string id, std::string outcome) {
+    reply.bytes += id.size() + outcome.size();
+    held_bytes_ += id.size() + outcome.size();
+    reply.answers.push_back({std::move(id), std::move(outcome)});
+}
+
+void Conversation::hold_until_commit(std::optional<std::size_t> answer, bool is_change) {
+    // Each answer waits by itself: a method in the middle of a batch may commit what came before it.
+    ++replies_.back()->awaited_commits;
+    if (is_change) ++service_->uncommitted_changes;
+    service_->instance.after_commit(
+        [this, service = service_, held = std::weak_ptr(replies_.back()), answer, is_change](const Error* failure) {
+            if (is_change) --service->uncommitted_changes;
+            const auto reply = held.lock();
+            if (!reply) return;  // The client has gone, and `this` with it.
+            if (failure != nullptr && answer)
+                reply->answers[*answer].outcome = error_outcome(failure->code(), failure->what());
+            if (--reply->awaited_commits == 0) on_ready_();
+        });
+}
+
+std::string notification_line(std::string_view method, std::string_view params) {
+    return fmt::format(R"({{"jsonrpc":"2.0","method":"{}","params":{}}})", method, params) + '\n';
+}
+
+std::string farewell_line(ErrorCode code, std::string_view message) {
+    std::string line;
+    append_answer(line, "null", error_outcome(code, message));
+    return line + '\n';
+}
+
+}  // namespace gtpgw::api

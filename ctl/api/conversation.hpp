@@ -1,0 +1,57 @@
+// JSON-RPC 2.0 with one client: lines in, and answers out in the order of their requests. No I/O.
+#pragma once
+
+#include <deque>
+#include <memory>
+
+#include "ctl/api/limits.hpp"
+#include "ctl/api/method.hpp"
+
+namespace gtpgw::api {
+
+/// What all clients share.
+struct Service {
+    core::Instance& instance;
+    Limits limits;
+    std::size_t uploaded_bytes = 0;
+    std::size_t uncommitted_changes = 0;
+};
+
+class Conversation {
+public:
+    /// `on_ready` is called when a commit has released answers, which may be during handle().
+    Conversation(std::shared_ptr<Service> service, std::function<void()> on_ready);
+
+    Caller& caller() { return caller_; }
+
+    void handle(std::string_view line);
+    /// Answers a message that could not be read.
+    void refuse(int code, std::string_view message);
+
+    /// Appends the answers that are ready, a line for each message.
+    void take_answers(std::string& output);
+    [[nodiscard]] bool has_held_answers() const { return !replies_.empty(); }
+    [[nodiscard]] std::size_t held_bytes() const { return held_bytes_; }
+
+private:
+    struct Reply;
+
+    Reply& open_reply();
+    void handle_request(client::Json& request, Reply& reply);
+    /// Returns the member "result" or "error". Sets `awaits_commit` if the answer must wait for the next commit.
+    std::string invoke(const Method& method, client::Json& params, bool& awaits_commit);
+    void add_answer(Reply& reply, std::string id, std::string outcome);
+    void hold_until_commit(std::optional<std::size_t> answer, bool is_change);
+
+    std::shared_ptr<Service> service_;
+    std::function<void()> on_ready_;
+    Caller caller_;
+    std::deque<std::shared_ptr<Reply>> replies_;
+    std::size_t held_bytes_ = 0;
+};
+
+/// Whole lines.
+std::string notification_line(std::string_view method, std::string_view params);
+std::string farewell_line(ErrorCode code, std::string_view message);
+
+}  // namespace gtpgw::api

@@ -1,0 +1,60 @@
+#include "ctl/api/method.hpp"
+
+namespace gtpgw::api {
+namespace {
+
+std::string hello(Call& call) {
+    const auto wanted = call.optional<std::uint32_t>("protocol").value_or(client::kProtocolVersion);
+    if (wanted != client::kProtocolVersion) {
+        fail(ErrorCode::conflict,
+             "this controller speaks protocol {}, not {}; use the gtpctl or library of its release",
+             client::kProtocolVersion, wanted);
+    }
+    std::vector<std::string> names;
+    for (const Method& method : all_methods()) names.emplace_back(method.name);
+    return client::JsonObject().add("protocol", client::kProtocolVersion).add("methods", names).text();
+}
+
+std::string attach_instance(Call& call) {
+    call.instance.attach(call.object<Attachment>());
+    return client::json_text(call.instance.status());
+}
+
+std::string detach_instance(Call& call) {
+    call.instance.detach(call.optional<bool>("purge").value_or(false));
+    return kNoResult;
+}
+
+std::string show_status(Call& call) {
+    return client::json_text(call.instance.status());
+}
+
+std::string show_statistics(Call& call) {
+    return client::json_text(call.instance.statistics());
+}
+
+std::string subscribe_to_events(Call& call) {
+    call.caller.subscribed = true;
+    return kNoResult;
+}
+
+std::string unsubscribe_from_events(Call& call) {
+    call.caller.subscribed = false;
+    return kNoResult;
+}
+
+}  // namespace
+
+Methods instance_methods() {
+    return {
+        {"hello", Effect::settles, hello, {"protocol"}},
+        {.name = "attach", .effect = Effect::settles, .run = attach_instance, .takes_object = true},
+        {"detach", Effect::settles, detach_instance, {"purge"}},
+        {"status", Effect::reads, show_status},
+        {"stats", Effect::reads, show_statistics},
+        {"events.subscribe", Effect::settles, subscribe_to_events},
+        {"events.unsubscribe", Effect::settles, unsubscribe_from_events},
+    };
+}
+
+}  // namespace gtpgw::api

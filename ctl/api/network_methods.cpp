@@ -1,0 +1,78 @@
+#include <gtpgw/client.hpp>
+
+#include "ctl/api/method.hpp"
+
+namespace gtpgw::api {
+namespace {
+
+/// What an option makes meaningless goes with it: the other kind of core side, and the gateways of former pools.
+Network with_options(Network network, const NetworkOptions& options) {
+    if (options.core || options.device) {
+        network.core = options.core.value_or("");
+        network.device = options.device.value_or("");
+        if (network.core.empty()) network.vlan.reset();
+    }
+    if (options.pools) {
+        network.pools = *options.pools;
+        std::erase_if(network.gateways, [&](const IpAddress& gateway) {
+            return std::ranges::none_of(network.pools, [&](const IpPrefix& pool) { return pool.contains(gateway); });
+        });
+    }
+    if (options.vlan) network.vlan = *options.vlan;
+    if (options.table) network.table = *options.table;
+    if (options.gateways) network.gateways = *options.gateways;
+    if (options.dns) network.dns = *options.dns;
+    return network;
+}
+
+std::string add_network(Call& call) {
+    const auto options = call.object<NetworkOptions>();
+    return client::json_text(call.instance.add_network(with_options({.name = options.name}, options)));
+}
+
+std::string set_network(Call& call) {
+    const auto options = call.object<NetworkOptions>();
+    const core::Gateway& gateway = call.instance.gateway();
+    const Network& present = gateway.networks().at(gateway.network_id(options.name));
+    return client::json_text(call.instance.change_network(with_options(present, options)));
+}
+
+std::string delete_network(Call& call) {
+    call.instance.remove_network(call.required<std::string>("name"));
+    return kNoResult;
+}
+
+std::string list_networks(Call& call) {
+    return page_text(call, call.instance.networks(), [](const NetworkStatus& status) { return status.network.name; });
+}
+
+std::string reserve_addresses(Call& call) {
+    call.instance.gateway().reserve(call.object<Reservation>());
+    return kNoResult;
+}
+
+std::string unreserve_addresses(Call& call) {
+    call.instance.gateway().unreserve(call.required<std::string>("network"), call.required<std::string>("imsi"));
+    return kNoResult;
+}
+
+std::string list_reservations(Call& call) {
+    return page_text(call, call.instance.gateway().reservations(call.required<std::string>("network")),
+                     [](const Reservation& reservation) { return reservation.imsi; });
+}
+
+}  // namespace
+
+Methods network_methods() {
+    return {
+        {.name = "network.add", .effect = Effect::settles, .run = add_network, .takes_object = true},
+        {.name = "network.set", .effect = Effect::settles, .run = set_network, .takes_object = true},
+        {"network.del", Effect::settles, delete_network, {"name"}},
+        {"network.list", Effect::reads, list_networks, {"from", "limit"}},
+        {.name = "network.reserve", .effect = Effect::changes, .run = reserve_addresses, .takes_object = true},
+        {"network.unreserve", Effect::changes, unreserve_addresses, {"network", "imsi"}},
+        {"network.reservations", Effect::reads, list_reservations, {"network", "from", "limit"}},
+    };
+}
+
+}  // namespace gtpgw::api

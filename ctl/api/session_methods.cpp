@@ -1,0 +1,67 @@
+#include "ctl/api/method.hpp"
+#include "ctl/wire/text.hpp"
+
+namespace gtpgw::api {
+namespace {
+
+std::string add_session(Call& call) {
+    core::Gateway& gateway = call.instance.gateway();
+    return client::json_text(gateway.status_of(gateway.add_session(call.object<SessionOptions>())));
+}
+
+std::string set_session(Call& call) {
+    core::Gateway& gateway = call.instance.gateway();
+    const auto id = call.required<SessionId>("id");
+    return client::json_text(gateway.status_of(gateway.change_session(id, call.object<SessionOptions>())));
+}
+
+std::string delete_session(Call& call) {
+    return client::json_text(call.instance.gateway().remove_session(call.required<SessionId>("id")));
+}
+
+std::string show_session(Call& call) {
+    const core::Gateway& gateway = call.instance.gateway();
+    return client::json_text(gateway.status_of(gateway.session(call.required<SessionId>("id"))));
+}
+
+std::string list_sessions(Call& call) {
+    const core::Gateway& gateway = call.instance.gateway();
+    client::Page<SessionStatus> page;
+    page.next = visit_session_page(
+        call, [&](Session&& session) { page.items.push_back(gateway.status_of(std::move(session))); });
+    return client::json_text(page);
+}
+
+}  // namespace
+
+std::optional<std::string> visit_session_page(const Call& call, const std::function<void(Session&&)>& visit) {
+    const auto first = wire::parse_number<SessionId>(call.optional<std::string>("from").value_or("0"));
+    std::uint32_t room = call.page_limit();
+    std::optional<std::string> next;
+    call.instance.gateway().scan_sessions(first, [&](Session&& session) {
+        if (room == 0) {
+            next = std::to_string(session.id);
+            return false;
+        }
+        --room;
+        visit(std::move(session));
+        return true;
+    });
+    return next;
+}
+
+Methods session_methods() {
+    return {
+        {.name = "session.add", .effect = Effect::changes, .run = add_session, .takes_object = true},
+        {.name = "session.set",
+         .effect = Effect::changes,
+         .run = set_session,
+         .parameters = {"id"},
+         .takes_object = true},
+        {"session.del", Effect::changes, delete_session, {"id"}},
+        {"session.show", Effect::reads, show_session, {"id"}},
+        {"session.list", Effect::reads, list_sessions, {"from", "limit"}},
+    };
+}
+
+}  // namespace gtpgw::api

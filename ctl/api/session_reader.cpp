@@ -1,0 +1,208 @@
+#include "ctl/api/csv.hpp"
+#include "ctl/api/lines.hpp"
+#include "ctl/api/session_file.hpp"
+#include "ctl/client/json.hpp"
+#include "ctl/client/session_fields.hpp"
+#include "ctl/wire/fail.hpp"
+#include "ctl/wire/text.hpp"
+
+namespace gtpgw::api {
+namespace {
+
+using client::SessionField;
+using Cells = std::span<const std::string>;
+
+constexpr std::string_view kCsvSeparators = ",;\t|";
+constexpr std::string_view kHeaderRemedy = "the first row must name the columns, such as 'ue,teid,peer,peer-teid'";
+
+bool is_blank_or_comment(std::string_view line) {
+    // Ctrl-Z ends files from DOS tools.
+    return wire::trim(line).empty() || line == "\x1a" || wire::trim(line).starts_with('#');
+}
+
+/// Without the mark of a header that is written as a comment.
+std::string_view header_text(std::string_view line) {
+    if (line.starts_with("\ufeff")) line.remove_prefix(3);
+    if (line.starts_with('#')) line.remove_prefix(1);
+    return line;
+}
+
+/// The separator with which this line names the most columns, if it names two or more.
+std::optional<char> header_separator(std::string_view line) {
+    std::optional<char> best;
+    std::ptrdiff_t most = 1;
+    for (const char separator : kCsvSeparators) {
+        CsvSplitter splitter(separator);
+        if (!splitter.feed(header_text(line))) continue;
+        const auto named = std::ranges::count_if(splitter.cells(), client::find_session_field);
+        if (named > most) best = separator;
+        most = std::max(most, named);
+    }
+    return best;
+}
+
+/// A line above the header is skipped as a title, unless it has addresses and so may be a session.
+bool looks_like_session(std::string_view line) {
+    const auto is_address = [](std::string_view cell) {
+        try {
+            IpPrefix::parse(cell);
+            return true;
+        } catch (const Error&) {
+            return false;
+        }
+    };
+    return std::ranges::any_of(kCsvSeparators, [&](char separator) {
+        CsvSplitter splitter(separator);
+        splitter.feed(line);
+        const auto filled = std::ranges::count_if(splitter.cells(), [](const auto& cell) { return !cell.empty(); });
+        return filled > 1 && std::ranges::any_of(splitter.cells(), is_address);
+    });
+}
+
+class SessionReader {
+public:
+    SessionReader(std::string_view text, const SessionVisitor& visit) : lines_(text), visit_(visit) {}
+
+    void read() {
+        for (std::size_t titles = 0; next_line();) {
+            const std::string_view line = wire::trim(lines_.line());
+            if (line.starts_with('{')) return read_json_lines();
+            if (line.starts_with("[{") || line == "[") {
+                fail(ErrorCode::invalid, "this is a JSON array; give one object a line, as \"jq -c '.[]'\" writes");
+            }
+            if (const auto separator = header_separator(lines_.line())) return read_csv(*separator);
+            if (is_blank_or_comment(line)) continue;
+            if (first_title_ == 0) first_title_ = line_number_;
+            if (looks_like_session(line))
+                fail(ErrorCode::invalid, "a session comes before any header; {}", kHeaderRemedy);
+            if (++titles > kMaxLinesAboveHeader) break;
+        }
+        if (first_title_ == 0) return;  // An empty file is what an export of no sessions writes as JSON Lines.
+        line_number_ = first_title_;
+        fail(ErrorCode::invalid, "found no header row; {}", kHeaderRemedy);
+    }
+
+    /// Where reading stopped, such as "line 3, column 2 (teid)".
+    [[nodiscard]] std::string position() const {
+        std::string text = fmt::format("line {}", line_number_);
+        if (column_) text += fmt::format(", column {}", *column_ + 1);
+        if (column_ && field_at(*column_) != nullptr) text += fmt::format(" ({})", field_at(*column_)->name);
+        return text;
+    }
+
+private:
+    bool next_line() {
+        if (!lines_.advance()) return false;
+        line_number_ = lines_.number();
+        if (lines_.line().size() > kMaxRowBytes)
+            fail(ErrorCode::invalid, "the line is longer than {} bytes", kMaxRowBytes);
+        return true;
+    }
+
+    void read_json_lines() {
+        if (first_title_ != 0) {
+            line_number_ = first_title_;
+            fail(ErrorCode::invalid, "this is not a JSON object, though later lines are; mend it, or put # in front");
+        }
+        do {
+            if (is_blank_or_comment(lines_.line())) continue;
+            deliver(client::from_json_text<SessionOptions>(wire::trim(lines_.line())));
+        } while (next_line());
+    }
+
+    void read_csv(char separator) {
+        CsvSplitter splitter(separator);
+        const std::string_view header = header_text(lines_.line());
+        splitter.feed(header);
+        read_header(splitter.cells());
+        while (next_line()) {
+            // The header comes again where files were joined.
+            if (is_blank_or_comment(lines_.line()) || header_text(lines_.line()) == header) continue;
+            split_row(splitter);
+            read_row(splitter.cells());
+        }
+    }
+
+    void split_row(CsvSplitter& splitter) {
+        const std::size_t start = lines_.offset();
+        while (!splitter.feed(lines_.line())) {
+            if (!lines_.advance() || lines_.offset() - start > kMaxRowBytes) {
+                column_ = splitter.cells().size();
+                fail(ErrorCode::invalid, "a quote is opened and never closed");
+            }
+        }
+    }
+
+    void read_header(Cells names) {
+        for (std::size_t i = 0; i < names.size(); ++i) {
+            column_ = i;
+            const SessionField* const field = names[i].empty() ? nullptr : &client::session_field(names[i]);
+            if (field != nullptr && std::ranges::count(fields_, field) != 0) {
+                fail(ErrorCode::invalid, "there are two columns '{}'; keep one, with several values in a cell",
+                     field->name);
+            }
+            fields_.push_back(field);
+        }
+        column_.reset();
+        for (const SessionField& field : client::session_fields()) {
+            if (field.required && std::ranges::count(fields_, &field) == 0) {
+                fail(ErrorCode::invalid, "the header lacks the column '{}'", field.name);
+            }
+        }
+    }
+
+    void read_row(Cells cells) {
+        SessionOptions options;
+        bool blank = true;
+        for (std::size_t i = 0; i < cells.size(); ++i) {
+            if (cells[i].empty()) continue;
+            blank = false;
+            column_ = i;
+            if (field_at(i) == nullptr) {
+                fail(ErrorCode::invalid,
+                     "{} stands under no column name; name or remove the column, or quote the cell "
+                     "that holds a separator",
+                     wire::quote(cells[i]));
+            }
+            field_at(i)->parse(options, cells[i]);
+        }
+        column_.reset();
+        if (!blank) deliver(options);
+    }
+
+    void deliver(const SessionOptions& options) {
+        if (!options.peer) missing("peer");
+        if (!options.peer_teid) missing("peer-teid");
+        visit_(options, lines_.offset());
+    }
+
+    [[noreturn]] void missing(std::string_view name) {
+        const auto found = std::ranges::find(fields_, &client::session_field(name));
+        if (found != fields_.end()) column_ = found - fields_.begin();
+        fail(ErrorCode::invalid, "a session needs a value for '{}'", name);
+    }
+
+    [[nodiscard]] const SessionField* field_at(std::size_t column) const {
+        return column < fields_.size() ? fields_[column] : nullptr;
+    }
+
+    Lines lines_;
+    const SessionVisitor& visit_;
+    std::vector<const SessionField*> fields_;  ///< By column; null for one without a name.
+    std::size_t first_title_ = 0;
+    std::size_t line_number_ = 0;
+    std::optional<std::size_t> column_;
+};
+
+}  // namespace
+
+void read_sessions(std::string_view name, std::string_view text, const SessionVisitor& visit) {
+    SessionReader reader(text, visit);
+    try {
+        reader.read();
+    } catch (const Error& error) {
+        fail(error.code(), "{}, {}: {}", name, reader.position(), error.what());
+    }
+}
+
+}  // namespace gtpgw::api
