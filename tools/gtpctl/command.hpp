@@ -1,0 +1,96 @@
+// What a command is. Each noun has a file that lists its commands; main.cpp gathers the lists.
+#pragma once
+
+#include <map>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include <gtpgw/client.hpp>
+
+#include "ctl/client/names.hpp"
+
+namespace gtpgw::cli {
+
+/// Ends the program with status 2.
+class UsageError : public std::runtime_error {
+public:
+    using std::runtime_error::runtime_error;
+};
+
+enum class Takes : std::uint8_t {
+    nothing,  ///< A flag. Its value is "true".
+    toggle,   ///< A flag with a --no- form. Its value is "true" or "false".
+    value,
+    list,  ///< Its value is all the words that were given, with spaces between.
+};
+
+struct Option {
+    std::string name;  ///< `--name`, or `NAME` for a positional argument.
+    Takes takes;
+    std::string placeholder;
+    std::string help;
+    bool required = false;
+};
+
+inline Option positional(std::string name, std::string help, bool required = true) {
+    return {std::move(name), Takes::value, "", std::move(help), required};
+}
+
+/// One run of a command.
+struct Invocation {
+    std::string instance;
+    bool json = false;
+    std::map<std::string, std::string> values;  ///< Of the options that were given, by name.
+
+    [[nodiscard]] Client connect() const { return Client(instance); }
+
+    [[nodiscard]] bool has(const std::string& name) const { return values.contains(name); }
+    [[nodiscard]] std::optional<std::string> text(const std::string& name) const {
+        return has(name) ? std::optional(values.at(name)) : std::nullopt;
+    }
+    /// The value of an option that was given. One that `parse` refuses is wrong usage.
+    template <typename Parse>
+    auto value(const std::string& name, Parse parse) const {
+        try {
+            return parse(wire::trim(values.at(name)));
+        } catch (const Error& error) {
+            throw UsageError(name + ": " + error.what());
+        }
+    }
+    template <typename Parse>
+    auto optional(const std::string& name, Parse parse) const {
+        return has(name) ? std::make_optional(value(name, parse)) : std::nullopt;
+    }
+    template <typename Parse>
+    auto list(const std::string& name, Parse parse_item) const {
+        return optional(name, [&](std::string_view items) { return client::parse_list(items, parse_item); });
+    }
+};
+
+struct Command {
+    std::string name;
+    std::string help;
+    void (*run)(const Invocation& invocation) = nullptr;  ///< Null for a noun, which has verbs.
+    std::vector<Option> options;
+    std::string noun;  ///< For a verb. The noun comes earlier in the list.
+};
+
+using Commands = std::vector<Command>;
+
+/// A noun followed by its verbs.
+inline Commands noun_with_verbs(const std::string& noun, std::string help, Commands verbs) {
+    for (Command& verb : verbs) verb.noun = noun;
+    verbs.insert(verbs.begin(), {noun, std::move(help)});
+    return verbs;
+}
+
+Commands attach_commands();
+Commands status_commands();
+Commands network_commands();
+Commands session_commands();
+Commands path_commands();
+Commands config_commands();
+Commands fteid_commands();
+
+}  // namespace gtpgw::cli

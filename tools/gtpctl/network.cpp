@@ -1,0 +1,106 @@
+#include "tools/gtpctl/command.hpp"
+#include "tools/gtpctl/output.hpp"
+
+namespace gtpgw::cli {
+namespace {
+
+template <typename T, T Most>
+std::optional<T> parse_id_or_none(std::string_view text) {
+    return client::is_none(text) ? std::nullopt : std::optional(wire::parse_number<T, Most, 1>(text));
+}
+
+NetworkOptions network_options_of(const Invocation& invocation) {
+    if (invocation.has("--core") && invocation.has("--device")) throw UsageError("give --core or --device, not both");
+    return {
+        .name = invocation.values.at("NAME"),
+        .core = invocation.text("--core"),
+        .device = invocation.text("--device"),
+        .vlan = invocation.optional("--vlan", parse_id_or_none<std::uint16_t, 4094>),
+        .table = invocation.optional("--table", parse_id_or_none<std::uint32_t, UINT32_MAX>),
+        .pools = invocation.list("--pool", IpPrefix::parse),
+        .gateways = invocation.list("--gateway", IpAddress::parse),
+        .dns = invocation.list("--dns", IpAddress::parse),
+    };
+}
+
+void print_return_routes(const Invocation& invocation, const NetworkStatus& status) {
+    if (invocation.json) return print_json(status);
+    if (!status.return_routes.empty()) print_line("# The upstream router needs:");
+    for (const std::string& route : status.return_routes) print_line(wire::printable(route));
+}
+
+void run_network_add(const Invocation& invocation) {
+    const NetworkOptions options = network_options_of(invocation);
+    if (!options.core && !options.device) throw UsageError("a network needs either --core IF or --device NAME");
+    print_return_routes(invocation, invocation.connect().add_network(options));
+}
+
+void run_network_set(const Invocation& invocation) {
+    const NetworkOptions options = network_options_of(invocation);
+    print_return_routes(invocation, invocation.connect().change_network(options));
+}
+
+void run_network_del(const Invocation& invocation) {
+    invocation.connect().remove_network(invocation.values.at("NAME"));
+}
+
+Row network_row(const NetworkStatus& status) {
+    const Network& network = status.network;
+    return {network.name,        network.core,           network.device,    cell(network.vlan),   cell(network.table),
+            cell(network.pools), cell(network.gateways), cell(network.dns), cell(status.sessions)};
+}
+
+void run_network_list(const Invocation& invocation) {
+    Listing(invocation.json, {"NAME", "CORE", "DEVICE", "VLAN", "TABLE", "POOLS", "GATEWAYS", "DNS", "SESSIONS"},
+            network_row)
+        .print(invocation.connect().networks());
+}
+
+void run_network_reserve(const Invocation& invocation) {
+    const auto ue = invocation.list("--ue", IpPrefix::parse).value_or(std::vector<IpPrefix>());
+    invocation.connect().reserve({invocation.values.at("NAME"), invocation.values.at("--imsi"), ue});
+}
+
+void run_network_unreserve(const Invocation& invocation) {
+    invocation.connect().unreserve(invocation.values.at("NAME"), invocation.values.at("--imsi"));
+}
+
+Row reservation_row(const Reservation& reservation) {
+    return {reservation.imsi, cell(reservation.ue)};
+}
+
+void run_network_reservations(const Invocation& invocation) {
+    Listing(invocation.json, {"IMSI", "UE"}, reservation_row)
+        .print(invocation.connect().reservations(invocation.values.at("NAME")));
+}
+
+}  // namespace
+
+Commands network_commands() {
+    const Option name = positional("NAME", "The network");
+    const Option imsi{"--imsi", Takes::value, "DIGITS", "The subscriber", true};
+    const Option ue{"--ue", Takes::list, "ADDR|PREFIX", "An IPv4 address, an IPv6 prefix or both", true};
+    const std::vector<Option> properties = {
+        name,
+        {"--core", Takes::value, "IF", "The interface towards the data network"},
+        {"--vlan", Takes::value, "ID|none", "The VLAN on the core interface"},
+        {"--device", Takes::value, "NAME", "Instead of --core, a device that hands packets to the kernel"},
+        {"--table", Takes::value, "ID|none", "The routing table for uplink packets"},
+        {"--pool", Takes::list, "CIDR|none", "The prefixes that UE addresses are taken from"},
+        {"--gateway", Takes::list, "ADDR|none", "The gateway's address in each pool; the first if left out"},
+        {"--dns", Takes::list, "ADDR|none", "The DNS servers that sessions are told of"},
+    };
+    return noun_with_verbs(
+        "network", "Manage networks (APNs or DNNs)",
+        {
+            {"add", "Add a network, and print the return routes that it needs", run_network_add, properties},
+            {"set", "Change a network; what is left out stays", run_network_set, properties},
+            {"del", "Delete a network that has no sessions", run_network_del, {name}},
+            {"list", "List the networks", run_network_list},
+            {"reserve", "Reserve addresses for a subscriber", run_network_reserve, {name, imsi, ue}},
+            {"unreserve", "End a subscriber's reservation", run_network_unreserve, {name, imsi}},
+            {"reservations", "List a network's reservations", run_network_reservations, {name}},
+        });
+}
+
+}  // namespace gtpgw::cli

@@ -1,0 +1,176 @@
+#include <fstream>
+#include <iostream>
+
+#include <gtpgw/fteid.hpp>
+
+#include "ctl/client/session_fields.hpp"
+#include "tools/gtpctl/command.hpp"
+#include "tools/gtpctl/output.hpp"
+#include "tools/gtpctl/progress_bar.hpp"
+
+namespace gtpgw::cli {
+namespace {
+
+using client::SessionField;
+
+std::string option_name(const SessionField& field) {
+    return "--" + std::string(field.name);
+}
+
+/// The options of `session set` after `id`, or without it those of `session add`.
+std::vector<Option> session_option_list(const std::optional<Option>& id) {
+    std::vector<Option> options;
+    if (id) options.push_back(*id);
+    for (const SessionField& field : client::session_fields()) {
+        Takes takes = field.shape == SessionField::Shape::list ? Takes::list : Takes::value;
+        if (field.shape == SessionField::Shape::flag) takes = Takes::toggle;
+        options.push_back({option_name(field), takes, std::string(field.placeholder), std::string(field.help),
+                           field.required && !id});
+    }
+    return options;
+}
+
+SessionOptions session_options_of(const Invocation& invocation) {
+    SessionOptions options;
+    for (const SessionField& field : client::session_fields()) {
+        if (!invocation.has(option_name(field))) continue;
+        invocation.value(option_name(field), [&](std::string_view text) { field.parse(options, text); });
+    }
+    return options;
+}
+
+SessionId session_id_of(const Invocation& invocation) {
+    return invocation.value("ID", wire::parse_number<SessionId>);
+}
+
+std::string address_cell(const std::optional<Endpoint>& end) {
+    return end ? cell(end->address) : "";
+}
+
+std::string end_teid_cell(const std::optional<Endpoint>& end) {
+    return end ? teid_cell(end->teid) : "";
+}
+
+std::string traffic_cell(const Traffic& traffic) {
+    return fmt::format("{} packets, {} bytes", traffic.packets, traffic.bytes);
+}
+
+std::vector<Row> tunnel_rows(const Tunnel& tunnel) {
+    return {
+        {"local", address_cell(tunnel.local)},
+        {"teid", end_teid_cell(tunnel.local)},
+        {"peer", address_cell(tunnel.peer) + (tunnel.strict_peer ? " (strict)" : "")},
+        {"peer-teid", end_teid_cell(tunnel.peer)},
+        {"qfi", cell(tunnel.qfi)},
+        {"dscp", cell(tunnel.dscp)},
+        {"interface", interface_type_cell(tunnel.interface_type)},
+        {"fteid", tunnel.local ? wire::to_hex(Fteid::of(*tunnel.local, tunnel.interface_type).encode()) : ""},
+    };
+}
+
+void print_session(const Invocation& invocation, const SessionStatus& status) {
+    if (invocation.json) return print_json(status);
+    const Session& session = status.session;
+    std::vector<Row> rows = {
+        {"id", cell(session.id)}, {"network", session.network},     {"imsi", session.imsi},
+        {"ue", cell(session.ue)}, {"routes", cell(session.routes)}, {"dns", cell(status.dns)},
+    };
+    for (std::size_t i = 0; i < session.tunnels.size(); ++i) {
+        if (i > 0) rows.push_back({"tunnel", cell(i + 1)});
+        std::ranges::move(tunnel_rows(session.tunnels[i]), std::back_inserter(rows));
+    }
+    rows.push_back({"uplink", traffic_cell(status.uplink)});
+    rows.push_back({"downlink", traffic_cell(status.downlink)});
+    print_table(rows);
+}
+
+void run_session_add(const Invocation& invocation) {
+    const SessionOptions options = session_options_of(invocation);
+    print_session(invocation, invocation.connect().add_session(options));
+}
+
+void run_session_set(const Invocation& invocation) {
+    const SessionId id = session_id_of(invocation);
+    const SessionOptions options = session_options_of(invocation);
+    if (options == SessionOptions{}) throw UsageError("name something to change; see 'gtpctl session set --help'");
+    const SessionStatus status = invocation.connect().change_session(id, options);
+    if (invocation.json) print_json(status);
+}
+
+void run_session_show(const Invocation& invocation) {
+    const SessionId id = session_id_of(invocation);
+    print_session(invocation, invocation.connect().session(id));
+}
+
+void run_session_del(const Invocation& invocation) {
+    const SessionId id = session_id_of(invocation);
+    const SessionStatus status = invocation.connect().remove_session(id);
+    if (invocation.json) print_json(status);
+}
+
+Row session_row(const SessionStatus& status) {
+    const Session& session = status.session;
+    const Tunnel& tunnel = session.tunnels.at(0);
+    return {cell(session.id),
+            session.network,
+            session.imsi,
+            cell(session.ue),
+            address_cell(tunnel.local),
+            end_teid_cell(tunnel.local),
+            address_cell(tunnel.peer),
+            end_teid_cell(tunnel.peer),
+            cell(tunnel.qfi),
+            cell(status.uplink.bytes),
+            cell(status.downlink.bytes)};
+}
+
+void run_session_list(const Invocation& invocation) {
+    Listing listing(
+        invocation.json,
+        {"ID", "NETWORK", "IMSI", "UE", "LOCAL", "TEID", "PEER", "PEER-TEID", "QFI", "UP-BYTES", "DOWN-BYTES"},
+        session_row);
+    invocation.connect().for_each_session([&](const SessionStatus& status) { listing.add(status); });
+    listing.finish();
+}
+
+void run_session_import(const Invocation& invocation) {
+    const std::string& path = invocation.values.at("FILE");
+    const bool from_stdin = path == "-";
+    std::ifstream file;
+    if (!from_stdin) file.open(path, std::ios::binary);
+    if (!file) fail_errno(errno, "cannot open {}", path);
+    std::uint64_t count = 0;
+    {
+        ProgressBar bar;
+        count = invocation.connect().import_sessions(from_stdin ? std::cin : file, from_stdin ? "standard input" : path,
+                                                     [&](const ImportProgress& progress) { bar.show(progress); });
+    }
+    if (count == 0) complain("warning: the file holds no sessions");
+    if (invocation.json) print_line(client::JsonObject().add("imported", count).text());
+}
+
+void run_session_export(const Invocation& invocation) {
+    invocation.connect().export_sessions(std::cout, invocation.json ? FileFormat::json_lines : FileFormat::csv);
+}
+
+}  // namespace
+
+Commands session_commands() {
+    const Option id = positional("ID", "The session");
+    return noun_with_verbs(
+        "session", "Manage sessions",
+        {
+            {"add", "Add a session, and print it", run_session_add, session_option_list(std::nullopt)},
+            {"set", "Change a session; what is left out stays", run_session_set, session_option_list(id)},
+            {"show", "Show a session with its counters", run_session_show, {id}},
+            {"del", "Delete a session", run_session_del, {id}},
+            {"list", "List the sessions", run_session_list},
+            {"import",
+             "Add all sessions of a file, or none",
+             run_session_import,
+             {positional("FILE", "CSV with the options of 'add' as its header, or JSON Lines; - for standard input")}},
+            {"export", "Print what 'import' reads: CSV, or JSON Lines with --json", run_session_export},
+        });
+}
+
+}  // namespace gtpgw::cli

@@ -1,0 +1,84 @@
+// status, stats and events.
+#include "tools/gtpctl/command.hpp"
+#include "tools/gtpctl/output.hpp"
+
+namespace gtpgw::cli {
+namespace {
+
+std::string interface_summary(const InterfaceStatus& interface) {
+    std::string_view role = interface.access ? "access" : "core";
+    if (interface.access && interface.core) role = "access and core";
+    return fmt::format("{} ({}, {})", interface.name, role,
+                       interface.attached ? client::name_of(interface.mode) + " XDP" : "missing");
+}
+
+void run_status(const Invocation& invocation) {
+    const Status status = invocation.connect().status();
+    if (invocation.json) return print_json(status);
+    std::vector<Row> rows = {
+        {"instance", fmt::format("{} ({})", status.instance, status.attached ? "attached" : "not attached")},
+        {"controller", fmt::format("pid {}, version {}", status.pid, status.version)},
+    };
+    for (const InterfaceStatus& interface : status.interfaces)
+        rows.push_back({"interface", interface_summary(interface)});
+    rows.insert(rows.end(), {
+                                {"local", cell(status.locals)},
+                                {"sessions", fmt::format("{} of {}", status.sessions, status.max_sessions)},
+                                {"paths", cell(status.paths)},
+                                {"pins", status.pin_dir},
+                                {"state", status.state_dir},
+                            });
+    for (const std::string& warning : status.warnings) rows.push_back({"warning", warning});
+    print_table(rows);
+}
+
+void print_nonzero_counts(const std::string& heading, const std::map<std::string, std::uint64_t>& counts) {
+    std::vector<Row> rows = {{heading, "PACKETS"}};
+    for (const auto& [name, count] : counts) {
+        if (count != 0) rows.push_back({name, cell(count)});
+    }
+    if (rows.size() == 1) rows.push_back({"none", "0"});
+    print_line("");
+    print_table(rows);
+}
+
+void run_stats(const Invocation& invocation) {
+    const Statistics statistics = invocation.connect().statistics();
+    if (invocation.json) return print_json(statistics);
+    print_table({
+        {"FORWARDED", "PACKETS", "BYTES"},
+        {"uplink", cell(statistics.uplink.packets), cell(statistics.uplink.bytes)},
+        {"downlink", cell(statistics.downlink.packets), cell(statistics.downlink.bytes)},
+        {"relay", cell(statistics.relay.packets), cell(statistics.relay.bytes)},
+    });
+    print_nonzero_counts("DROPPED", statistics.drops);
+    print_nonzero_counts("OTHER", statistics.other);
+}
+
+std::string event_summary(const Event& event) {
+    std::string line = client::time_text(event.time) + ' ' + event.name;
+    for (const auto& [name, value] : event.fields) {
+        line += fmt::format(" {}={}", name, std::visit([](const auto& held) { return cell(held); }, value));
+    }
+    return wire::printable(line);
+}
+
+void run_events(const Invocation& invocation) {
+    Client client = invocation.connect();
+    while (const auto event = client.next_event()) {
+        print_line(invocation.json ? client::json_text(*event) : event_summary(*event));
+        flush_output();
+    }
+}
+
+}  // namespace
+
+Commands status_commands() {
+    return {
+        {"status", "Show the controller, its interfaces and the number of sessions", run_status},
+        {"stats", "Show what was forwarded, and what was dropped and why", run_stats},
+        {"events", "Print events as they happen", run_events},
+    };
+}
+
+}  // namespace gtpgw::cli
