@@ -74,8 +74,8 @@ IpAddress choose_local(const Tunnel& tunnel, const SessionOptions& options, Loca
 }
 
 void apply_endpoints(Tunnel& tunnel, const SessionOptions& options, bool is_new, Resources& resources) {
-    if (!is_new && !options.local && !options.teid && !options.peer && !options.peer_teid) return;
     apply_peer(tunnel, options);
+    if (!is_new && !options.local && !options.teid && !options.peer) return;
     const IpAddress local = choose_local(tunnel, options, resources.locals);
     tunnel.source = local;
     if (options.teid) {
