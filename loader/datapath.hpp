@@ -12,17 +12,11 @@
 
 #include "ctl/core/tables.hpp"
 #include "loader/forwarding.hpp"
+#include "loader/program.hpp"
 
 namespace gtpgw::loader {
 
 class Hooks;
-
-struct DatapathOptions {
-    std::string instance;
-    std::filesystem::path pin_dir;  ///< On a bpffs.
-    std::uint32_t max_sessions = 0;
-    std::uint32_t max_paths = 0;
-};
 
 class Datapath {
 public:
@@ -48,7 +42,9 @@ public:
     /// Hands over at most `limit` of the waiting punts.
     void drain_punts(std::size_t limit, const PuntHandler& handler);
 
-    /// Frees the slots of erased entries and paths once no packet can be using them. Call it several times a second.
+    /// Readable when reclaim() may have work.
+    [[nodiscard]] int reclaim_fd() const;
+    /// Frees the slots of erased entries that no packet can be using any more.
     void reclaim();
 
 private:

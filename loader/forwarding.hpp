@@ -10,7 +10,7 @@
 namespace gtpgw::loader {
 
 class Detours;
-class Maps;
+class PrefixTable;
 
 /// The core side of a network; see gtpgw_network.
 struct CoreSide {
@@ -29,18 +29,24 @@ struct CoreSide {
 /// Every write is seen by the next packet, and writing what is already there costs little.
 class Forwarding {
 public:
-    Forwarding(Maps& maps, Detours& detours) : maps_(maps), detours_(detours) {}
+    Forwarding(gtpgw_state& state, std::span<gtpgw_network> networks, std::span<gtpgw_path> paths, Detours& detours, PrefixTable& prefixes)
+        : state_(state), networks_(networks), paths_(paths), detours_(detours), prefixes_(prefixes) {}
 
     /// Replaces the list of ports. Those that stay are never missing in between.
     void set_ports(std::span<const gtpgw_port> ports);
+    /// Replaces the list of the host's own addresses, which subscribers may not reach.
+    void set_host_addresses(std::span<const IpAddress> addresses);
     void set_network(std::uint16_t network, const CoreSide& side);
     void set_path_hop(std::uint16_t path, const gtpgw_hop& hop);
     /// Replaces the destinations for which the networks' cached routes may be wrong. Call it before set_network().
     void set_route_exceptions(std::span<const IpPrefix> prefixes);
 
 private:
-    Maps& maps_;
+    gtpgw_state& state_;
+    std::span<gtpgw_network> networks_;
+    std::span<gtpgw_path> paths_;
     Detours& detours_;
+    PrefixTable& prefixes_;
 };
 
 }  // namespace gtpgw::loader

@@ -106,6 +106,7 @@ enum gtpgw_prefix_kind {
     GTPGW_PREFIX_POOL = 2,    /* A pool, or a reserved address: with no session, its packets are dropped. */
     GTPGW_PREFIX_GATEWAY = 3, /* A pool's gateway address. */
     GTPGW_PREFIX_GUARDED = 4, /* In network 0: an address of the backhaul, which no subscriber may reach. */
+    GTPGW_PREFIX_OWN = 5,     /* In network 0: the same, and it is the host's own. */
 };
 
 struct gtpgw_prefix {
@@ -144,8 +145,8 @@ struct gtpgw_path {
     __be32 local4;
     __be32 peer4;
     __u16 address_sum; /* The ones' complement sum of both addresses. */
-    __u8 ip_version;   /* 4 or 6; 0 in a free slot. */
-    __u8 padding;
+    __u8 ip_version;   /* 4 or 6. */
+    __u8 open; /* For the controller: a closed path stays whole for the packets in flight. */
     union gtpgw_address local;
     union gtpgw_address peer;
     __u8 spare[32];
@@ -245,6 +246,14 @@ struct gtpgw_state {
     struct gtpgw_detours detours;
 };
 
+/* ---- The map `limiters`: GTPGW_LIMITER_BUCKETS times for each class, before which no more is allowed ---- */
+
+enum gtpgw_limiter_class {
+    GTPGW_LIMIT_ICMP = 0,
+    GTPGW_LIMIT_NEIGHBOUR = 1,
+};
+#define GTPGW_LIMITER_CLASSES 8
+
 /* ---- The ring `punts`: frames that the controller has to finish ---- */
 
 enum gtpgw_punt_reason {
@@ -293,7 +302,8 @@ GTPGW_ASSERT_SIZE(struct gtpgw_punt, 32);
     X(slow_path_full, "the controller's queue is full, or its rate limit was reached")             \
     X(no_room, "the driver left no room to rewrite the frame")                                     \
     X(entry_busy, "the entry changed during every attempt to read it")                             \
-    X(send_failed, "the kernel refused to send the frame")
+    X(send_failed, "the kernel refused to send the frame") \
+    X(rate_limited, "the gateway would have answered, but for icmp.rate")
 
 enum gtpgw_drop {
 #define GTPGW_ENUMERATOR(name, meaning) GTPGW_DROP_##name,

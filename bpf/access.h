@@ -1,0 +1,46 @@
+/* SPDX-License-Identifier: BSD-2-Clause OR GPL-2.0-only */
+/* Telling GTP-U for one of our addresses from the rest of what an access interface receives. */
+#pragma once
+
+#include "gtpu.h"
+
+/* The index of a local address, or -1. */
+RARE_STEP find_local(const union gtpgw_address *address) {
+    const struct gtpgw_state *shared = array_element(&state, 0);
+    if (!shared || !address || is_zero(address)) return -1;
+    for (__u32 i = 0; i < GTPGW_MAX_LOCALS && i < shared->local_count; i++) {
+        if (is_same(&shared->locals[i], address)) return (int)i;
+    }
+    return -1;
+}
+
+static __always_inline int local_of(const struct gtpgw_state *shared, const union ip_header *ip, bool ipv6) {
+    union gtpgw_address address;
+    if (ipv6) {
+        address = *(const union gtpgw_address *)&ip->v6.daddr;
+    } else {
+        if (LIKELY(ip->v4.daddr == shared->locals4[0] && ip->v4.daddr)) return 0;
+        map_ipv4(&address, ip->v4.daddr);
+    }
+    return find_local(&address);
+}
+
+/* Says GO_ON to anything but GTP-U for a local address. */
+static __always_inline int handle_access(struct xdp_md *context, const struct gtpgw_state *shared, struct packet *packet,
+                                         bool ipv6) {
+    const union ip_header *ip = bytes_at(context, packet->outer, ip_header_size(ipv6));
+    if (!ip || (ipv6 ? ip->v6.nexthdr : ip->v4.protocol) != IPPROTO_UDP) return GO_ON;
+    if (!ipv6 && (ip->v4.frag_off & bpf_htons(IPV4_MORE_FRAGMENTS | IPV4_OFFSET_MASK))) return GO_ON;
+
+    const __u32 header = ipv6 ? sizeof(ip->v6) : ip->v4.ihl * 4;
+    const __u32 length = claimed_length(ip, ipv6);
+    packet->udp = packet->outer + header;
+    packet->outer_tos = tos_of(ip, ipv6);
+    const struct udphdr *udp = bytes_at(context, packet->udp, sizeof(*udp));
+    if (!udp || udp->dest != shared->settings.fields.port) return GO_ON;
+    const int local = local_of(shared, ip, ipv6);
+    if (local < 0) return GO_ON;
+
+    if (UNLIKELY(length == 0 || !frame_holds(context, packet, packet->outer + length))) return DROP(bad_outer_header);
+    return handle_gtpu(context, shared, packet, local, length - header);
+}

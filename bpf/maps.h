@@ -1,0 +1,66 @@
+/* SPDX-License-Identifier: BSD-2-Clause OR GPL-2.0-only */
+/* The maps. The loader sets the sizes that are 1 here, and pins each map under its name. */
+#pragma once
+
+#include <linux/bpf.h>
+
+#include <bpf/bpf_helpers.h>
+
+#include <gtpgw/layout.h>
+
+#define MAPPED_ARRAY(name, value_type, entries) \
+    struct {                                    \
+        __uint(type, BPF_MAP_TYPE_ARRAY);       \
+        __uint(map_flags, BPF_F_MMAPABLE);      \
+        __uint(max_entries, entries);           \
+        __type(key, __u32);                     \
+        __type(value, value_type);              \
+    } name SEC(".maps")
+
+/* From a key to its slot, for the keys that are not at home. */
+#define SLOT_HASH(name)                       \
+    struct {                                  \
+        __uint(type, BPF_MAP_TYPE_HASH);      \
+        __uint(map_flags, BPF_F_NO_PREALLOC); \
+        __uint(max_entries, 1);               \
+        __type(key, struct gtpgw_key);        \
+        __type(value, __u32);                 \
+    } name SEC(".maps")
+
+MAPPED_ARRAY(uplink, struct gtpgw_entry, 1);
+SLOT_HASH(uplink_hash);
+MAPPED_ARRAY(downlink, struct gtpgw_entry, 1);
+SLOT_HASH(downlink_hash);
+MAPPED_ARRAY(paths, struct gtpgw_path, 1);
+MAPPED_ARRAY(networks, struct gtpgw_network, GTPGW_MAX_NETWORKS);
+MAPPED_ARRAY(state, struct gtpgw_state, 1);
+MAPPED_ARRAY(stats, struct gtpgw_stats, 1);
+MAPPED_ARRAY(limiters, __u64, GTPGW_LIMITER_CLASSES * GTPGW_LIMITER_BUCKETS);
+
+struct {
+    __uint(type, BPF_MAP_TYPE_LPM_TRIE);
+    __uint(map_flags, BPF_F_NO_PREALLOC);
+    __uint(max_entries, 1);
+    __type(key, struct gtpgw_prefix_key);
+    __type(value, struct gtpgw_prefix);
+} prefixes SEC(".maps");
+
+struct {
+    __uint(type, BPF_MAP_TYPE_RINGBUF);
+    __uint(max_entries, 1 << 20);
+} punts SEC(".maps");
+
+/* Set before loading, so that the verifier removes what they switch off. */
+const volatile __u32 slot_mask = 0;
+const volatile __u8 weak_memory_order = 0; /* The CPU may reorder two loads. */
+
+static __always_inline void *array_element(void *map, __u32 index) {
+    return bpf_map_lookup_elem(map, &index);
+}
+
+/* The longest prefix of a network that holds the address. */
+static __always_inline const struct gtpgw_prefix *find_prefix(__u32 network, const union gtpgw_address *address) {
+    struct gtpgw_prefix_key key __attribute__((aligned(8))) = {.length = 32 + 128, .network = network};
+    *(union gtpgw_address *)key.address = *address;
+    return bpf_map_lookup_elem(&prefixes, &key);
+}

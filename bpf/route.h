@@ -1,0 +1,123 @@
+/* SPDX-License-Identifier: BSD-2-Clause OR GPL-2.0-only */
+/* Where an uplink packet goes when the network's cached route may not be the answer. */
+#pragma once
+
+#include "downlink.h"
+
+/* Not in the headers of every kernel that has it. */
+enum { FIB_LOOKUP_TABLE = 1U << 3 };
+
+static __always_inline bool has_bit(const __u64 *bits, __u16 index) {
+    return bits[index / 64] >> (index % 64) & 1;
+}
+
+static __always_inline bool is_detour(const struct gtpgw_detours *detours, const union ip_header *ip, bool ipv6) {
+    if (!ipv6) return has_bit(detours->ipv4, bpf_ntohl(ip->v4.daddr) >> 16);
+    const __u32 first = bpf_ntohl(ip->v6.daddr.in6_u.u6_addr32[0]);
+    return has_bit(detours->ipv6_wide, first >> 16) || has_bit(detours->ipv6, gtpgw_detour6(first));
+}
+
+static __always_inline void ask_about(struct bpf_fib_lookup *fib, struct xdp_md *context, const struct flow *flow) {
+    fib->l4_protocol = flow->protocol;
+    if (flow->ipv6) {
+        fib->family = FAMILY_IPV6;
+        fib->flowinfo = bpf_htonl((__u32)flow->tos << 20);
+        __builtin_memcpy(fib->ipv6_src, flow->source.words, 16);
+        __builtin_memcpy(fib->ipv6_dst, flow->destination.words, 16);
+    } else {
+        fib->family = FAMILY_IPV4;
+        fib->tos = flow->tos;
+        fib->ipv4_src = flow->source.words[3];
+        fib->ipv4_dst = flow->destination.words[3];
+    }
+    /* Rules and multipath hashes may look at the ports. */
+    const __be16 *ports = bytes_at(context, flow->payload, 4);
+    if (ports && !flow->fragment && (flow->protocol == IPPROTO_TCP || flow->protocol == IPPROTO_UDP)) {
+        fib->sport = ports[0];
+        fib->dport = ports[1];
+    }
+}
+
+/* Fills packet->hop from the kernel's FIB. If the neighbour is unknown, flow->destination becomes its address. */
+RARE_STEP ask_fib(struct xdp_md *context, struct packet *packet, struct flow *flow) {
+    const struct gtpgw_network *network = packet ? array_element(&networks, packet->network) : NULL;
+    if (!network || !flow) return DROP(no_route);
+
+    struct bpf_fib_lookup fib = {.ifindex = network->routed_ifindex, .tot_len = packet->length};
+    ask_about(&fib, context, flow);
+    const __u32 table = network->table;
+    *(__u32 *)&fib.h_vlan_proto = table; /* The same word is `tbid` on input. */
+    const long answer = bpf_fib_lookup(context, &fib, sizeof(fib), table ? BPF_FIB_LOOKUP_DIRECT | FIB_LOOKUP_TABLE : 0);
+
+    packet->hop.ifindex = network->ifindex;
+    packet->hop.vlan = network->vlan;
+    packet->hop.mtu = 0xffff; /* The kernel has checked it. */
+    packet->hop.kind = GTPGW_HOP_DIRECT;
+    switch (answer) {
+        case BPF_FIB_LKUP_RET_SUCCESS:
+            __builtin_memcpy(packet->hop.destination, fib.dmac, ETH_ALEN);
+            __builtin_memcpy(packet->hop.source, fib.smac, ETH_ALEN);
+            break;
+        case BPF_FIB_LKUP_RET_NO_NEIGH:
+            packet->hop.kind = GTPGW_HOP_UNRESOLVED;
+            if (fib.family == FAMILY_IPV6) {
+                __builtin_memcpy(flow->destination.words, fib.ipv6_dst, 16);
+            } else {
+                map_ipv4(&flow->destination, fib.ipv4_dst);
+            }
+            break;
+        case BPF_FIB_LKUP_RET_FRAG_NEEDED:
+            packet->hop.mtu = fib.mtu_result;
+            return GO_ON;
+        case BPF_FIB_LKUP_RET_FWD_DISABLED:
+            return DROP(forwarding_disabled);
+        default:
+            return DROP(no_route);
+    }
+    /* Any other interface leads to the backhaul, to management, or into another network. */
+    return fib.ifindex == network->routed_ifindex ? GO_ON : DROP(forbidden_destination);
+}
+
+/* Strips the tunnel's headers, and sends the subscriber's packet by packet->hop, unless `neighbour` is unresolved. */
+static __always_inline int leave_by_core(struct xdp_md *context, struct packet *packet, bool ipv6, __u32 mtu,
+                                         const union gtpgw_address *neighbour) {
+    union ip_header *ip = subscriber_header(context, packet, ipv6);
+    if (!ip) return DROP(bad_inner_header);
+    TRY(take_one_hop(packet, ip, ipv6, mtu));
+    TRY(trim_frame(context, packet));
+    TRY(make_room(context, packet->ip, ETH_HLEN));
+
+    struct ethhdr *ethernet = bytes_at(context, 0, ETH_HLEN);
+    if (!ethernet) return DROP(no_room);
+    ethernet->h_proto = ether_type(ipv6);
+    if (!neighbour || packet->hop.kind == GTPGW_HOP_DIRECT) return transmit(context, packet, ethernet);
+
+    const struct gtpgw_punt header = {
+        .reason = GTPGW_PUNT_CORE_NEIGHBOUR,
+        .network = packet->network,
+        .session = packet->from.session,
+        .next_hop = *neighbour,
+    };
+    return await_neighbour(context, &header);
+}
+
+RARE_STEP leave_by_fib(struct xdp_md *context, struct packet *packet, struct flow *flow) {
+    if (!packet || !flow) return DROP(no_route);
+    if (guard_of(&flow->destination)) return DROP(forbidden_destination);
+    TRY(ask_fib(context, packet, flow));
+    return flow->ipv6 ? leave_by_core(context, packet, true, packet->hop.mtu, &flow->destination)
+                      : leave_by_core(context, packet, false, packet->hop.mtu, &flow->destination);
+}
+
+/* The whole decision: another session of the network, one of its prefixes, or the kernel's routes. */
+RARE_STEP take_detour(struct xdp_md *context, struct packet *packet) {
+    struct flow flow = {};
+    if (!packet) return DROP(no_route);
+    TRY(read_flow(context, packet->ip, &flow));
+    if (!is_routable(&flow.destination, flow.ipv6)) return DROP(not_routable);
+
+    TRY(flow.ipv6 ? find_receiver(packet, GTPGW_KEY_IPV6, bpf_be64_to_cpu(flow.destination.halves[0]))
+                  : find_receiver(packet, GTPGW_KEY_IPV4, bpf_ntohl(flow.destination.words[3])));
+    TRY(try_prefixes(context, packet, &flow));
+    return leave_by_fib(context, packet, &flow);
+}

@@ -1,0 +1,94 @@
+#include "loader/datapath.hpp"
+
+#include <cstring>
+
+#include "ctl/wire/fail.hpp"
+#include "loader/counters.hpp"
+#include "loader/hooks.hpp"
+#include "loader/map_tables.hpp"
+#include "loader/ring.hpp"
+
+namespace gtpgw::loader {
+namespace {
+
+gtpgw_state& checked_state(const MappedArray<gtpgw_state>& memory, const DatapathOptions& options) {
+    gtpgw_state& state = memory.values().front();
+    if (state.identity.layout_version != GTPGW_LAYOUT_VERSION) {
+        fail(ErrorCode::conflict, "the pins in {} have layout version {}, and this gtpctl has {}; use the gtpctl that made them",
+             options.pin_dir.string(), state.identity.layout_version, int{GTPGW_LAYOUT_VERSION});
+    }
+    state.identity.max_sessions = options.max_sessions;
+    return state;
+}
+
+}  // namespace
+
+struct Datapath::Parts {
+    explicit Parts(DatapathOptions chosen) : options(std::move(chosen)) {}
+
+    DatapathOptions options;
+    Program program{options};
+    MappedArray<gtpgw_state> state_memory{program.map("state")};
+    gtpgw_state& state = checked_state(state_memory, options);
+    MappedArray<gtpgw_network> networks{program.map("networks")};
+    MappedArray<gtpgw_path> paths{program.map("paths")};
+    MappedArray<gtpgw_stats> stats{program.map("stats")};
+    Ring punts{program.map("punts")};
+    Grace grace;
+    Detours detours{state.detours};
+    PrefixTable prefixes{program.map("prefixes"), detours};
+    MapTables tables{program, state, paths.values(), detours, prefixes, grace};
+    Forwarding forwarding{state, networks.values(), paths.values(), detours, prefixes};
+    Hooks hooks{program, options};
+};
+
+Datapath::Datapath(const DatapathOptions& options) : parts_(std::make_unique<Parts>(options)) {}
+
+Datapath::~Datapath() = default;
+
+core::Tables& Datapath::tables() {
+    return parts_->tables;
+}
+
+Forwarding& Datapath::forwarding() {
+    return parts_->forwarding;
+}
+
+Hooks& Datapath::hooks() {
+    return parts_->hooks;
+}
+
+Statistics Datapath::statistics() const {
+    return sum_rows(parts_->stats.values());
+}
+
+void Datapath::count(gtpgw_drop reason) {
+    ++counter_of(parts_->stats.values().back(), reason);
+}
+
+void Datapath::count(gtpgw_tally tally) {
+    ++counter_of(parts_->stats.values().back(), tally);
+}
+
+int Datapath::punt_fd() const {
+    return parts_->punts.fd();
+}
+
+void Datapath::drain_punts(std::size_t limit, const PuntHandler& handler) {
+    parts_->punts.drain(limit, [&](std::span<const std::uint8_t> record) {
+        gtpgw_punt punt{};
+        std::memcpy(&punt, record.data(), sizeof punt);
+        handler(punt, record.subspan(sizeof punt, punt.length));
+    });
+}
+
+int Datapath::reclaim_fd() const {
+    return parts_->grace.signal_fd();
+}
+
+void Datapath::reclaim() {
+    parts_->grace.clear_signal();
+    parts_->tables.reclaim();
+}
+
+}  // namespace gtpgw::loader

@@ -1,0 +1,226 @@
+#include "loader/entry_table.hpp"
+
+#include <algorithm>
+#include <array>
+#include <bit>
+
+#include "ctl/wire/fail.hpp"
+#include "loader/shared_memory.hpp"
+
+namespace gtpgw::loader {
+namespace {
+
+/// An entry is a first word with the version and most of the key, a body, and two counters.
+using Words = std::array<__u64, sizeof(gtpgw_entry) / sizeof(__u64)>;
+constexpr std::size_t kBodyEnd = offsetof(gtpgw_entry, packets) / sizeof(__u64);
+/// A count of displaced keys that has reached this stays there.
+constexpr std::uint8_t kManyDisplaced = 255;
+
+__u64* words_of(gtpgw_entry& entry) {
+    return reinterpret_cast<__u64*>(&entry);
+}
+
+void publish_first_word(gtpgw_entry& place, gtpgw_entry contents, std::uint32_t version) {
+    contents.version = version;
+    publish(words_of(place)[0], std::bit_cast<Words>(contents)[0]);
+}
+
+/// The writing half of a sequence lock. Until the last step the key stays what it was.
+void write_entry(gtpgw_entry& place, const gtpgw_entry& contents) {
+    const std::uint32_t odd = place.version | 1U;
+    publish_first_word(place, place, odd);
+    const auto words = std::bit_cast<Words>(contents);
+    for (std::size_t i = 1; i < kBodyEnd; ++i) publish(words_of(place)[i], words[i]);
+    publish_first_word(place, contents, odd + 1);
+}
+
+bool same_contents(const gtpgw_entry& a, const gtpgw_entry& b) {
+    constexpr std::size_t first = offsetof(gtpgw_entry, scope);
+    return std::memcmp(&a.scope, &b.scope, offsetof(gtpgw_entry, packets) - first) == 0;
+}
+
+}  // namespace
+
+gtpgw_key key_of(const gtpgw_entry& entry) {
+    return {.id = entry.id, .scope = entry.scope, .kind = entry.kind};
+}
+
+EntryTable::EntryTable(const MapRef& slots, const MapRef& hash, gtpgw_entry& shadow, Grace& grace)
+    : memory_(slots),
+      slots_(memory_.values()),
+      hash_(hash),
+      name_(slots.name),
+      shadow_(shadow),
+      grace_(grace),
+      use_(slots_.size(), Use::free),
+      displaced_(slots_.size() / 2) {
+    adopt();
+}
+
+void EntryTable::adopt() {
+    for (Slot slot = 0; slot < slots_.size(); ++slot) {
+        gtpgw_entry& entry = slots_[slot];
+        if (entry.kind == GTPGW_KEY_NONE) {
+            ++free_count_;
+            if (entry.session != 0) retire(slot, std::nullopt);
+            continue;
+        }
+        use_[slot] = Use::live;
+        if ((entry.version & 1U) != 0) write_entry(entry, shadow_);
+    }
+    for (const gtpgw_key& key : hash_.keys()) {
+        const std::optional<Slot> slot = hash_.find(key);
+        if (slot && *slot < slots_.size() && holds(*slot, key)) {
+            count_displaced(key, 1);
+        } else {
+            hash_.erase(key);
+        }
+    }
+}
+
+EntryTable::Slot EntryTable::home_of(const gtpgw_key& key) const {
+    return gtpgw_home(key.id, key.scope, static_cast<Slot>(slots_.size() - 1));
+}
+
+bool EntryTable::holds(Slot slot, const gtpgw_key& key) const {
+    const gtpgw_entry& entry = slots_[slot];
+    return use_[slot] != Use::free && entry.id == key.id && entry.scope == key.scope && entry.kind == key.kind;
+}
+
+std::optional<EntryTable::Slot> EntryTable::slot_of(const gtpgw_key& key) const {
+    const Slot home = home_of(key);
+    if (holds(home, key)) return home;
+    if (holds(home ^ 1U, key)) return home ^ 1U;
+    return displaced_[home / 2] != 0 ? hash_.find({.id = key.id, .scope = key.scope, .kind = key.kind}) : std::nullopt;
+}
+
+std::optional<gtpgw_entry> EntryTable::find(const gtpgw_key& key) const {
+    const std::optional<Slot> slot = slot_of(key);
+    if (!slot || use_[*slot] != Use::live) return std::nullopt;
+    gtpgw_entry copy = slots_[*slot];
+    copy.packets = observe(slots_[*slot].packets);
+    copy.bytes = observe(slots_[*slot].bytes);
+    return copy;
+}
+
+bool EntryTable::is_home_free(const gtpgw_key& key) const {
+    return use_[home_of(key)] == Use::free;
+}
+
+void EntryTable::put(const gtpgw_entry& entry) {
+    const std::optional<Slot> slot = slot_of(key_of(entry));
+    if (slot && slots_[*slot].session == entry.session) return rewrite(*slot, entry);
+    // Another session's packets may still be counting in that slot.
+    if (slot) retire(*slot, std::nullopt);
+    insert(entry);
+}
+
+EntryTable::Slot EntryTable::choose_slot(const gtpgw_key& key) {
+    if (free_count_ == 0 && !retired_.empty()) {
+        grace_.wait(retired_.back().ticket);
+        reclaim();
+    }
+    if (free_count_ == 0) {
+        fail(ErrorCode::exhausted, "the {} table is full at {} entries; attach with a larger --max-sessions", name_,
+             slots_.size());
+    }
+    const Slot home = home_of(key);
+    if (use_[home] == Use::free) return home;
+    if (use_[home ^ 1U] == Use::free) return home ^ 1U;
+
+    // A random slot is the least likely to be the home of the keys that come next.
+    const auto mask = static_cast<Slot>(slots_.size() - 1);
+    Slot slot = random_() & mask;
+    for (int draw = 0; draw < 16 && use_[slot] != Use::free; ++draw) slot = random_() & mask;
+    while (use_[slot] != Use::free) slot = (slot + 1) & mask;
+    return slot;
+}
+
+void EntryTable::insert(const gtpgw_entry& entry) {
+    const gtpgw_key key = key_of(entry);
+    const Slot slot = choose_slot(key);
+    if (slot / 2 != home_of(key) / 2) {
+        hash_.put(key, slot);
+        count_displaced(key, 1);
+    }
+    slots_[slot].packets = entry.packets;
+    slots_[slot].bytes = entry.bytes;
+    write_entry(slots_[slot], entry);
+    use_[slot] = Use::live;
+    --free_count_;
+}
+
+void EntryTable::rewrite(Slot slot, const gtpgw_entry& entry) {
+    use_[slot] = Use::live;
+    if (same_contents(slots_[slot], entry)) return;
+    write_entry(shadow_, entry);
+    write_entry(slots_[slot], entry);
+}
+
+void EntryTable::erase(const gtpgw_key& key, const std::optional<gtpgw_key>& heir) {
+    if (const std::optional<Slot> slot = slot_of(key)) retire(*slot, heir);
+}
+
+void EntryTable::retire(Slot slot, const std::optional<gtpgw_key>& heir) {
+    gtpgw_entry& entry = slots_[slot];
+    const gtpgw_key key = key_of(entry);
+    gtpgw_entry keyless = entry;
+    keyless.kind = GTPGW_KEY_NONE;
+    publish_first_word(entry, keyless, (entry.version | 1U) + 1);
+
+    if (use_[slot] == Use::free) --free_count_;
+    use_[slot] = Use::retired;
+    retired_.push_back({.slot = slot, .ticket = grace_.begin(), .heir = heir, .packets = 0, .bytes = 0});
+    bequeath(retired_.back());
+
+    if (key.kind != GTPGW_KEY_NONE && slot / 2 != home_of(key) / 2) {
+        count_displaced(key, -1);
+        hash_.erase(key);
+    }
+}
+
+void EntryTable::bequeath(Retired& retired) {
+    if (!retired.heir) return;
+    const gtpgw_entry& entry = slots_[retired.slot];
+    std::optional<Slot> heir = slot_of(*retired.heir);
+    // The heir may have been erased in its turn, and then passes the counts on.
+    for (auto later = retired_.rbegin(); !heir && later != retired_.rend() && &*later != &retired; ++later) {
+        if (slots_[later->slot].session == entry.session) heir = later->slot;
+    }
+    if (!heir || slots_[*heir].session != entry.session) return;
+
+    const std::uint64_t packets = observe(entry.packets);
+    const std::uint64_t bytes = observe(entry.bytes);
+    add_to(slots_[*heir].packets, packets - std::exchange(retired.packets, packets));
+    add_to(slots_[*heir].bytes, bytes - std::exchange(retired.bytes, bytes));
+}
+
+void EntryTable::reclaim() {
+    while (!retired_.empty() && grace_.has_passed(retired_.front().ticket)) {
+        Retired& retired = retired_.front();
+        gtpgw_entry& entry = slots_[retired.slot];
+        if (entry.packets != retired.packets) bequeath(retired);
+        write_entry(entry, {});
+        entry.packets = entry.bytes = 0;
+        use_[retired.slot] = Use::free;
+        ++free_count_;
+        retired_.pop_front();
+    }
+}
+
+void EntryTable::count_displaced(const gtpgw_key& key, int change) {
+    std::uint8_t& count = displaced_[home_of(key) / 2];
+    if (count != kManyDisplaced) count = static_cast<std::uint8_t>(count + change);
+}
+
+void EntryTable::begin_sweep() {
+    std::ranges::replace(use_, Use::live, Use::stale);
+}
+
+void EntryTable::end_sweep() {
+    for (Slot slot = 0; slot < slots_.size(); ++slot) {
+        if (use_[slot] == Use::stale) retire(slot, std::nullopt);
+    }
+}
+
+}  // namespace gtpgw::loader

@@ -1,0 +1,104 @@
+#include "loader/hooks.hpp"
+
+#include <bpf/libbpf.h>
+#include <fmt/format.h>
+#include <linux/if_link.h>
+
+#include <algorithm>
+
+#include "ctl/wire/fail.hpp"
+#include "loader/dispatcher.hpp"
+
+namespace gtpgw::loader {
+namespace {
+
+std::uint32_t mode_flag(XdpMode mode) {
+    return mode == XdpMode::generic ? XDP_FLAGS_SKB_MODE : XDP_FLAGS_DRV_MODE;
+}
+
+/// Puts `program` (-1 for none) on the hook only if `expected` (0 for none) is still there. Returns an errno value.
+int exchange_program(std::uint32_t ifindex, XdpMode mode, int program, int expected) {
+    const bpf_xdp_attach_opts options{.sz = sizeof options, .old_prog_fd = expected};
+    const std::uint32_t flags = mode_flag(mode) | (expected == 0 ? XDP_FLAGS_UPDATE_IF_NOEXIST : 0);
+    return -bpf_xdp_attach(static_cast<int>(ifindex), program, flags, &options);
+}
+
+/// The ids of an instance's programs in the interface's dispatcher.
+std::vector<std::uint32_t> dispatched_copies(std::uint32_t ifindex, const std::string& instance) {
+    std::vector<std::uint32_t> ids;
+    for (const ProgramInfo& program : dispatched_programs(ifindex)) {
+        if (program.instance == instance) ids.push_back(program.id);
+    }
+    return ids;
+}
+
+}  // namespace
+
+std::optional<XdpMode> attached_mode(std::uint32_t ifindex, const std::string& instance) {
+    const std::optional<Occupant> occupant = occupant_of(ifindex);
+    const bool ours = occupant && (is_dispatcher(occupant->program) ? !dispatched_copies(ifindex, instance).empty()
+                                                                    : occupant->program.instance == instance);
+    return ours ? std::optional(occupant->mode) : std::nullopt;
+}
+
+void unhook(const Interface& interface, const std::string& instance) {
+    const std::optional<Occupant> occupant = occupant_of(interface.index);
+    if (!occupant) return;
+    if (is_dispatcher(occupant->program)) {
+        for (const std::uint32_t id : dispatched_copies(interface.index, instance)) leave_dispatcher(interface.index, id);
+    } else if (occupant->program.instance == instance) {
+        const int error = exchange_program(interface.index, occupant->mode, -1, occupant->program.fd.get());
+        if (error != 0 && error != ENODEV) fail_errno(error, "cannot take the XDP program off {}", interface.name);
+    }
+}
+
+void check_hook_is_free(const Interface& interface, const std::string& instance, bool share) {
+    const std::optional<Occupant> occupant = occupant_of(interface.index);
+    if (!occupant || occupant->program.instance == instance) return;
+    if (!is_dispatcher(occupant->program)) {
+        fail(ErrorCode::conflict, "{} is held by {}, which was left in place; {}", interface.name, occupant->program.describe(),
+             occupant->program.instance ? "detach that instance first"
+                                        : fmt::format("remove it with `ip link set dev {} xdp{} off`, or load it with libxdp and attach with --share",
+                                                      interface.name, occupant->mode == XdpMode::generic ? "generic" : ""));
+    }
+    std::vector<std::string> others;
+    for (const ProgramInfo& program : dispatched_programs(interface.index)) {
+        if (program.instance != instance) others.push_back(program.describe());
+    }
+    if (!share && (!others.empty() || !attached_mode(interface.index, instance))) {
+        fail(ErrorCode::conflict, "{} is held by libxdp's xdp_dispatcher, running {}; attach with --share to run beside it",
+             interface.name, others.empty() ? "nothing known" : fmt::format("{}", fmt::join(others, " and ")));
+    }
+}
+
+void Hooks::attach(const Interface& interface, XdpMode mode, bool share) {
+    check_hook_is_free(interface, options_.instance, share);
+    // The kernel can exchange programs only within one mode.
+    const std::optional<Occupant> occupant = occupant_of(interface.index);
+    if (occupant && (occupant->mode != mode || is_dispatcher(occupant->program) != share)) unhook(interface, options_.instance);
+    share ? attach_shared(interface, mode) : attach_alone(interface, mode);
+}
+
+void Hooks::attach_alone(const Interface& interface, XdpMode mode) {
+    const std::optional<Occupant> occupant = occupant_of(interface.index);
+    if (occupant && occupant->program.id == program_id(program_.fd())) return;
+    const bool ours = occupant && occupant->program.instance == options_.instance;
+    const int error = exchange_program(interface.index, mode, program_.fd(), ours ? occupant->program.fd.get() : 0);
+    if (error == 0) return;
+
+    const bool contested = error == EBUSY || error == EEXIST;
+    fail(contested ? ErrorCode::conflict : ErrorCode::unavailable, "{} does not take a {} XDP program: {}", interface.name,
+         mode == XdpMode::generic ? "generic" : "native",
+         error == EOPNOTSUPP ? "its driver lacks support" : std::generic_category().message(error));
+}
+
+void Hooks::attach_shared(const Interface& interface, XdpMode mode) {
+    const std::vector<std::uint32_t> earlier = dispatched_copies(interface.index, options_.instance);
+    std::uint32_t& current = shared_copies_[interface.index];
+    if (std::ranges::find(earlier, current) == earlier.end()) current = join_dispatcher(interface.index, mode, options_);
+    for (const std::uint32_t id : earlier) {
+        if (id != current) leave_dispatcher(interface.index, id);
+    }
+}
+
+}  // namespace gtpgw::loader

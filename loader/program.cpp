@@ -1,0 +1,158 @@
+#include "loader/program.hpp"
+
+#include <bpf/bpf.h>
+#include <bpf/libbpf.h>
+#include <spdlog/spdlog.h>
+#include <xdp/libxdp.h>
+
+#include <algorithm>
+#include <bit>
+
+#include <gtpgw/layout.h>
+#include <gtpgw/descriptor.hpp>
+
+#include "ctl/wire/fail.hpp"
+#include "gtpgw.skel.h"
+
+namespace gtpgw::loader {
+namespace {
+
+/// Pinned last, so that its presence says that all the others are there.
+constexpr std::string_view kLastPin = "state";
+
+void log_library_line(spdlog::level::level_enum level, const char* format, va_list arguments) {
+    if (!spdlog::should_log(level)) return;
+    char* text = nullptr;
+    if (vasprintf(&text, format, arguments) < 0) return;
+    const std::unique_ptr<char, decltype(&free)> owner(text, &free);
+    const std::string_view line(text);
+    spdlog::log(level, "{}", line.substr(0, line.find_last_not_of('\n') + 1));
+}
+
+void log_libraries() {
+    libbpf_set_print([](libbpf_print_level level, const char* format, va_list arguments) {
+        log_library_line(level == LIBBPF_WARN ? spdlog::level::warn : spdlog::level::trace, format, arguments);
+        return 0;
+    });
+    libxdp_set_print([](libxdp_print_level level, const char* format, va_list arguments) {
+        log_library_line(level == LIBXDP_WARN ? spdlog::level::warn : spdlog::level::debug, format, arguments);
+        return 0;
+    });
+}
+
+void resize(bpf_map* map, std::uint32_t entries) {
+    if (bpf_map__set_max_entries(map, entries) != 0) fail_errno(errno, "cannot size the BPF map '{}'", bpf_map__name(map));
+}
+
+void configure_object(gtpgw_bpf& skeleton, const DatapathOptions& options) {
+    const std::uint32_t slots = slots_for(options.max_sessions);
+    for (bpf_map* map : {skeleton.maps.uplink, skeleton.maps.uplink_hash, skeleton.maps.downlink, skeleton.maps.downlink_hash}) {
+        resize(map, slots);
+    }
+    resize(skeleton.maps.paths, options.max_paths);
+    // A trie takes memory only for what it holds.
+    resize(skeleton.maps.prefixes, 2 * slots + options.max_paths + 65'536);
+    const int cpus = libbpf_num_possible_cpus();
+    if (cpus < 0) fail_errno(-cpus, "cannot count the CPUs; /sys must be mounted");
+    resize(skeleton.maps.stats, static_cast<std::uint32_t>(cpus) + 1);
+
+    skeleton.rodata->slot_mask = slots - 1;
+#if !defined(__x86_64__) && !defined(__s390x__)
+    skeleton.rodata->weak_memory_order = 1;
+#endif
+}
+
+std::vector<bpf_map*> shared_maps(bpf_object* object) {
+    std::vector<bpf_map*> maps;
+    for (bpf_map* map = nullptr; (map = bpf_object__next_map(object, map)) != nullptr;) {
+        if (!bpf_map__is_internal(map)) maps.push_back(map);
+    }
+    std::ranges::stable_partition(maps, [](const bpf_map* map) { return bpf_map__name(map) != kLastPin; });
+    return maps;
+}
+
+void check_shape(const bpf_map* map, const Descriptor& pinned, const std::filesystem::path& pin) {
+    bpf_map_info info{};
+    std::uint32_t size = sizeof info;
+    if (bpf_obj_get_info_by_fd(pinned.get(), &info, &size) != 0) fail_errno(errno, "cannot inspect {}", pin.string());
+    if (info.type != bpf_map__type(map) || info.key_size != bpf_map__key_size(map) ||
+        info.value_size != bpf_map__value_size(map) || info.max_entries != bpf_map__max_entries(map)) {
+        fail(ErrorCode::conflict, "the pinned map {} has another layout or size than this gtpctl needs; run `gtpctl detach` first",
+             pin.string());
+    }
+}
+
+}  // namespace
+
+std::uint32_t slots_for(std::uint32_t max_sessions) {
+    return 2 * std::bit_ceil(std::max(max_sessions, 512U));
+}
+
+Program::Program(const DatapathOptions& options, Unloaded /*tag*/) : skeleton_(nullptr, &gtpgw_bpf__destroy) {
+    log_libraries();
+    skeleton_.reset(gtpgw_bpf__open());
+    if (!skeleton_) fail_errno(errno, "cannot open the built-in BPF object");
+    configure_object(*skeleton_, options);
+    adopted_ = adopt_pins(options);
+}
+
+Program::Program(const DatapathOptions& options) : Program(options, Unloaded{}) {
+    if (gtpgw_bpf__load(skeleton_.get()) != 0) {
+        const int cause = errno;
+        const char* remedy = cause == EPERM    ? "run as root"
+                             : cause == ENOMEM ? "try a smaller --max-sessions"
+                                               : "it needs Linux 6.1 or later";
+        fail_errno(cause, "cannot load the XDP program ({})", remedy);
+    }
+    if (!adopted_) pin_new_maps(options);
+}
+
+Program::~Program() = default;
+
+bool Program::adopt_pins(const DatapathOptions& options) {
+    const std::vector<bpf_map*> maps = shared_maps(object());
+    std::vector<Descriptor> pinned;
+    for (const bpf_map* map : maps) {
+        pinned.emplace_back(bpf_obj_get((options.pin_dir / bpf_map__name(map)).c_str()));
+        if (pinned.back()) continue;
+        if (errno != ENOENT) fail_errno(errno, "cannot open the pins in {}", options.pin_dir.string());
+        return false;
+    }
+    for (std::size_t i = 0; i < maps.size(); ++i) {
+        const std::filesystem::path pin = options.pin_dir / bpf_map__name(maps[i]);
+        check_shape(maps[i], pinned[i], pin);
+        if (bpf_map__reuse_fd(maps[i], pinned[i].get()) != 0) fail_errno(errno, "cannot adopt {}", pin.string());
+    }
+    return true;
+}
+
+void Program::pin_new_maps(const DatapathOptions& options) {
+    const MappedArray<gtpgw_state> state(map("state"));
+    gtpgw_identity& identity = state.values().front().identity;
+    identity.layout_version = GTPGW_LAYOUT_VERSION;
+    identity.max_sessions = options.max_sessions;
+    options.instance.copy(identity.instance, sizeof identity.instance - 1);
+
+    std::filesystem::remove(options.pin_dir / kLastPin);
+    for (const bpf_map* map : shared_maps(object())) {
+        const std::filesystem::path pin = options.pin_dir / bpf_map__name(map);
+        std::filesystem::remove(pin);
+        if (bpf_obj_pin(bpf_map__fd(map), pin.c_str()) != 0) fail_errno(errno, "cannot pin {}", pin.string());
+    }
+}
+
+int Program::fd() const {
+    return bpf_program__fd(skeleton_->progs.gtpgw);
+}
+
+MapRef Program::map(const char* name) const {
+    const bpf_map* found = bpf_object__find_map_by_name(object(), name);
+    if (found == nullptr) fail(ErrorCode::system, "the BPF object has no map '{}'", name);
+    return {bpf_map__fd(found), name, bpf_map__max_entries(found)};
+}
+
+bpf_object* Program::object() const {
+    return skeleton_->obj;
+}
+
+}  // namespace gtpgw::loader
