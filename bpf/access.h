@@ -5,8 +5,8 @@
 #include "gtpu.h"
 
 /* The index of a local address, or -1. */
-RARE_STEP find_local(const union gtpgw_address *address) {
-    const struct gtpgw_state *shared = array_element(&state, 0);
+RARE_STEP find_local(const union gtpgw_address* address) {
+    const struct gtpgw_state* shared = array_element(&state, 0);
     if (!shared || !address || is_zero(address)) return -1;
     for (__u32 i = 0; i < GTPGW_MAX_LOCALS && i < shared->local_count; i++) {
         if (is_same(&shared->locals[i], address)) return (int)i;
@@ -14,10 +14,10 @@ RARE_STEP find_local(const union gtpgw_address *address) {
     return -1;
 }
 
-static __always_inline int local_of(const struct gtpgw_state *shared, const union ip_header *ip, bool ipv6) {
+static __always_inline int local_of(const struct gtpgw_state* shared, const union ip_header* ip, bool ipv6) {
     union gtpgw_address address;
     if (ipv6) {
-        address = *(const union gtpgw_address *)&ip->v6.daddr;
+        address = *(const union gtpgw_address*)&ip->v6.daddr;
     } else {
         if (LIKELY(ip->v4.daddr == shared->locals4[0] && ip->v4.daddr)) return 0;
         map_ipv4(&address, ip->v4.daddr);
@@ -26,9 +26,9 @@ static __always_inline int local_of(const struct gtpgw_state *shared, const unio
 }
 
 /* Says GO_ON to anything but GTP-U for a local address. */
-static __always_inline int handle_access(struct xdp_md *context, const struct gtpgw_state *shared, struct packet *packet,
-                                         bool ipv6) {
-    const union ip_header *ip = bytes_at(context, packet->outer, ip_header_size(ipv6));
+static __always_inline int handle_access(struct xdp_md* context, const struct gtpgw_state* shared,
+                                         struct packet* packet, bool ipv6) {
+    const union ip_header* ip = bytes_at(context, packet->outer, ip_header_size(ipv6));
     if (!ip || (ipv6 ? ip->v6.nexthdr : ip->v4.protocol) != IPPROTO_UDP) return GO_ON;
     if (!ipv6 && (ip->v4.frag_off & bpf_htons(IPV4_MORE_FRAGMENTS | IPV4_OFFSET_MASK))) return GO_ON;
 
@@ -36,7 +36,7 @@ static __always_inline int handle_access(struct xdp_md *context, const struct gt
     const __u32 length = claimed_length(ip, ipv6);
     packet->udp = packet->outer + header;
     packet->outer_tos = tos_of(ip, ipv6);
-    const struct udphdr *udp = bytes_at(context, packet->udp, sizeof(*udp));
+    const struct udphdr* udp = bytes_at(context, packet->udp, sizeof(*udp));
     if (!udp || udp->dest != shared->settings.fields.port) return GO_ON;
     const int local = local_of(shared, ip, ipv6);
     if (local < 0) return GO_ON;

@@ -11,29 +11,29 @@ static __always_inline __u16 fold_sum(__u64 sum) {
 }
 
 /* RFC 1624 equation 3. */
-static __always_inline void replace_in_checksum(__sum16 *checksum, __u16 before, __u16 after) {
+static __always_inline void replace_in_checksum(__sum16* checksum, __u16 before, __u16 after) {
     *checksum = ~fold_sum((__u64)(__u16) ~*checksum + (__u16)~before + after);
 }
 
-static __always_inline __u64 sum_words(const void *bytes, __u32 count) {
+static __always_inline __u64 sum_words(const void* bytes, __u32 count) {
     __u64 sum = 0;
 #pragma unroll
-    for (__u32 i = 0; i < count; i++) sum += ((const __u32 *)bytes)[i];
+    for (__u32 i = 0; i < count; i++) sum += ((const __u32*)bytes)[i];
     return sum;
 }
 
 enum { SUM_CHUNK = 64 };
 
 struct summing {
-    struct xdp_md *context;
+    struct xdp_md* context;
     __u64 sum;
     __u32 offset;
     __u32 left;
 };
 
-static long sum_chunk(__u32 index __attribute__((unused)), struct summing *summing) {
+static long sum_chunk(__u32 index __attribute__((unused)), struct summing* summing) {
     __u64 size = summing->left;
-    const void *direct = size >= SUM_CHUNK ? bytes_at(summing->context, summing->offset, SUM_CHUNK) : NULL;
+    const void* direct = size >= SUM_CHUNK ? bytes_at(summing->context, summing->offset, SUM_CHUNK) : NULL;
     if (direct) {
         summing->sum += sum_words(direct, SUM_CHUNK / 4);
     } else {
@@ -51,7 +51,7 @@ static long sum_chunk(__u32 index __attribute__((unused)), struct summing *summi
 }
 
 /* The checksum of `length` bytes at `offset` and of `seed`. The bytes must exist, and their checksum field be zero. */
-RARE_STEP checksum_of(struct xdp_md *context, __u32 offset, __u32 length, __u32 seed) {
+RARE_STEP checksum_of(struct xdp_md* context, __u32 offset, __u32 length, __u32 seed) {
     struct summing summing = {.context = context, .sum = seed, .offset = offset, .left = length};
     bpf_loop(((length & 0xffff) + SUM_CHUNK - 1) / SUM_CHUNK, sum_chunk, &summing, 0);
     return (__u16)~fold_sum(summing.sum);

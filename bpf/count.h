@@ -6,29 +6,31 @@
 #include "packet.h"
 
 /* This CPU's row, which needs no atomic operations. */
-static __always_inline struct gtpgw_stats *own_stats(void) {
+static __always_inline struct gtpgw_stats* own_stats(void) {
     return array_element(&stats, bpf_get_smp_processor_id());
 }
 
 static __always_inline void count_tally(enum gtpgw_tally tally) {
-    struct gtpgw_stats *row = own_stats();
-    if (row) ((__u64 *)&row->other)[tally]++;
+    struct gtpgw_stats* row = own_stats();
+    if (row) ((__u64*)&row->other)[tally]++;
 }
 
 static __always_inline void count_drop(__u32 reason) {
-    struct gtpgw_stats *row = own_stats();
-    if (row) ((__u64 *)&row->drops)[reason & (GTPGW_DROP_SLOTS - 1)]++;
+    struct gtpgw_stats* row = own_stats();
+    if (row) ((__u64*)&row->drops)[reason & (GTPGW_DROP_SLOTS - 1)]++;
 }
 
 enum direction { UPLINK, DOWNLINK, RELAY };
 
-static __always_inline void count_traffic(struct gtpgw_entry *entry, enum direction direction, __u64 bytes) {
+static __always_inline void count_traffic(struct gtpgw_entry* entry, enum direction direction, __u64 bytes) {
     __sync_fetch_and_add(&entry->packets, 1);
     __sync_fetch_and_add(&entry->bytes, bytes);
 
-    struct gtpgw_stats *row = own_stats();
+    struct gtpgw_stats* row = own_stats();
     if (!row) return;
-    struct gtpgw_traffic *total = direction == UPLINK ? &row->uplink : direction == DOWNLINK ? &row->downlink : &row->relay;
+    struct gtpgw_traffic* total = direction == UPLINK     ? &row->uplink
+                                  : direction == DOWNLINK ? &row->downlink
+                                                          : &row->relay;
     total->packets++;
     total->bytes += bytes;
 }
@@ -39,7 +41,7 @@ static __always_inline void count_traffic(struct gtpgw_entry *entry, enum direct
  */
 static __always_inline bool within_rate(enum gtpgw_limiter_class class, __u32 sender, __u64 interval) {
     const __u64 burst = 250 * 1000 * 1000;
-    __u64 *due = array_element(&limiters, class * GTPGW_LIMITER_BUCKETS + sender % GTPGW_LIMITER_BUCKETS);
+    __u64* due = array_element(&limiters, class * GTPGW_LIMITER_BUCKETS + sender % GTPGW_LIMITER_BUCKETS);
     if (!due) return false;
 
     const __u64 now = bpf_ktime_get_ns();

@@ -7,19 +7,19 @@
 #include "subscriber.h"
 
 /* The id in the key of a session's own IPv4 address or IPv6 /64. */
-static __always_inline __u64 destination_id(const union ip_header *ip, bool ipv6) {
-    return ipv6 ? bpf_be64_to_cpu(*(const __be64 *)&ip->v6.daddr) : bpf_ntohl(ip->v4.daddr);
+static __always_inline __u64 destination_id(const union ip_header* ip, bool ipv6) {
+    return ipv6 ? bpf_be64_to_cpu(*(const __be64*)&ip->v6.daddr) : bpf_ntohl(ip->v4.daddr);
 }
 
 /* Sends the subscriber's packet into the tunnel of `entry`, of which packet->to is the copy. */
-static __always_inline int deliver(struct xdp_md *context, const struct gtpgw_state *shared, struct packet *packet,
-                                   struct gtpgw_entry *entry, bool ipv6) {
+static __always_inline int deliver(struct xdp_md* context, const struct gtpgw_state* shared, struct packet* packet,
+                                   struct gtpgw_entry* entry, bool ipv6) {
     if (UNLIKELY(packet->to.action != GTPGW_ACTION_FORWARD)) return DROP(session_blocked);
-    const struct gtpgw_path *path = take_path(packet);
+    const struct gtpgw_path* path = take_path(packet);
     if (!path) return DROP(no_peer);
     if (UNLIKELY(packet->hop.kind == GTPGW_HOP_NONE)) return DROP(no_route);
 
-    union ip_header *ip = subscriber_header(context, packet, ipv6);
+    union ip_header* ip = subscriber_header(context, packet, ipv6);
     if (!ip) return DROP(bad_inner_header);
     TRY(take_one_hop(packet, ip, ipv6, tunnel_mtu(packet, path)));
 
@@ -29,46 +29,50 @@ static __always_inline int deliver(struct xdp_md *context, const struct gtpgw_st
 }
 
 /* Checks a packet from the core, once it is known to be ours. */
-static __always_inline int accept_from_core(struct xdp_md *context, struct packet *packet, bool ipv6) {
-    const union ip_header *ip = subscriber_header(context, packet, ipv6);
+static __always_inline int accept_from_core(struct xdp_md* context, struct packet* packet, bool ipv6) {
+    const union ip_header* ip = subscriber_header(context, packet, ipv6);
     const __u32 length = ip ? claimed_length(ip, ipv6) : 0;
-    if (UNLIKELY(length - 1 >= 0xffff || !frame_holds(context, packet, packet->ip + length))) return DROP(bad_inner_header);
+    if (UNLIKELY(length - 1 >= 0xffff || !frame_holds(context, packet, packet->ip + length)))
+        return DROP(bad_inner_header);
     packet->length = length;
     return GO_ON;
 }
 
 /* Carries out DELIVER. */
-RARE_STEP deliver_found(struct xdp_md *context, struct packet *packet) {
-    const struct gtpgw_state *shared = array_element(&state, 0);
-    struct gtpgw_entry *entry = packet ? array_element(&downlink, packet->to_slot) : NULL;
-    const __u8 *first = packet ? bytes_at(context, packet->ip, 1) : NULL;
+RARE_STEP deliver_found(struct xdp_md* context, struct packet* packet) {
+    const struct gtpgw_state* shared = array_element(&state, 0);
+    struct gtpgw_entry* entry = packet ? array_element(&downlink, packet->to_slot) : NULL;
+    const __u8* first = packet ? bytes_at(context, packet->ip, 1) : NULL;
     if (!shared || !entry || !first) return DROP(bad_inner_header);
-    return *first >> 4 == 6 ? deliver(context, shared, packet, entry, true) : deliver(context, shared, packet, entry, false);
+    return *first >> 4 == 6 ? deliver(context, shared, packet, entry, true)
+                            : deliver(context, shared, packet, entry, false);
 }
 
 /* Says DELIVER if the network has a downlink entry with this key, else GO_ON. */
-static __always_inline int find_receiver(struct packet *packet, __u32 kind, __u64 id) {
+static __always_inline int find_receiver(struct packet* packet, __u32 kind, __u64 id) {
     const int slot = find_slot(&packet->to, kind, packet->network, id);
     packet->to_slot = slot;
     return slot >= 0 ? DELIVER : slot == BUSY_SLOT ? DROP(entry_busy) : GO_ON;
 }
 
-static __always_inline __u32 guard_of(const union gtpgw_address *address) {
-    const struct gtpgw_prefix *guard = find_prefix(0, address);
+static __always_inline __u32 guard_of(const union gtpgw_address* address) {
+    const struct gtpgw_prefix* guard = find_prefix(0, address);
     return guard ? guard->kind : 0;
 }
 
 /* For a destination that no entry has as its key: a route behind a UE, a pool, or its gateway. Else says GO_ON. */
-RARE_STEP try_prefixes(struct xdp_md *context, struct packet *packet, struct flow *flow) {
+RARE_STEP try_prefixes(struct xdp_md* context, struct packet* packet, struct flow* flow) {
     if (!packet || !flow) return GO_ON;
-    const struct gtpgw_prefix *prefix = find_prefix(packet->network, &flow->destination);
+    const struct gtpgw_prefix* prefix = find_prefix(packet->network, &flow->destination);
     if (!prefix) return GO_ON;
     const __u32 kind = prefix->kind;
     const __u32 session = prefix->session;
 
     /* A pool or a route may enclose one of the host's own addresses. */
-    if (!(packet->tunnelled && kind == GTPGW_PREFIX_GATEWAY) && guard_of(&flow->destination) == GTPGW_PREFIX_OWN) return GO_ON;
-    if (!packet->tunnelled) TRY(flow->ipv6 ? accept_from_core(context, packet, true) : accept_from_core(context, packet, false));
+    if (!(packet->tunnelled && kind == GTPGW_PREFIX_GATEWAY) && guard_of(&flow->destination) == GTPGW_PREFIX_OWN)
+        return GO_ON;
+    if (!packet->tunnelled)
+        TRY(flow->ipv6 ? accept_from_core(context, packet, true) : accept_from_core(context, packet, false));
     if (kind == GTPGW_PREFIX_SESSION) TRY(find_receiver(packet, GTPGW_KEY_SESSION, session));
     if (kind == GTPGW_PREFIX_GATEWAY) {
         TRY(answer_ping(context, packet, flow));
@@ -77,7 +81,7 @@ RARE_STEP try_prefixes(struct xdp_md *context, struct packet *packet, struct flo
     return DROP(no_session);
 }
 
-RARE_STEP downlink_without_entry(struct xdp_md *context, struct packet *packet) {
+RARE_STEP downlink_without_entry(struct xdp_md* context, struct packet* packet) {
     struct flow flow = {};
     if (!packet || read_flow(context, packet->ip, &flow) != GO_ON) return PASS;
     if ((int)packet->to_slot == BUSY_SLOT) return DROP(entry_busy);
@@ -87,12 +91,13 @@ RARE_STEP downlink_without_entry(struct xdp_md *context, struct packet *packet) 
 }
 
 /* For an IP packet from the core side of packet->network. */
-static __always_inline int handle_downlink(struct xdp_md *context, const struct gtpgw_state *shared,
-                                           struct packet *packet, bool ipv6) {
+static __always_inline int handle_downlink(struct xdp_md* context, const struct gtpgw_state* shared,
+                                           struct packet* packet, bool ipv6) {
     packet->ip = packet->outer;
-    const union ip_header *ip = subscriber_header(context, packet, ipv6);
+    const union ip_header* ip = subscriber_header(context, packet, ipv6);
     if (!ip) return PASS;
-    struct gtpgw_entry *entry = find_entry(&packet->to, &packet->to_slot, ipv6 ? GTPGW_KEY_IPV6 : GTPGW_KEY_IPV4, packet->network, destination_id(ip, ipv6));
+    struct gtpgw_entry* entry = find_entry(&packet->to, &packet->to_slot, ipv6 ? GTPGW_KEY_IPV6 : GTPGW_KEY_IPV4,
+                                           packet->network, destination_id(ip, ipv6));
     if (UNLIKELY(!entry)) return downlink_without_entry(context, packet);
     TRY(accept_from_core(context, packet, ipv6));
     return deliver(context, shared, packet, entry, ipv6);

@@ -13,14 +13,15 @@ struct echo_response {
 } __attribute__((packed, aligned(4)));
 enum { ECHO_RESPONSE_SIZE = offsetof(struct echo_response, recovery) + 2 };
 
-RARE_STEP answer_echo(struct xdp_md *context, struct packet *packet) {
+RARE_STEP answer_echo(struct xdp_md* context, struct packet* packet) {
     struct flow flow = {};
     if (!packet) return DROP(bad_gtp_header);
     TRY(read_flow(context, packet->outer, &flow));
     TRY(aim_back(context, packet));
 
     struct echo_response message = {};
-    if (bpf_xdp_load_bytes(context, packet->udp, &message, offsetof(struct echo_response, options))) return DROP(bad_gtp_header);
+    if (bpf_xdp_load_bytes(context, packet->udp, &message, offsetof(struct echo_response, options)))
+        return DROP(bad_gtp_header);
     __be16 sequence = 0;
     if (message.gtp.flags & GTP_HAS_SEQUENCE) {
         bpf_xdp_load_bytes(context, packet->udp + offsetof(struct echo_response, options), &sequence, sizeof(sequence));

@@ -4,13 +4,13 @@
 
 char LICENSE[] SEC("license") = "Dual BSD/GPL";
 
-static __always_inline __u16 role_at(const struct gtpgw_state *shared, __u32 ifindex, __u16 vlan, __u32 probe) {
+static __always_inline __u16 role_at(const struct gtpgw_state* shared, __u32 ifindex, __u16 vlan, __u32 probe) {
     const union gtpgw_port port = {.word = READ_ONCE(shared->ports[gtpgw_port_slot(ifindex, vlan, probe)].word)};
     return port.fields.ifindex == ifindex && port.fields.vlan == vlan ? port.fields.role : 0;
 }
 
 RARE_STEP search_ports(__u32 ifindex, __u32 vlan) {
-    const struct gtpgw_state *shared = array_element(&state, 0);
+    const struct gtpgw_state* shared = array_element(&state, 0);
     for (__u32 probe = 0; shared && probe < GTPGW_PORT_PROBES; probe++) {
         const __u16 role = role_at(shared, ifindex, vlan, probe);
         if (role) return role;
@@ -24,7 +24,7 @@ RARE_STEP find_role(__u32 ifindex, __u32 vlan) {
     return role || !vlan ? role : search_ports(ifindex, 0) & GTPGW_ROLE_ACCESS;
 }
 
-static __always_inline int handle_ip(struct xdp_md *context, const struct gtpgw_state *shared, struct packet *packet,
+static __always_inline int handle_ip(struct xdp_md* context, const struct gtpgw_state* shared, struct packet* packet,
                                      __u32 role, bool ipv6) {
     if (role & GTPGW_ROLE_ACCESS) {
         const int outcome = handle_access(context, shared, packet, ipv6);
@@ -34,20 +34,20 @@ static __always_inline int handle_ip(struct xdp_md *context, const struct gtpgw_
     return packet->network ? handle_downlink(context, shared, packet, ipv6) : PASS;
 }
 
-RARE_STEP handle_ipv6(struct xdp_md *context, struct packet *packet, __u32 role) {
-    const struct gtpgw_state *shared = array_element(&state, 0);
+RARE_STEP handle_ipv6(struct xdp_md* context, struct packet* packet, __u32 role) {
+    const struct gtpgw_state* shared = array_element(&state, 0);
     return packet && shared ? handle_ip(context, shared, packet, role, true) : PASS;
 }
 
-static __always_inline int handle_frame(struct xdp_md *context, struct packet *packet) {
-    const struct gtpgw_state *shared = array_element(&state, 0);
-    const struct ethhdr *ethernet = bytes_at(context, 0, ETH_HLEN + sizeof(struct vlan_tag));
+static __always_inline int handle_frame(struct xdp_md* context, struct packet* packet) {
+    const struct gtpgw_state* shared = array_element(&state, 0);
+    const struct ethhdr* ethernet = bytes_at(context, 0, ETH_HLEN + sizeof(struct vlan_tag));
     if (!shared || !ethernet) return PASS;
 
     __be16 protocol = ethernet->h_proto;
     packet->outer = ETH_HLEN;
     if (UNLIKELY(protocol == bpf_htons(ETH_P_8021Q))) {
-        const struct vlan_tag *tag = (const struct vlan_tag *)(ethernet + 1);
+        const struct vlan_tag* tag = (const struct vlan_tag*)(ethernet + 1);
         packet->vlan = bpf_ntohs(tag->control) & VLAN_ID_MASK;
         packet->outer += sizeof(*tag);
         protocol = tag->protocol;
@@ -62,7 +62,7 @@ static __always_inline int handle_frame(struct xdp_md *context, struct packet *p
 }
 
 /* Takes every other outcome to its end: SEND, PASS, or a frame that is counted and can be freed. */
-RARE_STEP conclude(struct xdp_md *context, struct packet *packet, int outcome) {
+RARE_STEP conclude(struct xdp_md* context, struct packet* packet, int outcome) {
     if (!packet) return PASS;
     if (outcome == DETOUR) outcome = finish_uplink(context, packet);
     if (outcome == DELIVER) outcome = deliver_found(context, packet);
@@ -79,7 +79,7 @@ RARE_STEP conclude(struct xdp_md *context, struct packet *packet, int outcome) {
 }
 
 SEC("xdp.frags")
-int gtpgw(struct xdp_md *context) {
+int gtpgw(struct xdp_md* context) {
     struct packet packet = {};
     int outcome = handle_frame(context, &packet);
     if (UNLIKELY(outcome != SEND)) outcome = conclude(context, &packet, outcome);

@@ -5,14 +5,14 @@
 #include "encapsulate.h"
 
 /* Prepares to answer the subscriber's packet the way it came. Sets packet->mtu to the room for the answer. */
-RARE_STEP aim_answer(struct xdp_md *context, struct packet *packet) {
-    const struct gtpgw_state *shared = array_element(&state, 0);
+RARE_STEP aim_answer(struct xdp_md* context, struct packet* packet) {
+    const struct gtpgw_state* shared = array_element(&state, 0);
     if (!packet || !shared) return DROP(no_route);
 
     const __u32 session = packet->tunnelled ? packet->from.session : packet->to.session;
     if (packet->tunnelled) {
         packet->to = packet->from;
-        const struct gtpgw_path *path = take_path(packet);
+        const struct gtpgw_path* path = take_path(packet);
         if (!path) return DROP(no_peer);
         if (packet->hop.kind == GTPGW_HOP_NONE) return DROP(no_route);
         packet->mtu = tunnel_mtu(packet, path);
@@ -26,39 +26,41 @@ RARE_STEP aim_answer(struct xdp_md *context, struct packet *packet) {
     return DROP(rate_limited);
 }
 
-RARE_STEP send_answer(struct xdp_md *context, struct packet *packet) {
+RARE_STEP send_answer(struct xdp_md* context, struct packet* packet) {
     if (!packet) return DROP(no_route);
     if (!packet->tunnelled) return transmit_frame(context, packet);
 
-    const struct gtpgw_state *shared = array_element(&state, 0);
-    const struct gtpgw_path *path = array_element(&paths, packet->to.path);
+    const struct gtpgw_state* shared = array_element(&state, 0);
+    const struct gtpgw_path* path = array_element(&paths, packet->to.path);
     return shared && path ? encapsulate(context, shared, packet, path, ECN_NOT_ECT) : DROP(no_route);
 }
 
 /* RFC 1812 4.3.2.7 and RFC 4443 2.4 (e). */
-static __always_inline bool deserves_error(struct xdp_md *context, const struct flow *flow) {
+static __always_inline bool deserves_error(struct xdp_md* context, const struct flow* flow) {
     if (!is_routable(&flow->source, flow->ipv6)) return false;
     if (flow->later_fragment) return flow->ipv6;
     if (flow->protocol != (flow->ipv6 ? IPPROTO_ICMPV6 : IPPROTO_ICMP)) return true;
 
-    const __u8 *type = bytes_at(context, flow->payload, 1);
+    const __u8* type = bytes_at(context, flow->payload, 1);
     if (!type) return false;
     if (flow->ipv6) return (*type & ICMPV6_INFOMSG_MASK) && *type != ICMP6_REDIRECT;
     const __u32 queries = 1 << 0 | 1 << 8 | 1 << 9 | 1 << 10 | 0x3f << 13;
     return *type < 32 && (queries >> *type & 1);
 }
 
-/* Turns the offender's flow into the error's. Lacking any address of its own, the gateway borrows the offender's target. */
-RARE_STEP address_error(const struct packet *packet, struct flow *flow) {
+/* Turns the offender's flow into the error's. Lacking any address of its own, the gateway borrows the offender's
+ * target. */
+RARE_STEP address_error(const struct packet* packet, struct flow* flow) {
     if (!packet || !flow) return DROP(no_route);
     reverse_flow(flow);
     flow->protocol = flow->ipv6 ? IPPROTO_ICMPV6 : IPPROTO_ICMP;
     flow->tos = flow->ipv6 ? 0 : 0xc0; /* RFC 1812 4.3.2.5 */
 
-    const struct gtpgw_network *network = array_element(&networks, packet->network);
+    const struct gtpgw_network* network = array_element(&networks, packet->network);
     if (!network) return DROP(no_route);
-    const union gtpgw_address *core = flow->ipv6 ? &network->address6 : &network->address4;
-    const struct gtpgw_prefix *pool = find_prefix(packet->network, packet->tunnelled ? &flow->destination : &flow->source);
+    const union gtpgw_address* core = flow->ipv6 ? &network->address6 : &network->address4;
+    const struct gtpgw_prefix* pool =
+        find_prefix(packet->network, packet->tunnelled ? &flow->destination : &flow->source);
     if (pool && !is_zero(&pool->gateway) && (packet->tunnelled || is_zero(core))) {
         flow->source = pool->gateway;
     } else if (!is_zero(core)) {
@@ -67,7 +69,7 @@ RARE_STEP address_error(const struct packet *packet, struct flow *flow) {
     return GO_ON;
 }
 
-static __always_inline struct icmp_header error_header(const struct packet *packet, bool ipv6, bool too_big) {
+static __always_inline struct icmp_header error_header(const struct packet* packet, bool ipv6, bool too_big) {
     if (!too_big) return (struct icmp_header){.type = ipv6 ? ICMPV6_TIME_EXCEED : ICMP4_TIME_EXCEEDED};
     const __u32 floor = ipv6 ? IPV6_MIN_MTU : 68;
     return (struct icmp_header){
@@ -78,7 +80,7 @@ static __always_inline struct icmp_header error_header(const struct packet *pack
 }
 
 /* Turns the subscriber's packet, already counted as dropped, into Too Big or Time Exceeded, if that is allowed. */
-RARE_STEP make_error(struct xdp_md *context, struct packet *packet, __u32 too_big) {
+RARE_STEP make_error(struct xdp_md* context, struct packet* packet, __u32 too_big) {
     struct flow flow = {};
     if (!packet) return DROP(no_route);
     TRY(read_flow(context, packet->ip, &flow));
@@ -103,11 +105,11 @@ RARE_STEP make_error(struct xdp_md *context, struct packet *packet, __u32 too_bi
 }
 
 /* For a packet to a pool's gateway address: answers a ping, and says GO_ON to anything else. */
-RARE_STEP answer_ping(struct xdp_md *context, struct packet *packet, struct flow *flow) {
+RARE_STEP answer_ping(struct xdp_md* context, struct packet* packet, struct flow* flow) {
     if (!packet || !flow) return GO_ON;
     const __u32 offset = flow->payload;
     const __u32 end = packet->ip + packet->length;
-    const struct icmp_header *request = bytes_at(context, offset, sizeof(*request));
+    const struct icmp_header* request = bytes_at(context, offset, sizeof(*request));
     if (!request || offset + sizeof(*request) > end || flow->fragment || !is_routable(&flow->source, flow->ipv6) ||
         flow->protocol != (flow->ipv6 ? IPPROTO_ICMPV6 : IPPROTO_ICMP) ||
         request->type != (flow->ipv6 ? ICMPV6_ECHO_REQUEST : ICMP4_ECHO_REQUEST)) {

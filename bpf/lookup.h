@@ -15,8 +15,8 @@ static __always_inline void order_loads(void) {
 }
 
 /* Copies an entry, and says whether the copy is whole: its version was even, and stayed the same. */
-static __always_inline bool copy_entry(union tunnel *copy, const struct gtpgw_entry *entry) {
-    const volatile __u64 *words = (const volatile __u64 *)entry;
+static __always_inline bool copy_entry(union tunnel* copy, const struct gtpgw_entry* entry) {
+    const volatile __u64* words = (const volatile __u64*)entry;
     const __u64 first = words[0];
     order_loads();
 #pragma unroll
@@ -26,12 +26,12 @@ static __always_inline bool copy_entry(union tunnel *copy, const struct gtpgw_en
     return words[0] == first && !(copy->version & 1);
 }
 
-static __always_inline bool has_key(const union tunnel *copy, __u8 kind, __u16 scope, __u64 id) {
+static __always_inline bool has_key(const union tunnel* copy, __u8 kind, __u16 scope, __u64 id) {
     return copy->id == id && copy->scope == scope && copy->kind == kind;
 }
 
-static __always_inline void *entry_table(__u8 kind) {
-    return kind <= GTPGW_KEY_TID ? (void *)&uplink : (void *)&downlink;
+static __always_inline void* entry_table(__u8 kind) {
+    return kind <= GTPGW_KEY_TID ? (void*)&uplink : (void*)&downlink;
 }
 
 enum { NO_SLOT = -1, BUSY_SLOT = -2 };
@@ -40,22 +40,23 @@ enum { NO_SLOT = -1, BUSY_SLOT = -2 };
  * Copies a slot, and returns it if it holds the key. While the controller rewrites an entry, the shadow has the new
  * contents, so one of the two is whole at any moment, even if the controller dies half way.
  */
-RARE_STEP try_slot(union tunnel *copy, const struct gtpgw_key *key, __u32 slot) {
-    const struct gtpgw_entry *entry = key ? array_element(entry_table(key->kind), slot) : NULL;
-    const struct gtpgw_state *shared = array_element(&state, 0);
+RARE_STEP try_slot(union tunnel* copy, const struct gtpgw_key* key, __u32 slot) {
+    const struct gtpgw_entry* entry = key ? array_element(entry_table(key->kind), slot) : NULL;
+    const struct gtpgw_state* shared = array_element(&state, 0);
     if (!copy || !entry || !shared) return NO_SLOT;
 
 #pragma nounroll
     for (int attempt = 0; attempt < 8; attempt++) {
         const bool whole = copy_entry(copy, entry);
         if (!has_key(copy, key->kind, key->scope, key->id)) return NO_SLOT; /* A rewrite leaves the key alone. */
-        if (whole || (copy_entry(copy, &shared->shadow) && has_key(copy, key->kind, key->scope, key->id))) return (int)slot;
+        if (whole || (copy_entry(copy, &shared->shadow) && has_key(copy, key->kind, key->scope, key->id)))
+            return (int)slot;
     }
     return BUSY_SLOT;
 }
 
 /* The slot of a key, with a copy of its entry in `copy`; or NO_SLOT or BUSY_SLOT. */
-RARE_STEP find_slot(union tunnel *copy, __u32 kind, __u32 scope, __u64 id) {
+RARE_STEP find_slot(union tunnel* copy, __u32 kind, __u32 scope, __u64 id) {
     const struct gtpgw_key key = {.id = id, .scope = scope, .kind = kind};
     const __u32 home = gtpgw_home(id, scope, slot_mask);
     int slot = try_slot(copy, &key, home ^ 1);
@@ -63,14 +64,16 @@ RARE_STEP find_slot(union tunnel *copy, __u32 kind, __u32 scope, __u64 id) {
     if (slot != NO_SLOT) return slot;
 
     /* The kernel reuses a deleted hash element at once, so the answer may be any slot: its key decides. */
-    const __u32 *elsewhere = bpf_map_lookup_elem(key.kind <= GTPGW_KEY_TID ? (void *)&uplink_hash : (void *)&downlink_hash, &key);
+    const __u32* elsewhere =
+        bpf_map_lookup_elem(key.kind <= GTPGW_KEY_TID ? (void*)&uplink_hash : (void*)&downlink_hash, &key);
     return elsewhere ? try_slot(copy, &key, *elsewhere) : NO_SLOT;
 }
 
 /* The entry with this key, for counting, with a copy in `copy`; or null. `slot` gets what find_slot() would say. */
-static __always_inline struct gtpgw_entry *find_entry(union tunnel *copy, __u32 *slot, __u8 kind, __u16 scope, __u64 id) {
+static __always_inline struct gtpgw_entry* find_entry(union tunnel* copy, __u32* slot, __u8 kind, __u16 scope,
+                                                      __u64 id) {
     *slot = gtpgw_home(id, scope, slot_mask);
-    struct gtpgw_entry *entry = bpf_map_lookup_elem(entry_table(kind), slot);
+    struct gtpgw_entry* entry = bpf_map_lookup_elem(entry_table(kind), slot);
     if (LIKELY(entry && copy_entry(copy, entry) && has_key(copy, kind, scope, id))) return entry;
     *slot = find_slot(copy, kind, scope, id);
     return bpf_map_lookup_elem(entry_table(kind), slot);

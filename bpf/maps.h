@@ -35,7 +35,7 @@ MAPPED_ARRAY(paths, struct gtpgw_path, 1);
 MAPPED_ARRAY(networks, struct gtpgw_network, GTPGW_MAX_NETWORKS);
 MAPPED_ARRAY(state, struct gtpgw_state, 1);
 MAPPED_ARRAY(stats, struct gtpgw_stats, 1);
-MAPPED_ARRAY(limiters, __u64, GTPGW_LIMITER_CLASSES * GTPGW_LIMITER_BUCKETS);
+MAPPED_ARRAY(limiters, __u64, GTPGW_LIMITER_CLASSES* GTPGW_LIMITER_BUCKETS);
 
 struct {
     __uint(type, BPF_MAP_TYPE_LPM_TRIE);
@@ -54,13 +54,13 @@ struct {
 const volatile __u32 slot_mask = 0;
 const volatile __u8 weak_memory_order = 0; /* The CPU may reorder two loads. */
 
-static __always_inline void *array_element(void *map, __u32 index) {
+static __always_inline void* array_element(void* map, __u32 index) {
     return bpf_map_lookup_elem(map, &index);
 }
 
 /* The longest prefix of a network that holds the address. */
-static __always_inline const struct gtpgw_prefix *find_prefix(__u32 network, const union gtpgw_address *address) {
+static __always_inline const struct gtpgw_prefix* find_prefix(__u32 network, const union gtpgw_address* address) {
     struct gtpgw_prefix_key key __attribute__((aligned(8))) = {.length = 32 + 128, .network = network};
-    *(union gtpgw_address *)key.address = *address;
+    *(union gtpgw_address*)key.address = *address;
     return bpf_map_lookup_elem(&prefixes, &key);
 }

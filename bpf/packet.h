@@ -14,7 +14,7 @@
 
 #define LIKELY(condition) __builtin_expect(!!(condition), 1)
 #define UNLIKELY(condition) __builtin_expect(!!(condition), 0)
-#define READ_ONCE(place) (*(const volatile typeof(place) *)&(place))
+#define READ_ONCE(place) (*(const volatile typeof(place)*)&(place))
 
 /*
  * A step that common packets do not take. The verifier checks a global function once, whoever calls it, which keeps
@@ -22,7 +22,8 @@
  */
 #define RARE_STEP __attribute__((noinline)) int
 
-/* What a step decided. Steps hand on through these rather than call on, as the kernel allows only eight stack frames. */
+/* What a step decided. Steps hand on through these rather than call on, as the kernel allows only eight stack frames.
+ */
 enum outcome {
     GO_ON,   /* Nothing yet: take the next step. */
     PASS,    /* Not ours: the kernel gets the frame unchanged. */
@@ -87,25 +88,25 @@ struct packet {
 #define MAX_HEADER_OFFSET 2047
 
 /* In assembly, since clang would otherwise copy these pointers as the 32-bit numbers that their C type says. */
-#define CONTEXT_POINTER(context, field)                                                                            \
-    ({                                                                                                             \
-        void *pointer;                                                                                             \
+#define CONTEXT_POINTER(context, field)                                                                             \
+    ({                                                                                                              \
+        void* pointer;                                                                                              \
         asm volatile("%0 = *(u32 *)(%1 + %2)" : "=r"(pointer) : "r"(context), "i"(offsetof(struct xdp_md, field))); \
-        pointer;                                                                                                   \
+        pointer;                                                                                                    \
     })
 
 /* `size` bytes at `offset`, or null if the frame's first buffer ends sooner. */
-static __always_inline void *bytes_at(struct xdp_md *context, __u64 offset, __u32 size) {
+static __always_inline void* bytes_at(struct xdp_md* context, __u64 offset, __u32 size) {
     if (!__builtin_constant_p(offset)) {
         barrier_var(offset);
         if (UNLIKELY(offset > MAX_HEADER_OFFSET)) return NULL;
     }
-    void *start = CONTEXT_POINTER(context, data) + offset;
+    void* start = CONTEXT_POINTER(context, data) + offset;
     return LIKELY(start + size <= CONTEXT_POINTER(context, data_end)) ? start : NULL;
 }
 
 /* Whether the frame has `needed` bytes. Notes its length, sparing the helper when the first buffer has enough. */
-static __always_inline bool frame_holds(struct xdp_md *context, struct packet *packet, __u32 needed) {
+static __always_inline bool frame_holds(struct xdp_md* context, struct packet* packet, __u32 needed) {
     __u32 length = CONTEXT_POINTER(context, data_end) - CONTEXT_POINTER(context, data);
     if (UNLIKELY(length < needed)) length = bpf_xdp_get_buff_len(context);
     packet->frame_length = length;
@@ -113,26 +114,26 @@ static __always_inline bool frame_holds(struct xdp_md *context, struct packet *p
 }
 
 /* Makes the frame `length` bytes long. */
-static __always_inline int resize_frame(struct xdp_md *context, __u32 length) {
+static __always_inline int resize_frame(struct xdp_md* context, __u32 length) {
     const int change = (int)length - (int)bpf_xdp_get_buff_len(context);
     return change == 0 || bpf_xdp_adjust_tail(context, change) == 0 ? GO_ON : DROP(no_room);
 }
 
 /* Cuts off padding and whatever else follows the subscriber's packet. */
-static __always_inline int trim_frame(struct xdp_md *context, const struct packet *packet) {
+static __always_inline int trim_frame(struct xdp_md* context, const struct packet* packet) {
     const __u32 end = packet->ip + packet->length;
     return LIKELY(packet->frame_length == end) ? GO_ON : resize_frame(context, end);
 }
 
 /* Moves the frame's start so that exactly `room` bytes precede what is now at `offset`. */
-static __always_inline int make_room(struct xdp_md *context, __u32 offset, __u32 room) {
+static __always_inline int make_room(struct xdp_md* context, __u32 offset, __u32 room) {
     return LIKELY(bpf_xdp_adjust_head(context, (int)offset - (int)room) == 0) ? GO_ON : DROP(no_room);
 }
 
 /* Copies the half that the controller has published. */
-static __always_inline void take_hop(struct packet *packet, const struct gtpgw_next_hop *next) {
-    const __u64 *words = (const __u64 *)&next->hops[READ_ONCE(next->current) & 1];
-    __u64 *copy = (__u64 *)&packet->hop;
+static __always_inline void take_hop(struct packet* packet, const struct gtpgw_next_hop* next) {
+    const __u64* words = (const __u64*)&next->hops[READ_ONCE(next->current) & 1];
+    __u64* copy = (__u64*)&packet->hop;
     copy[0] = words[0];
     copy[1] = words[1];
     copy[2] = words[2];

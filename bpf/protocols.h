@@ -83,6 +83,6 @@ static __always_inline __be16 ether_type(bool ipv6) {
     return ipv6 ? bpf_htons(ETH_P_IPV6) : bpf_htons(ETH_P_IP);
 }
 
-static __always_inline __u8 traffic_class(const struct ipv6hdr *ip) {
-    return bpf_ntohs(*(const __be16 *)ip) >> 4;
+static __always_inline __u8 traffic_class(const struct ipv6hdr* ip) {
+    return bpf_ntohs(*(const __be16*)ip) >> 4;
 }

@@ -7,17 +7,17 @@
 /* Not in the headers of every kernel that has it. */
 enum { FIB_LOOKUP_TABLE = 1U << 3 };
 
-static __always_inline bool has_bit(const __u64 *bits, __u16 index) {
+static __always_inline bool has_bit(const __u64* bits, __u16 index) {
     return bits[index / 64] >> (index % 64) & 1;
 }
 
-static __always_inline bool is_detour(const struct gtpgw_detours *detours, const union ip_header *ip, bool ipv6) {
+static __always_inline bool is_detour(const struct gtpgw_detours* detours, const union ip_header* ip, bool ipv6) {
     if (!ipv6) return has_bit(detours->ipv4, bpf_ntohl(ip->v4.daddr) >> 16);
     const __u32 first = bpf_ntohl(ip->v6.daddr.in6_u.u6_addr32[0]);
     return has_bit(detours->ipv6_wide, first >> 16) || has_bit(detours->ipv6, gtpgw_detour6(first));
 }
 
-static __always_inline void ask_about(struct bpf_fib_lookup *fib, struct xdp_md *context, const struct flow *flow) {
+static __always_inline void ask_about(struct bpf_fib_lookup* fib, struct xdp_md* context, const struct flow* flow) {
     fib->l4_protocol = flow->protocol;
     if (flow->ipv6) {
         fib->family = FAMILY_IPV6;
@@ -31,7 +31,7 @@ static __always_inline void ask_about(struct bpf_fib_lookup *fib, struct xdp_md 
         fib->ipv4_dst = flow->destination.words[3];
     }
     /* Rules and multipath hashes may look at the ports. */
-    const __be16 *ports = bytes_at(context, flow->payload, 4);
+    const __be16* ports = bytes_at(context, flow->payload, 4);
     if (ports && !flow->fragment && (flow->protocol == IPPROTO_TCP || flow->protocol == IPPROTO_UDP)) {
         fib->sport = ports[0];
         fib->dport = ports[1];
@@ -39,15 +39,16 @@ static __always_inline void ask_about(struct bpf_fib_lookup *fib, struct xdp_md 
 }
 
 /* Fills packet->hop from the kernel's FIB. If the neighbour is unknown, flow->destination becomes its address. */
-RARE_STEP ask_fib(struct xdp_md *context, struct packet *packet, struct flow *flow) {
-    const struct gtpgw_network *network = packet ? array_element(&networks, packet->network) : NULL;
+RARE_STEP ask_fib(struct xdp_md* context, struct packet* packet, struct flow* flow) {
+    const struct gtpgw_network* network = packet ? array_element(&networks, packet->network) : NULL;
     if (!network || !flow) return DROP(no_route);
 
     struct bpf_fib_lookup fib = {.ifindex = network->routed_ifindex, .tot_len = packet->length};
     ask_about(&fib, context, flow);
     const __u32 table = network->table;
-    *(__u32 *)&fib.h_vlan_proto = table; /* The same word is `tbid` on input. */
-    const long answer = bpf_fib_lookup(context, &fib, sizeof(fib), table ? BPF_FIB_LOOKUP_DIRECT | FIB_LOOKUP_TABLE : 0);
+    *(__u32*)&fib.h_vlan_proto = table; /* The same word is `tbid` on input. */
+    const long answer =
+        bpf_fib_lookup(context, &fib, sizeof(fib), table ? BPF_FIB_LOOKUP_DIRECT | FIB_LOOKUP_TABLE : 0);
 
     packet->hop.ifindex = network->ifindex;
     packet->hop.vlan = network->vlan;
@@ -79,15 +80,15 @@ RARE_STEP ask_fib(struct xdp_md *context, struct packet *packet, struct flow *fl
 }
 
 /* Strips the tunnel's headers, and sends the subscriber's packet by packet->hop, unless `neighbour` is unresolved. */
-static __always_inline int leave_by_core(struct xdp_md *context, struct packet *packet, bool ipv6, __u32 mtu,
-                                         const union gtpgw_address *neighbour) {
-    union ip_header *ip = subscriber_header(context, packet, ipv6);
+static __always_inline int leave_by_core(struct xdp_md* context, struct packet* packet, bool ipv6, __u32 mtu,
+                                         const union gtpgw_address* neighbour) {
+    union ip_header* ip = subscriber_header(context, packet, ipv6);
     if (!ip) return DROP(bad_inner_header);
     TRY(take_one_hop(packet, ip, ipv6, mtu));
     TRY(trim_frame(context, packet));
     TRY(make_room(context, packet->ip, ETH_HLEN));
 
-    struct ethhdr *ethernet = bytes_at(context, 0, ETH_HLEN);
+    struct ethhdr* ethernet = bytes_at(context, 0, ETH_HLEN);
     if (!ethernet) return DROP(no_room);
     ethernet->h_proto = ether_type(ipv6);
     if (!neighbour || packet->hop.kind == GTPGW_HOP_DIRECT) return transmit(context, packet, ethernet);
@@ -101,7 +102,7 @@ static __always_inline int leave_by_core(struct xdp_md *context, struct packet *
     return await_neighbour(context, &header);
 }
 
-RARE_STEP leave_by_fib(struct xdp_md *context, struct packet *packet, struct flow *flow) {
+RARE_STEP leave_by_fib(struct xdp_md* context, struct packet* packet, struct flow* flow) {
     if (!packet || !flow) return DROP(no_route);
     if (guard_of(&flow->destination)) return DROP(forbidden_destination);
     TRY(ask_fib(context, packet, flow));
@@ -110,7 +111,7 @@ RARE_STEP leave_by_fib(struct xdp_md *context, struct packet *packet, struct flo
 }
 
 /* The whole decision: another session of the network, one of its prefixes, or the kernel's routes. */
-RARE_STEP take_detour(struct xdp_md *context, struct packet *packet) {
+RARE_STEP take_detour(struct xdp_md* context, struct packet* packet) {
     struct flow flow = {};
     if (!packet) return DROP(no_route);
     TRY(read_flow(context, packet->ip, &flow));

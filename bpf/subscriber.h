@@ -10,24 +10,25 @@ union ip_header {
     struct ipv6hdr v6;
 };
 
-static __always_inline union ip_header *subscriber_header(struct xdp_md *context, const struct packet *packet, bool ipv6) {
+static __always_inline union ip_header* subscriber_header(struct xdp_md* context, const struct packet* packet,
+                                                          bool ipv6) {
     return bytes_at(context, packet->ip, ip_header_size(ipv6));
 }
 
 /* The length that the header claims, or 0 if the header makes no sense. */
-static __always_inline __u32 claimed_length(const union ip_header *ip, bool ipv6) {
+static __always_inline __u32 claimed_length(const union ip_header* ip, bool ipv6) {
     if (ipv6) return ip->v6.version == 6 ? sizeof(ip->v6) + bpf_ntohs(ip->v6.payload_len) : 0;
-    const __u8 first = *(const __u8 *)ip;
+    const __u8 first = *(const __u8*)ip;
     const __u32 length = bpf_ntohs(ip->v4.tot_len);
     return (__u8)(first - 0x45) <= 0x4f - 0x45 && length >= (first & 0x0f) * 4U ? length : 0;
 }
 
-static __always_inline __u8 tos_of(const union ip_header *ip, bool ipv6) {
+static __always_inline __u8 tos_of(const union ip_header* ip, bool ipv6) {
     return ipv6 ? traffic_class(&ip->v6) : ip->v4.tos;
 }
 
 /* Checks that the packet may take one more hop with this MTU, and takes that hop off its TTL. */
-static __always_inline int take_one_hop(struct packet *packet, union ip_header *ip, bool ipv6, __u32 mtu) {
+static __always_inline int take_one_hop(struct packet* packet, union ip_header* ip, bool ipv6, __u32 mtu) {
     if (UNLIKELY((ipv6 ? ip->v6.hop_limit : ip->v4.ttl) <= 1)) return DROP(ttl_expired);
     if (UNLIKELY(packet->length > mtu)) {
         packet->mtu = mtu;
@@ -44,19 +45,19 @@ static __always_inline int take_one_hop(struct packet *packet, union ip_header *
 }
 
 /* RFC 6040 4.2, for an outer header that says ECT(1) or CE. */
-RARE_STEP inherit_ecn(struct xdp_md *context, const struct packet *packet) {
-    struct iphdr *ip = packet ? bytes_at(context, packet->ip, sizeof(*ip)) : NULL;
+RARE_STEP inherit_ecn(struct xdp_md* context, const struct packet* packet) {
+    struct iphdr* ip = packet ? bytes_at(context, packet->ip, sizeof(*ip)) : NULL;
     if (!ip) return DROP(bad_inner_header);
     const bool ipv6 = ip->version == 6;
     const __u32 shift = ipv6 ? 4 : 0;
-    const __u16 before = bpf_ntohs(*(__be16 *)ip);
+    const __u16 before = bpf_ntohs(*(__be16*)ip);
     const __u8 inner = before >> shift & ECN_MASK;
     const __u8 outer = packet->outer_tos & ECN_MASK;
 
     if (inner == ECN_NOT_ECT) return outer == ECN_CE ? DROP(congestion) : GO_ON;
     if (inner == ECN_CE) return GO_ON;
     const __u16 after = (before & ~(ECN_MASK << shift)) | outer << shift;
-    *(__be16 *)ip = bpf_htons(after);
+    *(__be16*)ip = bpf_htons(after);
     if (!ipv6) replace_in_checksum(&ip->check, bpf_htons(before), bpf_htons(after));
     return GO_ON;
 }

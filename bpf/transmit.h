@@ -6,20 +6,20 @@
 #include "protocols.h"
 
 /* A ring record's size must be a constant, so there are a few. */
-#define PUNT_IF_WITHIN(capacity)                                                         \
-    if (length <= (capacity)) {                                                          \
-        struct gtpgw_punt *record = bpf_ringbuf_reserve(&punts, sizeof(*record) + (capacity), 0); \
-        if (!record) return DROP(slow_path_full);                                        \
-        *record = *header;                                                               \
-        record->length = length;                                                         \
-        bpf_xdp_load_bytes(context, 0, record + 1, length);                              \
-        bpf_ringbuf_submit(record, 0);                                                   \
-        count_tally(GTPGW_TALLY_slow_path);                                              \
-        return TAKEN;                                                                    \
+#define PUNT_IF_WITHIN(capacity)                                                                  \
+    if (length <= (capacity)) {                                                                   \
+        struct gtpgw_punt* record = bpf_ringbuf_reserve(&punts, sizeof(*record) + (capacity), 0); \
+        if (!record) return DROP(slow_path_full);                                                 \
+        *record = *header;                                                                        \
+        record->length = length;                                                                  \
+        bpf_xdp_load_bytes(context, 0, record + 1, length);                                       \
+        bpf_ringbuf_submit(record, 0);                                                            \
+        count_tally(GTPGW_TALLY_slow_path);                                                       \
+        return TAKEN;                                                                             \
     }
 
 /* Copies the frame to the controller. */
-RARE_STEP punt(struct xdp_md *context, const struct gtpgw_punt *header) {
+RARE_STEP punt(struct xdp_md* context, const struct gtpgw_punt* header) {
     __u64 length = (bpf_xdp_get_buff_len(context) - 1) & 0xffff;
     barrier_var(length);
     length += 1; /* Now the verifier knows that it is not 0. */
@@ -32,14 +32,14 @@ RARE_STEP punt(struct xdp_md *context, const struct gtpgw_punt *header) {
 }
 
 /* Has the controller hold the frame until its neighbour is known. One session cannot fill the ring with these. */
-static __always_inline int await_neighbour(struct xdp_md *context, const struct gtpgw_punt *header) {
+static __always_inline int await_neighbour(struct xdp_md* context, const struct gtpgw_punt* header) {
     const __u64 interval = 500 * 1000;
     return within_rate(GTPGW_LIMIT_NEIGHBOUR, header->session, interval) ? punt(context, header) : DROP(slow_path_full);
 }
 
-RARE_STEP insert_vlan_tag(struct xdp_md *context, __u32 vlan) {
+RARE_STEP insert_vlan_tag(struct xdp_md* context, __u32 vlan) {
     TRY(make_room(context, 0, sizeof(struct vlan_tag)));
-    __u32 *words = bytes_at(context, 0, 16);
+    __u32* words = bytes_at(context, 0, 16);
     if (!words) return DROP(no_room);
     words[0] = words[1];
     words[1] = words[2];
@@ -49,16 +49,16 @@ RARE_STEP insert_vlan_tag(struct xdp_md *context, __u32 vlan) {
 }
 
 /* `ethernet` is the frame's start, and packet->hop is direct. */
-static __always_inline int transmit(struct xdp_md *context, const struct packet *packet, struct ethhdr *ethernet) {
-    const __u32 *addresses = (const __u32 *)&packet->hop;
-    *(__u64 *)ethernet = *(const __u64 *)addresses;
-    ((__u32 *)ethernet)[2] = addresses[2];
+static __always_inline int transmit(struct xdp_md* context, const struct packet* packet, struct ethhdr* ethernet) {
+    const __u32* addresses = (const __u32*)&packet->hop;
+    *(__u64*)ethernet = *(const __u64*)addresses;
+    ((__u32*)ethernet)[2] = addresses[2];
     return UNLIKELY(packet->hop.vlan) ? insert_vlan_tag(context, packet->hop.vlan) : SEND;
 }
 
 /* Aims packet->hop back at the frame's sender. Call it while the frame still has its link header. */
-static __always_inline int aim_back(struct xdp_md *context, struct packet *packet) {
-    const struct ethhdr *ethernet = bytes_at(context, 0, ETH_HLEN);
+static __always_inline int aim_back(struct xdp_md* context, struct packet* packet) {
+    const struct ethhdr* ethernet = bytes_at(context, 0, ETH_HLEN);
     if (!ethernet || (ethernet->h_dest[0] & 1) || (ethernet->h_source[0] & 1)) return DROP(not_routable);
     __builtin_memcpy(packet->hop.destination, ethernet->h_source, ETH_ALEN);
     __builtin_memcpy(packet->hop.source, ethernet->h_dest, ETH_ALEN);
@@ -68,7 +68,7 @@ static __always_inline int aim_back(struct xdp_md *context, struct packet *packe
     return GO_ON;
 }
 
-static __always_inline int transmit_frame(struct xdp_md *context, const struct packet *packet) {
-    struct ethhdr *ethernet = bytes_at(context, 0, ETH_HLEN);
+static __always_inline int transmit_frame(struct xdp_md* context, const struct packet* packet) {
+    struct ethhdr* ethernet = bytes_at(context, 0, ETH_HLEN);
     return ethernet ? transmit(context, packet, ethernet) : DROP(no_room);
 }

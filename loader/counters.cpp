@@ -10,7 +10,7 @@ namespace {
 template <typename Group>
 struct NamedCounter {
     const char* name;
-    __u64 Group::*field;
+    __u64 Group::* field;
 };
 
 #define GTPGW_NAMED(name, meaning) NamedCounter<gtpgw_drops>{#name, &gtpgw_drops::name},

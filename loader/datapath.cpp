@@ -14,7 +14,8 @@ namespace {
 gtpgw_state& checked_state(const MappedArray<gtpgw_state>& memory, const DatapathOptions& options) {
     gtpgw_state& state = memory.values().front();
     if (state.identity.layout_version != GTPGW_LAYOUT_VERSION) {
-        fail(ErrorCode::conflict, "the pins in {} have layout version {}, and this gtpctl has {}; use the gtpctl that made them",
+        fail(ErrorCode::conflict,
+             "the pins in {} have layout version {}, and this gtpctl has {}; use the gtpctl that made them",
              options.pin_dir.string(), state.identity.layout_version, int{GTPGW_LAYOUT_VERSION});
     }
     state.identity.max_sessions = options.max_sessions;

@@ -12,18 +12,21 @@ void set_bit(__u64* bits, std::uint32_t index) {
 
 void mark(gtpgw_detours& detours, const IpPrefix& prefix) {
     const bool is_ipv4 = prefix.address.is_ipv4();
-    const auto first_word = is_ipv4 ? prefix.address.to_ipv4() : static_cast<std::uint32_t>(prefix.address.upper_half() >> 32);
+    const auto first_word =
+        is_ipv4 ? prefix.address.to_ipv4() : static_cast<std::uint32_t>(prefix.address.upper_half() >> 32);
     if (!is_ipv4 && prefix.length >= 32) return set_bit(detours.ipv6, gtpgw_detour6(first_word));
 
     const std::uint32_t count = prefix.length >= 16 ? 1 : 1U << (16 - prefix.length);
     const std::uint32_t first = (first_word >> 16) & ~(count - 1);
-    for (std::uint32_t index = first; index < first + count; ++index) set_bit(is_ipv4 ? detours.ipv4 : detours.ipv6_wide, index);
+    for (std::uint32_t index = first; index < first + count; ++index)
+        set_bit(is_ipv4 ? detours.ipv4 : detours.ipv6_wide, index);
 }
 
 /// The long way is also where the program refuses what no router forwards.
 gtpgw_detours unroutable() {
     gtpgw_detours detours{};
-    for (const char* prefix : {"0.0.0.0/8", "127.0.0.0/8", "169.254.0.0/16", "224.0.0.0/3", "::/16", "fe80::/10", "ff00::/8"}) {
+    for (const char* prefix :
+         {"0.0.0.0/8", "127.0.0.0/8", "169.254.0.0/16", "224.0.0.0/3", "::/16", "fe80::/10", "ff00::/8"}) {
         mark(detours, IpPrefix::parse(prefix));
     }
     return detours;
@@ -32,7 +35,9 @@ gtpgw_detours unroutable() {
 }  // namespace
 
 Detours::Detours(gtpgw_detours& shared)
-    : shared_(shared), subscribers_(std::make_unique<gtpgw_detours>(shared)), routes_(std::make_unique<gtpgw_detours>(shared)) {}
+    : shared_(shared),
+      subscribers_(std::make_unique<gtpgw_detours>(shared)),
+      routes_(std::make_unique<gtpgw_detours>(shared)) {}
 
 void Detours::add_subscribers(const IpPrefix& prefix) {
     mark(*subscribers_, prefix);

@@ -35,14 +35,16 @@ bool is_dispatcher(const ProgramInfo& program) {
 std::vector<ProgramInfo> dispatched_programs(std::uint32_t ifindex) {
     const Multiprog multiprog = multiprog_on(ifindex);
     std::vector<ProgramInfo> programs;
-    for (const xdp_program* member : members_of(multiprog)) programs.push_back(inspect_program(xdp_program__id(member)));
+    for (const xdp_program* member : members_of(multiprog))
+        programs.push_back(inspect_program(xdp_program__id(member)));
     return programs;
 }
 
 std::uint32_t join_dispatcher(std::uint32_t ifindex, XdpMode mode, const DatapathOptions& options) {
     const Program copy(options, Program::Unloaded{});
     xdp_program* opened = xdp_program__from_bpf_obj(copy.object(), "xdp.frags");
-    if (const long error = libxdp_get_error(opened)) fail_errno(static_cast<int>(-error), "libxdp cannot open the program");
+    if (const long error = libxdp_get_error(opened))
+        fail_errno(static_cast<int>(-error), "libxdp cannot open the program");
     const XdpProgram program(opened, &xdp_program__close);
 
     const xdp_attach_mode how = mode == XdpMode::generic ? XDP_MODE_SKB : XDP_MODE_NATIVE;
@@ -56,9 +58,11 @@ std::uint32_t join_dispatcher(std::uint32_t ifindex, XdpMode mode, const Datapat
 
     // Where libxdp cannot have a dispatcher, it attaches the program alone and reports success.
     if (members_of(multiprog_on(ifindex)).empty()) {
-        bpf_xdp_detach(static_cast<int>(ifindex), mode == XdpMode::generic ? XDP_FLAGS_SKB_MODE : XDP_FLAGS_DRV_MODE, nullptr);
+        bpf_xdp_detach(static_cast<int>(ifindex), mode == XdpMode::generic ? XDP_FLAGS_SKB_MODE : XDP_FLAGS_DRV_MODE,
+                       nullptr);
         fail(ErrorCode::unavailable,
-             "libxdp cannot use its dispatcher here: it needs a kernel that permits BPF extension programs, and a bpffs at "
+             "libxdp cannot use its dispatcher here: it needs a kernel that permits BPF extension programs, and a "
+             "bpffs at "
              "/sys/fs/bpf; leave out --share");
     }
     return xdp_program__id(program.get());
@@ -68,7 +72,8 @@ void leave_dispatcher(std::uint32_t ifindex, std::uint32_t program) {
     const Multiprog multiprog = multiprog_on(ifindex);
     for (xdp_program* member : members_of(multiprog)) {
         if (xdp_program__id(member) != program) continue;
-        const int error = xdp_program__detach(member, static_cast<int>(ifindex), xdp_multiprog__attach_mode(multiprog.get()), 0);
+        const int error =
+            xdp_program__detach(member, static_cast<int>(ifindex), xdp_multiprog__attach_mode(multiprog.get()), 0);
         if (error != 0) fail_errno(-error, "libxdp cannot take the program out of its dispatcher");
     }
 }

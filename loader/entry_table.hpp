@@ -63,7 +63,8 @@ private:
     Grace& grace_;
 
     std::vector<Use> use_;
-    /// For each pair of slots, how many keys with their home there are in the hash map: most searches need no system call.
+    /// For each pair of slots, how many keys with their home there are in the hash map: most searches need no system
+    /// call.
     std::vector<std::uint8_t> displaced_;
     std::deque<Retired> retired_;
     std::size_t free_count_ = 0;

@@ -68,6 +68,11 @@ void Forwarding::set_path_hop(std::uint16_t path, const gtpgw_hop& hop) {
     write_hop(paths_[path].next, hop);
 }
 
+gtpgw_hop Forwarding::path_hop(std::uint16_t path) const {
+    const gtpgw_next_hop& next = paths_[path].next;
+    return next.hops[next.current & 1U];
+}
+
 void Forwarding::set_route_exceptions(std::span<const IpPrefix> prefixes) {
     detours_.set_routes(prefixes);
 }

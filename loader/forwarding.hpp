@@ -29,7 +29,8 @@ struct CoreSide {
 /// Every write is seen by the next packet, and writing what is already there costs little.
 class Forwarding {
 public:
-    Forwarding(gtpgw_state& state, std::span<gtpgw_network> networks, std::span<gtpgw_path> paths, Detours& detours, PrefixTable& prefixes)
+    Forwarding(gtpgw_state& state, std::span<gtpgw_network> networks, std::span<gtpgw_path> paths, Detours& detours,
+               PrefixTable& prefixes)
         : state_(state), networks_(networks), paths_(paths), detours_(detours), prefixes_(prefixes) {}
 
     /// Replaces the list of ports. Those that stay are never missing in between.
@@ -38,6 +39,8 @@ public:
     void set_host_addresses(std::span<const IpAddress> addresses);
     void set_network(std::uint16_t network, const CoreSide& side);
     void set_path_hop(std::uint16_t path, const gtpgw_hop& hop);
+    /// All zero for a new path.
+    [[nodiscard]] gtpgw_hop path_hop(std::uint16_t path) const;
     /// Replaces the destinations for which the networks' cached routes may be wrong. Call it before set_network().
     void set_route_exceptions(std::span<const IpPrefix> prefixes);
 

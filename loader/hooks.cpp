@@ -45,7 +45,8 @@ void unhook(const Interface& interface, const std::string& instance) {
     const std::optional<Occupant> occupant = occupant_of(interface.index);
     if (!occupant) return;
     if (is_dispatcher(occupant->program)) {
-        for (const std::uint32_t id : dispatched_copies(interface.index, instance)) leave_dispatcher(interface.index, id);
+        for (const std::uint32_t id : dispatched_copies(interface.index, instance))
+            leave_dispatcher(interface.index, id);
     } else if (occupant->program.instance == instance) {
         const int error = exchange_program(interface.index, occupant->mode, -1, occupant->program.fd.get());
         if (error != 0 && error != ENODEV) fail_errno(error, "cannot take the XDP program off {}", interface.name);
@@ -56,18 +57,22 @@ void check_hook_is_free(const Interface& interface, const std::string& instance,
     const std::optional<Occupant> occupant = occupant_of(interface.index);
     if (!occupant || occupant->program.instance == instance) return;
     if (!is_dispatcher(occupant->program)) {
-        fail(ErrorCode::conflict, "{} is held by {}, which was left in place; {}", interface.name, occupant->program.describe(),
-             occupant->program.instance ? "detach that instance first"
-                                        : fmt::format("remove it with `ip link set dev {} xdp{} off`, or load it with libxdp and attach with --share",
-                                                      interface.name, occupant->mode == XdpMode::generic ? "generic" : ""));
+        fail(ErrorCode::conflict, "{} is held by {}, which was left in place; {}", interface.name,
+             occupant->program.describe(),
+             occupant->program.instance
+                 ? "detach that instance first"
+                 : fmt::format(
+                       "remove it with `ip link set dev {} xdp{} off`, or load it with libxdp and attach with --share",
+                       interface.name, occupant->mode == XdpMode::generic ? "generic" : ""));
     }
     std::vector<std::string> others;
     for (const ProgramInfo& program : dispatched_programs(interface.index)) {
         if (program.instance != instance) others.push_back(program.describe());
     }
     if (!share && (!others.empty() || !attached_mode(interface.index, instance))) {
-        fail(ErrorCode::conflict, "{} is held by libxdp's xdp_dispatcher, running {}; attach with --share to run beside it",
-             interface.name, others.empty() ? "nothing known" : fmt::format("{}", fmt::join(others, " and ")));
+        fail(ErrorCode::conflict,
+             "{} is held by libxdp's xdp_dispatcher, running {}; attach with --share to run beside it", interface.name,
+             others.empty() ? "nothing known" : fmt::format("{}", fmt::join(others, " and ")));
     }
 }
 
@@ -75,7 +80,8 @@ void Hooks::attach(const Interface& interface, XdpMode mode, bool share) {
     check_hook_is_free(interface, options_.instance, share);
     // The kernel can exchange programs only within one mode.
     const std::optional<Occupant> occupant = occupant_of(interface.index);
-    if (occupant && (occupant->mode != mode || is_dispatcher(occupant->program) != share)) unhook(interface, options_.instance);
+    if (occupant && (occupant->mode != mode || is_dispatcher(occupant->program) != share))
+        unhook(interface, options_.instance);
     share ? attach_shared(interface, mode) : attach_alone(interface, mode);
 }
 
@@ -87,15 +93,16 @@ void Hooks::attach_alone(const Interface& interface, XdpMode mode) {
     if (error == 0) return;
 
     const bool contested = error == EBUSY || error == EEXIST;
-    fail(contested ? ErrorCode::conflict : ErrorCode::unavailable, "{} does not take a {} XDP program: {}", interface.name,
-         mode == XdpMode::generic ? "generic" : "native",
+    fail(contested ? ErrorCode::conflict : ErrorCode::unavailable, "{} does not take a {} XDP program: {}",
+         interface.name, mode == XdpMode::generic ? "generic" : "native",
          error == EOPNOTSUPP ? "its driver lacks support" : std::generic_category().message(error));
 }
 
 void Hooks::attach_shared(const Interface& interface, XdpMode mode) {
     const std::vector<std::uint32_t> earlier = dispatched_copies(interface.index, options_.instance);
     std::uint32_t& current = shared_copies_[interface.index];
-    if (std::ranges::find(earlier, current) == earlier.end()) current = join_dispatcher(interface.index, mode, options_);
+    if (std::ranges::find(earlier, current) == earlier.end())
+        current = join_dispatcher(interface.index, mode, options_);
     for (const std::uint32_t id : earlier) {
         if (id != current) leave_dispatcher(interface.index, id);
     }

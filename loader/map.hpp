@@ -36,7 +36,8 @@ template <typename Value>
 class MappedArray {
 public:
     explicit MappedArray(const MapRef& map)
-        : mapping_(map, sizeof(Value) * map.max_entries), values_(static_cast<Value*>(mapping_.data()), map.max_entries) {}
+        : mapping_(map, sizeof(Value) * map.max_entries),
+          values_(static_cast<Value*>(mapping_.data()), map.max_entries) {}
 
     [[nodiscard]] std::span<Value> values() const { return values_; }
 

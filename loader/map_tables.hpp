@@ -14,10 +14,14 @@ public:
               PrefixTable& prefixes, Grace& grace);
 
     [[nodiscard]] std::uint32_t max_sessions() const override { return state_.identity.max_sessions; }
-    [[nodiscard]] std::optional<gtpgw_entry> find(const gtpgw_key& key) const override { return table(key.kind).find(key); }
+    [[nodiscard]] std::optional<gtpgw_entry> find(const gtpgw_key& key) const override {
+        return table(key.kind).find(key);
+    }
     [[nodiscard]] bool is_home_free(const gtpgw_key& key) const override { return table(key.kind).is_home_free(key); }
     void put(const gtpgw_entry& entry) override;
-    void erase(const gtpgw_key& key, const std::optional<gtpgw_key>& heir) override { table(key.kind).erase(key, heir); }
+    void erase(const gtpgw_key& key, const std::optional<gtpgw_key>& heir) override {
+        table(key.kind).erase(key, heir);
+    }
 
     void put_prefix(core::NetworkId network, const IpPrefix& prefix, const gtpgw_prefix& value) override {
         prefixes_.put(network, prefix, value);
@@ -37,7 +41,9 @@ public:
 
 private:
     EntryTable& table(std::uint8_t kind) { return kind <= GTPGW_KEY_TID ? uplink_ : downlink_; }
-    [[nodiscard]] const EntryTable& table(std::uint8_t kind) const { return kind <= GTPGW_KEY_TID ? uplink_ : downlink_; }
+    [[nodiscard]] const EntryTable& table(std::uint8_t kind) const {
+        return kind <= GTPGW_KEY_TID ? uplink_ : downlink_;
+    }
     void write_local(std::uint32_t index, const IpAddress& address);
 
     gtpgw_state& state_;

@@ -50,7 +50,8 @@ ProgramInfo inspect_program(std::uint32_t id) {
     fill_info(program.fd.get(), info);
     program.name = info.name;
     if (program.name == "gtpgw") {
-        program.instance = instance_named_in(std::span(map_ids).first(std::min<std::size_t>(info.nr_map_ids, map_ids.size())));
+        program.instance =
+            instance_named_in(std::span(map_ids).first(std::min<std::size_t>(info.nr_map_ids, map_ids.size())));
     }
     return program;
 }

@@ -41,12 +41,14 @@ void log_libraries() {
 }
 
 void resize(bpf_map* map, std::uint32_t entries) {
-    if (bpf_map__set_max_entries(map, entries) != 0) fail_errno(errno, "cannot size the BPF map '{}'", bpf_map__name(map));
+    if (bpf_map__set_max_entries(map, entries) != 0)
+        fail_errno(errno, "cannot size the BPF map '{}'", bpf_map__name(map));
 }
 
 void configure_object(gtpgw_bpf& skeleton, const DatapathOptions& options) {
     const std::uint32_t slots = slots_for(options.max_sessions);
-    for (bpf_map* map : {skeleton.maps.uplink, skeleton.maps.uplink_hash, skeleton.maps.downlink, skeleton.maps.downlink_hash}) {
+    for (bpf_map* map :
+         {skeleton.maps.uplink, skeleton.maps.uplink_hash, skeleton.maps.downlink, skeleton.maps.downlink_hash}) {
         resize(map, slots);
     }
     resize(skeleton.maps.paths, options.max_paths);
@@ -67,7 +69,7 @@ std::vector<bpf_map*> shared_maps(bpf_object* object) {
     for (bpf_map* map = nullptr; (map = bpf_object__next_map(object, map)) != nullptr;) {
         if (!bpf_map__is_internal(map)) maps.push_back(map);
     }
-    std::ranges::stable_partition(maps, [](const bpf_map* map) { return bpf_map__name(map) != kLastPin; });
+    std::ranges::sort(maps, {}, [](const bpf_map* map) { return bpf_map__name(map) == kLastPin; });
     return maps;
 }
 
@@ -77,7 +79,8 @@ void check_shape(const bpf_map* map, const Descriptor& pinned, const std::filesy
     if (bpf_obj_get_info_by_fd(pinned.get(), &info, &size) != 0) fail_errno(errno, "cannot inspect {}", pin.string());
     if (info.type != bpf_map__type(map) || info.key_size != bpf_map__key_size(map) ||
         info.value_size != bpf_map__value_size(map) || info.max_entries != bpf_map__max_entries(map)) {
-        fail(ErrorCode::conflict, "the pinned map {} has another layout or size than this gtpctl needs; run `gtpctl detach` first",
+        fail(ErrorCode::conflict,
+             "the pinned map {} has another layout or size than this gtpctl needs; run `gtpctl detach` first",
              pin.string());
     }
 }

@@ -146,7 +146,7 @@ struct gtpgw_path {
     __be32 peer4;
     __u16 address_sum; /* The ones' complement sum of both addresses. */
     __u8 ip_version;   /* 4 or 6. */
-    __u8 open; /* For the controller: a closed path stays whole for the packets in flight. */
+    __u8 open;         /* For the controller: a closed path stays whole for the packets in flight. */
     union gtpgw_address local;
     union gtpgw_address peer;
     __u8 spare[32];
@@ -302,7 +302,7 @@ GTPGW_ASSERT_SIZE(struct gtpgw_punt, 32);
     X(slow_path_full, "the controller's queue is full, or its rate limit was reached")             \
     X(no_room, "the driver left no room to rewrite the frame")                                     \
     X(entry_busy, "the entry changed during every attempt to read it")                             \
-    X(send_failed, "the kernel refused to send the frame") \
+    X(send_failed, "the kernel refused to send the frame")                                         \
     X(rate_limited, "the gateway would have answered, but for icmp.rate")
 
 enum gtpgw_drop {

@@ -1,0 +1,17 @@
+// What `attach` checks before it touches anything, and the network that it implies.
+#pragma once
+
+#include "ctl/core/gateway.hpp"
+#include "ctl/net/host.hpp"
+
+namespace gtpgw::daemon {
+
+/// Each throws Error with the remedy.
+void check_attachment(const net::Host& host, const Attachment& attachment, const std::string& instance);
+/// A running gateway may grow or change its mode, but a slip of the keyboard must not take its interfaces away.
+void check_reattachment(const Attachment& running, const Attachment& wanted);
+
+/// Gives the network `default` the attachment's core side, making the network if need be.
+void set_default_network(core::Gateway& gateway, const Attachment& attachment);
+
+}  // namespace gtpgw::daemon

@@ -1,0 +1,31 @@
+// Group commit: the changes of one turn of the event loop share one write to the disk.
+#pragma once
+
+#include <gtpgw/error.hpp>
+
+#include "ctl/core/gateway.hpp"
+#include "ctl/net/loop.hpp"
+
+namespace gtpgw::daemon {
+
+/// The methods mean what those of core::Instance do.
+class Committer {
+public:
+    using Waiter = std::function<void(const Error* failure)>;
+
+    explicit Committer(net::Loop& loop) : loop_(loop) {}
+
+    /// Null while the instance is not attached. Commits what the earlier one has pending.
+    void use(core::Gateway* gateway);
+    void after_commit(Waiter done);
+    void transact(const std::function<void()>& changes);
+
+private:
+    void flush();
+
+    net::Loop& loop_;
+    core::Gateway* gateway_ = nullptr;
+    std::vector<Waiter> waiters_;
+};
+
+}  // namespace gtpgw::daemon

@@ -1,0 +1,194 @@
+#include "ctl/daemon/interfaces.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+
+#include "ctl/wire/fail.hpp"
+
+namespace gtpgw::daemon {
+namespace {
+
+loader::Interface interface_at(const net::Host& host, std::uint32_t index) {
+    const net::Link* link = host.find_link(index);
+    return {index, link != nullptr ? link->name : std::to_string(index)};
+}
+
+std::optional<net::Egress> egress_named(const net::Host& host, const std::string& name) {
+    const net::Link* link = host.find_link(name);
+    return link != nullptr ? host.egress_of(*link) : std::nullopt;
+}
+
+bool serves(const Network& network, const net::Link& link, Family family) {
+    const auto has_family = [&](const IpPrefix& prefix) {
+        return prefix.address.family() == family && !prefix.address.is_link_local();
+    };
+    return network.pools.empty() ? std::ranges::any_of(link.addresses, has_family)
+                                 : std::ranges::any_of(network.pools, has_family);
+}
+
+}  // namespace
+
+void check_interface(const net::Host& host, const std::string& name, const std::string& instance, bool share) {
+    const net::Link* link = host.find_link(name);
+    if (link == nullptr) {
+        fail(ErrorCode::not_found,
+             "there is no interface '{}' in the controller's network namespace; `ip link` lists them", name);
+    }
+    const std::optional<net::Egress> egress = host.egress_of(*link);
+    if (!egress)
+        fail(ErrorCode::invalid, "{} is not Ethernet with at most one VLAN tag; choose an interface that is", name);
+    loader::check_hook_is_free(interface_at(host, egress->ifindex), instance, share);
+}
+
+std::vector<IpAddress> local_addresses(const net::Host& host, const Attachment& attachment) {
+    if (!attachment.locals.empty()) return attachment.locals;
+    std::vector<IpAddress> locals;
+    for (const std::string& name : attachment.access) {
+        const net::Link* link = host.find_link(name);
+        if (link == nullptr) continue;
+        for (const auto& [address, length] : link->addresses) {
+            if (address.is_link_local() || std::ranges::find(locals, address) != locals.end()) continue;
+            // The program finds the first one fastest, if it is IPv4.
+            locals.insert(address.is_ipv4() ? std::ranges::find_if_not(locals, &IpAddress::is_ipv4) : locals.end(),
+                          address);
+        }
+    }
+    return locals;
+}
+
+void unhook_all(const net::Host& host, const std::string& instance, const std::set<std::uint32_t>& except) {
+    for (const std::uint32_t index : hooked_links(host, instance)) {
+        if (!except.contains(index)) loader::unhook(interface_at(host, index), instance);
+    }
+}
+
+std::set<std::uint32_t> hooked_links(const net::Host& host, const std::string& instance) {
+    std::set<std::uint32_t> hooked;
+    for (const auto& [index, link] : host.links()) {
+        if (link.is_ethernet && link.vlan == 0 && loader::attached_mode(index, instance)) hooked.insert(index);
+    }
+    return hooked;
+}
+
+Interfaces::Interfaces(const net::Host& host, const core::Gateway& gateway, loader::Datapath& datapath,
+                       const Attachment& attachment, std::string instance)
+    : host_(host), gateway_(gateway), datapath_(datapath), attachment_(attachment), instance_(std::move(instance)) {
+    if (attachment.mode != XdpMode::automatic) mode_ = attachment.mode;
+    guard_host_addresses();
+}
+
+void Interfaces::guard_host_addresses() {
+    std::vector<IpAddress> addresses;
+    for (const auto& [index, link] : host_.links()) {
+        for (const IpPrefix& prefix : link.addresses) addresses.push_back(prefix.address);
+    }
+    datapath_.forwarding().set_host_addresses(addresses);
+}
+
+Interfaces::Roles Interfaces::wanted_roles() const {
+    Roles roles;
+    for (const std::string& name : attachment_.access) {
+        if (const auto egress = egress_named(host_, name)) roles[{egress->ifindex, egress->vlan}] |= GTPGW_ROLE_ACCESS;
+    }
+    for (const auto& [id, network] : gateway_.networks()) {
+        if (const auto egress = egress_named(host_, network.core)) {
+            std::uint16_t& role = roles[{egress->ifindex, network.vlan.value_or(egress->vlan)}];
+            if ((role & GTPGW_ROLE_NETWORK_MASK) != 0) {
+                fail(ErrorCode::conflict,
+                     "the networks '{}' and '{}' have the same core side; give each its own interface or VLAN",
+                     gateway_.networks().at(role & GTPGW_ROLE_NETWORK_MASK).name, network.name);
+            }
+            role |= id;
+        }
+    }
+    return roles;
+}
+
+void Interfaces::update() {
+    std::vector<gtpgw_port> ports;
+    std::set<std::uint32_t> links;
+    for (const auto& [place, role] : wanted_roles()) {
+        ports.push_back({.fields = {.ifindex = place.first, .vlan = place.second, .role = role}});
+        links.insert(place.first);
+    }
+    datapath_.forwarding().set_ports(ports);
+    hook(links);
+    if (hooked_ != links) unhook_all(host_, instance_, links);
+    hooked_ = links;
+}
+
+// A native program cannot redirect to an interface without native XDP, so all interfaces use one mode.
+void Interfaces::hook(const std::set<std::uint32_t>& links) {
+    const auto is_generic = [&](std::uint32_t index) {
+        return loader::attached_mode(index, instance_) == XdpMode::generic;
+    };
+    if (!mode_ && std::ranges::any_of(links, is_generic)) {
+        mode_ = XdpMode::generic;
+        why_generic_ = "an interface did not take a native XDP program when the gateway was attached";
+    }
+    try {
+        hook_each(links, mode_.value_or(XdpMode::native));
+        if (!links.empty()) mode_ = mode_.value_or(XdpMode::native);
+    } catch (const Error& refusal) {
+        if (refusal.code() != ErrorCode::unavailable || mode_ == XdpMode::generic) throw;
+        if (mode_)
+            fail(refusal.code(), "{}; all interfaces share one mode, so attach with --mode generic", refusal.what());
+        hook_each(links, XdpMode::generic);
+        mode_ = XdpMode::generic;
+        why_generic_ = refusal.what();
+    }
+}
+
+void Interfaces::hook_each(const std::set<std::uint32_t>& links, XdpMode mode) {
+    std::exception_ptr first_failure;
+    for (const std::uint32_t index : links) {
+        try {
+            datapath_.hooks().attach(interface_at(host_, index), mode, attachment_.share);
+        } catch (const Error&) {
+            if (!first_failure) first_failure = std::current_exception();
+        }
+    }
+    if (first_failure) std::rethrow_exception(first_failure);
+}
+
+std::vector<InterfaceStatus> Interfaces::status() const {
+    std::vector<InterfaceStatus> all;
+    const auto entry = [&](const std::string& name) -> InterfaceStatus& {
+        const auto found = std::ranges::find(all, name, &InterfaceStatus::name);
+        return found != all.end() ? *found : all.emplace_back(InterfaceStatus{.name = name});
+    };
+    for (const std::string& name : attachment_.access) entry(name).access = true;
+    for (const auto& [id, network] : gateway_.networks()) entry(network.core).core = true;
+    for (InterfaceStatus& interface : all) {
+        const auto egress = egress_named(host_, interface.name);
+        const auto mode = egress ? loader::attached_mode(egress->ifindex, instance_) : std::nullopt;
+        interface.attached = mode.has_value();
+        interface.mode = mode.value_or(mode_.value_or(XdpMode::native));
+    }
+    return all;
+}
+
+std::vector<std::string> Interfaces::warnings() const {
+    std::vector<std::string> all;
+    if (!why_generic_.empty())
+        all.push_back(fmt::format("running in generic XDP mode, which is several times slower: {}", why_generic_));
+    for (const InterfaceStatus& interface : status()) {
+        if (!interface.attached)
+            all.push_back(fmt::format("{} is missing or has lost the program; repeat `gtpctl attach`", interface.name));
+    }
+    for (const auto& [id, network] : gateway_.networks()) {
+        const net::Link* link = host_.find_link(network.core);
+        if (link != nullptr && network.vlan && host_.find_vlan(*link, *network.vlan) != nullptr)
+            link = host_.find_vlan(*link, *network.vlan);
+        for (const Family family : {Family::ipv4, Family::ipv6}) {
+            if (link == nullptr || !serves(network, *link, family) || host_.is_forwarding(*link, family)) continue;
+            all.push_back(fmt::format("IPv{} forwarding is off on {}, so the uplink is dropped; run `sysctl -w {}=1`",
+                                      static_cast<int>(family), link->name,
+                                      family == Family::ipv4 ? "net.ipv4.ip_forward" : "net.ipv6.conf.all.forwarding"));
+        }
+    }
+    return all;
+}
+
+}  // namespace gtpgw::daemon

@@ -1,0 +1,85 @@
+#include "ctl/daemon/plane.hpp"
+
+#include <sys/random.h>
+
+#include <algorithm>
+
+#include "ctl/wire/fail.hpp"
+
+namespace gtpgw::daemon {
+namespace {
+
+/// So that a flood of them leaves the loop time for everything else.
+constexpr std::size_t kPuntsPerTurn = 64;
+
+/// The kernel's random bits, fetched a block at a time.
+class RandomWords {
+public:
+    std::uint32_t operator()() {
+        if (left_ == 0) {
+            if (getrandom(words_.data(), sizeof words_, 0) != sizeof words_)
+                fail_errno(errno, "cannot get random bits");
+            left_ = words_.size();
+        }
+        return words_.at(--left_);
+    }
+
+private:
+    std::array<std::uint32_t, 64> words_{};
+    std::size_t left_ = 0;
+};
+
+core::Surroundings real_surroundings(net::Host& host) {
+    return {
+        .wall_clock = &std::chrono::system_clock::now,
+        .steady_clock = &std::chrono::steady_clock::now,
+        .random = RandomWords(),
+        .preferred_source = [&host](const IpAddress& peer) { return host.preferred_source(peer); },
+    };
+}
+
+}  // namespace
+
+loader::DatapathOptions datapath_options(const Workspace& workspace, const Attachment& attachment) {
+    return {
+        .instance = workspace.instance(),
+        .pin_dir = workspace.directories().pins(),
+        .max_sessions = attachment.max_sessions,
+        .max_paths =
+            attachment.max_paths != 0 ? attachment.max_paths : std::clamp(attachment.max_sessions / 16, 4096U, 65'535U),
+    };
+}
+
+Plane::Plane(net::Loop& loop, net::Host& host, core::Store& store, const Workspace& workspace, Attachment chosen)
+    : attachment(std::move(chosen)),
+      datapath(datapath_options(workspace, attachment)),
+      gateway(store, datapath.tables(), real_surroundings(host)),
+      routing(loop, host, gateway, datapath),
+      interfaces(host, gateway, datapath, attachment, workspace.instance()),
+      signalling(loop, gateway),
+      host_(host),
+      watches_{
+          loop.when_readable(datapath.punt_fd(), [this] { finish_punts(); }),
+          loop.when_readable(datapath.reclaim_fd(), [this] { datapath.reclaim(); }),
+          host.on_links_changed([this] { follow_host(); }),
+      } {}
+
+void Plane::restore() {
+    gateway.set_locals(local_addresses(host_, attachment));
+    gateway.restore();
+}
+
+void Plane::follow_host() {
+    interfaces.guard_host_addresses();
+    if (const auto locals = local_addresses(host_, attachment); locals != gateway.locals()) gateway.set_locals(locals);
+    signalling.update();
+    interfaces.update();
+}
+
+void Plane::finish_punts() {
+    datapath.drain_punts(kPuntsPerTurn, [this](const gtpgw_punt& punt, std::span<const std::uint8_t> frame) {
+        routing.send(punt, frame);
+    });
+}
+
+}  // namespace gtpgw::daemon

@@ -1,0 +1,38 @@
+// An attached gateway: the data path, the core, and the parts that connect them to the host.
+#pragma once
+
+#include "ctl/daemon/interfaces.hpp"
+#include "ctl/daemon/routing.hpp"
+#include "ctl/daemon/signalling.hpp"
+#include "ctl/daemon/workspace.hpp"
+
+namespace gtpgw::daemon {
+
+loader::DatapathOptions datapath_options(const Workspace& workspace, const Attachment& attachment);
+
+class Plane {
+public:
+    /// Loads the program. The maps are not touched before restore(), nor any interface before follow_host().
+    Plane(net::Loop& loop, net::Host& host, core::Store& store, const Workspace& workspace, Attachment chosen);
+
+    /// Brings the maps into line with the store.
+    void restore();
+    /// Brings hooks, ports and sockets into line with the gateway and the host, which also happens by itself when the
+    /// host's links change.
+    void follow_host();
+
+    const Attachment attachment;
+    loader::Datapath datapath;
+    core::Gateway gateway;
+    Routing routing;
+    Interfaces interfaces;
+    Signalling signalling;
+
+private:
+    void finish_punts();
+
+    net::Host& host_;
+    std::vector<net::Loop::Handle> watches_;
+};
+
+}  // namespace gtpgw::daemon

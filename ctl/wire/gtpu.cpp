@@ -1,0 +1,88 @@
+#include "ctl/wire/gtpu.hpp"
+
+#include <array>
+
+#include <gtpgw/layout.h>
+
+namespace gtpgw::wire {
+namespace {
+
+constexpr std::size_t kGtpuHeaderSize = 8;
+constexpr std::size_t kGtpuOptionsSize = 4;
+constexpr std::uint8_t kGtpuVersionMask = 0xf0;
+constexpr std::uint8_t kGtpuVersion1 = 0x30;
+constexpr std::uint8_t kHasExtension = 0x04;
+constexpr std::uint8_t kHasSequence = 0x02;
+constexpr std::uint8_t kHasOptions = 0x07;
+
+std::uint32_t read_big_endian(std::span<const std::uint8_t> bytes) {
+    std::uint32_t value = 0;
+    for (const std::uint8_t byte : bytes) value = value << 8U | byte;
+    return value;
+}
+
+void append_big_endian(std::vector<std::uint8_t>& bytes, std::size_t value, unsigned size) {
+    while (size-- > 0) bytes.push_back(static_cast<std::uint8_t>(value >> (8 * size)));
+}
+
+/// How many bytes the chain at the start of `bytes` has.
+std::optional<std::size_t> chain_size(std::span<const std::uint8_t> bytes) {
+    std::size_t end = 0;
+    for (int count = 0; count < GTPGW_MAX_EXTENSIONS && end < bytes.size() && bytes[end] != 0; ++count) {
+        end += std::size_t{4} * bytes[end];
+        if (end <= bytes.size() && bytes[end - 1] == 0) return end;
+    }
+    return std::nullopt;
+}
+
+}  // namespace
+
+std::optional<GtpuMessage> decode_gtpu(std::span<const std::uint8_t> datagram) {
+    if (datagram.size() < kGtpuHeaderSize || (datagram[0] & kGtpuVersionMask) != kGtpuVersion1) return std::nullopt;
+    const std::uint8_t flags = datagram[0];
+    const std::size_t length = read_big_endian(datagram.subspan(2, 2));
+    if (length > datagram.size() - kGtpuHeaderSize) return std::nullopt;
+
+    GtpuMessage message{.type = GtpuType{datagram[1]}, .teid = read_big_endian(datagram.subspan(4, 4))};
+    std::span<const std::uint8_t> rest = datagram.subspan(kGtpuHeaderSize, length);
+    if ((flags & kHasOptions) != 0) {
+        if (rest.size() < kGtpuOptionsSize) return std::nullopt;
+        if ((flags & kHasSequence) != 0) message.sequence = read_big_endian(rest.first(2));
+        if ((flags & kHasExtension) != 0) message.first_extension = rest[3];
+        rest = rest.subspan(kGtpuOptionsSize);
+    }
+    if (message.first_extension != 0) {
+        const std::optional<std::size_t> size = chain_size(rest);
+        if (!size) return std::nullopt;
+        message.extensions = rest.first(*size);
+    }
+    message.payload = rest.subspan(message.extensions.size());
+    return message;
+}
+
+std::vector<std::uint8_t> encode_gtpu(const GtpuMessage& message) {
+    const std::uint8_t options =
+        (message.sequence ? kHasSequence : 0) | (message.first_extension != 0 ? kHasExtension : 0);
+    std::vector<std::uint8_t> bytes{static_cast<std::uint8_t>(kGtpuVersion1 | options),
+                                    static_cast<std::uint8_t>(message.type)};
+    append_big_endian(bytes, (options != 0 ? kGtpuOptionsSize : 0) + message.extensions.size() + message.payload.size(),
+                      2);
+    append_big_endian(bytes, message.teid, 4);
+    if (options != 0) {
+        append_big_endian(bytes, message.sequence.value_or(0), 2);
+        append_big_endian(bytes, message.first_extension, 2);
+    }
+    for (const auto part : {message.extensions, message.payload}) bytes.insert(bytes.end(), part.begin(), part.end());
+    return bytes;
+}
+
+std::vector<std::uint8_t> encode_echo_request(std::uint16_t sequence) {
+    return encode_gtpu({.type = GtpuType::echo_request, .sequence = sequence});
+}
+
+std::vector<std::uint8_t> encode_echo_response(std::uint16_t sequence) {
+    constexpr std::array<std::uint8_t, 2> recovery{14, 0};  // Always zero in GTP-U (8.2).
+    return encode_gtpu({.type = GtpuType::echo_response, .sequence = sequence, .payload = recovery});
+}
+
+}  // namespace gtpgw::wire
