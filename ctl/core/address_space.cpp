@@ -1,5 +1,7 @@
 #include "ctl/core/address_space.hpp"
 
+#include <fmt/format.h>
+
 #include <algorithm>
 
 #include "ctl/core/compile.hpp"

@@ -86,6 +86,7 @@ SessionStatus Sessions::status_of(Session session) {
 
     // Only the keys matter here, so the session may be one that has since gone, with its path.
     std::vector<TunnelPlace> places;
+    places.reserve(status.session.tunnels.size());
     for (const Tunnel& tunnel : status.session.tunnels) {
         places.push_back(
             {tunnel.local ? context_.tables.local_index(tunnel.local->address).value_or(0) : std::uint16_t{}});

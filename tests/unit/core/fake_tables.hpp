@@ -155,7 +155,7 @@ private:
     }
 
     void count_addition() {
-        if (additions_until_full >= 0 && additions_until_full-- == 0) fail(ErrorCode::exhausted, "the table is full");
+        if (additions_until_full-- == 0) fail(ErrorCode::exhausted, "the table is full");
     }
 
     std::set<Key> stale_entries_;

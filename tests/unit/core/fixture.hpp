@@ -74,7 +74,7 @@ public:
 
 private:
     Store& next_write() {
-        if (writes_until_failure >= 0 && writes_until_failure-- == 0) fail(ErrorCode::system, "the disk is full");
+        if (writes_until_failure-- == 0) fail(ErrorCode::system, "the disk is full");
         return *real_;
     }
 

@@ -15,8 +15,8 @@ using namespace std::string_literals;
 
 class StoreTest : public testing::Test {
 protected:
-    StoreTest() { fs::create_directories(file.parent_path()); }
-    ~StoreTest() override { fs::remove_all(file.parent_path()); }
+    void SetUp() override { fs::create_directories(file.parent_path()); }
+    void TearDown() override { fs::remove_all(file.parent_path()); }
 
     void run_sql(const char* sql) const {
         sqlite3* database = nullptr;
