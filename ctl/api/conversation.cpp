@@ -9,6 +9,8 @@ namespace {
 
 using client::Json;
 
+constexpr const char* kResultMember = R"("result":)";
+
 std::string error_outcome(int code, std::string_view message) {
     return fmt::format(R"("error":{{"code":{},"message":{}}})", code, client::json_text(std::string(message)));
 }
@@ -95,7 +97,6 @@ void Conversation::handle(std::string_view line) {
 }
 
 void Conversation::refuse(int code, std::string_view message) {
-    caller_.upload.discard();  // The message may have been a piece of it.
     add_answer(open_reply(), "null", error_outcome(code, message));
 }
 
@@ -122,7 +123,6 @@ void Conversation::handle_request(Json& request, Reply& reply) {
     const Json* const id = client::find_member(request, "id");
     std::string id_text = id != nullptr && is_request_id(*id) ? id->dump(-1, ' ', /*ensure_ascii=*/true) : "null";
     if (const std::string_view fault = request_fault(request); !fault.empty()) {
-        caller_.upload.discard();
         return add_answer(reply, std::move(id_text), error_outcome(client::kInvalidRequest, fault));
     }
 
@@ -134,7 +134,6 @@ void Conversation::handle_request(Json& request, Reply& reply) {
         outcome = error_outcome(client::kMethodNotFound,
                                 fmt::format("there is no method {}; 'hello' lists them", wire::quote(name)));
     } else if (reply.bytes > service_->limits.queued_bytes) {
-        caller_.upload.discard();
         outcome =
             error_outcome(ErrorCode::exhausted, "not run: the batch's answers are too large; send smaller batches");
     } else {
@@ -142,12 +141,7 @@ void Conversation::handle_request(Json& request, Reply& reply) {
     }
 
     const auto answer = id != nullptr ? std::optional(reply.answers.size()) : std::nullopt;
-    if (answer) {
-        add_answer(reply, std::move(id_text), std::move(outcome));
-    } else {  // A notification has no answer, but its work counts towards the limit.
-        reply.bytes += outcome.size();
-        held_bytes_ += outcome.size();
-    }
+    add_answer(reply, answer ? std::optional(std::move(id_text)) : std::nullopt, std::move(outcome));
     if (awaits_commit) hold_until_commit(answer, method->effect == Effect::changes);
 }
 
@@ -155,12 +149,11 @@ std::string Conversation::invoke(const Method& method, Json& params, bool& await
     try {
         const Json named = take_named_parameters(method, params);
         Call call{service_->instance, caller_, named, params};
-        std::string outcome = R"("result":)" + method.run(call);
+        std::string outcome = kResultMember + method.run(call);
         awaits_commit =
             method.effect == Effect::changes || (method.effect == Effect::reads && service_->uncommitted_changes > 0);
         return outcome;
     } catch (const BadParams& error) {
-        if (method.name.starts_with("import.")) caller_.upload.discard();
         return error_outcome(client::kInvalidParams, error.what());
     } catch (const Error& error) {
         return error_outcome(error.code(), error.what());
@@ -169,10 +162,13 @@ std::string Conversation::invoke(const Method& method, Json& params, bool& await
     }
 }
 
-void Conversation::add_answer(Reply& reply, std::string id, std::string outcome) {
-    reply.bytes += id.size() + outcome.size();
-    held_bytes_ += id.size() + outcome.size();
-    reply.answers.push_back({std::move(id), std::move(outcome)});
+void Conversation::add_answer(Reply& reply, std::optional<std::string> id, std::string outcome) {
+    // What was refused may have been a piece of the import, which must not be applied without it.
+    if (!outcome.starts_with(kResultMember)) caller_.upload.discard();
+    const std::size_t size = outcome.size() + (id ? id->size() : 0);
+    reply.bytes += size;
+    held_bytes_ += size;
+    if (id) reply.answers.push_back({*std::move(id), std::move(outcome)});
 }
 
 void Conversation::hold_until_commit(std::optional<std::size_t> answer, bool is_change) {

@@ -40,7 +40,8 @@ private:
     void handle_request(client::Json& request, Reply& reply);
     /// Returns the member "result" or "error". Sets `awaits_commit` if the answer must wait for the next commit.
     std::string invoke(const Method& method, client::Json& params, bool& awaits_commit);
-    void add_answer(Reply& reply, std::string id, std::string outcome);
+    /// Without an id nothing is sent, but the outcome still counts towards the limits.
+    void add_answer(Reply& reply, std::optional<std::string> id, std::string outcome);
     void hold_until_commit(std::optional<std::size_t> answer, bool is_change);
 
     std::shared_ptr<Service> service_;

@@ -10,7 +10,6 @@ constexpr std::uint64_t kSessionsBetweenReports = 8192;
 
 std::string begin_import(Call& call) {
     constexpr std::size_t kLongestName = 4096;
-    call.caller.upload.discard();
     call.instance.gateway();  // Refuses now, and not after the upload, if nothing is attached.
     const std::string name = call.optional<std::string>("name").value_or("input");
     call.caller.upload.begin(wire::printable(name.substr(0, kLongestName)));
@@ -18,12 +17,7 @@ std::string begin_import(Call& call) {
 }
 
 std::string append_to_import(Call& call) {
-    try {
-        call.caller.upload.append(call.required<std::string>("text"));
-    } catch (...) {
-        call.caller.upload.discard();
-        throw;
-    }
+    call.caller.upload.append(call.required<std::string>("text"));
     return kNoResult;
 }
 

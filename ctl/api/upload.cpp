@@ -24,13 +24,17 @@ void Upload::append(std::string_view text) {
 
 Upload::File Upload::take() {
     require_open();
+    return release();
+}
+
+Upload::File Upload::release() noexcept {
     open_ = false;
     held_ -= file_.text.size();
     return std::exchange(file_, {});
 }
 
-void Upload::discard() {
-    if (open_) take();
+void Upload::discard() noexcept {
+    release();
 }
 
 void Upload::require_open() const {

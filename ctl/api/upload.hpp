@@ -24,11 +24,12 @@ public:
     void append(std::string_view text);
     File take();
     /// Forgets the file, so that a part of it cannot be applied.
-    void discard();
+    void discard() noexcept;
     [[nodiscard]] bool is_open() const { return open_; }
 
 private:
     void require_open() const;
+    File release() noexcept;
 
     std::size_t& held_;
     std::size_t limit_;

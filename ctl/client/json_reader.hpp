@@ -140,7 +140,8 @@ private:
             field.parse(options, json_.empty() ? "none" : list);
         } else {
             expect(json_.is_primitive(), "a single value");
-            field.parse(options, wire::trim(scalar_text(json_)));
+            const std::string text = scalar_text(json_);
+            if (!wire::trim(text).empty()) field.parse(options, wire::trim(text));  // Blank, like an empty cell.
         }
     }
 

@@ -1,8 +1,3 @@
-# gtpctl links only where the controller's entry points are defined.
-execute_process(COMMAND grep -rq --include=*.cpp "bool ensure_running" ${PROJECT_SOURCE_DIR}/ctl/daemon RESULT_VARIABLE missing)
-if(missing)
-  return()
-endif()
 find_package(CLI11 REQUIRED)
 file(GLOB sources CONFIGURE_DEPENDS *.cpp)
 add_executable(gtpctl ${sources})
