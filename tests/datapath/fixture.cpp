@@ -74,7 +74,7 @@ void DatapathTest::configure(const std::string& key, const std::string& value) {
 
 void TunnelTest::SetUp() {
     DatapathTest::SetUp();
-    if (!IsSkipped()) session = lab().add_session(outer());
+    if (!IsSkipped()) session = first_session();
 }
 
 testing::AssertionResult is_tunnelled(const Bytes& actual, const SessionInfo& session, const Bytes& inner,

@@ -58,6 +58,7 @@ Bytes icmp_error(const IpAddress& source, const Icmp& icmp, const Bytes& offende
 class TunnelTest : public DatapathTest, public testing::WithParamInterface<Families> {
 protected:
     void SetUp() override;
+    [[nodiscard]] virtual SessionInfo first_session() const { return lab().add_session(outer()); }
 
     static Family outer() { return GetParam().outer; }
     static Family inner() { return GetParam().inner; }

@@ -17,10 +17,8 @@ protected:
         lab().gateway.run("network set default --pool 10.45.0.0/16 fd00:45::/48");
     }
 
-    void SetUp() override {
-        DatapathTest::SetUp();
-        if (IsSkipped()) return;
-        session = lab().gateway.add_session("--type ipv4v6 --peer-teid 7 --peer " + station.text(outer()));
+    [[nodiscard]] SessionInfo first_session() const override {
+        return lab().gateway.add_session("--type ipv4v6 --peer-teid 7 --peer " + station.text(outer()));
     }
 };
 GTPGW_IN_ALL_FAMILIES(OneInterface);

@@ -1,3 +1,5 @@
+#include <iostream>
+
 #include <gtest/gtest.h>
 
 #include "tests/harness/sandbox.hpp"
@@ -14,10 +16,13 @@ class FrameAudit : public testing::Environment {
 
 }  // namespace
 
-int main(int argc, char** argv) {
+int main(int argc, char** argv) try {
     testing::InitGoogleTest(&argc, argv);
     if (!GTEST_FLAG_GET(list_tests)) gtpgw::test::enter_sandbox();
     testing::AddGlobalTestEnvironment(new FrameAudit);
     if (RUN_ALL_TESTS() != 0) return 1;
     return testing::UnitTest::GetInstance()->skipped_test_count() > 0 ? skipped_status : 0;
+} catch (const std::exception& error) {
+    std::cerr << error.what() << '\n';
+    return 1;
 }

@@ -68,7 +68,7 @@ std::optional<Bytes> Wire::poll_any(Duration limit) {
     alignas(cmsghdr) std::array<char, CMSG_SPACE(sizeof(tpacket_auxdata))> control{};
     iovec data{buffer.data(), buffer.size()};
     msghdr message{.msg_iov = &data, .msg_iovlen = 1, .msg_control = control.data(), .msg_controllen = control.size()};
-    const Bytes frame(buffer.data(), buffer.data() + checked(recvmsg(socket_.get(), &message, 0), "read " + name_));
+    Bytes frame(buffer.data(), buffer.data() + checked(recvmsg(socket_.get(), &message, 0), "read " + name_));
 
     // The kernel moves the outermost tag out of the frame before any socket sees it.
     tpacket_auxdata extra{};
