@@ -87,7 +87,7 @@ protected:
     SessionId any_session() { return std::next(model.sessions.begin(), below(model.sessions.size()))->first; }
 
     IpPrefix any_ue() {
-        if (below(3) != 0) return model_host(below(24));
+        if (below(2) != 0) return model_host(below(24));
         return IpPrefix::parse(fmt::format("2001:db8:0:{}::/{}", below(6), 63 + below(2))).masked();
     }
 
@@ -127,7 +127,8 @@ protected:
         options.peer = IpAddress::from_ipv4(peer.to_ipv4() + below(4));
         if (below(4) == 0) options.routes = {IpPrefix{model_host(below(32)).address, 30}.masked()};
         const bool is_chosen = id != 0 || below(2) == 0;
-        const auto ue = is_chosen ? any_ue() : model.pick(*options.imsi);
+        auto ue = is_chosen ? any_ue() : model.pick(*options.imsi);
+        if (is_chosen && model.reserved.contains(*options.imsi) && below(4) != 0) ue = model.reserved[*options.imsi];
         if (is_chosen) {
             options.ue = {*ue};
         } else {
