@@ -4,13 +4,15 @@
 #include <sys/eventfd.h>
 
 #include "ctl/wire/fail.hpp"
+#include "loader/libbpf_options.hpp"
 
 namespace gtpgw::loader {
 
 Grace::Grace()
     : inner_(bpf_map_create(BPF_MAP_TYPE_ARRAY, "gtpgw_grace", 4, 4, 1, nullptr)),
       signal_(eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK)) {
-    bpf_map_create_opts options{.sz = sizeof options, .inner_map_fd = static_cast<std::uint32_t>(inner_.get())};
+    auto options = libbpf_options<bpf_map_create_opts>();
+    options.inner_map_fd = static_cast<std::uint32_t>(inner_.get());
     if (inner_ && signal_)
         outer_ = Descriptor(bpf_map_create(BPF_MAP_TYPE_ARRAY_OF_MAPS, "gtpgw_grace", 4, 4, 1, &options));
     if (!outer_) fail_errno(errno, "cannot make the maps that wait for running BPF programs");

@@ -8,6 +8,7 @@
 
 #include "ctl/wire/fail.hpp"
 #include "loader/dispatcher.hpp"
+#include "loader/libbpf_options.hpp"
 
 namespace gtpgw::loader {
 namespace {
@@ -18,7 +19,8 @@ std::uint32_t mode_flag(XdpMode mode) {
 
 /// Puts `program` (-1 for none) on the hook only if `expected` (0 for none) is still there. Returns an errno value.
 int exchange_program(std::uint32_t ifindex, XdpMode mode, int program, int expected) {
-    const bpf_xdp_attach_opts options{.sz = sizeof options, .old_prog_fd = expected};
+    auto options = libbpf_options<bpf_xdp_attach_opts>();
+    options.old_prog_fd = expected;
     const std::uint32_t flags = mode_flag(mode) | (expected == 0 ? XDP_FLAGS_UPDATE_IF_NOEXIST : 0);
     return -bpf_xdp_attach(static_cast<int>(ifindex), program, flags, &options);
 }

@@ -9,6 +9,7 @@
 #include <gtpgw/layout.h>
 
 #include "ctl/wire/fail.hpp"
+#include "loader/libbpf_options.hpp"
 #include "loader/map.hpp"
 
 namespace gtpgw::loader {
@@ -46,7 +47,9 @@ ProgramInfo inspect_program(std::uint32_t id) {
     if (!program.fd) fail_errno(errno, "cannot open BPF program {}", id);
 
     std::array<std::uint32_t, 64> map_ids{};
-    bpf_prog_info info{.nr_map_ids = map_ids.size(), .map_ids = reinterpret_cast<std::uintptr_t>(map_ids.data())};
+    bpf_prog_info info{};
+    info.nr_map_ids = map_ids.size();
+    info.map_ids = reinterpret_cast<std::uintptr_t>(map_ids.data());
     fill_info(program.fd.get(), info);
     program.name = info.name;
     if (program.name == "gtpgw") {
@@ -63,7 +66,7 @@ std::uint32_t program_id(int fd) {
 }
 
 std::optional<Occupant> occupant_of(std::uint32_t ifindex) {
-    bpf_xdp_query_opts query{.sz = sizeof query};
+    auto query = libbpf_options<bpf_xdp_query_opts>();
     if (bpf_xdp_query(static_cast<int>(ifindex), 0, &query) != 0) {
         fail_errno(errno, "cannot read the XDP state of interface {}", ifindex);
     }

@@ -4,9 +4,12 @@
 #include <bpf/bpf.h>
 #include <gtest/gtest.h>
 
+#include <algorithm>
 #include <map>
 
 #include <gtpgw/error.hpp>
+
+#include "loader/libbpf_options.hpp"
 
 namespace gtpgw::loader {
 namespace {
@@ -24,7 +27,8 @@ gtpgw_entry teid_entry(std::uint64_t teid, std::uint32_t session, std::uint32_t 
 class EntryTableTest : public testing::Test {
 protected:
     void SetUp() override {
-        const bpf_map_create_opts mappable{.sz = sizeof mappable, .map_flags = BPF_F_MMAPABLE};
+        auto mappable = libbpf_options<bpf_map_create_opts>();
+        mappable.map_flags = BPF_F_MMAPABLE;
         array_fd = Descriptor(bpf_map_create(BPF_MAP_TYPE_ARRAY, "slots", 4, sizeof(gtpgw_entry), kSlots, &mappable));
         if (!array_fd) GTEST_SKIP() << "making BPF maps needs root";
         hash_fd = Descriptor(bpf_map_create(BPF_MAP_TYPE_HASH, "hash", sizeof(gtpgw_key), 4, kSlots, nullptr));
