@@ -11,7 +11,7 @@ namespace gtpgw::loader {
 Grace::Grace()
     : inner_(bpf_map_create(BPF_MAP_TYPE_ARRAY, "gtpgw_grace", 4, 4, 1, nullptr)),
       signal_(eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK)) {
-    auto options = libbpf_options<bpf_map_create_opts>();
+    LibbpfOptions<bpf_map_create_opts> options;
     options.inner_map_fd = static_cast<std::uint32_t>(inner_.get());
     if (inner_ && signal_)
         outer_ = Descriptor(bpf_map_create(BPF_MAP_TYPE_ARRAY_OF_MAPS, "gtpgw_grace", 4, 4, 1, &options));

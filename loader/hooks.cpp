@@ -19,7 +19,7 @@ std::uint32_t mode_flag(XdpMode mode) {
 
 /// Puts `program` (-1 for none) on the hook only if `expected` (0 for none) is still there. Returns an errno value.
 int exchange_program(std::uint32_t ifindex, XdpMode mode, int program, int expected) {
-    auto options = libbpf_options<bpf_xdp_attach_opts>();
+    LibbpfOptions<bpf_xdp_attach_opts> options;
     options.old_prog_fd = expected;
     const std::uint32_t flags = mode_flag(mode) | (expected == 0 ? XDP_FLAGS_UPDATE_IF_NOEXIST : 0);
     return -bpf_xdp_attach(static_cast<int>(ifindex), program, flags, &options);

@@ -4,13 +4,16 @@
 
 namespace gtpgw::loader {
 
-/// An empty libbpf options struct. libbpf refuses one whose padding is not zero, which an initialiser does not promise.
+/// An empty libbpf options struct. libbpf refuses one whose padding is not zero, which neither an initialiser nor a
+/// copy promises, so it is zeroed in place and stays there.
 template <typename Options>
-Options libbpf_options() {
-    Options options;
-    std::memset(&options, 0, sizeof options);
-    options.sz = sizeof options;
-    return options;
-}
+struct LibbpfOptions : Options {
+    LibbpfOptions() {
+        std::memset(static_cast<void*>(this), 0, sizeof(Options));
+        this->sz = sizeof(Options);
+    }
+    LibbpfOptions(const LibbpfOptions&) = delete;
+    LibbpfOptions& operator=(const LibbpfOptions&) = delete;
+};
 
 }  // namespace gtpgw::loader

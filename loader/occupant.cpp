@@ -66,7 +66,7 @@ std::uint32_t program_id(int fd) {
 }
 
 std::optional<Occupant> occupant_of(std::uint32_t ifindex) {
-    auto query = libbpf_options<bpf_xdp_query_opts>();
+    LibbpfOptions<bpf_xdp_query_opts> query;
     if (bpf_xdp_query(static_cast<int>(ifindex), 0, &query) != 0) {
         fail_errno(errno, "cannot read the XDP state of interface {}", ifindex);
     }

@@ -27,7 +27,7 @@ gtpgw_entry teid_entry(std::uint64_t teid, std::uint32_t session, std::uint32_t 
 class EntryTableTest : public testing::Test {
 protected:
     void SetUp() override {
-        auto mappable = libbpf_options<bpf_map_create_opts>();
+        LibbpfOptions<bpf_map_create_opts> mappable;
         mappable.map_flags = BPF_F_MMAPABLE;
         array_fd = Descriptor(bpf_map_create(BPF_MAP_TYPE_ARRAY, "slots", 4, sizeof(gtpgw_entry), kSlots, &mappable));
         if (!array_fd) GTEST_SKIP() << "making BPF maps needs root";
