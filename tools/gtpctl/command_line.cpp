@@ -22,8 +22,9 @@ CLI::Option* declare_option(CLI::App& app, const Option& option) {
     if (option.takes == Takes::toggle) return app.add_flag(option.name + ",!--no-" + option.name.substr(2), help);
     CLI::Option* const declared = app.add_option(option.name, CLI::callback_t(), help);
     declared->type_name(option.placeholder)->required(option.required);
-    return option.takes == Takes::list ? declared->expected(1, -1)->allow_extra_args()->take_all()
-                                       : declared->expected(1);
+    if (option.takes == Takes::list) return declared->expected(1, -1)->allow_extra_args()->take_all();
+    // As with getopt, a later option overrides an earlier one.
+    return option.name.starts_with('-') ? declared->take_last() : declared;
 }
 
 std::vector<DeclaredCommand> declare_commands(CLI::App& program, const Commands& commands) {
@@ -80,8 +81,7 @@ void run_command_line(const Commands& commands, int argc, const char* const* arg
     program.get_formatter()->column_width(36);
     program.set_version_flag("--version", "gtpctl " GTPGW_VERSION);
     const CLI::Option* const instance =
-        declare_option(program, {"--instance", Takes::value, "NAME", "The gateway to control; 'default' if left out"})
-            ->take_last();
+        declare_option(program, {"--instance", Takes::value, "NAME", "The gateway to control; 'default' if left out"});
     const CLI::Option* const json = declare_option(program, {"--json", Takes::nothing, "", "Print JSON"});
     const auto declared = declare_commands(program, commands);
 
