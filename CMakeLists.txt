@@ -47,4 +47,5 @@ if(GTPGW_TESTS)
   # Optimising the tests' own code takes longer than running it. The libraries under test stay as they ship.
   add_compile_options($<$<COMPILE_LANGUAGE:CXX>:-O0>)
   add_subdirectory(tests)
+  include(tools/tests.cmake)
 endif()
