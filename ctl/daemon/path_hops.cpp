@@ -10,6 +10,7 @@ namespace {
 constexpr int kPathsPerTurn = 128;
 constexpr int kHopsCheckedPerTick = 4096;
 constexpr int kHopsUsedPerTick = 256;
+constexpr std::chrono::seconds kInheritTime{3};
 /// The kernel's paths are reached through the slow path.
 constexpr std::uint16_t kMaxKernelPathMtu = GTPGW_MAX_FRAME - ETH_HLEN;
 
@@ -25,6 +26,7 @@ void PathHops::open(core::PathId id, const IpAddress& local, const IpAddress& pe
     if (is_new) close(id);
     const PathRoute route = ask_kernel(local, peer);
     set_route(id, route);
+    if (is_new) inherit(id, route);
     write(id);
 }
 
@@ -104,7 +106,8 @@ PathRoute PathHops::ask_kernel(const IpAddress& local, const IpAddress& peer) {
     if (ipsec_.covers(local, peer, settings.port)) {
         if (result.mtu > 2 * net::IpsecPolicies::kMaxOverhead) result.mtu -= net::IpsecPolicies::kMaxOverhead;
     } else if (route->type == net::RouteType::unicast && !route->is_encapsulated) {
-        result.egress = host_.egress_of(*link);
+        const auto egress = host_.egress_of(*link);
+        if (egress && host_.find_link(egress->ifindex)->takes_redirects()) result.egress = egress;
     }
     if (!result.egress) result.mtu = std::min(result.mtu, kMaxKernelPathMtu);
     if (settings.path_mtu != 0) result.mtu = std::min(result.mtu, settings.path_mtu);
@@ -127,6 +130,14 @@ void PathHops::release_neighbour(core::PathId id, const PathRoute& route) {
     if (users == users_.end()) return;
     users->second.erase(id);
     if (users->second.empty()) users_.erase(users);
+}
+
+/// While no controller runs, nothing uses the kernel's entry, so the kernel may have dropped it.
+void PathHops::inherit(core::PathId id, const PathRoute& route) {
+    if (!route.egress || neighbours_.find(route.neighbour())) return;
+    const gtpgw_hop old = forwarding_.path_hop(id);
+    if (old.kind != GTPGW_HOP_DIRECT || old.ifindex != route.egress->ifindex || old.vlan != route.egress->vlan) return;
+    inherited_[id] = {std::to_array(old.destination), Clock::now() + kInheritTime};
 }
 
 gtpgw_hop PathHops::hop_of(core::PathId id, const PathRoute& route) {

@@ -33,7 +33,8 @@ std::optional<Link> parse_link(const Message& message) {
               .is_up = (header.ifi_flags & IFF_UP) != 0,
               .mtu = attributes.u32(IFLA_MTU),
               .mac = attributes.mac(IFLA_ADDRESS).value_or(MacAddress{}),
-              .master = attributes.u32(IFLA_MASTER)};
+              .master = attributes.u32(IFLA_MASTER),
+              .has_generic_xdp = attributes.nested(IFLA_XDP).has(IFLA_XDP_SKB_PROG_ID)};
     if (link.kind == "vlan" && !attributes.has(IFLA_LINK_NETNSID)) {
         const Attributes vlan = info.nested(IFLA_INFO_DATA);
         if (read_value<std::uint16_t>(vlan.bytes(IFLA_VLAN_PROTOCOL)) == htons(ETHERTYPE_VLAN)) {

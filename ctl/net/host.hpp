@@ -24,7 +24,12 @@ struct Link {
     std::uint16_t vlan = 0;    ///< tag.
     std::vector<IpPrefix> addresses;
     std::uint32_t master = 0;  ///< The bridge, bond or VRF that it belongs to.
+    bool has_generic_xdp = false;
 
+    /// Bridges, macvlan, VXLAN and the like have no ndo_xdp_xmit, so only generic XDP can redirect to them.
+    [[nodiscard]] bool takes_redirects() const {
+        return has_generic_xdp || kind.empty() || kind == "veth" || kind == "bond" || kind == "tun";
+    }
     bool operator==(const Link&) const = default;
 };
 

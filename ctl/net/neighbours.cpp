@@ -111,6 +111,7 @@ void Neighbours::take(const Message& message) {
 void Neighbours::store(const NeighbourKey& key, const Entry& entry) {
     Entry& known = entries_[key];
     if (known.mac != entry.mac) note_change(key);
+    if (known.mac && !entry.mac) known.used = {};  // Probes go to the old address; a broadcast may find a new one.
     known.mac = entry.mac;
     known.needs_use = entry.needs_use;
 }
