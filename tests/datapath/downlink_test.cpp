@@ -70,7 +70,7 @@ TEST_P(Downlink, SetsTheTunnelsDscpAndCopiesEcn) {
 
 TEST_P(Downlink, CarriesOptionsFragmentsAndFlowLabels) {
     Ip header = down();
-    header.options = Bytes(8, 1);
+    header.options = record_route(8);
     header.flow_label = 0xabcde;
     header.id = 77;
     header.fragment = 0x2000 | 185;

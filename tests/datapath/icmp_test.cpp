@@ -82,6 +82,18 @@ TEST_P(IcmpErrors, NoneGoesToASourceThatIsNoSingleHost) {
     }
 }
 
+TEST_P(IcmpErrors, OnlyAFirstIpv4FragmentGetsOne) {
+    Ip header = with_ttl({addresses::remote(Family::ipv4), session.address(Family::ipv4)}, 1);
+    header.fragment = 185;
+    lab().core.send_ip(header.datagram());
+    EXPECT_TRUE(dropped("ttl_expired"));
+
+    header.fragment = 0x2000;
+    lab().core.send_ip(header.datagram());
+    EXPECT_TRUE(
+        core_gets(icmp_error(addresses::core(Family::ipv4), Icmp::time_exceeded(Family::ipv4), header.datagram())));
+}
+
 TEST_P(IcmpErrors, AreLimitedForEachSession) {
     configure("icmp.rate", "20");
     constexpr std::uint64_t burst = 5;

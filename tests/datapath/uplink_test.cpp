@@ -79,8 +79,8 @@ TEST_P(Uplink, SkipsTheLongestExtensionHeader) {
 TEST_P(Uplink, AcceptsIpv4OptionsAndFlowLabelsInsideAndOutside) {
     Ip header = up();
     Ip envelope = from_peer();
-    header.options = Bytes(40, 1);
-    envelope.options = Bytes(12, 1);
+    header.options = record_route(40);
+    envelope.options = record_route(12);
     header.flow_label = envelope.flow_label = 0xabcde;
     const Bytes message = Gtp{.teid = session.teid}.carrying(header.datagram());
     lab().access.send_ip(envelope.carrying(Udp{gtpu_port, gtpu_port}, message));

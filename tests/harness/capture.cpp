@@ -5,14 +5,15 @@
 #include <memory>
 #include <stdexcept>
 
+#include "tests/harness/process.hpp"
+#include "tests/harness/sandbox.hpp"
+
 namespace gtpgw::test {
 namespace {
 
 using PcapHandle = std::unique_ptr<pcap_t, decltype(&pcap_close)>;
 
-}  // namespace
-
-std::vector<Bytes> read_capture(const std::filesystem::path& file) {
+std::vector<Bytes> read_pcap(const std::filesystem::path& file) {
     std::array<char, PCAP_ERRBUF_SIZE> error{};
     const PcapHandle capture(pcap_open_offline(file.c_str(), error.data()), pcap_close);
     if (!capture) throw std::runtime_error(error.data());
@@ -31,6 +32,16 @@ std::vector<Bytes> read_capture(const std::filesystem::path& file) {
     }
     if (status == PCAP_ERROR) throw std::runtime_error(file.string() + ": " + pcap_geterr(capture.get()));
     return frames;
+}
+
+}  // namespace
+
+std::vector<Bytes> read_capture(const std::filesystem::path& file) {
+    if (!read_file(file).starts_with("\n\r\r\n")) return read_pcap(file);
+    // libpcap refuses a pcapng file whose interfaces differ in their snapshot length.
+    const Scratch scratch;
+    run({"editcap", "-F", "pcap", file, scratch.path() / "plain.pcap"});
+    return read_pcap(scratch.path() / "plain.pcap");
 }
 
 void write_capture(const std::filesystem::path& file, const std::vector<Bytes>& frames) {

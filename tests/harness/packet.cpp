@@ -119,6 +119,10 @@ Bytes Ip::carrying(const Icmp& icmp, const Bytes& payload) const {
     return carrying(IPPROTO_ICMPV6, with_checksum(message, 2, transport_checksum(*this, IPPROTO_ICMPV6, message)));
 }
 
+Bytes record_route(std::uint8_t size) {
+    return Bytes{7, static_cast<std::uint8_t>(size - 1), 4} + Bytes(size - 3);
+}
+
 Bytes Gtp::carrying(const Bytes& payload) const {
     const auto all_flags = static_cast<std::uint8_t>(extensions.empty() ? flags : flags | 0x04);
     Bytes optional;

@@ -86,6 +86,9 @@ struct Ip {
     [[nodiscard]] Bytes datagram(std::size_t total = 100) const { return carrying(Udp{}, pattern(total - size() - 8)); }
 };
 
+/// An empty IPv4 Record Route option, padded to `size` bytes, a multiple of four.
+Bytes record_route(std::uint8_t size);
+
 struct GtpExtension {
     std::uint8_t type = 0;
     Bytes content;  ///< Two bytes short of a multiple of four.
