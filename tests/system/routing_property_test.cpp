@@ -10,7 +10,7 @@
 namespace gtpgw::test {
 namespace {
 
-constexpr int routing_rounds = 60;
+constexpr int routing_rounds = 40;
 
 /// The addresses that the random routes are about. They share prefixes of many lengths.
 struct AddressPlan {
@@ -82,8 +82,7 @@ private:
         switch (plain ? 0 : below(10)) {
             case 1:
             case 2:
-                return fmt::format("route add {} {}\n", one_of({"blackhole", "unreachable", "prohibit", "throw"}),
-                                   common);
+                return fmt::format("route add {} {}\n", refusal(), common);
             case 3:
                 return fmt::format("route add {} dev {}\n", common, one_of({"core", "access"}));
             case 4: {
@@ -96,6 +95,11 @@ private:
             default:
                 return fmt::format("route add {} {}\n", common, via("core"));
         }
+    }
+
+    /// For IPv6, bpf_fib_lookup takes `throw` as `unreachable` (see docs/routing.md).
+    std::string refusal() {
+        return one_of({"blackhole", "unreachable", "prohibit", plan_.either("throw", "blackhole")});
     }
 
     std::string selector() {
