@@ -15,9 +15,16 @@ using Cells = std::span<const std::string>;
 constexpr std::string_view kCsvSeparators = ",;\t|";
 constexpr std::string_view kHeaderRemedy = "the first row must name the columns, such as 'ue,teid,peer,peer-teid'";
 
+/// Such as #N/A or #REF!, in any language. To take that row for a comment would lose its session without a word.
+bool starts_with_spreadsheet_error(std::string_view line) {
+    const std::size_t end = line.find_first_not_of("ABCDEFGHIJKLMNOPQRSTUVWXYZ0/!?_", 1);
+    return end > 1 && end < line.size() && kCsvSeparators.find(line[end]) != std::string_view::npos;
+}
+
 bool is_blank_or_comment(std::string_view line) {
-    // Ctrl-Z ends files from DOS tools.
-    return wire::trim(line).empty() || line == "\x1a" || wire::trim(line).starts_with('#');
+    line = wire::trim(line);
+    if (line.starts_with('#')) return !starts_with_spreadsheet_error(line);
+    return line.empty() || line == "\x1a";  // Ctrl-Z ends files from DOS tools.
 }
 
 /// Without the mark of a header that is written as a comment.
@@ -136,7 +143,9 @@ private:
     void read_header(Cells names) {
         for (std::size_t i = 0; i < names.size(); ++i) {
             column_ = i;
-            const SessionField* const field = names[i].empty() ? nullptr : &client::session_field(names[i]);
+            remarks_.push_back(client::is_remark_field(names[i]));
+            const SessionField* const field =
+                names[i].empty() || remarks_[i] ? nullptr : &client::session_field(names[i]);
             if (field != nullptr && std::ranges::count(fields_, field) != 0) {
                 fail(ErrorCode::invalid, "there are two columns '{}'; keep one, with several values in a cell",
                      field->name);
@@ -155,7 +164,7 @@ private:
         SessionOptions options;
         bool blank = true;
         for (std::size_t i = 0; i < cells.size(); ++i) {
-            if (cells[i].empty()) continue;
+            if (cells[i].empty() || (i < remarks_.size() && remarks_[i])) continue;
             blank = false;
             column_ = i;
             if (field_at(i) == nullptr) {
@@ -188,7 +197,8 @@ private:
 
     Lines lines_;
     const SessionVisitor& visit_;
-    std::vector<const SessionField*> fields_;  ///< By column; null for one without a name.
+    std::vector<const SessionField*> fields_;  ///< By column; null for one that names no option.
+    std::vector<bool> remarks_;                ///< By column.
     std::size_t first_title_ = 0;
     std::size_t line_number_ = 0;
     std::optional<std::size_t> column_;

@@ -84,6 +84,7 @@ public:
         expect(json_.is_object(), "an object");
         std::vector<const SessionField*> given;
         for (auto member = json_.begin(); member != json_.end(); ++member) {
+            if (find_session_field(member.key()) == nullptr && is_remark_field(member.key())) continue;
             const SessionField& field = session_field(member.key());
             if (std::ranges::count(given, &field) != 0) fail(ErrorCode::invalid, "{} is given twice", field.json_name);
             given.push_back(&field);

@@ -1,5 +1,7 @@
 #include "ctl/client/session_fields.hpp"
 
+#include <algorithm>
+
 #include <gtpgw/fteid.hpp>
 
 #include "ctl/client/names.hpp"
@@ -112,8 +114,13 @@ const SessionField& session_field(std::string_view name) {
     if (const SessionField* field = find_session_field(name)) return *field;
     std::vector<std::string_view> names;
     for (const SessionField& field : kSessionFields) names.push_back(field.name);
-    fail(ErrorCode::invalid, "{} is not an option of a session; the options are: {}", wire::quote(name),
-         fmt::join(names, ", "));
+    fail(ErrorCode::invalid, "{} is not an option of a session; the options are: {} (and 'comment', which is ignored)",
+         wire::quote(name), fmt::join(names, ", "));
+}
+
+bool is_remark_field(std::string_view name) {
+    constexpr std::array kNames = {"comment", "comments", "description", "note", "notes", "remark", "remarks"};
+    return std::ranges::any_of(kNames, [&](std::string_view remark) { return wire::same_word(name, remark); });
 }
 
 SessionOptions options_of(const Session& session) {

@@ -30,6 +30,9 @@ const SessionField* find_session_field(std::string_view name);
 /// Likewise, but throws Error, listing the fields.
 const SessionField& session_field(std::string_view name);
 
+/// Whether this column or member holds remarks for people, which an import passes over.
+bool is_remark_field(std::string_view name);
+
 /// The options that add this session again. Throws Error if options cannot describe it.
 SessionOptions options_of(const Session& session);
 

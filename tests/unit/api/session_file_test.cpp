@@ -64,6 +64,7 @@ TEST(SessionFile, FilesAsPeopleSaveThemReadLikeACleanOne) {
         "# " + header + "\n" + row,
         "\ufeff" + header + "\n\ufeff" + header + "\n" + row,
         header + ",qfi,route\n" + row,
+        "Remarks," + header + "\n\"lab, 2nd floor\"," + row + "\n#" + row,
         "sep=;\nIMSI;UE;Peer;Peer TEID\n001010000000001;10.0.0.2, fd00::/64;192.0.2.2;0x10\n",
         "--imsi|--ue|--peer|peer_teid\n'001010000000001 | 10.0.0.2;FD00::/64 |\u00a0192.0.2.2| 16.0\n",
         "\ufeff\"imsi\", \"ue\" "
@@ -73,7 +74,7 @@ TEST(SessionFile, FilesAsPeopleSaveThemReadLikeACleanOne) {
         as_utf16(wide, true),
         R"({"imsi":"001010000000001","ue":["10.0.0.2","fd00::/64"],"peer":"192.0.2.2","peer_teid":16})",
         "\ufeff\r\n"
-        R"({"IMSI":"001010000000001","ue":"10.0.0.2 fd00::/64","peer":"192.0.2.2","peer-teid":"0x10","teid":null,"local":""})"
+        R"({"IMSI":"001010000000001","ue":"10.0.0.2 fd00::/64","peer":"192.0.2.2","peer-teid":"0x10","teid":null,"local":"","note":"x"})"
         "\r\n\r\n",
     };
     for (const std::string& file : files) {
@@ -88,6 +89,7 @@ TEST(SessionFile, AnErrorNamesFileLineColumnAndCause) {
                                "\n";
     const std::vector<std::pair<std::string, std::string>> cases = {
         {start + "192.0.2.256,1,9", "f.csv, line 4, column 1 (peer): '192.0.2.256' is not an IP address"},
+        {start + "#N/A,1,9", "line 4, column 1 (peer): '#N/A' is not an IP address"},
         {start + "192.0.2.2,1,64", "line 4, column 3 (qfi): '64' is not a whole number from 0 to 63"},
         {start + "192.0.2.2,1.2E+09,9", "line 4, column 2 (peer-teid): '1.2E+09' is not a whole number"},
         {start + "192.0.2.2,,9", "line 4, column 2 (peer-teid): a session needs a value"},
