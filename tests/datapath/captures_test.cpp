@@ -71,18 +71,6 @@ Bytes replay_of(const CapturedPdu& pdu, const SessionInfo& session) {
     return outer.carrying(Udp{pdu.outer.source_port(), gtpu_port}, message);
 }
 
-/// Why the gateway is right to drop it; empty if it has to be forwarded.
-std::string defensible_drop(const CapturedPdu& pdu) {
-    const Packet inner = Packet::parse(pdu.inner);
-    const std::size_t claimed =
-        inner.ip.source.is_ipv4() ? number_at(pdu.inner, 2, 2) : 40 + number_at(pdu.inner, 4, 2);
-    // The GTP length ends before the packet does.
-    if (claimed > number_at(pdu.outer.payload, 10, 2)) return "bad_inner_header";
-    // A router does not forward from a link-local address (RFC 4291 2.5.6).
-    if (inner.ip.source.is_link_local()) return "wrong_source";
-    return "";
-}
-
 class Captures : public DatapathTest {
 protected:
     [[nodiscard]] LabOptions lab_options() const override { return {.access_mtu = 1600}; }
@@ -99,11 +87,12 @@ TEST_F(Captures, EveryGPduGivesItsInnerPacketOrADefensibleDrop) {
         SCOPED_TRACE(pdu.origin);
         const SessionInfo& session = pdu.outer.ip.source.is_ipv4() ? over_ipv4 : over_ipv6;
         lab().access.send_ip(replay_of(pdu, session));
-        if (const std::string reason = defensible_drop(pdu); !reason.empty()) {
-            ++expected["drops." + reason];
+        const Packet inner = readdressed(pdu.inner, session);
+        // The only drop: a router does not forward from a link-local address (RFC 4291 2.5.6).
+        if (inner.ip.source.is_link_local()) {
+            ++expected["drops.wrong_source"];
             continue;
         }
-        const Packet inner = readdressed(pdu.inner, session);
         const Bytes packet = inner.ip.routed().carrying(inner.protocol, inner.payload);
         ASSERT_TRUE(same_bytes(lab().core.receive_ip(), packet));
         ++expected["uplink.packets"];
