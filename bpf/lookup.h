@@ -30,8 +30,12 @@ static __always_inline bool has_key(const union tunnel* copy, __u8 kind, __u16 s
     return copy->id == id && copy->scope == scope && copy->kind == kind;
 }
 
-static __always_inline void* entry_table(__u8 kind) {
-    return kind <= GTPGW_KEY_TID ? (void*)&uplink : (void*)&downlink;
+/* The kernel inlines a look-up only if it always names the same map, so the two calls are kept apart. */
+static __always_inline struct gtpgw_entry* entry_at(__u8 kind, __u32 slot) {
+    if (kind > GTPGW_KEY_TID) return array_element(&downlink, slot);
+    struct gtpgw_entry* entry = array_element(&uplink, slot);
+    barrier();
+    return entry;
 }
 
 enum { NO_SLOT = -1, BUSY_SLOT = -2 };
@@ -41,7 +45,7 @@ enum { NO_SLOT = -1, BUSY_SLOT = -2 };
  * contents, so one of the two is whole at any moment, even if the controller dies half way.
  */
 RARE_STEP try_slot(union tunnel* copy, const struct gtpgw_key* key, __u32 slot) {
-    const struct gtpgw_entry* entry = key ? array_element(entry_table(key->kind), slot) : NULL;
+    const struct gtpgw_entry* entry = key ? entry_at(key->kind, slot) : NULL;
     const struct gtpgw_state* shared = array_element(&state, 0);
     if (!copy || !entry || !shared) return NO_SLOT;
 
@@ -55,17 +59,44 @@ RARE_STEP try_slot(union tunnel* copy, const struct gtpgw_key* key, __u32 slot) 
     return BUSY_SLOT;
 }
 
+/* A bit for each slot of the home's group whose id is this one. Without branches, so that the cache misses overlap. */
+static __always_inline __u32 group_matches(void* table, __u32 home, __u64 id) {
+    __u64 differences[GTPGW_GROUP_SLOTS];
+#pragma unroll
+    for (__u32 i = 0; i < GTPGW_GROUP_SLOTS; i++) {
+        const struct gtpgw_entry* entry = array_element(table, home ^ i);
+        if (!entry) return 0;
+        differences[i] = READ_ONCE(entry->id) ^ id;
+    }
+    __u32 matches = 0;
+#pragma unroll
+    for (__u32 i = 0; i < GTPGW_GROUP_SLOTS; i++) {
+        __u64 any = differences[i] | -differences[i];
+        barrier_var(any);
+        matches |= (~any >> 63) << i;
+    }
+    return matches;
+}
+
 /* The slot of a key, with a copy of its entry in `copy`; or NO_SLOT or BUSY_SLOT. */
 RARE_STEP find_slot(union tunnel* copy, __u32 kind, __u32 scope, __u64 id) {
     const struct gtpgw_key key = {.id = id, .scope = scope, .kind = kind};
     const __u32 home = gtpgw_home(id, scope, slot_mask);
-    int slot = try_slot(copy, &key, home ^ 1);
-    if (slot == NO_SLOT) slot = try_slot(copy, &key, home);
-    if (slot != NO_SLOT) return slot;
+    const __u32 matches =
+        key.kind <= GTPGW_KEY_TID ? group_matches(&uplink, home, id) : group_matches(&downlink, home, id);
+    for (__u32 i = 0; i < GTPGW_GROUP_SLOTS; i++) {
+        const int slot = matches >> i & 1 ? try_slot(copy, &key, home ^ i) : NO_SLOT;
+        if (slot != NO_SLOT) return slot;
+    }
 
     /* The kernel reuses a deleted hash element at once, so the answer may be any slot: its key decides. */
-    const __u32* elsewhere =
-        bpf_map_lookup_elem(key.kind <= GTPGW_KEY_TID ? (void*)&uplink_hash : (void*)&downlink_hash, &key);
+    const __u32* elsewhere;
+    if (key.kind <= GTPGW_KEY_TID) {
+        elsewhere = bpf_map_lookup_elem(&uplink_hash, &key);
+        barrier();
+    } else {
+        elsewhere = bpf_map_lookup_elem(&downlink_hash, &key);
+    }
     return elsewhere ? try_slot(copy, &key, *elsewhere) : NO_SLOT;
 }
 
@@ -73,8 +104,8 @@ RARE_STEP find_slot(union tunnel* copy, __u32 kind, __u32 scope, __u64 id) {
 static __always_inline struct gtpgw_entry* find_entry(union tunnel* copy, __u32* slot, __u8 kind, __u16 scope,
                                                       __u64 id) {
     *slot = gtpgw_home(id, scope, slot_mask);
-    struct gtpgw_entry* entry = bpf_map_lookup_elem(entry_table(kind), slot);
+    struct gtpgw_entry* entry = entry_at(kind, *slot);
     if (LIKELY(entry && copy_entry(copy, entry) && has_key(copy, kind, scope, id))) return entry;
     *slot = find_slot(copy, kind, scope, id);
-    return bpf_map_lookup_elem(entry_table(kind), slot);
+    return entry_at(kind, *slot);
 }

@@ -102,6 +102,7 @@ static __always_inline void* bytes_at(struct xdp_md* context, __u64 offset, __u3
         if (UNLIKELY(offset > MAX_HEADER_OFFSET)) return NULL;
     }
     void* start = CONTEXT_POINTER(context, data) + offset;
+    __builtin_assume(start != NULL);
     return LIKELY(start + size <= CONTEXT_POINTER(context, data_end)) ? start : NULL;
 }
 

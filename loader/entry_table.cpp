@@ -53,7 +53,7 @@ EntryTable::EntryTable(const MapRef& slots, const MapRef& hash, gtpgw_entry& sha
       shadow_(shadow),
       grace_(grace),
       use_(slots_.size(), Use::free),
-      displaced_(slots_.size() / 2) {
+      displaced_(slots_.size() / GTPGW_GROUP_SLOTS) {
     adopt();
 }
 
@@ -89,9 +89,11 @@ bool EntryTable::holds(Slot slot, const gtpgw_key& key) const {
 
 std::optional<EntryTable::Slot> EntryTable::slot_of(const gtpgw_key& key) const {
     const Slot home = home_of(key);
-    if (holds(home, key)) return home;
-    if (holds(home ^ 1U, key)) return home ^ 1U;
-    return displaced_[home / 2] != 0 ? hash_.find({.id = key.id, .scope = key.scope, .kind = key.kind}) : std::nullopt;
+    for (Slot i = 0; i < GTPGW_GROUP_SLOTS; ++i) {
+        if (holds(home ^ i, key)) return home ^ i;
+    }
+    return displaced_[home / GTPGW_GROUP_SLOTS] != 0 ? hash_.find({.id = key.id, .scope = key.scope, .kind = key.kind})
+                                                     : std::nullopt;
 }
 
 std::optional<gtpgw_entry> EntryTable::find(const gtpgw_key& key) const {
@@ -125,8 +127,9 @@ EntryTable::Slot EntryTable::choose_slot(const gtpgw_key& key) {
              slots_.size());
     }
     const Slot home = home_of(key);
-    if (use_[home] == Use::free) return home;
-    if (use_[home ^ 1U] == Use::free) return home ^ 1U;
+    for (Slot i = 0; i < GTPGW_GROUP_SLOTS; ++i) {
+        if (use_[home ^ i] == Use::free) return home ^ i;
+    }
 
     // A random slot is the least likely to be the home of the keys that come next.
     const auto mask = static_cast<Slot>(slots_.size() - 1);
@@ -139,7 +142,7 @@ EntryTable::Slot EntryTable::choose_slot(const gtpgw_key& key) {
 void EntryTable::insert(const gtpgw_entry& entry) {
     const gtpgw_key key = key_of(entry);
     const Slot slot = choose_slot(key);
-    if (slot / 2 != home_of(key) / 2) {
+    if (slot / GTPGW_GROUP_SLOTS != home_of(key) / GTPGW_GROUP_SLOTS) {
         hash_.put(key, slot);
         count_displaced(key, 1);
     }
@@ -173,7 +176,7 @@ void EntryTable::retire(Slot slot, const std::optional<gtpgw_key>& heir) {
     retired_.push_back({.slot = slot, .ticket = grace_.begin(), .heir = heir, .packets = 0, .bytes = 0});
     bequeath(retired_.back());
 
-    if (key.kind != GTPGW_KEY_NONE && slot / 2 != home_of(key) / 2) {
+    if (key.kind != GTPGW_KEY_NONE && slot / GTPGW_GROUP_SLOTS != home_of(key) / GTPGW_GROUP_SLOTS) {
         count_displaced(key, -1);
         hash_.erase(key);
     }
@@ -209,7 +212,7 @@ void EntryTable::reclaim() {
 }
 
 void EntryTable::count_displaced(const gtpgw_key& key, int change) {
-    std::uint8_t& count = displaced_[home_of(key) / 2];
+    std::uint8_t& count = displaced_[home_of(key) / GTPGW_GROUP_SLOTS];
     if (count != kManyDisplaced) count = static_cast<std::uint8_t>(count + change);
 }
 

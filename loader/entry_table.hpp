@@ -63,7 +63,7 @@ private:
     Grace& grace_;
 
     std::vector<Use> use_;
-    /// For each pair of slots, how many keys with their home there are in the hash map: most searches need no system
+    /// For each group of slots, how many keys with their home there are in the hash map: most searches need no system
     /// call.
     std::vector<std::uint8_t> displaced_;
     std::deque<Retired> retired_;

@@ -87,7 +87,9 @@ struct gtpgw_entry {
 };
 GTPGW_ASSERT_SIZE(struct gtpgw_entry, 64);
 
-/* A key lives in its home slot, in that slot's neighbour (home ^ 1), or where the hash map says. */
+/* A key lives in its home slot, elsewhere in that slot's aligned group, or where the hash map says. */
+#define GTPGW_GROUP_SLOTS 4U
+
 static inline __u32 gtpgw_home(__u64 id, __u16 scope, __u32 slot_mask) {
     return ((__u32)id + (__u32)(id >> 32) * 0x85ebca6bU + scope * 0x9e3779b1U) & slot_mask;
 }
