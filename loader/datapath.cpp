@@ -1,10 +1,14 @@
 #include "loader/datapath.hpp"
 
+#include <bpf/bpf.h>
+
 #include <cstring>
+#include <deque>
 
 #include "ctl/wire/fail.hpp"
 #include "loader/counters.hpp"
 #include "loader/hooks.hpp"
+#include "loader/libbpf_options.hpp"
 #include "loader/map_tables.hpp"
 #include "loader/ring.hpp"
 
@@ -41,6 +45,7 @@ struct Datapath::Parts {
     MapTables tables{program, state, paths.values(), detours, prefixes, grace};
     Forwarding forwarding{state, networks.values(), paths.values(), detours, prefixes};
     Hooks hooks{program, options};
+    std::deque<std::pair<Grace::Ticket, std::function<void()>>> waiting;
 };
 
 Datapath::Datapath(const DatapathOptions& options) : parts_(std::make_unique<Parts>(options)) {}
@@ -83,6 +88,38 @@ void Datapath::drain_punts(std::size_t limit, const PuntHandler& handler) {
     });
 }
 
+std::uint32_t Datapath::run(std::uint16_t role, std::vector<std::uint8_t>& frame) {
+    constexpr std::size_t kMostGrowth = 1500;  // An ICMPv6 error in a tunnel.
+    const std::size_t size = frame.size();
+    const gtpgw_refeed marker{.role = role};
+    std::memcpy(frame.data(), &marker, sizeof marker);
+    frame.resize(size + kMostGrowth);
+
+    LibbpfOptions<bpf_test_run_opts> test;
+    test.data_in = test.data_out = frame.data();
+    test.data_size_in = size;
+    test.data_size_out = frame.size();
+    if (bpf_prog_test_run_opts(parts_->program.fd(), &test) != 0) {
+        count(GTPGW_DROP_no_room);
+        return 0;
+    }
+    if (test.retval != XDP_TX) return 0;
+
+    std::uint32_t ifindex = 0;
+    std::memcpy(&ifindex, frame.data(), sizeof ifindex);
+    frame.resize(test.data_size_out);
+    frame.erase(frame.begin(), frame.begin() + sizeof ifindex);
+    return ifindex;
+}
+
+void Datapath::after_grace(std::function<void()> done) {
+    parts_->waiting.emplace_back(parts_->grace.begin(), std::move(done));
+}
+
+MapRef Datapath::map(const char* name) const {
+    return parts_->program.map(name);
+}
+
 int Datapath::reclaim_fd() const {
     return parts_->grace.signal_fd();
 }
@@ -90,6 +127,11 @@ int Datapath::reclaim_fd() const {
 void Datapath::reclaim() {
     parts_->grace.clear_signal();
     parts_->tables.reclaim();
+    for (auto& waiting = parts_->waiting; !waiting.empty() && parts_->grace.has_passed(waiting.front().first);) {
+        const std::function<void()> done = std::move(waiting.front().second);
+        waiting.pop_front();
+        done();
+    }
 }
 
 }  // namespace gtpgw::loader

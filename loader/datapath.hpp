@@ -42,6 +42,16 @@ public:
     /// Hands over at most `limit` of the waiting punts.
     void drain_punts(std::size_t limit, const PuntHandler& handler);
 
+    /// Runs an untagged frame through the program as if a port with this role had received it, and returns the
+    /// interface that the result must leave by, or 0 if there is nothing to send. An entry that buffers forwards such a
+    /// frame.
+    std::uint32_t run(std::uint16_t role, std::vector<std::uint8_t>& frame);
+
+    /// Calls `done` from reclaim() once no packet that is in the program now is still there.
+    void after_grace(std::function<void()> done);
+    /// One of the program's maps, by its name.
+    [[nodiscard]] MapRef map(const char* name) const;
+
     /// Readable when reclaim() may have work.
     [[nodiscard]] int reclaim_fd() const;
     /// Frees the slots of erased entries that no packet can be using any more.

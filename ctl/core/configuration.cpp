@@ -18,7 +18,8 @@ void adopt_settings(Context& context, const Settings& settings) {
         .fields = {.port = htobe16(settings.port),
                    .first_source_port = settings.first_source_port,
                    .source_ports = static_cast<std::uint16_t>(settings.last_source_port - settings.first_source_port),
-                   .flags = static_cast<std::uint16_t>(settings.path_df ? GTPGW_SETTING_DF : 0)}};
+                   .flags = static_cast<std::uint16_t>((settings.path_df ? GTPGW_SETTING_DF : 0) |
+                                                       (settings.clamp_mss ? GTPGW_SETTING_CLAMP_MSS : 0))}};
     context.tables.set_settings(word, settings.icmp_rate);
     context.settings = settings;
 }

@@ -4,6 +4,7 @@
 
 #include <gtpgw/error.hpp>
 
+#include "ctl/core/feature.hpp"
 #include "ctl/core/gateway.hpp"
 
 namespace gtpgw::core {
@@ -39,6 +40,19 @@ public:
 
     /// `listener` hears every event for as long as the instance lives.
     virtual void subscribe(std::function<void(const Event&)> listener) = 0;
+
+    /// Empty until the instance is attached.
+    [[nodiscard]] virtual std::span<const std::unique_ptr<Feature>> features() { return {}; }
+
+    /// The feature that has this type or interface. Throws `unavailable` if there is none.
+    template <typename Wanted>
+    Wanted& feature() {
+        gateway();
+        for (const auto& candidate : features()) {
+            if (auto* found = dynamic_cast<Wanted*>(candidate.get())) return *found;
+        }
+        throw Error(ErrorCode::unavailable, "this controller lacks that feature");
+    }
 };
 
 }  // namespace gtpgw::core

@@ -35,6 +35,10 @@ void fields(Is<Tunnel> auto& tunnel, auto&& field) {
     field(5, tunnel.dscp);
     field(6, tunnel.interface_type);
     field(7, tunnel.strict_peer);
+    field(8, tunnel.relay);
+    field(9, tunnel.sequence);
+    field(10, tunnel.gtp_version);
+    field(11, tunnel.tid);
 }
 
 void fields(Is<Session> auto& session, auto&& field) {
@@ -43,6 +47,10 @@ void fields(Is<Session> auto& session, auto&& field) {
     field(3, session.ue);
     field(4, session.routes);
     field(5, session.tunnels);
+    field(6, session.control_teid);
+    field(7, session.owner);
+    field(8, session.owner_data);
+    field(9, session.rules);
 }
 
 void fields(Is<Network> auto& network, auto&& field) {
@@ -54,6 +62,8 @@ void fields(Is<Network> auto& network, auto&& field) {
     field(6, network.pools);
     field(7, network.gateways);
     field(8, network.dns);
+    field(9, network.serving);
+    field(10, network.ue_to_ue);
 }
 
 void fields(Is<Reservation> auto& reservation, auto&& field) {

@@ -101,6 +101,7 @@ constexpr std::array kSettingKeys{
     number_key<&Settings::path_mtu, 576, 65'535, true>("path.mtu", "bytes from 576 to 65535, or 0 for no cap"),
     SettingKey{"socket.group", "a group's name, or nothing", read_socket_group,
                [](const Settings& settings) { return settings.socket_group; }},
+    switch_key<&Settings::clamp_mss>("tcp.clamp-mss"),
     number_key<&Settings::port, 1, 65'535>("udp.port", "a port from 1 to 65535"),
     SettingKey{"udp.source-ports", "ports from 1 to 65535 as LOW-HIGH", read_source_ports, write_source_ports},
 };

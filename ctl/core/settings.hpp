@@ -18,6 +18,7 @@ struct Settings {
     std::uint16_t port = 2152;      ///< udp.port
     std::uint16_t path_mtu = 0;     ///< path.mtu; 0 for no cap.
     bool path_df = true;            ///< path.df
+    bool clamp_mss = false;         ///< tcp.clamp-mss
     std::uint32_t icmp_rate = 200;  ///< icmp.rate: messages a second for one session.
     std::string socket_group;       ///< socket.group: who may use the control socket besides root.
 

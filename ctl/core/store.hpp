@@ -18,6 +18,10 @@ enum class Kind : std::uint8_t {
     session = 5,
     released_address = 6,
     released_teid = 7,
+    counters = 8,
+    pfcp = 9,
+    usage = 10,
+    cluster = 11,
 };
 
 /// Opaque records by kind and number. Writes join one open transaction, and reads see them. Failures throw Error.

@@ -42,7 +42,7 @@ pid_t parent_of(pid_t process) {
 /// The /proc directory of the nearest ancestor that has other network and mount namespaces, but the same directories.
 std::optional<std::filesystem::path> outside_ancestor(const Directories& directories) {
     for (pid_t process = getppid(); process > 0; process = parent_of(process)) {
-        const std::filesystem::path proc = fmt::format("/proc/{}", process);
+        std::filesystem::path proc = fmt::format("/proc/{}", process);
         if (is_same_file(proc / "ns/mnt", "/proc/self/ns/mnt")) continue;
         const auto is_shared = [&](const std::filesystem::path& directory) {
             return is_same_file(proc / "root" / directory.relative_path(), directory);

@@ -4,6 +4,7 @@
 
 #include "ctl/daemon/attachment.hpp"
 #include "ctl/daemon/bpffs.hpp"
+#include "ctl/daemon/features.hpp"
 #include "ctl/store/sqlite_store.hpp"
 #include "ctl/wire/fail.hpp"
 
@@ -76,6 +77,7 @@ void Controller::start_plane(const Attachment& attachment) {
     mount_bpffs(pins);
 
     auto plane = std::make_unique<Plane>(loop_, host_, store(), workspace_, attachment);
+    plane->features = make_features({loop_, host_, store(), workspace_, *this, *plane});
     plane->restore();
     try {
         if (!stored || stored->attachment.core != attachment.core || stored->attachment.device != attachment.device) {
@@ -240,6 +242,7 @@ void Controller::apply_settings() {
     if (!plane_) return;
     log_failure_of([&] { server_.set_group(plane_->gateway.settings().socket_group); });
     log_failure_of([&] { plane_->signalling.update(); });
+    for (const auto& feature : plane_->features) log_failure_of([&] { feature->apply_settings(); });
 }
 
 }  // namespace gtpgw::daemon

@@ -34,6 +34,9 @@ public:
     Statistics statistics() override { return plane().datapath.statistics(); }
     std::vector<PathStatus> paths() override;
     void subscribe(std::function<void(const Event&)> listener) override { listeners_.push_back(std::move(listener)); }
+    std::span<const std::unique_ptr<core::Feature>> features() override {
+        return plane_ ? std::span(plane_->features) : std::span<const std::unique_ptr<core::Feature>>();
+    }
 
 private:
     void on_event(const Event& event) override;

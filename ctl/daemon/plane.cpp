@@ -56,6 +56,7 @@ Plane::Plane(net::Loop& loop, net::Host& host, core::Store& store, const Workspa
       gateway(store, datapath.tables(), real_surroundings(host)),
       routing(loop, host, gateway, datapath),
       interfaces(host, gateway, datapath, attachment, workspace.instance()),
+      refeeder(datapath),
       signalling(loop, gateway),
       host_(host),
       watches_{
@@ -76,9 +77,14 @@ void Plane::follow_host() {
     interfaces.update();
 }
 
+void Plane::on_punt(gtpgw_punt_reason reason, loader::Datapath::PuntHandler handler) {
+    punt_handlers_[reason] = std::move(handler);
+}
+
 void Plane::finish_punts() {
     datapath.drain_punts(kPuntsPerTurn, [this](const gtpgw_punt& punt, std::span<const std::uint8_t> frame) {
-        routing.send(punt, frame);
+        const auto handler = punt_handlers_.find(punt.reason);
+        handler != punt_handlers_.end() ? handler->second(punt, frame) : routing.send(punt, frame);
     });
 }
 

@@ -1,7 +1,9 @@
 // An attached gateway: the data path, the core, and the parts that connect them to the host.
 #pragma once
 
+#include "ctl/core/feature.hpp"
 #include "ctl/daemon/interfaces.hpp"
+#include "ctl/daemon/refeeder.hpp"
 #include "ctl/daemon/routing.hpp"
 #include "ctl/daemon/signalling.hpp"
 #include "ctl/daemon/workspace.hpp"
@@ -21,17 +23,23 @@ public:
     /// host's links change.
     void follow_host();
 
+    /// `handler` gets the punts of this reason from now on, instead of the routing.
+    void on_punt(gtpgw_punt_reason reason, loader::Datapath::PuntHandler handler);
+
     const Attachment attachment;
     loader::Datapath datapath;
     core::Gateway gateway;
     Routing routing;
     Interfaces interfaces;
+    Refeeder refeeder;
     Signalling signalling;
+    std::vector<std::unique_ptr<core::Feature>> features;
 
 private:
     void finish_punts();
 
     net::Host& host_;
+    std::map<std::uint16_t, loader::Datapath::PuntHandler> punt_handlers_;
     std::vector<net::Loop::Handle> watches_;
 };
 

@@ -4,6 +4,8 @@
 
 #include <gtpgw/layout.h>
 
+#include "ctl/wire/bytes.hpp"
+
 namespace gtpgw::wire {
 namespace {
 
@@ -14,16 +16,6 @@ constexpr std::uint8_t kGtpuVersion1 = 0x30;
 constexpr std::uint8_t kHasExtension = 0x04;
 constexpr std::uint8_t kHasSequence = 0x02;
 constexpr std::uint8_t kHasOptions = 0x07;
-
-std::uint32_t read_big_endian(std::span<const std::uint8_t> bytes) {
-    std::uint32_t value = 0;
-    for (const std::uint8_t byte : bytes) value = value << 8U | byte;
-    return value;
-}
-
-void append_big_endian(std::vector<std::uint8_t>& bytes, std::size_t value, unsigned size) {
-    while (size-- > 0) bytes.push_back(static_cast<std::uint8_t>(value >> (8 * size)));
-}
 
 /// How many bytes the chain at the start of `bytes` has.
 std::optional<std::size_t> chain_size(std::span<const std::uint8_t> bytes) {
@@ -43,7 +35,8 @@ std::optional<GtpuMessage> decode_gtpu(std::span<const std::uint8_t> datagram) {
     const std::size_t length = read_big_endian(datagram.subspan(2, 2));
     if (length > datagram.size() - kGtpuHeaderSize) return std::nullopt;
 
-    GtpuMessage message{.type = GtpuType{datagram[1]}, .teid = read_big_endian(datagram.subspan(4, 4))};
+    GtpuMessage message{.type = GtpuType{datagram[1]},
+                        .teid = static_cast<std::uint32_t>(read_big_endian(datagram.subspan(4, 4)))};
     std::span<const std::uint8_t> rest = datagram.subspan(kGtpuHeaderSize, length);
     if ((flags & kHasOptions) != 0) {
         if (rest.size() < kGtpuOptionsSize) return std::nullopt;
@@ -72,7 +65,7 @@ std::vector<std::uint8_t> encode_gtpu(const GtpuMessage& message) {
         append_big_endian(bytes, message.sequence.value_or(0), 2);
         append_big_endian(bytes, message.first_extension, 2);
     }
-    for (const auto part : {message.extensions, message.payload}) bytes.insert(bytes.end(), part.begin(), part.end());
+    for (const auto part : {message.extensions, message.payload}) append_bytes(bytes, part);
     return bytes;
 }
 

@@ -63,6 +63,11 @@ enum gtpgw_entry_flag {
     GTPGW_ENTRY_UE6 = 1 << 3,         /* uplink: ue6 is an allowed source /64. */
     GTPGW_ENTRY_PREFIXES = 1 << 4,    /* uplink: the session's other addresses and routes are allowed sources. */
     GTPGW_ENTRY_STRICT_PEER = 1 << 5, /* uplink: the sender must be the path's peer. */
+    GTPGW_ENTRY_SEQUENCE = 1 << 6,    /* Number what is sent. */
+    GTPGW_ENTRY_V0 =
+        1 << 7, /* Send GTPv0: peer_teid's low half is the flow label, and a downlink entry's ue6 the TID. */
+    GTPGW_ENTRY_SERVING = 1 << 8,   /* The UE is on the plain IP side: sources and destinations change places. */
+    GTPGW_ENTRY_ADVERTISE = 1 << 9, /* uplink: the controller answers router and neighbour solicitations. */
 };
 
 /* All that one packet needs, and its counters, in one cache line. */
@@ -159,6 +164,7 @@ GTPGW_ASSERT_SIZE(struct gtpgw_path, 128);
 
 enum gtpgw_network_flag {
     GTPGW_NETWORK_DEVICE = 1 << 0, /* Everything leaves by route4 or route6, into the network's device. */
+    GTPGW_NETWORK_NO_UE_TO_UE = 1 << 1,
 };
 
 struct gtpgw_network {
@@ -181,6 +187,7 @@ GTPGW_ASSERT_SIZE(struct gtpgw_network, 192);
 
 enum gtpgw_role {
     GTPGW_ROLE_NETWORK_MASK = 0x0fff, /* The network whose core side this is, or 0. */
+    GTPGW_ROLE_SERVING = 0x4000,      /* The network is serving: its packets are matched by their source. */
     GTPGW_ROLE_ACCESS = 0x8000,
 };
 
@@ -253,6 +260,7 @@ struct gtpgw_state {
 enum gtpgw_limiter_class {
     GTPGW_LIMIT_ICMP = 0,
     GTPGW_LIMIT_NEIGHBOUR = 1,
+    GTPGW_LIMIT_SIGNALLING = 2,
 };
 #define GTPGW_LIMITER_CLASSES 8
 
@@ -262,6 +270,10 @@ enum gtpgw_punt_reason {
     GTPGW_PUNT_PATH_NEIGHBOUR = 1, /* A finished frame but for its link addresses, for `path`. */
     GTPGW_PUNT_CORE_NEIGHBOUR = 2, /* The same, for `next_hop` on the core side of `network`. */
     GTPGW_PUNT_KERNEL_PATH = 3,    /* A finished packet for `path`, which belongs to the kernel. */
+    GTPGW_PUNT_PATH_FRAGMENT = 4,  /* A finished frame that `path` can carry only in pieces of `detail` bytes. */
+    GTPGW_PUNT_CORE_FRAGMENT = 5,  /* The same, for `next_hop` on the core side of `network`. */
+    GTPGW_PUNT_SOLICITATION = 6,   /* A router or neighbour solicitation from `session`. */
+    GTPGW_PUNT_BUFFER = 7,         /* A packet of `session` to hold. */
 };
 
 /* The frame follows: an untagged Ethernet header and an IP packet. */
@@ -275,6 +287,16 @@ struct gtpgw_punt {
     union gtpgw_address next_hop;
 };
 GTPGW_ASSERT_SIZE(struct gtpgw_punt, 32);
+
+/*
+ * The controller feeds a frame to the program by a test run, which comes from the loopback interface, with this in
+ * place of the link addresses. If something is to be sent, the verdict is XDP_TX, and the interface's index precedes
+ * the frame.
+ */
+struct gtpgw_refeed {
+    __u16 role;
+    __u8 padding[10];
+};
 
 /* ---- The map `stats`: a row for each CPU, and a last one for the controller. A figure is the sum of the rows. ---- */
 
@@ -305,7 +327,14 @@ GTPGW_ASSERT_SIZE(struct gtpgw_punt, 32);
     X(no_room, "the driver left no room to rewrite the frame")                                     \
     X(entry_busy, "the entry changed during every attempt to read it")                             \
     X(send_failed, "the kernel refused to send the frame")                                         \
-    X(rate_limited, "the gateway would have answered, but for icmp.rate")
+    X(rate_limited, "the gateway would have answered, but for icmp.rate")                          \
+    X(ue_to_ue_forbidden, "the network does not let its sessions reach each other")                \
+    X(not_access, "GTP-U reached a local address through an interface that is only core")          \
+    X(no_rule, "none of the session's rules matches the packet")                                   \
+    X(over_rate, "the packet exceeds a bit rate of the session")                                   \
+    X(quota_exhausted, "the session has used up a quota")                                          \
+    X(buffer_full, "the buffer of an idle session is full, or its packets were discarded")         \
+    X(standby, "this gateway is not the active one of its pair")
 
 enum gtpgw_drop {
 #define GTPGW_ENUMERATOR(name, meaning) GTPGW_DROP_##name,
@@ -330,13 +359,22 @@ struct gtpgw_traffic {
 };
 
 /* Counts of what is neither forwarded nor dropped. Public in the same way as the drop reasons. */
-#define GTPGW_TALLIES(X)                                           \
-    X(passed, "frames left to the kernel")                         \
-    X(slow_path, "frames handed to the controller")                \
-    X(echo_answered, "Echo Requests answered")                     \
-    X(ping_answered, "pings to a pool's gateway address answered") \
-    X(icmp_sent, "ICMP errors sent")                               \
-    X(icmp_limited, "ICMP messages withheld by the rate limit")
+#define GTPGW_TALLIES(X)                                                                           \
+    X(passed, "frames left to the kernel")                                                         \
+    X(slow_path, "frames handed to the controller")                                                \
+    X(echo_answered, "Echo Requests answered")                                                     \
+    X(ping_answered, "pings to a pool's gateway address answered")                                 \
+    X(icmp_sent, "ICMP errors sent")                                                               \
+    X(icmp_limited, "ICMP messages withheld by the rate limit")                                    \
+    X(error_indications_sent, "Error Indications sent")                                            \
+    X(notifications_sent, "Supported Extension Headers Notifications sent")                        \
+    X(end_markers_sent, "End Markers sent")                                                        \
+    X(end_markers_relayed, "End Markers relayed")                                                  \
+    X(fragmented, "packets sent in fragments")                                                     \
+    X(from_stack, "GTP-U datagrams that came through the kernel: reassembled, decrypted or local") \
+    X(solicitations_answered, "router and neighbour solicitations answered")                       \
+    X(proxy_answered, "ARP requests and neighbour solicitations answered for a pool")              \
+    X(buffered, "packets held for idle sessions")
 
 enum gtpgw_tally {
 #define GTPGW_ENUMERATOR(name, meaning) GTPGW_TALLY_##name,

@@ -27,6 +27,8 @@ struct Network {
     std::vector<IpPrefix> pools;
     std::vector<IpAddress> gateways;  ///< One for each pool; by default its first host address.
     std::vector<IpAddress> dns;
+    bool serving = false;  ///< The UEs are on the plain IP side, and the gateway is their SGSN or base station.
+    bool ue_to_ue = true;  ///< Whether its sessions may reach each other.
 
     bool operator==(const Network&) const = default;
 };
@@ -68,6 +70,10 @@ struct Tunnel {
     std::uint8_t dscp = 0;
     std::uint8_t interface_type = 5;  ///< Of its GTPv2 F-TEID.
     bool strict_peer = false;
+    bool relay = false;     ///< What it receives goes on to its peer.
+    bool sequence = false;  ///< What it sends is numbered.
+    std::uint8_t gtp_version = 1;
+    std::uint64_t tid = 0;  ///< What identifies a GTPv0 tunnel, whose `teid` fields hold flow labels.
 
     bool operator==(const Tunnel&) const = default;
 };
@@ -77,9 +83,13 @@ struct Session {
     SessionId id = 0;
     std::string network;
     std::string imsi;
-    std::vector<IpPrefix> ue;      ///< At most one IPv4 address and one IPv6 prefix, IPv4 first.
-    std::vector<IpPrefix> routes;  ///< Prefixes behind the UE.
-    std::vector<Tunnel> tunnels;   ///< Never empty. The first is the default tunnel, which carries the downlink.
+    std::vector<IpPrefix> ue;          ///< At most one IPv4 address and one IPv6 prefix, IPv4 first.
+    std::vector<IpPrefix> routes;      ///< Prefixes behind the UE.
+    std::vector<Tunnel> tunnels;       ///< Never empty. The first is the default tunnel, which carries the downlink.
+    std::optional<Teid> control_teid;  ///< Of a roaming session: its TEID in the control plane.
+    std::string owner;                 ///< The control plane that made it, such as `pfcp:192.0.2.9`; empty for none.
+    std::string owner_data;            ///< Bytes that are stored with it for its owner.
+    std::string rules;  ///< Packet rules in their stored form, which replace the plain forwarding; empty for none.
 
     bool operator==(const Session&) const = default;
 };
@@ -109,6 +119,11 @@ struct SessionOptions {
     std::optional<std::uint8_t> dscp;
     std::optional<std::uint8_t> interface_type;
     std::optional<bool> strict_peer;
+    std::optional<bool> relay;
+    std::optional<bool> sequence;
+    std::optional<std::uint8_t> gtp_version;
+    std::optional<std::uint64_t> tid;
+    std::optional<bool> roaming;
 
     bool operator==(const SessionOptions&) const = default;
 };

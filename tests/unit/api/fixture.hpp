@@ -119,7 +119,7 @@ private:
 };
 
 class ServerTest : public core::test::GatewayTest {
-protected:
+public:
     ServerTest() {
         set_pools({"10.45.0.0/16", "fd00:45::/48"});
         gateway->commit();

@@ -67,8 +67,8 @@ TEST(SessionFile, FilesAsPeopleSaveThemReadLikeACleanOne) {
         "Remarks," + header + "\n\"lab, 2nd floor\"," + row + "\n#" + row,
         "sep=;\nIMSI;UE;Peer;Peer TEID\n001010000000001;10.0.0.2, fd00::/64;192.0.2.2;0x10\n",
         "--imsi|--ue|--peer|peer_teid\n'001010000000001 | 10.0.0.2;FD00::/64 |\u00a0192.0.2.2| 16.0\n",
-        "\ufeff\"imsi\", \"ue\" "
-        ",\"peer\",\"peer-teid\"\n=\"001010000000001\",\"10.0.0.2\nfd00::/64\",\"192.0.2.2\",\"16\"\n",
+        std::string("\ufeff\"imsi\", \"ue\" ,\"peer\",\"peer-teid\"\n") +
+            "=\"001010000000001\",\"10.0.0.2\nfd00::/64\",\"192.0.2.2\",\"16\"\n",
         as_utf16(u"\ufeff" + wide, true),
         as_utf16(u"\ufeff" + wide, false),
         as_utf16(wide, true),

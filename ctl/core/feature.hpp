@@ -1,0 +1,19 @@
+#pragma once
+
+#include "ctl/core/settings.hpp"
+
+namespace gtpgw::core {
+
+/// A part of an attached controller beyond plain forwarding. It is made before the gateway is restored, so that it can
+/// observe all of it, and destroyed before the gateway is.
+class Feature {
+public:
+    virtual ~Feature() = default;
+
+    /// Throws Error to refuse a `config set` that it can tell would not work.
+    virtual void check_settings(const Settings& /*wanted*/) {}
+    /// Called once the gateway is restored and attached, and again after each committed change of the settings.
+    virtual void apply_settings() {}
+};
+
+}  // namespace gtpgw::core

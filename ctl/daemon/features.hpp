@@ -1,0 +1,21 @@
+// The list of a controller's features.
+#pragma once
+
+#include "ctl/core/instance.hpp"
+#include "ctl/daemon/plane.hpp"
+
+namespace gtpgw::daemon {
+
+/// All of these outlive the feature. Until its first apply_settings(), the instance does not count as attached.
+struct FeatureContext {
+    net::Loop& loop;
+    net::Host& host;
+    core::Store& store;
+    const Workspace& workspace;
+    core::Instance& instance;
+    Plane& plane;
+};
+
+std::vector<std::unique_ptr<core::Feature>> make_features(const FeatureContext& context);
+
+}  // namespace gtpgw::daemon

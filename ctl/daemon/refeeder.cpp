@@ -1,0 +1,41 @@
+#include "ctl/daemon/refeeder.hpp"
+
+#include <netinet/in.h>
+
+#include "ctl/wire/bytes.hpp"
+#include "ctl/wire/ip.hpp"
+
+namespace gtpgw::daemon {
+
+void Refeeder::feed_core(core::NetworkId network, std::span<const std::uint8_t> packet) {
+    frame_.clear();
+    wire::append_ethernet_header(frame_, !packet.empty() && packet[0] >> 4U == 6 ? Family::ipv6 : Family::ipv4);
+    wire::append_bytes(frame_, packet);
+    run(network);
+}
+
+void Refeeder::feed_access(const UdpEnds& ends, std::span<const std::uint8_t> message) {
+    const std::size_t size = wire::kUdpHeaderSize + message.size();
+    frame_.clear();
+    wire::append_ethernet_header(frame_, ends.source.family());
+    wire::append_ip_header(frame_, {ends.source, ends.destination, IPPROTO_UDP, ends.tos}, size);
+    // The program does not look at the checksum.
+    for (const std::size_t field :
+         {std::size_t{ends.source_port}, std::size_t{ends.destination_port}, size, std::size_t{0}}) {
+        wire::append_big_endian(frame_, field, 2);
+    }
+    wire::append_bytes(frame_, message);
+    run(GTPGW_ROLE_ACCESS);
+}
+
+void Refeeder::run(std::uint16_t role) {
+    const std::uint32_t ifindex = datapath_.run(role, frame_);
+    if (ifindex == 0) return;
+    net::Egress egress{.ifindex = ifindex};
+    MacAddress destination{};
+    std::copy_n(frame_.begin(), destination.size(), destination.begin());
+    std::copy_n(frame_.begin() + destination.size(), egress.source.size(), egress.source.begin());
+    if (!socket_.send(egress, destination, frame_)) datapath_.count(GTPGW_DROP_send_failed);
+}
+
+}  // namespace gtpgw::daemon

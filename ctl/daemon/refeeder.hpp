@@ -1,0 +1,35 @@
+// Sending packets that the controller holds through the XDP program, so that forwarding is written once.
+#pragma once
+
+#include "ctl/net/frame_socket.hpp"
+#include "loader/datapath.hpp"
+
+namespace gtpgw::daemon {
+
+struct UdpEnds {
+    IpAddress source;
+    IpAddress destination;
+    std::uint16_t source_port = 0;
+    std::uint16_t destination_port = 0;
+    std::uint8_t tos = 0;
+};
+
+/// Each packet gets the checks, limits and counters of one that arrives on an interface, and has left on return.
+class Refeeder {
+public:
+    explicit Refeeder(loader::Datapath& datapath) : datapath_(datapath) {}
+
+    /// An IP packet for one of the network's sessions. Throws nothing.
+    void feed_core(core::NetworkId network, std::span<const std::uint8_t> packet);
+    /// A GTP message for a local address.
+    void feed_access(const UdpEnds& ends, std::span<const std::uint8_t> message);
+
+private:
+    void run(std::uint16_t role);
+
+    loader::Datapath& datapath_;
+    net::FrameSocket socket_;
+    std::vector<std::uint8_t> frame_;
+};
+
+}  // namespace gtpgw::daemon

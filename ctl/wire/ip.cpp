@@ -1,0 +1,150 @@
+#include "ctl/wire/ip.hpp"
+
+#include <netinet/in.h>
+
+#include <algorithm>
+
+#include "ctl/wire/bytes.hpp"
+
+namespace gtpgw::wire {
+namespace {
+
+constexpr std::uint16_t kDontFragment = 0x4000;
+constexpr std::uint16_t kMoreFragments = 0x2000;
+constexpr std::uint16_t kFragmentOffset = 0x1fff;
+constexpr std::size_t kIpv4Size = ip_header_size(Family::ipv4);
+constexpr std::size_t kIpv6Size = ip_header_size(Family::ipv6);
+
+void set_ipv4_checksum(std::span<std::uint8_t> header) {
+    write_big_endian(header.subspan(10, 2), 0);
+    write_big_endian(header.subspan(10, 2), internet_checksum(header));
+}
+
+/// Later fragments keep only the options whose type says so (RFC 791 3.1). The others become no-operations.
+void blank_uncopied_options(std::span<std::uint8_t> options) {
+    constexpr std::uint8_t kEnd = 0;
+    constexpr std::uint8_t kNoOperation = 1;
+    while (!options.empty() && options[0] != kEnd) {
+        const std::size_t size = options[0] == kNoOperation ? 1 : options.size() >= 2 ? options[1] : 0;
+        if (size == 0 || size > options.size()) return;
+        if ((options[0] & 0x80U) == 0) std::ranges::fill(options.first(size), kNoOperation);
+        options = options.subspan(size);
+    }
+}
+
+void finish_ipv4_fragment(std::span<std::uint8_t> header, std::size_t offset, std::size_t size, bool is_last,
+                          std::uint32_t id) {
+    const std::uint64_t flags = read_big_endian(header.subspan(6, 2));
+    write_big_endian(header.subspan(2, 2), header.size() + size);
+    if ((flags & kDontFragment) != 0) write_big_endian(header.subspan(4, 2), id);
+    write_big_endian(header.subspan(6, 2),
+                     (is_last ? flags & kMoreFragments : kMoreFragments) | ((flags & kFragmentOffset) + offset / 8));
+    if (offset != 0) blank_uncopied_options(header.subspan(kIpv4Size));
+    set_ipv4_checksum(header);
+}
+
+void finish_ipv6_fragment(std::vector<std::uint8_t>& header, std::size_t offset, std::size_t size, bool is_last,
+                          std::uint32_t id) {
+    const std::uint8_t protocol = header[6];
+    header[6] = IPPROTO_FRAGMENT;
+    write_big_endian(std::span(header).subspan(4, 2), 8 + size);
+    header.insert(header.end(), {protocol, 0});
+    append_big_endian(header, offset | (is_last ? 0U : 1U), 2);
+    append_big_endian(header, id, 4);
+}
+
+}  // namespace
+
+std::uint16_t internet_checksum(std::span<const std::uint8_t> bytes, std::uint64_t seed) {
+    std::uint64_t sum = seed;
+    for (std::size_t i = 0; i + 1 < bytes.size(); i += 2) sum += static_cast<unsigned>(bytes[i]) << 8U | bytes[i + 1];
+    if (bytes.size() % 2 != 0) sum += static_cast<unsigned>(bytes.back()) << 8U;
+    while (sum > 0xffff) sum = (sum & 0xffffU) + (sum >> 16U);
+    return static_cast<std::uint16_t>(~sum);
+}
+
+std::optional<IpPacket> decode_ip(std::span<const std::uint8_t> packet) {
+    if (packet.size() >= kIpv6Size && packet[0] >> 4U == 6) {
+        const std::size_t size = read_big_endian(packet.subspan(4, 2));
+        if (size > packet.size() - kIpv6Size) return std::nullopt;
+        return IpPacket{{.source = IpAddress::from_bytes(packet.subspan(8, 16)),
+                         .destination = IpAddress::from_bytes(packet.subspan(24, 16)),
+                         .protocol = packet[6],
+                         .tos = static_cast<std::uint8_t>(read_big_endian(packet.first(2)) >> 4U),
+                         .ttl = packet[7]},
+                        packet.subspan(kIpv6Size, size)};
+    }
+    if (packet.size() < kIpv4Size || packet[0] >> 4U != 4) return std::nullopt;
+    const std::size_t header = std::size_t{4} * (packet[0] & 0x0fU);
+    const std::size_t total = read_big_endian(packet.subspan(2, 2));
+    if (header < kIpv4Size || total < header || total > packet.size()) return std::nullopt;
+    return IpPacket{{.source = IpAddress::from_bytes(packet.subspan(12, 4)),
+                     .destination = IpAddress::from_bytes(packet.subspan(16, 4)),
+                     .protocol = packet[9],
+                     .tos = packet[1],
+                     .ttl = packet[8],
+                     .dont_fragment = (read_big_endian(packet.subspan(6, 2)) & kDontFragment) != 0},
+                    packet.subspan(header, total - header)};
+}
+
+void append_ip_header(std::vector<std::uint8_t>& bytes, const IpHeader& header, std::size_t payload_size) {
+    const bool is_ipv4 = header.source.is_ipv4();
+    if (is_ipv4) {
+        bytes.insert(bytes.end(), {0x45, header.tos});
+        append_big_endian(bytes, kIpv4Size + payload_size, 2);
+        append_big_endian(bytes, header.dont_fragment ? kDontFragment : 0, 4);
+        bytes.insert(bytes.end(), {header.ttl, header.protocol, 0, 0});
+    } else {
+        append_big_endian(bytes, 0x6000'0000U | static_cast<unsigned>(header.tos) << 20U, 4);
+        append_big_endian(bytes, payload_size, 2);
+        bytes.insert(bytes.end(), {header.protocol, header.ttl});
+    }
+    append_bytes(bytes, header.source.bytes());
+    append_bytes(bytes, header.destination.bytes());
+    if (is_ipv4) set_ipv4_checksum(std::span(bytes).last(kIpv4Size));
+}
+
+void append_ethernet_header(std::vector<std::uint8_t>& bytes, Family family) {
+    bytes.resize(bytes.size() + 2 * sizeof(MacAddress));
+    append_big_endian(bytes, family == Family::ipv4 ? 0x0800 : 0x86dd, 2);
+}
+
+void set_message_checksum(const IpHeader& header, std::span<std::uint8_t> message) {
+    std::uint64_t pseudo = 0;
+    if (header.protocol != IPPROTO_ICMP) {
+        pseudo = header.protocol + message.size();
+        for (const IpAddress& address : {header.source, header.destination})
+            pseudo += 0xffffU - internet_checksum(address.bytes());
+    }
+    const std::span<std::uint8_t> field = message.subspan(header.protocol == IPPROTO_UDP ? 6 : 2, 2);
+    write_big_endian(field, 0);
+    const std::uint16_t checksum = internet_checksum(message, pseudo);
+    write_big_endian(field, checksum == 0 && header.protocol == IPPROTO_UDP ? 0xffff : checksum);
+}
+
+std::vector<std::vector<std::uint8_t>> fragment_ip(std::span<const std::uint8_t> packet, std::size_t mtu,
+                                                   std::uint32_t id) {
+    std::vector<std::vector<std::uint8_t>> fragments;
+    const std::optional<IpPacket> whole = decode_ip(packet);
+    if (!whole) return fragments;
+    const bool is_ipv4 = packet[0] >> 4U == 4;
+    const auto header = packet.first(static_cast<std::size_t>(whole->payload.data() - packet.data()));
+    const std::size_t overhead = header.size() + (is_ipv4 ? 0 : 8);
+    if (mtu < overhead + 8) return fragments;
+
+    const std::size_t most = (mtu - overhead) / 8 * 8;
+    for (std::size_t offset = 0; offset < whole->payload.size(); offset += most) {
+        const auto piece = whole->payload.subspan(offset, std::min(most, whole->payload.size() - offset));
+        const bool is_last = offset + piece.size() == whole->payload.size();
+        std::vector<std::uint8_t>& fragment = fragments.emplace_back(header.begin(), header.end());
+        if (is_ipv4) {
+            finish_ipv4_fragment(fragment, offset, piece.size(), is_last, id);
+        } else {
+            finish_ipv6_fragment(fragment, offset, piece.size(), is_last, id);
+        }
+        append_bytes(fragment, piece);
+    }
+    return fragments;
+}
+
+}  // namespace gtpgw::wire
