@@ -2,6 +2,7 @@
 /* Telling GTP-U for one of our addresses from the rest of what an access interface receives. */
 #pragma once
 
+#include "gtp0.h"
 #include "gtpu.h"
 
 /* The index of a local address, or -1. */
@@ -25,7 +26,10 @@ static __always_inline int local_of(const struct gtpgw_state* shared, const unio
     return find_local(&address);
 }
 
-/* Says GO_ON to anything but GTP-U for a local address. */
+/*
+ * Says GO_ON to anything but GTP-U for a local address. That includes fragments and IPv6 extension headers: the kernel
+ * takes those to the controller's socket, from which the whole datagram comes back here.
+ */
 static __always_inline int handle_access(struct xdp_md* context, const struct gtpgw_state* shared,
                                          struct packet* packet, bool ipv6) {
     const union ip_header* ip = bytes_at(context, packet->outer, ip_header_size(ipv6));
@@ -37,10 +41,14 @@ static __always_inline int handle_access(struct xdp_md* context, const struct gt
     packet->udp = packet->outer + header;
     packet->outer_tos = tos_of(ip, ipv6);
     const struct udphdr* udp = bytes_at(context, packet->udp, sizeof(*udp));
-    if (!udp || udp->dest != shared->settings.fields.port) return GO_ON;
+    if (!udp) return GO_ON;
+    const bool is_gtpu = udp->dest == shared->settings.fields.port;
+    if (UNLIKELY(!is_gtpu) && udp->dest != bpf_htons(GTP0_PORT)) return GO_ON;
     const int local = local_of(shared, ip, ipv6);
     if (local < 0) return GO_ON;
 
-    if (UNLIKELY(length == 0 || !frame_holds(context, packet, packet->outer + length))) return DROP(bad_outer_header);
+    if (UNLIKELY(length == 0 || !frame_holds(context, packet, packet->outer + length)))
+        return is_gtpu ? DROP(bad_outer_header) : PASS;
+    if (UNLIKELY(!is_gtpu)) return handle_gtp0(context, packet, local, length - header);
     return handle_gtpu(context, shared, packet, local, length - header);
 }

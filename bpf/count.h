@@ -20,7 +20,12 @@ static __always_inline void count_drop(__u32 reason) {
     if (row) ((__u64*)&row->drops)[reason & (GTPGW_DROP_SLOTS - 1)]++;
 }
 
-enum direction { UPLINK, DOWNLINK, RELAY };
+enum direction { UPLINK, DOWNLINK, RELAYED };
+
+/* On the serving side, what goes into a tunnel is uplink. */
+static __always_inline enum direction direction_in(const union tunnel* tunnel, enum direction usual) {
+    return UNLIKELY(tunnel->flags & GTPGW_ENTRY_SERVING) ? (usual == UPLINK ? DOWNLINK : UPLINK) : usual;
+}
 
 static __always_inline void count_traffic(struct gtpgw_entry* entry, enum direction direction, __u64 bytes) {
     __sync_fetch_and_add(&entry->packets, 1);

@@ -4,27 +4,39 @@
 
 #include "icmp.h"
 #include "lookup.h"
+#include "mss.h"
+#include "policy.h"
 #include "subscriber.h"
 
 /* The id in the key of a session's own IPv4 address or IPv6 /64. */
-static __always_inline __u64 destination_id(const union ip_header* ip, bool ipv6) {
-    return ipv6 ? bpf_be64_to_cpu(*(const __be64*)&ip->v6.daddr) : bpf_ntohl(ip->v4.daddr);
+static __always_inline __u64 subscriber_id(const union ip_header* ip, bool ipv6, bool is_source) {
+    if (ipv6) return bpf_be64_to_cpu(*(const __be64*)(is_source ? &ip->v6.saddr : &ip->v6.daddr));
+    return bpf_ntohl(is_source ? ip->v4.saddr : ip->v4.daddr);
 }
 
 /* Sends the subscriber's packet into the tunnel of `entry`, of which packet->to is the copy. */
 static __always_inline int deliver(struct xdp_md* context, const struct gtpgw_state* shared, struct packet* packet,
                                    struct gtpgw_entry* entry, bool ipv6) {
-    if (UNLIKELY(packet->to.action != GTPGW_ACTION_FORWARD)) return DROP(session_blocked);
+    if (packet->to.policy) TRY(apply_policy(context, packet, &packet->to));
+    if (UNLIKELY(packet->to.action != GTPGW_ACTION_FORWARD)) {
+        if (packet->to.action != GTPGW_ACTION_BUFFER) return DROP(session_blocked);
+        TRY(buffer_packet(context, packet, &packet->to));
+    }
     const struct gtpgw_path* path = take_path(packet);
     if (!path) return DROP(no_peer);
     if (UNLIKELY(packet->hop.kind == GTPGW_HOP_NONE)) return DROP(no_route);
 
     union ip_header* ip = subscriber_header(context, packet, ipv6);
     if (!ip) return DROP(bad_inner_header);
-    TRY(take_one_hop(packet, ip, ipv6, tunnel_mtu(packet, path)));
+    TRY(take_one_hop(packet, ip, ipv6, tunnel_mtu(packet, path), &packet->to));
+    const __u8 ecn = tos_of(ip, ipv6) & ECN_MASK;
+    if (may_need_clamping(shared, ip, ipv6)) lower_mss(context, packet, &packet->to);
 
-    const int outcome = encapsulate(context, shared, packet, path, tos_of(ip, ipv6) & ECN_MASK);
-    if (LIKELY(outcome < DROPPED)) count_traffic(entry, DOWNLINK, packet->length);
+    const int outcome = encapsulate(context, shared, packet, path, ecn);
+    if (LIKELY(outcome < DROPPED)) {
+        count_traffic(entry, direction_in(&packet->to, DOWNLINK), packet->length);
+        if (packet->to.policy) charge_policy(packet, &packet->to, packet->length);
+    }
     return outcome;
 }
 
@@ -86,8 +98,20 @@ RARE_STEP downlink_without_entry(struct xdp_md* context, struct packet* packet) 
     if (!packet || read_flow(context, packet->ip, &flow) != GO_ON) return PASS;
     if ((int)packet->to_slot == BUSY_SLOT) return DROP(entry_busy);
     packet->to.session = 0;
-    TRY(try_prefixes(context, packet, &flow));
-    return PASS;
+    if (!packet->serving) {
+        TRY(try_prefixes(context, packet, &flow));
+        return PASS;
+    }
+
+    /* The sender may be behind a UE. Anything else that could be routed would only come round again. */
+    if (!is_routable(&flow.source, flow.ipv6) || !is_routable(&flow.destination, flow.ipv6)) return PASS;
+    const struct gtpgw_prefix* prefix = find_prefix(packet->network, &flow.source);
+    if (!prefix || prefix->kind != GTPGW_PREFIX_SESSION)
+        return guard_of(&flow.destination) == GTPGW_PREFIX_OWN ? PASS : DROP(no_session);
+    const __u32 session = prefix->session;
+    TRY(flow.ipv6 ? accept_from_core(context, packet, true) : accept_from_core(context, packet, false));
+    TRY(find_receiver(packet, GTPGW_KEY_SESSION, session));
+    return DROP(no_session);
 }
 
 /* For an IP packet from the core side of packet->network. */
@@ -97,7 +121,7 @@ static __always_inline int handle_downlink(struct xdp_md* context, const struct 
     const union ip_header* ip = subscriber_header(context, packet, ipv6);
     if (!ip) return PASS;
     struct gtpgw_entry* entry = find_entry(&packet->to, &packet->to_slot, ipv6 ? GTPGW_KEY_IPV6 : GTPGW_KEY_IPV4,
-                                           packet->network, destination_id(ip, ipv6));
+                                           packet->network, subscriber_id(ip, ipv6, packet->serving));
     if (UNLIKELY(!entry)) return downlink_without_entry(context, packet);
     TRY(accept_from_core(context, packet, ipv6));
     return deliver(context, shared, packet, entry, ipv6);

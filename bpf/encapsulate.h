@@ -5,8 +5,13 @@
 #include "flow.h"
 #include "transmit.h"
 
+/* The flags that ask for more than a GTPv1 header with or without a downlink container. */
+enum { UNUSUAL_HEADER = GTPGW_ENTRY_SEQUENCE | GTPGW_ENTRY_V0 | GTPGW_ENTRY_SERVING };
+
 static __always_inline __u32 gtp_header_size(const union tunnel* tunnel) {
-    return tunnel->flags & GTPGW_ENTRY_QFI ? sizeof(struct gtp_header) + 8 : sizeof(struct gtp_header);
+    if (UNLIKELY(tunnel->flags & GTPGW_ENTRY_V0)) return sizeof(struct gtp0_header);
+    if (tunnel->flags & GTPGW_ENTRY_QFI) return sizeof(struct gtp_header) + 8;
+    return sizeof(struct gtp_header) + (tunnel->flags & GTPGW_ENTRY_SEQUENCE ? sizeof(struct gtp_options) : 0);
 }
 
 /* What a path puts in front of a GTP message. */
@@ -28,16 +33,11 @@ static __always_inline __u32 tunnel_mtu(const struct packet* packet, const struc
     return left > 0 ? left : 0;
 }
 
-/* Stable for a tunnel, and spread over the range, so that the peer's NIC spreads tunnels over its queues. */
-static __always_inline __be16 source_port(const union tunnel* tunnel, union gtpgw_settings settings) {
-    const __u32 hash = (bpf_ntohl(tunnel->peer_teid) * 0x9e3779b1U) >> 16;
-    return bpf_htons(settings.fields.first_source_port + (hash * (settings.fields.source_ports + 1U) >> 16));
-}
-
 static __always_inline void write_udp(struct udphdr* udp, const union tunnel* tunnel, union gtpgw_settings settings,
                                       __u16 length) {
-    udp->source = source_port(tunnel, settings);
-    udp->dest = settings.fields.port;
+    udp->source = bpf_htons(gtpgw_source_port(bpf_ntohl(tunnel->peer_teid), settings.fields.first_source_port,
+                                              settings.fields.source_ports + 1U));
+    udp->dest = UNLIKELY(tunnel->flags & GTPGW_ENTRY_V0) ? bpf_htons(GTP0_PORT) : settings.fields.port;
     udp->len = bpf_htons(length);
     udp->check = 0;
 }
@@ -46,9 +46,13 @@ static __always_inline void write_udp(struct udphdr* udp, const union tunnel* tu
 RARE_STEP punt_for_path(struct xdp_md* context, const struct packet* packet) {
     if (!packet) return DROP(no_route);
     struct gtpgw_punt header = {.path = packet->to.path, .session = packet->to.session};
-    if (packet->hop.kind == GTPGW_HOP_KERNEL) {
+    if ((packet->hop.kind & ~HOP_IN_FRAGMENTS) == GTPGW_HOP_KERNEL) {
         header.reason = GTPGW_PUNT_KERNEL_PATH;
         return punt(context, &header);
+    }
+    if (packet->hop.kind & HOP_IN_FRAGMENTS) {
+        header.reason = GTPGW_PUNT_PATH_FRAGMENT;
+        return punt_for_fragments(context, packet, &header);
     }
     header.reason = GTPGW_PUNT_PATH_NEIGHBOUR;
     return await_neighbour(context, &header);
@@ -104,10 +108,43 @@ static __always_inline int send_on_path(struct xdp_md* context, const struct gtp
     return leave_by_path(context, packet, ethernet);
 }
 
+static __always_inline __u16 next_sequence(__u32 session) {
+    struct gtpgw_sequences* all = array_element(&sequences, 0);
+    return all ? __sync_fetch_and_add(&all->next[session % GTPGW_SEQUENCES], 1) : 0;
+}
+
+RARE_STEP write_unusual_header(struct xdp_md* context, const struct packet* packet, __u32 offset) {
+    if (!packet) return DROP(no_room);
+    const union tunnel* tunnel = &packet->to;
+    const bool numbered = tunnel->flags & (GTPGW_ENTRY_SEQUENCE | GTPGW_ENTRY_V0);
+    const __u32 sequence = numbered ? next_sequence(tunnel->session) : 0;
+
+    __be32 words[5] = {};
+    if (tunnel->flags & GTPGW_ENTRY_V0) {
+        const __be64 tid = tunnel->kind == GTPGW_KEY_TID ? bpf_cpu_to_be64(tunnel->id) : tunnel->ue6;
+        words[0] = bpf_htonl(GTP0_FLAGS << 24 | GTP_G_PDU << 16 | packet->length);
+        words[1] = bpf_htonl(sequence << 16 | (bpf_ntohl(tunnel->peer_teid) & 0xffff));
+        words[2] = 0xffffffff;
+        __builtin_memcpy(&words[3], &tid, sizeof(tid));
+        return bpf_xdp_store_bytes(context, offset, words, sizeof(struct gtp0_header)) ? DROP(no_room) : GO_ON;
+    }
+
+    const bool container = tunnel->flags & GTPGW_ENTRY_QFI;
+    const __u32 flags = GTP_VERSION_1 | (numbered ? GTP_HAS_SEQUENCE : 0) | (container ? GTP_HAS_EXTENSION : 0);
+    const __u32 pdu_type = tunnel->flags & GTPGW_ENTRY_SERVING ? 1 : 0; /* Uplink: TS 38.415 5.5.2.2 */
+    __u64 options = container ? 8 : numbered ? 4 : 0;
+    words[0] = bpf_htonl(flags << 24 | GTP_G_PDU << 16 | (packet->length + options));
+    words[1] = tunnel->peer_teid;
+    words[2] = bpf_htonl(sequence << 16 | (container ? GTP_EXTENSION_PDU_SESSION : 0));
+    words[3] = bpf_htonl(1 << 24 | pdu_type << 20 | tunnel->qfi << 8);
+    barrier_var(options);
+    return bpf_xdp_store_bytes(context, offset, words, sizeof(struct gtp_header) + (options & 12)) ? DROP(no_room)
+                                                                                                   : GO_ON;
+}
+
 static __always_inline int write_gtp_header(struct xdp_md* context, const struct packet* packet, __u32 offset) {
-    /* Every IP packet is longer than the options and container, so the bytes exist either way. */
     __be32* words = bytes_at(context, offset, sizeof(struct gtp_header) + 8);
-    if (!words) return DROP(no_room);
+    if (UNLIKELY(!words || (packet->to.flags & UNUSUAL_HEADER))) return write_unusual_header(context, packet, offset);
     __u32 first = (__u32)GTP_VERSION_1 << 24 | GTP_G_PDU << 16 | packet->length;
     if (packet->to.flags & GTPGW_ENTRY_QFI) {
         first += (GTP_HAS_EXTENSION << 24) + 8;

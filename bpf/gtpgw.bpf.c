@@ -4,6 +4,8 @@
 
 char LICENSE[] SEC("license") = "Dual BSD/GPL";
 
+enum { LOOPBACK_IFINDEX = 1 };
+
 static __always_inline __u16 role_at(const struct gtpgw_state* shared, __u32 ifindex, __u16 vlan, __u32 probe) {
     const union gtpgw_port port = {.word = READ_ONCE(shared->ports[gtpgw_port_slot(ifindex, vlan, probe)].word)};
     return port.fields.ifindex == ifindex && port.fields.vlan == vlan ? port.fields.role : 0;
@@ -31,6 +33,7 @@ static __always_inline int handle_ip(struct xdp_md* context, const struct gtpgw_
         if (outcome != GO_ON) return outcome;
     }
     packet->network = role & GTPGW_ROLE_NETWORK_MASK;
+    packet->serving = role & GTPGW_ROLE_SERVING;
     return packet->network ? handle_downlink(context, shared, packet, ipv6) : PASS;
 }
 
@@ -55,7 +58,10 @@ static __always_inline int handle_frame(struct xdp_md* context, struct packet* p
 
     const __u32 ifindex = context->ingress_ifindex;
     __u32 role = role_at(shared, ifindex, packet->vlan, 0);
-    if (UNLIKELY(!role)) role = find_role(ifindex, packet->vlan);
+    if (UNLIKELY(!role)) {
+        packet->refed = ifindex == LOOPBACK_IFINDEX;
+        role = packet->refed ? ((const struct gtpgw_refeed*)ethernet)->role : find_role(ifindex, packet->vlan);
+    }
 
     if (LIKELY(protocol == ether_type(false))) return handle_ip(context, shared, packet, role, false);
     return protocol == ether_type(true) ? handle_ipv6(context, packet, role) : PASS;
@@ -65,17 +71,28 @@ static __always_inline int handle_frame(struct xdp_md* context, struct packet* p
 RARE_STEP conclude(struct xdp_md* context, struct packet* packet, int outcome) {
     if (!packet) return PASS;
     if (outcome == DETOUR) outcome = finish_uplink(context, packet);
+    if (outcome == RELAY) outcome = relay(context, packet);
     if (outcome == DELIVER) outcome = deliver_found(context, packet);
     if (outcome == ANSWER) outcome = send_answer(context, packet);
-    if (outcome == PASS) count_tally(GTPGW_TALLY_passed);
+    if (outcome == PASS && !packet->refed) count_tally(GTPGW_TALLY_passed);
     if (outcome < DROPPED) return outcome;
 
     count_drop(outcome - DROPPED);
+    if (outcome == DROP(unknown_teid)) report_to_sender(context, packet, GTPGW_PUNT_UNKNOWN_TEID);
+    if (outcome == DROP(unsupported_extension)) report_to_sender(context, packet, GTPGW_PUNT_UNKNOWN_EXTENSION);
     const bool too_big = outcome == DROP(too_big);
     if ((too_big || outcome == DROP(ttl_expired)) && make_error(context, packet, too_big) == ANSWER) {
         return send_answer(context, packet);
     }
     return outcome;
+}
+
+/* A test run cannot send, so the controller does: see gtpgw_refeed. */
+RARE_STEP hand_back(struct xdp_md* context, __u32 ifindex) {
+    if (make_room(context, 0, sizeof(ifindex)) == GO_ON && !bpf_xdp_store_bytes(context, 0, &ifindex, sizeof(ifindex)))
+        return XDP_TX;
+    count_drop(GTPGW_DROP_no_room);
+    return XDP_DROP;
 }
 
 SEC("xdp.frags")
@@ -85,6 +102,8 @@ int gtpgw(struct xdp_md* context) {
     if (UNLIKELY(outcome != SEND)) outcome = conclude(context, &packet, outcome);
 
     /* Also for answers: on veth, XDP_TX asks more of the peer than a redirect does. */
-    if (LIKELY(outcome == SEND)) return (int)bpf_redirect(packet.hop.ifindex, 0);
+    if (LIKELY(outcome == SEND))
+        return UNLIKELY(packet.refed) ? hand_back(context, packet.hop.ifindex)
+                                      : (int)bpf_redirect(packet.hop.ifindex, 0);
     return outcome == PASS ? XDP_PASS : XDP_DROP;
 }

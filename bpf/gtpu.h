@@ -2,54 +2,31 @@
 /* A UDP datagram for the GTP-U port: its headers, and what its message type asks for (TS 29.281 5). */
 #pragma once
 
-#include "echo.h"
+#include "signalling.h"
 #include "uplink.h"
 
-/* Moves packet->ip past the chain of extension headers. */
-RARE_STEP skip_extensions(struct xdp_md* context, struct packet* packet) {
-    if (!packet) return DROP(bad_extension);
-    for (int i = 0; i < GTPGW_MAX_EXTENSIONS; i++) {
-        const __u8* units = bytes_at(context, packet->ip, 1);
-        const __u32 size = units ? *units * 4 : 0;
-        if (size == 0 || size > packet->length) return DROP(bad_extension);
-        packet->ip += size;
-        packet->length -= size;
-
-        const __u8* next = bytes_at(context, packet->ip - 1, 1);
-        if (!next) return DROP(bad_extension);
-
-        if (*next == 0) return GO_ON;
-    }
-    return DROP(bad_extension);
+/* An End Marker follows its tunnel's G-PDUs through a relay. Any other goes to the controller's socket. */
+RARE_STEP handle_end_marker(struct xdp_md* context, struct packet* packet, __u32 local, __u32 teid) {
+    if (!packet) return PASS;
+    const int slot = find_slot(&packet->from, GTPGW_KEY_TEID, local, teid);
+    if (slot < 0) return DROP(unknown_teid);
+    packet->from_slot = slot;
+    packet->tunnelled = true;
+    packet->network = packet->from.network;
+    if (packet->from.flags & GTPGW_ENTRY_STRICT_PEER) TRY(check_strict_peer(context, packet));
+    if (packet->from.policy && apply_policy(context, packet, &packet->from) != GO_ON) return PASS;
+    return packet->from.action == GTPGW_ACTION_RELAY && !(packet->from.flags & GTPGW_ENTRY_V0) ? RELAY : PASS;
 }
 
-/* Any of the flags E, S and PN brings all of the optional fields, but only E gives the last one a meaning. */
-static __always_inline int skip_options(struct xdp_md* context, struct packet* packet, __u8 flags) {
-    const struct gtp_options* options = bytes_at(context, packet->ip, sizeof(*options));
-    if (!options || packet->length < sizeof(*options)) return DROP(bad_gtp_header);
-    const __u8 next = options->next;
-
-    /* In 5G nearly every packet has a short PDU Session Container, and nothing else. */
-    const __be32* container = bytes_at(context, packet->ip, 8);
-    if (LIKELY(container && (flags & GTP_HAS_EXTENSION) && next == GTP_EXTENSION_PDU_SESSION && packet->length >= 8 &&
-               (container[1] & bpf_htonl(0xff0000ff)) == bpf_htonl(0x01000000))) {
-        packet->ip += 8;
-        packet->length -= 8;
-        return GO_ON;
-    }
-    packet->ip += sizeof(*options);
-    packet->length -= sizeof(*options);
-    return (flags & GTP_HAS_EXTENSION) && next ? skip_extensions(context, packet) : GO_ON;
-}
-
-static __always_inline int handle_signalling(struct xdp_md* context, struct packet* packet, __u8 type) {
-    switch (type) {
+static __always_inline int handle_signalling(struct xdp_md* context, struct packet* packet, __u32 local, __u32 teid) {
+    switch (packet->gtp_type) {
         case GTP_ECHO_REQUEST:
             return answer_echo(context, packet);
+        case GTP_END_MARKER:
+            return handle_end_marker(context, packet, local, teid);
         case GTP_ECHO_RESPONSE:
         case GTP_ERROR_INDICATION:
         case GTP_SUPPORTED_EXTENSIONS:
-        case GTP_END_MARKER:
             return PASS; /* To the controller's socket. */
         default:
             return DROP(unknown_message);
@@ -67,15 +44,17 @@ static __always_inline int handle_gtpu(struct xdp_md* context, const struct gtpg
     if (UNLIKELY(udp_length > length)) return DROP(bad_outer_header);
     if (UNLIKELY((gtp.flags & GTP_VERSION_MASK) != GTP_VERSION_1)) return DROP(bad_gtp_version);
 
+    packet->gtp_flags = gtp.flags;
+    packet->gtp_type = gtp.type;
     packet->ip = packet->udp + headers;
     packet->length = bpf_ntohs(gtp.length);
     if (UNLIKELY(headers + packet->length > udp_length)) return DROP(bad_gtp_header);
     if (gtp.flags & GTP_HAS_OPTIONS) TRY(skip_options(context, packet, gtp.flags));
-    if (UNLIKELY(gtp.type != GTP_G_PDU)) return handle_signalling(context, packet, gtp.type);
+    if (UNLIKELY(packet->extensions & UNKNOWN_FOR_ALL)) return DROP(unsupported_extension);
+    if (UNLIKELY(gtp.type != GTP_G_PDU)) return handle_signalling(context, packet, local, bpf_ntohl(gtp.teid));
 
     struct gtpgw_entry* entry =
         find_entry(&packet->from, &packet->from_slot, GTPGW_KEY_TEID, local, bpf_ntohl(gtp.teid));
     if (UNLIKELY(!entry)) return (int)packet->from_slot == BUSY_SLOT ? DROP(entry_busy) : DROP(unknown_teid);
-    if (UNLIKELY(packet->from.flags & GTPGW_ENTRY_STRICT_PEER)) TRY(check_strict_peer(context, packet));
     return handle_uplink(context, shared, packet, entry);
 }

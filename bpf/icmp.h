@@ -37,7 +37,8 @@ RARE_STEP send_answer(struct xdp_md* context, struct packet* packet) {
 
 /* RFC 1812 4.3.2.7 and RFC 4443 2.4 (e). */
 static __always_inline bool deserves_error(struct xdp_md* context, const struct flow* flow) {
-    if (!is_routable(&flow->source, flow->ipv6)) return false;
+    if (!is_routable(&flow->source, flow->ipv6) || (!flow->ipv6 && !is_routable(&flow->destination, false)))
+        return false;
     if (flow->later_fragment) return flow->ipv6;
     if (flow->protocol != (flow->ipv6 ? IPPROTO_ICMPV6 : IPPROTO_ICMP)) return true;
 

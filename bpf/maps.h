@@ -35,6 +35,7 @@ MAPPED_ARRAY(paths, struct gtpgw_path, 1);
 MAPPED_ARRAY(networks, struct gtpgw_network, GTPGW_MAX_NETWORKS);
 MAPPED_ARRAY(state, struct gtpgw_state, 1);
 MAPPED_ARRAY(stats, struct gtpgw_stats, 1);
+MAPPED_ARRAY(sequences, struct gtpgw_sequences, 1);
 MAPPED_ARRAY(limiters, __u64, GTPGW_LIMITER_CLASSES* GTPGW_LIMITER_BUCKETS);
 
 struct {

@@ -30,6 +30,7 @@ enum outcome {
     SEND,    /* The frame is ready to leave by packet.hop. */
     TAKEN,   /* The controller has a copy to finish. */
     DETOUR,  /* An uplink packet that the cached route does not settle. */
+    RELAY,   /* It goes on in the tunnel of packet.from. */
     DELIVER, /* It goes to the downlink entry in packet.to and packet.to_slot. */
     ANSWER,  /* The frame has become an answer, which goes back the way the packet came. */
     DROPPED, /* Plus the reason. */
@@ -82,7 +83,18 @@ struct packet {
     __u16 mtu; /* What would have fitted, when it is too big. */
     __u8 outer_tos;
     bool tunnelled;
+    bool refed;   /* The controller has fed it in. */
+    bool serving; /* Its network is serving, and it came from the plain IP side. */
+    __u8 gtp_flags;
+    __u8 gtp_type;
+    __u8 qfi;        /* QFI_PRESENT and the QFI of the container that it came with, or 0. */
+    __u8 extensions; /* What its unknown extension headers ask for. */
 } __attribute__((aligned(8)));
+
+enum { QFI_PRESENT = 0x80 };
+
+/* Added to the kind of packet.hop: the packet is too big for it, and may be fragmented. */
+enum { HOP_IN_FRAGMENTS = 0x100 };
 
 /* Headers lie within this many bytes of a frame's start. */
 #define MAX_HEADER_OFFSET 2047

@@ -42,6 +42,8 @@ enum {
     ICMP4_FRAGMENTATION_NEEDED = 4, /* A code of ICMP4_UNREACHABLE. */
     ICMP4_ECHO_REQUEST = 8,
     ICMP4_TIME_EXCEEDED = 11,
+    ICMP6_ROUTER_SOLICITATION = 133,
+    ICMP6_NEIGHBOUR_SOLICITATION = 135,
     ICMP6_REDIRECT = 137,
 };
 
@@ -73,6 +75,19 @@ enum {
     GTP_G_PDU = 255,
 };
 enum { GTP_IE_RECOVERY = 14 };
+
+/* GSM 09.60 6 */
+struct gtp0_header {
+    __u8 flags;
+    __u8 type;
+    __be16 length;
+    __be16 sequence;
+    __be16 flow_label;
+    __u8 spare[4];
+    __be32 tid[2];
+};
+enum { GTP0_PORT = 3386, GTP_VERSION_0 = 0x10, GTP0_FLAGS = 0x1e };
+
 enum { GTP_EXTENSION_PDU_SESSION = 0x85 };
 
 static __always_inline __u32 ip_header_size(bool ipv6) {

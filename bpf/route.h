@@ -38,12 +38,13 @@ static __always_inline void ask_about(struct bpf_fib_lookup* fib, struct xdp_md*
     }
 }
 
-/* Fills packet->hop from the kernel's FIB. If the neighbour is unknown, flow->destination becomes its address. */
+/* Fills packet->hop from the kernel's FIB. If the neighbour is unknown, flow->destination becomes its address.
+ * Says TAKEN, with packet->mtu set, if the packet is too big: only a second call then learns the next hop. */
 RARE_STEP ask_fib(struct xdp_md* context, struct packet* packet, struct flow* flow) {
     const struct gtpgw_network* network = packet ? array_element(&networks, packet->network) : NULL;
     if (!network || !flow) return DROP(no_route);
 
-    struct bpf_fib_lookup fib = {.ifindex = network->routed_ifindex, .tot_len = packet->length};
+    struct bpf_fib_lookup fib = {.ifindex = network->routed_ifindex, .tot_len = packet->mtu ? 0 : packet->length};
     ask_about(&fib, context, flow);
     const __u32 table = network->table;
     *(__u32*)&fib.h_vlan_proto = table; /* The same word is `tbid` on input. */
@@ -52,7 +53,7 @@ RARE_STEP ask_fib(struct xdp_md* context, struct packet* packet, struct flow* fl
 
     packet->hop.ifindex = network->ifindex;
     packet->hop.vlan = network->vlan;
-    packet->hop.mtu = 0xffff; /* The kernel has checked it. */
+    packet->hop.mtu = packet->mtu ? packet->mtu : 0xffff; /* Else the kernel has checked it. */
     packet->hop.kind = GTPGW_HOP_DIRECT;
     switch (answer) {
         case BPF_FIB_LKUP_RET_SUCCESS:
@@ -68,8 +69,8 @@ RARE_STEP ask_fib(struct xdp_md* context, struct packet* packet, struct flow* fl
             }
             break;
         case BPF_FIB_LKUP_RET_FRAG_NEEDED:
-            packet->hop.mtu = fib.mtu_result;
-            return GO_ON;
+            packet->mtu = fib.mtu_result;
+            return TAKEN;
         case BPF_FIB_LKUP_RET_FWD_DISABLED:
             return DROP(forwarding_disabled);
         default:
@@ -84,7 +85,7 @@ static __always_inline int leave_by_core(struct xdp_md* context, struct packet* 
                                          const union gtpgw_address* neighbour) {
     union ip_header* ip = subscriber_header(context, packet, ipv6);
     if (!ip) return DROP(bad_inner_header);
-    TRY(take_one_hop(packet, ip, ipv6, mtu));
+    TRY(take_one_hop(packet, ip, ipv6, mtu, &packet->from));
     TRY(trim_frame(context, packet));
     TRY(make_room(context, packet->ip, ETH_HLEN));
 
@@ -93,19 +94,23 @@ static __always_inline int leave_by_core(struct xdp_md* context, struct packet* 
     ethernet->h_proto = ether_type(ipv6);
     if (!neighbour || packet->hop.kind == GTPGW_HOP_DIRECT) return transmit(context, packet, ethernet);
 
-    const struct gtpgw_punt header = {
+    struct gtpgw_punt header = {
         .reason = GTPGW_PUNT_CORE_NEIGHBOUR,
         .network = packet->network,
         .session = packet->from.session,
         .next_hop = *neighbour,
     };
-    return await_neighbour(context, &header);
+    if (!(packet->hop.kind & HOP_IN_FRAGMENTS)) return await_neighbour(context, &header);
+    header.reason = GTPGW_PUNT_CORE_FRAGMENT;
+    return punt_for_fragments(context, packet, &header);
 }
 
 RARE_STEP leave_by_fib(struct xdp_md* context, struct packet* packet, struct flow* flow) {
     if (!packet || !flow) return DROP(no_route);
     if (guard_of(&flow->destination)) return DROP(forbidden_destination);
-    TRY(ask_fib(context, packet, flow));
+    int outcome = ask_fib(context, packet, flow);
+    if (outcome == TAKEN) outcome = ask_fib(context, packet, flow);
+    TRY(outcome);
     return flow->ipv6 ? leave_by_core(context, packet, true, packet->hop.mtu, &flow->destination)
                       : leave_by_core(context, packet, false, packet->hop.mtu, &flow->destination);
 }

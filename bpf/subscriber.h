@@ -27,13 +27,23 @@ static __always_inline __u8 tos_of(const union ip_header* ip, bool ipv6) {
     return ipv6 ? traffic_class(&ip->v6) : ip->v4.tos;
 }
 
-/* Checks that the packet may take one more hop with this MTU, and takes that hop off its TTL. */
-static __always_inline int take_one_hop(struct packet* packet, union ip_header* ip, bool ipv6, __u32 mtu) {
-    if (UNLIKELY((ipv6 ? ip->v6.hop_limit : ip->v4.ttl) <= 1)) return DROP(ttl_expired);
+/*
+ * Checks that the packet may take packet->hop with this MTU, and takes that hop off its TTL. A tunnel is an IPv6 link,
+ * and so must carry 1280 bytes somehow (RFC 8200 5). The serving end of a tunnel is no router, and leaves the TTL
+ * alone.
+ */
+static __always_inline int take_one_hop(struct packet* packet, union ip_header* ip, bool ipv6, __u32 mtu,
+                                        const union tunnel* tunnel) {
+    const bool routes = !(tunnel->flags & GTPGW_ENTRY_SERVING);
+    if (UNLIKELY((ipv6 ? ip->v6.hop_limit : ip->v4.ttl) <= routes)) return DROP(ttl_expired);
     if (UNLIKELY(packet->length > mtu)) {
         packet->mtu = mtu;
-        return DROP(too_big);
+        if (ipv6 ? packet->length > IPV6_MIN_MTU || tunnel != &packet->to
+                 : ip->v4.frag_off & bpf_htons(IPV4_DONT_FRAGMENT))
+            return DROP(too_big);
+        packet->hop.kind |= HOP_IN_FRAGMENTS;
     }
+    if (UNLIKELY(!routes)) return GO_ON;
     if (ipv6) {
         ip->v6.hop_limit--;
     } else {

@@ -18,9 +18,9 @@
         return TAKEN;                                                                             \
     }
 
-/* Copies the frame to the controller. */
-RARE_STEP punt(struct xdp_md* context, const struct gtpgw_punt* header) {
-    __u64 length = (bpf_xdp_get_buff_len(context) - 1) & 0xffff;
+/* Copies the frame's first `wanted` bytes, which it must have, to the controller. */
+RARE_STEP punt_start(struct xdp_md* context, const struct gtpgw_punt* header, __u32 wanted) {
+    __u64 length = (wanted - 1) & 0xffff;
     barrier_var(length);
     length += 1; /* Now the verifier knows that it is not 0. */
     barrier_var(length);
@@ -29,6 +29,25 @@ RARE_STEP punt(struct xdp_md* context, const struct gtpgw_punt* header) {
     PUNT_IF_WITHIN(1664)
     PUNT_IF_WITHIN(GTPGW_MAX_FRAME)
     return DROP(slow_path_full);
+}
+
+/* Copies the frame to the controller. */
+static __always_inline int punt(struct xdp_md* context, const struct gtpgw_punt* header) {
+    return punt_start(context, header, bpf_xdp_get_buff_len(context));
+}
+
+/* Has the controller send the frame in fragments that fit packet->hop. */
+static __always_inline int punt_for_fragments(struct xdp_md* context, const struct packet* packet,
+                                              struct gtpgw_punt* header) {
+    const __u64 interval = 10 * 1000;
+    if (!within_rate(GTPGW_LIMIT_FRAGMENTS, header->session, interval)) return DROP(slow_path_full);
+    header->detail = packet->hop.mtu;
+    if (packet->hop.kind == (GTPGW_HOP_DIRECT | HOP_IN_FRAGMENTS)) {
+        bpf_xdp_store_bytes(context, 0, (void*)&packet->hop, 2 * ETH_ALEN);
+        header->ifindex = packet->hop.ifindex;
+        header->vlan = packet->hop.vlan;
+    }
+    return punt(context, header);
 }
 
 /* Has the controller hold the frame until its neighbour is known. One session cannot fill the ring with these. */
@@ -59,7 +78,8 @@ static __always_inline int transmit(struct xdp_md* context, const struct packet*
 /* Aims packet->hop back at the frame's sender. Call it while the frame still has its link header. */
 static __always_inline int aim_back(struct xdp_md* context, struct packet* packet) {
     const struct ethhdr* ethernet = bytes_at(context, 0, ETH_HLEN);
-    if (!ethernet || (ethernet->h_dest[0] & 1) || (ethernet->h_source[0] & 1)) return DROP(not_routable);
+    if (!ethernet || packet->refed || (ethernet->h_dest[0] & 1) || (ethernet->h_source[0] & 1))
+        return DROP(not_routable);
     __builtin_memcpy(packet->hop.destination, ethernet->h_source, ETH_ALEN);
     __builtin_memcpy(packet->hop.source, ethernet->h_dest, ETH_ALEN);
     packet->hop.vlan = packet->vlan;

@@ -2,6 +2,7 @@
 /* Uplink: from a G-PDU's TEID to the subscriber's network. */
 #pragma once
 
+#include "relay.h"
 #include "route.h"
 
 RARE_STEP check_strict_peer(struct xdp_md* context, const struct packet* packet) {
@@ -12,21 +13,27 @@ RARE_STEP check_strict_peer(struct xdp_md* context, const struct packet* packet)
     return path && is_same(&outer.source, &path->peer) ? GO_ON : DROP(wrong_peer);
 }
 
-/* For a source that is not the entry's own: it may lie in one of the session's prefixes. */
-RARE_STEP check_other_source(struct xdp_md* context, const struct packet* packet) {
+/* For a UE address that is not the entry's own: it may lie in one of the session's prefixes. */
+RARE_STEP check_other_address(struct xdp_md* context, const struct packet* packet) {
     struct flow flow = {};
-    if (!packet || !(packet->from.flags & GTPGW_ENTRY_PREFIXES)) return DROP(wrong_source);
+    if (!packet) return DROP(wrong_source);
     TRY(read_flow(context, packet->ip, &flow));
-    if (!is_routable(&flow.source, flow.ipv6)) return DROP(wrong_source);
+    if (packet->from.flags & GTPGW_ENTRY_SERVING) flow.source = flow.destination;
+    if (!(packet->from.flags & GTPGW_ENTRY_PREFIXES) || !is_routable(&flow.source, flow.ipv6))
+        return DROP(wrong_source);
     const struct gtpgw_prefix* prefix = find_prefix(packet->network, &flow.source);
     return prefix && prefix->kind == GTPGW_PREFIX_SESSION && prefix->session == packet->from.session
                ? GO_ON
                : DROP(wrong_source);
 }
 
-static __always_inline bool is_own_source(const union tunnel* tunnel, const union ip_header* ip, bool ipv6) {
-    return ipv6 ? *(const __be64*)&ip->v6.saddr == tunnel->ue6 && (tunnel->flags & GTPGW_ENTRY_UE6)
-                : ip->v4.saddr == tunnel->ue4 && (tunnel->flags & GTPGW_ENTRY_UE4);
+/* The UE is the packet's source, or on the serving side its destination. */
+static __always_inline bool is_own_address(const union tunnel* tunnel, const union ip_header* ip, bool ipv6) {
+    const bool serving = UNLIKELY(tunnel->flags & GTPGW_ENTRY_SERVING);
+    if (ipv6)
+        return *(const __be64*)(serving ? &ip->v6.daddr : &ip->v6.saddr) == tunnel->ue6 &&
+               (tunnel->flags & GTPGW_ENTRY_UE6);
+    return (serving ? ip->v4.daddr : ip->v4.saddr) == tunnel->ue4 && (tunnel->flags & GTPGW_ENTRY_UE4);
 }
 
 /* Checks and routes the subscriber's packet, which lies within packet->length bytes at packet->ip. */
@@ -38,33 +45,69 @@ static __always_inline int decapsulate(struct xdp_md* context, const struct gtpg
     packet->length = length;
 
     const bool detour = is_detour(&shared->detours, ip, ipv6);
-    if (UNLIKELY(!is_own_source(&packet->from, ip, ipv6))) TRY(check_other_source(context, packet));
+    const bool clamp = may_need_clamping(shared, ip, ipv6);
+    if (UNLIKELY(!is_own_address(&packet->from, ip, ipv6))) TRY(check_other_address(context, packet));
+    if (clamp) lower_mss(context, packet, &packet->from);
     if (UNLIKELY(packet->outer_tos & ECN_ECT1)) TRY(inherit_ecn(context, packet));
 
     const struct gtpgw_network* network = array_element(&networks, packet->network);
     if (!network) return DROP(no_route);
     take_hop(packet, ipv6 ? &network->route6 : &network->route4);
-    if (UNLIKELY(detour || packet->hop.kind != GTPGW_HOP_DIRECT)) return DETOUR;
+    if (UNLIKELY(detour || packet->hop.kind != GTPGW_HOP_DIRECT || length > packet->hop.mtu)) return DETOUR;
     return leave_by_core(context, packet, ipv6, packet->hop.mtu, NULL);
+}
+
+/* Hands router and neighbour solicitations to the controller, whatever their source. Says GO_ON to the rest. */
+static __always_inline int take_solicitation(struct xdp_md* context, const struct gtpgw_state* shared,
+                                             struct packet* packet) {
+    const struct ipv6hdr* ip = bytes_at(context, packet->ip, sizeof(*ip) + 1);
+    if (LIKELY(!ip || ip->hop_limit != 255 || ip->nexthdr != IPPROTO_ICMPV6 || packet->length <= sizeof(*ip)))
+        return GO_ON;
+    const __u8 type = *(const __u8*)(ip + 1);
+    if (type != ICMP6_ROUTER_SOLICITATION && type != ICMP6_NEIGHBOUR_SOLICITATION) return GO_ON;
+    if (!within_rate(GTPGW_LIMIT_ICMP, packet->from.session, shared->icmp_interval)) return DROP(rate_limited);
+
+    const struct gtpgw_punt header = {.reason = GTPGW_PUNT_SOLICITATION, .session = packet->from.session};
+    TRY(make_room(context, packet->ip, ETH_HLEN));
+    return punt_start(context, &header, ETH_HLEN + packet->length);
 }
 
 RARE_STEP decapsulate_ipv6(struct xdp_md* context, struct packet* packet) {
     const struct gtpgw_state* shared = array_element(&state, 0);
-    return packet && shared ? decapsulate(context, shared, packet, true) : DROP(no_route);
+    if (!packet || !shared) return DROP(no_route);
+    if (packet->from.flags & GTPGW_ENTRY_ADVERTISE) TRY(take_solicitation(context, shared, packet));
+    return decapsulate(context, shared, packet, true);
+}
+
+static __always_inline void count_uplink(struct packet* packet, struct gtpgw_entry* entry, __u32 length) {
+    count_traffic(entry, direction_in(&packet->from, UPLINK), length);
+    if (packet->from.policy) charge_policy(packet, &packet->from, length);
+}
+
+/* For every action but forwarding. */
+static __always_inline int divert(struct xdp_md* context, struct packet* packet) {
+    if (packet->from.action == GTPGW_ACTION_BUFFER) {
+        TRY(buffer_packet(context, packet, &packet->from));
+        return RELAY;
+    }
+    return packet->from.action == GTPGW_ACTION_RELAY ? RELAY : DROP(session_blocked);
 }
 
 /* For a G-PDU whose tunnel is `entry`, of which packet->from is the copy. */
 static __always_inline int handle_uplink(struct xdp_md* context, const struct gtpgw_state* shared,
                                          struct packet* packet, struct gtpgw_entry* entry) {
-    if (UNLIKELY(packet->from.action != GTPGW_ACTION_FORWARD)) return DROP(session_blocked);
     packet->tunnelled = true;
     packet->network = packet->from.network;
+    if (UNLIKELY(packet->from.flags & GTPGW_ENTRY_STRICT_PEER)) TRY(check_strict_peer(context, packet));
+    if (packet->from.policy) TRY(apply_policy(context, packet, &packet->from));
+    if (UNLIKELY(packet->from.action != GTPGW_ACTION_FORWARD)) return divert(context, packet);
+    if (UNLIKELY(packet->extensions & UNKNOWN_FOR_ENDPOINT)) return DROP(unsupported_extension);
 
     const __u8* first = bytes_at(context, packet->ip, 1);
     if (!first) return DROP(bad_inner_header);
     const int outcome =
         *first >> 4 == 6 ? decapsulate_ipv6(context, packet) : decapsulate(context, shared, packet, false);
-    if (LIKELY(outcome == SEND)) count_traffic(entry, UPLINK, packet->length);
+    if (LIKELY(outcome == SEND)) count_uplink(packet, entry, packet->length);
     return outcome;
 }
 
@@ -75,6 +118,6 @@ static __always_inline int finish_uplink(struct xdp_md* context, struct packet* 
     if (outcome == DELIVER) outcome = deliver_found(context, packet);
 
     struct gtpgw_entry* entry = array_element(&uplink, packet->from_slot);
-    if (entry && outcome < DROPPED) count_traffic(entry, UPLINK, length);
+    if (entry && outcome < DROPPED) count_uplink(packet, entry, length);
     return outcome;
 }

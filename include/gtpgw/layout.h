@@ -20,6 +20,7 @@ enum {
     GTPGW_MAX_EXTENSIONS = 16, /* Extension headers in one G-PDU. */
     GTPGW_MAX_FRAME = 10240,   /* The longest frame that the slow path takes. */
     GTPGW_LIMITER_BUCKETS = 256,
+    GTPGW_SEQUENCES = 65536,   /* Sessions whose ids differ by a multiple of this share their sequence numbers. */
     GTPGW_DETOUR_WORDS = 1024, /* 65,536 bits. */
 };
 
@@ -183,6 +184,11 @@ struct gtpgw_network {
 };
 GTPGW_ASSERT_SIZE(struct gtpgw_network, 192);
 
+/* Stable for a tunnel, and spread over the range, so that the peer's NIC spreads tunnels over its queues. */
+static inline __u16 gtpgw_source_port(__u32 peer_teid, __u16 first, __u32 count) {
+    return (__u16)(first + (((peer_teid * 0x9e3779b1U) >> 16) * count >> 16));
+}
+
 /* ---- The one element of the map `state` ---- */
 
 enum gtpgw_role {
@@ -248,7 +254,8 @@ struct gtpgw_state {
     __u32 local_count;                /* Slots of `locals` that have ever been used. */
     __u32 icmp_interval;              /* Nanoseconds between the ICMP messages of one limiter bucket. */
     __be32 locals4[GTPGW_MAX_LOCALS]; /* The IPv4 ones of `locals`; 0 in other slots. */
-    __u8 spare[48];
+    __u8 serves_gtp0;                 /* The controller holds the GTPv0 port. */
+    __u8 spare[47];
     union gtpgw_address locals[GTPGW_MAX_LOCALS];
     struct gtpgw_entry shadow;
     union gtpgw_port ports[GTPGW_PORT_SLOTS];
@@ -261,19 +268,28 @@ enum gtpgw_limiter_class {
     GTPGW_LIMIT_ICMP = 0,
     GTPGW_LIMIT_NEIGHBOUR = 1,
     GTPGW_LIMIT_SIGNALLING = 2,
+    GTPGW_LIMIT_FRAGMENTS = 3,
 };
 #define GTPGW_LIMITER_CLASSES 8
+
+/* ---- The one element of the map `sequences`: the next sequence number of each session that sends them ---- */
+
+struct gtpgw_sequences {
+    __u32 next[GTPGW_SEQUENCES];
+};
 
 /* ---- The ring `punts`: frames that the controller has to finish ---- */
 
 enum gtpgw_punt_reason {
-    GTPGW_PUNT_PATH_NEIGHBOUR = 1, /* A finished frame but for its link addresses, for `path`. */
-    GTPGW_PUNT_CORE_NEIGHBOUR = 2, /* The same, for `next_hop` on the core side of `network`. */
-    GTPGW_PUNT_KERNEL_PATH = 3,    /* A finished packet for `path`, which belongs to the kernel. */
-    GTPGW_PUNT_PATH_FRAGMENT = 4,  /* A finished frame that `path` can carry only in pieces of `detail` bytes. */
-    GTPGW_PUNT_CORE_FRAGMENT = 5,  /* The same, for `next_hop` on the core side of `network`. */
-    GTPGW_PUNT_SOLICITATION = 6,   /* A router or neighbour solicitation from `session`. */
-    GTPGW_PUNT_BUFFER = 7,         /* A packet of `session` to hold. */
+    GTPGW_PUNT_PATH_NEIGHBOUR = 1,    /* A finished frame but for its link addresses, for `path`. */
+    GTPGW_PUNT_CORE_NEIGHBOUR = 2,    /* The same, for `next_hop` on the core side of `network`. */
+    GTPGW_PUNT_KERNEL_PATH = 3,       /* A finished packet for `path`, which belongs to the kernel. */
+    GTPGW_PUNT_PATH_FRAGMENT = 4,     /* A finished frame that `path` can carry only in pieces of `detail` bytes. */
+    GTPGW_PUNT_CORE_FRAGMENT = 5,     /* The same, for `next_hop` on the core side of `network`. */
+    GTPGW_PUNT_SOLICITATION = 6,      /* A router or neighbour solicitation from `session`. */
+    GTPGW_PUNT_BUFFER = 7,            /* A packet of `session` to hold. */
+    GTPGW_PUNT_UNKNOWN_TEID = 8,      /* The start of a G-PDU's outer packet, which deserves an Error Indication. */
+    GTPGW_PUNT_UNKNOWN_EXTENSION = 9, /* The same, for a Supported Extension Headers Notification. */
 };
 
 /* The frame follows: an untagged Ethernet header and an IP packet. */
@@ -285,8 +301,11 @@ struct gtpgw_punt {
     __u32 session;
     __u32 detail;
     union gtpgw_address next_hop;
+    __u32 ifindex; /* If the frame has its link addresses: where it leaves, and */
+    __u16 vlan;    /* with which tag. */
+    __u16 padding;
 };
-GTPGW_ASSERT_SIZE(struct gtpgw_punt, 32);
+GTPGW_ASSERT_SIZE(struct gtpgw_punt, 40);
 
 /*
  * The controller feeds a frame to the program by a test run, which comes from the loopback interface, with this in

@@ -59,7 +59,7 @@ TEST_F(Harness, DISABLED_LeavesADaemonAndHangs) {
 
 TEST_F(Harness, NothingOutlivesAKilledTestProgram) {
     const auto daemon_runs = [] { return attempt({"pgrep", "-xf", "sleep 987654"}).ok(); };
-    Process program({std::filesystem::read_symlink("/proc/self/exe"), "--gtest_also_run_disabled_tests",
+    Process program({program_invocation_name, "--gtest_also_run_disabled_tests",
                      "--gtest_filter=Harness.DISABLED_LeavesADaemonAndHangs"});
     ASSERT_TRUE(program.prints("hanging"));
     ASSERT_TRUE(eventually(daemon_runs));

@@ -1,0 +1,31 @@
+/* SPDX-License-Identifier: BSD-2-Clause OR GPL-2.0-only */
+/* A UDP datagram for the GTPv0 port (GSM 09.60), which GTPv0's control plane and GTP' use as well. */
+#pragma once
+
+#include "signalling.h"
+#include "uplink.h"
+
+/* As handle_gtpu(). Takes the G-PDUs of our tunnels; unknown ones and Echo Requests only if the port is ours. */
+RARE_STEP handle_gtp0(struct xdp_md* context, struct packet* packet, __u32 local, __u32 length) {
+    const struct gtpgw_state* shared = array_element(&state, 0);
+    const __u32 headers = sizeof(struct udphdr) + sizeof(struct gtp0_header);
+    const struct udphdr* udp = packet ? bytes_at(context, packet->udp, headers) : NULL;
+    if (!shared || !udp || length < headers) return PASS;
+    const struct gtp0_header* gtp = (const struct gtp0_header*)(udp + 1);
+    if ((gtp->flags & GTP_VERSION_MASK) != GTP_VERSION_0) return PASS;
+
+    packet->gtp_flags = gtp->flags & GTP_VERSION_MASK;
+    packet->gtp_type = gtp->type;
+    packet->ip = packet->udp + headers;
+    packet->length = bpf_ntohs(gtp->length);
+    const bool is_whole = bpf_ntohs(udp->len) <= length && headers + packet->length <= bpf_ntohs(udp->len);
+    if (gtp->type == GTP_ECHO_REQUEST && shared->serves_gtp0)
+        return is_whole ? answer_echo(context, packet) : DROP(bad_gtp_header);
+    if (gtp->type != GTP_G_PDU) return PASS;
+
+    const int slot = find_slot(&packet->from, GTPGW_KEY_TID, local, bpf_be64_to_cpu(*(const __be64*)gtp->tid));
+    struct gtpgw_entry* entry = entry_at(GTPGW_KEY_TID, slot);
+    if (!entry) return shared->serves_gtp0 ? DROP(unknown_teid) : PASS;
+    packet->from_slot = slot;
+    return is_whole ? handle_uplink(context, shared, packet, entry) : DROP(bad_gtp_header);
+}
