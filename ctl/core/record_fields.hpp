@@ -1,0 +1,160 @@
+// Stored records in Protocol Buffers' wire format, from one list of fields for writing and reading alike.
+//
+// A message is a type with an overload `fields(Is<Type> auto&, auto&& field)`, in its own namespace or in this one,
+// that calls field(NUMBER, MEMBER) for each member. The numbers are the store's format: add new ones, and never change
+// or reuse one.
+#pragma once
+
+#include <protozero/pbf_reader.hpp>
+#include <protozero/pbf_writer.hpp>
+
+#include <concepts>
+#include <map>
+#include <utility>
+
+#include "ctl/core/records.hpp"
+#include "ctl/wire/fail.hpp"
+
+namespace gtpgw::core {
+
+using Tag = protozero::pbf_tag_type;
+
+template <typename Value, typename Type>
+concept Is = std::same_as<std::remove_const_t<Value>, Type>;
+
+void fields(Is<Endpoint> auto& endpoint, auto&& field) {
+    field(1, endpoint.address);
+    field(2, endpoint.teid);
+}
+
+/// An entry of a map.
+template <typename Pair>
+    requires requires { typename Pair::first_type; }
+void fields(Pair& entry, auto&& field) {
+    field(1, entry.first);
+    field(2, entry.second);
+}
+
+template <typename Value>
+concept Varint = std::is_integral_v<Value> || std::is_enum_v<Value>;
+
+struct FieldWriter {
+    protozero::pbf_writer& out;
+
+    void operator()(Tag tag, const std::string& text) const { out.add_string(tag, text); }
+    void operator()(Tag tag, const IpAddress& address) const { add_bytes(tag, address.bytes()); }
+    void operator()(Tag tag, const IpPrefix& prefix) const {
+        std::array<std::uint8_t, 17> bytes{prefix.length};
+        const auto address = prefix.address.bytes();
+        std::copy(address.begin(), address.end(), &bytes[1]);
+        add_bytes(tag, std::span(bytes).first(1 + address.size()));
+    }
+    template <typename Key, typename Value>
+    void operator()(Tag tag, const std::map<Key, Value>& values) const {
+        for (const auto& entry : values) (*this)(tag, entry);
+    }
+    template <typename Value>
+    void operator()(Tag tag, const std::optional<Value>& value) const {
+        if (value) (*this)(tag, *value);
+    }
+    template <typename Value>
+    void operator()(Tag tag, const std::vector<Value>& values) const {
+        for (const Value& value : values) (*this)(tag, value);
+    }
+    template <typename Value>
+    void operator()(Tag tag, const Value& value) const {
+        if constexpr (Varint<Value>) {
+            out.add_uint64(tag, static_cast<std::uint64_t>(value));
+        } else {
+            protozero::pbf_writer nested(out, tag);
+            fields(value, FieldWriter{nested});
+        }
+    }
+
+    void add_bytes(Tag tag, std::span<const std::uint8_t> bytes) const {
+        out.add_bytes(tag, reinterpret_cast<const char*>(bytes.data()), bytes.size());
+    }
+};
+
+struct FieldReader {
+    protozero::pbf_reader in;
+
+    void read_message(auto& message) {
+        while (in.next()) {
+            const Tag found = in.tag();
+            bool known = false;
+            fields(message, [&](Tag tag, auto& value) {
+                if (tag != found) return;
+                known = true;
+                this->read(value);
+            });
+            if (!known) in.skip();
+        }
+    }
+
+    void read(std::string& text) { text = std::string(view()); }
+    void read(IpAddress& address) { address = IpAddress::from_bytes(bytes()); }
+    void read(IpPrefix& prefix) {
+        const auto all = bytes();
+        if (all.empty()) fail(ErrorCode::invalid, "a prefix is empty");
+        prefix = {IpAddress::from_bytes(all.subspan(1)), all[0]};
+        if (prefix.length > prefix.address.bit_count()) fail(ErrorCode::invalid, "a prefix is too long");
+    }
+    template <typename Key, typename Value>
+    void read(std::map<Key, Value>& values) {
+        std::pair<Key, Value> entry;
+        read(entry);
+        values.insert(std::move(entry));
+    }
+    template <typename Value>
+    void read(std::optional<Value>& value) {
+        read(value.emplace());
+    }
+    template <typename Value>
+    void read(std::vector<Value>& values) {
+        read(values.emplace_back());
+    }
+    template <typename Value>
+    void read(Value& value) {
+        if constexpr (Varint<Value>) {
+            expect(protozero::pbf_wire_type::varint);
+            value = static_cast<Value>(in.get_uint64());
+        } else {
+            FieldReader{protozero::pbf_reader(view())}.read_message(value);
+        }
+    }
+
+    void expect(protozero::pbf_wire_type type) const {
+        if (in.wire_type() != type) fail(ErrorCode::invalid, "field {} has the wrong type", in.tag());
+    }
+    protozero::data_view view() {
+        expect(protozero::pbf_wire_type::length_delimited);
+        return in.get_view();
+    }
+    std::span<const std::uint8_t> bytes() {
+        const auto all = view();
+        return {reinterpret_cast<const std::uint8_t*>(all.data()), all.size()};
+    }
+};
+
+/// Appends to `body`.
+void write_fields(const auto& record, std::string& body) {
+    protozero::pbf_writer out(body);
+    fields(record, FieldWriter{out});
+}
+
+/// Skips fields that it does not know. Throws `system` if the body is damaged.
+template <typename Record>
+Record read_fields(std::string_view body) {
+    Record record;
+    try {
+        FieldReader{protozero::pbf_reader(body.data(), body.size())}.read_message(record);
+    } catch (const protozero::exception& error) {
+        fail_damaged(error.what());
+    } catch (const Error& error) {
+        fail_damaged(error.what());
+    }
+    return record;
+}
+
+}  // namespace gtpgw::core
