@@ -1,0 +1,1 @@
+gtpgw_library(xsk gtpgw_wire PkgConfig::BPF)

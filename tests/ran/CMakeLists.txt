@@ -1,0 +1,1 @@
+gtpgw_network_tests(station gtpgw_ran_xdp)

@@ -1,0 +1,1 @@
+gtpgw_tests(ran unit gtpgw_ran)

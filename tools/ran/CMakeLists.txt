@@ -1,0 +1,1 @@
+# Programs on the base-station library, for tools/demo and tools/bench.
