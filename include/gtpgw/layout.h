@@ -117,6 +117,11 @@ enum gtpgw_prefix_kind {
     GTPGW_PREFIX_OWN = 5,     /* In network 0: the same, and it is the host's own. */
 };
 
+/* In `session` of a GTPGW_PREFIX_OWN: a local address or a peer, which not even a network's device leads to. */
+#define GTPGW_OWN_BACKHAUL 1U
+/* Plus a local address's index, in place of a network: the senders that an inbound IPsec policy speaks of. */
+#define GTPGW_PROTECTED_SENDERS 0x8000U
+
 struct gtpgw_prefix {
     __u32 kind;
     __u32 session;               /* For GTPGW_PREFIX_SESSION. */
@@ -164,7 +169,7 @@ GTPGW_ASSERT_SIZE(struct gtpgw_path, 128);
 /* ---- The map `networks` ---- */
 
 enum gtpgw_network_flag {
-    GTPGW_NETWORK_DEVICE = 1 << 0, /* Everything leaves by route4 or route6, into the network's device. */
+    GTPGW_NETWORK_DEVICE = 1 << 0, /* route4 and route6 are GTPGW_HOP_KERNEL, and lead into its device. */
     GTPGW_NETWORK_NO_UE_TO_UE = 1 << 1,
 };
 
@@ -193,6 +198,7 @@ static inline __u16 gtpgw_source_port(__u32 peer_teid, __u16 first, __u32 count)
 
 enum gtpgw_role {
     GTPGW_ROLE_NETWORK_MASK = 0x0fff, /* The network whose core side this is, or 0. */
+    GTPGW_ROLE_DEVICE = 0x2000,       /* The network has a device, so the kernel takes the hop off the TTL. */
     GTPGW_ROLE_SERVING = 0x4000,      /* The network is serving: its packets are matched by their source. */
     GTPGW_ROLE_ACCESS = 0x8000,
 };
@@ -206,6 +212,9 @@ union gtpgw_port {
     } fields;
     __u64 word;
 };
+
+/* In place of a VLAN: the kernel must not route what came through a network's device to this link. */
+#define GTPGW_PORT_SEALED 0xffffU
 
 static inline __u32 gtpgw_port_slot(__u32 ifindex, __u16 vlan, __u32 probe) {
     return (ifindex + vlan * 0x9e5U + probe * 0x11U) & (GTPGW_PORT_SLOTS - 1);
