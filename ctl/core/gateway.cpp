@@ -101,6 +101,10 @@ void Gateway::restore() {
     parts_->restore();
 }
 
+Store& Gateway::store() {
+    return parts_->journal;
+}
+
 bool Gateway::has_uncommitted() const {
     return parts_->journal.writes() != 0 || parts_->lost;
 }

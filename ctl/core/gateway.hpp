@@ -68,6 +68,8 @@ public:
 
     /// Reads everything from the store and brings the tables into line, without disturbing entries that are right.
     void restore();
+    /// For a feature's own records. What is written here is committed and undone with the gateway's changes.
+    [[nodiscard]] Store& store();
     [[nodiscard]] bool has_uncommitted() const;
     /// If the store fails, undoes all changes since the last commit, in the tables too, and throws.
     void commit();

@@ -1,31 +1,8 @@
 #include "ctl/core/records.hpp"
 
-#include <protozero/pbf_reader.hpp>
-#include <protozero/pbf_writer.hpp>
-
-#include <utility>
-
-#include "ctl/wire/fail.hpp"
+#include "ctl/core/record_fields.hpp"
 
 namespace gtpgw::core {
-namespace {
-
-using protozero::pbf_reader;
-using protozero::pbf_wire_type;
-using protozero::pbf_writer;
-using Tag = protozero::pbf_tag_type;
-using SettingPair = std::pair<std::string, std::string>;
-
-// Each message lists its fields once, for writing and reading alike. The numbers are the store's format: add new ones,
-// and never change or reuse one.
-
-template <typename Value, typename Type>
-concept Is = std::same_as<std::remove_const_t<Value>, Type>;
-
-void fields(Is<Endpoint> auto& endpoint, auto&& field) {
-    field(1, endpoint.address);
-    field(2, endpoint.teid);
-}
 
 void fields(Is<Tunnel> auto& tunnel, auto&& field) {
     field(1, tunnel.local);
@@ -89,134 +66,18 @@ void fields(Is<NumberRecord> auto& number, auto&& field) {
     field(2, number.time);
 }
 
-void fields(Is<SettingPair> auto& setting, auto&& field) {
-    field(1, setting.first);
-    field(2, setting.second);
-}
-
 void fields(Is<SettingsRecord> auto& settings, auto&& field) {
     field(1, settings);
 }
 
-template <typename Value>
-concept Varint = std::is_integral_v<Value> || std::is_enum_v<Value>;
-
-struct FieldWriter {
-    pbf_writer& out;
-
-    void operator()(Tag tag, const std::string& text) const { out.add_string(tag, text); }
-    void operator()(Tag tag, const IpAddress& address) const { add_bytes(tag, address.bytes()); }
-    void operator()(Tag tag, const IpPrefix& prefix) const {
-        std::array<std::uint8_t, 17> bytes{prefix.length};
-        const auto address = prefix.address.bytes();
-        std::copy(address.begin(), address.end(), &bytes[1]);
-        add_bytes(tag, std::span(bytes).first(1 + address.size()));
-    }
-    void operator()(Tag tag, const SettingsRecord& settings) const {
-        for (const auto& setting : settings) (*this)(tag, SettingPair(setting));
-    }
-    template <typename Value>
-    void operator()(Tag tag, const std::optional<Value>& value) const {
-        if (value) (*this)(tag, *value);
-    }
-    template <typename Value>
-    void operator()(Tag tag, const std::vector<Value>& values) const {
-        for (const Value& value : values) (*this)(tag, value);
-    }
-    template <typename Value>
-    void operator()(Tag tag, const Value& value) const {
-        if constexpr (Varint<Value>) {
-            out.add_uint64(tag, static_cast<std::uint64_t>(value));
-        } else {
-            pbf_writer nested(out, tag);
-            fields(value, FieldWriter{nested});
-        }
-    }
-
-    void add_bytes(Tag tag, std::span<const std::uint8_t> bytes) const {
-        out.add_bytes(tag, reinterpret_cast<const char*>(bytes.data()), bytes.size());
-    }
-};
-
-struct FieldReader {
-    pbf_reader in;
-
-    void read_message(auto& message) {
-        while (in.next()) {
-            const Tag found = in.tag();
-            bool known = false;
-            fields(message, [&](Tag tag, auto& value) {
-                if (tag != found) return;
-                known = true;
-                this->read(value);
-            });
-            if (!known) in.skip();
-        }
-    }
-
-    void read(std::string& text) { text = std::string(view()); }
-    void read(IpAddress& address) { address = IpAddress::from_bytes(bytes()); }
-    void read(IpPrefix& prefix) {
-        const auto all = bytes();
-        if (all.empty()) fail(ErrorCode::invalid, "a prefix is empty");
-        prefix = {IpAddress::from_bytes(all.subspan(1)), all[0]};
-        if (prefix.length > prefix.address.bit_count()) fail(ErrorCode::invalid, "a prefix is too long");
-    }
-    void read(SettingsRecord& settings) {
-        SettingPair setting;
-        read(setting);
-        settings.insert(std::move(setting));
-    }
-    template <typename Value>
-    void read(std::optional<Value>& value) {
-        read(value.emplace());
-    }
-    template <typename Value>
-    void read(std::vector<Value>& values) {
-        read(values.emplace_back());
-    }
-    template <typename Value>
-    void read(Value& value) {
-        if constexpr (Varint<Value>) {
-            expect(pbf_wire_type::varint);
-            value = static_cast<Value>(in.get_uint64());
-        } else {
-            FieldReader{pbf_reader(view())}.read_message(value);
-        }
-    }
-
-    void expect(pbf_wire_type type) const {
-        if (in.wire_type() != type) fail(ErrorCode::invalid, "field {} has the wrong type", in.tag());
-    }
-    protozero::data_view view() {
-        expect(pbf_wire_type::length_delimited);
-        return in.get_view();
-    }
-    std::span<const std::uint8_t> bytes() {
-        const auto all = view();
-        return {reinterpret_cast<const std::uint8_t*>(all.data()), all.size()};
-    }
-};
-
-}  // namespace
-
 template <typename Record>
 void encode(const Record& record, std::string& body) {
-    pbf_writer out(body);
-    fields(record, FieldWriter{out});
+    write_fields(record, body);
 }
 
 template <typename Record>
 Record decoded(std::string_view body) {
-    Record record;
-    try {
-        FieldReader{pbf_reader(body.data(), body.size())}.read_message(record);
-    } catch (const protozero::exception& error) {
-        fail_damaged(error.what());
-    } catch (const Error& error) {
-        fail_damaged(error.what());
-    }
-    return record;
+    return read_fields<Record>(body);
 }
 
 template void encode(const Session&, std::string&);

@@ -7,9 +7,11 @@
 #include <charconv>
 #include <cmath>
 #include <optional>
+#include <ranges>
 
 #include "ctl/core/validate.hpp"
 #include "ctl/wire/fail.hpp"
+#include "ctl/wire/text.hpp"
 
 namespace gtpgw::core {
 namespace {
@@ -92,6 +94,48 @@ bool read_socket_group(Settings& settings, std::string_view text) {
     return true;
 }
 
+/// Nothing unless every item is a prefix, or a unicast address, as `Item` asks.
+template <typename Item>
+std::optional<std::vector<Item>> address_list(std::string_view text, std::size_t most) {
+    std::vector<Item> items;
+    try {
+        for (auto word = wire::take_item(text); !word.empty(); word = wire::take_item(text)) {
+            items.push_back(Item::parse(word));
+            if constexpr (std::is_same_v<Item, IpAddress>) check_peer(items.back());
+        }
+    } catch (const Error&) {
+        return std::nullopt;
+    }
+    return items.size() <= most ? std::optional(items) : std::nullopt;
+}
+
+template <auto Member, std::size_t Most>
+constexpr SettingKey address_list_key(std::string_view name, std::string_view expects) {
+    return {name, expects,
+            [](Settings& settings, std::string_view text) {
+                using Item = std::remove_reference_t<decltype((settings.*Member)[0])>;
+                const auto items = address_list<Item>(text, Most);
+                if (items) settings.*Member = *items;
+                return items.has_value();
+            },
+            [](const Settings& settings) { return fmt::format("{}", fmt::join(settings.*Member, ",")); }};
+}
+
+bool read_pfcp_listen(Settings& settings, std::string_view text) {
+    const auto items = address_list<IpAddress>(text, 1);
+    if (items) settings.pfcp_listen = items->empty() ? std::nullopt : std::optional(items->front());
+    return items.has_value();
+}
+
+bool read_pfcp_node_id(Settings& settings, std::string_view text) {
+    // Labels of a name have at most 63 characters: RFC 1035 clause 2.3.4.
+    const auto is_label = [](const auto& label) { return is_plain_name({label.begin(), label.end()}, 63); };
+    const bool is_name = text.size() <= 253 && std::ranges::all_of(std::views::split(text, '.'), is_label);
+    if (!is_name && (!address_list<IpAddress>(text, 1) || wire::trim(text) != text)) return false;
+    settings.pfcp_node_id = text;
+    return true;
+}
+
 constexpr std::array kSettingKeys{
     seconds_key<&Settings::echo_interval, true>("echo.interval", "seconds from 0.001 to 86400, or 0 to send none"),
     number_key<&Settings::echo_retries, 1, 100>("echo.retries", "a number of attempts from 1 to 100"),
@@ -99,6 +143,18 @@ constexpr std::array kSettingKeys{
     number_key<&Settings::icmp_rate, 1, 1'000'000>("icmp.rate", "messages a second, from 1 to 1000000"),
     switch_key<&Settings::path_df>("path.df"),
     number_key<&Settings::path_mtu, 576, 65'535, true>("path.mtu", "bytes from 576 to 65535, or 0 for no cap"),
+    address_list_key<&Settings::pfcp_advertise, 2>("pfcp.advertise",
+                                                   "an IPv4 address, an IPv6 address, both, or nothing"),
+    address_list_key<&Settings::pfcp_allow, 64>("pfcp.allow",
+                                                "up to 64 addresses or prefixes, or nothing to allow all"),
+    address_list_key<&Settings::pfcp_connect, 64>("pfcp.connect", "up to 64 unicast addresses"),
+    seconds_key<&Settings::pfcp_heartbeat, true>("pfcp.heartbeat", "seconds from 0.001 to 86400, or 0 to send none"),
+    SettingKey{"pfcp.listen", "one unicast address without a port, or nothing to turn PFCP off", read_pfcp_listen,
+               [](const Settings& settings) { return settings.pfcp_listen ? settings.pfcp_listen->to_string() : ""; }},
+    SettingKey{"pfcp.node-id", "an address or a domain name, or nothing for the listen address", read_pfcp_node_id,
+               [](const Settings& settings) { return settings.pfcp_node_id; }},
+    number_key<&Settings::pfcp_retries, 1, 100>("pfcp.retries", "a number of attempts from 1 to 100"),
+    seconds_key<&Settings::pfcp_timeout>("pfcp.timeout", "seconds from 0.001 to 86400"),
     SettingKey{"socket.group", "a group's name, or nothing", read_socket_group,
                [](const Settings& settings) { return settings.socket_group; }},
     switch_key<&Settings::clamp_mss>("tcp.clamp-mss"),

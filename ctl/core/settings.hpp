@@ -4,8 +4,12 @@
 #include <chrono>
 #include <cstdint>
 #include <map>
+#include <optional>
 #include <string>
 #include <string_view>
+#include <vector>
+
+#include <gtpgw/address.hpp>
 
 namespace gtpgw::core {
 
@@ -21,6 +25,15 @@ struct Settings {
     bool clamp_mss = false;         ///< tcp.clamp-mss
     std::uint32_t icmp_rate = 200;  ///< icmp.rate: messages a second for one session.
     std::string socket_group;       ///< socket.group: who may use the control socket besides root.
+
+    std::optional<IpAddress> pfcp_listen;              ///< pfcp.listen; PFCP is off without it.
+    std::string pfcp_node_id;                          ///< pfcp.node-id; empty for the listen address.
+    std::vector<IpAddress> pfcp_advertise;             ///< pfcp.advertise: the GTP-U addresses in our F-TEIDs.
+    std::vector<IpPrefix> pfcp_allow;                  ///< pfcp.allow; empty for every control plane.
+    std::vector<IpAddress> pfcp_connect;               ///< pfcp.connect: those that we ask for an association.
+    std::chrono::milliseconds pfcp_heartbeat{10'000};  ///< pfcp.heartbeat; 0 sends none.
+    std::chrono::milliseconds pfcp_timeout{3'000};     ///< pfcp.timeout: T1.
+    std::uint32_t pfcp_retries = 4;                    ///< pfcp.retries: the attempts in all.
 
     [[nodiscard]] static bool has(std::string_view key);
     /// Throws Error for an unknown key or a bad value, and then changes nothing.
