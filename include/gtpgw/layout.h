@@ -264,7 +264,8 @@ struct gtpgw_state {
     __u32 icmp_interval;              /* Nanoseconds between the ICMP messages of one limiter bucket. */
     __be32 locals4[GTPGW_MAX_LOCALS]; /* The IPv4 ones of `locals`; 0 in other slots. */
     __u8 serves_gtp0;                 /* The controller holds the GTPv0 port. */
-    __u8 spare[47];
+    __u8 tracing;                     /* See monitor_layout.h. */
+    __u8 spare[46];
     union gtpgw_address locals[GTPGW_MAX_LOCALS];
     struct gtpgw_entry shadow;
     union gtpgw_port ports[GTPGW_PORT_SLOTS];
@@ -362,7 +363,8 @@ struct gtpgw_refeed {
     X(over_rate, "the packet exceeds a bit rate of the session")                                   \
     X(quota_exhausted, "the session has used up a quota")                                          \
     X(buffer_full, "the buffer of an idle session is full, or its packets were discarded")         \
-    X(standby, "this gateway is not the active one of its pair")
+    X(standby, "this gateway is not the active one of its pair")                                   \
+    X(redirect_failed, "the kernel lost the frame after the program had sent it and counted it as forwarded")
 
 enum gtpgw_drop {
 #define GTPGW_ENUMERATOR(name, meaning) GTPGW_DROP_##name,
