@@ -1,0 +1,61 @@
+// What a control plane learns from the rules at work. Rules themselves change through Gateway::put_session().
+#pragma once
+
+#include <functional>
+#include <vector>
+
+#include "ctl/core/rules.hpp"
+
+namespace gtpgw::core {
+
+/// What a counter has counted since it was made.
+struct Usage {
+    CounterId counter = 0;
+    Traffic uplink;
+    Traffic downlink;
+
+    bool operator==(const Usage&) const = default;
+};
+
+inline bool has_reached(const Usage& usage, const Volume& volume) {
+    return (volume.total && usage.uplink.bytes + usage.downlink.bytes >= *volume.total) ||
+           (volume.uplink && usage.uplink.bytes >= *volume.uplink) ||
+           (volume.downlink && usage.downlink.bytes >= *volume.downlink);
+}
+
+/// Hears of every session, whoever owns it. Calls come from the event loop, and may change the gateway.
+class RuleListener {
+public:
+    virtual ~RuleListener() = default;
+
+    /// The counter has reached its threshold or its quota; has_reached() says which. It is told once for each value of
+    /// either, and once more after a restart or a failed commit if that value still stands.
+    virtual void on_volume_reached(SessionId /*session*/, const Usage& /*usage*/) {}
+    /// A rule with `notify` holds a packet. The session tells of no other until that rule has stopped buffering or
+    /// notifying, or the buffer is discarded.
+    virtual void on_first_buffered(SessionId /*session*/, RuleId /*rule*/) {}
+};
+
+/// A Feature: `instance.feature<RuleService>()`.
+class RuleService {
+public:
+    virtual ~RuleService() = default;
+
+    virtual void add_listener(RuleListener& listener) = 0;
+    virtual void remove_listener(RuleListener& listener) = 0;
+
+    /// The readings now, in the order of their ids; none for a session without counters. They outlast the controller.
+    /// Every put_session() also stores them, so that not even a reboot takes them below what was read before it.
+    [[nodiscard]] virtual std::vector<Usage> usage(SessionId session) const = 0;
+
+    /// Call it in the same turn of the loop as a change or removal of the session. Once that is committed (or undone)
+    /// and no packet is still under the old rules, `done` gets the readings, with the final ones of the counters that
+    /// went. That takes some milliseconds.
+    virtual void settle(SessionId session, std::function<void(std::vector<Usage>)> done) = 0;
+
+    /// Drops the packets that the session holds, as `buffer_full`. Call it before the change that would release them.
+    virtual void discard_buffer(SessionId session) = 0;
+    [[nodiscard]] virtual std::size_t buffered_packets(SessionId session) const = 0;
+};
+
+}  // namespace gtpgw::core
