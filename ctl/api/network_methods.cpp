@@ -22,6 +22,8 @@ Network with_options(Network network, const NetworkOptions& options) {
     if (options.table) network.table = *options.table;
     if (options.gateways) network.gateways = *options.gateways;
     if (options.dns) network.dns = *options.dns;
+    if (options.serving) network.serving = *options.serving;
+    if (options.ue_to_ue) network.ue_to_ue = *options.ue_to_ue;
     return network;
 }
 

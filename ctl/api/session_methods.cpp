@@ -32,6 +32,36 @@ std::string list_sessions(Call& call) {
     return client::json_text(page);
 }
 
+bool is_relay(const Session& session) {
+    return session.ue.empty() && std::ranges::any_of(session.tunnels, &Tunnel::relay);
+}
+
+std::string add_relay(Call& call) {
+    auto options = call.object<SessionOptions>();
+    if (!options.peer || !options.peer_teid) throw BadParams("a relay needs 'peer' and 'peer_teid'");
+    options.relay = true;
+    core::Gateway& gateway = call.instance.gateway();
+    return client::json_text(gateway.status_of(gateway.add_session(options)));
+}
+
+std::string delete_relay(Call& call) {
+    const auto id = call.required<SessionId>("id");
+    if (!is_relay(call.instance.gateway().session(id))) {
+        fail(ErrorCode::not_found, "session {0} is not a relay; delete it with 'gtpctl session del {0}'", id);
+    }
+    return delete_session(call);
+}
+
+/// A page covers `limit` sessions, so that it takes a bounded time, and may hold fewer relays or none.
+std::string list_relays(Call& call) {
+    const core::Gateway& gateway = call.instance.gateway();
+    client::Page<SessionStatus> page;
+    page.next = visit_session_page(call, [&](Session&& session) {
+        if (is_relay(session)) page.items.push_back(gateway.status_of(std::move(session)));
+    });
+    return client::json_text(page);
+}
+
 }  // namespace
 
 std::optional<std::string> visit_session_page(const Call& call, const std::function<void(Session&&)>& visit) {
@@ -61,6 +91,9 @@ Methods session_methods() {
         {"session.del", Effect::changes, delete_session, {"id"}},
         {"session.show", Effect::reads, show_session, {"id"}},
         {"session.list", Effect::reads, list_sessions, {"from", "limit"}},
+        {.name = "relay.add", .effect = Effect::changes, .run = add_relay, .takes_object = true},
+        {"relay.del", Effect::changes, delete_relay, {"id"}},
+        {"relay.list", Effect::reads, list_relays, {"from", "limit"}},
     };
 }
 

@@ -40,8 +40,15 @@ std::string apply_import(Call& call) {
 std::string export_sessions(Call& call) {
     const auto format = call.optional<FileFormat>("format").value_or(FileFormat::csv);
     std::string text = call.optional<std::string>("from") ? "" : session_file_header(format);
-    const auto next = visit_session_page(call, [&](Session&& session) { append_session(text, session, format); });
-    return client::JsonObject().add("text", text).add("next", next).text();
+    std::uint64_t owned = 0;  // A copy of such a session would be one that its control plane knows nothing of.
+    const auto next = visit_session_page(call, [&](Session&& session) {
+        if (session.owner.empty()) {
+            append_session(text, session, format);
+        } else {
+            ++owned;
+        }
+    });
+    return client::JsonObject().add("text", text).add("owned", owned).add("next", next).text();
 }
 
 }  // namespace

@@ -139,6 +139,18 @@ void Client::for_each_session(const std::function<void(const SessionStatus&)>& v
     visit_pages(*channel_, "session.list", {}, visit);
 }
 
+SessionStatus Client::add_relay(const SessionOptions& options) {
+    return from_json<SessionStatus>(channel_->call("relay.add", json_text(options)));
+}
+
+SessionStatus Client::remove_relay(SessionId id) {
+    return from_json<SessionStatus>(channel_->call("relay.del", JsonObject().add("id", id).text()));
+}
+
+void Client::for_each_relay(const std::function<void(const SessionStatus&)>& visit) {
+    visit_pages(*channel_, "relay.list", {}, visit);
+}
+
 std::uint64_t Client::import_sessions(std::istream& file, const std::string& name,
                                       const std::function<void(const ImportProgress&)>& on_progress) {
     client::TextFile text(file, name);
@@ -150,15 +162,18 @@ std::uint64_t Client::import_sessions(std::istream& file, const std::string& nam
         client::result_member(channel_->call("import.apply", "{}", on_progress), "sessions"));
 }
 
-void Client::export_sessions(std::ostream& file, FileFormat format) {
+std::uint64_t Client::export_sessions(std::ostream& file, FileFormat format) {
+    std::uint64_t owned = 0;
     std::optional<std::string> from;
     do {
         const auto& page =
             channel_->call("session.export", JsonObject().add("format", format).add("from", from).text());
         file << from_json<std::string>(client::result_member(page, "text"));
+        if (const auto* count = client::find_member(page, "owned")) owned += from_json<std::uint64_t>(*count);
         from = from_json<std::optional<std::string>>(client::result_member(page, "next"));
     } while (from && file);
     if (!file.flush()) fail_errno(errno, "cannot write the sessions");
+    return owned;
 }
 
 void Client::subscribe() {

@@ -6,6 +6,7 @@
 #include <gtpgw/client.hpp>
 #include <gtpgw/fteid.hpp>
 
+#include "ctl/client/names.hpp"
 #include "ctl/client/protocol.hpp"
 #include "ctl/wire/text.hpp"
 
@@ -22,6 +23,7 @@ struct FlatTunnel {
     std::optional<IpAddress> peer;
     std::optional<Teid> peer_teid;
     std::optional<std::string> fteid;
+    std::optional<std::string> tid;
     Tunnel rest;
 
     static FlatTunnel of(const Tunnel& tunnel) {
@@ -35,6 +37,7 @@ struct FlatTunnel {
             flat.peer = tunnel.peer->address;
             flat.peer_teid = tunnel.peer->teid;
         }
+        if (tunnel.gtp_version == 0) flat.tid = tid_text(tunnel.tid);
         return flat;
     }
 
@@ -42,6 +45,7 @@ struct FlatTunnel {
         Tunnel whole = rest;
         if (local && teid) whole.local = Endpoint{*local, *teid};
         if (peer && peer_teid) whole.peer = Endpoint{*peer, *peer_teid};
+        if (tid) whole.tid = wire::parse_number<std::uint64_t>(*tid);
         return whole;
     }
 };
@@ -64,6 +68,10 @@ void members(auto& member, Is<FlatTunnel> auto& tunnel) {
     member("dscp", tunnel.rest.dscp);
     member("interface", tunnel.rest.interface_type);
     member("strict_peer", tunnel.rest.strict_peer);
+    member("relay", tunnel.rest.relay);
+    member("sequence", tunnel.rest.sequence);
+    member("gtp_version", tunnel.rest.gtp_version);
+    member("tid", tunnel.tid);
     member("fteid", tunnel.fteid);
 }
 
@@ -74,7 +82,10 @@ void members(auto& member, Is<SessionStatus> auto& status) {
     member("ue", status.session.ue);
     member("routes", status.session.routes);
     member("dns", status.dns);
+    member("owner", status.session.owner);
+    member("control_teid", status.session.control_teid);
     member.derived([&](auto& writer) {
+        writer("roaming", status.session.control_teid.has_value());
         const FlatTunnel first = FlatTunnel::of(status.session.tunnels.at(0));
         members(writer, first);
     });
@@ -97,6 +108,13 @@ void members(auto& member, Is<SessionOptions> auto& options) {
     member.option("interface", options.interface_type);
     member.option("routes", options.routes);
     member.option("strict_peer", options.strict_peer);
+    member.option("relay", options.relay);
+    member.option("sequence", options.sequence);
+    member.option("gtp_version", options.gtp_version);
+    member.derived([&](auto& writer) {
+        if (options.tid) writer("tid", tid_text(*options.tid));
+    });
+    member.option("roaming", options.roaming);
 }
 
 void members(auto& member, Is<NetworkOptions> auto& options) {
@@ -108,6 +126,8 @@ void members(auto& member, Is<NetworkOptions> auto& options) {
     member.option("pools", options.pools);
     member.option("gateways", options.gateways);
     member.option("dns", options.dns);
+    member.option("serving", options.serving);
+    member.option("ue_to_ue", options.ue_to_ue);
 }
 
 void members(auto& member, Is<NetworkStatus> auto& status) {
@@ -119,6 +139,8 @@ void members(auto& member, Is<NetworkStatus> auto& status) {
     member("pools", status.network.pools);
     member("gateways", status.network.gateways);
     member("dns", status.network.dns);
+    member("serving", status.network.serving);
+    member("ue_to_ue", status.network.ue_to_ue);
     member("sessions", status.sessions);
     member("return_routes", status.return_routes);
 }

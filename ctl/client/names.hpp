@@ -58,6 +58,11 @@ auto parse_list(std::string_view text, Parse parse) {
     return items;
 }
 
+/// Text in JSON and CSV too, because many of their readers round a number of 64 bits.
+inline std::string tid_text(std::uint64_t tid) {
+    return fmt::format("{:#018x}", tid);
+}
+
 /// RFC 3339, in UTC, to the microsecond.
 std::string time_text(std::chrono::system_clock::time_point time);
 std::chrono::system_clock::time_point parse_time(const std::string& text);

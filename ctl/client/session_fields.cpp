@@ -20,6 +20,9 @@ std::string field_text(const IpAddress& address) {
 std::string field_text(std::uint32_t number) {
     return std::to_string(number);
 }
+std::string field_text(std::uint64_t tid) {
+    return tid_text(tid);
+}
 std::string field_text(std::uint8_t number) {
     return std::to_string(number);
 }
@@ -92,6 +95,16 @@ constexpr std::array kSessionFields = {
                                                         "Prefixes behind the UE"),
     make_field<&SessionOptions::strict_peer, wire::parse_boolean>("strict-peer", "strict_peer", Shape::flag, "",
                                                                   "Accept uplink from the peer's address only"),
+    make_field<&SessionOptions::relay, wire::parse_boolean>("relay", "relay", Shape::flag, "",
+                                                            "Send what arrives on to the peer; the session has no UE"),
+    make_field<&SessionOptions::sequence, wire::parse_boolean>("sequence", "sequence", Shape::flag, "",
+                                                               "Number the packets that are sent"),
+    make_field<&SessionOptions::gtp_version, wire::parse_number<std::uint8_t, 1>>(
+        "gtp-version", "gtp_version", Shape::number, "0|1", "1 if left out; with 0, the TEIDs are flow labels"),
+    make_field<&SessionOptions::tid, wire::parse_number<std::uint64_t>>(
+        "tid", "tid", Shape::number, "N", "The GTPv0 TID; if left out, the IMSI's with NSAPI 5, or else --teid"),
+    make_field<&SessionOptions::roaming, wire::parse_boolean>("roaming", "roaming", Shape::flag, "",
+                                                              "Take TEIDs that are unique across the cluster"),
 };
 
 }  // namespace
@@ -129,6 +142,10 @@ SessionOptions options_of(const Session& session) {
         fail(ErrorCode::conflict, "session {} cannot be exported: a row holds exactly one tunnel, with both its ends",
              session.id);
     }
+    if (!session.rules.empty() || (session.ue.empty() && !tunnel.relay)) {
+        fail(ErrorCode::conflict, "session {} cannot be exported: it has packet rules, or neither a UE nor a relay",
+             session.id);
+    }
     SessionOptions options{.network = session.network,
                            .ue = session.ue,
                            .local = tunnel.local->address,
@@ -141,6 +158,13 @@ SessionOptions options_of(const Session& session) {
     if (!session.routes.empty()) options.routes = session.routes;
     if (tunnel.qfi) options.qfi = tunnel.qfi;
     if (tunnel.strict_peer) options.strict_peer = true;
+    if (tunnel.relay) options.relay = true;
+    if (tunnel.sequence) options.sequence = true;
+    if (tunnel.gtp_version == 0) {
+        options.gtp_version = 0;
+        options.tid = tunnel.tid;
+    }
+    if (session.control_teid) options.roaming = true;
     return options;
 }
 

@@ -71,6 +71,10 @@ const Network& Networks::change(Network network) {
     AddressSpace& addresses = space(network.name);
     drop_orphaned_gateways(network, networks_.at(addresses.id()));
     normalise(network);
+    if (network.serving != networks_.at(addresses.id()).serving && addresses.session_count() != 0) {
+        fail(ErrorCode::conflict, "--serving turns every session of network '{}' round; delete its sessions first",
+             network.name);
+    }
     check_core_side_is_free(network);
     addresses.change(network);
     return save(addresses.id(), std::move(network));

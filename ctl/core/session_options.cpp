@@ -4,9 +4,12 @@
 
 #include "ctl/core/validate.hpp"
 #include "ctl/wire/fail.hpp"
+#include "ctl/wire/gtp0.hpp"
 
 namespace gtpgw::core {
 namespace {
+
+constexpr std::uint8_t kFirstNsapi = 5;  // Lower ones are reserved: TS 24.008 clause 10.5.6.2.
 
 using Families = ByFamily<bool>;
 
@@ -64,20 +67,26 @@ void apply_peer(Tunnel& tunnel, const SessionOptions& options) {
     check_peer(tunnel.peer->address);
 }
 
-/// A tunnel keeps its local address, which its peer knows, unless the peer moves to the other family.
-IpAddress choose_local(const Tunnel& tunnel, const SessionOptions& options, Locals& locals) {
-    if (options.local) return *options.local;
-    const IpAddress current = tunnel.local ? tunnel.local->address : tunnel.source;
+/// `current` if it can reach the tunnel's peer, or else the local address that serves the peer best.
+IpAddress facing_peer(const Tunnel& tunnel, const IpAddress& current, Locals& locals) {
     if (!tunnel.peer) return current.is_unspecified() ? locals.pick(std::nullopt) : current;
     const bool fits = !current.is_unspecified() && current.family() == tunnel.peer->address.family();
     return fits ? current : locals.pick(tunnel.peer->address);
 }
 
+/// A tunnel keeps its local address, which its peer knows, unless the peer moves to the other family. A relay keeps it
+/// even then, since it is not the peer that sends there.
+IpAddress choose_local(const Tunnel& tunnel, const SessionOptions& options, Locals& locals) {
+    if (options.local) return *options.local;
+    if (tunnel.relay && tunnel.local) return tunnel.local->address;
+    return facing_peer(tunnel, tunnel.local ? tunnel.local->address : tunnel.source, locals);
+}
+
 void apply_endpoints(Tunnel& tunnel, const SessionOptions& options, bool is_new, Resources& resources) {
     apply_peer(tunnel, options);
-    if (!is_new && !options.local && !options.teid && !options.peer) return;
+    if (!is_new && !options.local && !options.teid && !options.peer && !options.relay) return;
     const IpAddress local = choose_local(tunnel, options, resources.locals);
-    tunnel.source = local;
+    tunnel.source = tunnel.relay ? facing_peer(tunnel, local, resources.locals) : local;
     if (options.teid) {
         tunnel.local = {local, *options.teid};
     } else if (tunnel.local) {
@@ -87,24 +96,77 @@ void apply_endpoints(Tunnel& tunnel, const SessionOptions& options, bool is_new,
     }
 }
 
+/// A GTPv0 tunnel has the TID that was given, or else that of the IMSI's first PDP context, or else its TEID.
+void apply_tid(Tunnel& tunnel, const Tunnel& before, const SessionOptions& options, std::string_view imsi) {
+    if (tunnel.gtp_version != 0) {
+        tunnel.tid = options.tid.value_or(0);
+        return;
+    }
+    const bool was_teid = before.local && before.tid == before.local->teid;
+    if (options.tid) {
+        tunnel.tid = *options.tid;
+    } else if (before.tid == 0 && !imsi.empty()) {
+        tunnel.tid = wire::gtp0_tid(imsi, kFirstNsapi);
+    } else if ((before.tid == 0 || was_teid) && tunnel.local) {
+        tunnel.tid = tunnel.local->teid;
+    }
+    if (!options.teid && tunnel.local && tunnel.local->teid != tunnel.tid) tunnel.local->teid &= UINT16_MAX;
+}
+
+void apply_properties(Tunnel& tunnel, const SessionOptions& options) {
+    tunnel.qfi = options.qfi.value_or(tunnel.qfi);
+    tunnel.dscp = options.dscp.value_or(tunnel.dscp);
+    tunnel.interface_type = options.interface_type.value_or(tunnel.interface_type);
+    tunnel.strict_peer = options.strict_peer.value_or(tunnel.strict_peer);
+    tunnel.relay = options.relay.value_or(tunnel.relay);
+    tunnel.sequence = options.sequence.value_or(tunnel.sequence);
+    tunnel.gtp_version = options.gtp_version.value_or(tunnel.gtp_version);
+}
+
+void drop_addresses(Session& session, const SessionOptions& options) {
+    if (options.ue) session.ue = *options.ue;
+    if (!session.ue.empty() || !session.routes.empty() || options.type) {
+        fail(ErrorCode::invalid, "a relay has no UE; leave out --type, and leave out --ue and --route or give 'none'");
+    }
+}
+
+/// A relay never touches its network's core side, so any network will do.
+std::string_view choose_network(const SessionOptions& options, const Networks& networks) {
+    if (options.network) return *options.network;
+    if (options.relay == true && !networks.all().empty()) return networks.all().begin()->second.name;
+    return networks.default_name();
+}
+
+void check_changeable(const Session& session, const SessionOptions& options) {
+    if (!session.owner.empty()) {
+        fail(ErrorCode::conflict, "session {} belongs to {}; change it there, or delete it", session.id, session.owner);
+    }
+    if (options.roaming.value_or(false) && !session.control_teid) {
+        fail(ErrorCode::invalid, "--roaming needs a gateway that is part of a cluster; leave it out");
+    }
+}
+
 }  // namespace
 
 Session with_options(Session session, const SessionOptions& options, Resources& resources) {
+    check_changeable(session, options);
     const bool is_new = session.tunnels.empty();
     const bool is_new_here = is_new || (options.network && *options.network != session.network);
-    if (is_new_here)
-        session.network = options.network ? std::string_view(*options.network) : resources.networks.default_name();
+    if (is_new_here) session.network = choose_network(options, resources.networks);
     AddressSpace& space = resources.networks.space(session.network);
     if (options.imsi) session.imsi = *options.imsi;
     if (options.routes) session.routes = *options.routes;
 
     Tunnel& tunnel = is_new ? session.tunnels.emplace_back() : session.tunnels.front();
-    tunnel.qfi = options.qfi.value_or(tunnel.qfi);
-    tunnel.dscp = options.dscp.value_or(tunnel.dscp);
-    tunnel.interface_type = options.interface_type.value_or(tunnel.interface_type);
-    tunnel.strict_peer = options.strict_peer.value_or(tunnel.strict_peer);
+    const Tunnel before = tunnel;
+    apply_properties(tunnel, options);
     apply_endpoints(tunnel, options, is_new, resources);
-    apply_addresses(session, options, is_new_here, space);
+    apply_tid(tunnel, before, options, session.imsi);
+    if (tunnel.relay) {
+        drop_addresses(session, options);
+    } else {
+        apply_addresses(session, options, is_new_here || before.relay, space);
+    }
     return session;
 }
 

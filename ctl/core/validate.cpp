@@ -51,25 +51,80 @@ void normalise_prefixes(std::vector<IpPrefix>& prefixes, std::string_view what) 
     }
 }
 
-void normalise_tunnel(Tunnel& tunnel) {
-    check_six_bits(tunnel.qfi.value_or(0), "QFI");
-    check_six_bits(tunnel.dscp, "DSCP");
-    check_six_bits(tunnel.interface_type, "interface type");
+void check_gtp0(const Tunnel& tunnel) {
+    if (tunnel.qfi) fail(ErrorCode::invalid, "GTPv0 cannot carry a QFI; leave out --qfi, or use --gtp-version 1");
+    if (tunnel.relay) fail(ErrorCode::invalid, "a relay carries GTPv1 only; leave out --gtp-version");
+    if (tunnel.tid == 0) fail(ErrorCode::invalid, "TID 0 is for signalling; give another with --tid, or an --imsi");
+    for (const auto& end : {tunnel.local, tunnel.peer}) {
+        if (end && end->teid > UINT16_MAX && end->teid != tunnel.tid) {
+            fail(ErrorCode::invalid,
+                 "in GTPv0, --teid and --peer-teid are flow labels, from 0 to 65535, not {}; both ends share one --tid",
+                 end->teid);
+        }
+    }
+}
+
+void check_version(const Tunnel& tunnel) {
+    if (tunnel.gtp_version == 0) return check_gtp0(tunnel);
+    if (tunnel.gtp_version != 1) fail(ErrorCode::invalid, "the GTP version must be 0 or 1, not {}", tunnel.gtp_version);
+    if (tunnel.tid != 0) fail(ErrorCode::invalid, "only GTPv0 has a TID; add --gtp-version 0, or use --teid");
     // A peer's TEID may be 0, but not our own: TS 29.281 clause 5.1.
     if (tunnel.local && tunnel.local->teid == 0) {
         fail(ErrorCode::invalid, "TEID 0 is for signalling; choose another, or leave out --teid to have one allocated");
     }
+}
+
+/// A multicast address that routers forward: not the broadcast address, and in IPv4 not one of 224.0.0.0/24.
+bool is_routed_group(const IpAddress& address) {
+    if (!address.is_multicast()) return false;
+    return !address.is_ipv4() || (address.to_ipv4() != UINT32_MAX && address.to_ipv4() >> 8U != 0xe00000U);
+}
+
+void normalise_tunnel(Tunnel& tunnel) {
+    check_six_bits(tunnel.qfi.value_or(0), "QFI");
+    check_six_bits(tunnel.dscp, "DSCP");
+    check_six_bits(tunnel.interface_type, "interface type");
+    check_version(tunnel);
     if (!tunnel.peer) {
         if (tunnel.strict_peer) fail(ErrorCode::invalid, "--strict-peer needs a peer; give --peer and --peer-teid");
         tunnel.source = {};
         return;
     }
     check_peer(tunnel.peer->address);
+    if (tunnel.strict_peer && (tunnel.relay || tunnel.peer->address.is_multicast())) {
+        fail(ErrorCode::invalid, "nothing comes from {}; leave out --strict-peer",
+             tunnel.relay ? "the peer of a relay" : "a multicast peer");
+    }
     if (tunnel.source.is_unspecified() && tunnel.local) tunnel.source = tunnel.local->address;
     if (tunnel.source.family() != tunnel.peer->address.family()) {
         fail(ErrorCode::invalid, "the peer {} and the local address {} must be both IPv4 or both IPv6",
              tunnel.peer->address, tunnel.source);
     }
+}
+
+bool share_local_half(const Tunnel& one, const Tunnel& other) {
+    if (!one.local || !other.local || one.gtp_version != other.gtp_version) return false;
+    if (one.gtp_version == 0) return one.local->address == other.local->address && one.tid == other.tid;
+    return one.local == other.local;
+}
+
+void normalise_tunnels(std::vector<Tunnel>& tunnels) {
+    if (tunnels.empty()) fail(ErrorCode::invalid, "a session needs a tunnel");
+    check_count(tunnels.size(), kMaxTunnels, "session", "tunnels");
+    for (Tunnel& tunnel : tunnels) {
+        normalise_tunnel(tunnel);
+        const auto shares = [&](const Tunnel& other) { return share_local_half(tunnel, other); };
+        if (tunnel.local && std::ranges::count_if(tunnels, shares) > 1) {
+            fail(ErrorCode::invalid, "two tunnels have TEID {:#x} at {}", tunnel.local->teid, tunnel.local->address);
+        }
+    }
+}
+
+/// In MBMS the "UE" is the group of the content stream, and the peer is the group of the base stations (TS 23.246).
+bool is_broadcast_bearer(const Session& session) {
+    if (session.ue.size() != 1 || !session.ue[0].address.is_ipv4() || !session.ue[0].is_host()) return false;
+    const auto& peer = session.tunnels.front().peer;
+    return is_routed_group(session.ue[0].address) && peer && peer->address.is_multicast();
 }
 
 void check_core_side(const Network& network) {
@@ -148,8 +203,8 @@ void check_imsi(std::string_view imsi) {
 }
 
 void check_peer(const IpAddress& peer) {
-    if (peer.is_unspecified() || peer.is_multicast()) {
-        fail(ErrorCode::invalid, "the peer {} is not a unicast address", peer);
+    if (peer.is_unspecified() || (peer.is_multicast() && !is_routed_group(peer))) {
+        fail(ErrorCode::invalid, "the peer {} is neither a unicast address nor a routed multicast group", peer);
     }
 }
 
@@ -169,7 +224,8 @@ void normalise_ue(std::vector<IpPrefix>& ue) {
 
 void normalise(Session& session) {
     if (!session.imsi.empty()) check_imsi(session.imsi);
-    normalise_ue(session.ue);
+    normalise_tunnels(session.tunnels);
+    if (!is_broadcast_bearer(session)) normalise_ue(session.ue);
     check_count(session.routes.size(), kMaxRoutes, "session", "routes");
     normalise_prefixes(session.routes, "route");
     for (const IpPrefix& route : session.routes) {
@@ -177,15 +233,6 @@ void normalise(Session& session) {
             if (route.overlaps(ue) && !(is_unit(ue) && route.contains(ue))) {
                 fail(ErrorCode::invalid, "the route {} overlaps the UE's own prefix {}; leave it out", route, ue);
             }
-        }
-    }
-
-    if (session.tunnels.empty()) fail(ErrorCode::invalid, "a session needs a tunnel");
-    check_count(session.tunnels.size(), kMaxTunnels, "session", "tunnels");
-    for (Tunnel& tunnel : session.tunnels) {
-        normalise_tunnel(tunnel);
-        if (tunnel.local && std::ranges::count(session.tunnels, tunnel.local, &Tunnel::local) > 1) {
-            fail(ErrorCode::invalid, "two tunnels have TEID {:#x} at {}", tunnel.local->teid, tunnel.local->address);
         }
     }
 }

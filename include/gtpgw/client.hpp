@@ -30,6 +30,8 @@ struct NetworkOptions {
     std::optional<std::vector<IpPrefix>> pools;
     std::optional<std::vector<IpAddress>> gateways;
     std::optional<std::vector<IpAddress>> dns;
+    std::optional<bool> serving;
+    std::optional<bool> ue_to_ue;
 };
 
 enum class FileFormat : std::uint8_t { csv, json_lines };
@@ -82,11 +84,17 @@ public:
     /// Visits the sessions in the order of their ids, holding one page at a time. `visit` may use this client.
     void for_each_session(const std::function<void(const SessionStatus&)>& visit);
 
+    /// A relay is a session without a UE, so change_session() and session() serve for it too.
+    SessionStatus add_relay(const SessionOptions& options);
+    /// Refuses a session that is not a relay.
+    SessionStatus remove_relay(SessionId id);
+    void for_each_relay(const std::function<void(const SessionStatus&)>& visit);
+
     /// Adds all sessions of a CSV or JSON Lines file, or none, and returns their number. Errors call the file `name`.
     std::uint64_t import_sessions(std::istream& file, const std::string& name,
                                   const std::function<void(const ImportProgress&)>& on_progress = {});
-    /// Writes what import_sessions() reads.
-    void export_sessions(std::ostream& file, FileFormat format = FileFormat::csv);
+    /// Writes what import_sessions() reads. Returns how many sessions it left out because a control plane owns them.
+    std::uint64_t export_sessions(std::ostream& file, FileFormat format = FileFormat::csv);
 
     /// From now on, events are kept for next_event().
     void subscribe();

@@ -20,6 +20,8 @@ NetworkOptions network_options_of(const Invocation& invocation) {
         .pools = invocation.list("--pool", IpPrefix::parse),
         .gateways = invocation.list("--gateway", IpAddress::parse),
         .dns = invocation.list("--dns", IpAddress::parse),
+        .serving = invocation.optional("--serving", wire::parse_boolean),
+        .ue_to_ue = invocation.optional("--ue-to-ue", wire::parse_boolean),
     };
 }
 
@@ -46,13 +48,16 @@ void run_network_del(const Invocation& invocation) {
 
 Row network_row(const NetworkStatus& status) {
     const Network& network = status.network;
-    return {network.name,        network.core,           network.device,    cell(network.vlan),   cell(network.table),
-            cell(network.pools), cell(network.gateways), cell(network.dns), cell(status.sessions)};
+    std::vector<std::string_view> flags;
+    if (network.serving) flags.emplace_back("serving");
+    if (!network.ue_to_ue) flags.emplace_back("no-ue-to-ue");
+    return {network.name,        network.core,           network.device,    cell(network.vlan),    cell(network.table),
+            cell(network.pools), cell(network.gateways), cell(network.dns), cell(status.sessions), cell(flags)};
 }
 
 void run_network_list(const Invocation& invocation) {
-    Listing(invocation.json, {"NAME", "CORE", "DEVICE", "VLAN", "TABLE", "POOLS", "GATEWAYS", "DNS", "SESSIONS"},
-            network_row)
+    Listing(invocation.json,
+            {"NAME", "CORE", "DEVICE", "VLAN", "TABLE", "POOLS", "GATEWAYS", "DNS", "SESSIONS", "FLAGS"}, network_row)
         .print(invocation.connect().networks());
 }
 
@@ -89,6 +94,8 @@ Commands network_commands() {
         {"--pool", Takes::list, "CIDR|none", "The prefixes that UE addresses are taken from"},
         {"--gateway", Takes::list, "ADDR|none", "The gateway's address in each pool; the first if left out"},
         {"--dns", Takes::list, "ADDR|none", "The DNS servers that sessions are told of"},
+        {"--serving", Takes::toggle, "", "The UEs are on the plain IP side, as at an SGSN or a base station"},
+        {"--ue-to-ue", Takes::toggle, "", "Let the network's sessions reach each other, as they do if left out"},
     };
     return noun_with_verbs(
         "network", "Manage networks (APNs or DNNs)",
