@@ -42,6 +42,7 @@ add_subdirectory(bpf)
 add_subdirectory(loader)
 add_subdirectory(ctl)
 add_subdirectory(tools/gtpctl)
+add_subdirectory(tools/ran)
 if(GTPGW_TESTS)
   enable_testing()
   # Optimising the tests' own code takes longer than running it. The libraries under test stay as they ship.

@@ -6,18 +6,24 @@ set(flags -O2 -g -target bpf -mcpu=v3 -std=gnu17 -Wall -Wextra $<$<BOOL:${GTPGW_
   -ffile-prefix-map=${PROJECT_SOURCE_DIR}/=)
 set(generated ${CMAKE_CURRENT_BINARY_DIR})
 
+# skeleton(NAME): the target NAME_skeleton, which offers NAME.bpf.c as NAME.skel.h.
 # Linking with bpftool drops the DWARF and keeps the BTF.
-add_custom_command(OUTPUT ${generated}/gtpgw.skel.h
-  COMMAND ${GTPGW_BPF_CLANG} ${flags} -MD -MT ${generated}/gtpgw.skel.h -MF ${generated}/gtpgw.d
-          -c ${CMAKE_CURRENT_SOURCE_DIR}/gtpgw.bpf.c -o ${generated}/gtpgw.debug.o
-  COMMAND ${GTPGW_BPFTOOL} gen object ${generated}/gtpgw.bpf.o ${generated}/gtpgw.debug.o
-  COMMAND ${GTPGW_BPFTOOL} gen skeleton ${generated}/gtpgw.bpf.o name gtpgw_bpf > ${generated}/gtpgw.skel.h
-  DEPENDS gtpgw.bpf.c
-  DEPFILE ${generated}/gtpgw.d
-  COMMAND_EXPAND_LISTS
-  COMMENT "Building the XDP program")
-add_custom_target(gtpgw_skeleton_header DEPENDS ${generated}/gtpgw.skel.h)
+function(skeleton name)
+  add_custom_command(OUTPUT ${generated}/${name}.skel.h
+    COMMAND ${GTPGW_BPF_CLANG} ${flags} -MD -MT ${generated}/${name}.skel.h -MF ${generated}/${name}.d
+            -c ${CMAKE_CURRENT_SOURCE_DIR}/${name}.bpf.c -o ${generated}/${name}.debug.o
+    COMMAND ${GTPGW_BPFTOOL} gen object ${generated}/${name}.bpf.o ${generated}/${name}.debug.o
+    COMMAND ${GTPGW_BPFTOOL} gen skeleton ${generated}/${name}.bpf.o name ${name}_bpf > ${generated}/${name}.skel.h
+    DEPENDS ${name}.bpf.c
+    DEPFILE ${generated}/${name}.d
+    COMMAND_EXPAND_LISTS
+    COMMENT "Building the XDP program ${name}")
+  add_custom_target(${name}_skeleton_header DEPENDS ${generated}/${name}.skel.h)
 
-add_library(gtpgw_skeleton INTERFACE)
-add_dependencies(gtpgw_skeleton gtpgw_skeleton_header)
-target_include_directories(gtpgw_skeleton SYSTEM INTERFACE $<BUILD_INTERFACE:${generated}>)
+  add_library(${name}_skeleton INTERFACE)
+  add_dependencies(${name}_skeleton ${name}_skeleton_header)
+  target_include_directories(${name}_skeleton SYSTEM INTERFACE $<BUILD_INTERFACE:${generated}>)
+endfunction()
+
+skeleton(gtpgw)
+skeleton(ran)
