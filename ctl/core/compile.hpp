@@ -14,8 +14,20 @@ struct TunnelPlace {
     PathId path = 0;
 };
 
+/// What the entries say of their session's network.
+struct NetworkPlace {
+    NetworkId id = 0;
+    bool serving = false;
+};
+
 inline gtpgw_key uplink_key(std::uint16_t local_index, Teid teid) {
     return {.id = teid, .scope = local_index, .kind = GTPGW_KEY_TEID};
+}
+
+/// Of a tunnel that has a local half.
+inline gtpgw_key uplink_key(std::uint16_t local_index, const Tunnel& tunnel) {
+    if (tunnel.gtp_version == 0) return {.id = tunnel.tid, .scope = local_index, .kind = GTPGW_KEY_TID};
+    return uplink_key(local_index, tunnel.local.value_or(Endpoint{}).teid);
 }
 
 inline gtpgw_key downlink_key(NetworkId network, const IpAddress& ue) {
@@ -33,6 +45,6 @@ void for_each_wide_prefix(const Session& session, const auto& visit) {
 }
 
 /// Replaces what `image` holds, keeping its storage. There is a place for each tunnel.
-void compile(const Session& session, NetworkId network, std::span<const TunnelPlace> places, Image& image);
+void compile(const Session& session, NetworkPlace network, std::span<const TunnelPlace> places, Image& image);
 
 }  // namespace gtpgw::core

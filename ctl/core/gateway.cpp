@@ -216,6 +216,10 @@ std::uint64_t Gateway::session_count() const {
     return parts_->sessions.count();
 }
 
+bool Gateway::has_gtp0_tunnels() const {
+    return parts_->sessions.has_gtp0_tunnels();
+}
+
 Teid Gateway::pick_teid(const IpAddress& local) {
     return parts_->change([&] { return parts_->resources.teids.pick(parts_->resources.locals.index(local)); });
 }

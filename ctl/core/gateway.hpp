@@ -38,6 +38,7 @@ struct EchoRequest {
     IpAddress local;
     IpAddress peer;
     std::uint16_t sequence = 0;
+    std::uint8_t gtp_version = 1;  ///< 0 if all of the path's tunnels are GTPv0.
 };
 
 /// How the gateway was last attached, which is needed before there are tables to make a Gateway with.
@@ -108,6 +109,8 @@ public:
     /// Visits the sessions whose ids are at least `first`, in order, until `visit` returns false.
     void scan_sessions(SessionId first, const std::function<bool(Session&&)>& visit) const;
     [[nodiscard]] std::uint64_t session_count() const;
+    /// Port 3386 is served only while this holds (TS 29.281 clause 1).
+    [[nodiscard]] bool has_gtp0_tunnels() const;
 
     /// A free TEID, and a free address or prefix (the subscriber's reserved one first), for put_session() to claim.
     [[nodiscard]] Teid pick_teid(const IpAddress& local);

@@ -17,10 +17,12 @@ void Paths::end_restore() {
     for (const PathId path : closed) context_.notify(&Observer::on_path_closed, path);
 }
 
-void Paths::acquire(const IpAddress& local, const IpAddress& peer) {
+void Paths::acquire(const IpAddress& local, const IpAddress& peer, std::uint8_t gtp_version) {
+    const std::uint32_t gtp0_tunnels = gtp_version == 0 ? 1 : 0;
     auto found = paths_.find({local, peer});
     if (found != paths_.end() && found->second.tunnels != 0) {
         ++found->second.tunnels;
+        found->second.gtp0_tunnels += gtp0_tunnels;
         return;
     }
     const PathId opened = context_.tables.open_path(local, peer);
@@ -31,11 +33,13 @@ void Paths::acquire(const IpAddress& local, const IpAddress& peer) {
     }
     found->second.id = opened;
     found->second.tunnels = 1;
+    found->second.gtp0_tunnels = gtp0_tunnels;
     context_.notify(&Observer::on_path_opened, opened, local, peer);
 }
 
-void Paths::release(const IpAddress& local, const IpAddress& peer) {
+void Paths::release(const IpAddress& local, const IpAddress& peer, std::uint8_t gtp_version) {
     Path& path = paths_.at({local, peer});
+    if (gtp_version == 0) --path.gtp0_tunnels;
     if (--path.tunnels != 0) return;
     const PathId closed = path.id;
     paths_.erase({local, peer});
@@ -58,7 +62,8 @@ std::vector<EchoRequest> Paths::due_echoes() {
     const Echo::Time now = context_.surroundings.steady_clock();
     std::vector<Map::value_type*> due;
     for (auto& path : paths_) {
-        if (settings.echo_interval.count() == 0) {
+        // A group has no one member that could answer for it.
+        if (settings.echo_interval.count() == 0 || path.first.peer.is_multicast()) {
             path.second.echo.settle(PathState::unknown);
         } else if (path.second.echo.due(settings) <= now) {
             due.push_back(&path);
@@ -74,7 +79,10 @@ std::vector<EchoRequest> Paths::due_echoes() {
     for (auto* path : due) {
         Echo& echo = path->second.echo;
         const PathState previous = echo.state();
-        if (echo.step(now, settings)) requests.push_back({path->first.local, path->first.peer, echo.sequence()});
+        const std::uint8_t version = path->second.gtp0_tunnels == path->second.tunnels ? 0 : 1;
+        if (echo.step(now, settings)) {
+            requests.push_back({path->first.local, path->first.peer, echo.sequence(), version});
+        }
         announce(*path, previous);
     }
     return requests;

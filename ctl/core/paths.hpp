@@ -19,8 +19,8 @@ public:
     void begin_restore();
     void end_restore();
 
-    void acquire(const IpAddress& local, const IpAddress& peer);
-    void release(const IpAddress& local, const IpAddress& peer);
+    void acquire(const IpAddress& local, const IpAddress& peer, std::uint8_t gtp_version);
+    void release(const IpAddress& local, const IpAddress& peer, std::uint8_t gtp_version);
     [[nodiscard]] PathId id(const IpAddress& local, const IpAddress& peer) const { return paths_.at({local, peer}).id; }
 
     [[nodiscard]] std::size_t size() const { return paths_.size(); }
@@ -46,6 +46,7 @@ private:
         Echo echo;
         PathId id = 0;
         std::uint32_t tunnels = 0;
+        std::uint32_t gtp0_tunnels = 0;
     };
     using Map = std::unordered_map<Ends, Path, HashEnds>;
 

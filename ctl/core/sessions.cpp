@@ -26,7 +26,7 @@ bool uses_local(const Session* session, const IpAddress& local) {
 void Sessions::restore() {
     const auto last = decoded<NumberRecord>(context_.store.get(Kind::meta, kLastSessionKey).value_or(""));
     last_id_ = stored_last_id_ = static_cast<SessionId>(last.value);
-    count_ = highest_id_ = 0;
+    count_ = highest_id_ = gtp0_tunnels_ = 0;
     scan(0, [&](const Session& session) {
         acquire_tunnels(session);
         build_image(&session, new_image_);
@@ -82,7 +82,8 @@ void Sessions::scan(SessionId first, const std::function<bool(Session&&)>& visit
 SessionStatus Sessions::status_of(Session session) {
     SessionStatus status{.session = std::move(session)};
     const NetworkId network = space_of(&status.session)->id();
-    status.dns = resources_.networks.all().at(network).dns;
+    const Network& settings = resources_.networks.all().at(network);
+    status.dns = settings.dns;
 
     // Only the keys matter here, so the session may be one that has since gone, with its path.
     std::vector<TunnelPlace> places;
@@ -92,11 +93,13 @@ SessionStatus Sessions::status_of(Session session) {
             {tunnel.local ? context_.tables.local_index(tunnel.local->address).value_or(0) : std::uint16_t{}});
     }
     Image image;
-    compile(status.session, network, places, image);
+    compile(status.session, {network, settings.serving}, places, image);
     for (const gtpgw_entry& entry : image.entries) {
         const auto live = context_.tables.find(key_of(entry));
         if (!live || live->session != status.session.id) continue;
-        (is_uplink(entry) ? status.uplink : status.downlink) += {live->packets, live->bytes};
+        // On the serving side, what comes out of the tunnel is on its way to the UE.
+        const bool from_ue = is_uplink(entry) != ((entry.flags & GTPGW_ENTRY_SERVING) != 0);
+        (from_ue ? status.uplink : status.downlink) += {live->packets, live->bytes};
     }
     return status;
 }
@@ -119,9 +122,10 @@ void Sessions::check_tunnels(const Session* before, const Session& after) const 
         if (tunnel.peer && !uses_local(before, tunnel.source)) resources_.locals.check(tunnel.source);
         if (!tunnel.local) continue;
         if (!uses_local(before, tunnel.local->address)) resources_.locals.check(tunnel.local->address);
-        if (const auto holder = at(*tunnel.local); holder && *holder != after.id) {
-            fail(ErrorCode::conflict, "TEID {0} ({0:#x}) at {1} is in use by session {2}; choose another",
-                 tunnel.local->teid, tunnel.local->address, *holder);
+        const auto holder = context_.tables.find(uplink_key(resources_.locals.index(tunnel.local->address), tunnel));
+        if (holder && holder->session != after.id) {
+            fail(ErrorCode::conflict, "{0} {1} ({1:#x}) at {2} is in use by session {3}; choose another",
+                 tunnel.gtp_version == 0 ? "TID" : "TEID", holder->id, tunnel.local->address, holder->session);
         }
     }
 }
@@ -161,7 +165,8 @@ void Sessions::build_image(const Session* session, Image& image) {
         if (tunnel.local) place.local_index = resources_.locals.index(tunnel.local->address);
         if (tunnel.peer) place.path = resources_.paths.id(tunnel.source, tunnel.peer->address);
     }
-    compile(*session, space_of(session)->id(), places_, image);
+    const NetworkId network = space_of(session)->id();
+    compile(*session, {network, resources_.networks.all().at(network).serving}, places_, image);
 }
 
 void Sessions::save(const Session* before, const Session* after) {
@@ -191,8 +196,9 @@ void Sessions::acquire_tunnels(const Session& session) {
     std::size_t done = 0;
     try {
         for (const Tunnel& tunnel : session.tunnels) {
-            if (tunnel.peer) resources_.paths.acquire(tunnel.source, tunnel.peer->address);
+            if (tunnel.peer) resources_.paths.acquire(tunnel.source, tunnel.peer->address, tunnel.gtp_version);
             if (tunnel.local) resources_.locals.acquire(tunnel.local->address);
+            if (tunnel.gtp_version == 0) ++gtp0_tunnels_;
             ++done;
         }
     } catch (...) {
@@ -203,14 +209,15 @@ void Sessions::acquire_tunnels(const Session& session) {
 
 void Sessions::release_tunnels(std::span<const Tunnel> tunnels) {
     for (const Tunnel& tunnel : tunnels) {
-        if (tunnel.peer) resources_.paths.release(tunnel.source, tunnel.peer->address);
+        if (tunnel.peer) resources_.paths.release(tunnel.source, tunnel.peer->address, tunnel.gtp_version);
         if (tunnel.local) resources_.locals.release(tunnel.local->address);
+        if (tunnel.gtp_version == 0) --gtp0_tunnels_;
     }
 }
 
 void Sessions::quarantine_teids(const Session& before, const Session* after) {
     for (const Tunnel& tunnel : before.tunnels) {
-        if (tunnel.local &&
+        if (tunnel.local && tunnel.gtp_version != 0 &&
             (after == nullptr || std::ranges::count(after->tunnels, tunnel.local, &Tunnel::local) == 0)) {
             resources_.teids.release(tunnel.local->teid);
         }

@@ -33,6 +33,7 @@ public:
     SessionStatus remove(SessionId id);
 
     [[nodiscard]] std::uint64_t count() const { return count_; }
+    [[nodiscard]] bool has_gtp0_tunnels() const { return gtp0_tunnels_ != 0; }
     /// Throws `not_found`.
     [[nodiscard]] Session get(SessionId id) const;
     void scan(SessionId first, const std::function<bool(Session&&)>& visit) const;
@@ -55,6 +56,7 @@ private:
     const Context& context_;
     Resources& resources_;
     std::uint64_t count_ = 0;
+    std::uint32_t gtp0_tunnels_ = 0;
     SessionId last_id_ = 0;
     SessionId stored_last_id_ = 0;
     SessionId highest_id_ = 0;  ///< No session has a higher one.

@@ -89,6 +89,7 @@ Commands attach_commands();
 Commands status_commands();
 Commands network_commands();
 Commands session_commands();
+Commands relay_commands();
 Commands path_commands();
 Commands config_commands();
 Commands fteid_commands();

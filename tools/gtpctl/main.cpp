@@ -10,6 +10,7 @@ int main(int argc, char** argv) {
                  status_commands,
                  network_commands,
                  session_commands,
+                 relay_commands,
                  path_commands,
                  config_commands,
                  fteid_commands,

@@ -56,7 +56,7 @@ std::string traffic_cell(const Traffic& traffic) {
 }
 
 std::vector<Row> tunnel_rows(const Tunnel& tunnel) {
-    return {
+    std::vector<Row> rows = {
         {"local", address_cell(tunnel.local)},
         {"teid", end_teid_cell(tunnel.local)},
         {"peer", address_cell(tunnel.peer) + (tunnel.strict_peer ? " (strict)" : "")},
@@ -66,6 +66,10 @@ std::vector<Row> tunnel_rows(const Tunnel& tunnel) {
         {"interface", interface_type_cell(tunnel.interface_type)},
         {"fteid", tunnel.local ? wire::to_hex(Fteid::of(*tunnel.local, tunnel.interface_type).encode()) : ""},
     };
+    if (tunnel.relay) rows.push_back({"relay", "from " + cell(tunnel.source)});
+    if (tunnel.sequence) rows.push_back({"sequence", "on"});
+    if (tunnel.gtp_version == 0) rows.push_back({"tid", client::tid_text(tunnel.tid) + " (GTPv0)"});
+    return rows;
 }
 
 void print_session(const Invocation& invocation, const SessionStatus& status) {
@@ -75,6 +79,8 @@ void print_session(const Invocation& invocation, const SessionStatus& status) {
         {"id", cell(session.id)}, {"network", session.network},     {"imsi", session.imsi},
         {"ue", cell(session.ue)}, {"routes", cell(session.routes)}, {"dns", cell(status.dns)},
     };
+    if (!session.owner.empty()) rows.push_back({"owner", session.owner});
+    if (session.control_teid) rows.push_back({"control-teid", teid_cell(*session.control_teid) + " (roaming)"});
     for (std::size_t i = 0; i < session.tunnels.size(); ++i) {
         if (i > 0) rows.push_back({"tunnel", cell(i + 1)});
         std::ranges::move(tunnel_rows(session.tunnels[i]), std::back_inserter(rows));
@@ -150,7 +156,42 @@ void run_session_import(const Invocation& invocation) {
 }
 
 void run_session_export(const Invocation& invocation) {
-    invocation.connect().export_sessions(std::cout, invocation.json ? FileFormat::json_lines : FileFormat::csv);
+    const FileFormat format = invocation.json ? FileFormat::json_lines : FileFormat::csv;
+    if (const std::uint64_t owned = invocation.connect().export_sessions(std::cout, format); owned != 0) {
+        complain(fmt::format("warning: left out the sessions that a control plane owns ({})", owned));
+    }
+}
+
+std::vector<Option> relay_option_list() {
+    constexpr std::array kNames = {"--peer", "--peer-teid", "--teid",      "--local",    "--network", "--imsi",
+                                   "--qfi",  "--dscp",      "--interface", "--sequence", "--roaming"};
+    std::vector<Option> options = session_option_list(std::nullopt);
+    std::erase_if(options, [&](const Option& option) { return std::ranges::count(kNames, option.name) == 0; });
+    return options;
+}
+
+void run_relay_add(const Invocation& invocation) {
+    const SessionOptions options = session_options_of(invocation);
+    print_session(invocation, invocation.connect().add_relay(options));
+}
+
+void run_relay_del(const Invocation& invocation) {
+    const SessionId id = session_id_of(invocation);
+    const SessionStatus status = invocation.connect().remove_relay(id);
+    if (invocation.json) print_json(status);
+}
+
+Row relay_row(const SessionStatus& status) {
+    const Tunnel& tunnel = status.session.tunnels.at(0);
+    return {cell(status.session.id),   address_cell(tunnel.local), end_teid_cell(tunnel.local),
+            address_cell(tunnel.peer), end_teid_cell(tunnel.peer), cell(status.uplink.packets),
+            cell(status.uplink.bytes)};
+}
+
+void run_relay_list(const Invocation& invocation) {
+    Listing listing(invocation.json, {"ID", "LOCAL", "TEID", "PEER", "PEER-TEID", "PACKETS", "BYTES"}, relay_row);
+    invocation.connect().for_each_relay([&](const SessionStatus& status) { listing.add(status); });
+    listing.finish();
 }
 
 }  // namespace
@@ -171,6 +212,15 @@ Commands session_commands() {
              {positional("FILE", "CSV with the options of 'add' as its header, or JSON Lines; - for standard input")}},
             {"export", "Print what 'import' reads: CSV, or JSON Lines with --json", run_session_export},
         });
+}
+
+Commands relay_commands() {
+    return noun_with_verbs("relay", "Manage relays, which send one tunnel's packets on in another",
+                           {
+                               {"add", "Add a relay, and print it", run_relay_add, relay_option_list()},
+                               {"del", "Delete a relay", run_relay_del, {positional("ID", "The relay")}},
+                               {"list", "List the relays", run_relay_list},
+                           });
 }
 
 }  // namespace gtpgw::cli
