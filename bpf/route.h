@@ -115,15 +115,26 @@ RARE_STEP leave_by_fib(struct xdp_md* context, struct packet* packet, struct flo
                       : leave_by_core(context, packet, false, packet->hop.mtu, &flow->destination);
 }
 
+/* Says DELIVER if a session of the network has the destination. */
+static __always_inline int find_subscriber(struct xdp_md* context, struct packet* packet, struct flow* flow) {
+    TRY(flow->ipv6 ? find_receiver(packet, GTPGW_KEY_IPV6, bpf_be64_to_cpu(flow->destination.halves[0]))
+                   : find_receiver(packet, GTPGW_KEY_IPV4, bpf_ntohl(flow->destination.words[3])));
+    return try_prefixes(context, packet, flow);
+}
+
 /* The whole decision: another session of the network, one of its prefixes, or the kernel's routes. */
 RARE_STEP take_detour(struct xdp_md* context, struct packet* packet) {
     struct flow flow = {};
-    if (!packet) return DROP(no_route);
+    const struct gtpgw_network* network = packet ? array_element(&networks, packet->network) : NULL;
+    if (!network) return DROP(no_route);
     TRY(read_flow(context, packet->ip, &flow));
     if (!is_routable(&flow.destination, flow.ipv6)) return DROP(not_routable);
 
-    TRY(flow.ipv6 ? find_receiver(packet, GTPGW_KEY_IPV6, bpf_be64_to_cpu(flow.destination.halves[0]))
-                  : find_receiver(packet, GTPGW_KEY_IPV4, bpf_ntohl(flow.destination.words[3])));
-    TRY(try_prefixes(context, packet, &flow));
+    /* On the serving side, every packet is for a UE, and the UEs are on the plain IP side. */
+    if (!(packet->from.flags & GTPGW_ENTRY_SERVING)) {
+        const int outcome = find_subscriber(context, packet, &flow);
+        if (outcome == DELIVER && (network->flags & GTPGW_NETWORK_NO_UE_TO_UE)) return DROP(ue_to_ue_forbidden);
+        TRY(outcome);
+    }
     return leave_by_fib(context, packet, &flow);
 }

@@ -25,7 +25,7 @@ void PrefixTable::put(std::uint16_t network, const IpPrefix& prefix, const gtpgw
     detours_.add_subscribers(prefix);
     const gtpgw_prefix_key key = prefix_key(network, prefix);
     // Replacing an element frees the old one under its readers, so one that is right is left alone.
-    if (stale_.erase({network, prefix.masked()}) != 0) {
+    if (stale_.erase({network, prefix.masked()}) != 0 || network == 0) {
         const std::optional<gtpgw_prefix> present = map_.find(key);
         if (present && present->kind == value.kind && present->session == value.session &&
             std::ranges::equal(present->gateway.bytes, value.gateway.bytes)) {

@@ -168,6 +168,7 @@ std::optional<CoreSides::Side> CoreSides::locate(const Network& network) const {
     }
     return Side{.fields = {.routed_ifindex = routed.index,
                            .table = network.table.value_or(0),
+                           .flags = network.ue_to_ue ? 0U : GTPGW_NETWORK_NO_UE_TO_UE,
                            .ifindex = egress->ifindex,
                            .vlan = egress->vlan,
                            .mtu = route_mtu(host_, routed, Family::ipv4, 0),

@@ -19,6 +19,13 @@ std::optional<net::Egress> egress_named(const net::Host& host, const std::string
     return link != nullptr ? host.egress_of(*link) : std::nullopt;
 }
 
+/// The link that the network's routes name.
+const net::Link* routed_link(const net::Host& host, const Network& network) {
+    const net::Link* link = host.find_link(network.core.empty() ? network.device : network.core);
+    const net::Link* tagged = link != nullptr && network.vlan ? host.find_vlan(*link, *network.vlan) : nullptr;
+    return tagged != nullptr ? tagged : link;
+}
+
 bool serves(const Network& network, const net::Link& link, Family family) {
     const auto has_family = [&](const IpPrefix& prefix) {
         return prefix.address.family() == family && !prefix.address.is_link_local();
@@ -99,13 +106,24 @@ Interfaces::Roles Interfaces::wanted_roles() const {
                      "the networks '{}' and '{}' have the same core side; give each its own interface or VLAN",
                      gateway_.networks().at(role & GTPGW_ROLE_NETWORK_MASK).name, network.name);
             }
-            role |= id;
+            role |= id | (network.serving ? GTPGW_ROLE_SERVING : 0);
         }
     }
     return roles;
 }
 
+void Interfaces::sort_links() {
+    core_only_.clear();
+    for (const auto& [id, network] : gateway_.networks()) {
+        if (const net::Link* link = routed_link(host_, network)) core_only_.insert(link->index);
+    }
+    for (const std::string& name : attachment_.access) {
+        if (const net::Link* link = host_.find_link(name)) core_only_.erase(link->index);
+    }
+}
+
 void Interfaces::update() {
+    sort_links();
     std::vector<gtpgw_port> ports;
     std::set<std::uint32_t> links;
     for (const auto& [place, role] : wanted_roles()) {
@@ -178,9 +196,7 @@ std::vector<std::string> Interfaces::warnings() const {
             all.push_back(fmt::format("{} is missing or has lost the program; repeat `gtpctl attach`", interface.name));
     }
     for (const auto& [id, network] : gateway_.networks()) {
-        const net::Link* link = host_.find_link(network.core);
-        if (link != nullptr && network.vlan && host_.find_vlan(*link, *network.vlan) != nullptr)
-            link = host_.find_vlan(*link, *network.vlan);
+        const net::Link* link = routed_link(host_, network);
         for (const Family family : {Family::ipv4, Family::ipv6}) {
             if (link == nullptr || !serves(network, *link, family) || host_.is_forwarding(*link, family)) continue;
             all.push_back(fmt::format("IPv{} forwarding is off on {}, so the uplink is dropped; run `sysctl -w {}=1`",

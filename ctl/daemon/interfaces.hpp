@@ -30,6 +30,8 @@ public:
     void update();
     void guard_host_addresses();
 
+    /// Whether the link is a network's core interface, VLAN device or device, and not an access interface too.
+    [[nodiscard]] bool is_core_only(std::uint32_t ifindex) const { return core_only_.contains(ifindex); }
     [[nodiscard]] std::vector<InterfaceStatus> status() const;
     [[nodiscard]] std::vector<std::string> warnings() const;
 
@@ -38,6 +40,7 @@ private:
     using Roles = std::map<std::pair<std::uint32_t, std::uint16_t>, std::uint16_t>;
 
     [[nodiscard]] Roles wanted_roles() const;
+    void sort_links();
     void hook(const std::set<std::uint32_t>& links);
     void hook_each(const std::set<std::uint32_t>& links, XdpMode mode);
 
@@ -49,6 +52,7 @@ private:
     std::optional<XdpMode> mode_;  ///< The one mode of all hooks, once there are any.
     std::string why_generic_;
     std::optional<std::set<std::uint32_t>> hooked_;
+    std::set<std::uint32_t> core_only_;
 };
 
 }  // namespace gtpgw::daemon

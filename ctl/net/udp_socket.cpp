@@ -4,6 +4,8 @@
 #include <sys/socket.h>
 
 #include <cstring>
+#include <utility>
+#include <vector>
 
 #include "ctl/wire/fail.hpp"
 
@@ -35,35 +37,51 @@ union SocketAddress {
     }
 };
 
-/// A message of one buffer, with room for the TOS as ancillary data.
+template <typename Value>
+Value value_of(const cmsghdr& item) {
+    Value value{};
+    std::memcpy(&value, CMSG_DATA(&item), sizeof value);
+    return value;
+}
+
+/// A message of one buffer, with room for the TOS and the interface as ancillary data.
 struct UdpMessage {
     UdpMessage(SocketAddress other, void* data, std::size_t size) : address(other), vector{data, size} {}
-    UdpMessage(const UdpMessage&) = delete;
-    UdpMessage& operator=(const UdpMessage&) = delete;
+
+    msghdr header() {
+        return {.msg_name = &address,
+                .msg_namelen = sizeof address,
+                .msg_iov = &vector,
+                .msg_iovlen = 1,
+                .msg_control = control.data(),
+                .msg_controllen = control.size()};
+    }
+
+    /// Once the kernel has filled in `filled`, and received `size` bytes.
+    Datagram datagram(msghdr& filled, std::size_t size) const {
+        Datagram result{.sender = address.address(),
+                        .port = address.port(),
+                        .payload = {static_cast<std::uint8_t*>(vector.iov_base), size},
+                        .truncated = (filled.msg_flags & MSG_TRUNC) != 0};
+        for (cmsghdr* item = CMSG_FIRSTHDR(&filled); item != nullptr; item = CMSG_NXTHDR(&filled, item)) {
+            if (item->cmsg_level == IPPROTO_IP) {
+                if (item->cmsg_type == IP_TOS) result.tos = value_of<std::uint8_t>(*item);
+                if (item->cmsg_type == IP_PKTINFO) result.ifindex = value_of<in_pktinfo>(*item).ipi_ifindex;
+            } else {
+                if (item->cmsg_type == IPV6_TCLASS) result.tos = static_cast<std::uint8_t>(value_of<int>(*item));
+                if (item->cmsg_type == IPV6_PKTINFO) result.ifindex = value_of<in6_pktinfo>(*item).ipi6_ifindex;
+            }
+        }
+        return result;
+    }
 
     SocketAddress address;
     iovec vector;
-    alignas(cmsghdr) std::array<std::uint8_t, CMSG_SPACE(sizeof(int))> control{};
-    msghdr header{.msg_name = &address,
-                  .msg_namelen = sizeof address,
-                  .msg_iov = &vector,
-                  .msg_iovlen = 1,
-                  .msg_control = control.data(),
-                  .msg_controllen = control.size()};
+    alignas(cmsghdr) std::array<std::uint8_t, CMSG_SPACE(sizeof(int)) + CMSG_SPACE(sizeof(in6_pktinfo))> control{};
 };
 
-void turn_on(int fd, int level, int option) {
-    const int on = 1;
-    if (::setsockopt(fd, level, option, &on, sizeof on) < 0) fail_errno(errno, "cannot set up a UDP socket");
-}
-
-std::uint8_t received_tos(msghdr& header) {
-    const cmsghdr* item = CMSG_FIRSTHDR(&header);
-    if (item == nullptr) return 0;
-    if (item->cmsg_level == IPPROTO_IP) return *CMSG_DATA(item);
-    int traffic_class = 0;
-    std::memcpy(&traffic_class, CMSG_DATA(item), sizeof traffic_class);
-    return static_cast<std::uint8_t>(traffic_class);
+void set_option(int fd, int level, int option, int value = 1) {
+    if (::setsockopt(fd, level, option, &value, sizeof value) < 0) fail_errno(errno, "cannot set up a UDP socket");
 }
 
 }  // namespace
@@ -73,12 +91,14 @@ UdpSocket::UdpSocket(const IpAddress& address, std::uint16_t port)
       address_(address),
       port_(port) {
     if (!fd_) fail_errno(errno, "cannot open a UDP socket for {}", address);
-    turn_on(fd(), IPPROTO_IP, IP_FREEBIND);  // It serves IPv6 as well.
+    set_option(fd(), IPPROTO_IP, IP_FREEBIND);  // It serves IPv6 as well.
     if (address.is_ipv4()) {
-        turn_on(fd(), IPPROTO_IP, IP_RECVTOS);
+        set_option(fd(), IPPROTO_IP, IP_RECVTOS);
+        set_option(fd(), IPPROTO_IP, IP_PKTINFO);
     } else {
-        turn_on(fd(), IPPROTO_IPV6, IPV6_RECVTCLASS);
-        turn_on(fd(), IPPROTO_IPV6, IPV6_V6ONLY);
+        set_option(fd(), IPPROTO_IPV6, IPV6_RECVTCLASS);
+        set_option(fd(), IPPROTO_IPV6, IPV6_RECVPKTINFO);
+        set_option(fd(), IPPROTO_IPV6, IPV6_V6ONLY);
     }
 
     auto local = SocketAddress::of(address, port);
@@ -96,23 +116,59 @@ UdpSocket::UdpSocket(const IpAddress& address, std::uint16_t port)
 bool UdpSocket::send_to(const IpAddress& peer, std::uint16_t port, std::span<const std::uint8_t> payload,
                         std::uint8_t tos) {
     UdpMessage message(SocketAddress::of(peer, port), const_cast<std::uint8_t*>(payload.data()), payload.size());
-    cmsghdr* item = CMSG_FIRSTHDR(&message.header);
+    msghdr header = message.header();
+    header.msg_controllen = CMSG_SPACE(sizeof(int));
+    cmsghdr* item = CMSG_FIRSTHDR(&header);
     item->cmsg_level = address_.is_ipv4() ? int{IPPROTO_IP} : int{IPPROTO_IPV6};
     item->cmsg_type = address_.is_ipv4() ? IP_TOS : IPV6_TCLASS;
     item->cmsg_len = CMSG_LEN(sizeof(int));
     const int value = tos;
     std::memcpy(CMSG_DATA(item), &value, sizeof value);
-    return ::sendmsg(fd(), &message.header, 0) >= 0;
+    return ::sendmsg(fd(), &header, 0) >= 0;
 }
 
 std::optional<Datagram> UdpSocket::receive(std::span<std::uint8_t> buffer) {
     UdpMessage message({}, buffer.data(), buffer.size());
-    const ssize_t size = ::recvmsg(fd(), &message.header, 0);
+    msghdr header = message.header();
+    const ssize_t size = ::recvmsg(fd(), &header, 0);
     if (size < 0) return std::nullopt;
-    return Datagram{.sender = message.address.address(),
-                    .port = message.address.port(),
-                    .tos = received_tos(message.header),
-                    .payload = buffer.first(static_cast<std::size_t>(size))};
+    return message.datagram(header, static_cast<std::size_t>(size));
+}
+
+void UdpSocket::set_receive_buffer(int bytes) {
+    if (::setsockopt(fd(), SOL_SOCKET, SO_RCVBUFFORCE, &bytes, sizeof bytes) < 0)
+        set_option(fd(), SOL_SOCKET, SO_RCVBUF, bytes);
+}
+
+void UdpSocket::set_dont_fragment(bool wanted) {
+    if (address_.is_ipv4()) set_option(fd(), IPPROTO_IP, IP_MTU_DISCOVER, wanted ? IP_PMTUDISC_WANT : IP_PMTUDISC_DONT);
+}
+
+struct DatagramBatch::Parts {
+    std::vector<std::uint8_t> buffer;
+    std::vector<UdpMessage> messages;
+    std::vector<mmsghdr> headers;
+    std::vector<Datagram> datagrams;
+};
+
+DatagramBatch::DatagramBatch(std::size_t count, std::size_t longest) : parts_(std::make_unique<Parts>()) {
+    parts_->buffer.resize(count * longest);
+    for (std::size_t i = 0; i < count; ++i)
+        parts_->messages.emplace_back(SocketAddress{}, &parts_->buffer[i * longest], longest);
+    for (UdpMessage& message : parts_->messages) parts_->headers.push_back({.msg_hdr = message.header()});
+}
+
+DatagramBatch::~DatagramBatch() = default;
+
+std::span<const Datagram> DatagramBatch::receive(UdpSocket& socket) {
+    auto& [buffer, messages, headers, datagrams] = *parts_;
+    datagrams.clear();
+    const int count = ::recvmmsg(socket.fd(), headers.data(), static_cast<unsigned>(headers.size()), 0, nullptr);
+    for (std::size_t i = 0; std::cmp_less(i, count); ++i) {
+        datagrams.push_back(messages[i].datagram(headers[i].msg_hdr, headers[i].msg_len));
+        headers[i].msg_hdr = messages[i].header();
+    }
+    return datagrams;
 }
 
 }  // namespace gtpgw::net

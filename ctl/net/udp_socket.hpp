@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <memory>
 #include <optional>
 #include <span>
 
@@ -15,6 +16,8 @@ struct Datagram {
     std::uint16_t port = 0;
     std::uint8_t tos = 0;             ///< Or the IPv6 traffic class.
     std::span<std::uint8_t> payload;  ///< In the caller's buffer, and cut to its size.
+    std::uint32_t ifindex = 0;        ///< The interface that it came in by.
+    bool truncated = false;           ///< It was cut.
 };
 
 class UdpSocket {
@@ -32,10 +35,31 @@ public:
     /// Nothing if no datagram waits.
     std::optional<Datagram> receive(std::span<std::uint8_t> buffer);
 
+    /// Past net.core.rmem_max if the process has CAP_NET_ADMIN, and otherwise up to it.
+    void set_receive_buffer(int bytes);
+    /// Whether IPv4 datagrams that fit the route get DF. Longer ones leave in fragments either way.
+    void set_dont_fragment(bool wanted);
+
 private:
     Descriptor fd_;
     IpAddress address_;
     std::uint16_t port_;
+};
+
+/// Room for several datagrams, which one system call fills. It may serve any number of sockets.
+class DatagramBatch {
+public:
+    DatagramBatch(std::size_t count, std::size_t longest);
+    ~DatagramBatch();
+    DatagramBatch(const DatagramBatch&) = delete;
+    DatagramBatch& operator=(const DatagramBatch&) = delete;
+
+    /// What waits, in order. It lasts until the next call.
+    std::span<const Datagram> receive(UdpSocket& socket);
+
+private:
+    struct Parts;
+    std::unique_ptr<Parts> parts_;
 };
 
 }  // namespace gtpgw::net
