@@ -1,0 +1,57 @@
+# The package for find_package(gtpgw): the public libraries, and the static libraries that they link.
+include(CMakePackageConfigHelpers)
+
+set(pending gtpgw_client)
+if(TARGET gtpgw_ran)
+  list(APPEND pending gtpgw_ran)
+  add_dependencies(gtpctl gtpgw_ran)
+endif()
+
+set(exported "")
+set(foreign "")
+while(pending)
+  list(POP_FRONT pending library)
+  if(library IN_LIST exported)
+    continue()
+  endif()
+  list(APPEND exported ${library})
+  string(REPLACE gtpgw_ "" short_name ${library})
+  set_target_properties(${library} PROPERTIES EXPORT_NAME ${short_name})
+  target_compile_features(${library} INTERFACE cxx_std_20)
+
+  get_property(links TARGET ${library} PROPERTY INTERFACE_LINK_LIBRARIES)
+  # No public header includes these, and they leave nothing to link.
+  list(TRANSFORM links REPLACE "^(nlohmann_json::.*)$" "$<BUILD_INTERFACE:\\1>")
+  set_property(TARGET ${library} PROPERTY INTERFACE_LINK_LIBRARIES ${links})
+  string(REGEX MATCHALL "gtpgw_[a-z_]+" ours "${links}")
+  list(APPEND pending ${ours})
+  list(APPEND foreign ${links})
+endwhile()
+
+set(GTPGW_FIND_DEPENDENCIES "")
+set(GTPGW_DEV_PACKAGES "")
+# If an exported library links `target`, a user of the package needs this CMake code and these Debian packages.
+macro(gtpgw_dependency target code)
+  if("${foreign}" MATCHES "${target}")
+    string(APPEND GTPGW_FIND_DEPENDENCIES "${code}\n")
+    list(APPEND GTPGW_DEV_PACKAGES ${ARGN})
+  endif()
+endmacro()
+gtpgw_dependency(Threads:: "find_dependency(Threads)")
+gtpgw_dependency(fmt:: "find_dependency(fmt)" libfmt-dev)
+gtpgw_dependency(spdlog:: "find_dependency(spdlog)" libspdlog-dev)
+gtpgw_dependency(absl:: "find_dependency(absl)" libabsl-dev)
+gtpgw_dependency(SQLite:: "find_dependency(SQLite3)" libsqlite3-dev)
+gtpgw_dependency(PkgConfig:: "find_dependency(PkgConfig)" pkg-config)
+gtpgw_dependency(PkgConfig::MNL "pkg_check_modules(MNL REQUIRED QUIET IMPORTED_TARGET libmnl)" libmnl-dev)
+gtpgw_dependency(PkgConfig::BPF "pkg_check_modules(BPF REQUIRED QUIET IMPORTED_TARGET libbpf libxdp)"
+  libbpf-dev libxdp-dev)
+
+set(destination ${CMAKE_INSTALL_LIBDIR}/cmake/gtpgw)
+configure_file(${CMAKE_CURRENT_LIST_DIR}/gtpgwConfig.cmake.in gtpgwConfig.cmake @ONLY)
+write_basic_package_version_file(gtpgwConfigVersion.cmake COMPATIBILITY SameMinorVersion)
+install(TARGETS ${exported} EXPORT gtpgw COMPONENT dev INCLUDES DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
+install(DIRECTORY include/gtpgw TYPE INCLUDE COMPONENT dev)
+install(EXPORT gtpgw NAMESPACE gtpgw:: FILE gtpgwTargets.cmake DESTINATION ${destination} COMPONENT dev)
+install(FILES ${PROJECT_BINARY_DIR}/gtpgwConfig.cmake ${PROJECT_BINARY_DIR}/gtpgwConfigVersion.cmake
+  DESTINATION ${destination} COMPONENT dev)

@@ -1,0 +1,41 @@
+# What `cmake --install` and the Debian packages hold. The component `runtime` is the gateway; `dev` is the libraries.
+include(GNUInstallDirs)
+
+install(TARGETS gtpctl COMPONENT runtime)
+install(FILES ${CMAKE_CURRENT_LIST_DIR}/example.toml DESTINATION ${CMAKE_INSTALL_DATADIR}/gtpgw COMPONENT runtime)
+install(FILES README.md DESTINATION ${CMAKE_INSTALL_DOCDIR} COMPONENT runtime)
+install(FILES LICENSE DESTINATION ${CMAKE_INSTALL_DOCDIR} RENAME copyright COMPONENT runtime)
+install(DIRECTORY docs LICENSES DESTINATION ${CMAKE_INSTALL_DOCDIR} COMPONENT runtime)
+file(GLOB monitoring CONFIGURE_DEPENDS tools/monitoring/*.json tools/monitoring/*alerts.yml)
+install(FILES ${monitoring} DESTINATION ${CMAKE_INSTALL_DATADIR}/gtpgw/monitoring COMPONENT runtime)
+install(CODE "
+  set(gtpctl \"$<TARGET_FILE:gtpctl>\")
+  set(bindir \"${CMAKE_INSTALL_BINDIR}\")
+  set(datadir \"${CMAKE_INSTALL_DATADIR}\")
+  include(\"${CMAKE_CURRENT_LIST_DIR}/generate.cmake\")" COMPONENT runtime)
+
+include(${CMAKE_CURRENT_LIST_DIR}/export.cmake)
+
+set(CPACK_GENERATOR DEB)
+set(CPACK_PACKAGE_CONTACT "The gtpgw project")
+set(CPACK_SET_DESTDIR ON)
+set(CPACK_INSTALL_PREFIX /usr)
+set(CPACK_STRIP_FILES ON)
+set(CPACK_DEB_COMPONENT_INSTALL ON)
+set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
+set(CPACK_DEBIAN_PACKAGE_CONTROL_STRICT_PERMISSION ON)
+
+set(CPACK_DEBIAN_RUNTIME_PACKAGE_NAME gtpgw)
+set(CPACK_DEBIAN_RUNTIME_PACKAGE_SECTION net)
+set(CPACK_DEBIAN_RUNTIME_DESCRIPTION "gtpctl, with the XDP program and the controller inside, and a systemd service.")
+set(CPACK_DEBIAN_RUNTIME_PACKAGE_SHLIBDEPS ON)
+set(CPACK_DEBIAN_RUNTIME_PACKAGE_DEPENDS mount)
+set(CPACK_DEBIAN_RUNTIME_PACKAGE_RECOMMENDS "ethtool, iproute2")
+set(CPACK_DEBIAN_RUNTIME_PACKAGE_SUGGESTS "bash-completion, bpftool")
+file(GLOB CPACK_DEBIAN_RUNTIME_PACKAGE_CONTROL_EXTRA ${CMAKE_CURRENT_LIST_DIR}/debian/*)
+
+set(CPACK_DEBIAN_DEV_PACKAGE_NAME libgtpgw-dev)
+set(CPACK_DEBIAN_DEV_PACKAGE_SECTION libdevel)
+set(CPACK_DEBIAN_DEV_DESCRIPTION "The C++ headers and static libraries, for find_package(gtpgw).")
+list(JOIN GTPGW_DEV_PACKAGES ", " CPACK_DEBIAN_DEV_PACKAGE_DEPENDS)
+include(CPack)
