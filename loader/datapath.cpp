@@ -88,7 +88,7 @@ void Datapath::drain_punts(std::size_t limit, const PuntHandler& handler) {
     });
 }
 
-std::uint32_t Datapath::run(std::uint16_t role, std::vector<std::uint8_t>& frame) {
+Datapath::RunResult Datapath::run(std::uint16_t role, std::vector<std::uint8_t>& frame) {
     constexpr std::size_t kMostGrowth = 1500;  // An ICMPv6 error in a tunnel.
     const std::size_t size = frame.size();
     const gtpgw_refeed marker{.role = role};
@@ -101,15 +101,19 @@ std::uint32_t Datapath::run(std::uint16_t role, std::vector<std::uint8_t>& frame
     test.data_size_out = frame.size();
     if (bpf_prog_test_run_opts(parts_->program.fd(), &test) != 0) {
         count(GTPGW_DROP_no_room);
-        return 0;
+        return {};
     }
-    if (test.retval != XDP_TX) return 0;
+    if (test.retval != XDP_TX) return {.passed = test.retval == XDP_PASS};
 
     std::uint32_t ifindex = 0;
     std::memcpy(&ifindex, frame.data(), sizeof ifindex);
     frame.resize(test.data_size_out);
     frame.erase(frame.begin(), frame.begin() + sizeof ifindex);
-    return ifindex;
+    return {.ifindex = ifindex};
+}
+
+void Datapath::serve_gtp0(bool serves) {
+    parts_->state.serves_gtp0 = serves ? 1 : 0;
 }
 
 void Datapath::after_grace(std::function<void()> done) {

@@ -42,10 +42,14 @@ public:
     /// Hands over at most `limit` of the waiting punts.
     void drain_punts(std::size_t limit, const PuntHandler& handler);
 
-    /// Runs an untagged frame through the program as if a port with this role had received it, and returns the
-    /// interface that the result must leave by, or 0 if there is nothing to send. An entry that buffers forwards such a
-    /// frame.
-    std::uint32_t run(std::uint16_t role, std::vector<std::uint8_t>& frame);
+    struct RunResult {
+        std::uint32_t ifindex = 0;  ///< Where the frame, as it is now, must leave; 0 if there is nothing to send.
+        bool passed = false;
+    };
+    /// Runs an untagged frame through the program as if a port with this role had received it.
+    RunResult run(std::uint16_t role, std::vector<std::uint8_t>& frame);
+    /// Whether the program answers for the GTPv0 port.
+    void serve_gtp0(bool serves);
 
     /// Calls `done` from reclaim() once no packet that is in the program now is still there.
     void after_grace(std::function<void()> done);

@@ -237,6 +237,10 @@ std::vector<PathInfo> Gateway::paths() const {
     return parts_->resources.paths.all();
 }
 
+PathId Gateway::path_of(const Tunnel& tunnel) const {
+    return parts_->resources.paths.id(tunnel.source, tunnel.peer.value().address);
+}
+
 std::size_t Gateway::path_count() const {
     return parts_->resources.paths.size();
 }

@@ -120,6 +120,8 @@ public:
 
     [[nodiscard]] std::vector<PathInfo> paths() const;
     [[nodiscard]] std::size_t path_count() const;
+    /// Of a stored tunnel that has a peer.
+    [[nodiscard]] PathId path_of(const Tunnel& tunnel) const;
     /// The Echo Requests to send now. Call it several times a second; it raises `path_down`.
     std::vector<EchoRequest> due_echoes();
     /// Raises `path_up`. A response that matches no request is ignored.

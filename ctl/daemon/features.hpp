@@ -18,4 +18,8 @@ struct FeatureContext {
 
 std::vector<std::unique_ptr<core::Feature>> make_features(const FeatureContext& context);
 
+std::unique_ptr<core::Feature> make_advertiser(const FeatureContext& context);
+std::unique_ptr<core::Feature> make_end_markers(const FeatureContext& context);
+std::unique_ptr<core::Feature> make_fragmenter(const FeatureContext& context);
+
 }  // namespace gtpgw::daemon

@@ -57,13 +57,16 @@ Plane::Plane(net::Loop& loop, net::Host& host, core::Store& store, const Workspa
       routing(loop, host, gateway, datapath),
       interfaces(host, gateway, datapath, attachment, workspace.instance()),
       refeeder(datapath),
-      signalling(loop, gateway),
+      signalling(loop, gateway, datapath, interfaces, refeeder),
       host_(host),
       watches_{
           loop.when_readable(datapath.punt_fd(), [this] { finish_punts(); }),
           loop.when_readable(datapath.reclaim_fd(), [this] { datapath.reclaim(); }),
           host.on_links_changed([this] { follow_host(); }),
-      } {}
+      } {
+    for (const auto reason : {GTPGW_PUNT_UNKNOWN_TEID, GTPGW_PUNT_UNKNOWN_EXTENSION})
+        on_punt(reason, std::bind_front(&Signalling::complain, &signalling));
+}
 
 void Plane::restore() {
     gateway.set_locals(local_addresses(host_, attachment));

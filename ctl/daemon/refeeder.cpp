@@ -14,7 +14,7 @@ void Refeeder::feed_core(core::NetworkId network, std::span<const std::uint8_t> 
     run(network);
 }
 
-void Refeeder::feed_access(const UdpEnds& ends, std::span<const std::uint8_t> message) {
+bool Refeeder::feed_access(const UdpEnds& ends, std::span<const std::uint8_t> message) {
     const std::size_t size = wire::kUdpHeaderSize + message.size();
     frame_.clear();
     wire::append_ethernet_header(frame_, ends.source.family());
@@ -25,17 +25,21 @@ void Refeeder::feed_access(const UdpEnds& ends, std::span<const std::uint8_t> me
         wire::append_big_endian(frame_, field, 2);
     }
     wire::append_bytes(frame_, message);
-    run(GTPGW_ROLE_ACCESS);
+    return run(GTPGW_ROLE_ACCESS);
 }
 
-void Refeeder::run(std::uint16_t role) {
-    const std::uint32_t ifindex = datapath_.run(role, frame_);
-    if (ifindex == 0) return;
-    net::Egress egress{.ifindex = ifindex};
+bool Refeeder::run(std::uint16_t role) {
+    const loader::Datapath::RunResult result = datapath_.run(role, frame_);
+    if (result.ifindex != 0) transmit(result.ifindex, 0, frame_);
+    return result.passed;
+}
+
+void Refeeder::transmit(std::uint32_t ifindex, std::uint16_t vlan, std::span<const std::uint8_t> frame) {
+    net::Egress egress{.ifindex = ifindex, .vlan = vlan};
     MacAddress destination{};
-    std::copy_n(frame_.begin(), destination.size(), destination.begin());
-    std::copy_n(frame_.begin() + destination.size(), egress.source.size(), egress.source.begin());
-    if (!socket_.send(egress, destination, frame_)) datapath_.count(GTPGW_DROP_send_failed);
+    std::copy_n(frame.begin(), destination.size(), destination.begin());
+    std::copy_n(frame.begin() + destination.size(), egress.source.size(), egress.source.begin());
+    if (!socket_.send(egress, destination, frame)) datapath_.count(GTPGW_DROP_send_failed);
 }
 
 }  // namespace gtpgw::daemon

@@ -21,11 +21,13 @@ public:
 
     /// An IP packet for one of the network's sessions. Throws nothing.
     void feed_core(core::NetworkId network, std::span<const std::uint8_t> packet);
-    /// A GTP message for a local address.
-    void feed_access(const UdpEnds& ends, std::span<const std::uint8_t> message);
+    /// A GTP message for a local address. Returns whether the program left it to the controller.
+    bool feed_access(const UdpEnds& ends, std::span<const std::uint8_t> message);
+    /// Sends a frame that the program has finished, link addresses included.
+    void transmit(std::uint32_t ifindex, std::uint16_t vlan, std::span<const std::uint8_t> frame);
 
 private:
-    void run(std::uint16_t role);
+    bool run(std::uint16_t role);
 
     loader::Datapath& datapath_;
     net::FrameSocket socket_;

@@ -1,59 +1,135 @@
 #include "ctl/daemon/signalling.hpp"
 
-#include "ctl/wire/gtpu.hpp"
+#include "ctl/wire/bytes.hpp"
+#include "ctl/wire/gtpu_signalling.hpp"
+#include "ctl/wire/ip.hpp"
+#include "ctl/wire/text.hpp"
 
 namespace gtpgw::daemon {
 namespace {
 
 constexpr std::chrono::milliseconds kEchoTick{50};
-constexpr int kDatagramsPerTurn = 64;
+
+/// From the port that the tunnel's G-PDUs had, so that it takes the same queues as they did and cannot overtake them.
+bool send_from_tunnel_port(const Tunnel& tunnel, const core::Settings& settings,
+                           std::span<const std::uint8_t> message) {
+    const std::uint16_t port = gtpgw_source_port(tunnel.peer->teid, settings.first_source_port,
+                                                 settings.last_source_port - settings.first_source_port + 1U);
+    try {
+        return net::UdpSocket(tunnel.source, port)
+            .send_to(tunnel.peer->address, settings.port, message, tunnel.dscp << 2U);
+    } catch (const Error&) {
+        return false;
+    }
+}
 
 }  // namespace
 
-Signalling::Signalling(net::Loop& loop, core::Gateway& gateway)
-    : loop_(loop), gateway_(gateway), echo_timer_(loop.every(kEchoTick, [this] { send_echoes(); })) {}
+Signalling::Signalling(net::Loop& loop, core::Gateway& gateway, loader::Datapath& datapath,
+                       const Interfaces& interfaces, Refeeder& refeeder)
+    : gateway_(gateway),
+      datapath_(datapath),
+      interfaces_(interfaces),
+      refeeder_(refeeder),
+      sockets_(loop, [this](net::UdpSocket& socket, const net::Datagram& datagram) { receive(socket, datagram); }),
+      lost_tunnels_(loop, gateway),
+      echo_timer_(loop.every(kEchoTick, [this] { send_echoes(); })) {}
 
 void Signalling::update() {
-    const std::uint16_t port = gateway_.settings().port;
-    std::map<IpAddress, std::shared_ptr<Listener>> wanted;
-    for (const IpAddress& local : gateway_.locals()) {
-        std::shared_ptr<Listener>& listener = wanted[local];
-        if (const auto found = listeners_.find(local);
-            found != listeners_.end() && found->second->socket.port() == port) {
-            listener = found->second;
-            continue;
-        }
-        listener = std::make_shared<Listener>(Listener{net::UdpSocket(local, port), {}});
-        listener->watch =
-            loop_.when_readable(listener->socket.fd(), [this, &socket = listener->socket] { receive(socket); });
-    }
-    listeners_ = std::move(wanted);
+    sockets_.listen(gateway_.locals(), gateway_.settings().port);
 }
 
-void Signalling::receive(net::UdpSocket& socket) {
-    std::array<std::uint8_t, GTPGW_MAX_FRAME> buffer;
-    for (int count = 0; count < kDatagramsPerTurn; ++count) {
-        const std::optional<net::Datagram> datagram = socket.receive(buffer);
-        if (!datagram) return;
-        const std::optional<wire::GtpuMessage> message = wire::decode_gtpu(datagram->payload);
-        if (!message) continue;
+void Signalling::receive(net::UdpSocket& socket, const net::Datagram& datagram) {
+    if (interfaces_.is_core_only(datagram.ifindex)) return datapath_.count(GTPGW_DROP_not_access);
+    const std::optional<wire::GtpuMessage> message = wire::decode_gtpu(datagram.payload);
+    if (message) return take_message(socket, datagram, *message);
+    refeed(socket, datagram);  // The program names what is wrong with it.
+}
 
-        if (message->type == wire::GtpuType::echo_response && message->sequence) {
-            gateway_.echo_answered(socket.address(), datagram->sender, *message->sequence);
-        } else if (message->type == wire::GtpuType::echo_request) {
-            socket.send_to(datagram->sender, datagram->port, wire::encode_echo_response(message->sequence.value_or(0)));
-        }
+void Signalling::take_message(net::UdpSocket& socket, const net::Datagram& datagram, const wire::GtpuMessage& message) {
+    switch (message.type) {
+        case wire::GtpuType::echo_request:
+            if (socket.send_to(datagram.sender, datagram.port,
+                               wire::encode_echo_response(message.sequence.value_or(0))))
+                datapath_.count(GTPGW_TALLY_echo_answered);
+            return;
+        case wire::GtpuType::echo_response:
+            if (message.sequence) gateway_.echo_answered(socket.address(), datagram.sender, *message.sequence);
+            return;
+        case wire::GtpuType::error_indication:
+            if (const auto lost = wire::decode_error_indication(message)) return lost_tunnels_.report(*lost);
+            return datapath_.count(GTPGW_DROP_bad_gtp_header);
+        case wire::GtpuType::supported_extensions:
+            if (const auto types = wire::decode_supported_extensions(message)) {
+                return publish(
+                    {"supported_extensions", {{"peer", datagram.sender.to_string()}, {"types", wire::to_hex(*types)}}});
+            }
+            return datapath_.count(GTPGW_DROP_bad_gtp_header);
+        case wire::GtpuType::end_marker:
+            if (!refeeder_.feed_access({datagram.sender, socket.address(), datagram.port, socket.port(), datagram.tos},
+                                       datagram.payload))
+                return;
+            if (const auto session = gateway_.session_at({socket.address(), message.teid})) {
+                publish({"end_marker",
+                         {{"session", *session}, {"teid", message.teid}, {"peer", datagram.sender.to_string()}}});
+            }
+            return;
+        default:
+            return refeed(socket, datagram);
     }
+}
+
+void Signalling::refeed(const net::UdpSocket& socket, const net::Datagram& datagram) {
+    datapath_.count(GTPGW_TALLY_from_stack);
+    refeeder_.feed_access({datagram.sender, socket.address(), datagram.port, socket.port(), datagram.tos},
+                          datagram.payload);
+}
+
+void Signalling::publish(Event event) {
+    if (events_.allows()) gateway_.publish(std::move(event));
+}
+
+void Signalling::complain(const gtpgw_punt& punt, std::span<const std::uint8_t> frame) {
+    const auto packet = frame.subspan(wire::kEthernetHeaderSize);
+    const auto udp = packet.subspan(punt.detail);
+    const auto addresses = packet[0] >> 4U == 6 ? packet.subspan(8, 32) : packet.subspan(12, 8);
+    const IpAddress sender = IpAddress::from_bytes(addresses.first(addresses.size() / 2));
+    const Endpoint local{IpAddress::from_bytes(addresses.last(addresses.size() / 2)),
+                         static_cast<Teid>(wire::read_big_endian(udp.last(4)))};
+
+    if (punt.reason == GTPGW_PUNT_UNKNOWN_EXTENSION) {
+        if (complaints_.allows() && sockets_.send(local.address, sender, wire::encode_supported_extensions()))
+            datapath_.count(GTPGW_TALLY_notifications_sent);
+        return;
+    }
+    // The tunnel may have been made while the punt waited.
+    if (local.teid == 0 || gateway_.session_at(local) || !complaints_.allows()) return;
+    const auto source_port = static_cast<std::uint16_t>(wire::read_big_endian(udp.first(2)));
+    if (sockets_.send(local.address, sender, wire::encode_error_indication(local, source_port)))
+        datapath_.count(GTPGW_TALLY_error_indications_sent);
+}
+
+void Signalling::send_end_marker(const Tunnel& old) {
+    if (!old.peer || old.gtp_version == 0) return;
+    datapath_.after_grace([this, old] {
+        const auto message = wire::encode_downlink(wire::GtpuType::end_marker, old.peer->teid, std::nullopt);
+        const bool sent = send_from_tunnel_port(old, gateway_.settings(), message) ||
+                          sockets_.send(old.source, old.peer->address, message, old.dscp << 2U);
+        if (sent) datapath_.count(GTPGW_TALLY_end_markers_sent);
+    });
+}
+
+bool Signalling::send_in_tunnel(const Tunnel& tunnel, std::span<const std::uint8_t> packet) {
+    return tunnel.peer && tunnel.gtp_version == 1 &&
+           sockets_.send(tunnel.source, tunnel.peer->address,
+                         wire::encode_downlink(wire::GtpuType::g_pdu, tunnel.peer->teid, tunnel.qfi, packet),
+                         tunnel.dscp << 2U);
 }
 
 // A request that cannot be sent counts as unanswered.
 void Signalling::send_echoes() {
-    for (const core::EchoRequest& request : gateway_.due_echoes()) {
-        const auto found = listeners_.find(request.local);
-        if (found == listeners_.end()) continue;
-        found->second->socket.send_to(request.peer, gateway_.settings().port,
-                                      wire::encode_echo_request(request.sequence));
-    }
+    for (const core::EchoRequest& request : gateway_.due_echoes())
+        sockets_.send(request.local, request.peer, wire::encode_echo_request(request.sequence));
 }
 
 }  // namespace gtpgw::daemon

@@ -1,33 +1,45 @@
-// The GTP-U sockets: echo keepalive, and what else the program leaves to the controller.
+// What reaches the GTP sockets, and the signalling that the gateway sends (TS 29.281 7).
 #pragma once
 
-#include <map>
-
-#include "ctl/core/gateway.hpp"
-#include "ctl/net/loop.hpp"
-#include "ctl/net/udp_socket.hpp"
+#include "ctl/core/instance.hpp"
+#include "ctl/daemon/gtp_sockets.hpp"
+#include "ctl/daemon/interfaces.hpp"
+#include "ctl/daemon/lost_tunnels.hpp"
+#include "ctl/daemon/rate_limit.hpp"
+#include "ctl/daemon/refeeder.hpp"
+#include "ctl/wire/gtpu.hpp"
 
 namespace gtpgw::daemon {
 
 class Signalling {
 public:
-    Signalling(net::Loop& loop, core::Gateway& gateway);
+    Signalling(net::Loop& loop, core::Gateway& gateway, loader::Datapath& datapath, const Interfaces& interfaces,
+               Refeeder& refeeder);
 
     /// Has a socket on the GTP-U port of every local address. Throws, and changes nothing, if one is taken.
     void update();
+    /// Sends an End Marker down a tunnel that is no longer used, behind the last of its G-PDUs.
+    void send_end_marker(const Tunnel& old);
+    /// Sends an IP packet of the gateway's own down a tunnel.
+    bool send_in_tunnel(const Tunnel& tunnel, std::span<const std::uint8_t> packet);
+    /// Answers a punt for an unknown TEID or extension header.
+    void complain(const gtpgw_punt& punt, std::span<const std::uint8_t> frame);
 
 private:
-    struct Listener {
-        net::UdpSocket socket;
-        net::Loop::Handle watch;
-    };
-
-    void receive(net::UdpSocket& socket);
+    void receive(net::UdpSocket& socket, const net::Datagram& datagram);
+    void take_message(net::UdpSocket& socket, const net::Datagram& datagram, const wire::GtpuMessage& message);
+    void refeed(const net::UdpSocket& socket, const net::Datagram& datagram);
+    void publish(Event event);
     void send_echoes();
 
-    net::Loop& loop_;
     core::Gateway& gateway_;
-    std::map<IpAddress, std::shared_ptr<Listener>> listeners_;
+    loader::Datapath& datapath_;
+    const Interfaces& interfaces_;
+    Refeeder& refeeder_;
+    GtpSockets sockets_;
+    LostTunnels lost_tunnels_;
+    RateLimit events_{10'000};
+    RateLimit complaints_{1'000};
     net::Loop::Handle echo_timer_;
 };
 

@@ -1,0 +1,37 @@
+// A UDP socket on one port of every local address.
+#pragma once
+
+#include <map>
+
+#include "ctl/net/loop.hpp"
+#include "ctl/net/udp_socket.hpp"
+
+namespace gtpgw::daemon {
+
+class GtpSockets {
+public:
+    using Receiver = std::function<void(net::UdpSocket& socket, const net::Datagram& datagram)>;
+
+    GtpSockets(net::Loop& loop, Receiver receiver) : loop_(loop), receiver_(std::move(receiver)) {}
+
+    /// Throws, and changes nothing, if the port is taken on one of them.
+    void listen(std::span<const IpAddress> locals, std::uint16_t port);
+    [[nodiscard]] bool empty() const { return listeners_.empty(); }
+    /// To the same port of the peer. False if it could not be sent.
+    bool send(const IpAddress& local, const IpAddress& peer, std::span<const std::uint8_t> message,
+              std::uint8_t tos = 0);
+
+private:
+    struct Listener {
+        net::UdpSocket socket;
+        net::Loop::Handle watch;
+    };
+
+    void receive(net::UdpSocket& socket);
+
+    net::Loop& loop_;
+    Receiver receiver_;
+    std::map<IpAddress, std::shared_ptr<Listener>> listeners_;
+};
+
+}  // namespace gtpgw::daemon
