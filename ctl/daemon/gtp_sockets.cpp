@@ -1,16 +1,19 @@
 #include "ctl/daemon/gtp_sockets.hpp"
 
-#include <array>
-
 #include <gtpgw/layout.h>
 
 namespace gtpgw::daemon {
 namespace {
 
 /// So that a flood leaves the loop time for everything else.
-constexpr int kDatagramsPerTurn = 64;
+constexpr std::size_t kDatagramsPerTurn = 32;
+/// Holds the reassembled packets of some tens of milliseconds.
+constexpr int kReceiveBufferBytes = 8 << 20;
 
 }  // namespace
+
+GtpSockets::GtpSockets(net::Loop& loop, Receiver receiver)
+    : loop_(loop), receiver_(std::move(receiver)), batch_(kDatagramsPerTurn, GTPGW_MAX_FRAME) {}
 
 void GtpSockets::listen(std::span<const IpAddress> locals, std::uint16_t port) {
     std::map<IpAddress, std::shared_ptr<Listener>> wanted;
@@ -22,8 +25,10 @@ void GtpSockets::listen(std::span<const IpAddress> locals, std::uint16_t port) {
             continue;
         }
         listener = std::make_shared<Listener>(Listener{net::UdpSocket(local, port), {}});
-        listener->watch =
-            loop_.when_readable(listener->socket.fd(), [this, &socket = listener->socket] { receive(socket); });
+        listener->socket.set_receive_buffer(kReceiveBufferBytes);
+        listener->watch = loop_.when_readable(listener->socket.fd(), [this, &socket = listener->socket] {
+            for (const net::Datagram& datagram : batch_.receive(socket)) receiver_(socket, datagram);
+        });
     }
     listeners_ = std::move(wanted);
 }
@@ -32,15 +37,6 @@ bool GtpSockets::send(const IpAddress& local, const IpAddress& peer, std::span<c
                       std::uint8_t tos) {
     const auto found = listeners_.find(local);
     return found != listeners_.end() && found->second->socket.send_to(peer, found->second->socket.port(), message, tos);
-}
-
-void GtpSockets::receive(net::UdpSocket& socket) {
-    std::array<std::uint8_t, GTPGW_MAX_FRAME> buffer;
-    for (int count = 0; count < kDatagramsPerTurn; ++count) {
-        const std::optional<net::Datagram> datagram = socket.receive(buffer);
-        if (!datagram) return;
-        receiver_(socket, *datagram);
-    }
 }
 
 }  // namespace gtpgw::daemon

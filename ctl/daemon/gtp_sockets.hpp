@@ -12,7 +12,7 @@ class GtpSockets {
 public:
     using Receiver = std::function<void(net::UdpSocket& socket, const net::Datagram& datagram)>;
 
-    GtpSockets(net::Loop& loop, Receiver receiver) : loop_(loop), receiver_(std::move(receiver)) {}
+    GtpSockets(net::Loop& loop, Receiver receiver);
 
     /// Throws, and changes nothing, if the port is taken on one of them.
     void listen(std::span<const IpAddress> locals, std::uint16_t port);
@@ -27,10 +27,9 @@ private:
         net::Loop::Handle watch;
     };
 
-    void receive(net::UdpSocket& socket);
-
     net::Loop& loop_;
     Receiver receiver_;
+    net::DatagramBatch batch_;
     std::map<IpAddress, std::shared_ptr<Listener>> listeners_;
 };
 

@@ -32,11 +32,13 @@ Signalling::Signalling(net::Loop& loop, core::Gateway& gateway, loader::Datapath
       interfaces_(interfaces),
       refeeder_(refeeder),
       sockets_(loop, [this](net::UdpSocket& socket, const net::Datagram& datagram) { receive(socket, datagram); }),
+      gtp0_(loop, gateway, datapath, std::bind_front(&Signalling::refeed, this)),
       lost_tunnels_(loop, gateway),
       echo_timer_(loop.every(kEchoTick, [this] { send_echoes(); })) {}
 
 void Signalling::update() {
     sockets_.listen(gateway_.locals(), gateway_.settings().port);
+    gtp0_.update();
 }
 
 void Signalling::receive(net::UdpSocket& socket, const net::Datagram& datagram) {
@@ -80,6 +82,7 @@ void Signalling::take_message(net::UdpSocket& socket, const net::Datagram& datag
 }
 
 void Signalling::refeed(const net::UdpSocket& socket, const net::Datagram& datagram) {
+    if (interfaces_.is_core_only(datagram.ifindex)) return datapath_.count(GTPGW_DROP_not_access);
     datapath_.count(GTPGW_TALLY_from_stack);
     refeeder_.feed_access({datagram.sender, socket.address(), datagram.port, socket.port(), datagram.tos},
                           datagram.payload);
@@ -128,8 +131,13 @@ bool Signalling::send_in_tunnel(const Tunnel& tunnel, std::span<const std::uint8
 
 // A request that cannot be sent counts as unanswered.
 void Signalling::send_echoes() {
-    for (const core::EchoRequest& request : gateway_.due_echoes())
-        sockets_.send(request.local, request.peer, wire::encode_echo_request(request.sequence));
+    for (const core::EchoRequest& request : gateway_.due_echoes()) {
+        if (request.gtp_version == 0) {
+            gtp0_.send_echo(request);
+        } else {
+            sockets_.send(request.local, request.peer, wire::encode_echo_request(request.sequence));
+        }
+    }
 }
 
 }  // namespace gtpgw::daemon

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "ctl/core/instance.hpp"
-#include "ctl/daemon/gtp_sockets.hpp"
+#include "ctl/daemon/gtp0_port.hpp"
 #include "ctl/daemon/interfaces.hpp"
 #include "ctl/daemon/lost_tunnels.hpp"
 #include "ctl/daemon/rate_limit.hpp"
@@ -37,6 +37,7 @@ private:
     const Interfaces& interfaces_;
     Refeeder& refeeder_;
     GtpSockets sockets_;
+    Gtp0Port gtp0_;
     LostTunnels lost_tunnels_;
     RateLimit events_{10'000};
     RateLimit complaints_{1'000};
