@@ -17,6 +17,7 @@ public:
     Gtp0Port& operator=(const Gtp0Port&) = delete;
 
     void update();
+    GtpSockets& sockets() { return sockets_; }
     void send_echo(const core::EchoRequest& request);
 
 private:

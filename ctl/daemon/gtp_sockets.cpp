@@ -35,8 +35,13 @@ void GtpSockets::listen(std::span<const IpAddress> locals, std::uint16_t port) {
 
 bool GtpSockets::send(const IpAddress& local, const IpAddress& peer, std::span<const std::uint8_t> message,
                       std::uint8_t tos) {
+    net::UdpSocket* socket = find(local);
+    return socket != nullptr && socket->send_to(peer, socket->port(), message, tos);
+}
+
+net::UdpSocket* GtpSockets::find(const IpAddress& local) {
     const auto found = listeners_.find(local);
-    return found != listeners_.end() && found->second->socket.send_to(peer, found->second->socket.port(), message, tos);
+    return found != listeners_.end() ? &found->second->socket : nullptr;
 }
 
 }  // namespace gtpgw::daemon

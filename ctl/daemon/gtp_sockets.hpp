@@ -17,6 +17,8 @@ public:
     /// Throws, and changes nothing, if the port is taken on one of them.
     void listen(std::span<const IpAddress> locals, std::uint16_t port);
     [[nodiscard]] bool empty() const { return listeners_.empty(); }
+    /// Null if there is none.
+    net::UdpSocket* find(const IpAddress& local);
     /// To the same port of the peer. False if it could not be sent.
     bool send(const IpAddress& local, const IpAddress& peer, std::span<const std::uint8_t> message,
               std::uint8_t tos = 0);

@@ -41,6 +41,13 @@ void Signalling::update() {
     gtp0_.update();
 }
 
+net::UdpSocket* Signalling::find_socket(const IpAddress& local, std::uint16_t port) {
+    for (net::UdpSocket* socket : {sockets_.find(local), gtp0_.sockets().find(local)}) {
+        if (socket != nullptr && socket->port() == port) return socket;
+    }
+    return nullptr;
+}
+
 void Signalling::receive(net::UdpSocket& socket, const net::Datagram& datagram) {
     if (interfaces_.is_core_only(datagram.ifindex)) return datapath_.count(GTPGW_DROP_not_access);
     const std::optional<wire::GtpuMessage> message = wire::decode_gtpu(datagram.payload);

@@ -22,6 +22,8 @@ public:
     void send_end_marker(const Tunnel& old);
     /// Sends an IP packet of the gateway's own down a tunnel.
     bool send_in_tunnel(const Tunnel& tunnel, std::span<const std::uint8_t> packet);
+    /// The socket on this address and port, or null.
+    net::UdpSocket* find_socket(const IpAddress& local, std::uint16_t port);
     /// Answers a punt for an unknown TEID or extension header.
     void complain(const gtpgw_punt& punt, std::span<const std::uint8_t> frame);
 
