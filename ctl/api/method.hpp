@@ -27,6 +27,7 @@ struct Caller {
     std::function<void(std::string_view method, std::string_view params)> notify;
     Upload upload;
     bool subscribed = false;
+    bool is_root = false;
 };
 
 struct Call {

@@ -10,7 +10,7 @@
 namespace gtpgw::core {
 
 /// The keys of the records of Kind::meta.
-enum MetaKey : std::uint8_t { kAttachmentKey = 1, kLastSessionKey = 2 };
+enum MetaKey : std::uint8_t { kAttachmentKey = 1, kLastSessionKey = 2, kDeclaredKey = 16 };
 
 /// A number, with the time when it was noted if that matters.
 struct NumberRecord {

@@ -137,6 +137,8 @@ bool read_pfcp_node_id(Settings& settings, std::string_view text) {
 }
 
 constexpr std::array kSettingKeys{
+    seconds_key<&Settings::checkpoint_interval, true>("counters.checkpoint",
+                                                      "seconds from 0.001 to 86400, or 0 to store none"),
     seconds_key<&Settings::echo_interval, true>("echo.interval", "seconds from 0.001 to 86400, or 0 to send none"),
     number_key<&Settings::echo_retries, 1, 100>("echo.retries", "a number of attempts from 1 to 100"),
     seconds_key<&Settings::echo_timeout>("echo.timeout", "seconds from 0.001 to 86400"),

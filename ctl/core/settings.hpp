@@ -34,6 +34,8 @@ struct Settings {
     std::chrono::milliseconds pfcp_heartbeat{10'000};  ///< pfcp.heartbeat; 0 sends none.
     std::chrono::milliseconds pfcp_timeout{3'000};     ///< pfcp.timeout: T1.
     std::uint32_t pfcp_retries = 4;                    ///< pfcp.retries: the attempts in all.
+    /// counters.checkpoint: how often the counters are stored; 0 never.
+    std::chrono::milliseconds checkpoint_interval{60'000};
 
     [[nodiscard]] static bool has(std::string_view key);
     /// Throws Error for an unknown key or a bad value, and then changes nothing.

@@ -37,11 +37,14 @@ inline Option positional(std::string name, std::string help, bool required = tru
     return {std::move(name), Takes::value, "", std::move(help), required};
 }
 
+struct Command;
+
 /// One run of a command.
 struct Invocation {
     std::string instance;
     bool json = false;
-    std::map<std::string, std::string> values;  ///< Of the options that were given, by name.
+    std::map<std::string, std::string> values;       ///< Of the options that were given, by name.
+    const std::vector<Command>* commands = nullptr;  ///< All that there are.
 
     [[nodiscard]] Client connect() const { return Client(instance); }
 
@@ -92,6 +95,7 @@ Commands session_commands();
 Commands relay_commands();
 Commands path_commands();
 Commands config_commands();
+Commands install_commands();
 Commands fteid_commands();
 
 }  // namespace gtpgw::cli

@@ -95,7 +95,8 @@ void run_command_line(const Commands& commands, int argc, const char* const* arg
     }
 
     Invocation invocation{.instance = instance->empty() ? "default" : instance->results().back(),
-                          .json = !json->empty()};
+                          .json = !json->empty(),
+                          .commands = &commands};
     try {
         const Directories check_name(invocation.instance);
     } catch (const Error& error) {
