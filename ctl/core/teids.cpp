@@ -4,21 +4,14 @@
 #include "ctl/wire/fail.hpp"
 
 namespace gtpgw::core {
-namespace {
-
-constexpr int kDrawsForHomeSlot = 32;
-constexpr int kDrawsInAll = 1024;
-
-}  // namespace
 
 Teid Teids::pick(std::uint16_t local_index) const {
-    for (int draw = 0; draw < kDrawsInAll; ++draw) {
-        const Teid teid = context_.surroundings.random() & ~kRoamingTeidBit;
-        const gtpgw_key key = uplink_key(local_index, teid);
-        if (draw < kDrawsForHomeSlot && !context_.tables.is_home_free(key)) continue;
-        if (teid != 0 && !quarantine_.contains(teid) && !context_.tables.find(key)) return teid;
-    }
-    fail(ErrorCode::exhausted, "{} random TEIDs were all taken; choose one with --teid", kDrawsInAll);
+    const auto teid = draw_teid(
+        [&] { return context_.surroundings.random() & ~kRoamingTeidBit; },
+        [&](Teid drawn) { return !is_resting(drawn) && !context_.tables.find(uplink_key(local_index, drawn)); },
+        [&](Teid drawn) { return context_.tables.is_home_free(uplink_key(local_index, drawn)); });
+    if (!teid) fail(ErrorCode::exhausted, "{} random TEIDs were all taken; choose one with --teid", kTeidDraws);
+    return *teid;
 }
 
 void Teids::release(Teid teid) {

@@ -2,14 +2,15 @@
 
 #include "ctl/core/context.hpp"
 #include "ctl/core/release_queue.hpp"
+#include "ctl/core/teid_draw.hpp"
 
 namespace gtpgw::core {
 
-/// Draws TEIDs at random, and keeps released ones in quarantine. The tables say which are live.
+/// Draws local TEIDs at random, and keeps released ones of any kind in quarantine. The tables say which are live.
 class Teids {
 public:
-    static constexpr std::chrono::seconds kQuarantineTime{3600};
-    static constexpr std::size_t kQuarantineSize = 65'536;
+    static constexpr std::chrono::seconds kQuarantineTime = kTeidQuarantineTime;
+    static constexpr std::size_t kQuarantineSize = kTeidQuarantineSize;
 
     explicit Teids(const Context& context) : context_(context), quarantine_(context.store, Kind::released_teid, 0) {}
 
@@ -17,6 +18,7 @@ public:
     /// A TEID that is free at this local address. It stays free until an entry takes it.
     [[nodiscard]] Teid pick(std::uint16_t local_index) const;
     void release(Teid teid);
+    [[nodiscard]] bool is_resting(Teid teid) const { return quarantine_.contains(teid); }
 
 private:
     const Context& context_;

@@ -1,0 +1,48 @@
+// Where replication meets the store and the acknowledgements. It does nothing until a hook is set.
+#pragma once
+
+#include <memory>
+#include <vector>
+
+#include <gtpgw/error.hpp>
+
+#include "ctl/core/store.hpp"
+
+namespace gtpgw::cluster {
+
+/// One write to the store.
+struct Change {
+    core::Kind kind = core::Kind::meta;
+    std::uint64_t key = 0;
+    std::optional<std::string> body;  ///< Nothing for an erasure.
+};
+
+/// Whether a standby has a copy of the record. The others describe one machine.
+bool is_replicated(core::Kind kind, std::uint64_t key);
+/// Visits the replicated records, in the order of their kinds and keys.
+void scan_replicated(const core::Store& store,
+                     const std::function<void(core::Kind, std::uint64_t key, std::string_view body)>& visit);
+
+class Tap {
+public:
+    using Waiter = std::function<void(const Error* failure)>;
+
+    /// The store that everyone else is to use. It must not outlive the tap.
+    std::unique_ptr<core::Store> wrap(std::unique_ptr<core::Store> store);
+    /// The store behind the latest wrap(). It shares the open transaction.
+    [[nodiscard]] core::Store& inner() const { return *inner_; }
+
+    /// Hears of each commit's replicated changes, once they are durable. It must not throw.
+    std::function<void(std::vector<Change>&&)> on_commit;
+    /// Gets whoever waits for a commit that has succeeded, and calls them when it may be acknowledged.
+    std::function<void(Waiter)> gate;
+    /// On a standby: writes to replicated records, but for the settings, are dropped, so the copy stays exact.
+    bool is_passive = false;
+
+private:
+    class Wrapper;
+
+    core::Store* inner_ = nullptr;
+};
+
+}  // namespace gtpgw::cluster
