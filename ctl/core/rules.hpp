@@ -18,7 +18,8 @@ using CounterId = std::uint32_t;
 using TunnelIndex = std::uint8_t;
 
 inline constexpr std::size_t kMaxRules = 64;
-inline constexpr std::size_t kMaxFilters = 128;  ///< In all rules together. A rule with none counts as one.
+/// In all rules together. A rule with none counts as one, and a rule with several QFIs once for each.
+inline constexpr std::size_t kMaxFilters = 128;
 inline constexpr std::size_t kMaxMeters = 32;
 inline constexpr std::size_t kMaxCounters = 32;
 inline constexpr std::size_t kMaxMetersPerRule = 3;  ///< Of those that limit the rule's direction.
@@ -91,6 +92,9 @@ struct Meter {
     Gate uplink;
     Gate downlink;
 
+    [[nodiscard]] const Gate& gate(Direction direction) const {
+        return direction == Direction::uplink ? uplink : downlink;
+    }
     bool operator==(const Meter&) const = default;
 };
 
@@ -120,6 +124,11 @@ struct Rules {
     std::vector<Counter> counters;
     std::uint16_t buffer_packets = kDefaultBufferPackets;  ///< The most that the session holds; more means the limit.
 
+    /// Null if there is none with this id.
+    [[nodiscard]] const Meter* meter(MeterId id) const;
+    [[nodiscard]] const Counter* counter(CounterId id) const;
+    /// Those of the rule's meters that have a rate in its direction.
+    [[nodiscard]] std::vector<MeterId> limiting_meters(const Rule& rule) const;
     bool operator==(const Rules&) const = default;
 };
 

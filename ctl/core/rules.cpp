@@ -1,0 +1,102 @@
+#include "ctl/core/rules.hpp"
+
+#include "ctl/core/record_fields.hpp"
+#include "ctl/core/rules_checkpoint.hpp"
+
+namespace gtpgw::core {
+
+void fields(Is<PortRange> auto& ports, auto&& field) {
+    field(1, ports.first);
+    field(2, ports.last);
+}
+
+void fields(Is<Filter> auto& filter, auto&& field) {
+    field(1, filter.source);
+    field(2, filter.destination);
+    field(3, filter.protocol);
+    field(4, filter.source_ports);
+    field(5, filter.destination_ports);
+    field(6, filter.tos);
+    field(7, filter.tos_mask);
+    field(8, filter.spi);
+    field(9, filter.flow_label);
+}
+
+void fields(Is<Rule> auto& rule, auto&& field) {
+    field(1, rule.id);
+    field(2, rule.from_tunnel);
+    field(3, rule.qfis);
+    field(4, rule.filters);
+    field(5, rule.action);
+    field(6, rule.to_tunnel);
+    field(7, rule.qfi);
+    field(8, rule.dscp);
+    field(9, rule.notify);
+    field(10, rule.direction);
+    field(11, rule.meters);
+    field(12, rule.counters);
+}
+
+void fields(Is<Meter> auto& meter, auto&& field) {
+    field(1, meter.id);
+    field(2, meter.uplink.open);
+    field(3, meter.uplink.bits_per_second);
+    field(4, meter.downlink.open);
+    field(5, meter.downlink.bits_per_second);
+}
+
+void fields(Is<Counter> auto& counter, auto&& field) {
+    field(1, counter.id);
+    field(2, counter.threshold.total);
+    field(3, counter.threshold.uplink);
+    field(4, counter.threshold.downlink);
+    field(5, counter.quota.total);
+    field(6, counter.quota.uplink);
+    field(7, counter.quota.downlink);
+}
+
+void fields(Is<Rules> auto& rules, auto&& field) {
+    field(1, rules.rules);
+    field(2, rules.meters);
+    field(3, rules.counters);
+    field(4, rules.buffer_packets);
+}
+
+void fields(Is<Usage> auto& usage, auto&& field) {
+    field(1, usage.counter);
+    field(2, usage.uplink.packets);
+    field(3, usage.uplink.bytes);
+    field(4, usage.downlink.packets);
+    field(5, usage.downlink.bytes);
+}
+
+struct UsageRecord {
+    std::vector<Usage> readings;
+};
+
+void fields(Is<UsageRecord> auto& record, auto&& field) {
+    field(1, record.readings);
+}
+
+std::string encode_rules(const Rules& rules) {
+    std::string stored;
+    write_fields(rules, stored);
+    return stored;
+}
+
+Rules decode_rules(std::string_view stored) {
+    return read_fields<Rules>(stored);
+}
+
+void save_usage(Store& store, SessionId session, std::vector<Usage> usage) {
+    if (usage.empty()) return store.erase(Kind::usage, session);
+    std::string body;
+    write_fields(UsageRecord{std::move(usage)}, body);
+    store.put(Kind::usage, session, body);
+}
+
+std::vector<Usage> load_usage(const Store& store, SessionId session) {
+    return read_fields<UsageRecord>(store.get(Kind::usage, session).value_or("")).readings;
+}
+
+}  // namespace gtpgw::core

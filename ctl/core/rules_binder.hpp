@@ -1,0 +1,34 @@
+// How sessions' rules get into the data path.
+#pragma once
+
+#include "ctl/core/compile.hpp"
+
+namespace gtpgw::core {
+
+/// Takes part in every change of a session, and in restoring it.
+class RuleBinder {
+public:
+    enum class Occasion : std::uint8_t { added, changed, restored };
+
+    virtual ~RuleBinder() = default;
+
+    /// Turns the session's plain entries into those that follow its rules, if it has any, and builds what they refer
+    /// to. No packet notices. If finish() does not come next, the change was refused.
+    virtual void prepare(const Session& session, std::span<const TunnelPlace> places, Occasion occasion,
+                         Image& image) = 0;
+    /// The prepared entries are in the tables, and the old ones gone. It may write to the store.
+    virtual void finish(const Session& session) = 0;
+    /// The session's entries are gone. It may write to the store.
+    virtual void remove(const Session& session) = 0;
+};
+
+/// Replaces the plain entries of a session with rules by those that the tables hold for it.
+inline void recall_entries(const Tables& tables, Image& image) {
+    for (gtpgw_entry& entry : image.entries) {
+        entry = tables.find(key_of(entry)).value_or(entry);
+        entry.version = 0;
+        entry.packets = entry.bytes = 0;
+    }
+}
+
+}  // namespace gtpgw::core
