@@ -47,12 +47,17 @@ AddressSpace::AddressSpace(const Context& context, NetworkId id, std::string nam
       network_{.name = std::move(name)},
       claims_(context.tables, id),
       reservations_(context.store, id),
+      blocks_(context.store, id),
       pools_{make_pools(Family::ipv4), make_pools(Family::ipv6)} {}
 
 std::optional<SessionId> AddressSpace::session_at(const IpAddress& address) const {
     const auto claim = claims_.find(IpPrefix::host(address), any_claim);
     if (!claim) return std::nullopt;
     return claim->session;
+}
+
+bool AddressSpace::has_pool(Family family) const {
+    return std::ranges::any_of(network_.pools, [&](const IpPrefix& pool) { return pool.address.family() == family; });
 }
 
 void AddressSpace::add(const Session& session) {
@@ -63,7 +68,9 @@ void AddressSpace::add(const Session& session) {
 void AddressSpace::restore(const Network& network) {
     network_ = network;
     reservations_.restore();
-    for (const Family family : kFamilies) pools_[family].restore(network);
+    blocks_.restore();
+    is_shared_ = context_.settings.shares_pools(network.name);
+    for (const Family family : kFamilies) pools_[family].restore(network, share());
     put_image(context_.tables, image_of(network));
 }
 
@@ -74,11 +81,12 @@ void AddressSpace::change(const Network& network) {
     write_changes(context_.tables, before, after);
     erase_leftovers(context_.tables, before, after);
     network_ = network;
-    for (const Family family : kFamilies) pools_[family].change(network);
+    change_pools();
 }
 
 void AddressSpace::clear() {
     for (const Reservation& reservation : reservations_.all()) reserve({.imsi = reservation.imsi});
+    while (!blocks_.all().empty()) blocks_.drop(IpPrefix(blocks_.all().begin()->first));
     change({.name = network_.name});
 }
 
@@ -106,6 +114,7 @@ IpPrefix AddressSpace::pick(Family family, std::string_view imsi) {
     for (const IpPrefix& reserved : reservations_.of(imsi)) {
         if (reserved.address.family() == family) return reserved;
     }
+    follow_sharing();
     if (const auto next = pools_[family].next()) return *next;
     const auto version = static_cast<unsigned>(family);
     if (!has_pool(family)) {
@@ -113,6 +122,12 @@ IpPrefix AddressSpace::pick(Family family, std::string_view imsi) {
              "network '{0}' has no IPv{1} pool; give the address with --ue, or add a pool with "
              "'gtpctl network set {0} --pool CIDR'",
              network_.name, version);
+    }
+    if (is_shared_) {
+        fail(ErrorCode::exhausted,
+             "this gateway's share of the IPv{} pools of network '{}' is used up; 'gtpctl cluster status' says if it "
+             "cannot get more, and cluster.spare-addresses sets how many it keeps at hand",
+             version, network_.name);
     }
     fail(ErrorCode::exhausted,
          "the IPv{1} pools of network '{0}' are exhausted; delete sessions, or list more pools with "
@@ -142,6 +157,45 @@ void AddressSpace::add_hidden(const Image& covering, Image& image) const {
             add_reserved(network_, key.second, image);
         }
     }
+}
+
+void AddressSpace::hold_block(const IpPrefix& block) {
+    blocks_.hold(block);
+    change_pools();
+}
+
+void AddressSpace::drop_block(const IpPrefix& block) {
+    blocks_.drop(block);
+    change_pools();
+}
+
+bool AddressSpace::is_idle(const IpPrefix& block) const {
+    return find_overlap(reservations_.by_prefix(), block) == nullptr && !claims_.find(block, any_claim);
+}
+
+std::size_t AddressSpace::spare(Family family, std::size_t limit) {
+    follow_sharing();
+    return pools_[family].spare(limit);
+}
+
+void AddressSpace::change_pools() {
+    is_shared_ = context_.settings.shares_pools(network_.name);
+    for (const Family family : kFamilies) pools_[family].change(network_, share());
+}
+
+void AddressSpace::follow_sharing() {
+    if (is_shared_ != context_.settings.shares_pools(network_.name)) change_pools();
+}
+
+void AddressSpace::check_is_ours(const IpPrefix& prefix, SessionId session) const {
+    if (!context_.settings.shares_pools(network_.name) || blocks_.covers(prefix)) return;
+    const auto touches = [&](const IpPrefix& pool) { return pool.overlaps(prefix); };
+    const auto has_it = [&](const Claim& held) { return held.session == session && held.prefix == prefix; };
+    if (std::ranges::none_of(network_.pools, touches) || claims_.find(prefix, has_it)) return;
+    fail(ErrorCode::conflict,
+         "{} is in a pool that the cluster shares, but not in this gateway's blocks, so another gateway may give it "
+         "out; choose an address outside the pools, or in a block that 'gtpctl cluster status --blocks' lists",
+         prefix);
 }
 
 std::optional<IpPrefix> AddressSpace::obstacle(const IpPrefix& unit) const {
@@ -187,6 +241,7 @@ void AddressSpace::check_change(const Network& network) const {
 void AddressSpace::check_reservation(const Reservation& reservation) const {
     for (const IpPrefix& prefix : reservation.ue) {
         check_not_gateway(prefix);
+        check_is_ours(prefix, 0);
         const auto is_other = [&](const IpPrefix&, const std::string& imsi) { return imsi != reservation.imsi; };
         if (const auto* other = find_overlap(reservations_.by_prefix(), prefix, is_other)) {
             fail(ErrorCode::conflict, "{} is reserved for IMSI {}; unreserve it first, or choose another address",
@@ -205,6 +260,7 @@ void AddressSpace::check_reservation(const Reservation& reservation) const {
 
 void AddressSpace::check_prefix(const Session& session, const IpPrefix& prefix) const {
     check_not_gateway(prefix);
+    check_is_ours(prefix, session.id);
     const auto is_barred = [&](const IpPrefix& reserved, const std::string& imsi) {
         return imsi != session.imsi || !lists(session.ue, reserved);
     };

@@ -19,7 +19,7 @@ public:
     [[nodiscard]] NetworkId id() const { return id_; }
     [[nodiscard]] std::uint64_t session_count() const { return session_count_; }
     [[nodiscard]] const Reservations& reservations() const { return reservations_; }
-    [[nodiscard]] bool has_pool(Family family) const { return !pools_[family].empty(); }
+    [[nodiscard]] bool has_pool(Family family) const;
     [[nodiscard]] std::optional<SessionId> session_at(const IpAddress& address) const;
 
     /// Restoring is add() for every session and then restore(), so that a reservation's prefix never displaces a
@@ -44,7 +44,21 @@ public:
     /// other.
     void add_hidden(const Image& covering, Image& image) const;
 
+    /// The parts of the pools that this gateway allocates from while the cluster shares them.
+    [[nodiscard]] const PoolBlocks& blocks() const { return blocks_; }
+    void hold_block(const IpPrefix& block);
+    void drop_block(const IpPrefix& block);
+    /// Whether no session and no reservation has an address in it.
+    [[nodiscard]] bool is_idle(const IpPrefix& block) const;
+    /// How many addresses are free, counting no further than `limit`.
+    [[nodiscard]] std::size_t spare(Family family, std::size_t limit);
+
 private:
+    [[nodiscard]] const PoolBlocks* share() const { return is_shared_ ? &blocks_ : nullptr; }
+    void change_pools();
+    /// Catches up with the setting cluster.shared-networks.
+    void follow_sharing();
+    void check_is_ours(const IpPrefix& prefix, SessionId session) const;
     [[nodiscard]] std::optional<IpPrefix> obstacle(const IpPrefix& unit) const;
     [[nodiscard]] Pools make_pools(Family family);
 
@@ -62,6 +76,8 @@ private:
     std::uint64_t session_count_ = 0;
     Claims claims_;
     Reservations reservations_;
+    PoolBlocks blocks_;
+    bool is_shared_ = false;
     ByFamily<Pools> pools_;
 };
 

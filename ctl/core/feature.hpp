@@ -12,8 +12,11 @@ public:
 
     /// Throws Error to refuse a `config set` that it can tell would not work.
     virtual void check_settings(const Settings& /*wanted*/) {}
-    /// Called once the gateway is restored and attached, and again after each committed change of the settings.
+    /// Called once the gateway is restored and attached, and again after each committed change of the settings, and
+    /// when the gateway becomes a standby or is promoted.
     virtual void apply_settings() {}
+    /// The gateway is about to be detached, as opposed to its controller merely ending.
+    virtual void on_detach() {}
 };
 
 }  // namespace gtpgw::core

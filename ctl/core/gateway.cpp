@@ -48,7 +48,7 @@ struct Gateway::Parts {
 
     /// Runs one operation. The parts undo a failure that comes before their first write to the store. A later one takes
     /// the whole transaction with it, and whoever waits for the earlier changes learns so from commit().
-    decltype(auto) change(const auto& operation) {
+    decltype(auto) apply(const auto& operation) {
         if (!in_step) restore();
         const std::uint64_t earlier_writes = journal.writes();
         try {
@@ -63,6 +63,13 @@ struct Gateway::Parts {
         }
     }
 
+    decltype(auto) change(const auto& operation) {
+        if (duty != Duty::active) throw Error(ErrorCode::unavailable, refusal);
+        return apply(operation);
+    }
+
+    Duty duty = Duty::active;
+    std::string refusal;
     Journal journal;
     Context context;
     Resources resources{context};
@@ -97,7 +104,7 @@ const std::vector<IpAddress>& Gateway::locals() const {
 }
 
 void Gateway::restore() {
-    if (parts_->in_step) parts_->change([&] { parts_->sessions.flush(); });
+    if (parts_->in_step) parts_->apply([&] { parts_->sessions.flush(); });
     parts_->restore();
 }
 
@@ -130,12 +137,33 @@ void Gateway::rollback() {
     }
 }
 
+void Gateway::set_duty(Duty duty, std::string why) {
+    parts_->duty = duty;
+    parts_->refusal = std::move(why);
+}
+
+Duty Gateway::duty() const {
+    return parts_->duty;
+}
+
+void Gateway::mirror_session(SessionId id, const std::optional<std::string>& body) {
+    parts_->apply([&] { parts_->sessions.mirror(id, body); });
+}
+
+Resources& Gateway::resources() {
+    return parts_->resources;
+}
+
+void Gateway::change_resources(const std::function<void(Resources&)>& operation) {
+    parts_->change([&] { operation(parts_->resources); });
+}
+
 const Settings& Gateway::settings() const {
     return parts_->context.settings;
 }
 
 void Gateway::configure(std::string_view key, std::string_view value) {
-    parts_->change([&] { change_setting(parts_->context, key, value); });
+    parts_->apply([&] { change_setting(parts_->context, key, value); });
 }
 
 const Network& Gateway::add_network(Network network) {
@@ -246,6 +274,7 @@ std::size_t Gateway::path_count() const {
 }
 
 std::vector<EchoRequest> Gateway::due_echoes() {
+    if (duty() == Duty::standby) return {};
     return parts_->resources.paths.due_echoes();
 }
 

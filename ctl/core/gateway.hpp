@@ -41,6 +41,15 @@ struct EchoRequest {
     std::uint8_t gtp_version = 1;  ///< 0 if all of the path's tunnels are GTPv0.
 };
 
+/// What a gateway of a failover pair may do. Any other is active.
+enum class Duty : std::uint8_t {
+    active,
+    frozen,   ///< It forwards, but refuses changes other than of settings.
+    standby,  ///< It also forwards nothing and speaks to no peer. Its store is a copy of the active gateway's.
+};
+
+struct Resources;
+
 /// How the gateway was last attached, which is needed before there are tables to make a Gateway with.
 struct StoredAttachment {
     Attachment attachment;
@@ -126,6 +135,15 @@ public:
     std::vector<EchoRequest> due_echoes();
     /// Raises `path_up`. A response that matches no request is ignored.
     void echo_answered(const IpAddress& local, const IpAddress& peer, std::uint16_t sequence);
+
+    /// Changes are refused with `why` unless it is active.
+    void set_duty(Duty duty, std::string why = {});
+    [[nodiscard]] Duty duty() const;
+    /// Brings the tables into line with a session's record that is about to be copied into the store, or erased.
+    void mirror_session(SessionId id, const std::optional<std::string>& body);
+    /// The allocators. Whatever may write to the store has to run inside change_resources().
+    [[nodiscard]] Resources& resources();
+    void change_resources(const std::function<void(Resources&)>& operation);
 
 private:
     struct Parts;

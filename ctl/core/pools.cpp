@@ -9,13 +9,14 @@ Pools::Pools(Store& store, NetworkId network, Family family, Obstacle obstacle)
       obstacle_(std::move(obstacle)),
       queue_(store, Kind::released_address, network * 2U + (family == Family::ipv6 ? 1U : 0U)) {}
 
-void Pools::restore(const Network& network) {
+void Pools::restore(const Network& network, const PoolBlocks* share) {
     queue_.restore();
-    set_ranges(network);
+    ranges_.clear();
+    set_ranges(network, share);
 }
 
-void Pools::change(const Network& network) {
-    set_ranges(network);
+void Pools::change(const Network& network, const PoolBlocks* share) {
+    set_ranges(network, share);
     queue_.erase_if([&](Unit unit) { return range_of(unit) == nullptr; });
 }
 
@@ -27,6 +28,14 @@ std::optional<IpPrefix> Pools::next() {
     }
     if (const auto oldest = queue_.oldest()) return unit_prefix(family_, oldest->value);
     return std::nullopt;
+}
+
+std::size_t Pools::spare(std::size_t limit) const {
+    std::size_t count = queue_.size();
+    for (Range range : ranges_) {
+        for (; count < limit && advance(range); ++range.cursor) ++count;
+    }
+    return std::min(count, limit);
 }
 
 void Pools::taken(const IpPrefix& prefix) {
@@ -48,16 +57,36 @@ void Pools::released(const IpPrefix& prefix) {
     if (first < range->cursor || queue_.size() < kMostWaiting) queue_.push({.value = first});
 }
 
-void Pools::set_ranges(const Network& network) {
+void Pools::set_ranges(const Network& network, const PoolBlocks* share) {
+    std::map<Unit, Range> earlier;
+    for (const Range& range : ranges_) earlier.emplace(range.first, range);
     ranges_.clear();
     const Unit edge = family_ == Family::ipv4 ? 1 : 0;  // The network and broadcast addresses.
     for (std::size_t index = 0; index < network.pools.size(); ++index) {
         const IpPrefix& pool = network.pools[index];
         if (pool.address.family() != family_) continue;
         const Unit first = unit_of(pool.address) + edge;
-        ranges_.push_back({first, last_unit(pool) - edge, unit_of(network.gateways[index]), first});
-        advance(ranges_.back());
+        const Range whole{first, last_unit(pool) - edge, unit_of(network.gateways[index])};
+        if (share == nullptr) {
+            add_range(whole, earlier);
+            continue;
+        }
+        for (const auto& [block, key] : share->all()) {
+            if (!block.overlaps(pool)) continue;
+            add_range({std::max(first, unit_of(block.address)), std::min(whole.last, last_unit(block)), whole.gateway},
+                      earlier);
+        }
     }
+}
+
+// A range that stays keeps its cursor, or each new block would cost a walk over all that is in use.
+void Pools::add_range(Range range, const std::map<Unit, Range>& earlier) {
+    const auto same = earlier.find(range.first);
+    const bool stays =
+        same != earlier.end() && same->second.last == range.last && same->second.gateway == range.gateway;
+    range.cursor = stays ? same->second.cursor : range.first;
+    advance(range);
+    ranges_.push_back(range);
 }
 
 const Pools::Range* Pools::range_of(Unit unit) const {

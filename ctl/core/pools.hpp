@@ -1,5 +1,6 @@
 #pragma once
 
+#include "ctl/core/pool_blocks.hpp"
 #include "ctl/core/release_queue.hpp"
 #include "ctl/core/units.hpp"
 
@@ -18,11 +19,12 @@ public:
     Pools(Store& store, NetworkId network, Family family, Obstacle obstacle);
 
     /// Reads the queue from the store. Everything in use must be known to the obstacle by now.
-    void restore(const Network& network);
-    /// Takes the network's pools, and forgets released units that lie outside them.
-    void change(const Network& network);
+    void restore(const Network& network, const PoolBlocks* share);
+    /// Takes the network's pools, or those parts of them that are in `share`, and forgets released units outside.
+    void change(const Network& network, const PoolBlocks* share);
 
-    [[nodiscard]] bool empty() const { return ranges_.empty(); }
+    /// How many units are free, counting no further than `limit`.
+    [[nodiscard]] std::size_t spare(std::size_t limit) const;
     /// The unit to hand out next. It stays so until taken() is called.
     [[nodiscard]] std::optional<IpPrefix> next();
 
@@ -40,7 +42,8 @@ private:
         [[nodiscard]] bool offers(Unit unit) const { return unit >= first && unit <= last && unit != gateway; }
     };
 
-    void set_ranges(const Network& network);
+    void set_ranges(const Network& network, const PoolBlocks* share);
+    void add_range(Range range, const std::map<Unit, Range>& earlier);
     [[nodiscard]] const Range* range_of(Unit unit) const;
     /// Moves the cursor to a fresh unit. Returns false if there is none.
     bool advance(Range& range) const;

@@ -27,11 +27,13 @@ void Sessions::restore() {
     const auto last = decoded<NumberRecord>(context_.store.get(Kind::meta, kLastSessionKey).value_or(""));
     last_id_ = stored_last_id_ = static_cast<SessionId>(last.value);
     count_ = highest_id_ = gtp0_tunnels_ = 0;
+    resources_.roaming.restore();
     scan(0, [&](const Session& session) {
         acquire_tunnels(session);
         build_image(&session, new_image_);
         put_image(context_.tables, new_image_);
         space_of(&session)->add(session);
+        resources_.roaming.add(session);
         highest_id_ = session.id;
         ++count_;
         return true;
@@ -57,6 +59,7 @@ Session Sessions::put(Session session) {
     }
     const Session* before = stored ? &*stored : nullptr;
     check_tunnels(before, session);
+    resources_.roaming.check(before, session);
     space_of(&session)->check(session);
     replace(before, &session);
     return session;
@@ -66,6 +69,15 @@ SessionStatus Sessions::remove(SessionId id) {
     SessionStatus last = status_of(get(id));
     replace(&last.session, nullptr);
     return last;
+}
+
+void Sessions::mirror(SessionId id, const std::optional<std::string>& body) {
+    const auto session_in = [&](const auto& record) {
+        return record ? std::optional(decode_session(id, *record)) : std::nullopt;
+    };
+    const auto before = session_in(context_.store.get(Kind::session, id));
+    const auto after = session_in(body);
+    if (before || after) replace(before ? &*before : nullptr, after ? &*after : nullptr);
 }
 
 Session Sessions::get(SessionId id) const {
@@ -186,6 +198,7 @@ void Sessions::save(const Session* before, const Session* after) {
         ++count_;
     }
 
+    resources_.roaming.replace(before, after);
     AddressSpace* from = space_of(before);
     AddressSpace* to = space_of(after);
     if (from != nullptr && from != to) from->replace(before, nullptr);

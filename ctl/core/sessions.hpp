@@ -4,17 +4,19 @@
 #include "ctl/core/locals.hpp"
 #include "ctl/core/networks.hpp"
 #include "ctl/core/paths.hpp"
-#include "ctl/core/teids.hpp"
+#include "ctl/core/roaming.hpp"
 
 namespace gtpgw::core {
 
 /// What sessions draw on.
 struct Resources {
-    explicit Resources(const Context& context) : locals(context), paths(context), teids(context), networks(context) {}
+    explicit Resources(const Context& context)
+        : locals(context), paths(context), teids(context), roaming(context, teids), networks(context) {}
 
     Locals locals;
     Paths paths;
     Teids teids;
+    Roaming roaming;
     Networks networks;
 };
 
@@ -31,6 +33,8 @@ public:
     /// Adds (id 0) or replaces it.
     Session put(Session session);
     SessionStatus remove(SessionId id);
+    /// Takes a record, or its absence, that another gateway has checked.
+    void mirror(SessionId id, const std::optional<std::string>& body);
 
     [[nodiscard]] std::uint64_t count() const { return count_; }
     [[nodiscard]] bool has_gtp0_tunnels() const { return gtp0_tunnels_ != 0; }

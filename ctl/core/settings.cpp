@@ -72,6 +72,18 @@ constexpr SettingKey switch_key(std::string_view name) {
             [](const Settings& settings) { return std::string(settings.*Member ? "true" : "false"); }};
 }
 
+/// Text that is empty, or that `Check` takes without throwing.
+template <auto Member, auto Check>
+constexpr SettingKey checked_key(std::string_view name) {
+    return {name, "text",
+            [](Settings& settings, std::string_view text) {
+                if (!text.empty()) Check(text);
+                settings.*Member = text;
+                return true;
+            },
+            [](const Settings& settings) { return settings.*Member; }};
+}
+
 bool read_source_ports(Settings& settings, std::string_view text) {
     const auto dash = text.find('-');
     const auto first = number_between<std::uint16_t>(text.substr(0, dash), 1, 65'535);
@@ -137,6 +149,21 @@ bool read_pfcp_node_id(Settings& settings, std::string_view text) {
 }
 
 constexpr std::array kSettingKeys{
+    checked_key<&Settings::cluster_addresses, parse_floating_addresses>("cluster.addresses"),
+    checked_key<&Settings::cluster_ca, check_cluster_file>("cluster.ca"),
+    checked_key<&Settings::cluster_cert, check_cluster_file>("cluster.cert"),
+    checked_key<&Settings::cluster_etcd, parse_etcd_urls>("cluster.etcd"),
+    checked_key<&Settings::cluster_key, check_cluster_file>("cluster.key"),
+    number_key<&Settings::cluster_lease, 2, 300>("cluster.lease", "whole seconds from 2 to 300"),
+    checked_key<&Settings::cluster_listen, parse_listen_address>("cluster.listen"),
+    checked_key<&Settings::cluster_name, check_cluster_name>("cluster.name"),
+    checked_key<&Settings::cluster_pair, check_cluster_name>("cluster.pair"),
+    number_key<&Settings::cluster_pool_block_bits, 2, 16>("cluster.pool-block-bits", "a number from 2 to 16"),
+    checked_key<&Settings::cluster_prefix, check_cluster_prefix>("cluster.prefix"),
+    checked_key<&Settings::cluster_shared_networks, parse_cluster_names>("cluster.shared-networks"),
+    number_key<&Settings::cluster_spare_addresses, 1, 1'000'000>("cluster.spare-addresses",
+                                                                 "a number from 1 to 1000000"),
+    number_key<&Settings::cluster_teid_block_bits, 8, 24>("cluster.teid-block-bits", "a number from 8 to 24"),
     seconds_key<&Settings::checkpoint_interval, true>("counters.checkpoint",
                                                       "seconds from 0.001 to 86400, or 0 to store none"),
     seconds_key<&Settings::echo_interval, true>("echo.interval", "seconds from 0.001 to 86400, or 0 to send none"),

@@ -11,9 +11,11 @@
 
 #include <gtpgw/address.hpp>
 
+#include "ctl/core/cluster_settings.hpp"
+
 namespace gtpgw::core {
 
-struct Settings {
+struct Settings : ClusterSettings {
     std::chrono::milliseconds echo_interval{60'000};  ///< echo.interval; 0 sends none.
     std::chrono::milliseconds echo_timeout{60'000};   ///< echo.timeout: T3-RESPONSE.
     std::uint32_t echo_retries = 5;                   ///< echo.retries: N3-REQUESTS, the attempts in all.

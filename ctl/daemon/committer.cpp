@@ -25,8 +25,13 @@ void Committer::flush() {
         failure = error;
     }
     for (Waiter& waiter : std::exchange(waiters_, {})) {
-        loop_.post([done = std::move(waiter), failure] { done(failure ? &*failure : nullptr); });
+        loop_.post([this, done = std::move(waiter), failure] { answer(done, failure); });
     }
+}
+
+void Committer::answer(Waiter done, const std::optional<Error>& failure) const {
+    if (!failure && tap_.gate) return tap_.gate(std::move(done));
+    done(failure ? &*failure : nullptr);
 }
 
 void Committer::transact(const std::function<void()>& changes) {

@@ -3,6 +3,7 @@
 
 #include <gtpgw/error.hpp>
 
+#include "ctl/cluster/tap.hpp"
 #include "ctl/core/gateway.hpp"
 #include "ctl/net/loop.hpp"
 
@@ -19,11 +20,15 @@ public:
     void use(core::Gateway* gateway);
     void after_commit(Waiter done);
     void transact(const std::function<void()>& changes);
+    /// The controller's store has to be wrapped by it.
+    cluster::Tap& tap() { return tap_; }
 
 private:
     void flush();
+    void answer(Waiter done, const std::optional<Error>& failure) const;
 
     net::Loop& loop_;
+    cluster::Tap tap_;
     core::Gateway* gateway_ = nullptr;
     std::vector<Waiter> waiters_;
 };

@@ -124,6 +124,7 @@ struct SessionOptions {
     std::optional<std::uint8_t> gtp_version;
     std::optional<std::uint64_t> tid;
     std::optional<bool> roaming;
+    std::optional<Teid> control_teid;  ///< With `teid`, a reserved pair. It implies `roaming`.
 
     bool operator==(const SessionOptions&) const = default;
 };
