@@ -93,6 +93,7 @@ RARE_STEP try_prefixes(struct xdp_md* context, struct packet* packet, struct flo
     return DROP(no_session);
 }
 
+/* Carries out UNMATCHED. */
 RARE_STEP downlink_without_entry(struct xdp_md* context, struct packet* packet) {
     struct flow flow = {};
     if (!packet || read_flow(context, packet->ip, &flow) != GO_ON) return PASS;
@@ -122,7 +123,7 @@ static __always_inline int handle_downlink(struct xdp_md* context, const struct 
     if (!ip) return PASS;
     struct gtpgw_entry* entry = find_entry(&packet->to, &packet->to_slot, ipv6 ? GTPGW_KEY_IPV6 : GTPGW_KEY_IPV4,
                                            packet->network, subscriber_id(ip, ipv6, packet->serving));
-    if (UNLIKELY(!entry)) return downlink_without_entry(context, packet);
+    if (UNLIKELY(!entry)) return UNMATCHED;
     TRY(accept_from_core(context, packet, ipv6));
     return deliver(context, shared, packet, entry, ipv6);
 }

@@ -125,23 +125,13 @@ static __always_inline __u16 address_sum_of(const struct flow* flow) {
 }
 
 /*
- * Finishes a packet that the gateway originates. Its UDP or ICMP message, `length` bytes with a zero checksum, stands
- * behind room for an Ethernet and an IP header.
+ * Gives a packet that the gateway originates its headers. Its UDP or ICMP message, `length` bytes with a zero checksum,
+ * stands behind room for an Ethernet and an IP header.
  */
 RARE_STEP finish_packet(struct xdp_md* context, struct packet* packet, const struct flow* flow, __u32 length) {
     if (!packet || !flow) return DROP(no_room);
     const __u32 message = ETH_HLEN + ip_header_size(flow->ipv6);
     const __u16 address_sum = address_sum_of(flow);
-
-    const __u32 seed = flow->protocol == IPPROTO_ICMP ? 0 : address_sum + pseudo_sum(flow->protocol, length);
-    __u16 checksum = checksum_of(context, message, length, seed);
-    __u32 field = offsetof(struct icmp_header, checksum);
-    if (flow->protocol == IPPROTO_UDP) {
-        field = offsetof(struct udphdr, check);
-        if (checksum == 0) checksum = 0xffff;
-    }
-    bpf_xdp_store_bytes(context, message + field, &checksum, sizeof(checksum));
-
     struct ethhdr* ethernet = bytes_at(context, 0, ETH_HLEN + sizeof(struct iphdr));
     if (!ethernet) return DROP(no_room);
     ethernet->h_proto = ether_type(flow->ipv6);
@@ -157,4 +147,22 @@ RARE_STEP finish_packet(struct xdp_md* context, struct packet* packet, const str
     packet->length = message - ETH_HLEN + length;
     packet->frame_length = message + length;
     return GO_ON;
+}
+
+/* Fills in the checksum of that message. The pseudo header's addresses lie just before it. */
+static __always_inline int finish_checksum(struct xdp_md* context, const struct packet* packet) {
+    const struct iphdr* ip = bytes_at(context, ETH_HLEN, sizeof(*ip));
+    if (!ip) return DROP(no_room);
+    const bool ipv6 = ip->version == 6;
+    const __u8 protocol = ipv6 ? ((const struct ipv6hdr*)ip)->nexthdr : ip->protocol;
+    const __u32 message = ETH_HLEN + ip_header_size(ipv6);
+    const __u32 length = packet->frame_length - message;
+    const __u32 addresses = protocol == IPPROTO_ICMP ? 0 : ipv6 ? 32 : 8;
+
+    __u16 checksum =
+        checksum_of(context, message - addresses, addresses + length, addresses ? pseudo_sum(protocol, length) : 0);
+    if (checksum == 0 && protocol == IPPROTO_UDP) checksum = 0xffff;
+    const __u32 field =
+        protocol == IPPROTO_UDP ? offsetof(struct udphdr, check) : offsetof(struct icmp_header, checksum);
+    return bpf_xdp_store_bytes(context, message + field, &checksum, sizeof(checksum)) ? DROP(no_room) : GO_ON;
 }

@@ -71,6 +71,7 @@ static __always_inline int handle_frame(struct xdp_md* context, struct packet* p
 RARE_STEP conclude(struct xdp_md* context, struct packet* packet, int outcome) {
     if (!packet) return PASS;
     if (outcome == DETOUR) outcome = finish_uplink(context, packet);
+    if (outcome == UNMATCHED) outcome = downlink_without_entry(context, packet);
     if (outcome == RELAY) outcome = relay(context, packet);
     if (outcome == DELIVER) outcome = deliver_found(context, packet);
     if (outcome == ANSWER) outcome = send_answer(context, packet);

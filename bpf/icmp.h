@@ -28,6 +28,7 @@ RARE_STEP aim_answer(struct xdp_md* context, struct packet* packet) {
 
 RARE_STEP send_answer(struct xdp_md* context, struct packet* packet) {
     if (!packet) return DROP(no_route);
+    TRY(finish_checksum(context, packet));
     if (!packet->tunnelled) return transmit_frame(context, packet);
 
     const struct gtpgw_state* shared = array_element(&state, 0);

@@ -25,15 +25,16 @@
 /* What a step decided. Steps hand on through these rather than call on, as the kernel allows only eight stack frames.
  */
 enum outcome {
-    GO_ON,   /* Nothing yet: take the next step. */
-    PASS,    /* Not ours: the kernel gets the frame unchanged. */
-    SEND,    /* The frame is ready to leave by packet.hop. */
-    TAKEN,   /* The controller has a copy to finish. */
-    DETOUR,  /* An uplink packet that the cached route does not settle. */
-    RELAY,   /* It goes on in the tunnel of packet.from. */
-    DELIVER, /* It goes to the downlink entry in packet.to and packet.to_slot. */
-    ANSWER,  /* The frame has become an answer, which goes back the way the packet came. */
-    DROPPED, /* Plus the reason. */
+    GO_ON,     /* Nothing yet: take the next step. */
+    PASS,      /* Not ours: the kernel gets the frame unchanged. */
+    SEND,      /* The frame is ready to leave by packet.hop. */
+    TAKEN,     /* The controller has a copy to finish. */
+    DETOUR,    /* An uplink packet that the cached route does not settle. */
+    UNMATCHED, /* A packet from the core whose address is no entry's key. */
+    RELAY,     /* It goes on in the tunnel of packet.from. */
+    DELIVER,   /* It goes to the downlink entry in packet.to and packet.to_slot. */
+    ANSWER,    /* The frame has become an answer, which goes back the way the packet came. */
+    DROPPED,   /* Plus the reason. */
 };
 #define DROP(reason) (DROPPED + GTPGW_DROP_##reason)
 

@@ -19,9 +19,11 @@ union echo {
     __u8 bytes[sizeof(struct udphdr) + sizeof(struct gtp0_header) + 4];
 };
 
+enum { ECHO0_SIZE = 30, ECHO1_SIZE = 22 }; /* From the UDP header to the end of Recovery. */
+
 /* Turns the request's UDP and GTP headers into the response's, and returns their size. */
 static __always_inline __u32 turn_into_response(union echo* echo, bool is_v0) {
-    const __u32 size = sizeof(echo->udp) + (is_v0 ? sizeof(echo->v0) : sizeof(echo->v1)) + 2;
+    const __u32 size = is_v0 ? ECHO0_SIZE : ECHO1_SIZE;
     echo->udp = (struct udphdr){.source = echo->udp.dest, .dest = echo->udp.source, .len = bpf_htons(size)};
     if (is_v0) {
         echo->v0 = (struct gtp0_header){GTP0_FLAGS, GTP_ECHO_RESPONSE,        bpf_htons(2), echo->v0.sequence,
@@ -43,20 +45,24 @@ RARE_STEP answer_echo(struct xdp_md* context, struct packet* packet) {
     TRY(read_flow(context, packet->outer, &flow));
     TRY(aim_back(context, packet));
 
-    /* Growing the frame first makes the longest header readable. */
+    const bool is_v0 = (packet->gtp_flags & GTP_VERSION_MASK) == GTP_VERSION_0;
+    const __u32 start = sizeof(echo.udp) + sizeof(struct gtp_header);
+    bpf_xdp_load_bytes(context, packet->udp, &echo, start);
+    if (!is_v0) bpf_xdp_load_bytes(context, packet->udp + start, &echo.v1.options, sizeof(echo.v1.options));
+    const __u32 size = is_v0 ? turn_into_response(&echo, true) : turn_into_response(&echo, false);
+
+    /* A frame may have no room at its tail, so it grows at its head. */
     const __u32 headers = ETH_HLEN + ip_header_size(flow.ipv6);
-    TRY(resize_frame(context, packet->udp + sizeof(echo)));
-    bpf_xdp_load_bytes(context, packet->udp, &echo, sizeof(echo));
-    const __u32 size = (packet->gtp_flags & GTP_VERSION_MASK) == GTP_VERSION_0 ? turn_into_response(&echo, true)
-                                                                               : turn_into_response(&echo, false);
-    bpf_xdp_store_bytes(context, headers, &echo, sizeof(echo));
-    TRY(resize_frame(context, headers + size));
+    const __u32 end = packet->udp + start;
+    TRY(resize_frame(context, end));
+    TRY(make_room(context, end, headers + size));
+    bpf_xdp_store_bytes(context, headers, &echo, is_v0 ? ECHO0_SIZE : ECHO1_SIZE);
 
     reverse_flow(&flow);
     flow.tos &= ~ECN_MASK;
     TRY(finish_packet(context, packet, &flow, size));
     count_tally(GTPGW_TALLY_echo_answered);
-    return transmit_frame(context, packet);
+    return ANSWER;
 }
 
 /* Shows the controller the headers of a dropped GTPv1 message, so that it can tell the sender. */

@@ -126,6 +126,7 @@ TEST_P(Downlink, FindsTheSessionByItsPrefixOrRoute) {
 TEST_P(Downlink, FollowsAChangedPeerAndKeepsItsCounts) {
     EXPECT_TRUE(lab().carries_downlink(session, inner()));
     lab().gateway.run("session set " + session.id + " --peer-teid 0xfffffffe");
+    EXPECT_EQ(Packet::parse(lab().access.receive_ip()).payload.at(9), 254) << "the End Marker";
     session.peer_teid = 0xffff'fffe;
     EXPECT_TRUE(lab().carries_downlink(session, inner()));
     EXPECT_EQ(lab().gateway.counters(session), (Counters{{"downlink.packets", 2}, {"downlink.bytes", 200}}));

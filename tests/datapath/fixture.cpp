@@ -67,6 +67,11 @@ testing::AssertionResult DatapathTest::dropped(const std::string& reason) {
     return result ? silent : result;
 }
 
+testing::AssertionResult DatapathTest::refused_as_unknown() {
+    EXPECT_EQ(Packet::parse(lab().access.receive_ip()).payload.at(9), 26);
+    return counted({{"drops.unknown_teid", 1}, {"other.slow_path", 1}, {"other.error_indications_sent", 1}});
+}
+
 void DatapathTest::configure(const std::string& key, const std::string& value) {
     former_settings_.emplace(key, split(lab().gateway.run({"config", "get", key}), '\n').at(0));
     lab().gateway.run({"config", "set", key, value});

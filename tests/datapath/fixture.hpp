@@ -28,6 +28,9 @@ protected:
     /// Whether the one packet since then was dropped for this reason, and nothing came out.
     testing::AssertionResult dropped(const std::string& reason);
 
+    /// The same for a G-PDU with an unknown TEID, whose sender gets an Error Indication.
+    testing::AssertionResult refused_as_unknown();
+
     /// Sets a configuration key until the test ends.
     void configure(const std::string& key, const std::string& value);
 

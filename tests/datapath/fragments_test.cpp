@@ -84,12 +84,12 @@ TEST_P(Fragments, ADeviceThatIgnoresTheMtuStillGetsItsFragmentedUdp) {
     EXPECT_TRUE(ue_gets(routed[1]));
 }
 
-class NarrowCore : public DatapathTest {
+class CoreFragments : public DatapathTest {
 protected:
     [[nodiscard]] LabOptions lab_options() const override { return {.core_mtu = 1300}; }
 };
 
-TEST_F(NarrowCore, AnUplinkPacketWithoutDfIsFragmented) {
+TEST_F(CoreFragments, AnUplinkPacketWithoutDfIsFragmented) {
     const SessionInfo session = lab().add_session();
     const Ip header = fragmentable({session.address(Family::ipv4), addresses::remote(Family::ipv4)});
     lab().access.send_ip(tunnelled(session, header.datagram(1400)));

@@ -144,12 +144,12 @@ TEST_P(Uplink, FindsTheTunnelByLocalAddressAndTeid) {
     SessionInfo wrong = session;
     wrong.teid ^= 0x8000'0000;
     lab().access.send_ip(tunnelled(wrong, up().datagram()));
-    EXPECT_TRUE(dropped("unknown_teid"));
+    EXPECT_TRUE(refused_as_unknown());
 
     const Family other = outer() == Family::ipv4 ? Family::ipv6 : Family::ipv4;
     wrong = {.teid = session.teid, .local = addresses::local(other), .peer = addresses::peer(other)};
     lab().access.send_ip(tunnelled(wrong, up().datagram()));
-    EXPECT_TRUE(dropped("unknown_teid"));
+    EXPECT_TRUE(refused_as_unknown());
 }
 
 TEST_P(Uplink, KeepsApartTeidsThatShareTheirLowBits) {
@@ -166,7 +166,7 @@ TEST_P(Uplink, KeepsApartTeidsThatShareTheirLowBits) {
 TEST_P(Uplink, EndsWithItsSession) {
     lab().gateway.run("session del " + session.id);
     send_up(up().datagram());
-    EXPECT_TRUE(dropped("unknown_teid"));
+    EXPECT_TRUE(refused_as_unknown());
 }
 
 TEST_P(Uplink, TakesAnySenderUnlessThePeerIsStrict) {
