@@ -115,6 +115,30 @@ RARE_STEP leave_by_fib(struct xdp_md* context, struct packet* packet, struct flo
                       : leave_by_core(context, packet, false, packet->hop.mtu, &flow->destination);
 }
 
+RARE_STEP search_ports(__u32 ifindex, __u32 vlan);
+
+/* Refuses what the kernel would take from the device to the backhaul, or into another network. */
+RARE_STEP check_kernel_route(struct xdp_md* context, const struct flow* flow, __u32 device) {
+    if (!flow) return DROP(no_route);
+    struct bpf_fib_lookup fib = {.ifindex = device};
+    ask_about(&fib, context, flow);
+    const long answer = bpf_fib_lookup(context, &fib, sizeof(fib), 0);
+    const bool forwarded = answer == BPF_FIB_LKUP_RET_SUCCESS || answer == BPF_FIB_LKUP_RET_NO_NEIGH;
+    return forwarded && search_ports(fib.ifindex, GTPGW_PORT_SEALED) ? DROP(forbidden_destination) : GO_ON;
+}
+
+/* packet->hop is the network's. */
+RARE_STEP leave_by_device(struct xdp_md* context, struct packet* packet, struct flow* flow) {
+    if (!packet || !flow) return DROP(no_route);
+    /* The device accepts the host's own addresses as sources, and a route behind a UE may enclose one. */
+    if ((packet->from.flags & (GTPGW_ENTRY_PREFIXES | GTPGW_ENTRY_SERVING)) &&
+        guard_of(&flow->source) == GTPGW_PREFIX_OWN)
+        return DROP(wrong_source);
+    packet->hop.kind = GTPGW_HOP_DIRECT;
+    return flow->ipv6 ? leave_by_core(context, packet, true, packet->hop.mtu, &flow->destination)
+                      : leave_by_core(context, packet, false, packet->hop.mtu, &flow->destination);
+}
+
 /* Says DELIVER if a session of the network has the destination. */
 static __always_inline int find_subscriber(struct xdp_md* context, struct packet* packet, struct flow* flow) {
     TRY(flow->ipv6 ? find_receiver(packet, GTPGW_KEY_IPV6, bpf_be64_to_cpu(flow->destination.halves[0]))
@@ -131,10 +155,18 @@ RARE_STEP take_detour(struct xdp_md* context, struct packet* packet) {
     if (!is_routable(&flow.destination, flow.ipv6)) return DROP(not_routable);
 
     /* On the serving side, every packet is for a UE, and the UEs are on the plain IP side. */
-    if (!(packet->from.flags & GTPGW_ENTRY_SERVING)) {
+    const bool serving = packet->from.flags & GTPGW_ENTRY_SERVING;
+    const bool has_device = packet->hop.kind == GTPGW_HOP_KERNEL;
+    const struct gtpgw_prefix* guard = has_device ? find_prefix(0, &flow.destination) : NULL;
+    const bool for_host = guard && guard->kind == GTPGW_PREFIX_OWN && guard->session != GTPGW_OWN_BACKHAUL;
+    if (!serving && !for_host) {
         const int outcome = find_subscriber(context, packet, &flow);
         if (outcome == DELIVER && (network->flags & GTPGW_NETWORK_NO_UE_TO_UE)) return DROP(ue_to_ue_forbidden);
         TRY(outcome);
     }
-    return leave_by_fib(context, packet, &flow);
+    if (!has_device) return leave_by_fib(context, packet, &flow);
+
+    if (guard && !for_host) return DROP(forbidden_destination);
+    if (!serving && !for_host) TRY(check_kernel_route(context, &flow, network->routed_ifindex));
+    return leave_by_device(context, packet, &flow);
 }

@@ -34,9 +34,30 @@ gtpgw_port& slot_for(gtpgw_state& state, const gtpgw_port& port) {
 
 }  // namespace
 
+std::string Forwarding::instance() const {
+    return {std::begin(state_.identity.instance), std::ranges::find(state_.identity.instance, '\0')};
+}
+
 void Forwarding::set_ports(std::span<const gtpgw_port> ports) {
+    ports_.emplace(ports.begin(), ports.end());
+    write_ports();
+}
+
+void Forwarding::set_exits(std::set<std::uint32_t> links) {
+    if (links == exits_) return;
+    exits_ = std::move(links);
+    write_ports();
+}
+
+void Forwarding::set_guarded(const std::string& list, std::span<const IpAddress> addresses) {
+    prefixes_.set_guarded(list, addresses);
+}
+
+void Forwarding::write_ports() {
+    if (!ports_) return;
     std::unordered_set<const gtpgw_port*> kept;
-    for (const gtpgw_port& port : ports) {
+    for (const gtpgw_port& port : *ports_) {
+        if (port.fields.vlan == GTPGW_PORT_SEALED && exits_.contains(port.fields.ifindex)) continue;
         gtpgw_port& slot = slot_for(state_, port);
         publish(slot.word, port.word);
         kept.insert(&slot);

@@ -2,7 +2,11 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
+#include <set>
 #include <span>
+#include <string>
+#include <vector>
 
 #include <gtpgw/layout.h>
 #include <gtpgw/address.hpp>
@@ -33,8 +37,16 @@ public:
                PrefixTable& prefixes)
         : state_(state), networks_(networks), paths_(paths), detours_(detours), prefixes_(prefixes) {}
 
+    /// Whose maps these are.
+    [[nodiscard]] std::string instance() const;
+
     /// Replaces the list of ports. Those that stay are never missing in between.
     void set_ports(std::span<const gtpgw_port> ports);
+    /// Replaces the links whose GTPGW_PORT_SEALED ports are left out, as a network's device has its default route
+    /// there.
+    void set_exits(std::set<std::uint32_t> links);
+    /// Replaces one named list of further addresses that no subscriber may reach, such as the PFCP peers.
+    void set_guarded(const std::string& list, std::span<const IpAddress> addresses);
     /// Replaces the list of the host's own addresses, which subscribers may not reach.
     void set_host_addresses(std::span<const IpAddress> addresses);
     void set_network(std::uint16_t network, const CoreSide& side);
@@ -45,11 +57,15 @@ public:
     void set_route_exceptions(std::span<const IpPrefix> prefixes);
 
 private:
+    void write_ports();
+
     gtpgw_state& state_;
     std::span<gtpgw_network> networks_;
     std::span<gtpgw_path> paths_;
     Detours& detours_;
     PrefixTable& prefixes_;
+    std::optional<std::vector<gtpgw_port>> ports_;  ///< Until they are set, those in the map serve.
+    std::set<std::uint32_t> exits_;
 };
 
 }  // namespace gtpgw::loader

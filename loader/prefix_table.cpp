@@ -57,9 +57,12 @@ void PrefixTable::replace(std::set<IpAddress>& list, std::span<const IpAddress> 
 }
 
 void PrefixTable::update_guard(const IpAddress& address) {
+    const bool is_backhaul =
+        locals_.contains(address) || peers_.contains(address) ||
+        std::ranges::any_of(lists_, [&](const auto& list) { return list.second.contains(address); });
     if (host_addresses_.contains(address) || locals_.contains(address)) {
-        put(0, IpPrefix::host(address), {.kind = GTPGW_PREFIX_OWN});
-    } else if (peers_.contains(address)) {
+        put(0, IpPrefix::host(address), {.kind = GTPGW_PREFIX_OWN, .session = is_backhaul ? GTPGW_OWN_BACKHAUL : 0});
+    } else if (is_backhaul) {
         put(0, IpPrefix::host(address), {.kind = GTPGW_PREFIX_GUARDED});
     } else {
         erase(0, IpPrefix::host(address));
@@ -75,6 +78,9 @@ void PrefixTable::end_sweep() {
     for (const auto& [peer, count] : peers_) update_guard(peer);
     for (const IpAddress& address : host_addresses_) update_guard(address);
     for (const IpAddress& address : locals_) update_guard(address);
+    for (const auto& [name, list] : lists_) {
+        for (const IpAddress& address : list) update_guard(address);
+    }
     for (const auto& [network, prefix] : std::exchange(stale_, {})) erase(network, prefix);
 }
 

@@ -3,6 +3,7 @@
 
 #include <map>
 #include <set>
+#include <string>
 
 #include <gtpgw/layout.h>
 #include <gtpgw/address.hpp>
@@ -22,9 +23,13 @@ public:
     /// A peer is guarded for as long as it has been added more often than removed.
     void add_peer(const IpAddress& peer);
     void remove_peer(const IpAddress& peer);
-    /// The host's addresses and the gateway's local addresses are two lists, and guarded alike.
+    /// The host's addresses and the gateway's local addresses are two lists.
     void set_host_addresses(std::span<const IpAddress> addresses) { replace(host_addresses_, addresses); }
     void set_locals(std::span<const IpAddress> addresses) { replace(locals_, addresses); }
+    /// Each name has a list of its own, whose addresses are guarded like peers.
+    void set_guarded(const std::string& list, std::span<const IpAddress> addresses) {
+        replace(lists_[list], addresses);
+    }
 
     void begin_sweep();
     void end_sweep();
@@ -40,6 +45,7 @@ private:
     std::map<IpAddress, std::uint32_t> peers_;
     std::set<IpAddress> host_addresses_;
     std::set<IpAddress> locals_;
+    std::map<std::string, std::set<IpAddress>> lists_;
     std::set<Key> stale_;
 };
 

@@ -16,7 +16,8 @@ constexpr std::uint32_t kMostPaths = 65'535;
 }  // namespace
 
 void check_attachment(const net::Host& host, const Attachment& attachment, const std::string& instance) {
-    if (attachment.access.empty() || attachment.core.empty() == attachment.device.empty()) {
+    if (attachment.access.empty() || std::ranges::any_of(attachment.access, &std::string::empty) ||
+        attachment.core.empty() == attachment.device.empty()) {
         fail(ErrorCode::invalid, "attach needs --access, and either --core or --device");
     }
     if (attachment.max_sessions == 0 || attachment.max_sessions > kMostSessions) {
@@ -26,6 +27,7 @@ void check_attachment(const net::Host& host, const Attachment& attachment, const
 
     for (const std::string& name : attachment.access) check_interface(host, name, instance, attachment.share);
     check_interface(host, attachment.core, instance, attachment.share);
+    if (!attachment.device.empty()) Devices(host, instance).check_name(attachment.device);
 
     for (const IpAddress& local : attachment.locals) {
         if (local.is_unspecified() || local.is_multicast() || local.is_link_local()) {

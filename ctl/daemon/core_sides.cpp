@@ -32,9 +32,7 @@ public:
 
     std::optional<DefaultRoute> default_route(const Side& side, Family family) {
         const net::Link& link = *host_.find_link(side.fields.routed_ifindex);
-        const net::Listing<net::Rule> own_table{.items = {{.table = side.fields.table}}, .complete = true};
-        const auto survey = net::survey_routes(side.fields.table != 0 ? own_table : rules(family), link,
-                                               [&](std::uint32_t id) -> const auto& { return table(family, id); });
+        const auto survey = survey_of(side, family);
         for (const std::uint32_t id : survey.tables) note_routers(table(family, id), link.index);
         if (!survey.hop || !host_.is_forwarding(link, family)) return std::nullopt;
 
@@ -48,11 +46,30 @@ public:
         return DefaultRoute{router, route_mtu(host_, link, family, survey.mtu)};
     }
 
+    /// For a network with a device, whose packets the kernel routes.
+    void note_exits(const Side& side) {
+        if (side.fields.routed_ifindex == 0) return;
+        for (const Family family : {Family::ipv4, Family::ipv6}) {
+            for (const std::uint32_t id : survey_of(side, family).tables) {
+                const auto& links = table(family, id).default_links;
+                exits_.insert(links.begin(), links.end());
+            }
+        }
+    }
+
+    [[nodiscard]] const std::set<std::uint32_t>& exits() const { return exits_; }
     [[nodiscard]] std::vector<IpPrefix> exceptions() const { return {exceptions_.begin(), exceptions_.end()}; }
     [[nodiscard]] const net::NeighbourKeys& routers() const { return routers_; }
 
 private:
     using TableKey = std::pair<Family, std::uint32_t>;
+
+    net::RouteSurvey survey_of(const Side& side, Family family) {
+        const net::Listing<net::Rule> own_table{.items = {{.table = side.fields.table}}, .complete = true};
+        return net::survey_routes(side.fields.table != 0 ? own_table : rules(family),
+                                  *host_.find_link(side.fields.routed_ifindex),
+                                  [&](std::uint32_t id) -> const auto& { return table(family, id); });
+    }
 
     const net::Listing<net::Rule>& rules(Family family) {
         const auto [at, is_new] = rules_.try_emplace(family);
@@ -81,11 +98,12 @@ private:
     std::set<TableKey> excepted_;
     std::set<IpPrefix> exceptions_;
     net::NeighbourKeys routers_;
+    std::set<std::uint32_t> exits_;
 };
 
 CoreSides::CoreSides(const net::Host& host, net::Neighbours& neighbours, const core::Gateway& gateway,
-                     loader::Forwarding& forwarding)
-    : host_(host), neighbours_(neighbours), gateway_(gateway), forwarding_(forwarding) {}
+                     loader::Forwarding& forwarding, const std::string& instance)
+    : host_(host), neighbours_(neighbours), gateway_(gateway), forwarding_(forwarding), devices_(host, instance) {}
 
 void CoreSides::update() {
     Review review(host_, netlink_);
@@ -93,10 +111,16 @@ void CoreSides::update() {
     for (const auto& [id, network] : gateway_.networks()) {
         auto side = locate(network);
         if (!side) continue;
-        side->route4 = review.default_route(*side, Family::ipv4);
-        side->route6 = review.default_route(*side, Family::ipv6);
+        if (network.device.empty()) {
+            side->route4 = review.default_route(*side, Family::ipv4);
+            side->route6 = review.default_route(*side, Family::ipv6);
+        } else if (!network.serving) {
+            review.note_exits(*side);
+        }
+        if (!network.ue_to_ue) side->fields.flags |= GTPGW_NETWORK_NO_UE_TO_UE;
         sides.emplace(id, *side);
     }
+    forwarding_.set_exits(review.exits());
     routers_ = review.routers();
     for (const net::NeighbourKey& router : routers_) neighbours_.refresh(router);
 
@@ -143,6 +167,8 @@ std::optional<Adjacency> CoreSides::adjacency(core::NetworkId id, const IpAddres
 }
 
 std::vector<std::string> CoreSides::return_routes(const Network& network) const {
+    // Which of the host's addresses faces the router, and whether there is NAT, is the operator's choice.
+    if (!network.device.empty() || network.serving) return {};
     const loader::CoreSide side = locate(network).value_or(Side{}).fields;
     std::vector<std::string> commands;
     for (const IpPrefix& pool : network.pools) {
@@ -155,7 +181,25 @@ std::vector<std::string> CoreSides::return_routes(const Network& network) const 
     return commands;
 }
 
+std::optional<CoreSides::Side> CoreSides::locate_device(const Network& network) const {
+    const auto device = devices_.find(network.device);
+    if (!device) return std::nullopt;
+    const net::Link& link = device->link != nullptr ? *device->link : *device->companion;
+    const net::Egress egress{.ifindex = device->companion->index, .source = device->companion->mac};
+    gtpgw_hop hop = hop_towards(egress, device->mac, route_mtu(host_, link, Family::ipv4, 0));
+    hop.kind = GTPGW_HOP_KERNEL;
+    return Side{.fields = {.routed_ifindex = device->link != nullptr ? link.index : 0,
+                           .table = network.table.value_or(0),
+                           .flags = GTPGW_NETWORK_DEVICE,
+                           .ifindex = egress.ifindex,
+                           .mtu = hop.mtu,
+                           .route4 = hop,
+                           .route6 = hop},
+                .egress = egress};
+}
+
 std::optional<CoreSides::Side> CoreSides::locate(const Network& network) const {
+    if (!network.device.empty()) return locate_device(network);
     const net::Link* link = host_.find_link(network.core);
     if (link == nullptr) return std::nullopt;
     const net::Link* device = network.vlan ? host_.find_vlan(*link, *network.vlan) : nullptr;
@@ -168,7 +212,6 @@ std::optional<CoreSides::Side> CoreSides::locate(const Network& network) const {
     }
     return Side{.fields = {.routed_ifindex = routed.index,
                            .table = network.table.value_or(0),
-                           .flags = network.ue_to_ue ? 0U : GTPGW_NETWORK_NO_UE_TO_UE,
                            .ifindex = egress->ifindex,
                            .vlan = egress->vlan,
                            .mtu = route_mtu(host_, routed, Family::ipv4, 0),
@@ -183,8 +226,10 @@ void CoreSides::write(core::NetworkId id, const Side& side) {
         return route && mac ? hop_towards(side.egress, mac, route->mtu) : gtpgw_hop{.kind = GTPGW_HOP_NONE};
     };
     loader::CoreSide fields = side.fields;
-    fields.route4 = hop_of(side.route4);
-    fields.route6 = hop_of(side.route6);
+    if ((fields.flags & GTPGW_NETWORK_DEVICE) == 0) {
+        fields.route4 = hop_of(side.route4);
+        fields.route6 = hop_of(side.route6);
+    }
     forwarding_.set_network(id, fields);
 }
 

@@ -4,6 +4,7 @@
 #include <map>
 
 #include "ctl/core/gateway.hpp"
+#include "ctl/daemon/devices.hpp"
 #include "ctl/daemon/next_hop.hpp"
 #include "loader/forwarding.hpp"
 
@@ -12,7 +13,7 @@ namespace gtpgw::daemon {
 class CoreSides {
 public:
     CoreSides(const net::Host& host, net::Neighbours& neighbours, const core::Gateway& gateway,
-              loader::Forwarding& forwarding);
+              loader::Forwarding& forwarding, const std::string& instance);
 
     /// Reads the rules and routes again, and writes every network.
     void update();
@@ -33,13 +34,14 @@ private:
     };
 
     struct Side {
-        loader::CoreSide fields;  ///< But for the hops.
+        loader::CoreSide fields;  ///< But for the hops of a direct network.
         net::Egress egress;
         std::optional<DefaultRoute> route4;
         std::optional<DefaultRoute> route6;
     };
 
     [[nodiscard]] std::optional<Side> locate(const Network& network) const;
+    [[nodiscard]] std::optional<Side> locate_device(const Network& network) const;
     void write(core::NetworkId id, const Side& side);
     void write_exceptions(std::vector<IpPrefix> exceptions);
 
@@ -47,6 +49,7 @@ private:
     net::Neighbours& neighbours_;
     const core::Gateway& gateway_;
     loader::Forwarding& forwarding_;
+    Devices devices_;
     net::Netlink netlink_;
     std::map<core::NetworkId, Side> sides_;
     net::NeighbourKeys routers_;

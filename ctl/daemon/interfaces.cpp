@@ -1,6 +1,7 @@
 #include "ctl/daemon/interfaces.hpp"
 
 #include <fmt/format.h>
+#include <linux/if_ether.h>
 
 #include <algorithm>
 
@@ -8,6 +9,8 @@
 
 namespace gtpgw::daemon {
 namespace {
+
+constexpr std::uint32_t kLargestDeviceMtu = 9000;
 
 loader::Interface interface_at(const net::Host& host, std::uint32_t index) {
     const net::Link* link = host.find_link(index);
@@ -37,11 +40,14 @@ bool serves(const Network& network, const net::Link& link, Family family) {
 }  // namespace
 
 void check_interface(const net::Host& host, const std::string& name, const std::string& instance, bool share) {
+    if (name.empty()) return;
     const net::Link* link = host.find_link(name);
     if (link == nullptr) {
         fail(ErrorCode::not_found,
              "there is no interface '{}' in the controller's network namespace; `ip link` lists them", name);
     }
+    if (Devices(host, instance).owns(*link))
+        fail(ErrorCode::conflict, "{} belongs to a network's --device; choose another interface", name);
     const std::optional<net::Egress> egress = host.egress_of(*link);
     if (!egress)
         fail(ErrorCode::invalid, "{} is not Ethernet with at most one VLAN tag; choose an interface that is", name);
@@ -68,6 +74,7 @@ void unhook_all(const net::Host& host, const std::string& instance, const std::s
     for (const std::uint32_t index : hooked_links(host, instance)) {
         if (!except.contains(index)) loader::unhook(interface_at(host, index), instance);
     }
+    Devices(host, instance).remove_all(except);
 }
 
 std::set<std::uint32_t> hooked_links(const net::Host& host, const std::string& instance) {
@@ -78,9 +85,14 @@ std::set<std::uint32_t> hooked_links(const net::Host& host, const std::string& i
     return hooked;
 }
 
-Interfaces::Interfaces(const net::Host& host, const core::Gateway& gateway, loader::Datapath& datapath,
+Interfaces::Interfaces(net::Host& host, core::Gateway& gateway, loader::Datapath& datapath,
                        const Attachment& attachment, std::string instance)
-    : host_(host), gateway_(gateway), datapath_(datapath), attachment_(attachment), instance_(std::move(instance)) {
+    : host_(host),
+      gateway_(gateway),
+      datapath_(datapath),
+      attachment_(attachment),
+      instance_(std::move(instance)),
+      device_routes_(gateway, devices_) {
     if (attachment.mode != XdpMode::automatic) mode_ = attachment.mode;
     guard_host_addresses();
 }
@@ -93,20 +105,55 @@ void Interfaces::guard_host_addresses() {
     datapath_.forwarding().set_host_addresses(addresses);
 }
 
+/// Where the program meets the network's plain IP packets.
+std::optional<net::Egress> Interfaces::core_egress(const Network& network) const {
+    if (network.device.empty()) return egress_named(host_, network.core);
+    const auto device = devices_.find(network.device);
+    return device ? host_.egress_of(*device->companion) : std::nullopt;
+}
+
+/// The kernel would route a device's packets anywhere, so the program keeps them off the gateway's other links.
+std::set<std::uint32_t> Interfaces::sealed_links() const {
+    if (std::ranges::all_of(gateway_.networks(), [](const auto& known) { return known.second.device.empty(); }))
+        return {};
+    std::set<std::uint32_t> links = core_only_;
+    for (const std::string& name : attachment_.access) {
+        if (const net::Link* link = host_.find_link(name)) links.insert(link->index);
+    }
+    return links;
+}
+
+void Interfaces::make_devices() {
+    // A device must take the longest packet that a tunnel can bring.
+    std::uint32_t mtu = ETH_DATA_LEN;
+    for (const std::string& name : attachment_.access) {
+        if (const net::Link* link = host_.find_link(name)) mtu = std::max(mtu, std::min(link->mtu, kLargestDeviceMtu));
+    }
+    for (const auto& [id, network] : gateway_.networks()) {
+        if (network.device.empty()) continue;
+        if (!devices_.find(network.device)) {
+            devices_.add(network.device, mtu);
+            host_.catch_up();
+        }
+        devices_.maintain(network.device);
+    }
+    host_.catch_up();
+}
+
 Interfaces::Roles Interfaces::wanted_roles() const {
     Roles roles;
     for (const std::string& name : attachment_.access) {
         if (const auto egress = egress_named(host_, name)) roles[{egress->ifindex, egress->vlan}] |= GTPGW_ROLE_ACCESS;
     }
     for (const auto& [id, network] : gateway_.networks()) {
-        if (const auto egress = egress_named(host_, network.core)) {
+        if (const auto egress = core_egress(network)) {
             std::uint16_t& role = roles[{egress->ifindex, network.vlan.value_or(egress->vlan)}];
             if ((role & GTPGW_ROLE_NETWORK_MASK) != 0) {
                 fail(ErrorCode::conflict,
                      "the networks '{}' and '{}' have the same core side; give each its own interface or VLAN",
                      gateway_.networks().at(role & GTPGW_ROLE_NETWORK_MASK).name, network.name);
             }
-            role |= id | (network.serving ? GTPGW_ROLE_SERVING : 0);
+            role |= id | (network.serving ? GTPGW_ROLE_SERVING : 0) | (network.device.empty() ? 0 : GTPGW_ROLE_DEVICE);
         }
     }
     return roles;
@@ -123,6 +170,7 @@ void Interfaces::sort_links() {
 }
 
 void Interfaces::update() {
+    make_devices();
     sort_links();
     std::vector<gtpgw_port> ports;
     std::set<std::uint32_t> links;
@@ -130,10 +178,16 @@ void Interfaces::update() {
         ports.push_back({.fields = {.ifindex = place.first, .vlan = place.second, .role = role}});
         links.insert(place.first);
     }
+    for (const std::uint32_t index : sealed_links())
+        ports.push_back({.fields = {.ifindex = index, .vlan = GTPGW_PORT_SEALED, .role = GTPGW_ROLE_ACCESS}});
     datapath_.forwarding().set_ports(ports);
     hook(links);
     if (hooked_ != links) unhook_all(host_, instance_, links);
     hooked_ = links;
+
+    device_routes_.update();
+    host_.catch_up();
+    guard_host_addresses();
 }
 
 // A native program cannot redirect to an interface without native XDP, so all interfaces use one mode.
@@ -177,9 +231,11 @@ std::vector<InterfaceStatus> Interfaces::status() const {
         return found != all.end() ? *found : all.emplace_back(InterfaceStatus{.name = name});
     };
     for (const std::string& name : attachment_.access) entry(name).access = true;
-    for (const auto& [id, network] : gateway_.networks()) entry(network.core).core = true;
+    for (const auto& [id, network] : gateway_.networks())
+        entry(network.device.empty() ? network.core : network.device).core = true;
     for (InterfaceStatus& interface : all) {
-        const auto egress = egress_named(host_, interface.name);
+        const auto device = devices_.find(interface.name);
+        const auto egress = device ? host_.egress_of(*device->companion) : egress_named(host_, interface.name);
         const auto mode = egress ? loader::attached_mode(egress->ifindex, instance_) : std::nullopt;
         interface.attached = mode.has_value();
         interface.mode = mode.value_or(mode_.value_or(XdpMode::native));
@@ -188,7 +244,7 @@ std::vector<InterfaceStatus> Interfaces::status() const {
 }
 
 std::vector<std::string> Interfaces::warnings() const {
-    std::vector<std::string> all;
+    std::vector<std::string> all = device_routes_.warnings();
     if (!why_generic_.empty())
         all.push_back(fmt::format("running in generic XDP mode, which is several times slower: {}", why_generic_));
     for (const InterfaceStatus& interface : status()) {
@@ -196,6 +252,7 @@ std::vector<std::string> Interfaces::warnings() const {
             all.push_back(fmt::format("{} is missing or has lost the program; repeat `gtpctl attach`", interface.name));
     }
     for (const auto& [id, network] : gateway_.networks()) {
+        if (network.serving && !network.device.empty()) continue;  // The UE may be the host itself.
         const net::Link* link = routed_link(host_, network);
         for (const Family family : {Family::ipv4, Family::ipv6}) {
             if (link == nullptr || !serves(network, *link, family) || host_.is_forwarding(*link, family)) continue;

@@ -5,28 +5,30 @@
 #include <set>
 
 #include "ctl/core/gateway.hpp"
+#include "ctl/daemon/device_routes.hpp"
 #include "ctl/net/host.hpp"
 #include "loader/datapath.hpp"
 #include "loader/hooks.hpp"
 
 namespace gtpgw::daemon {
 
-/// Throws Error, with the remedy, unless the program could be put on the named interface.
+/// Throws Error, with the remedy, unless the program could be put on the named interface. A network with a
+/// device names none.
 void check_interface(const net::Host& host, const std::string& name, const std::string& instance, bool share);
 /// The addresses that receive GTP-U: those that were asked for, or else the access interfaces'.
 std::vector<IpAddress> local_addresses(const net::Host& host, const Attachment& attachment);
-/// Takes the instance's program off every link but these.
+/// Takes the instance's program off every link but these, and deletes the devices that lose it.
 void unhook_all(const net::Host& host, const std::string& instance, const std::set<std::uint32_t>& except = {});
 /// The links that carry the instance's program.
 std::set<std::uint32_t> hooked_links(const net::Host& host, const std::string& instance);
 
 class Interfaces {
 public:
-    Interfaces(const net::Host& host, const core::Gateway& gateway, loader::Datapath& datapath,
-               const Attachment& attachment, std::string instance);
+    Interfaces(net::Host& host, core::Gateway& gateway, loader::Datapath& datapath, const Attachment& attachment,
+               std::string instance);
 
-    /// Brings ports and hooks into line with the networks and the links. A missing link is left out. Throws the first
-    /// failure after trying every link.
+    /// Brings devices, ports and hooks into line with the networks and the links. A missing link is left out. Throws
+    /// the first failure after trying every link.
     void update();
     void guard_host_addresses();
 
@@ -40,15 +42,20 @@ private:
     using Roles = std::map<std::pair<std::uint32_t, std::uint16_t>, std::uint16_t>;
 
     [[nodiscard]] Roles wanted_roles() const;
+    [[nodiscard]] std::optional<net::Egress> core_egress(const Network& network) const;
+    [[nodiscard]] std::set<std::uint32_t> sealed_links() const;
+    void make_devices();
     void sort_links();
     void hook(const std::set<std::uint32_t>& links);
     void hook_each(const std::set<std::uint32_t>& links, XdpMode mode);
 
-    const net::Host& host_;
+    net::Host& host_;
     const core::Gateway& gateway_;
     loader::Datapath& datapath_;
     const Attachment& attachment_;
     std::string instance_;
+    Devices devices_{host_, instance_};
+    DeviceRoutes device_routes_;
     std::optional<XdpMode> mode_;  ///< The one mode of all hooks, once there are any.
     std::string why_generic_;
     std::optional<std::set<std::uint32_t>> hooked_;

@@ -118,7 +118,7 @@ struct Routing::Parts final : core::Observer {
     net::Neighbours neighbours;
     net::IpsecPolicies ipsec;
     PathHops paths{host, neighbours, ipsec, gateway, datapath.forwarding()};
-    CoreSides cores{host, neighbours, gateway, datapath.forwarding()};
+    CoreSides cores{host, neighbours, gateway, datapath.forwarding(), datapath.forwarding().instance()};
     /// One for each side, so that a subscriber who scans the core's link cannot crowd out the paths' frames.
     SlowSender access_sender{neighbours, datapath};
     SlowSender core_sender{neighbours, datapath};
@@ -133,6 +133,11 @@ Routing::Routing(net::Loop& loop, net::Host& host, core::Gateway& gateway, loade
     : parts_(std::make_unique<Parts>(loop, host, gateway, datapath)) {}
 
 Routing::~Routing() = default;
+
+void Routing::follow_devices() {
+    const auto has_device = [](const auto& known) { return !known.second.device.empty(); };
+    if (std::ranges::any_of(parts_->gateway.networks(), has_device)) parts_->on_networks_changed();
+}
 
 PathStatus Routing::status_of(const core::PathInfo& path) const {
     PathStatus status{.local = path.local, .peer = path.peer, .state = path.state, .tunnels = path.tunnels};

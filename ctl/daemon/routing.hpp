@@ -18,6 +18,9 @@ public:
     Routing(const Routing&) = delete;
     Routing& operator=(const Routing&) = delete;
 
+    /// Takes in devices that have just been made, which would otherwise wait for the next pass.
+    void follow_devices();
+
     /// The path with its MTU and next hop filled in.
     [[nodiscard]] PathStatus status_of(const core::PathInfo& path) const;
     /// For each pool, the `ip route add` command that the upstream router needs.

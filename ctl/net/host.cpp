@@ -34,7 +34,9 @@ std::optional<Link> parse_link(const Message& message) {
               .mtu = attributes.u32(IFLA_MTU),
               .mac = attributes.mac(IFLA_ADDRESS).value_or(MacAddress{}),
               .master = attributes.u32(IFLA_MASTER),
-              .has_generic_xdp = attributes.nested(IFLA_XDP).has(IFLA_XDP_SKB_PROG_ID)};
+              .has_generic_xdp = attributes.nested(IFLA_XDP).has(IFLA_XDP_SKB_PROG_ID),
+              .carrier_changes = attributes.u32(IFLA_CARRIER_CHANGES)};
+    if (link.kind == "veth" && !attributes.has(IFLA_LINK_NETNSID)) link.peer = attributes.u32(IFLA_LINK);
     if (link.kind == "vlan" && !attributes.has(IFLA_LINK_NETNSID)) {
         const Attributes vlan = info.nested(IFLA_INFO_DATA);
         if (read_value<std::uint16_t>(vlan.bytes(IFLA_VLAN_PROTOCOL)) == htons(ETHERTYPE_VLAN)) {

@@ -76,6 +76,14 @@ Request& Request::put_bytes(std::uint16_t type, const void* data, std::size_t si
     return *this;
 }
 
+Request& Request::nest(std::uint16_t type, const std::function<void()>& fill) {
+    nlattr* start = mnl_attr_nest_start_check(&message(), buffer_.size(), type);
+    if (start == nullptr) fail(ErrorCode::system, "netlink request {} is too long", message().nlmsg_type);
+    fill();
+    mnl_attr_nest_end(&message(), start);
+    return *this;
+}
+
 NetlinkSocket::NetlinkSocket(int protocol)
     : socket_(mnl_socket_open2(protocol, SOCK_CLOEXEC), mnl_socket_close), buffer_(kNetlinkBufferSize) {
     if (!socket_ || mnl_socket_bind(socket_.get(), 0, MNL_SOCKET_AUTOPID) < 0) {

@@ -89,6 +89,9 @@ public:
     Request& put(std::uint16_t type, const IpAddress& address) {
         return put_bytes(type, address.bytes().data(), address.bytes().size());
     }
+    Request& put(std::uint16_t type, const std::string& text) { return put_bytes(type, text.c_str(), text.size() + 1); }
+    /// An attribute that holds what `fill` adds to this request.
+    Request& nest(std::uint16_t type, const std::function<void()>& fill);
 
     nlmsghdr& message() { return *reinterpret_cast<nlmsghdr*>(buffer_.data()); }
 
@@ -96,7 +99,7 @@ private:
     Request& put_header(const void* data, std::size_t size);
     Request& put_bytes(std::uint16_t type, const void* data, std::size_t size);
 
-    alignas(nlmsghdr) std::array<std::uint8_t, 256> buffer_{};
+    alignas(nlmsghdr) std::array<std::uint8_t, 512> buffer_{};
 };
 
 template <typename Item>

@@ -32,6 +32,7 @@ TableSummary summarise(const Listing<Route>& table) {
     for (const Route& route : table.items) {
         for (const NextHop& hop : route.hops) {
             if (hop.gateway) summary.gateways.insert(hop);
+            if (route.destination.length == 0) summary.default_links.insert(hop.ifindex);
         }
         if (route.destination.length == 0) {
             defaults.push_back(&route);

@@ -51,6 +51,7 @@ std::optional<Route> parse_route(const Message& message, Family family) {
     return Route{
         .destination = prefix_of(family, attributes.address(RTA_DST), header.rtm_dst_len),
         .type = route_type(header.rtm_type),
+        .table = attributes.u32(RTA_TABLE),
         .metric = attributes.u32(RTA_PRIORITY),
         .mtu = attributes.nested(RTA_METRICS).u32(RTAX_MTU),
         .hops = hops_of(attributes),
@@ -118,6 +119,12 @@ Listing<Route> list_routes(Netlink& netlink, Family family, std::uint32_t table,
     Request request(RTM_GETROUTE);
     request.header(rtmsg{.rtm_family = socket_family(family)}).put(RTA_TABLE, table);
     return netlink.list(request, [family](const Message& message) { return parse_route(message, family); }, limit);
+}
+
+Listing<Route> list_routes_by(Netlink& netlink, Family family, std::uint32_t ifindex, std::uint8_t protocol) {
+    Request request(RTM_GETROUTE);
+    request.header(rtmsg{.rtm_family = socket_family(family), .rtm_protocol = protocol}).put(RTA_OIF, ifindex);
+    return netlink.list(request, [family](const Message& message) { return parse_route(message, family); });
 }
 
 Listing<Rule> list_rules(Netlink& netlink, Family family) {

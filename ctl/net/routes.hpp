@@ -25,6 +25,7 @@ enum class RouteType : std::uint8_t {
 struct Route {
     IpPrefix destination;
     RouteType type = RouteType::unicast;
+    std::uint32_t table = 0;
     std::uint32_t metric = 0;
     std::uint32_t mtu = 0;  ///< 0 for the link's.
     std::vector<NextHop> hops;
@@ -58,6 +59,8 @@ struct Flow {
 /// The kernel's choice for this flow, with one hop. Nothing if it has no route, or one that discards.
 std::optional<Route> route_of(Netlink& netlink, const Flow& flow);
 Listing<Route> list_routes(Netlink& netlink, Family family, std::uint32_t table, std::size_t limit);
+/// Those of all tables that one routing protocol leads to one link.
+Listing<Route> list_routes_by(Netlink& netlink, Family family, std::uint32_t ifindex, std::uint8_t protocol);
 /// In the order in which they apply.
 Listing<Rule> list_rules(Netlink& netlink, Family family);
 
