@@ -66,6 +66,25 @@ void Client::detach(bool purge) {
     channel_->call("detach", JsonObject().add("purge", purge).text());
 }
 
+Status Client::resize(std::optional<std::uint32_t> max_sessions, std::optional<std::uint32_t> max_paths) {
+    JsonObject params;
+    if (max_sessions) params.add("max_sessions", *max_sessions);
+    if (max_paths) params.add("max_paths", *max_paths);
+    return from_json<Status>(channel_->call("resize", params.text()));
+}
+
+void Client::hand_over(const std::filesystem::path& executable) {
+    channel_->call("handover", JsonObject().add("executable", executable.string()).text());
+    try {
+        while (channel_->next_event(std::chrono::minutes(2))) {
+        }
+    } catch (const Error& ending) {
+        if (ending.code() == ErrorCode::unavailable) return;
+        throw;
+    }
+    fail(ErrorCode::system, "the controller agreed to hand over, and has not");
+}
+
 Status Client::status() {
     return from_json<Status>(channel_->call("status"));
 }

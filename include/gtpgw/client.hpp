@@ -60,6 +60,10 @@ public:
 
     Status attach(const Attachment& attachment);
     void detach(bool purge = false);
+    /// Changes the sizes of the tables under traffic. What is left out stays.
+    Status resize(std::optional<std::uint32_t> max_sessions, std::optional<std::uint32_t> max_paths = std::nullopt);
+    /// Has the controller run this gtpctl in its own place, which ends the connection. Only root may.
+    void hand_over(const std::filesystem::path& executable);
     Status status();
     Statistics statistics();
     std::vector<PathStatus> paths();
