@@ -1,0 +1,24 @@
+#pragma once
+
+#include "tests/unit/core/fixture.hpp"
+
+namespace gtpgw::fuzz {
+
+/// The unit tests' gateway, outside of any test. A failed expectation of theirs ends the program.
+class FreshGateway final : public core::test::GatewayTest {
+public:
+    FreshGateway() {
+        GTEST_FLAG_SET(throw_on_failure, true);
+        set_pools({"10.45.0.0/24", "fd00:45::/56"});
+        gateway->commit();
+    }
+
+    using GatewayTest::gateway;
+    using GatewayTest::restart;
+    using GatewayTest::tables;
+
+private:
+    void TestBody() override {}
+};
+
+}  // namespace gtpgw::fuzz

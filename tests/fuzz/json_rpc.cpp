@@ -1,0 +1,28 @@
+// What a client of the control socket says, a message a line.
+#include <nlohmann/json.hpp>
+
+#include "ctl/api/conversation.hpp"
+#include "ctl/api/lines.hpp"
+#include "tests/fuzz/fuzz.hpp"
+#include "tests/fuzz/gateway.hpp"
+#include "tests/unit/api/fixture.hpp"
+
+void gtpgw::fuzz::run(Input input) {
+    static net::Loop loop;
+    FreshGateway fresh;
+    api::test::TestInstance instance(loop, fresh.gateway.value());
+    instance.holds_commits = true;
+    api::Conversation conversation(std::make_shared<api::Service>(api::Service{instance}), [] {});
+    conversation.caller().notify = [](std::string_view /*method*/, std::string_view /*params*/) {};
+    for (api::Lines lines(text_of(input)); lines.advance();) conversation.handle(lines.line());
+    instance.commit();
+
+    std::string answers;
+    conversation.take_answers(answers);
+    require(!conversation.has_held_answers(), "a commit releases every answer");
+    for (api::Lines lines(answers); lines.advance();) require(client::Json::accept(lines.line()), "an answer is JSON");
+
+    const auto alterations = fresh.tables.alterations;
+    fresh.restart();
+    require(fresh.tables.alterations == alterations, "the tables agree with the store");
+}
