@@ -154,6 +154,10 @@ SessionStatus Client::session(SessionId id) {
     return from_json<SessionStatus>(channel_->call("session.show", JsonObject().add("id", id).text()));
 }
 
+std::vector<SessionStatus> Client::find_sessions(const SessionOptions& options) {
+    return from_json<client::Page<SessionStatus>>(channel_->call("session.find", json_text(options))).items;
+}
+
 void Client::for_each_session(const std::function<void(const SessionStatus&)>& visit) {
     visit_pages(*channel_, "session.list", {}, visit);
 }

@@ -32,6 +32,7 @@ struct NetworkOptions {
     std::optional<std::vector<IpAddress>> dns;
     std::optional<bool> serving;
     std::optional<bool> ue_to_ue;
+    std::optional<std::optional<IpAddress>> local;  ///< An empty inner value lets each tunnel's peer decide.
 };
 
 enum class FileFormat : std::uint8_t { csv, json_lines };
@@ -85,6 +86,8 @@ public:
     /// Returns the session as it last was.
     SessionStatus remove_session(SessionId id);
     SessionStatus session(SessionId id);
+    /// The sessions that receive on the options' `teid`, or else on their GTPv0 `tid`, at any local address.
+    std::vector<SessionStatus> find_sessions(const SessionOptions& options);
     /// Visits the sessions in the order of their ids, holding one page at a time. `visit` may use this client.
     void for_each_session(const std::function<void(const SessionStatus&)>& visit);
 

@@ -9,6 +9,10 @@ std::optional<T> parse_id_or_none(std::string_view text) {
     return client::is_none(text) ? std::nullopt : std::optional(wire::parse_number<T, Most, 1>(text));
 }
 
+std::optional<IpAddress> parse_address_or_none(std::string_view text) {
+    return client::is_none(text) ? std::nullopt : std::optional(IpAddress::parse(text));
+}
+
 NetworkOptions network_options_of(const Invocation& invocation) {
     if (invocation.has("--core") && invocation.has("--device")) throw UsageError("give --core or --device, not both");
     return {
@@ -22,6 +26,7 @@ NetworkOptions network_options_of(const Invocation& invocation) {
         .dns = invocation.list("--dns", IpAddress::parse),
         .serving = invocation.optional("--serving", wire::parse_boolean),
         .ue_to_ue = invocation.optional("--ue-to-ue", wire::parse_boolean),
+        .local = invocation.optional("--local", parse_address_or_none),
     };
 }
 
@@ -48,9 +53,10 @@ void run_network_del(const Invocation& invocation) {
 
 Row network_row(const NetworkStatus& status) {
     const Network& network = status.network;
-    std::vector<std::string_view> flags;
+    std::vector<std::string> flags;
     if (network.serving) flags.emplace_back("serving");
     if (!network.ue_to_ue) flags.emplace_back("no-ue-to-ue");
+    if (network.local) flags.push_back("local=" + cell(network.local));
     return {network.name,        network.core,           network.device,    cell(network.vlan),    cell(network.table),
             cell(network.pools), cell(network.gateways), cell(network.dns), cell(status.sessions), cell(flags)};
 }
@@ -94,6 +100,7 @@ Commands network_commands() {
         {"--pool", Takes::list, "CIDR|none", "The prefixes that UE addresses are taken from"},
         {"--gateway", Takes::list, "ADDR|none", "The gateway's address in each pool; the first if left out"},
         {"--dns", Takes::list, "ADDR|none", "The DNS servers that sessions are told of"},
+        {"--local", Takes::value, "ADDR|none", "The local address of new tunnels that name none"},
         {"--serving", Takes::toggle, "", "The UEs are on the plain IP side, as at an SGSN or a base station"},
         {"--ue-to-ue", Takes::toggle, "", "Let the network's sessions reach each other, as they do if left out"},
     };
