@@ -114,6 +114,7 @@ public:
     [[nodiscard]] Session session(SessionId id) const;
     [[nodiscard]] SessionStatus status_of(Session session) const;
     [[nodiscard]] std::optional<SessionId> session_at(const Endpoint& local) const;
+    [[nodiscard]] std::optional<SessionId> session_at_tid(const IpAddress& local, std::uint64_t tid) const;
     [[nodiscard]] std::optional<SessionId> session_at(NetworkId network, const IpAddress& ue) const;
     /// Visits the sessions whose ids are at least `first`, in order, until `visit` returns false.
     void scan_sessions(SessionId first, const std::function<bool(Session&&)>& visit) const;

@@ -41,6 +41,7 @@ void fields(Is<Network> auto& network, auto&& field) {
     field(8, network.dns);
     field(9, network.serving);
     field(10, network.ue_to_ue);
+    field(11, network.local);
 }
 
 void fields(Is<Reservation> auto& reservation, auto&& field) {

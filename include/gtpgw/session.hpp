@@ -29,6 +29,7 @@ struct Network {
     std::vector<IpAddress> dns;
     bool serving = false;  ///< The UEs are on the plain IP side, and the gateway is their SGSN or base station.
     bool ue_to_ue = true;  ///< Whether its sessions may reach each other.
+    std::optional<IpAddress> local;  ///< The local address of new tunnels that name none.
 
     bool operator==(const Network&) const = default;
 };

@@ -93,6 +93,8 @@ Commands status_commands();
 Commands network_commands();
 Commands session_commands();
 Commands relay_commands();
+Commands gtp_link_commands();
+Commands gtp_tunnel_commands();
 Commands path_commands();
 Commands config_commands();
 Commands install_commands();

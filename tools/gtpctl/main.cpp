@@ -11,6 +11,8 @@ int main(int argc, char** argv) {
                  network_commands,
                  session_commands,
                  relay_commands,
+                 gtp_link_commands,
+                 gtp_tunnel_commands,
                  path_commands,
                  config_commands,
                  fteid_commands,
