@@ -99,7 +99,7 @@ std::vector<Bytes> replay_of(const CapturedMessage& captured, const SessionInfo&
     outer.fragment = 0;
     const Bytes whole =
         outer.carrying(Udp{captured.outer.source_port(), captured.is_v0() ? std::uint16_t{3386} : gtpu_port}, message);
-    return captured.first_fragment != 0 ? fragments_of(whole, captured.first_fragment, id) : std::vector{whole};
+    return captured.first_fragment != 0 ? fragments_of(whole, captured.first_fragment, id) : std::vector<Bytes>{whole};
 }
 
 class Captures : public DatapathTest {
