@@ -6,17 +6,24 @@ import sys
 import tempfile
 from pathlib import Path
 
-from . import controller_cost, options, packet_cost, report
+from . import controller_cost, options, packet_cost, report, tables
 from .commands import BenchError
 
 
 def bench(chosen: argparse.Namespace, scratch: Path) -> None:
     os.environ["GTPGW_STATE_DIR"] = str(scratch / "state")
-    costs, figures = [], []
-    if chosen.only != "controller":
-        costs = packet_cost.measure(chosen.builds, chosen.sessions, chosen.cases, chosen.rounds, scratch)
-    if chosen.only != "packets" and chosen.builds:
-        figures = controller_cost.measure(chosen.builds, chosen.sessions, chosen.rounds, scratch)
+    rows: list[tables.Row] = []
+    workloads = chosen.sessions or options.STANDARD_WORKLOADS
+    for name in chosen.only:
+        if name == "packets":
+            rows += packet_cost.measure(chosen.builds, workloads, chosen.cases, chosen.rounds, scratch)
+        elif name == "controller":
+            rows += controller_cost.measure(chosen.builds, workloads, chosen.rounds, scratch)
+        else:
+            for build in chosen.builds:
+                rows += tables.measure(name, tables.Request(build, chosen.rounds, chosen.sessions, scratch))
+    costs = [row for row in rows if isinstance(row, packet_cost.Cost)]
+    figures = [row for row in rows if isinstance(row, controller_cost.Figure)]
     (report.print_json if chosen.json else report.print_tables)(costs, figures, chosen.rounds)
     if lossy := [f"{cost.case} {cost.direction}" for cost in costs if not cost.is_result]:
         raise BenchError(f"packets were lost, so these are not results: {'; '.join(lossy)}")

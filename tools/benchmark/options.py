@@ -4,6 +4,7 @@ import os
 import re
 from pathlib import Path
 
+from . import tables
 from .gateway import Build
 from .packet_cost import Case
 from .workload import STANDARD_SESSIONS, UE_ADDRESSES, Workload
@@ -50,7 +51,8 @@ def parse() -> argparse.Namespace:
                "--case is given. The exit status is 1 if packets were not delivered.")
     parser.add_argument("--sessions", type=workload, nargs="+", action="extend", metavar="N[:scattered]",
                         help="the rows to measure (default: 1 65536 65536:scattered)")
-    parser.add_argument("--only", choices=["packets", "controller"], help="measure one of the two tables")
+    parser.add_argument("--only", choices=["packets", "controller", *tables.names()], nargs="+", action="extend",
+                        metavar="TABLE", help="what to measure, of %(choices)s (default: packets controller)")
     parser.add_argument("--rounds", type=positive, default=7, metavar="N", help="for each median (default: 7)")
     parser.add_argument("--gtpctl", type=build, action="append", default=[], dest="builds", metavar="LABEL=PATH",
                         help="a build to measure; repeat it to compare builds side by side")
@@ -63,7 +65,8 @@ def parse() -> argparse.Namespace:
 
     if not options.builds and not options.cases:
         options.builds = [Build("", Path(os.environ["GTPCTL"]))]
-    if not options.builds and (options.sessions or options.only == "controller"):
+    if not options.builds and (options.sessions or options.only not in (None, ["packets"])):
         parser.error("--case alone sets up no gateway: add --gtpctl LABEL=PATH to measure one beside it")
-    options.sessions = list(dict.fromkeys(options.sessions or STANDARD_WORKLOADS))
+    options.sessions = list(dict.fromkeys(options.sessions or []))
+    options.only = options.only or (["packets", "controller"] if options.builds else ["packets"])
     return options

@@ -39,10 +39,10 @@ def figure_row(figure: Figure) -> list[str]:
 def print_tables(costs: Sequence[Cost], figures: Sequence[Figure], rounds: int) -> None:
     print("{cpu}, {cpus} CPUs, Linux {kernel}; medians of {rounds} rounds".format(**machine(), rounds=rounds))
     if costs:
-        print_table("<<>>>>>", [["sessions", "direction", "ns/packet", "min", "max", "x router", "delivered"],
+        print_table("<<>>>>>", [["case", "direction", "ns/packet", "min", "max", "x router", "delivered"],
                                 *map(cost_row, costs)])
     if figures:
-        print_table("<<><<", [["sessions", "controller", "value", "", "for one session"], *map(figure_row, figures)])
+        print_table("<<><<", [["case", "figure", "value", "", "from"], *map(figure_row, figures)])
 
 
 def print_json(costs: Sequence[Cost], figures: Sequence[Figure], rounds: int) -> None:
