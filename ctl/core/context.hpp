@@ -13,6 +13,7 @@ struct Context {
     Surroundings surroundings;
     Settings settings;
     std::vector<Observer*> observers;
+    RuleBinder* rules = nullptr;
 
     void notify(auto hook, const auto&... arguments) const {
         for (Observer* observer : observers) (observer->*hook)(arguments...);

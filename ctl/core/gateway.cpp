@@ -91,6 +91,10 @@ void Gateway::remove_observer(Observer& observer) {
     std::erase(parts_->context.observers, &observer);
 }
 
+void Gateway::set_rule_binder(RuleBinder* binder) {
+    parts_->context.rules = binder;
+}
+
 void Gateway::publish(Event event) {
     parts_->context.publish(std::move(event));
 }

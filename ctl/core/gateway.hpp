@@ -16,6 +16,8 @@
 
 namespace gtpgw::core {
 
+class RuleBinder;
+
 /// What the core may not fetch for itself.
 struct Surroundings {
     std::function<std::chrono::system_clock::time_point()> wall_clock;
@@ -69,6 +71,8 @@ public:
 
     void add_observer(Observer& observer);
     void remove_observer(Observer& observer);
+    /// While there is none, sessions' rules are only stored.
+    void set_rule_binder(RuleBinder* binder);
     /// Stamps the event with the time and hands it to the observers.
     void publish(Event event);
 

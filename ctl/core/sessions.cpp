@@ -2,11 +2,14 @@
 
 #include <algorithm>
 
+#include "ctl/core/rules_binder.hpp"
 #include "ctl/core/validate.hpp"
 #include "ctl/wire/fail.hpp"
 
 namespace gtpgw::core {
 namespace {
+
+using Occasion = RuleBinder::Occasion;
 
 Session decode_session(std::uint64_t key, std::string_view body) {
     auto session = decoded<Session>(body);
@@ -31,7 +34,9 @@ void Sessions::restore() {
     scan(0, [&](const Session& session) {
         acquire_tunnels(session);
         build_image(&session, new_image_);
+        if (context_.rules != nullptr) context_.rules->prepare(session, places_, Occasion::restored, new_image_);
         put_image(context_.tables, new_image_);
+        if (context_.rules != nullptr) context_.rules->finish(session);
         space_of(&session)->add(session);
         resources_.roaming.add(session);
         highest_id_ = session.id;
@@ -156,12 +161,17 @@ void Sessions::replace(const Session* before, const Session* after) {
     save(before, after);
     erase_leftovers(context_.tables, old_image_, new_image_);
     if (before != nullptr) release_tunnels(before->tunnels);
+    if (context_.rules != nullptr) after != nullptr ? context_.rules->finish(*after) : context_.rules->remove(*before);
     context_.notify(&Observer::on_session_changed, before, after);
 }
 
 void Sessions::build_images(const Session* before, const Session* after) {
     build_image(before, old_image_);
     build_image(after, new_image_);
+    if (before != nullptr && !before->rules.empty()) recall_entries(context_.tables, old_image_);
+    if (after != nullptr && context_.rules != nullptr) {
+        context_.rules->prepare(*after, places_, before != nullptr ? Occasion::changed : Occasion::added, new_image_);
+    }
     if (before != nullptr) space_of(before)->add_hidden(old_image_, new_image_);
     if (after != nullptr) space_of(after)->add_hidden(new_image_, old_image_);
 }

@@ -279,6 +279,7 @@ enum gtpgw_limiter_class {
     GTPGW_LIMIT_NEIGHBOUR = 1,
     GTPGW_LIMIT_SIGNALLING = 2,
     GTPGW_LIMIT_FRAGMENTS = 3,
+    GTPGW_LIMIT_BUFFER = 6,
 };
 #define GTPGW_LIMITER_CLASSES 8
 
@@ -300,6 +301,7 @@ enum gtpgw_punt_reason {
     GTPGW_PUNT_BUFFER = 7,            /* A packet of `session` to hold. */
     GTPGW_PUNT_UNKNOWN_TEID = 8,      /* The start of a G-PDU's outer packet, which deserves an Error Indication. */
     GTPGW_PUNT_UNKNOWN_EXTENSION = 9, /* The same, for a Supported Extension Headers Notification. */
+    GTPGW_PUNT_USAGE = 16,            /* No frame: a counter of `session` has reached its alarm. */
 };
 
 /* The frame follows: an untagged Ethernet header and an IP packet. */
