@@ -114,7 +114,7 @@ TEST_F(Captures, EveryMessageGivesWhatTsharkSeesOrADefensibleDrop) {
     const UdpSocket gtp0_port(lab().ran, {{}, 3386});
     const SessionInfo over_ipv4 = lab().add_session(Family::ipv4);
     const SessionInfo over_ipv6 = lab().add_session(Family::ipv6);
-    const SessionInfo over_gtp0 = lab().add_session(Family::ipv4, "--gtp-version 0 --teid 4000");
+    const SessionInfo over_gtp0 = lab().add_session(Family::ipv4, "--gtp-version 0 --teid 4000 --peer-teid 4000");
 
     Counters expected;
     std::uint16_t id = 0;
