@@ -57,7 +57,7 @@ Methods transfer_methods() {
     return {
         {"import.begin", Effect::settles, begin_import, {"name"}},
         {"import.append", Effect::settles, append_to_import, {"text"}},
-        {"import.apply", Effect::settles, apply_import},
+        {"import.apply", Effect::changes, apply_import},
         {"session.export", Effect::reads, export_sessions, {"format", "from", "limit"}},
     };
 }

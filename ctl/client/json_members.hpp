@@ -115,6 +115,7 @@ void members(auto& member, Is<SessionOptions> auto& options) {
         if (options.tid) writer("tid", tid_text(*options.tid));
     });
     member.option("roaming", options.roaming);
+    member.option("control_teid", options.control_teid);
 }
 
 void members(auto& member, Is<NetworkOptions> auto& options) {

@@ -105,6 +105,8 @@ constexpr std::array kSessionFields = {
         "tid", "tid", Shape::number, "N", "The GTPv0 TID; if left out, the IMSI's with NSAPI 5, or else --teid"),
     make_field<&SessionOptions::roaming, wire::parse_boolean>("roaming", "roaming", Shape::flag, "",
                                                               "Take TEIDs that are unique across the cluster"),
+    make_field<&SessionOptions::control_teid, wire::parse_number<Teid>>(
+        "control-teid", "control_teid", Shape::number, "N", "With --teid, a pair from 'cluster reserve'"),
 };
 
 }  // namespace
@@ -165,6 +167,7 @@ SessionOptions options_of(const Session& session) {
         options.tid = tunnel.tid;
     }
     if (session.control_teid) options.roaming = true;
+    options.control_teid = session.control_teid;
     return options;
 }
 

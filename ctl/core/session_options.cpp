@@ -92,8 +92,27 @@ void apply_endpoints(Tunnel& tunnel, const SessionOptions& options, bool is_new,
     } else if (tunnel.local) {
         tunnel.local->address = local;
     } else if (is_new) {
-        tunnel.local = {local, resources.teids.pick(resources.locals.index(local))};
+        // A roaming one comes later, with its partner.
+        tunnel.local = {local, options.roaming == true ? 0 : resources.teids.pick(resources.locals.index(local))};
     }
+}
+
+void apply_roaming(Session& session, const SessionOptions& options, Resources& resources) {
+    if (options.control_teid && (!options.teid || options.roaming == false)) {
+        fail(ErrorCode::invalid, "--control-teid is half of a roaming session's pair; give --teid with it");
+    }
+    if (options.roaming == false) session.control_teid.reset();
+    if (options.control_teid) session.control_teid = options.control_teid;
+    if (!session.control_teid && options.roaming != true) return;
+
+    Tunnel& tunnel = session.tunnels.front();
+    if (tunnel.gtp_version == 0 || !tunnel.local) {
+        fail(ErrorCode::invalid, "a roaming session has to receive GTPv1; leave out --roaming");
+    }
+    if (session.control_teid) return;
+    const TeidPair pair = resources.roaming.pick(resources.locals.index(tunnel.local->address));
+    session.control_teid = pair.control;
+    if (!options.teid) tunnel.local->teid = pair.user;
 }
 
 /// A GTPv0 tunnel has the TID that was given, or else that of the IMSI's first PDP context, or else its TEID.
@@ -137,19 +156,16 @@ std::string_view choose_network(const SessionOptions& options, const Networks& n
     return networks.default_name();
 }
 
-void check_changeable(const Session& session, const SessionOptions& options) {
+void check_changeable(const Session& session) {
     if (!session.owner.empty()) {
         fail(ErrorCode::conflict, "session {} belongs to {}; change it there, or delete it", session.id, session.owner);
-    }
-    if (options.roaming.value_or(false) && !session.control_teid) {
-        fail(ErrorCode::invalid, "--roaming needs a gateway that is part of a cluster; leave it out");
     }
 }
 
 }  // namespace
 
 Session with_options(Session session, const SessionOptions& options, Resources& resources) {
-    check_changeable(session, options);
+    check_changeable(session);
     const bool is_new = session.tunnels.empty();
     const bool is_new_here = is_new || (options.network && *options.network != session.network);
     if (is_new_here) session.network = choose_network(options, resources.networks);
@@ -161,6 +177,7 @@ Session with_options(Session session, const SessionOptions& options, Resources& 
     const Tunnel before = tunnel;
     apply_properties(tunnel, options);
     apply_endpoints(tunnel, options, is_new, resources);
+    apply_roaming(session, options, resources);
     apply_tid(tunnel, before, options, session.imsi);
     if (tunnel.relay) {
         drop_addresses(session, options);
