@@ -24,16 +24,27 @@ Network with_options(Network network, const NetworkOptions& options) {
     if (options.dns) network.dns = *options.dns;
     if (options.serving) network.serving = *options.serving;
     if (options.ue_to_ue) network.ue_to_ue = *options.ue_to_ue;
+    if (options.local) network.local = *options.local;
     return network;
 }
 
+NetworkOptions checked_options(Call& call) {
+    auto options = call.object<NetworkOptions>();
+    const std::vector<IpAddress>& locals = call.instance.gateway().locals();
+    if (const auto local = options.local.value_or(std::nullopt); local && std::ranges::count(locals, *local) == 0) {
+        fail(ErrorCode::invalid, "{0} is not one of the gateway's local addresses; use one, or attach with --local {0}",
+             *local);
+    }
+    return options;
+}
+
 std::string add_network(Call& call) {
-    const auto options = call.object<NetworkOptions>();
+    const auto options = checked_options(call);
     return client::json_text(call.instance.add_network(with_options({.name = options.name}, options)));
 }
 
 std::string set_network(Call& call) {
-    const auto options = call.object<NetworkOptions>();
+    const auto options = checked_options(call);
     const core::Gateway& gateway = call.instance.gateway();
     const Network& present = gateway.networks().at(gateway.network_id(options.name));
     return client::json_text(call.instance.change_network(with_options(present, options)));

@@ -32,6 +32,22 @@ std::string list_sessions(Call& call) {
     return client::json_text(page);
 }
 
+std::string find_sessions(Call& call) {
+    const auto options = call.object<SessionOptions>();
+    if (options != SessionOptions{.teid = options.teid.value_or(0)} &&
+        options != SessionOptions{.tid = options.tid.value_or(0)}) {
+        throw BadParams("give either 'teid' or 'tid', and nothing else");
+    }
+    const core::Gateway& gateway = call.instance.gateway();
+    client::Page<SessionStatus> page;
+    for (const IpAddress& local : gateway.locals()) {
+        const auto id = options.tid ? gateway.session_at_tid(local, *options.tid)
+                                    : gateway.session_at({local, options.teid.value_or(0)});
+        if (id) page.items.push_back(gateway.status_of(gateway.session(*id)));
+    }
+    return client::json_text(page);
+}
+
 bool is_relay(const Session& session) {
     return session.ue.empty() && std::ranges::any_of(session.tunnels, &Tunnel::relay);
 }
@@ -90,6 +106,7 @@ Methods session_methods() {
          .takes_object = true},
         {"session.del", Effect::changes, delete_session, {"id"}},
         {"session.show", Effect::reads, show_session, {"id"}},
+        {.name = "session.find", .effect = Effect::reads, .run = find_sessions, .takes_object = true},
         {"session.list", Effect::reads, list_sessions, {"from", "limit"}},
         {.name = "relay.add", .effect = Effect::changes, .run = add_relay, .takes_object = true},
         {"relay.del", Effect::changes, delete_relay, {"id"}},

@@ -129,6 +129,7 @@ void members(auto& member, Is<NetworkOptions> auto& options) {
     member.option("dns", options.dns);
     member.option("serving", options.serving);
     member.option("ue_to_ue", options.ue_to_ue);
+    member.option("local", options.local);
 }
 
 void members(auto& member, Is<NetworkStatus> auto& status) {
@@ -142,6 +143,7 @@ void members(auto& member, Is<NetworkStatus> auto& status) {
     member("dns", status.network.dns);
     member("serving", status.network.serving);
     member("ue_to_ue", status.network.ue_to_ue);
+    member("local", status.network.local);
     member("sessions", status.sessions);
     member("return_routes", status.return_routes);
 }

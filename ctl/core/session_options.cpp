@@ -176,6 +176,7 @@ Session with_options(Session session, const SessionOptions& options, Resources& 
     Tunnel& tunnel = is_new ? session.tunnels.emplace_back() : session.tunnels.front();
     const Tunnel before = tunnel;
     apply_properties(tunnel, options);
+    if (is_new) tunnel.source = resources.networks.all().at(space.id()).local.value_or(IpAddress());
     apply_endpoints(tunnel, options, is_new, resources);
     apply_roaming(session, options, resources);
     apply_tid(tunnel, before, options, session.imsi);
