@@ -53,6 +53,10 @@ void Forwarding::set_guarded(const std::string& list, std::span<const IpAddress>
     prefixes_.set_guarded(list, addresses);
 }
 
+void Forwarding::set_protected_senders(const std::set<IpPrefix>& senders) {
+    prefixes_.set_protected_senders(senders);
+}
+
 void Forwarding::write_ports() {
     if (!ports_) return;
     std::unordered_set<const gtpgw_port*> kept;

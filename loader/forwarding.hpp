@@ -47,6 +47,8 @@ public:
     void set_exits(std::set<std::uint32_t> links);
     /// Replaces one named list of further addresses that no subscriber may reach, such as the PFCP peers.
     void set_guarded(const std::string& list, std::span<const IpAddress> addresses);
+    /// Replaces the senders whose GTP-U the program leaves to the kernel's IPsec policies.
+    void set_protected_senders(const std::set<IpPrefix>& senders);
     /// Replaces the list of the host's own addresses, which subscribers may not reach.
     void set_host_addresses(std::span<const IpAddress> addresses);
     void set_network(std::uint16_t network, const CoreSide& side);

@@ -7,6 +7,7 @@ namespace gtpgw::loader {
 namespace {
 
 constexpr std::uint32_t kFullKeyLength = 32 + 128;
+constexpr std::size_t kMostProtectedSenders = 16'384;
 
 gtpgw_prefix_key prefix_key(std::uint16_t network, const IpPrefix& prefix) {
     gtpgw_prefix_key key{.length = kFullKeyLength - (prefix.address.bit_count() - prefix.length), .network = network};
@@ -69,9 +70,27 @@ void PrefixTable::update_guard(const IpAddress& address) {
     }
 }
 
+void PrefixTable::set_protected_senders(const std::set<IpPrefix>& senders) {
+    std::set<Key> wanted;
+    for (const IpPrefix& sender : senders) {
+        // Past the limit, all senders of a family count.
+        const auto length = senders.size() > kMostProtectedSenders ? std::uint8_t{0} : sender.length;
+        wanted.emplace(GTPGW_PROTECTED_SENDERS + (sender.address.is_ipv4() ? 0 : 1),
+                       IpPrefix{sender.address, length}.masked());
+    }
+    for (const Key& key : wanted) {
+        if (!protected_.contains(key)) map_.put(prefix_key(key.first, key.second), {.kind = GTPGW_PREFIX_GUARDED});
+    }
+    for (const Key& key : protected_) {
+        if (!wanted.contains(key)) erase(key.first, key.second);
+    }
+    protected_ = std::move(wanted);
+}
+
 void PrefixTable::begin_sweep() {
     stale_.clear();
-    for (const gtpgw_prefix_key& key : map_.keys()) stale_.emplace(key.network, prefix_in(key));
+    for (const gtpgw_prefix_key& key : map_.keys())
+        (key.network >= GTPGW_PROTECTED_SENDERS ? protected_ : stale_).emplace(key.network, prefix_in(key));
 }
 
 void PrefixTable::end_sweep() {

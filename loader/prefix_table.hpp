@@ -30,6 +30,8 @@ public:
     void set_guarded(const std::string& list, std::span<const IpAddress> addresses) {
         replace(lists_[list], addresses);
     }
+    /// Sweeps leave these alone.
+    void set_protected_senders(const std::set<IpPrefix>& senders);
 
     void begin_sweep();
     void end_sweep();
@@ -47,6 +49,7 @@ private:
     std::set<IpAddress> locals_;
     std::map<std::string, std::set<IpAddress>> lists_;
     std::set<Key> stale_;
+    std::set<Key> protected_;  ///< A sweep adds those of an earlier controller.
 };
 
 }  // namespace gtpgw::loader

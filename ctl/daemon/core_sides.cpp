@@ -23,6 +23,10 @@ IpAddress best_address(const net::Link& link, Family family) {
     return best;
 }
 
+bool is_inside(const IpPrefix& pool, const net::Link& link) {
+    return std::ranges::any_of(link.addresses, [&](const IpPrefix& subnet) { return subnet.contains(pool); });
+}
+
 }  // namespace
 
 /// One look at the kernel, which reads each table once however many networks consult it.
@@ -139,6 +143,23 @@ void CoreSides::update() {
     }
     sides_ = std::move(sides);
     write_exceptions(exceptions);
+    hear_solicitations();
+}
+
+/// A solicitation for a session's address goes to a group that the host has not joined, so a NIC would filter it.
+void CoreSides::hear_solicitations() {
+    std::set<std::uint32_t> links;
+    for (const auto& [id, side] : sides_) {
+        const Network& network = gateway_.networks().at(id);
+        if (!network.device.empty() || network.serving) continue;
+        const net::Link& link = *host_.find_link(side.fields.routed_ifindex);
+        const auto is_on_link = [&](const IpPrefix& pool) { return !pool.address.is_ipv4() && is_inside(pool, link); };
+        if (std::ranges::any_of(network.pools, is_on_link)) links.insert(link.index);
+    }
+    std::vector<std::uint32_t> changed;
+    std::ranges::set_symmetric_difference(links, multicast_links_, std::back_inserter(changed));
+    for (const std::uint32_t ifindex : changed) multicast_.want_all_multicast(ifindex, links.contains(ifindex));
+    multicast_links_ = std::move(links);
 }
 
 void CoreSides::on_neighbours_changed(const net::NeighbourKeys& changed) {
@@ -170,8 +191,10 @@ std::vector<std::string> CoreSides::return_routes(const Network& network) const 
     // Which of the host's addresses faces the router, and whether there is NAT, is the operator's choice.
     if (!network.device.empty() || network.serving) return {};
     const loader::CoreSide side = locate(network).value_or(Side{}).fields;
+    const net::Link* link = host_.find_link(side.routed_ifindex);
     std::vector<std::string> commands;
     for (const IpPrefix& pool : network.pools) {
+        if (link != nullptr && is_inside(pool, *link)) continue;  // The program answers for it.
         const IpAddress& own = pool.address.is_ipv4() ? side.address4 : side.address6;
         // What only the operator can know is left as a word in capitals.
         commands.push_back(fmt::format("ip route add {} via {}{}", pool,
@@ -223,7 +246,9 @@ std::optional<CoreSides::Side> CoreSides::locate(const Network& network) const {
 void CoreSides::write(core::NetworkId id, const Side& side) {
     const auto hop_of = [&](const std::optional<DefaultRoute>& route) {
         const auto mac = route ? neighbours_.find(route->router) : std::nullopt;
-        return route && mac ? hop_towards(side.egress, mac, route->mtu) : gtpgw_hop{.kind = GTPGW_HOP_NONE};
+        gtpgw_hop hop = hop_towards(side.egress, mac, route ? route->mtu : 0);
+        if (!mac) hop.kind = GTPGW_HOP_NONE;  // Proxy ARP still needs its source.
+        return hop;
     };
     loader::CoreSide fields = side.fields;
     if ((fields.flags & GTPGW_NETWORK_DEVICE) == 0) {

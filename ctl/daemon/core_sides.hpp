@@ -6,6 +6,7 @@
 #include "ctl/core/gateway.hpp"
 #include "ctl/daemon/devices.hpp"
 #include "ctl/daemon/next_hop.hpp"
+#include "ctl/net/frame_socket.hpp"
 #include "loader/forwarding.hpp"
 
 namespace gtpgw::daemon {
@@ -42,6 +43,7 @@ private:
 
     [[nodiscard]] std::optional<Side> locate(const Network& network) const;
     [[nodiscard]] std::optional<Side> locate_device(const Network& network) const;
+    void hear_solicitations();
     void write(core::NetworkId id, const Side& side);
     void write_exceptions(std::vector<IpPrefix> exceptions);
 
@@ -53,6 +55,8 @@ private:
     net::Netlink netlink_;
     std::map<core::NetworkId, Side> sides_;
     net::NeighbourKeys routers_;
+    net::FrameSocket multicast_;
+    std::set<std::uint32_t> multicast_links_;
     std::optional<std::vector<IpPrefix>> exceptions_;  ///< Sorted. Nothing until the first update.
 };
 

@@ -180,6 +180,8 @@ void Interfaces::update() {
     }
     for (const std::uint32_t index : sealed_links())
         ports.push_back({.fields = {.ifindex = index, .vlan = GTPGW_PORT_SEALED, .role = GTPGW_ROLE_ACCESS}});
+    // A standby has its program and its entries ready, but no port that leads to them.
+    if (gateway_.duty() == core::Duty::standby) ports.clear();
     datapath_.forwarding().set_ports(ports);
     hook(links);
     if (hooked_ != links) unhook_all(host_, instance_, links);

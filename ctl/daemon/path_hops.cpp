@@ -2,7 +2,7 @@
 
 #include <linux/if_ether.h>
 
-#include "ctl/net/routes.hpp"
+#include "ctl/wire/gtp0.hpp"
 
 namespace gtpgw::daemon {
 namespace {
@@ -14,6 +14,13 @@ constexpr std::chrono::seconds kInheritTime{3};
 /// The kernel's paths are reached through the slow path.
 constexpr std::uint16_t kMaxKernelPathMtu = GTPGW_MAX_FRAME - ETH_HLEN;
 
+/// RFC 1112 6.4 and RFC 2464 7.
+MacAddress group_mac(const IpAddress& group) {
+    const IpAddress::Bytes& bytes = group.mapped();
+    if (group.is_ipv4()) return {0x01, 0x00, 0x5e, static_cast<std::uint8_t>(bytes[13] & 0x7fU), bytes[14], bytes[15]};
+    return {0x33, 0x33, bytes[12], bytes[13], bytes[14], bytes[15]};
+}
+
 }  // namespace
 
 PathHops::PathHops(const net::Host& host, net::Neighbours& neighbours, const net::IpsecPolicies& ipsec,
@@ -24,6 +31,7 @@ void PathHops::open(core::PathId id, const IpAddress& local, const IpAddress& pe
     const PathRoute* known = find(id);
     const bool is_new = known == nullptr || known->local != local || known->peer != peer;
     if (is_new) close(id);
+    by_ends_[{local, peer}] = id;
     const PathRoute route = ask_kernel(local, peer);
     set_route(id, route);
     if (is_new) inherit(id, route);
@@ -31,7 +39,14 @@ void PathHops::open(core::PathId id, const IpAddress& local, const IpAddress& pe
 }
 
 void PathHops::close(core::PathId id) {
-    if (const auto closed = routes_.extract(id)) release_neighbour(id, closed.mapped());
+    const auto closed = routes_.extract(id);
+    if (!closed) return;
+    const PathRoute& route = closed.mapped();
+    release_neighbour(id, route);
+    learnt_.erase(id);
+    // After a restore, the same ends may already have another id.
+    const auto ends = by_ends_.find({route.local, route.peer});
+    if (ends != by_ends_.end() && ends->second == id) by_ends_.erase(ends);
 }
 
 void PathHops::reopen_all() {
@@ -46,10 +61,7 @@ void PathHops::reopen_all() {
 
 bool PathHops::review_some() {
     auto at = routes_.lower_bound(review_from_);
-    for (int count = 0; at != routes_.end() && count < kPathsPerTurn; ++at, ++count) {
-        set_route(at->first, ask_kernel(at->second.local, at->second.peer));
-        write(at->first);
-    }
+    for (int count = 0; at != routes_.end() && count < kPathsPerTurn; ++at, ++count) ask_again(at->first);
     if (at == routes_.end()) return false;
     review_from_ = at->first;
     return true;
@@ -62,6 +74,51 @@ void PathHops::on_neighbour_changed(const net::NeighbourKey& neighbour) {
         inherited_.erase(id);
         write(id);
     }
+}
+
+void PathHops::ask_again(core::PathId id) {
+    const PathRoute& known = routes_.at(id);
+    set_route(id, ask_kernel(known.local, known.peer));
+    write(id);
+}
+
+std::array<std::uint16_t, 2> PathHops::gtp_ports() const {
+    return {gateway_.settings().port, wire::kGtp0Port};
+}
+
+bool PathHops::is_protected(const IpAddress& local, const IpAddress& peer) const {
+    return std::ranges::any_of(
+        gtp_ports(), [&](std::uint16_t port) { return ipsec_.protected_port(local, peer, port).has_value(); });
+}
+
+void PathHops::follow_ipsec() {
+    for (const auto& [id, route] : routes_) {
+        if (route.egress && is_protected(route.local, route.peer)) ask_again(id);
+    }
+    forwarding_.set_protected_senders(ipsec_.protected_senders(gateway_.locals(), gtp_ports()));
+}
+
+/// The kernel sees to errors about what its own sockets send, and lowers the route's MTU.
+bool PathHops::is_our_source_port(const net::TooBig& error) const {
+    const core::Settings& settings = gateway_.settings();
+    return (error.source_port >= settings.first_source_port && error.source_port <= settings.last_source_port) ||
+           error.source_port == error.destination_port;
+}
+
+void PathHops::on_too_big(const net::TooBig& error) {
+    const auto found = by_ends_.find({error.source, error.destination});
+    if (found == by_ends_.end() || std::ranges::count(gtp_ports(), error.destination_port) == 0 ||
+        !is_our_source_port(error))
+        return;
+    const core::PathId id = found->second;
+    PathRoute& route = routes_.at(id);
+    const Family family = route.peer.family();
+    const auto now = Clock::now();
+    core::LearntMtu learnt;
+    if (error.mtu >= route.mtu || !learnt.report(error.mtu, family, route.mtu, now, host_.mtu_lifetime(family))) return;
+    learnt_[id] = learnt;
+    route.mtu = static_cast<std::uint16_t>(learnt.mtu(route.mtu, now));
+    write(id);
 }
 
 void PathHops::keep_fresh() {
@@ -81,6 +138,16 @@ void PathHops::keep_fresh() {
         inherited_.erase(id);
         write(id);
     }
+
+    for (auto learnt = learnt_.begin(); learnt != learnt_.end();) {
+        const auto [id, mtu] = *learnt++;
+        if (!mtu.holds(now)) ask_again(id);
+    }
+}
+
+std::optional<MacAddress> PathHops::next_hop_mac(const PathRoute& route) const {
+    if (!route.egress) return std::nullopt;
+    return route.has_neighbour() ? neighbours_.find(route.neighbour()) : group_mac(route.peer);
 }
 
 const PathRoute* PathHops::find(core::PathId id) const {
@@ -88,13 +155,22 @@ const PathRoute* PathHops::find(core::PathId id) const {
     return found == routes_.end() ? nullptr : &found->second;
 }
 
+std::optional<net::Route> PathHops::route_of(const IpAddress& local, const IpAddress& peer) {
+    const net::Link* own = host_.link_with(local);
+    if (peer.is_multicast() && own != nullptr && own->is_ethernet)
+        return own->is_up ? std::optional(net::Route{.hops = {{own->index}}}) : std::nullopt;
+
+    const std::uint16_t port = gateway_.settings().port;
+    // IPv4 refuses to route from an address that the host lacks, though XDP can send from it.
+    auto route = net::route_of(netlink_, {.source = local, .destination = peer, .udp_port = port});
+    if (!route && local.is_ipv4() && own == nullptr)
+        route = net::route_of(netlink_, {.destination = peer, .udp_port = port});
+    return route;
+}
+
 PathRoute PathHops::ask_kernel(const IpAddress& local, const IpAddress& peer) {
     const core::Settings& settings = gateway_.settings();
-    auto route = net::route_of(netlink_, {.source = local, .destination = peer, .udp_port = settings.port});
-    // IPv4 refuses to route from an address that the host lacks, though XDP can send from it.
-    if (!route && local.is_ipv4() && !host_.has_address(local)) {
-        route = net::route_of(netlink_, {.destination = peer, .udp_port = settings.port});
-    }
+    const auto route = route_of(local, peer);
     const net::Link* link = route ? host_.find_link(route->hops.front().ifindex) : nullptr;
     if (link == nullptr) return {.local = local, .peer = peer};
 
@@ -103,9 +179,9 @@ PathRoute PathHops::ask_kernel(const IpAddress& local, const IpAddress& peer) {
                      .mtu = route_mtu(host_, *link, peer.family(), route->mtu),
                      .ifindex = link->index,
                      .next_hop = route->hops.front().gateway.value_or(peer)};
-    if (ipsec_.covers(local, peer, settings.port)) {
+    if (is_protected(local, peer)) {
         if (result.mtu > 2 * net::IpsecPolicies::kMaxOverhead) result.mtu -= net::IpsecPolicies::kMaxOverhead;
-    } else if (route->type == net::RouteType::unicast && !route->is_encapsulated) {
+    } else if (route->type != net::RouteType::local && !route->is_encapsulated) {
         const auto egress = host_.egress_of(*link);
         if (egress && host_.find_link(egress->ifindex)->takes_redirects()) result.egress = egress;
     }
@@ -114,11 +190,20 @@ PathRoute PathHops::ask_kernel(const IpAddress& local, const IpAddress& peer) {
     return result;
 }
 
-void PathHops::set_route(core::PathId id, const PathRoute& route) {
+void PathHops::set_route(core::PathId id, PathRoute route) {
+    if (const auto learnt = learnt_.find(id); learnt != learnt_.end()) {
+        const auto now = Clock::now();
+        // What was learnt of one way says nothing of another.
+        if (learnt->second.holds(now) && routes_[id].neighbour() == route.neighbour()) {
+            route.mtu = static_cast<std::uint16_t>(learnt->second.mtu(route.mtu, now));
+        } else {
+            learnt_.erase(learnt);
+        }
+    }
     const PathRoute before = std::exchange(routes_[id], route);
-    if (before.egress && route.egress && before.neighbour() == route.neighbour()) return;
+    if (before.has_neighbour() && route.has_neighbour() && before.neighbour() == route.neighbour()) return;
     release_neighbour(id, before);
-    if (!route.egress) return;
+    if (!route.has_neighbour()) return;
     const auto [users, is_first] = users_.try_emplace(route.neighbour());
     users->second.insert(id);
     if (is_first) neighbours_.use(route.neighbour());
@@ -134,7 +219,7 @@ void PathHops::release_neighbour(core::PathId id, const PathRoute& route) {
 
 /// While no controller runs, nothing uses the kernel's entry, so the kernel may have dropped it.
 void PathHops::inherit(core::PathId id, const PathRoute& route) {
-    if (!route.egress || neighbours_.find(route.neighbour())) return;
+    if (!route.egress || next_hop_mac(route)) return;
     const gtpgw_hop old = forwarding_.path_hop(id);
     if (old.kind != GTPGW_HOP_DIRECT || old.ifindex != route.egress->ifindex || old.vlan != route.egress->vlan) return;
     inherited_[id] = {std::to_array(old.destination), Clock::now() + kInheritTime};
@@ -143,7 +228,7 @@ void PathHops::inherit(core::PathId id, const PathRoute& route) {
 gtpgw_hop PathHops::hop_of(core::PathId id, const PathRoute& route) {
     if (route.ifindex == 0) return {.kind = GTPGW_HOP_NONE};
     if (!route.egress) return {.mtu = route.mtu, .kind = GTPGW_HOP_KERNEL};
-    auto mac = neighbours_.find(route.neighbour());
+    auto mac = next_hop_mac(route);
     if (const auto inherited = inherited_.find(id); !mac && inherited != inherited_.end()) mac = inherited->second.mac;
     return hop_towards(*route.egress, mac, route.mtu);
 }

@@ -5,8 +5,11 @@
 #include <set>
 
 #include "ctl/core/gateway.hpp"
+#include "ctl/core/learnt_mtu.hpp"
 #include "ctl/daemon/next_hop.hpp"
 #include "ctl/net/ipsec.hpp"
+#include "ctl/net/routes.hpp"
+#include "ctl/net/too_big.hpp"
 #include "loader/forwarding.hpp"
 
 namespace gtpgw::daemon {
@@ -20,6 +23,8 @@ struct PathRoute {
     IpAddress next_hop;
     std::optional<net::Egress> egress;  ///< Nothing if the path has no route, or belongs to the kernel.
 
+    /// A multicast group has a link address by rule.
+    [[nodiscard]] bool has_neighbour() const { return egress && !peer.is_multicast(); }
     [[nodiscard]] net::NeighbourKey neighbour() const { return {ifindex, next_hop}; }
 };
 
@@ -38,10 +43,15 @@ public:
     bool review_some();
     void start_review() { review_from_ = 0; }
     void on_neighbour_changed(const net::NeighbourKey& neighbour);
-    /// Has some of the next hops confirmed. Call it about twice a second.
+    /// Lowers a path's MTU, if the error quotes one of its packets.
+    void on_too_big(const net::TooBig& error);
+    /// Takes from XDP, at once, what the IPsec policies now cover in either direction.
+    void follow_ipsec();
+    /// Has some of the next hops confirmed, and forgets old ICMP errors. Call it about twice a second.
     void keep_fresh();
 
     [[nodiscard]] const PathRoute* find(core::PathId id) const;
+    [[nodiscard]] std::optional<MacAddress> next_hop_mac(const PathRoute& route) const;
 
 private:
     using Clock = std::chrono::steady_clock;
@@ -53,7 +63,12 @@ private:
     };
 
     [[nodiscard]] PathRoute ask_kernel(const IpAddress& local, const IpAddress& peer);
-    void set_route(core::PathId id, const PathRoute& route);
+    [[nodiscard]] std::optional<net::Route> route_of(const IpAddress& local, const IpAddress& peer);
+    [[nodiscard]] std::array<std::uint16_t, 2> gtp_ports() const;
+    [[nodiscard]] bool is_protected(const IpAddress& local, const IpAddress& peer) const;
+    [[nodiscard]] bool is_our_source_port(const net::TooBig& error) const;
+    void ask_again(core::PathId id);
+    void set_route(core::PathId id, PathRoute route);
     void release_neighbour(core::PathId id, const PathRoute& route);
     void inherit(core::PathId id, const PathRoute& route);
     [[nodiscard]] gtpgw_hop hop_of(core::PathId id, const PathRoute& route);
@@ -66,6 +81,8 @@ private:
     loader::Forwarding& forwarding_;
     net::Netlink netlink_;
     std::map<core::PathId, PathRoute> routes_;
+    std::map<std::pair<IpAddress, IpAddress>, core::PathId> by_ends_;
+    std::map<core::PathId, core::LearntMtu> learnt_;
     std::map<net::NeighbourKey, std::set<core::PathId>> users_;
     std::map<core::PathId, Inherited> inherited_;
     core::PathId review_from_ = 0;

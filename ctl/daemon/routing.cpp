@@ -22,6 +22,7 @@ struct Routing::Parts final : core::Observer {
           neighbours(loop, [this](const net::NeighbourKeys& changed) { on_neighbours_changed(changed); }),
           watch(
               loop, [this] { start_review(); }, [this] { return paths.review_some(); }),
+          too_big(loop, [this](const net::TooBig& error) { paths.on_too_big(error); }),
           tick(loop.every(kNeighbourTick, [this] { keep_fresh(); })) {
         if (ipsec.fd() >= 0) ipsec_watch = loop.when_readable(ipsec.fd(), [this] { catch_up(); });
         gateway.add_observer(*this);
@@ -38,7 +39,10 @@ struct Routing::Parts final : core::Observer {
         apply([this] { update_cores(); });
     }
     void on_settings_changed() override {
-        apply([this] { paths.reopen_all(); });
+        apply([this] {
+            paths.reopen_all();
+            if (knows_networks) paths.follow_ipsec();
+        });
     }
     void on_restored() override {
         on_networks_changed();
@@ -60,7 +64,9 @@ struct Routing::Parts final : core::Observer {
     void catch_up() {
         host.catch_up();
         neighbours.catch_up();
-        if (ipsec.catch_up()) watch.trigger();
+        if (!ipsec.catch_up()) return;
+        watch.trigger();
+        if (knows_networks) paths.follow_ipsec();
     }
 
     void update_cores() {
@@ -100,8 +106,8 @@ struct Routing::Parts final : core::Observer {
         if (route == nullptr || route->ifindex == 0) return false;
         if (route->egress) {
             access_sender.send({route->neighbour(), *route->egress}, frame);
-        } else {
-            access_sender.send_by_stack(route->local, route->peer, frame);
+        } else if (const auto udp = net::parse_udp_frame(frame); !udp || !stack.send(route->local, route->peer, *udp)) {
+            datapath.count(GTPGW_DROP_send_failed);
         }
         return true;
     }
@@ -122,9 +128,11 @@ struct Routing::Parts final : core::Observer {
     /// One for each side, so that a subscriber who scans the core's link cannot crowd out the paths' frames.
     SlowSender access_sender{neighbours, datapath};
     SlowSender core_sender{neighbours, datapath};
+    StackSender stack{ipsec, gateway};
     bool knows_networks = false;
     bool needs_reopening = false;
     net::RouteWatch watch;
+    net::TooBigListener too_big;
     net::Loop::Handle tick;
     net::Loop::Handle ipsec_watch;
 };
@@ -134,7 +142,12 @@ Routing::Routing(net::Loop& loop, net::Host& host, core::Gateway& gateway, loade
 
 Routing::~Routing() = default;
 
-void Routing::follow_devices() {
+StackSender& Routing::stack() {
+    return parts_->stack;
+}
+
+void Routing::follow_host() {
+    parts_->apply([this] { parts_->paths.follow_ipsec(); });
     const auto has_device = [](const auto& known) { return !known.second.device.empty(); };
     if (std::ranges::any_of(parts_->gateway.networks(), has_device)) parts_->on_networks_changed();
 }
@@ -147,7 +160,7 @@ PathStatus Routing::status_of(const core::PathInfo& path) const {
     status.mtu = route->mtu;
     status.interface = link->name;
     status.next_hop = route->next_hop;
-    if (route->egress) status.next_hop_mac = parts_->neighbours.find(route->neighbour());
+    status.next_hop_mac = parts_->paths.next_hop_mac(*route);
     return status;
 }
 

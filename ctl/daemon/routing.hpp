@@ -5,6 +5,7 @@
 #include <span>
 
 #include "ctl/core/gateway.hpp"
+#include "ctl/daemon/stack_sender.hpp"
 #include "ctl/net/host.hpp"
 #include "loader/datapath.hpp"
 
@@ -18,8 +19,9 @@ public:
     Routing(const Routing&) = delete;
     Routing& operator=(const Routing&) = delete;
 
-    /// Takes in devices that have just been made, which would otherwise wait for the next pass.
-    void follow_devices();
+    /// Takes in new devices and local addresses, which would otherwise wait for the next pass.
+    void follow_host();
+    StackSender& stack();
 
     /// The path with its MTU and next hop filled in.
     [[nodiscard]] PathStatus status_of(const core::PathInfo& path) const;

@@ -1,9 +1,5 @@
 #include "ctl/daemon/slow_sender.hpp"
 
-#include <gtpgw/error.hpp>
-
-#include "ctl/net/udp_frame.hpp"
-
 namespace gtpgw::daemon {
 
 SlowSender::SlowSender(net::Neighbours& neighbours, loader::Datapath& datapath)
@@ -26,18 +22,6 @@ void SlowSender::send(const Adjacency& adjacency, std::span<const std::uint8_t> 
     } else if (is_first) {
         neighbours_.use(neighbour);
     }
-}
-
-void SlowSender::send_by_stack(const IpAddress& local, const IpAddress& peer, std::span<const std::uint8_t> frame) {
-    const auto udp = net::parse_udp_frame(frame);
-    try {
-        // The GTP-U port belongs to the socket that receives, so this one takes a free port.
-        net::UdpSocket& socket = udp_sockets_.try_emplace(local, local, 0).first->second;
-        if (udp && socket.send_to(peer, udp->port, udp->payload, udp->tos)) return;
-    } catch (const Error&) {
-        // Counted like any other refusal: a line in the log for each packet would flood it.
-    }
-    datapath_.count(GTPGW_DROP_send_failed);
 }
 
 void SlowSender::on_neighbour_changed(const net::NeighbourKey& neighbour) {

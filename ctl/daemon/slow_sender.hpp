@@ -4,7 +4,6 @@
 #include "ctl/daemon/next_hop.hpp"
 #include "ctl/net/frame_socket.hpp"
 #include "ctl/net/held_frames.hpp"
-#include "ctl/net/udp_socket.hpp"
 #include "loader/datapath.hpp"
 
 namespace gtpgw::daemon {
@@ -19,8 +18,6 @@ public:
 
     /// Holds the frame while its neighbour is being resolved.
     void send(const Adjacency& adjacency, std::span<const std::uint8_t> frame);
-    /// Sends the frame's UDP payload through the kernel's stack.
-    void send_by_stack(const IpAddress& local, const IpAddress& peer, std::span<const std::uint8_t> frame);
 
     void on_neighbour_changed(const net::NeighbourKey& neighbour);
     /// Drops the frames that have waited too long, and asks again for the others. Call it about twice a second.
@@ -34,7 +31,6 @@ private:
     loader::Datapath& datapath_;
     net::FrameSocket frame_socket_;
     net::HeldFrames held_;
-    std::map<IpAddress, net::UdpSocket> udp_sockets_;
 };
 
 }  // namespace gtpgw::daemon

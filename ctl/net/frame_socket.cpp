@@ -35,4 +35,9 @@ bool FrameSocket::send(const Egress& egress, const MacAddress& destination, std:
     return ::sendmsg(fd_.get(), &message, 0) >= 0;
 }
 
+void FrameSocket::want_all_multicast(std::uint32_t ifindex, bool wanted) {
+    const packet_mreq wish{.mr_ifindex = static_cast<int>(ifindex), .mr_type = PACKET_MR_ALLMULTI};
+    ::setsockopt(fd_.get(), SOL_PACKET, wanted ? PACKET_ADD_MEMBERSHIP : PACKET_DROP_MEMBERSHIP, &wish, sizeof wish);
+}
+
 }  // namespace gtpgw::net

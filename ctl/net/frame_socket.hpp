@@ -16,6 +16,8 @@ public:
     /// Sends an untagged frame with its link addresses replaced, and with the egress's tag. False if the kernel
     /// refuses.
     bool send(const Egress& egress, const MacAddress& destination, std::span<const std::uint8_t> frame);
+    /// Has the link receive all multicast frames, or takes that back. The wish ends with the socket.
+    void want_all_multicast(std::uint32_t ifindex, bool wanted);
 
 private:
     Descriptor fd_;

@@ -71,13 +71,17 @@ Listing<Link> list_links(Netlink& netlink) {
 }
 
 /// 0 if there is no such setting.
-std::uint32_t link_setting(const Link& link, Family family, std::string_view name) {
-    const auto path = fmt::format("/proc/sys/net/ipv{}/conf/{}/{}", static_cast<int>(family), link.name, name);
+std::uint32_t ip_setting(Family family, std::string_view name) {
+    const auto path = fmt::format("/proc/sys/net/ipv{}/{}", static_cast<int>(family), name);
     const Descriptor file(::open(path.c_str(), O_RDONLY | O_CLOEXEC));
     std::array<char, 16> text{};
     std::uint32_t value = 0;
     if (file && ::read(file.get(), text.data(), text.size()) > 0) std::from_chars(text.begin(), text.end(), value);
     return value;
+}
+
+std::uint32_t link_setting(const Link& link, Family family, std::string_view name) {
+    return ip_setting(family, fmt::format("conf/{}/{}", link.name, name));
 }
 
 template <typename Predicate>
@@ -189,11 +193,11 @@ std::optional<Egress> Host::egress_of(const Link& link) const {
     return Egress{.ifindex = parent->index, .vlan = link.vlan, .source = link.mac};
 }
 
-bool Host::has_address(const IpAddress& address) const {
+const Link* Host::link_with(const IpAddress& address) const {
     const auto has_it = [&](const Link& link) {
         return std::ranges::find(link.addresses, address, &IpPrefix::address) != link.addresses.end();
     };
-    return first_link(links(), has_it) != nullptr;
+    return first_link(links(), has_it);
 }
 
 std::optional<IpAddress> Host::preferred_source(const IpAddress& destination) {
@@ -208,6 +212,11 @@ bool Host::is_forwarding(const Link& link, Family family) const {
 std::uint32_t Host::mtu_of(const Link& link, Family family) const {
     const std::uint32_t own = family == Family::ipv6 ? link_setting(link, family, "mtu") : 0;
     return own != 0 ? std::min(own, link.mtu) : link.mtu;
+}
+
+std::chrono::seconds Host::mtu_lifetime(Family family) const {
+    const std::uint32_t seconds = ip_setting(family, "route/mtu_expires");
+    return std::chrono::seconds(seconds != 0 ? seconds : 600);
 }
 
 Loop::Handle Host::on_links_changed(Loop::Callback callback) {

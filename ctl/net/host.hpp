@@ -61,12 +61,15 @@ public:
     [[nodiscard]] const Link* find_vlan(const Link& parent, std::uint16_t vlan) const;
     /// Nothing unless an Ethernet header with at most one 802.1Q tag will do.
     [[nodiscard]] std::optional<Egress> egress_of(const Link& link) const;
-    [[nodiscard]] bool has_address(const IpAddress& address) const;
+    [[nodiscard]] const Link* link_with(const IpAddress& address) const;
+    [[nodiscard]] bool has_address(const IpAddress& address) const { return link_with(address) != nullptr; }
     /// The source address that the kernel would use towards `destination`, if it has a route.
     [[nodiscard]] std::optional<IpAddress> preferred_source(const IpAddress& destination);
     [[nodiscard]] bool is_forwarding(const Link& link, Family family) const;
     /// IPv6 may have a lower MTU than its link, by a setting or a router's advertisement.
     [[nodiscard]] std::uint32_t mtu_of(const Link& link, Family family) const;
+    /// How long the kernel believes an ICMP error about a path's MTU.
+    [[nodiscard]] std::chrono::seconds mtu_lifetime(Family family) const;
 
     /// Calls from the loop after links or their addresses have changed.
     [[nodiscard]] Loop::Handle on_links_changed(Loop::Callback callback);

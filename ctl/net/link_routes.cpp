@@ -97,7 +97,7 @@ int LinkRoutes::change_rule(std::uint16_t type, const OwnRule& rule) {
     request.header(
         fib_rule_hdr{.family = socket_family(rule.family),
                      .src_len = static_cast<std::uint8_t>(rule.source ? rule.source->bit_count() : 0),
-                     .action = static_cast<std::uint8_t>(rule.table != 0 ? FR_ACT_TO_TBL : FR_ACT_UNREACHABLE)});
+                     .action = static_cast<std::uint8_t>(rule.table != 0 ? FR_ACT_TO_TBL : FR_ACT_BLACKHOLE)});
     request.put(FRA_PRIORITY, kPreference + (rule.table != 0 ? 0 : 1)).put(FRA_PROTOCOL, kProtocol);
     request.put(FRA_IIFNAME, rule.source ? std::string("lo") : link_.name).put(FRA_TABLE, rule.table);
     if (rule.source) request.put(FRA_SRC, *rule.source);

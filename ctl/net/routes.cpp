@@ -19,6 +19,8 @@ RouteType route_type(std::uint8_t type) {
             return RouteType::unicast;
         case RTN_LOCAL:
             return RouteType::local;
+        case RTN_MULTICAST:
+            return RouteType::multicast;
         case RTN_THROW:
             return RouteType::skip;
         default:
@@ -112,7 +114,7 @@ std::optional<Route> route_of(Netlink& netlink, const Flow& flow) {
     std::optional<Route> route;
     netlink.ask(request, [&](const Message& message) { route = parse_route(message, family); });
     if (!route || route->hops.empty()) return std::nullopt;
-    return route->type == RouteType::unicast || route->type == RouteType::local ? route : std::nullopt;
+    return route->type != RouteType::skip && route->type != RouteType::other ? route : std::nullopt;
 }
 
 Listing<Route> list_routes(Netlink& netlink, Family family, std::uint32_t table, std::size_t limit) {

@@ -18,8 +18,9 @@ struct NextHop {
 enum class RouteType : std::uint8_t {
     unicast,
     local,
+    multicast,
     skip,   ///< `throw`: the look-up goes on with the next rule.
-    other,  ///< Blackhole, unreachable, prohibit, broadcast or multicast.
+    other,  ///< Blackhole, unreachable, prohibit or broadcast.
 };
 
 struct Route {

@@ -12,6 +12,9 @@
 namespace gtpgw::net {
 namespace {
 
+/// The kernel's 1 would not get a group's datagrams past a router.
+constexpr int kMulticastTtl = 64;
+
 union SocketAddress {
     sockaddr_in6 ipv6;
     sockaddr_in ipv4;
@@ -95,10 +98,12 @@ UdpSocket::UdpSocket(const IpAddress& address, std::uint16_t port)
     if (address.is_ipv4()) {
         set_option(fd(), IPPROTO_IP, IP_RECVTOS);
         set_option(fd(), IPPROTO_IP, IP_PKTINFO);
+        set_option(fd(), IPPROTO_IP, IP_MULTICAST_TTL, kMulticastTtl);
     } else {
         set_option(fd(), IPPROTO_IPV6, IPV6_RECVTCLASS);
         set_option(fd(), IPPROTO_IPV6, IPV6_RECVPKTINFO);
         set_option(fd(), IPPROTO_IPV6, IPV6_V6ONLY);
+        set_option(fd(), IPPROTO_IPV6, IPV6_MULTICAST_HOPS, kMulticastTtl);
     }
 
     auto local = SocketAddress::of(address, port);
@@ -141,7 +146,8 @@ void UdpSocket::set_receive_buffer(int bytes) {
 }
 
 void UdpSocket::set_dont_fragment(bool wanted) {
-    if (address_.is_ipv4()) set_option(fd(), IPPROTO_IP, IP_MTU_DISCOVER, wanted ? IP_PMTUDISC_WANT : IP_PMTUDISC_DONT);
+    if (address_.is_ipv4() && std::exchange(dont_fragment_, wanted) != wanted)
+        set_option(fd(), IPPROTO_IP, IP_MTU_DISCOVER, wanted ? IP_PMTUDISC_WANT : IP_PMTUDISC_DONT);
 }
 
 struct DatagramBatch::Parts {

@@ -44,6 +44,7 @@ private:
     Descriptor fd_;
     IpAddress address_;
     std::uint16_t port_;
+    bool dont_fragment_ = true;
 };
 
 /// Room for several datagrams, which one system call fills. It may serve any number of sockets.
