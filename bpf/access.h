@@ -4,6 +4,7 @@
 
 #include "gtp0.h"
 #include "gtpu.h"
+#include "ipsec.h"
 
 /* The index of a local address, or -1. */
 RARE_STEP find_local(const union gtpgw_address* address) {
@@ -46,6 +47,7 @@ static __always_inline int handle_access(struct xdp_md* context, const struct gt
     if (UNLIKELY(!is_gtpu) && udp->dest != bpf_htons(GTP0_PORT)) return GO_ON;
     const int local = local_of(shared, ip, ipv6);
     if (local < 0) return GO_ON;
+    if (UNLIKELY(shared->has_protected_senders)) TRY(check_sender(context, packet));
 
     if (UNLIKELY(length == 0 || !frame_holds(context, packet, packet->outer + length)))
         return is_gtpu ? DROP(bad_outer_header) : PASS;

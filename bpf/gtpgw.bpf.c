@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: BSD-2-Clause OR GPL-2.0-only */
 /* The XDP program: read the link header, hand the packet to its side, and carry out what was decided. */
 #include "access.h"
+#include "proxy.h"
 
 char LICENSE[] SEC("license") = "Dual BSD/GPL";
 
@@ -26,14 +27,19 @@ RARE_STEP find_role(__u32 ifindex, __u32 vlan) {
     return role || !vlan ? role : search_ports(ifindex, 0) & GTPGW_ROLE_ACCESS;
 }
 
+static __always_inline void take_network(struct packet* packet, __u32 role) {
+    packet->network = role & GTPGW_ROLE_NETWORK_MASK;
+    packet->serving = role & GTPGW_ROLE_SERVING;
+    packet->by_device = role & GTPGW_ROLE_DEVICE;
+}
+
 static __always_inline int handle_ip(struct xdp_md* context, const struct gtpgw_state* shared, struct packet* packet,
                                      __u32 role, bool ipv6) {
     if (role & GTPGW_ROLE_ACCESS) {
         const int outcome = handle_access(context, shared, packet, ipv6);
         if (outcome != GO_ON) return outcome;
     }
-    packet->network = role & GTPGW_ROLE_NETWORK_MASK;
-    packet->serving = role & GTPGW_ROLE_SERVING;
+    take_network(packet, role);
     return packet->network ? handle_downlink(context, shared, packet, ipv6) : PASS;
 }
 
@@ -64,7 +70,9 @@ static __always_inline int handle_frame(struct xdp_md* context, struct packet* p
     }
 
     if (LIKELY(protocol == ether_type(false))) return handle_ip(context, shared, packet, role, false);
-    return protocol == ether_type(true) ? handle_ipv6(context, packet, role) : PASS;
+    if (protocol == ether_type(true)) return handle_ipv6(context, packet, role);
+    take_network(packet, role);
+    return PASS;
 }
 
 /* Takes every other outcome to its end: SEND, PASS, or a frame that is counted and can be freed. */
@@ -74,6 +82,7 @@ RARE_STEP conclude(struct xdp_md* context, struct packet* packet, int outcome) {
     if (outcome == UNMATCHED) outcome = downlink_without_entry(context, packet);
     if (outcome == RELAY) outcome = relay(context, packet);
     if (outcome == DELIVER) outcome = deliver_found(context, packet);
+    if (outcome == PASS) outcome = answer_for_sessions(context, packet);
     if (outcome == ANSWER) outcome = send_answer(context, packet);
     if (outcome == PASS && !packet->refed) count_tally(GTPGW_TALLY_passed);
     if (outcome < DROPPED) return outcome;

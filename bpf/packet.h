@@ -84,9 +84,10 @@ struct packet {
     __u16 mtu; /* What would have fitted, when it is too big. */
     __u8 outer_tos;
     bool tunnelled;
-    bool refed;   /* The controller has fed it in. */
-    bool serving; /* Its network is serving, and it came from the plain IP side. */
-    __u8 trace;   /* Not 0 if it is traced; then its drop, once it has one. */
+    bool refed;     /* The controller has fed it in. */
+    bool serving;   /* Its network is serving, and it came from the plain IP side. */
+    bool by_device; /* It comes from, or goes to, the kernel's routing. */
+    __u8 trace;     /* Not 0 if it is traced; then its drop, once it has one. */
     __u8 gtp_flags;
     __u8 gtp_type;
     __u8 qfi;        /* QFI_PRESENT and the QFI of the container that it came with, or 0. */

@@ -135,6 +135,7 @@ RARE_STEP leave_by_device(struct xdp_md* context, struct packet* packet, struct 
         guard_of(&flow->source) == GTPGW_PREFIX_OWN)
         return DROP(wrong_source);
     packet->hop.kind = GTPGW_HOP_DIRECT;
+    packet->by_device = true;
     return flow->ipv6 ? leave_by_core(context, packet, true, packet->hop.mtu, &flow->destination)
                       : leave_by_core(context, packet, false, packet->hop.mtu, &flow->destination);
 }

@@ -30,11 +30,11 @@ static __always_inline __u8 tos_of(const union ip_header* ip, bool ipv6) {
 /*
  * Checks that the packet may take packet->hop with this MTU, and takes that hop off its TTL. A tunnel is an IPv6 link,
  * and so must carry 1280 bytes somehow (RFC 8200 5). The serving end of a tunnel is no router, and leaves the TTL
- * alone.
+ * alone; nor does it lose a second hop here if the kernel routes the packet.
  */
 static __always_inline int take_one_hop(struct packet* packet, union ip_header* ip, bool ipv6, __u32 mtu,
                                         const union tunnel* tunnel) {
-    const bool routes = !(tunnel->flags & GTPGW_ENTRY_SERVING);
+    const bool routes = !((tunnel->flags & GTPGW_ENTRY_SERVING) | packet->by_device);
     if (UNLIKELY((ipv6 ? ip->v6.hop_limit : ip->v4.ttl) <= routes)) return DROP(ttl_expired);
     if (UNLIKELY(packet->length > mtu)) {
         packet->mtu = mtu;

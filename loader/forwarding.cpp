@@ -55,6 +55,7 @@ void Forwarding::set_guarded(const std::string& list, std::span<const IpAddress>
 
 void Forwarding::set_protected_senders(const std::set<IpPrefix>& senders) {
     prefixes_.set_protected_senders(senders);
+    publish(state_.has_protected_senders, senders.empty() ? 0 : 1);
 }
 
 void Forwarding::write_ports() {

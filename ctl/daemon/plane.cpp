@@ -57,7 +57,7 @@ Plane::Plane(net::Loop& loop, net::Host& host, core::Store& store, const Workspa
       routing(loop, host, gateway, datapath),
       interfaces(host, gateway, datapath, attachment, workspace.instance()),
       refeeder(datapath),
-      signalling(loop, gateway, datapath, interfaces, refeeder),
+      signalling(loop, gateway, datapath, interfaces, refeeder, routing.stack()),
       host_(host),
       watches_{
           loop.when_readable(datapath.punt_fd(), [this] { finish_punts(); }),
@@ -78,6 +78,7 @@ void Plane::follow_host() {
     if (const auto locals = local_addresses(host_, attachment); locals != gateway.locals()) gateway.set_locals(locals);
     signalling.update();
     interfaces.update();
+    routing.follow_host();
 }
 
 void Plane::on_punt(gtpgw_punt_reason reason, loader::Datapath::PuntHandler handler) {

@@ -26,15 +26,18 @@ bool send_from_tunnel_port(const Tunnel& tunnel, const core::Settings& settings,
 }  // namespace
 
 Signalling::Signalling(net::Loop& loop, core::Gateway& gateway, loader::Datapath& datapath,
-                       const Interfaces& interfaces, Refeeder& refeeder)
+                       const Interfaces& interfaces, Refeeder& refeeder, StackSender& stack)
     : gateway_(gateway),
       datapath_(datapath),
       interfaces_(interfaces),
       refeeder_(refeeder),
+      stack_(stack),
       sockets_(loop, [this](net::UdpSocket& socket, const net::Datagram& datagram) { receive(socket, datagram); }),
       gtp0_(loop, gateway, datapath, std::bind_front(&Signalling::refeed, this)),
       lost_tunnels_(loop, gateway),
-      echo_timer_(loop.every(kEchoTick, [this] { send_echoes(); })) {}
+      echo_timer_(loop.every(kEchoTick, [this] { send_echoes(); })) {
+    stack.borrow_sockets(std::bind_front(&Signalling::find_socket, this));
+}
 
 void Signalling::update() {
     sockets_.listen(gateway_.locals(), gateway_.settings().port);
@@ -119,21 +122,28 @@ void Signalling::complain(const gtpgw_punt& punt, std::span<const std::uint8_t> 
         datapath_.count(GTPGW_TALLY_error_indications_sent);
 }
 
+/// Under an IPsec policy, only the source port that the policy names is sure to meet it.
+bool Signalling::send_down(const Tunnel& tunnel, std::span<const std::uint8_t> message) {
+    const net::UdpFrame datagram{static_cast<std::uint8_t>(tunnel.dscp << 2U), gateway_.settings().port, message};
+    return stack_.is_protected(tunnel.source, tunnel.peer->address, datagram.port)
+               ? stack_.send(tunnel.source, tunnel.peer->address, datagram)
+               : sockets_.send(tunnel.source, tunnel.peer->address, message, datagram.tos);
+}
+
 void Signalling::send_end_marker(const Tunnel& old) {
     if (!old.peer || old.gtp_version == 0) return;
     datapath_.after_grace([this, old] {
         const auto message = wire::encode_downlink(wire::GtpuType::end_marker, old.peer->teid, std::nullopt);
-        const bool sent = send_from_tunnel_port(old, gateway_.settings(), message) ||
-                          sockets_.send(old.source, old.peer->address, message, old.dscp << 2U);
+        const bool sent = (!stack_.is_protected(old.source, old.peer->address, gateway_.settings().port) &&
+                           send_from_tunnel_port(old, gateway_.settings(), message)) ||
+                          send_down(old, message);
         if (sent) datapath_.count(GTPGW_TALLY_end_markers_sent);
     });
 }
 
 bool Signalling::send_in_tunnel(const Tunnel& tunnel, std::span<const std::uint8_t> packet) {
     return tunnel.peer && tunnel.gtp_version == 1 &&
-           sockets_.send(tunnel.source, tunnel.peer->address,
-                         wire::encode_downlink(wire::GtpuType::g_pdu, tunnel.peer->teid, tunnel.qfi, packet),
-                         tunnel.dscp << 2U);
+           send_down(tunnel, wire::encode_downlink(wire::GtpuType::g_pdu, tunnel.peer->teid, tunnel.qfi, packet));
 }
 
 // A request that cannot be sent counts as unanswered.

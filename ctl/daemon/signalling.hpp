@@ -7,6 +7,7 @@
 #include "ctl/daemon/lost_tunnels.hpp"
 #include "ctl/daemon/rate_limit.hpp"
 #include "ctl/daemon/refeeder.hpp"
+#include "ctl/daemon/stack_sender.hpp"
 #include "ctl/wire/gtpu.hpp"
 
 namespace gtpgw::daemon {
@@ -14,7 +15,7 @@ namespace gtpgw::daemon {
 class Signalling {
 public:
     Signalling(net::Loop& loop, core::Gateway& gateway, loader::Datapath& datapath, const Interfaces& interfaces,
-               Refeeder& refeeder);
+               Refeeder& refeeder, StackSender& stack);
 
     /// Has a socket on the GTP-U port of every local address. Throws, and changes nothing, if one is taken.
     void update();
@@ -31,6 +32,7 @@ private:
     void receive(net::UdpSocket& socket, const net::Datagram& datagram);
     void take_message(net::UdpSocket& socket, const net::Datagram& datagram, const wire::GtpuMessage& message);
     void refeed(const net::UdpSocket& socket, const net::Datagram& datagram);
+    bool send_down(const Tunnel& tunnel, std::span<const std::uint8_t> message);
     void publish(Event event);
     void send_echoes();
 
@@ -38,6 +40,7 @@ private:
     loader::Datapath& datapath_;
     const Interfaces& interfaces_;
     Refeeder& refeeder_;
+    StackSender& stack_;
     GtpSockets sockets_;
     Gtp0Port gtp0_;
     LostTunnels lost_tunnels_;

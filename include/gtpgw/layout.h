@@ -119,7 +119,7 @@ enum gtpgw_prefix_kind {
 
 /* In `session` of a GTPGW_PREFIX_OWN: a local address or a peer, which not even a network's device leads to. */
 #define GTPGW_OWN_BACKHAUL 1U
-/* Plus a local address's index, in place of a network: the senders that an inbound IPsec policy speaks of. */
+/* In place of a network, plus 1 for IPv6: the senders that an inbound IPsec policy speaks of. */
 #define GTPGW_PROTECTED_SENDERS 0x8000U
 
 struct gtpgw_prefix {
@@ -265,7 +265,8 @@ struct gtpgw_state {
     __be32 locals4[GTPGW_MAX_LOCALS]; /* The IPv4 ones of `locals`; 0 in other slots. */
     __u8 serves_gtp0;                 /* The controller holds the GTPv0 port. */
     __u8 tracing;                     /* See monitor_layout.h. */
-    __u8 spare[46];
+    __u8 has_protected_senders;       /* See GTPGW_PROTECTED_SENDERS. */
+    __u8 spare[45];
     union gtpgw_address locals[GTPGW_MAX_LOCALS];
     struct gtpgw_entry shadow;
     union gtpgw_port ports[GTPGW_PORT_SLOTS];
