@@ -6,6 +6,7 @@
 #include <span>
 #include <stdexcept>
 #include <string>
+#include <string_view>
 #include <vector>
 
 #include "ctl/wire/pfcp_numbers.hpp"
@@ -14,6 +15,13 @@ namespace gtpgw::wire::pfcp {
 
 using Bytes = std::vector<std::uint8_t>;
 using ByteView = std::span<const std::uint8_t>;
+
+inline std::string_view chars_of(ByteView bytes) {
+    return {reinterpret_cast<const char*>(bytes.data()), bytes.size()};
+}
+inline ByteView bytes_of(std::string_view chars) {
+    return {reinterpret_cast<const std::uint8_t*>(chars.data()), chars.size()};
+}
 
 inline constexpr std::size_t kMaxMessageSize = 16'384;
 /// An IE of the message itself is at level 1.
@@ -128,6 +136,8 @@ void check_framing(const Message& message);
 class Writer {
 public:
     explicit Writer(const Header& header);
+    /// Goes on with a finished message.
+    explicit Writer(ByteView message) : bytes_(message.begin(), message.end()) {}
 
     /// Adds an IE whose value is what `fill` appends: fields, or further IEs.
     void add(IeType type, const auto& fill) {

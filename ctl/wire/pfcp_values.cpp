@@ -28,12 +28,8 @@ constexpr std::size_t kMaxName = 255;
 }
 
 std::string_view as_text(ByteView bytes) {
-    const std::string_view text(reinterpret_cast<const char*>(bytes.data()), bytes.size());
+    const std::string_view text = chars_of(bytes);
     return text.substr(0, text.find_last_not_of('\0') + 1);
-}
-
-ByteView as_bytes(std::string_view text) {
-    return {reinterpret_cast<const std::uint8_t*>(text.data()), text.size()};
 }
 
 IpAddress take_ipv6(const Ie& ie, Cursor& cursor) {
@@ -237,7 +233,7 @@ void add_node_id(Writer& out, std::string_view node_id) {
         while (!node_id.empty()) {
             const std::string_view label = node_id.substr(0, node_id.find('.'));
             out.append(label.size(), 1);
-            out.append(as_bytes(label));
+            out.append(bytes_of(label));
             node_id.remove_prefix(std::min(label.size() + 1, node_id.size()));
         }
     });

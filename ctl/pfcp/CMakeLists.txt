@@ -1,0 +1,2 @@
+find_package(absl REQUIRED)
+gtpgw_library(pfcp gtpgw_core gtpgw_net spdlog::spdlog)

@@ -1,0 +1,240 @@
+#include "ctl/pfcp/associations.hpp"
+
+#include "ctl/core/record_fields.hpp"
+
+namespace gtpgw::pfcp {
+namespace {
+
+constexpr std::string_view kOwnerPrefix = "pfcp:";
+constexpr std::size_t kMaxAssociations = 256;
+
+/// UP Function Features, clause 8.2.25.
+enum Capability : std::uint32_t {
+    kFtup = 0x10,         ///< We allocate F-TEIDs.
+    kEmpu = 0x100,        ///< We send End Markers.
+    kUdbc = 0x400,        ///< A BAR sets the size of the buffer.
+    kFrrt = 0x2000,       ///< Framed routes.
+    kUeip = 0x4'0000,     ///< We allocate UE addresses.
+    kMnop = 0x10'0000,    ///< We count packets.
+    kVtime = 0x400'0000,  ///< Quota Validity Time.
+};
+
+std::string owner_in(const Group& ies) {
+    return std::string(kOwnerPrefix) + read_node_id(ies.require(IeType::node_id));
+}
+
+}  // namespace
+
+void fields(core::Is<Association> auto& association, auto&& field) {
+    field(1, association.owner);
+    field(2, association.address);
+    field(3, association.port);
+    field(4, association.recovery);
+    field(5, association.setup);
+    field(6, association.first_live_setup);
+    field(7, association.has_restarted);
+}
+
+void fields(core::Is<NodeRecord> auto& node, auto&& field) {
+    field(1, node.recovery);
+    field(2, node.last_setup);
+    field(3, node.associations);
+}
+
+bool is_pfcp_owner(std::string_view owner) {
+    return owner.starts_with(kOwnerPrefix);
+}
+
+void Associations::load() {
+    const std::uint32_t chosen = record_.recovery;
+    record_ = core::read_fields<NodeRecord>(link_.get(Shelf::node, kAssociationsKey).value_or(""));
+    if (record_.recovery == 0) record_.recovery = chosen;
+}
+
+void Associations::prepare() {
+    if (record_.recovery == 0) {
+        record_.recovery = time_stamp(Link::wall_time() / 1000);
+        save();
+    }
+    guard();
+}
+
+const Association* Associations::find(std::string_view owner) const {
+    const auto found = std::ranges::find(all(), owner, &Association::owner);
+    return found == all().end() ? nullptr : &*found;
+}
+
+const Association& Associations::require(const Sender& sender, const Group& request) const {
+    const std::string owner = owner_in(request);
+    const Association* association = find(owner);
+    if (association == nullptr || association->address != sender.address) {
+        throw Refusal(Cause::no_association, fmt::format("{} has no association as {}", sender.address, owner));
+    }
+    return *association;
+}
+
+bool Associations::knows(const IpAddress& address) const {
+    return std::ranges::find(all(), address, &Association::address) != all().end();
+}
+
+bool Associations::is_void(std::string_view owner, std::uint64_t setup) const {
+    const Association* association = find(owner);
+    return association == nullptr || setup < association->first_live_setup;
+}
+
+std::uint64_t Associations::last_setup_from(const Sender& sender) const {
+    std::uint64_t last = 0;
+    for (const Association& association : all()) {
+        if (association.address == sender.address && association.port == sender.port) {
+            last = std::max(last, association.setup);
+        }
+    }
+    return last;
+}
+
+void Associations::answer_heartbeat(const Sender& sender, const Group& request, Writer& response) {
+    note_recovery(sender, request);
+    add_recovery(response);
+}
+
+void Associations::set_up(const Sender& sender, const Group& request, Writer& response) {
+    const bool asks_retention = request.find(IeType::session_retention_information).has_value();
+    const bool retains = asks_retention && find(owner_in(request)) != nullptr;
+    associate(sender, request, retains);
+    response.add_number(IeType::cause, Cause::accepted);
+    add_capabilities(response);
+    if (retains) response.add_flags(IeType::association_setup_response_flags, 1, 1);
+}
+
+/// Clause 6.2.6.2.2 would have every new set-up delete the old sessions. Open5GS sets up again after missed heartbeats
+/// and carries on with its sessions, so only another Recovery Time Stamp deletes them.
+void Associations::associate(const Sender& sender, const Group& ies, bool retains_sessions) {
+    const std::string owner = owner_in(ies);
+    const auto recovery = read_number<std::uint32_t>(ies.require(IeType::recovery_time_stamp));
+    const Association* earlier = find(owner);
+    if (earlier == nullptr && all().size() == kMaxAssociations) {
+        throw Refusal(Cause::no_resources, fmt::format("there are {} associations already", kMaxAssociations));
+    }
+    const bool has_restarted = earlier != nullptr && earlier->recovery != recovery && !retains_sessions;
+    const std::uint64_t setup = ++record_.last_setup;
+    const Association association{owner,       sender.address,
+                                  sender.port, recovery,
+                                  setup,       earlier == nullptr || has_restarted ? setup : earlier->first_live_setup};
+    std::erase_if(record_.associations, [&](const Association& other) { return other.owner == owner; });
+    record_.associations.push_back(association);
+    save();
+    guard();
+    if (has_restarted) {
+        announce("pfcp_restarted", association);
+        on_sessions_void_();
+    }
+    announce("pfcp_associated", association);
+}
+
+void Associations::release(const Sender& sender, const Group& request) {
+    const Association released = require(sender, request);
+    std::erase_if(record_.associations, [&](const Association& other) { return other.owner == released.owner; });
+    save();
+    guard();
+    announce("pfcp_released", released);
+    on_sessions_void_();
+}
+
+void Associations::note_recovery(const Sender& sender, const Group& heartbeat) {
+    const auto stamp = heartbeat.find(IeType::recovery_time_stamp);
+    if (!stamp) return;
+    const auto recovery = read_number<std::uint32_t>(*stamp);
+    // A heartbeat has no Node ID, so among nodes that share an address only the port tells whose it is.
+    const bool is_shared = std::ranges::count(all(), sender.address, &Association::address) > 1;
+    Association* sending = nullptr;
+    for (Association& association : record_.associations) {
+        if (association.address != sender.address || (is_shared && association.port != sender.port)) continue;
+        if (sending == nullptr || association.setup > sending->setup) sending = &association;
+    }
+    // An older stamp is from a message that was overtaken: TS 23.007 clause 19A.
+    if (sending == nullptr || static_cast<std::int32_t>(recovery - sending->recovery) <= 0) return;
+    sending->recovery = recovery;
+    sending->first_live_setup = sending->setup = ++record_.last_setup;
+    sending->has_restarted = true;
+    save();
+    announce("pfcp_restarted", *sending);
+    on_sessions_void_();
+}
+
+void Associations::add_capabilities(Writer& out) const {
+    std::uint32_t capabilities = kFtup | kEmpu | kUdbc | kFrrt | kMnop | kVtime;
+    if (std::ranges::any_of(link_.gateway.networks(), [](const auto& entry) { return !entry.second.pools.empty(); })) {
+        capabilities |= kUeip;
+    }
+    add_recovery(out);
+    out.add_flags(IeType::up_function_features, capabilities, 4);
+}
+
+void Associations::tick() {
+    const core::Settings& settings = link_.settings();
+    for (const IpAddress& peer : settings.pfcp_connect) {
+        const auto is_sound = [&](const Association& held) { return held.address == peer && !held.has_restarted; };
+        if (std::ranges::none_of(all(), is_sound)) contact(peer, true);
+    }
+    if (settings.pfcp_heartbeat.count() != 0) {
+        for (const Association& association : all()) contact(association.address, false);
+    }
+    std::erase_if(contacts_, [&](const auto& entry) {
+        return !entry.second.is_waiting && !knows(entry.first) && !has(settings.pfcp_connect, entry.first);
+    });
+}
+
+void Associations::contact(const IpAddress& peer, bool sets_up) {
+    const Clock::time_point now = Clock::now();
+    const auto pause = sets_up ? link_.settings().pfcp_timeout : link_.settings().pfcp_heartbeat;
+    Contact& state = contacts_.try_emplace(peer, Contact{sets_up ? now - pause : now}).first->second;
+    if (state.is_waiting || now < state.began + pause || !link_.allows(peer)) return;
+
+    Writer request = outbox_.start(sets_up ? MessageType::association_setup_request : MessageType::heartbeat_request);
+    if (sets_up) {
+        add_node_id(request, link_.node_id());
+        add_capabilities(request);
+    } else {
+        add_recovery(request);
+    }
+    outbox_.send(peer, std::move(request), [this, peer](const Message* response) { take_response(peer, response); });
+    state.began = now;
+    state.is_waiting = true;
+}
+
+void Associations::take_response(const IpAddress& peer, const Message* response) {
+    Contact& state = contacts_[peer];
+    state.is_waiting = false;
+    if (std::exchange(state.is_down, response == nullptr) != (response == nullptr)) {
+        link_.announce({response == nullptr ? "pfcp_peer_down" : "pfcp_peer_up", {{"peer", peer.to_string()}}});
+    }
+    if (response == nullptr) return;
+    if (response->header.type == MessageType::heartbeat_response) {
+        note_recovery({peer, kPort}, response->ies);
+        return;
+    }
+    const auto cause = read_number<Cause>(response->ies.require(IeType::cause));
+    if (cause != Cause::accepted) throw Refusal(cause, "the control plane refused our association");
+    associate({peer, kPort}, response->ies, false);
+}
+
+void Associations::announce(const char* event, const Association& association) {
+    link_.announce(
+        {event, {{"node", association.owner.substr(kOwnerPrefix.size())}, {"peer", association.address.to_string()}}});
+}
+
+void Associations::save() {
+    std::string body;
+    core::write_fields(record_, body);
+    link_.put(Shelf::node, kAssociationsKey, body);
+    link_.commit_soon();
+}
+
+void Associations::guard() {
+    std::vector<IpAddress> addresses = link_.settings().pfcp_connect;
+    add_once(addresses, link_.socket.address());
+    for (const Association& association : all()) add_once(addresses, association.address);
+    link_.guard(addresses);
+}
+
+}  // namespace gtpgw::pfcp

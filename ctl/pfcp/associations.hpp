@@ -1,0 +1,82 @@
+// The control planes that we serve, and the procedures between nodes: TS 29.244 clause 6.2.
+#pragma once
+
+#include <map>
+
+#include "ctl/pfcp/outbox.hpp"
+
+namespace gtpgw::pfcp {
+
+struct Association {
+    std::string owner;  ///< `pfcp:` and its Node ID, as in Session::owner.
+    IpAddress address;
+    std::uint16_t port = 0;
+    std::uint32_t recovery = 0;  ///< Its Recovery Time Stamp.
+    std::uint64_t setup = 0;     ///< Set-ups and restarts are numbered across all associations; this is its latest.
+    std::uint64_t first_live_setup = 0;  ///< It has forgotten the sessions of those before.
+    bool has_restarted = false;          ///< And has not set the association up again yet.
+};
+
+struct NodeRecord {
+    std::uint32_t recovery = 0;  ///< Our Recovery Time Stamp: when the store first served PFCP.
+    std::uint64_t last_setup = 0;
+    std::vector<Association> associations;
+};
+
+[[nodiscard]] bool is_pfcp_owner(std::string_view owner);
+
+class Associations {
+public:
+    /// `on_sessions_void` is called when is_void() has become true of more sessions.
+    Associations(Link& link, Outbox& outbox, std::function<void()> on_sessions_void)
+        : link_(link), outbox_(outbox), on_sessions_void_(std::move(on_sessions_void)) {}
+
+    void load();
+    /// Chooses our Recovery Time Stamp if the store has none, and guards the control planes' addresses.
+    void prepare();
+    /// Sends the heartbeats and set-up requests that are due.
+    void tick();
+
+    [[nodiscard]] const std::vector<Association>& all() const { return record_.associations; }
+    [[nodiscard]] const Association* find(std::string_view owner) const;
+    /// The association that a request's Node ID names. Throws Refusal unless there is one with the sender.
+    [[nodiscard]] const Association& require(const Sender& sender, const Group& request) const;
+    [[nodiscard]] bool knows(const IpAddress& address) const;
+    /// Whether the control plane has since restarted, or released the association.
+    [[nodiscard]] bool is_void(std::string_view owner, std::uint64_t setup) const;
+    [[nodiscard]] std::uint64_t last_setup() const { return record_.last_setup; }
+    /// The latest set-up that came from this address and port; 0 for none.
+    [[nodiscard]] std::uint64_t last_setup_from(const Sender& sender) const;
+
+    // These carry out a request and add to its response, or throw Refusal.
+    void answer_heartbeat(const Sender& sender, const Group& request, Writer& response);
+    void set_up(const Sender& sender, const Group& request, Writer& response);
+    void release(const Sender& sender, const Group& request);
+
+    void add_recovery(Writer& out) const { out.add_number(IeType::recovery_time_stamp, record_.recovery); }
+
+private:
+    /// What we know of a peer's address without storing it.
+    struct Contact {
+        Clock::time_point began;  ///< Of the last exchange.
+        bool is_waiting = false;
+        bool is_down = false;
+    };
+
+    void associate(const Sender& sender, const Group& ies, bool retains_sessions);
+    void note_recovery(const Sender& sender, const Group& heartbeat);
+    void add_capabilities(Writer& out) const;
+    void contact(const IpAddress& peer, bool sets_up);
+    void take_response(const IpAddress& peer, const Message* response);
+    void announce(const char* event, const Association& association);
+    void save();
+    void guard();
+
+    Link& link_;
+    Outbox& outbox_;
+    std::function<void()> on_sessions_void_;
+    NodeRecord record_;
+    std::map<IpAddress, Contact> contacts_;
+};
+
+}  // namespace gtpgw::pfcp

@@ -1,0 +1,25 @@
+// The gateway as a PFCP user plane (TS 29.244). docs/pfcp.md describes it.
+#pragma once
+
+#include <functional>
+#include <memory>
+
+#include "ctl/core/instance.hpp"
+#include "ctl/net/loop.hpp"
+
+namespace gtpgw::pfcp {
+
+/// What PFCP needs of the controller. All of it outlives the feature.
+struct Services {
+    net::Loop& loop;
+    core::Instance& instance;
+    core::Gateway& gateway;
+    std::function<void(const Tunnel& old)> send_end_marker;
+    /// Replaces the list of PFCP addresses, which subscribers may not reach.
+    std::function<void(std::span<const IpAddress>)> guard;
+};
+
+/// It does nothing until `pfcp.listen` is set.
+std::unique_ptr<core::Feature> make_feature(Services services);
+
+}  // namespace gtpgw::pfcp

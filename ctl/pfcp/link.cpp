@@ -1,0 +1,83 @@
+#include "ctl/pfcp/link.hpp"
+
+#include <spdlog/spdlog.h>
+#include <sys/socket.h>
+
+#include "ctl/wire/text.hpp"
+
+namespace gtpgw::pfcp {
+namespace {
+
+/// A control plane that restores its sessions sends thousands of requests at once.
+constexpr int kReceiveBufferBytes = 8 << 20;
+constexpr std::chrono::milliseconds kAnnouncementInterval{50};
+constexpr std::chrono::seconds kAnnouncementBurst{5};
+
+std::uint64_t key_on(Shelf shelf, std::uint64_t key) {
+    return std::uint64_t{static_cast<std::uint8_t>(shelf)} << kShelfShift | key;
+}
+
+}  // namespace
+
+Link::Link(const Services& services, const IpAddress& address)
+    : Services(services), rules(services.instance.feature<core::RuleService>()), socket(address, kPort) {
+    // Forcing the size takes a capability that a container may lack. The usual size then serves.
+    ::setsockopt(socket.fd(), SOL_SOCKET, SO_RCVBUFFORCE, &kReceiveBufferBytes, sizeof kReceiveBufferBytes);
+}
+
+std::string Link::node_id() const {
+    return settings().pfcp_node_id.empty() ? socket.address().to_string() : settings().pfcp_node_id;
+}
+
+bool Link::allows(const IpAddress& peer) const {
+    const std::vector<IpPrefix>& allowed = settings().pfcp_allow;
+    return allowed.empty() || has(settings().pfcp_connect, peer) ||
+           std::ranges::any_of(allowed, [&](const IpPrefix& prefix) { return prefix.contains(peer); });
+}
+
+WallTime Link::wall_time() {
+    const auto now = std::chrono::system_clock::now().time_since_epoch();
+    return static_cast<WallTime>(std::chrono::duration_cast<std::chrono::milliseconds>(now).count());
+}
+
+void Link::put(Shelf shelf, std::uint64_t key, std::string_view body) {
+    gateway.store().put(core::Kind::pfcp, key_on(shelf, key), body);
+}
+
+void Link::erase(Shelf shelf, std::uint64_t key) {
+    gateway.store().erase(core::Kind::pfcp, key_on(shelf, key));
+}
+
+std::optional<std::string> Link::get(Shelf shelf, std::uint64_t key) const {
+    return gateway.store().get(core::Kind::pfcp, key_on(shelf, key));
+}
+
+void Link::scan(Shelf shelf, const std::function<void(std::uint64_t, std::string_view)>& visit) const {
+    const std::uint64_t first = key_on(shelf, 0);
+    gateway.store().scan(core::Kind::pfcp, first, [&](std::uint64_t key, std::string_view body) {
+        if ((key - first) >> kShelfShift != 0) return false;
+        visit(key - first, body);
+        return true;
+    });
+}
+
+void Link::commit_soon() {
+    if (gateway.has_uncommitted()) instance.after_commit([](const Error* /*failure*/) {});
+}
+
+void Link::announce(Event event) {
+    const Clock::time_point now = Clock::now();
+    if (next_announcement_ > now + kAnnouncementBurst) return;
+    next_announcement_ = std::max(next_announcement_, now) + kAnnouncementInterval;
+
+    std::string line = event.name;
+    for (const auto& [key, value] : event.fields) {
+        const auto* text = std::get_if<std::string>(&value);
+        line += text != nullptr ? fmt::format(" {}=\"{}\"", key, wire::printable(*text))
+                                : fmt::format(" {}={}", key, std::get<std::uint64_t>(value));
+    }
+    spdlog::info("{}", line);
+    gateway.publish(std::move(event));
+}
+
+}  // namespace gtpgw::pfcp

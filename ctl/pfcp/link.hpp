@@ -1,0 +1,69 @@
+// What the parts of a PFCP node share: the controller, the socket, the clocks and their records in the store.
+#pragma once
+
+#include <chrono>
+
+#include "ctl/core/rules_service.hpp"
+#include "ctl/net/udp_socket.hpp"
+#include "ctl/pfcp/feature.hpp"
+#include "ctl/pfcp/state.hpp"
+
+namespace gtpgw::pfcp {
+
+using Clock = std::chrono::steady_clock;
+
+/// The top two bits of a key of core::Kind::pfcp. The numbers are part of the store's format.
+enum class Shelf : std::uint8_t { node = 0, reports = 1, answers = 2 };
+inline constexpr unsigned kShelfShift = 54;
+enum NodeKey : std::uint8_t { kAssociationsKey = 1, kSequenceKey = 2 };
+
+struct Sender {
+    IpAddress address;
+    std::uint16_t port = 0;
+};
+
+class Link : public Services {
+public:
+    /// Throws if the port is taken.
+    Link(const Services& services, const IpAddress& address);
+
+    [[nodiscard]] const core::Settings& settings() const { return gateway.settings(); }
+    [[nodiscard]] bool is_active() const { return gateway.duty() == core::Duty::active; }
+    [[nodiscard]] std::string node_id() const;
+    [[nodiscard]] bool allows(const IpAddress& peer) const;
+    [[nodiscard]] static WallTime wall_time();
+
+    /// A datagram that the kernel refuses is as good as lost on the way, and is repeated like one.
+    void send(const Sender& to, ByteView message) { socket.send_to(to.address, to.port, message); }
+
+    void put(Shelf shelf, std::uint64_t key, std::string_view body);
+    void erase(Shelf shelf, std::uint64_t key);
+    [[nodiscard]] std::optional<std::string> get(Shelf shelf, std::uint64_t key) const;
+    void scan(Shelf shelf, const std::function<void(std::uint64_t key, std::string_view body)>& visit) const;
+
+    /// The callback, made harmless once the node has gone.
+    template <typename Callback>
+    auto while_alive(Callback callback) const {
+        return [alive = std::weak_ptr(alive_), callback = std::move(callback)](auto&&... arguments) {
+            if (!alive.expired()) callback(std::forward<decltype(arguments)>(arguments)...);
+        };
+    }
+    template <typename Callback>
+    void after_commit(Callback done) {
+        instance.after_commit(while_alive(std::move(done)));
+    }
+    /// Sees to it that what was written is committed, where nothing waits for that.
+    void commit_soon();
+
+    /// Logs and publishes an event. A flood of them is thinned out.
+    void announce(Event event);
+
+    core::RuleService& rules;
+    net::UdpSocket socket;
+
+private:
+    std::shared_ptr<bool> alive_ = std::make_shared<bool>();
+    Clock::time_point next_announcement_;
+};
+
+}  // namespace gtpgw::pfcp

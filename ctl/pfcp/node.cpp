@@ -1,0 +1,271 @@
+#include "ctl/pfcp/node.hpp"
+
+#include <spdlog/spdlog.h>
+
+#include "ctl/wire/fail.hpp"
+
+namespace gtpgw::pfcp {
+namespace {
+
+/// The requests of one turn share a commit.
+constexpr int kDatagramsPerTurn = 256;
+constexpr std::chrono::milliseconds kTickInterval{25};
+
+bool is_session_request(MessageType type) {
+    return type == MessageType::session_establishment_request || type == MessageType::session_modification_request ||
+           type == MessageType::session_deletion_request;
+}
+
+bool is_request(MessageType type) {
+    using enum MessageType;
+    return is_session_request(type) || type == heartbeat_request || type == pfd_management_request ||
+           type == association_setup_request || type == association_update_request ||
+           type == association_release_request || type == session_set_deletion_request ||
+           type == session_set_modification_request;
+}
+
+bool response_has_node_id(MessageType request) {
+    return request != MessageType::session_modification_request && request != MessageType::session_deletion_request &&
+           request != MessageType::pfd_management_request;
+}
+
+Cause cause_of(const Error& error) {
+    if (error.code() == ErrorCode::exhausted) return Cause::no_resources;
+    return error.code() == ErrorCode::system ? Cause::system_failure : Cause::rejected;
+}
+
+template <typename Value>
+const Value* field_of(const Event& event, const char* name) {
+    const auto found = event.fields.find(name);
+    return found == event.fields.end() ? nullptr : std::get_if<Value>(&found->second);
+}
+
+}  // namespace
+
+Node::Node(const Services& services, const IpAddress& address) : link_(services, address) {
+    load();
+    watch_ = link_.loop.when_readable(link_.socket.fd(), [this] { receive(); });
+    timer_ = link_.loop.after({}, [this] { tick(); });
+    link_.gateway.add_observer(*this);
+    spdlog::info("PFCP listens on {}, with {} associations", address, associations_.all().size());
+}
+
+Node::~Node() {
+    link_.gateway.remove_observer(*this);
+}
+
+void Node::apply_settings() {
+    if (load()) associations_.prepare();
+}
+
+bool Node::load() {
+    if (!needs_load_) return true;
+    if (!link_.is_active()) return false;
+    associations_.load();
+    outbox_.load();
+    answers_.load();
+    associations_.prepare();
+    on_sessions_void();
+    needs_load_ = false;
+    return true;
+}
+
+void Node::on_sessions_void() {
+    outbox_.drop_stored(
+        [&](const OutgoingRequest& report) { return associations_.is_void(report.owner, report.setup); });
+    reporter_.start_sweep();
+}
+
+void Node::tick() {
+    timer_ = link_.loop.after(kTickInterval, [this] { tick(); });
+    if (!load()) return;
+    outbox_.tick();
+    if (!link_.is_active()) return;
+    associations_.tick();
+    const bool has_more_answers = answers_.expire();
+    if (reporter_.work() || has_more_answers) timer_ = link_.loop.after({}, [this] { tick(); });
+    link_.commit_soon();
+}
+
+void Node::receive() {
+    for (int count = 0; count < kDatagramsPerTurn; ++count) {
+        const auto datagram = link_.socket.receive(buffer_);
+        if (!datagram) break;
+        ByteView rest = datagram->payload;
+        while (const auto message = read_message(rest)) {
+            if (load()) take({datagram->sender, datagram->port}, *message);
+            if (!message->follow_on) break;
+            rest = rest.subspan(message->bytes.size());
+        }
+    }
+    // Responses may have made room for more reports.
+    if (link_.is_active() && load()) reporter_.work();
+    link_.commit_soon();
+}
+
+void Node::take(const Sender& sender, const Message& message) {
+    const Header& header = message.header;
+    if (!link_.allows(sender.address)) {
+        const Refusal refusal(Cause::rejected, "the sender is not in pfcp.allow");
+        if (header.type == MessageType::association_setup_request) link_.send(sender, refuse(sender, message, refusal));
+        return;
+    }
+    if (message.version != 1) {
+        if (header.type == MessageType::version_not_supported_response) return;
+        link_.send(sender, Writer(Header{MessageType::version_not_supported_response, header.sequence}).finish());
+        return;
+    }
+    // Unknown messages, and faulty ones whose response has no cause to give, are dropped: clause 7.6.
+    try {
+        if (header.type == MessageType::heartbeat_request) {
+            check_framing(message);
+            Writer response(Header{MessageType::heartbeat_response, header.sequence});
+            associations_.answer_heartbeat(sender, message.ies, response);
+            link_.send(sender, std::move(response).finish());
+        } else if (is_request(header.type)) {
+            take_request(sender, message);
+        } else {
+            check_framing(message);
+            outbox_.take_response(sender.address, message);
+        }
+    } catch (const Refusal& refusal) {
+        announce_refusal(sender, message, refusal);
+    }
+}
+
+void Node::take_request(const Sender& sender, const Message& request) {
+    const RequestId id(sender, request);
+    // A control plane that has set up its association again may have started its sequence numbers again.
+    if (auto earlier = answers_.find(id); earlier && earlier->setup >= associations_.last_setup_from(sender)) {
+        deliver(sender, id, std::move(*earlier));
+        return;
+    }
+
+    // A gateway that cannot change just now leaves the request to be repeated.
+    if (!link_.is_active()) return;
+    const bool was_known = associations_.knows(sender.address);
+    Outcome outcome;
+    try {
+        outcome = carry_out(sender, request, id.key);
+    } catch (const Refusal& refusal) {
+        outcome.response = refuse(sender, request, refusal);
+        // Strangers get no room in the store.
+        if (!was_known) return link_.send(sender, outcome.response);
+    } catch (const Error& error) {
+        if (error.code() == ErrorCode::unavailable) return;
+        return link_.send(sender, refuse(sender, request, Refusal(cause_of(error), error.what())));
+    }
+
+    Answer answer{id.digest, associations_.last_setup(), std::string(chars_of(outcome.response)), outcome.unsettled};
+    answers_.add(id, answer);
+    if (!outcome.ended.empty()) {
+        link_.after_commit([this, ended = std::move(outcome.ended)](const Error* failure) {
+            if (failure == nullptr) std::ranges::for_each(ended, link_.send_end_marker);
+        });
+    }
+    deliver(sender, id, std::move(answer));
+}
+
+Outcome Node::carry_out(const Sender& sender, const Message& request, std::uint64_t key) {
+    check_framing(request);
+    const MessageType type = request.header.type;
+    if (type == MessageType::session_establishment_request) return sessions_.establish(sender, request);
+    if (type == MessageType::session_modification_request) return sessions_.modify(sender, request, key);
+    if (type == MessageType::session_deletion_request) return sessions_.remove(sender, request, answers_.lifetime());
+
+    Writer response(Header{response_to(type), request.header.sequence});
+    add_node_id(response, link_.node_id());
+    if (type == MessageType::association_setup_request) {
+        associations_.set_up(sender, request.ies, response);
+        return {std::move(response).finish()};
+    }
+    if (type == MessageType::association_release_request) {
+        associations_.release(sender, request.ies);
+    } else if (type == MessageType::association_update_request) {
+        static_cast<void>(associations_.require(sender, request.ies));
+    } else {
+        throw Refusal(Cause::service_not_supported, "this procedure is not supported");
+    }
+    response.add_number(IeType::cause, Cause::accepted);
+    return {std::move(response).finish()};
+}
+
+void Node::announce_refusal(const Sender& sender, const Message& message, const Refusal& refusal) {
+    link_.announce({"pfcp_refused",
+                    {{"peer", sender.address.to_string()},
+                     {"message", static_cast<std::uint64_t>(message.header.type)},
+                     {"cause", static_cast<std::uint64_t>(refusal.cause)},
+                     {"reason", refusal.what()}}});
+}
+
+Bytes Node::refuse(const Sender& sender, const Message& request, const Refusal& refusal) {
+    announce_refusal(sender, request, refusal);
+    const MessageType type = request.header.type;
+    Header header{response_to(type), request.header.sequence};
+    if (is_session_request(type)) header.seid = sessions_.seid_for_refusal(sender, request);
+    Writer response(header);
+    if (response_has_node_id(type)) add_node_id(response, link_.node_id());
+    response.add_refusal(refusal);
+    if (type == MessageType::association_setup_request) associations_.add_recovery(response);
+    return std::move(response).finish();
+}
+
+void Node::deliver(const Sender& sender, const RequestId& request, Answer answer) {
+    if (answer.unsettled != 0) {
+        if (!settling_.insert(request.key).second) return;
+        link_.rules.settle(answer.unsettled, link_.while_alive([this, sender, request](const auto& /*usage*/) {
+            settle(sender, request);
+        }));
+        link_.commit_soon();
+        return;
+    }
+    // After a failed commit there is no answer. The control plane repeats its request, which is then carried out anew.
+    link_.after_commit([this, sender, message = std::move(answer.message)](const Error* failure) {
+        if (failure == nullptr) link_.send(sender, bytes_of(message));
+    });
+}
+
+void Node::settle(const Sender& sender, const RequestId& request) {
+    settling_.erase(request.key);
+    auto answer = answers_.find(request);
+    if (!answer) return;
+    const SessionId session = std::exchange(answer->unsettled, 0);
+    answer->message = chars_of(sessions_.settle(session, request.key, bytes_of(answer->message)));
+    answers_.replace(request, *answer);
+    deliver(sender, request, std::move(*answer));
+}
+
+void Node::on_session_changed(const Session* before, const Session* after) {
+    reporter_.follow(before, after);
+}
+
+void Node::on_restored() {
+    // Reports that were undone must not go out, so this cannot wait for the next turn.
+    outbox_.forget_stored();
+    needs_load_ = true;
+}
+
+void Node::on_event(const Event& event) {
+    if (event.name != "error_indication" && event.name != "path_down" && event.name != "path_up") return;
+    // An observer may not write to the gateway from inside its call.
+    link_.loop.post(link_.while_alive([this, event] { report(event); }));
+}
+
+void Node::report(const Event& event) {
+    const auto* peer = field_of<std::string>(event, "peer");
+    const auto* local = field_of<std::string>(event, "local");
+    const auto* session = field_of<std::uint64_t>(event, "session");
+    const auto* teid = field_of<std::uint64_t>(event, "peer_teid");
+    if (peer == nullptr || !load()) return;
+    const IpAddress address = IpAddress::parse(*peer);
+    if (session != nullptr && teid != nullptr) {
+        reporter_.report_error_indication(static_cast<SessionId>(*session), {address, static_cast<Teid>(*teid)});
+    } else if (local != nullptr && event.name == "path_down") {
+        failed_paths_.insert({*local, *peer});
+        reporter_.report_path(address, false);
+    } else if (local != nullptr && failed_paths_.erase({*local, *peer}) != 0) {
+        reporter_.report_path(address, true);
+    }
+}
+
+}  // namespace gtpgw::pfcp

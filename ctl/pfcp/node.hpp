@@ -1,0 +1,57 @@
+// One PFCP endpoint: it takes datagrams to their procedures, and answers once their changes are durable.
+#pragma once
+
+#include <set>
+
+#include "ctl/pfcp/answers.hpp"
+#include "ctl/pfcp/reporter.hpp"
+
+namespace gtpgw::pfcp {
+
+class Node final : core::Observer {
+public:
+    /// Throws if the port is taken.
+    Node(const Services& services, const IpAddress& address);
+    ~Node() override;
+    Node(const Node&) = delete;
+    Node& operator=(const Node&) = delete;
+
+    [[nodiscard]] const IpAddress& address() const { return link_.socket.address(); }
+    void apply_settings();
+
+private:
+    /// Reads the store if need be. Returns false if that must wait until the gateway is active.
+    bool load();
+    void receive();
+    void take(const Sender& sender, const Message& message);
+    void take_request(const Sender& sender, const Message& request);
+    Outcome carry_out(const Sender& sender, const Message& request, std::uint64_t key);
+    void announce_refusal(const Sender& sender, const Message& message, const Refusal& refusal);
+    Bytes refuse(const Sender& sender, const Message& request, const Refusal& refusal);
+    /// Sends the answer when it is complete and committed.
+    void deliver(const Sender& sender, const RequestId& request, Answer answer);
+    void settle(const Sender& sender, const RequestId& request);
+    void on_sessions_void();
+    void report(const Event& event);
+    void tick();
+
+    void on_session_changed(const Session* before, const Session* after) override;
+    void on_restored() override;
+    void on_event(const Event& event) override;
+
+    Link link_;
+    Outbox outbox_{link_};
+    Answers answers_{link_};
+    Associations associations_{link_, outbox_, [this] { on_sessions_void(); }};
+    Sessions sessions_{link_, outbox_, associations_};
+    Reporter reporter_{link_, outbox_, associations_};
+
+    std::set<std::uint64_t> settling_;  ///< The keys of the requests whose answers wait for final usage.
+    std::set<std::pair<std::string, std::string>> failed_paths_;
+    bool needs_load_ = true;  ///< The store was rolled back, or has not been read yet.
+    Bytes buffer_ = Bytes(65'536);
+    net::Loop::Handle watch_;
+    net::Loop::Handle timer_;
+};
+
+}  // namespace gtpgw::pfcp

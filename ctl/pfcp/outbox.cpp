@@ -1,0 +1,158 @@
+#include "ctl/pfcp/outbox.hpp"
+
+#include "ctl/core/record_fields.hpp"
+
+namespace gtpgw::pfcp {
+namespace {
+
+constexpr std::size_t kReportWindow = 128;
+constexpr std::size_t kMaxPendingRequests = 16'384;
+constexpr std::uint64_t kSequenceLease = 4096;
+
+Header header_of(const OutgoingRequest& request) {
+    const auto message = read_message(bytes_of(request.message));
+    if (!message) core::fail_damaged("a PFCP report is cut short");
+    return message->header;
+}
+
+bool is_congested(const Message& response) {
+    const auto cause = response.ies.find(IeType::cause);
+    return cause && read_number<Cause>(*cause) == Cause::congestion;
+}
+
+}  // namespace
+
+void fields(core::Is<OutgoingRequest> auto& request, auto&& field) {
+    field(1, request.peer);
+    field(2, request.message);
+    field(3, request.session);
+    field(4, request.setup);
+    field(5, request.owner);
+}
+
+void Outbox::load() {
+    const auto lease = core::decoded<core::NumberRecord>(link_.get(Shelf::node, kSequenceKey).value_or(""));
+    next_sequence_ = std::max(next_sequence_, lease.value);
+    leased_sequence_ = lease.value;
+
+    forget_stored();
+    link_.scan(Shelf::reports, [&](std::uint64_t sequence, std::string_view body) {
+        auto request = core::read_fields<OutgoingRequest>(body);
+        ++stored_counts_[request.peer];
+        pending_[static_cast<std::uint32_t>(sequence)] = {std::move(request), {}, true, 0, Clock::now()};
+    });
+}
+
+void Outbox::forget_stored() {
+    std::erase_if(pending_, [](const auto& entry) { return entry.second.is_stored; });
+    stored_counts_.clear();
+}
+
+Writer Outbox::start(MessageType type, std::optional<std::uint64_t> seid) {
+    while (pending_.contains(next_sequence_ & kSequenceMask)) ++next_sequence_;
+    if (next_sequence_ >= leased_sequence_) {
+        link_.put(Shelf::node, kSequenceKey, core::encoded(core::NumberRecord{next_sequence_ + kSequenceLease}));
+        leased_sequence_ = next_sequence_ + kSequenceLease;
+    }
+    return Writer(Header{type, static_cast<std::uint32_t>(next_sequence_++ & kSequenceMask), seid});
+}
+
+void Outbox::send(const IpAddress& peer, Writer&& message, Handler handler) {
+    Pending pending{{peer, std::string(chars_of(std::move(message).finish()))}, std::move(handler)};
+    // Past the limit a report is sent once. The node's own requests are few, and their handlers must be called.
+    if (pending_.size() >= kMaxPendingRequests && header_of(pending.request).type >= MessageType::node_report_request) {
+        transmit(pending);
+        link_.commit_soon();
+    } else {
+        add(std::move(pending));
+    }
+}
+
+void Outbox::send_stored(OutgoingRequest report) {
+    std::string body;
+    core::write_fields(report, body);
+    link_.put(Shelf::reports, header_of(report).sequence, body);
+    ++stored_counts_[report.peer];
+    add({.request = std::move(report), .is_stored = true});
+}
+
+bool Outbox::has_room(const IpAddress& peer) const {
+    const auto count = stored_counts_.find(peer);
+    return count == stored_counts_.end() || count->second < kReportWindow;
+}
+
+void Outbox::add(Pending pending) {
+    const std::uint32_t sequence = header_of(pending.request).sequence;
+    pending_[sequence] = std::move(pending);
+    link_.after_commit([this, sequence](const Error* failure) {
+        const auto entry = pending_.find(sequence);
+        if (entry == pending_.end()) return;
+        if (failure == nullptr || !entry->second.is_stored) {
+            transmit(entry->second);
+        } else {
+            // If it was undone, forget_stored() has removed it. Otherwise the store has it, and it must go out.
+            entry->second.due = Clock::now() + link_.settings().pfcp_timeout;
+        }
+    });
+}
+
+void Outbox::transmit(Pending& pending) {
+    const core::Settings& settings = link_.settings();
+    const bool is_overdue = ++pending.attempts >= settings.pfcp_retries && pending.is_stored;
+    pending.due = Clock::now() + settings.pfcp_timeout * (is_overdue ? settings.pfcp_retries : 1);
+    link_.send({pending.request.peer, kPort}, bytes_of(pending.request.message));
+}
+
+Outbox::Table::iterator Outbox::remove(Table::iterator entry) {
+    if (entry->second.is_stored) {
+        link_.erase(Shelf::reports, entry->first);
+        link_.commit_soon();
+        const IpAddress& peer = entry->second.request.peer;
+        if (--stored_counts_[peer] == 0) stored_counts_.erase(peer);
+    }
+    return pending_.erase(entry);
+}
+
+void Outbox::take_response(const IpAddress& sender, const Message& response) {
+    const auto entry = pending_.find(response.header.sequence);
+    if (entry == pending_.end() || entry->second.request.peer != sender ||
+        response_to(header_of(entry->second.request).type) != response.header.type) {
+        return;
+    }
+    if (entry->second.is_stored && is_congested(response)) return;
+    const Handler handler = std::move(entry->second.handler);
+    remove(entry);
+    if (handler) handler(&response);
+}
+
+void Outbox::tick() {
+    const Clock::time_point now = Clock::now();
+    std::vector<Handler> unanswered;
+    for (auto entry = pending_.begin(); entry != pending_.end();) {
+        Pending& pending = entry->second;
+        if (pending.due <= now && !pending.is_stored && pending.attempts >= link_.settings().pfcp_retries) {
+            if (pending.handler) unanswered.push_back(std::move(pending.handler));
+            entry = remove(entry);
+            continue;
+        }
+        if (pending.due <= now) transmit(pending);
+        ++entry;
+    }
+    for (const Handler& handler : unanswered) handler(nullptr);
+}
+
+void Outbox::hurry(SessionId session) {
+    if (stored_counts_.empty()) return;
+    for (auto& [sequence, pending] : pending_) {
+        const bool is_committed = pending.due != Clock::time_point::max();
+        if (pending.is_stored && is_committed && pending.request.session == session) transmit(pending);
+    }
+}
+
+void Outbox::drop_stored(const std::function<bool(const OutgoingRequest&)>& is_void) {
+    for (auto entry = pending_.begin(); entry != pending_.end();) {
+        entry = entry->second.is_stored && is_void(entry->second.request) ? remove(entry) : std::next(entry);
+    }
+}
+
+}  // namespace gtpgw::pfcp

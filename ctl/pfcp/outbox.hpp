@@ -1,0 +1,68 @@
+// The requests that we send, until they are answered: TS 29.244 clause 6.4.
+#pragma once
+
+#include <map>
+
+#include "ctl/pfcp/link.hpp"
+
+namespace gtpgw::pfcp {
+
+struct OutgoingRequest {
+    IpAddress peer;
+    std::string message;
+    SessionId session = 0;    ///< Of a Session Report.
+    std::uint64_t setup = 0;  ///< That session's SessionState::setup.
+    std::string owner;
+};
+
+class Outbox {
+public:
+    /// Gets null if no response came.
+    using Handler = std::function<void(const Message* response)>;
+
+    explicit Outbox(Link& link) : link_(link) {}
+
+    /// Reads the stored reports, in place of those in memory, and repeats them.
+    void load();
+    /// Stops repeating the stored reports until the next load().
+    void forget_stored();
+
+    /// Starts a request. Sequence numbers are not reused after a restart, or a peer would take it for a repetition.
+    Writer start(MessageType type, std::optional<std::uint64_t> seid = std::nullopt);
+    /// Sends it once the changes so far are committed, and again until it is answered or the attempts are used up.
+    void send(const IpAddress& peer, Writer&& message, Handler handler = {});
+    /// Stores a usage report with the changes so far, and repeats it for as long as it takes, through restarts too.
+    void send_stored(OutgoingRequest report);
+    /// Whether the peer's window takes another usage report.
+    [[nodiscard]] bool has_room(const IpAddress& peer) const;
+
+    void take_response(const IpAddress& sender, const Message& response);
+    /// Repeats what is due.
+    void tick();
+    /// Repeats the session's stored reports now.
+    void hurry(SessionId session);
+    /// Gives up the stored reports that nobody would understand any more.
+    void drop_stored(const std::function<bool(const OutgoingRequest&)>& is_void);
+
+private:
+    struct Pending {
+        OutgoingRequest request;
+        Handler handler;
+        bool is_stored = false;
+        std::uint32_t attempts = 0;
+        Clock::time_point due = Clock::time_point::max();
+    };
+    using Table = std::map<std::uint32_t, Pending>;
+
+    void add(Pending pending);
+    void transmit(Pending& pending);
+    Table::iterator remove(Table::iterator entry);
+
+    Link& link_;
+    Table pending_;
+    std::map<IpAddress, std::size_t> stored_counts_;
+    std::uint64_t next_sequence_ = 1;
+    std::uint64_t leased_sequence_ = 0;  ///< The store says that numbers below it may have been used.
+};
+
+}  // namespace gtpgw::pfcp

@@ -1,0 +1,346 @@
+#include "ctl/pfcp/provision.hpp"
+
+#include <fmt/format.h>
+
+#include <array>
+#include <bit>
+#include <utility>
+
+namespace gtpgw::pfcp {
+namespace {
+
+enum ModificationFlag : std::uint8_t { kDropBuffered = 0x01, kSendEndMarker = 0x02, kQueryAll = 0x04 };
+
+struct Unsupported {
+    IeType type;
+    std::string_view name;
+};
+
+/// Skipping one of these would forward traffic in a way that the control plane did not ask for.
+constexpr Unsupported kUnsupported[]{
+    {IeType::application_id, "Application ID"},
+    {IeType::ethernet_packet_filter, "Ethernet Packet Filter"},
+    {IeType::ethernet_pdu_session_information, "Ethernet PDU Session Information"},
+    {IeType::traffic_endpoint_id, "Traffic Endpoint ID"},
+    {IeType::activate_predefined_rules, "Activate Predefined Rules"},
+    {IeType::redirect_information, "Redirect Information"},
+    {IeType::header_enrichment, "Header Enrichment"},
+    {IeType::packet_rate, "Packet Rate"},
+};
+
+void refuse_unsupported(const Group& ies, RuleId rule) {
+    for (const Ie& ie : ies) {
+        const auto* found = std::ranges::find(kUnsupported, ie.type, &Unsupported::type);
+        if (found != std::end(kUnsupported)) {
+            throw Refusal(rule, fmt::format("{} is not supported", found->name), ie.type);
+        }
+    }
+}
+
+void for_each_of(const Group& ies, IeType type, const auto& visit) {
+    for (const Ie& ie : ies) {
+        if (ie.type == type) visit(ie);
+    }
+}
+
+/// Replaces the list if the group has any IE of the type.
+template <typename Value>
+void replace_list(std::vector<Value>& list, const Group& ies, IeType type, const auto& read) {
+    if (ies.find(type)) list.clear();
+    for_each_of(ies, type, [&](const Ie& ie) { add_once(list, read(ie)); });
+}
+
+std::uint8_t read_qfi(const Ie& ie) {
+    return read_number<std::uint8_t>(ie) & 0x3fU;
+}
+
+Interface read_interface(const Ie& ie, RuleId rule) {
+    const auto interface = static_cast<Interface>(read_number<std::uint8_t>(ie) & 0x0fU);
+    if (interface > Interface::cp_function) throw Refusal(rule, "its interface is not supported", ie.type);
+    return interface == Interface::sgi_lan ? Interface::core : interface;
+}
+
+template <typename Rule>
+std::uint32_t read_rule_id(const Group& ies) {
+    if (Rule::kKind == RuleKind::pdr) return read_number<std::uint16_t>(ies.require(IeType::pdr_id));
+    const IeType type = Rule::kKind == RuleKind::far   ? IeType::far_id
+                        : Rule::kKind == RuleKind::qer ? IeType::qer_id
+                                                       : IeType::urr_id;
+    return read_number<std::uint32_t>(ies.require(type));
+}
+
+template <typename Rule>
+Rule& existing_rule(std::vector<Rule>& rules, const Group& ies) {
+    const std::uint32_t id = read_rule_id<Rule>(ies);
+    Rule* found = find_rule(rules, id);
+    if (found == nullptr) throw Refusal({Rule::kKind, id}, "there is no such rule");
+    return *found;
+}
+
+class Provisioner {
+public:
+    Provisioner(SessionState& state, const Group& request, const ProvisionInput& input)
+        : state_(state), request_(request), input_(input), flags_(request.flags(IeType::modification_flags)) {}
+
+    Provisioned run() && {
+        answer_queries();
+        const std::vector<std::uint32_t> used_before = used_urrs();
+        remove_rules();
+        change_rules(state_.fars, IeType::create_far, IeType::update_far);
+        change_rules(state_.qers, IeType::create_qer, IeType::update_qer);
+        change_rules(state_.urrs, IeType::create_urr, IeType::update_urr);
+        change_rules(state_.pdrs, IeType::create_pdr, IeType::update_pdr);
+        change_bar();
+        for (Pdr& pdr : state_.pdrs) resolve_references(pdr);
+
+        // A URR that has lost its last PDR reports as if it were removed: clause 5.2.2.3.1.
+        const std::vector<std::uint32_t> used = used_urrs();
+        for (Urr& urr : state_.urrs) {
+            if (has(used_before, urr.id) && !has(used, urr.id)) urr.ended_by = input_.request;
+        }
+        result_.discards_buffer = (flags_ & kDropBuffered) != 0;
+        return std::move(result_);
+    }
+
+private:
+    [[nodiscard]] std::vector<std::uint32_t> used_urrs() const {
+        std::vector<std::uint32_t> used;
+        for (const Pdr& pdr : state_.pdrs) {
+            for (const std::uint32_t id : pdr.urrs) add_once(used, id);
+        }
+        return used;
+    }
+
+    void answer_queries() {
+        std::vector<std::uint32_t> queried;
+        for_each_of(request_, IeType::query_urr,
+                    [&](const Ie& ie) { add_once(queried, existing_rule(state_.urrs, Group(ie)).id); });
+        for (Urr& urr : state_.urrs) {
+            if ((flags_ & kQueryAll) == 0 && !has(queried, urr.id)) continue;
+            result_.reports.push_back(take_report(urr, UsageReport::kQueried, input_.snapshot));
+        }
+        add_linked_reports(state_.urrs, input_.snapshot, result_.reports);
+        if (const auto reference = request_.find(IeType::query_urr_reference)) {
+            for (UsageReport& report : result_.reports) report.query_reference = read_number<std::uint32_t>(*reference);
+        }
+    }
+
+    template <typename Rule>
+    static Rule take_rule(std::vector<Rule>& rules, const Ie& ie) {
+        Rule& found = existing_rule(rules, Group(ie));
+        Rule taken = std::move(found);
+        rules.erase(rules.begin() + (&found - rules.data()));
+        return taken;
+    }
+
+    void remove_rules() {
+        for (const Ie& ie : request_) {
+            if (ie.type == IeType::remove_pdr) take_rule(state_.pdrs, ie);
+            if (ie.type == IeType::remove_far) take_rule(state_.fars, ie);
+            if (ie.type == IeType::remove_qer) removed_qers_.push_back(take_rule(state_.qers, ie).id);
+            if (ie.type == IeType::remove_urr) {
+                Urr& urr = state_.removed_urrs.emplace_back(take_rule(state_.urrs, ie));
+                urr.ended_by = input_.request;
+                removed_urrs_.push_back(urr.id);
+            }
+        }
+    }
+
+    template <typename Rule>
+    void change_rules(std::vector<Rule>& rules, IeType create, IeType update) {
+        std::vector<ByteView> created;
+        for_each_of(request_, create, [&](const Ie& ie) {
+            const std::uint32_t id = read_rule_id<Rule>(Group(ie));
+            if (find_rule(rules, id) != nullptr) {
+                // A control plane may list a shared rule once for each PDR that names it.
+                if (std::ranges::any_of(created, [&](ByteView seen) { return std::ranges::equal(seen, ie.value); })) {
+                    return;
+                }
+                throw Refusal({Rule::kKind, id}, "it exists already");
+            }
+            if (rules.size() == Rule::kMost) {
+                throw Refusal(Cause::no_resources,
+                              fmt::format("a session has at most {} rules of one kind", Rule::kMost), create);
+            }
+            created.push_back(ie.value);
+            apply(rules.emplace_back(Rule{.id = id}), Group(ie), true);
+        });
+        for_each_of(request_, update, [&](const Ie& ie) { apply(existing_rule(rules, Group(ie)), Group(ie), false); });
+    }
+
+    void apply(Pdr& pdr, const Group& ies, bool is_new) {
+        refuse_unsupported(ies, id_of(pdr));
+        if (const auto precedence = ies.find(IeType::precedence)) {
+            pdr.precedence = read_number<std::uint32_t>(*precedence);
+        }
+        if (is_new || ies.find(IeType::pdi)) apply_pdi(pdr, Group(ies.require(IeType::pdi)), is_new);
+        if (const auto removal = ies.find(IeType::outer_header_removal)) {
+            // GTP-U over IPv4, over IPv6, and over either.
+            if (!has(std::array{0, 1, 6}, read_number<std::uint8_t>(*removal))) {
+                throw Refusal(id_of(pdr), "only GTP-U headers can be removed", removal->type);
+            }
+        }
+        if (const auto far = ies.find(IeType::far_id)) {
+            pdr.far = read_number<std::uint32_t>(*far);
+        } else if (is_new) {
+            throw Refusal(Cause::conditional_ie_missing, fmt::format("PDR {} has no FAR", pdr.id), IeType::far_id);
+        }
+        replace_list(pdr.qers, ies, IeType::qer_id, read_number<std::uint32_t>);
+        replace_list(pdr.urrs, ies, IeType::urr_id, read_number<std::uint32_t>);
+    }
+
+    /// An updated PDI should be complete, but Open5GS and free5GC leave out the F-TEID, the QFI or the UE's address
+    /// when they mean to keep it.
+    void apply_pdi(Pdr& pdr, const Group& ies, bool is_new) {
+        refuse_unsupported(ies, id_of(pdr));
+        const Interface source = read_interface(ies.require(IeType::source_interface), id_of(pdr));
+        if (std::exchange(pdr.source, source) != source) pdr.locals.clear();
+        if (const auto name = ies.find(IeType::network_instance)) pdr.network_instance = read_name(*name);
+        replace_list(pdr.qfis, ies, IeType::qfi, read_qfi);
+
+        PdrNeeds needs{.pdr = pdr.id, .is_new = is_new};
+        if (const auto fteid = ies.find(IeType::fteid)) {
+            needs.fteid = read_fteid(*fteid);
+            pdr.locals.clear();
+            pdr.choose_id.reset();
+        } else if (pdr.locals.empty() && source != Interface::core) {
+            throw Refusal(Cause::conditional_ie_missing, fmt::format("PDR {} has no F-TEID", pdr.id), IeType::fteid);
+        }
+
+        if (ies.find(IeType::ue_ip_address)) pdr.ue.clear();
+        if (ies.find(IeType::ue_ip_address) || ies.find(IeType::framed_route) || ies.find(IeType::framed_ipv6_route)) {
+            pdr.routes.clear();
+        }
+        pdr.filters.clear();
+        for (const Ie& ie : ies) {
+            if (ie.type == IeType::sdf_filter) pdr.filters.push_back(read_sdf_filter(ie));
+            if (ie.type == IeType::framed_route || ie.type == IeType::framed_ipv6_route) {
+                add_once(pdr.routes, read_framed_route(ie));
+            }
+            if (ie.type != IeType::ue_ip_address) continue;
+            const UeAddress ue = read_ue_address(ie);
+            if (ue.ipv4) add_once(pdr.ue, *ue.ipv4);
+            if (ue.ipv6) add_once(pdr.ue, *ue.ipv6);
+            needs.wants_ipv4 |= ue.choose_ipv4;
+            needs.wants_ipv6 |= ue.choose_ipv6;
+        }
+        if (std::ranges::count(result_.needs, pdr.id, &PdrNeeds::pdr) != 0) {
+            throw Refusal(id_of(pdr), "one request gives it two PDIs", IeType::pdi);
+        }
+        if (needs.fteid || needs.wants_ipv4 || needs.wants_ipv6) result_.needs.push_back(needs);
+    }
+
+    void apply(Far& far, const Group& ies, bool is_new) {
+        if (is_new || ies.find(IeType::apply_action)) far.action = read_flags(ies.require(IeType::apply_action));
+        if (!std::has_single_bit(far.action & (Far::kDrop | Far::kForward | Far::kBuffer))) {
+            throw Refusal(Cause::mandatory_ie_incorrect,
+                          fmt::format("FAR {} needs exactly one of DROP, FORW and BUFF", far.id), IeType::apply_action);
+        }
+        if ((far.action & Far::kDuplicate) != 0) {
+            throw Refusal(id_of(far), "duplication is not supported", IeType::apply_action);
+        }
+        for (const Ie& ie : ies) {
+            if (ie.type == IeType::forwarding_parameters || ie.type == IeType::update_forwarding_parameters) {
+                apply_forwarding(far, Group(ie), is_new);
+            }
+        }
+    }
+
+    void apply_forwarding(Far& far, const Group& ies, bool is_new) {
+        refuse_unsupported(ies, id_of(far));
+        if (const auto policy = ies.find(IeType::forwarding_policy);
+            policy && read_number<std::uint8_t>(*policy) != 0) {
+            throw Refusal(Cause::invalid_forwarding_policy, "there are no forwarding policies", policy->type);
+        }
+        const std::optional<Endpoint> old_peer = far.peer;
+        if (is_new || ies.find(IeType::destination_interface)) {
+            const Interface destination = read_interface(ies.require(IeType::destination_interface), id_of(far));
+            if (far.destination.value_or(destination) != destination) far.peer.reset();
+            far.destination = destination;
+        }
+        if (const auto name = ies.find(IeType::network_instance)) far.network_instance = read_name(*name);
+        if (const auto marking = ies.find(IeType::transport_level_marking)) {
+            far.dscp = read_number<std::uint8_t>(*marking) >> 2U;
+        }
+        if (const auto header = ies.find(IeType::outer_header_creation)) {
+            const auto end = read_outer_header(*header);
+            if (!end) throw Refusal(id_of(far), "only GTP-U headers can be created", header->type);
+            const bool takes_ipv6 = end->ipv6 && (!end->ipv4 || input_.prefers_ipv6);
+            far.peer = {takes_ipv6 ? *end->ipv6 : *end->ipv4, end->id};
+        }
+        if (old_peer && ((flags_ | ies.flags(IeType::modification_flags)) & kSendEndMarker) != 0) {
+            add_once(result_.ended, *old_peer);
+        }
+    }
+
+    static void apply(Qer& qer, const Group& ies, bool is_new) {
+        refuse_unsupported(ies, id_of(qer));
+        if (is_new || ies.find(IeType::gate_status)) {
+            const auto gates = read_number<std::uint8_t>(ies.require(IeType::gate_status));
+            qer.uplink.open = (gates & 0x0cU) == 0;
+            qer.downlink.open = (gates & 0x03U) == 0;
+        }
+        if (const auto rates = ies.find(IeType::mbr)) {
+            Cursor kilobits(*rates);
+            qer.uplink.bits_per_second = kilobits.number<std::uint64_t>(5) * 1000;
+            qer.downlink.bits_per_second = kilobits.number<std::uint64_t>(5) * 1000;
+        }
+        if (const auto qfi = ies.find(IeType::qfi)) qer.qfi = read_qfi(*qfi);
+    }
+
+    void apply(Urr& urr, const Group& ies, bool is_new) {
+        if (is_new) urr.counter = ++state_.last_counter;
+        provision_urr(urr, ies, is_new, input_.snapshot.now);
+    }
+
+    /// A session has one BAR at most, and it serves every FAR that buffers.
+    void change_bar() {
+        for (const IeType type : {IeType::remove_bar, IeType::create_bar, IeType::update_bar}) {
+            const auto bar = request_.find(type);
+            if (!bar) continue;
+            const auto id = read_number<std::uint8_t>(Group(*bar).require(IeType::bar_id));
+            if (type != IeType::create_bar && state_.bar != id) {
+                throw Refusal({RuleKind::bar, id}, "there is no such rule");
+            }
+            state_.bar = type == IeType::remove_bar ? std::nullopt : std::optional(id);
+            if (type != IeType::update_bar) state_.buffer_packets.reset();
+            const auto count = Group(*bar).find(IeType::suggested_buffering_packets_count);
+            // free5GC suggests 0 when it has no wish.
+            if (count && read_number<std::uint8_t>(*count) != 0) state_.buffer_packets = count->value[0];
+        }
+    }
+
+    void resolve_references(Pdr& pdr) {
+        const auto check = [&](const auto& rules, std::uint32_t id, std::string_view kind, IeType type) {
+            if (find_rule(rules, id) == nullptr) {
+                throw Refusal(id_of(pdr), fmt::format("there is no {} {}", kind, id), type);
+            }
+        };
+        std::erase_if(pdr.qers, [&](auto id) { return has(removed_qers_, id) && !find_rule(state_.qers, id); });
+        std::erase_if(pdr.urrs, [&](auto id) { return has(removed_urrs_, id) && !find_rule(state_.urrs, id); });
+        check(state_.fars, pdr.far, "FAR", IeType::far_id);
+        for (const std::uint32_t id : pdr.qers) check(state_.qers, id, "QER", IeType::qer_id);
+        for (const std::uint32_t id : pdr.urrs) check(state_.urrs, id, "URR", IeType::urr_id);
+    }
+
+    SessionState& state_;
+    const Group& request_;
+    const ProvisionInput& input_;
+    std::uint32_t flags_;
+    std::vector<std::uint32_t> removed_qers_;
+    std::vector<std::uint32_t> removed_urrs_;
+    Provisioned result_;
+};
+
+}  // namespace
+
+Provisioned provision(SessionState& state, const Group& request, const ProvisionInput& input) {
+    if (const auto dnn = request.find(IeType::apn_dnn)) state.dnn = read_name(*dnn);
+    // IPv4, IPv6 and IPv4v6 are 1 to 3; Non-IP and Ethernet follow.
+    if (const auto type = request.find(IeType::pdn_type); type && (read_number<std::uint8_t>(*type) & 0x07U) > 3) {
+        throw Refusal(Cause::service_not_supported, "only IP sessions are supported", type->type);
+    }
+    return Provisioner(state, request, input).run();
+}
+
+}  // namespace gtpgw::pfcp

@@ -1,0 +1,34 @@
+// The rule IEs of an establishment or a modification, applied to a session's state. It needs no gateway.
+#pragma once
+
+#include "ctl/pfcp/usage.hpp"
+
+namespace gtpgw::pfcp {
+
+/// What a PDR of the request leaves to the gateway to resolve or to choose.
+struct PdrNeeds {
+    std::uint32_t pdr = 0;
+    bool is_new = false;
+    std::optional<LocalFteid> fteid;
+    bool wants_ipv4 = false;
+    bool wants_ipv6 = false;
+};
+
+/// What a request asks for besides its rules.
+struct Provisioned {
+    std::vector<PdrNeeds> needs;
+    std::vector<UsageReport> reports;  ///< The answers to its queries.
+    std::vector<Endpoint> ended;       ///< The peers that get an End Marker, if nothing is sent to them any more.
+    bool discards_buffer = false;
+};
+
+struct ProvisionInput {
+    Snapshot snapshot;
+    std::uint64_t request = 0;  ///< For Urr::ended_by.
+    bool prefers_ipv6 = false;  ///< Which address of a peer that has both we use.
+};
+
+/// Throws Refusal, and may then leave `state` half changed: give it a copy.
+Provisioned provision(SessionState& state, const Group& request, const ProvisionInput& input);
+
+}  // namespace gtpgw::pfcp

@@ -1,0 +1,47 @@
+// The reports that we send unasked (TS 29.244 clauses 6.2.9 and 6.3.5), and the timers and the sweep behind them.
+#pragma once
+
+#include <absl/container/btree_set.h>
+
+#include "ctl/pfcp/sessions.hpp"
+
+namespace gtpgw::pfcp {
+
+class Reporter final : public core::RuleListener {
+public:
+    Reporter(Link& link, Outbox& outbox, const Associations& associations);
+    ~Reporter() override;
+    Reporter(const Reporter&) = delete;
+    Reporter& operator=(const Reporter&) = delete;
+
+    /// Goes through all sessions, in slices: it removes those of lost associations, and sets the others' timers.
+    void start_sweep() { next_to_sweep_ = 1; }
+    /// Does a slice of what is due. Returns whether more is waiting.
+    bool work();
+
+    /// Keeps the session's timer in step with its state.
+    void follow(const Session* before, const Session* after);
+    void report_error_indication(SessionId id, const Endpoint& peer);
+    void report_path(const IpAddress& peer, bool is_up);
+
+    void on_volume_reached(SessionId session, const core::Usage& usage) override;
+    void on_first_buffered(SessionId session, core::RuleId rule) override;
+
+private:
+    void sweep();
+    void review(SessionId id);
+    /// Nothing for a session that no control plane wants to hear of.
+    [[nodiscard]] std::optional<OwnedSession> reportable(SessionId id) const;
+    Writer start_report(const OwnedSession& owned, std::uint8_t type);
+    void send_report(const OwnedSession& owned, Writer&& report);
+
+    Link& link_;
+    Outbox& outbox_;
+    const Associations& associations_;
+    absl::btree_set<std::pair<WallTime, SessionId>> timers_;
+    /// Sessions whose review waits for room in their control plane's window. Their counters lose nothing meanwhile.
+    std::map<IpAddress, absl::btree_set<SessionId>> held_back_;
+    SessionId next_to_sweep_ = 0;  ///< 0 when there is no sweep.
+};
+
+}  // namespace gtpgw::pfcp

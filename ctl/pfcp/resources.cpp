@@ -1,0 +1,202 @@
+#include "ctl/pfcp/resources.hpp"
+
+#include <strings.h>
+
+#include "ctl/pfcp/translate.hpp"
+#include "ctl/wire/fail.hpp"
+#include "ctl/wire/text.hpp"
+
+namespace gtpgw::pfcp {
+namespace {
+
+constexpr std::string_view kDefaultNetwork = "default";
+constexpr Family kBothFamilies[]{Family::ipv4, Family::ipv6};
+
+const Network* find_network(const core::Gateway& gateway, std::string_view name) {
+    for (const auto& [id, network] : gateway.networks()) {
+        if (network.name.size() == name.size() && strncasecmp(network.name.data(), name.data(), name.size()) == 0) {
+            return &network;
+        }
+    }
+    return nullptr;
+}
+
+/// Null if the name selects none.
+const Network* network_named(const core::Gateway& gateway, std::string_view name) {
+    if (gateway.networks().size() == 1) return &gateway.networks().begin()->second;
+    if (const Network* found = find_network(gateway, name.empty() ? kDefaultNetwork : name)) return found;
+    // A full APN ends in an operator identifier, mncNNN.mccNNN.gprs: TS 23.003 clause 9.1.2.
+    return name.ends_with(".gprs") ? find_network(gateway, name.substr(0, name.rfind(".mnc"))) : nullptr;
+}
+
+struct NetworkMention {
+    std::string_view name;
+    RuleId rule;
+};
+
+std::vector<NetworkMention> core_side_names(const SessionState& state) {
+    std::vector<NetworkMention> mentions;
+    for (const Pdr& pdr : state.pdrs) {
+        if (is_from_core(pdr)) mentions.push_back({pdr.network_instance, id_of(pdr)});
+    }
+    for (const Far& far : state.fars) {
+        if (is_to_core(far)) mentions.push_back({far.network_instance, id_of(far)});
+    }
+    if (std::ranges::any_of(mentions, [](const NetworkMention& mention) { return !mention.name.empty(); })) {
+        std::erase_if(mentions, [](const NetworkMention& mention) { return mention.name.empty(); });
+    }
+    return mentions;
+}
+
+std::optional<IpAddress> first_of(std::span<const IpAddress> addresses, Family family) {
+    const auto found = std::ranges::find(addresses, family, &IpAddress::family);
+    return found == addresses.end() ? std::nullopt : std::optional(*found);
+}
+
+/// The local address that receives what is sent to the address that we advertise, which a NAT may translate.
+std::optional<IpAddress> receiving_address(const core::Gateway& gateway, Family family) {
+    const auto advertised = first_of(gateway.settings().pfcp_advertise, family);
+    return advertised && has(gateway.locals(), *advertised) ? advertised : first_of(gateway.locals(), family);
+}
+
+IpAddress advertised_address(const core::Gateway& gateway, const IpAddress& local) {
+    return first_of(gateway.settings().pfcp_advertise, local.family()).value_or(local);
+}
+
+void take_given_fteid(const core::Gateway& gateway, const TunnelEnd& given, Pdr& pdr) {
+    if (given.id == 0) throw Refusal(id_of(pdr), "TEID 0 is for signalling", IeType::fteid);
+    for (const Family family : kBothFamilies) {
+        std::optional<IpAddress> address = given.address(family);
+        if (address && has(gateway.settings().pfcp_advertise, *address)) address = receiving_address(gateway, family);
+        if (address && has(gateway.locals(), *address)) pdr.locals.push_back({*address, given.id});
+    }
+    if (pdr.locals.empty()) {
+        throw Refusal(id_of(pdr),
+                      fmt::format("{} is not one of the gateway's GTP-U addresses ({}); give the control plane one of "
+                                  "those, or set pfcp.advertise",
+                                  given.ipv4 ? *given.ipv4 : *given.ipv6, fmt::join(gateway.locals(), ", ")),
+                      IeType::fteid);
+    }
+}
+
+bool is_free(const core::Gateway& gateway, const SessionState& state, const Endpoint& local) {
+    return !gateway.session_at(local) &&
+           std::ranges::none_of(state.pdrs, [&](const Pdr& pdr) { return has(pdr.locals, local); });
+}
+
+std::vector<Endpoint> choose_fteid(core::Gateway& gateway, const SessionState& state, const TeidChoice& choice) {
+    // Open5GS names a CHOOSE ID again in later requests, and expects the same TEID.
+    for (const Pdr& other : state.pdrs) {
+        if (choice.id && other.choose_id == choice.id) return other.locals;
+    }
+    std::vector<Endpoint> locals;
+    for (const Family family : kBothFamilies) {
+        const bool is_wanted = choice.ipv4 == choice.ipv6 || choice.ipv4 == (family == Family::ipv4);
+        const auto address = receiving_address(gateway, family);
+        if (is_wanted && address) locals.push_back({*address});
+    }
+    if (locals.empty()) {
+        throw Refusal(Cause::invalid_fteid_allocation, "the gateway has no GTP-U address of the family asked for",
+                      IeType::fteid);
+    }
+    do {
+        const Teid teid = gateway.pick_teid(locals.front().address);
+        for (Endpoint& local : locals) local.teid = teid;
+    } while (!std::ranges::all_of(locals, [&](const Endpoint& local) { return is_free(gateway, state, local); }));
+    return locals;
+}
+
+const IpPrefix* ue_address(const Pdr& pdr, Family family) {
+    const auto found = std::ranges::find(pdr.ue, family, [](const IpPrefix& ue) { return ue.address.family(); });
+    return found == pdr.ue.end() ? nullptr : &*found;
+}
+
+/// All PDRs that ask for an address of one family get the same one.
+IpPrefix choose_address(core::Gateway& gateway, const Session& session, const SessionState& state, Family family) {
+    for (const Pdr& pdr : state.pdrs) {
+        if (const IpPrefix* held = ue_address(pdr, family)) return *held;
+    }
+    for (const IpPrefix& held : session.ue) {
+        if (held.address.family() == family) return held;
+    }
+    try {
+        return gateway.pick_address(session.network, family, session.imsi);
+    } catch (const Error& error) {
+        if (error.code() == ErrorCode::system) throw;
+        throw Refusal(error.code() == ErrorCode::exhausted ? Cause::addresses_occupied : Cause::no_resources,
+                      error.what(), IeType::ue_ip_address);
+    }
+}
+
+/// The core side's Network Instance selects it, or else the DNN.
+void select_network(const core::Gateway& gateway, SessionState& state, Session& session) {
+    const std::string earlier_name = state.network_instance;
+    const Network* selected = nullptr;
+    for (const auto& [given, rule] : core_side_names(state)) {
+        const std::string_view name = given.empty() ? state.dnn : given;
+        // A session stays where it is when networks are added.
+        const bool is_unchanged = session.id != 0 && name == earlier_name;
+        const Network* network = is_unchanged ? find_network(gateway, session.network) : network_named(gateway, name);
+        if (network == nullptr) {
+            throw Refusal(rule,
+                          fmt::format("there is no network {}; add it with 'gtpctl network add'", wire::quote(name)),
+                          IeType::network_instance);
+        }
+        if (selected != nullptr && selected != network) {
+            throw Refusal(rule, "a session's rules must all name one network", IeType::network_instance);
+        }
+        if (selected == nullptr) state.network_instance = name;
+        selected = network;
+    }
+    if (selected != nullptr) {
+        session.network = selected->name;
+    } else if (session.network.empty()) {
+        if (gateway.networks().empty()) throw Refusal(Cause::no_resources, "the gateway has no network");
+        session.network = gateway.networks().begin()->second.name;
+    }
+}
+
+}  // namespace
+
+void meet_needs(core::Gateway& gateway, std::span<const PdrNeeds> needs, SessionState& state, Session& session) {
+    for (const PdrNeeds& need : needs) {
+        Pdr& pdr = *find_rule(state.pdrs, need.pdr);
+        if (need.fteid && need.fteid->choice) {
+            pdr.locals = choose_fteid(gateway, state, *need.fteid->choice);
+            pdr.choose_id = need.fteid->choice->id;
+        } else if (need.fteid) {
+            take_given_fteid(gateway, need.fteid->given, pdr);
+        }
+    }
+    select_network(gateway, state, session);
+    for (const PdrNeeds& need : needs) {
+        Pdr& pdr = *find_rule(state.pdrs, need.pdr);
+        if (need.wants_ipv4) add_once(pdr.ue, choose_address(gateway, session, state, Family::ipv4));
+        if (need.wants_ipv6) add_once(pdr.ue, choose_address(gateway, session, state, Family::ipv6));
+    }
+}
+
+void add_choices(const core::Gateway& gateway, std::span<const PdrNeeds> needs, const SessionState& state,
+                 Writer& out) {
+    for (const PdrNeeds& need : needs) {
+        const bool chose_fteid = need.fteid && need.fteid->choice;
+        if (!chose_fteid && !need.wants_ipv4 && !need.wants_ipv6) continue;
+        const Pdr& pdr = *find_rule(state.pdrs, need.pdr);
+        out.add(need.is_new ? IeType::created_pdr : IeType::updated_pdr, [&] {
+            out.add_number(IeType::pdr_id, static_cast<std::uint16_t>(pdr.id));
+            if (chose_fteid) {
+                TunnelEnd end{pdr.locals.front().teid};
+                for (const Endpoint& local : pdr.locals) {
+                    end.address(local.address.family()) = advertised_address(gateway, local.address);
+                }
+                add_fteid(out, end);
+            }
+            UeAddress chosen;
+            if (need.wants_ipv4) chosen.ipv4 = *ue_address(pdr, Family::ipv4);
+            if (need.wants_ipv6) chosen.ipv6 = *ue_address(pdr, Family::ipv6);
+            if (chosen.ipv4 || chosen.ipv6) add_ue_address(out, chosen);
+        });
+    }
+}
+
+}  // namespace gtpgw::pfcp

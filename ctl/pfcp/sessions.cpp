@@ -1,0 +1,250 @@
+#include "ctl/pfcp/sessions.hpp"
+
+#include "ctl/pfcp/resources.hpp"
+#include "ctl/pfcp/translate.hpp"
+#include "ctl/wire/fail.hpp"
+
+namespace gtpgw::pfcp {
+namespace {
+
+/// Our SEID is the session's id under 32 random bits, so it leads to the session without an index and is hard to guess.
+std::uint64_t seid_of(const OwnedSession& owned) {
+    return std::uint64_t{owned.state.seid_salt} << 32U | owned.session.id;
+}
+
+Writer start_response(const Message& request, const SessionState& state) {
+    return Writer(Header{response_to(request.header.type), request.header.sequence, state.cp_seid});
+}
+
+bool owes_final_report(const SessionState& state, std::uint64_t key) {
+    return std::ranges::count(state.urrs, key, &Urr::ended_by) != 0 ||
+           std::ranges::count(state.removed_urrs, key, &Urr::ended_by) != 0;
+}
+
+void check_core_side(const OwnedSession& owned) {
+    const auto pdr = std::ranges::find_if(owned.state.pdrs, is_from_core);
+    if (pdr != owned.state.pdrs.end() && std::ranges::all_of(owned.state.pdrs, [](const Pdr& other) {
+            return other.ue.empty() && other.routes.empty();
+        })) {
+        throw Refusal(Cause::conditional_ie_missing,
+                      fmt::format("PDR {} has neither an F-TEID nor a UE address", pdr->id), IeType::ue_ip_address);
+    }
+}
+
+/// The gateway's own checks name no rule, but a response must. Most of them are about the UE's addresses.
+[[noreturn]] void refuse_for(const Error& error, const SessionState& state) {
+    if (state.pdrs.empty() || (error.code() != ErrorCode::invalid && error.code() != ErrorCode::conflict)) throw error;
+    const auto pdr = std::ranges::find_if(state.pdrs, [](const Pdr& rule) { return !rule.ue.empty(); });
+    throw Refusal(id_of(pdr == state.pdrs.end() ? state.pdrs.front() : *pdr), error.what());
+}
+
+}  // namespace
+
+std::optional<OwnedSession> load_session(const core::Gateway& gateway, SessionId id) {
+    try {
+        Session session = gateway.session(id);
+        if (!is_pfcp_owner(session.owner)) return std::nullopt;
+        SessionState state = decode_state(session.owner_data);
+        return OwnedSession{std::move(session), std::move(state)};
+    } catch (const Error& error) {
+        if (error.code() != ErrorCode::not_found) throw;
+        return std::nullopt;
+    }
+}
+
+void save_session(core::Gateway& gateway, OwnedSession& owned) {
+    if (!owned.state.is_closing) owned.state.due = next_review(owned.state.urrs);
+    translate(owned.state, [&](const IpAddress& peer) { return gateway.pick_local(peer); }, owned.session);
+    owned.session = gateway.put_session(owned.session);
+}
+
+Outcome Sessions::establish(const Sender& sender, const Message& request) {
+    const Ie fseid = request.ies.require(IeType::fseid);
+    const Association& association = associations_.require(sender, request.ies);
+    for (const IeType mandatory : {IeType::create_pdr, IeType::create_far}) {
+        static_cast<void>(request.ies.require(mandatory));
+    }
+    OwnedSession owned{{.owner = association.owner}, {.seid_salt = random_(), .setup = association.setup}};
+    take_fseid(fseid, sender, owned.state);
+    if (const auto user = request.ies.find(IeType::user_id)) owned.session.imsi = read_imsi(*user);
+    const Provisioned done = apply(owned, request.ies, 0);
+
+    Writer response = start_response(request, owned.state);
+    add_node_id(response, link_.node_id());
+    response.add_number(IeType::cause, Cause::accepted);
+    add_fseid(response, Fseid::at(seid_of(owned), link_.socket.address()));
+    add_choices(link_.gateway, done.needs, owned.state, response);
+    return {std::move(response).finish()};
+}
+
+Outcome Sessions::modify(const Sender& sender, const Message& request, std::uint64_t key) {
+    OwnedSession owned = addressed(sender, request);
+    if (owned.state.is_closing) throw Refusal(Cause::session_not_found, "the session is being deleted");
+    if (const auto fseid = request.ies.find(IeType::fseid)) take_fseid(*fseid, sender, owned.state);
+    std::vector<Tunnel> ended = owned.session.tunnels;
+    const Provisioned done = apply(owned, request.ies, key);
+    std::erase_if(ended, [&](const Tunnel& old) {
+        return !has(done.ended, old.peer) || std::ranges::count(owned.session.tunnels, old.peer, &Tunnel::peer) != 0;
+    });
+
+    Writer response = start_response(request, owned.state);
+    response.add_number(IeType::cause, Cause::accepted);
+    add_choices(link_.gateway, done.needs, owned.state, response);
+    add_usage_reports(response, IeType::usage_report_in_modification, done.reports);
+    return {std::move(response).finish(), owes_final_report(owned.state, key) ? owned.session.id : 0, std::move(ended)};
+}
+
+Outcome Sessions::remove(const Sender& sender, const Message& request, std::chrono::milliseconds patience) {
+    OwnedSession owned = addressed(sender, request);
+    Writer response = start_response(request, owned.state);
+    response.add_number(IeType::cause, Cause::accepted);
+    if (owned.state.urrs.empty() && owned.state.removed_urrs.empty()) {
+        link_.gateway.remove_session(owned.session.id);
+        return {std::move(response).finish()};
+    }
+    // The control plane can still place a report that reaches it ahead of the response.
+    outbox_.hurry(owned.session.id);
+    owned.state.is_closing = true;
+    owned.state.due = Link::wall_time() + static_cast<WallTime>(patience.count());
+    save_session(link_.gateway, owned);
+    return {std::move(response).finish(), owned.session.id};
+}
+
+Bytes Sessions::settle(SessionId id, std::uint64_t key, ByteView response) {
+    Writer out(response);
+    auto owned = load_session(link_.gateway, id);
+    if (!owned) return std::move(out).finish();
+    SessionState& state = owned->state;
+    const bool is_deletion = read_message(response)->header.type == response_to(MessageType::session_deletion_request);
+
+    const Snapshot snapshot{link_.rules.usage(id), Link::wall_time()};
+    std::vector<UsageReport> reports;
+    for (auto* urrs : {&state.removed_urrs, &state.urrs}) {
+        for (Urr& urr : *urrs) {
+            if (!is_deletion && urr.ended_by != key) continue;
+            reports.push_back(take_report(urr, UsageReport::kFinal, snapshot));
+            urr.ended_by.reset();
+        }
+    }
+    if (is_deletion) {
+        link_.gateway.remove_session(id);
+    } else {
+        add_linked_reports(state.urrs, snapshot, reports);
+        std::erase_if(state.removed_urrs, [](const Urr& urr) { return !urr.ended_by; });
+        save_session(link_.gateway, *owned);
+    }
+    add_usage_reports(out, is_deletion ? IeType::usage_report_in_deletion : IeType::usage_report_in_modification,
+                      reports);
+    return std::move(out).finish();
+}
+
+std::uint64_t Sessions::seid_for_refusal(const Sender& sender, const Message& request) const {
+    try {
+        if (request.header.type != MessageType::session_establishment_request) {
+            return addressed(sender, request).state.cp_seid;
+        }
+        return read_fseid(request.ies.require(IeType::fseid)).id;
+    } catch (const std::exception&) {
+        return 0;
+    }
+}
+
+OwnedSession Sessions::addressed(const Sender& sender, const Message& request) const {
+    const std::uint64_t seid = request.header.seid.value_or(0);
+    auto owned = load_session(link_.gateway, static_cast<SessionId>(seid));
+    if (owned && seid_of(*owned) == seid && !associations_.is_void(owned->session.owner, owned->state.setup) &&
+        (sender.address == owned->state.cp_address ||
+         sender.address == associations_.find(owned->session.owner)->address)) {
+        return std::move(*owned);
+    }
+    throw Refusal(associations_.knows(sender.address) ? Cause::session_not_found : Cause::no_association,
+                  fmt::format("{} has no session with SEID {:#x}", sender.address, seid));
+}
+
+void Sessions::take_fseid(const Ie& ie, const Sender& sender, SessionState& state) const {
+    const Fseid fseid = read_fseid(ie);
+    const IpAddress address = fseid.address(sender.address.family()).value_or(sender.address);
+    state.cp_seid = fseid.id;
+    state.cp_address = link_.allows(address) ? address : sender.address;
+}
+
+Provisioned Sessions::apply(OwnedSession& owned, const Group& request, std::uint64_t key) {
+    const SessionId id = owned.session.id;
+    const ProvisionInput input{
+        .snapshot = {owned.state.urrs.empty() ? std::vector<core::Usage>() : link_.rules.usage(id), Link::wall_time()},
+        .request = key,
+        .prefers_ipv6 = std::ranges::none_of(link_.gateway.locals(), &IpAddress::is_ipv4),
+    };
+    Provisioned done = provision(owned.state, request, input);
+    meet_needs(link_.gateway, done.needs, owned.state, owned.session);
+    check_core_side(owned);
+    try {
+        if (done.discards_buffer && id != 0) {
+            // The packets cannot be brought back, so the request is checked first as far as it can be.
+            Session trial = owned.session;
+            translate(owned.state, [&](const IpAddress& peer) { return link_.gateway.pick_local(peer); }, trial);
+            core::check_rules(core::decode_rules(trial.rules), trial);
+            link_.rules.discard_buffer(id);
+        }
+        put_replacing_stale(owned);
+    } catch (const Error& error) {
+        refuse_for(error, owned.state);
+    }
+    return done;
+}
+
+void Sessions::put_replacing_stale(OwnedSession& owned) {
+    std::vector<SessionId> stale;
+    try {
+        save_session(link_.gateway, owned);
+        return;
+    } catch (const Error& error) {
+        if (error.code() == ErrorCode::conflict) stale = stale_holders(owned);
+        if (stale.empty()) throw;
+    }
+    link_.instance.transact([&] {
+        for (const SessionId id : stale) link_.gateway.remove_session(id);
+        save_session(link_.gateway, owned);
+    });
+    for (const SessionId id : stale) {
+        link_.announce({"pfcp_replaced", {{"session", id}, {"by", owned.session.id}}});
+    }
+}
+
+/// A control plane that gives out a UE address again has forgotten the session that had it. So has one that gives out
+/// a TEID again after setting the association up anew. Throws Refusal if any other session is in the way.
+std::vector<SessionId> Sessions::stale_holders(const OwnedSession& owned) const {
+    const Session& session = owned.session;
+    std::vector<SessionId> stale;
+    const auto consider = [&](std::optional<SessionId> holder, const Pdr& pdr, IeType claim) {
+        if (!holder || *holder == session.id || has(stale, *holder)) return;
+        const auto other = load_session(link_.gateway, *holder);
+        const bool is_own = other && other->session.owner == session.owner;
+        const bool is_stale = other && (associations_.is_void(other->session.owner, other->state.setup) ||
+                                        (is_own && (claim == IeType::ue_ip_address || other->state.is_closing ||
+                                                    other->state.setup < owned.state.setup)));
+        if (!is_stale) {
+            throw Refusal(id_of(pdr),
+                          fmt::format("session {} has its {}", *holder, claim == IeType::fteid ? "F-TEID" : "address"),
+                          claim);
+        }
+        stale.push_back(*holder);
+    };
+    const core::NetworkId network = link_.gateway.network_id(session.network);
+    const bool claims_addresses = !session.ue.empty() || !session.routes.empty();
+    for (const Pdr& pdr : owned.state.pdrs) {
+        for (const IpPrefix& ue : claims_addresses ? pdr.ue : std::vector<IpPrefix>()) {
+            consider(link_.gateway.session_at(network, ue.address), pdr, IeType::ue_ip_address);
+        }
+    }
+    for (const Pdr& pdr : owned.state.pdrs) {
+        for (const IpPrefix& route : claims_addresses ? pdr.routes : std::vector<IpPrefix>()) {
+            consider(link_.gateway.session_at(network, route.address), pdr,
+                     route.address.is_ipv4() ? IeType::framed_route : IeType::framed_ipv6_route);
+        }
+        for (const Endpoint& local : pdr.locals) consider(link_.gateway.session_at(local), pdr, IeType::fteid);
+    }
+    return stale;
+}
+
+}  // namespace gtpgw::pfcp

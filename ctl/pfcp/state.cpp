@@ -1,0 +1,157 @@
+#include "ctl/pfcp/state.hpp"
+
+#include "ctl/core/record_fields.hpp"
+
+namespace gtpgw::wire::pfcp {
+
+using core::Is;
+
+void fields(Is<PortRange> auto& range, auto&& field) {
+    field(1, range.first);
+    field(2, range.last);
+}
+
+void fields(Is<FlowEnd> auto& end, auto&& field) {
+    field(1, end.prefix);
+    field(2, end.ports);
+}
+
+void fields(Is<Flow> auto& flow, auto&& field) {
+    field(1, flow.protocol);
+    field(2, flow.remote);
+    field(3, flow.ue);
+}
+
+void fields(Is<SdfFilter> auto& filter, auto&& field) {
+    field(1, filter.flow);
+    field(2, filter.tos);
+    field(3, filter.tos_mask);
+    field(4, filter.spi);
+    field(5, filter.flow_label);
+    field(6, filter.id);
+}
+
+void fields(Is<VolumeLimit> auto& limit, auto&& field) {
+    field(1, limit.total);
+    field(2, limit.uplink);
+    field(3, limit.downlink);
+}
+
+}  // namespace gtpgw::wire::pfcp
+
+namespace gtpgw::pfcp {
+
+void fields(Is<Pdr> auto& pdr, auto&& field) {
+    field(1, pdr.id);
+    field(2, pdr.precedence);
+    field(3, pdr.source);
+    field(4, pdr.locals);
+    field(5, pdr.choose_id);
+    field(6, pdr.network_instance);
+    field(7, pdr.ue);
+    field(8, pdr.routes);
+    field(9, pdr.filters);
+    field(10, pdr.qfis);
+    field(11, pdr.far);
+    field(12, pdr.qers);
+    field(13, pdr.urrs);
+}
+
+void fields(Is<Far> auto& far, auto&& field) {
+    field(1, far.id);
+    field(2, far.action);
+    field(3, far.destination);
+    field(4, far.network_instance);
+    field(5, far.peer);
+    field(6, far.dscp);
+}
+
+void fields(Is<Qer> auto& qer, auto&& field) {
+    field(1, qer.id);
+    field(2, qer.uplink.open);
+    field(3, qer.uplink.bits_per_second);
+    field(4, qer.downlink.open);
+    field(5, qer.downlink.bits_per_second);
+    field(6, qer.qfi);
+}
+
+void fields(Is<Reading> auto& reading, auto&& field) {
+    field(1, reading.uplink.packets);
+    field(2, reading.uplink.bytes);
+    field(3, reading.downlink.packets);
+    field(4, reading.downlink.bytes);
+    field(5, reading.milliseconds);
+}
+
+void fields(Is<Urr> auto& urr, auto&& field) {
+    field(1, urr.id);
+    field(2, urr.method);
+    field(3, urr.triggers);
+    field(4, urr.information);
+    field(5, urr.linked);
+    field(6, urr.volume_threshold);
+    field(7, urr.volume_quota);
+    field(8, urr.period);
+    field(9, urr.time_threshold);
+    field(10, urr.holding_time);
+    field(11, urr.time_quota);
+    field(12, urr.counter);
+    field(13, urr.next_sequence);
+    field(14, urr.reported);
+    field(15, urr.reported_at);
+    field(16, urr.threshold_base);
+    field(17, urr.quota_base);
+    field(18, urr.period_ends);
+    field(19, urr.quota_expires);
+    field(20, urr.idle_check);
+    field(21, urr.packets_at_idle_check);
+    field(22, urr.clock_started);
+    field(23, urr.earlier_milliseconds);
+    field(24, urr.has_seen_traffic);
+    field(25, urr.is_spent);
+    field(26, urr.ended_by);
+}
+
+void fields(Is<SessionState> auto& state, auto&& field) {
+    field(1, state.due);
+    field(2, state.seid_salt);
+    field(3, state.setup);
+    field(4, state.cp_seid);
+    field(5, state.cp_address);
+    field(6, state.dnn);
+    field(7, state.network_instance);
+    field(8, state.pdrs);
+    field(9, state.fars);
+    field(10, state.qers);
+    field(11, state.urrs);
+    field(12, state.removed_urrs);
+    field(13, state.bar);
+    field(14, state.buffer_packets);
+    field(15, state.last_counter);
+    field(16, state.is_closing);
+}
+
+/// A SessionState of which only the first field is read.
+struct DueField {
+    WallTime due = 0;
+};
+
+void fields(DueField& state, auto&& field) {
+    field(1, state.due);
+}
+
+std::string encode_state(const SessionState& state) {
+    std::string body;
+    core::write_fields(state, body);
+    return body;
+}
+
+SessionState decode_state(std::string_view stored) {
+    return core::read_fields<SessionState>(stored);
+}
+
+WallTime decode_due(std::string_view stored) {
+    return core::read_fields<DueField>(stored).due;
+}
+
+}  // namespace gtpgw::pfcp

@@ -1,0 +1,160 @@
+// What a control plane has provisioned for one session, and how far its usage is reported. It is Session::owner_data.
+#pragma once
+
+#include <algorithm>
+
+#include <gtpgw/session.hpp>
+
+#include "ctl/core/rules.hpp"
+#include "ctl/wire/pfcp_values.hpp"
+
+namespace gtpgw::pfcp {
+
+using namespace wire::pfcp;
+
+/// Milliseconds since 1970. Deadlines are stored, so they cannot be on the steady clock.
+using WallTime = std::uint64_t;
+
+struct Pdr {
+    static constexpr RuleKind kKind = RuleKind::pdr;
+    static constexpr std::size_t kMost = core::kMaxRules;
+
+    std::uint32_t id = 0;
+    std::uint32_t precedence = 0;
+    Interface source = Interface::access;
+    std::vector<Endpoint> locals;  ///< Its F-TEID, at one address of each family at most; none on the core side.
+    std::optional<std::uint8_t> choose_id;
+    std::string network_instance;
+    std::vector<IpPrefix> ue;
+    std::vector<IpPrefix> routes;
+    std::vector<SdfFilter> filters;
+    std::vector<std::uint8_t> qfis;
+    std::uint32_t far = 0;
+    std::vector<std::uint32_t> qers;
+    std::vector<std::uint32_t> urrs;
+};
+
+struct Far {
+    static constexpr RuleKind kKind = RuleKind::far;
+    static constexpr std::size_t kMost = 64;
+    enum Action : std::uint8_t { kDrop = 0x01, kForward = 0x02, kBuffer = 0x04, kNotify = 0x08, kDuplicate = 0x10 };
+
+    std::uint32_t id = 0;
+    std::uint32_t action = 0;
+    std::optional<Interface> destination;
+    std::string network_instance;
+    std::optional<Endpoint> peer;
+    std::optional<std::uint8_t> dscp;
+};
+
+struct Qer {
+    static constexpr RuleKind kKind = RuleKind::qer;
+    static constexpr std::size_t kMost = core::kMaxMeters;
+
+    std::uint32_t id = 0;
+    core::Gate uplink;
+    core::Gate downlink;
+    std::optional<std::uint8_t> qfi;
+};
+
+/// What a URR has measured since it was created.
+struct Reading {
+    Traffic uplink;
+    Traffic downlink;
+    std::uint64_t milliseconds = 0;
+};
+
+struct Urr {
+    static constexpr RuleKind kKind = RuleKind::urr;
+    static constexpr std::size_t kMost = core::kMaxCounters;
+    enum Method : std::uint8_t { kDuration = 0x01, kVolume = 0x02 };
+    enum Information : std::uint8_t { kInactive = 0x02, kStartTimeAtOnce = 0x08 };
+    /// Reporting Triggers and Usage Report Trigger agree on these.
+    enum Trigger : std::uint16_t {
+        kPeriodic = 0x01,
+        kVolumeThreshold = 0x02,
+        kTimeThreshold = 0x04,
+        kHoldingTime = 0x08,
+        kStartOfTraffic = 0x10,
+        kVolumeQuota = 0x100,
+        kTimeQuota = 0x200,
+    };
+    /// In Reporting Triggers alone.
+    enum Wish : std::uint16_t { kWhenLinked = 0x80, kWhenQuotaExpires = 0x8000 };
+
+    std::uint32_t id = 0;
+    std::uint32_t method = 0;
+    std::uint32_t triggers = 0;
+    std::uint32_t information = 0;
+    std::vector<std::uint32_t> linked;
+    VolumeLimit volume_threshold;
+    VolumeLimit volume_quota;
+    std::uint32_t period = 0;  ///< Seconds, like the next three; 0 for none.
+    std::uint32_t time_threshold = 0;
+    std::uint32_t holding_time = 0;
+    std::optional<std::uint32_t> time_quota;
+
+    core::CounterId counter = 0;
+    std::uint32_t next_sequence = 0;
+    Reading reported;
+    WallTime reported_at = 0;
+    Reading threshold_base;  ///< The thresholds count from here, and the quotas from the next.
+    Reading quota_base;
+    WallTime period_ends = 0;  ///< 0 for never, like the next two.
+    WallTime quota_expires = 0;
+    WallTime idle_check = 0;
+    std::uint64_t packets_at_idle_check = 0;
+    std::optional<WallTime> clock_started;  ///< While time is being measured.
+    std::uint64_t earlier_milliseconds = 0;
+    bool has_seen_traffic = false;
+    bool is_spent = false;  ///< A quota has run out, and traffic is stopped until the next.
+
+    /// The request whose response owes its final report. Its counter stays until that is stored.
+    std::optional<std::uint64_t> ended_by;
+};
+
+struct SessionState {
+    WallTime due = 0;             ///< When a URR next needs a look; 0 for never.
+    std::uint32_t seid_salt = 0;  ///< The random half of our SEID.
+    std::uint64_t setup = 0;      ///< The Association::setup under which it was established.
+    std::uint64_t cp_seid = 0;
+    IpAddress cp_address;
+    std::string dnn;
+    std::string network_instance;  ///< The name that selected its network.
+    std::vector<Pdr> pdrs;
+    std::vector<Far> fars;
+    std::vector<Qer> qers;
+    std::vector<Urr> urrs;
+    std::vector<Urr> removed_urrs;  ///< Those whose final report is still owed.
+    std::optional<std::uint8_t> bar;
+    std::optional<std::uint16_t> buffer_packets;
+    core::CounterId last_counter = 0;
+    bool is_closing = false;  ///< Its traffic is stopped, and it goes with its final report.
+};
+
+std::string encode_state(const SessionState& state);
+/// Throws `system` if the bytes are damaged.
+SessionState decode_state(std::string_view stored);
+/// SessionState::due, at less cost.
+WallTime decode_due(std::string_view stored);
+
+/// Null if there is none with this id.
+auto* find_rule(auto& rules, std::uint32_t id) {
+    const auto found = std::ranges::find_if(rules, [id](const auto& rule) { return rule.id == id; });
+    return found == rules.end() ? nullptr : &*found;
+}
+
+template <typename Rule>
+RuleId id_of(const Rule& rule) {
+    return {Rule::kKind, rule.id};
+}
+
+bool has(const auto& values, const auto& value) {
+    return std::ranges::find(values, value) != values.end();
+}
+
+void add_once(auto& values, const auto& value) {
+    if (!has(values, value)) values.push_back(value);
+}
+
+}  // namespace gtpgw::pfcp

@@ -1,0 +1,26 @@
+// A session's PFCP rules in the gateway's own terms: tunnels, addresses, and the rules of ctl/core/rules.hpp.
+#pragma once
+
+#include <functional>
+
+#include "ctl/pfcp/state.hpp"
+
+namespace gtpgw::pfcp {
+
+/// A rule has the id of its PDR. One with an F-TEID of both families makes a second rule, whose id is this much higher.
+inline constexpr core::RuleId kSecondRuleOfPdr = 0x1'0000;
+
+/// Whether the PDR takes packets from the core side as plain IP.
+bool is_from_core(const Pdr& pdr);
+/// Whether the FAR sends packets to the core side as plain IP, or would if it forwarded.
+bool is_to_core(const Far& far);
+/// The QFI that the PDR's downlink packets are marked with.
+std::optional<std::uint8_t> marking_qfi(const SessionState& state, const Pdr& pdr);
+
+/// The local address from which to send to a peer. Throws Error if there is none.
+using SourceChooser = std::function<IpAddress(const IpAddress& peer)>;
+
+/// Replaces the session's tunnels, addresses, routes, rules and owner data. Throws Refusal.
+void translate(const SessionState& state, const SourceChooser& choose_source, Session& session);
+
+}  // namespace gtpgw::pfcp

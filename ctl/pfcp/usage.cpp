@@ -1,0 +1,298 @@
+#include "ctl/pfcp/usage.hpp"
+
+#include <limits>
+#include <utility>
+
+namespace gtpgw::pfcp {
+namespace {
+
+constexpr std::uint32_t kKnownTriggers = Urr::kPeriodic | Urr::kVolumeThreshold | Urr::kTimeThreshold |
+                                         Urr::kHoldingTime | Urr::kStartOfTraffic | Urr::kVolumeQuota |
+                                         Urr::kTimeQuota | std::uint32_t{Urr::kWhenLinked | Urr::kWhenQuotaExpires};
+
+constexpr std::uint64_t in_milliseconds(std::uint32_t seconds) {
+    return std::uint64_t{seconds} * 1000;
+}
+
+bool wants(const Urr& urr, std::uint32_t trigger) {
+    return (urr.triggers & trigger) != 0;
+}
+
+bool has_passed(WallTime deadline, WallTime now) {
+    return deadline != 0 && deadline <= now;
+}
+
+WallTime deadline_after(std::uint32_t seconds, WallTime now) {
+    return seconds == 0 ? 0 : now + in_milliseconds(seconds);
+}
+
+std::uint64_t measured_time(const Urr& urr, WallTime now) {
+    // The wall clock may have been set back.
+    const std::uint64_t running = now - std::min(urr.clock_started.value_or(now), now);
+    return std::max(urr.earlier_milliseconds + running, urr.reported.milliseconds);
+}
+
+/// Time is measured from the first packet unless ISTM is set, and not while traffic is stopped: clause 5.2.2.2.1.
+void set_clock(Urr& urr, WallTime now) {
+    const bool runs = (urr.method & Urr::kDuration) != 0 && (urr.information & Urr::kInactive) == 0 && !urr.is_spent &&
+                      (urr.has_seen_traffic || (urr.information & Urr::kStartTimeAtOnce) != 0);
+    if (runs == urr.clock_started.has_value()) return;
+    urr.earlier_milliseconds = measured_time(urr, now);
+    urr.clock_started = runs ? std::optional(now) : std::nullopt;
+}
+
+Reading reading_of(const Urr& urr, const Snapshot& snapshot) {
+    Reading reading = urr.reported;
+    reading.milliseconds = measured_time(urr, snapshot.now);
+    const auto usage = std::ranges::find(snapshot.usage, urr.counter, &core::Usage::counter);
+    if (usage == snapshot.usage.end()) return reading;
+    // A standby's counters may lag behind a report that it has inherited.
+    const auto later = [](const Traffic& one, const Traffic& other) {
+        return Traffic{std::max(one.packets, other.packets), std::max(one.bytes, other.bytes)};
+    };
+    reading.uplink = later(reading.uplink, usage->uplink);
+    reading.downlink = later(reading.downlink, usage->downlink);
+    return reading;
+}
+
+core::Volume counted_from(const Reading& base, const VolumeLimit& limit) {
+    const auto sum = [](std::uint64_t start, std::optional<std::uint64_t> more) {
+        if (more) more = start + std::min(*more, std::numeric_limits<std::uint64_t>::max() - start);
+        return more;
+    };
+    return {sum(base.uplink.bytes + base.downlink.bytes, limit.total), sum(base.uplink.bytes, limit.uplink),
+            sum(base.downlink.bytes, limit.downlink)};
+}
+
+core::Volume threshold_of(const Urr& urr) {
+    return wants(urr, Urr::kVolumeThreshold) ? counted_from(urr.threshold_base, urr.volume_threshold) : core::Volume{};
+}
+
+bool awaits_traffic(const Urr& urr) {
+    return !urr.has_seen_traffic && (wants(urr, Urr::kStartOfTraffic) ||
+                                     ((urr.method & Urr::kDuration) != 0 && !urr.clock_started && !urr.is_spent));
+}
+
+/// When the running clock shows `seconds` more than `base`; 0 if it is stopped.
+WallTime when_measured(const Urr& urr, const Reading& base, std::uint32_t seconds) {
+    if (!urr.clock_started) return 0;
+    const std::uint64_t target = base.milliseconds + in_milliseconds(seconds);
+    return *urr.clock_started + target - std::min(target, urr.earlier_milliseconds);
+}
+
+WallTime time_threshold_due(const Urr& urr) {
+    const bool applies = wants(urr, Urr::kTimeThreshold) && urr.time_threshold != 0;
+    return applies ? when_measured(urr, urr.threshold_base, urr.time_threshold) : 0;
+}
+
+WallTime time_quota_due(const Urr& urr) {
+    return urr.time_quota ? when_measured(urr, urr.quota_base, *urr.time_quota) : 0;
+}
+
+/// A threshold of zero would be reached for ever.
+VolumeLimit without_zeros(VolumeLimit limit) {
+    for (auto* volume : {&limit.total, &limit.uplink, &limit.downlink}) {
+        if (*volume == 0U) volume->reset();
+    }
+    return limit;
+}
+
+/// What was used since the last report counts against a new quota: clause 5.2.2.3.1.
+void provision_quotas(Urr& urr, const Group& ies, WallTime now) {
+    const auto volume = ies.find(IeType::volume_quota);
+    const auto time = ies.find(IeType::time_quota);
+    const auto validity = ies.find(IeType::quota_validity_time);
+    const auto holding = ies.find(IeType::quota_holding_time);
+    if (volume) {
+        urr.volume_quota = read_volume_limit(*volume);
+        urr.quota_base.uplink = urr.reported.uplink;
+        urr.quota_base.downlink = urr.reported.downlink;
+    }
+    if (time) {
+        urr.time_quota = read_number<std::uint32_t>(*time);
+        urr.quota_base.milliseconds = urr.reported.milliseconds;
+    }
+    if (validity) urr.quota_expires = deadline_after(read_number<std::uint32_t>(*validity), now);
+    if (holding) urr.holding_time = read_number<std::uint32_t>(*holding);
+    if (volume || time || validity) {
+        // A quota of zero is spent without a report, which would only be answered with the same quota.
+        urr.is_spent = urr.time_quota == 0U || urr.volume_quota != without_zeros(urr.volume_quota);
+    }
+    if (volume || time || holding) urr.idle_check = deadline_after(urr.holding_time, now);
+}
+
+void provision_thresholds(Urr& urr, const Group& ies) {
+    if (const auto volume = ies.find(IeType::volume_threshold)) {
+        urr.volume_threshold = without_zeros(read_volume_limit(*volume));
+        urr.threshold_base.uplink = urr.reported.uplink;
+        urr.threshold_base.downlink = urr.reported.downlink;
+    }
+    if (const auto time = ies.find(IeType::time_threshold)) {
+        urr.time_threshold = read_number<std::uint32_t>(*time);
+        urr.threshold_base.milliseconds = urr.reported.milliseconds;
+    }
+}
+
+/// The triggers that end the quota now.
+std::uint32_t quota_triggers(Urr& urr, const Reading& reading, WallTime now) {
+    if (urr.is_spent) return 0;
+    std::uint32_t triggers = 0;
+    if (core::has_reached({0, reading.uplink, reading.downlink}, counted_from(urr.quota_base, urr.volume_quota))) {
+        triggers |= Urr::kVolumeQuota;
+    }
+    if (has_passed(time_quota_due(urr), now)) triggers |= Urr::kTimeQuota;
+    if (has_passed(urr.quota_expires, now)) triggers |= UsageReport::kQuotaExpired;
+    if (has_passed(urr.idle_check, now)) {
+        const std::uint64_t packets = reading.uplink.packets + reading.downlink.packets;
+        if (packets == urr.packets_at_idle_check) triggers |= Urr::kHoldingTime;
+        urr.packets_at_idle_check = packets;
+        urr.idle_check = deadline_after(urr.holding_time, now);
+    }
+    return triggers;
+}
+
+void review_urr(Urr& urr, const Snapshot& snapshot, Review& review) {
+    const WallTime now = snapshot.now;
+    const Reading reading = reading_of(urr, snapshot);
+    if (awaits_traffic(urr) && reading.uplink.packets + reading.downlink.packets != 0) {
+        urr.has_seen_traffic = review.has_changed = true;
+        if (wants(urr, Urr::kStartOfTraffic)) {
+            review.reports.push_back({urr.id, urr.next_sequence++, Urr::kStartOfTraffic});
+        }
+    }
+
+    if (!urr.is_spent && has_passed(urr.idle_check, now)) review.has_changed = true;
+    std::uint32_t triggers = quota_triggers(urr, reading, now);
+    if (triggers != 0) urr.is_spent = true;
+    if (core::has_reached({0, reading.uplink, reading.downlink}, threshold_of(urr))) triggers |= Urr::kVolumeThreshold;
+    if (has_passed(time_threshold_due(urr), now)) triggers |= Urr::kTimeThreshold;
+    if (has_passed(urr.period_ends, now)) {
+        const std::uint64_t period = in_milliseconds(urr.period);
+        urr.period_ends = now + period - (now - urr.period_ends) % period;
+        review.has_changed = true;
+        if ((urr.information & Urr::kInactive) == 0) triggers |= Urr::kPeriodic;
+    }
+    set_clock(urr, now);
+    if (triggers == 0) return;
+    review.reports.push_back(take_report(urr, triggers, snapshot));
+    review.has_changed = true;
+}
+
+void add_volume_measurement(Writer& out, const UsageReport& report) {
+    constexpr std::uint8_t kAllSixFields = 0x3f;
+    out.add(IeType::volume_measurement, [&] {
+        out.append(kAllSixFields, 1);
+        for (const auto member : {&Traffic::bytes, &Traffic::packets}) {
+            out.append(report.uplink.*member + report.downlink.*member, 8);
+            out.append(report.uplink.*member, 8);
+            out.append(report.downlink.*member, 8);
+        }
+    });
+}
+
+}  // namespace
+
+void provision_urr(Urr& urr, const Group& ies, bool is_new, WallTime now) {
+    if (is_new) urr.reported_at = now;
+    if (is_new || ies.find(IeType::measurement_method))
+        urr.method = read_flags(ies.require(IeType::measurement_method));
+    if (is_new || ies.find(IeType::reporting_triggers)) {
+        urr.triggers = read_flags(ies.require(IeType::reporting_triggers));
+    }
+    if ((urr.triggers & ~kKnownTriggers) != 0) {
+        throw Refusal(id_of(urr), "one of its triggers is not supported", IeType::reporting_triggers);
+    }
+    if (ies.find(IeType::monitoring_time)) {
+        throw Refusal(id_of(urr), "Monitoring Time is not supported", IeType::monitoring_time);
+    }
+    if (const auto information = ies.find(IeType::measurement_information)) urr.information = read_flags(*information);
+
+    const auto period = ies.find(IeType::measurement_period);
+    if (period) urr.period = read_number<std::uint32_t>(*period);
+    if (period || urr.period_ends == 0) urr.period_ends = deadline_after(urr.period, now);
+    if (!wants(urr, Urr::kPeriodic)) urr.period_ends = 0;
+
+    if (ies.find(IeType::linked_urr_id)) urr.linked.clear();
+    for (const Ie& ie : ies) {
+        if (ie.type == IeType::linked_urr_id) add_once(urr.linked, read_number<std::uint32_t>(ie));
+    }
+    provision_thresholds(urr, ies);
+    provision_quotas(urr, ies, now);
+    set_clock(urr, now);
+}
+
+UsageReport take_report(Urr& urr, std::uint32_t triggers, const Snapshot& snapshot) {
+    const Reading reading = reading_of(urr, snapshot);
+    const Reading before = std::exchange(urr.reported, reading);
+    // A query does not put off the next threshold: clause 5.2.2.3.1.
+    if (triggers != UsageReport::kQueried) urr.threshold_base = reading;
+    return {
+        .urr = urr.id,
+        .sequence = urr.next_sequence++,
+        .triggers = triggers,
+        .method = urr.method,
+        .start = std::exchange(urr.reported_at, snapshot.now),
+        .end = snapshot.now,
+        .uplink = {reading.uplink.packets - before.uplink.packets, reading.uplink.bytes - before.uplink.bytes},
+        .downlink = {reading.downlink.packets - before.downlink.packets,
+                     reading.downlink.bytes - before.downlink.bytes},
+        .seconds = static_cast<std::uint32_t>(reading.milliseconds / 1000 - before.milliseconds / 1000),
+    };
+}
+
+void add_linked_reports(std::vector<Urr>& urrs, const Snapshot& snapshot, std::vector<UsageReport>& reports) {
+    // The list grows on the way, since a linked report may cause another.
+    for (std::size_t index = 0; index < reports.size(); ++index) {
+        for (Urr& urr : urrs) {
+            if (!wants(urr, Urr::kWhenLinked) || !has(urr.linked, reports[index].urr)) continue;
+            if (std::ranges::count(reports, urr.id, &UsageReport::urr) != 0) continue;
+            reports.push_back(take_report(urr, UsageReport::kLinked, snapshot));
+        }
+    }
+}
+
+Review review_usage(std::vector<Urr>& urrs, const Snapshot& snapshot) {
+    Review review;
+    for (Urr& urr : urrs) review_urr(urr, snapshot, review);
+    add_linked_reports(urrs, snapshot, review.reports);
+    return review;
+}
+
+core::Counter counter_of(const Urr& urr) {
+    core::Counter counter{urr.counter, threshold_of(urr), counted_from(urr.quota_base, urr.volume_quota)};
+    if (awaits_traffic(urr)) counter.threshold.total = 1;
+    if (urr.is_spent) counter.quota = {.total = 0};
+    return counter;
+}
+
+WallTime next_review(const std::vector<Urr>& urrs) {
+    WallTime next = 0;
+    const auto consider = [&](WallTime due) {
+        if (due != 0 && (next == 0 || due < next)) next = due;
+    };
+    for (const Urr& urr : urrs) {
+        consider(urr.period_ends);
+        consider(time_threshold_due(urr));
+        if (urr.is_spent) continue;
+        for (const WallTime due : {time_quota_due(urr), urr.quota_expires, urr.idle_check}) consider(due);
+    }
+    return next;
+}
+
+void add_usage_reports(Writer& out, IeType type, std::span<const UsageReport> reports) {
+    for (const UsageReport& report : reports) {
+        out.add(type, [&] {
+            out.add_number(IeType::urr_id, report.urr);
+            out.add_number(IeType::ur_seqn, report.sequence);
+            out.add_flags(IeType::usage_report_trigger, report.triggers, 3);
+            if (report.triggers == Urr::kStartOfTraffic) return;
+            out.add_number(IeType::start_time, time_stamp(report.start / 1000));
+            out.add_number(IeType::end_time, time_stamp(report.end / 1000));
+            if ((report.method & Urr::kVolume) != 0) add_volume_measurement(out, report);
+            if ((report.method & Urr::kDuration) != 0) out.add_number(IeType::duration_measurement, report.seconds);
+            if (report.query_reference) out.add_number(IeType::query_urr_reference, *report.query_reference);
+        });
+    }
+}
+
+}  // namespace gtpgw::pfcp

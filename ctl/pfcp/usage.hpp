@@ -1,0 +1,55 @@
+// Usage reporting, TS 29.244 clause 5.2.2. The data path's counters only ever rise, and a report is the difference from
+// the reading that was last reported. The two are stored together, so no byte is lost or reported twice.
+#pragma once
+
+#include "ctl/core/rules_service.hpp"
+#include "ctl/pfcp/state.hpp"
+
+namespace gtpgw::pfcp {
+
+struct UsageReport {
+    /// Those of Usage Report Trigger that are not in Urr::Trigger.
+    enum Trigger : std::uint32_t { kQueried = 0x80, kLinked = 0x400, kFinal = 0x800, kQuotaExpired = 0x8'0000 };
+
+    std::uint32_t urr = 0;
+    std::uint32_t sequence = 0;
+    std::uint32_t triggers = 0;
+    std::uint32_t method = 0;
+    WallTime start = 0;
+    WallTime end = 0;
+    Traffic uplink;
+    Traffic downlink;
+    std::uint32_t seconds = 0;
+    std::optional<std::uint32_t> query_reference;
+};
+
+/// A session's counters at one moment.
+struct Snapshot {
+    std::vector<core::Usage> usage;
+    WallTime now = 0;
+};
+
+/// Applies a Create URR (to a Urr with only its id and counter) or an Update URR.
+void provision_urr(Urr& urr, const Group& ies, bool is_new, WallTime now);
+
+/// Reports what the URR has measured since its last report.
+UsageReport take_report(Urr& urr, std::uint32_t triggers, const Snapshot& snapshot);
+/// Adds the reports of the URRs that are linked to those in `reports`.
+void add_linked_reports(std::vector<Urr>& urrs, const Snapshot& snapshot, std::vector<UsageReport>& reports);
+
+struct Review {
+    std::vector<UsageReport> reports;
+    bool has_changed = false;
+};
+/// Takes the reports whose triggers have fired.
+Review review_usage(std::vector<Urr>& urrs, const Snapshot& snapshot);
+
+/// The readings at which the data path must tell us, or stop the traffic.
+core::Counter counter_of(const Urr& urr);
+/// When review_usage() next has work that no traffic causes; 0 for never.
+WallTime next_review(const std::vector<Urr>& urrs);
+
+/// `type` is the Usage Report IE of the message at hand.
+void add_usage_reports(Writer& out, IeType type, std::span<const UsageReport> reports);
+
+}  // namespace gtpgw::pfcp
