@@ -1,5 +1,6 @@
 #include "loader/counters.hpp"
 
+#include <algorithm>
 #include <array>
 
 #include "loader/shared_memory.hpp"
@@ -24,6 +25,15 @@ Traffic read_traffic(const gtpgw_traffic& traffic) {
     return {observe(traffic.packets), observe(traffic.bytes)};
 }
 
+std::uint64_t shortfall(std::uint64_t present, std::uint64_t least) {
+    return least - std::min(present, least);
+}
+
+void raise_traffic(gtpgw_traffic& place, const Traffic& present, const Traffic& least) {
+    place.bytes += shortfall(present.bytes, least.bytes);
+    place.packets += shortfall(present.packets, least.packets);
+}
+
 }  // namespace
 
 Statistics sum_rows(std::span<const gtpgw_stats> rows) {
@@ -44,6 +54,37 @@ __u64& counter_of(gtpgw_stats& row, gtpgw_drop reason) {
 
 __u64& counter_of(gtpgw_stats& row, gtpgw_tally tally) {
     return row.other.*kTallyCounters.at(tally).field;
+}
+
+void raise_rows(std::span<gtpgw_stats> rows, const Statistics& least) {
+    const Statistics present = sum_rows(rows);
+    gtpgw_stats& own = rows.back();
+    for (const auto& [name, field] : kDropCounters) {
+        if (least.drops.contains(name)) own.drops.*field += shortfall(present.drops.at(name), least.drops.at(name));
+    }
+    for (const auto& [name, field] : kTallyCounters) {
+        if (least.other.contains(name)) own.other.*field += shortfall(present.other.at(name), least.other.at(name));
+    }
+    raise_traffic(own.uplink, present.uplink, least.uplink);
+    raise_traffic(own.downlink, present.downlink, least.downlink);
+    raise_traffic(own.relay, present.relay, least.relay);
+}
+
+void raise_entries(std::span<gtpgw_entry> entries, std::unordered_map<SessionId, Traffic> least) {
+    const auto visit_listed = [&](const auto& visit) {
+        for (gtpgw_entry& entry : entries) {
+            const auto found = entry.kind != GTPGW_KEY_NONE ? least.find(entry.session) : least.end();
+            if (found != least.end()) visit(entry, found->second);
+        }
+    };
+    visit_listed([](const gtpgw_entry& entry, Traffic& missing) {
+        missing = {shortfall(observe(entry.packets), missing.packets), shortfall(observe(entry.bytes), missing.bytes)};
+    });
+    visit_listed([](gtpgw_entry& entry, Traffic& missing) {
+        add_to(entry.packets, missing.packets);
+        add_to(entry.bytes, missing.bytes);
+        missing = {};
+    });
 }
 
 }  // namespace gtpgw::loader

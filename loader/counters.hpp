@@ -1,7 +1,8 @@
-// The rows of the map `stats`.
+// The rows of the map `stats`, and the counters of entries.
 #pragma once
 
 #include <span>
+#include <unordered_map>
 
 #include <gtpgw/layout.h>
 #include <gtpgw/status.hpp>
@@ -11,5 +12,9 @@ namespace gtpgw::loader {
 Statistics sum_rows(std::span<const gtpgw_stats> rows);
 __u64& counter_of(gtpgw_stats& row, gtpgw_drop reason);
 __u64& counter_of(gtpgw_stats& row, gtpgw_tally tally);
+
+/// These two add whatever is missing for the counts to be at least those given, so repeating them changes nothing.
+void raise_rows(std::span<gtpgw_stats> rows, const Statistics& least);
+void raise_entries(std::span<gtpgw_entry> entries, std::unordered_map<SessionId, Traffic> least);
 
 }  // namespace gtpgw::loader

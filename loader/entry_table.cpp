@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <bit>
+#include <unordered_map>
 
 #include "ctl/wire/fail.hpp"
 #include "loader/shared_memory.hpp"
@@ -221,8 +222,18 @@ void EntryTable::begin_sweep() {
 }
 
 void EntryTable::end_sweep() {
+    // A change of key that was never committed has left the session's counts in the entry that now goes.
+    std::unordered_map<std::uint32_t, std::optional<gtpgw_key>> heirs;
     for (Slot slot = 0; slot < slots_.size(); ++slot) {
-        if (use_[slot] == Use::stale) retire(slot, std::nullopt);
+        if (use_[slot] == Use::stale) heirs[slots_[slot].session];
+    }
+    for (Slot slot = 0; !heirs.empty() && slot < slots_.size(); ++slot) {
+        if (use_[slot] != Use::live) continue;
+        if (const auto found = heirs.find(slots_[slot].session); found != heirs.end())
+            found->second = key_of(slots_[slot]);
+    }
+    for (Slot slot = 0; slot < slots_.size(); ++slot) {
+        if (use_[slot] == Use::stale) retire(slot, heirs[slots_[slot].session]);
     }
 }
 

@@ -1,15 +1,16 @@
 #include "loader/occupant.hpp"
 
 #include <bpf/bpf.h>
-#include <bpf/libbpf.h>
+#include <linux/rtnetlink.h>
+#include <sys/socket.h>
 
-#include <array>
+#include <algorithm>
 #include <cstring>
+#include <vector>
 
 #include <gtpgw/layout.h>
 
 #include "ctl/wire/fail.hpp"
-#include "loader/libbpf_options.hpp"
 #include "loader/map.hpp"
 
 namespace gtpgw::loader {
@@ -35,6 +36,49 @@ std::optional<std::string> instance_named_in(std::span<const std::uint32_t> map_
     return std::nullopt;
 }
 
+std::vector<std::uint32_t> maps_of(int program) {
+    std::vector<std::uint32_t> ids(64);  // The kernel allows no more.
+    bpf_prog_info info{};
+    info.nr_map_ids = ids.size();
+    info.map_ids = reinterpret_cast<std::uintptr_t>(ids.data());
+    fill_info(program, info);
+    ids.resize(std::min<std::size_t>(info.nr_map_ids, ids.size()));
+    return ids;
+}
+
+using Attributes = std::span<const std::uint8_t>;
+
+/// The payload of a netlink attribute; empty if there is none of this type.
+Attributes attribute_in(Attributes all, std::uint16_t type) {
+    while (all.size() >= sizeof(nlattr)) {
+        nlattr header{};
+        std::memcpy(&header, all.data(), sizeof header);
+        if (header.nla_len < sizeof header || header.nla_len > all.size()) break;
+        if ((header.nla_type & NLA_TYPE_MASK) == type) return all.first(header.nla_len).subspan(sizeof header);
+        all = all.subspan(std::min<std::size_t>(NLA_ALIGN(header.nla_len), all.size()));
+    }
+    return {};
+}
+
+/// The attributes of one link; none if it is gone. libbpf's bpf_xdp_query() would dump every link to find it.
+std::vector<std::uint8_t> link_attributes(std::uint32_t ifindex) {
+    struct {
+        nlmsghdr header;
+        ifinfomsg link;
+    } request{{.nlmsg_len = sizeof request, .nlmsg_type = RTM_GETLINK, .nlmsg_flags = NLM_F_REQUEST},
+              {.ifi_index = static_cast<int>(ifindex)}};
+    const Descriptor netlink(socket(AF_NETLINK, SOCK_RAW | SOCK_CLOEXEC, NETLINK_ROUTE));
+    const bool asked = netlink && send(netlink.get(), &request, sizeof request, 0) >= 0;
+    const ssize_t size = asked ? recv(netlink.get(), nullptr, 0, MSG_PEEK | MSG_TRUNC) : -1;
+    std::vector<std::uint8_t> answer(std::max<ssize_t>(size, sizeof request));
+    int error = size < 0 || recv(netlink.get(), answer.data(), answer.size(), 0) < 0 ? -errno : 0;
+    std::memcpy(&request, answer.data(), sizeof request);
+    if (request.header.nlmsg_type == NLMSG_ERROR) std::memcpy(&error, &answer[sizeof(nlmsghdr)], sizeof error);
+    if (error == -ENODEV) return {};
+    if (error != 0) fail_errno(-error, "cannot read the XDP state of interface {}", ifindex);
+    return {answer.begin() + sizeof request, answer.end()};
+}
+
 }  // namespace
 
 std::string ProgramInfo::describe() const {
@@ -46,16 +90,10 @@ ProgramInfo inspect_program(std::uint32_t id) {
     ProgramInfo program{.fd = Descriptor(bpf_prog_get_fd_by_id(id)), .id = id};
     if (!program.fd) fail_errno(errno, "cannot open BPF program {}", id);
 
-    std::array<std::uint32_t, 64> map_ids{};
     bpf_prog_info info{};
-    info.nr_map_ids = map_ids.size();
-    info.map_ids = reinterpret_cast<std::uintptr_t>(map_ids.data());
     fill_info(program.fd.get(), info);
     program.name = info.name;
-    if (program.name == "gtpgw") {
-        program.instance =
-            instance_named_in(std::span(map_ids).first(std::min<std::size_t>(info.nr_map_ids, map_ids.size())));
-    }
+    if (program.name == "gtpgw") program.instance = instance_named_in(maps_of(program.fd.get()));
     return program;
 }
 
@@ -65,13 +103,26 @@ std::uint32_t program_id(int fd) {
     return info.id;
 }
 
-std::optional<Occupant> occupant_of(std::uint32_t ifindex) {
-    LibbpfOptions<bpf_xdp_query_opts> query;
-    if (bpf_xdp_query(static_cast<int>(ifindex), 0, &query) != 0) {
-        fail_errno(errno, "cannot read the XDP state of interface {}", ifindex);
+bool is_used_by_a_program(int map) {
+    bpf_map_info info{};
+    fill_info(map, info);
+    for (std::uint32_t id = 0; bpf_prog_get_next_id(id, &id) == 0;) {
+        const Descriptor program(bpf_prog_get_fd_by_id(id));
+        if (program && std::ranges::count(maps_of(program.get()), info.id) != 0) return true;
     }
-    if (query.drv_prog_id != 0) return Occupant{inspect_program(query.drv_prog_id), XdpMode::native};
-    if (query.skb_prog_id != 0) return Occupant{inspect_program(query.skb_prog_id), XdpMode::generic};
+    return false;
+}
+
+std::optional<Occupant> occupant_of(std::uint32_t ifindex) {
+    const std::vector<std::uint8_t> link = link_attributes(ifindex);
+    for (const XdpMode mode : {XdpMode::native, XdpMode::generic}) {
+        const Attributes found = attribute_in(attribute_in(link, IFLA_XDP),
+                                              mode == XdpMode::native ? IFLA_XDP_DRV_PROG_ID : IFLA_XDP_SKB_PROG_ID);
+        std::uint32_t id = 0;
+        if (found.size() != sizeof id) continue;
+        std::memcpy(&id, found.data(), sizeof id);
+        return Occupant{inspect_program(id), mode};
+    }
     return std::nullopt;
 }
 

@@ -27,6 +27,7 @@ struct Occupant {
 
 ProgramInfo inspect_program(std::uint32_t id);
 std::uint32_t program_id(int fd);
+bool is_used_by_a_program(int map);
 /// Empty for a free hook, and for an interface that is gone.
 std::optional<Occupant> occupant_of(std::uint32_t ifindex);
 

@@ -6,6 +6,7 @@
 #include <xdp/libxdp.h>
 
 #include <algorithm>
+#include <array>
 #include <bit>
 
 #include <gtpgw/layout.h>
@@ -13,12 +14,14 @@
 
 #include "ctl/wire/fail.hpp"
 #include "gtpgw.skel.h"
+#include "loader/pins.hpp"
+#include "loader/shape.hpp"
 
 namespace gtpgw::loader {
 namespace {
 
-/// Pinned last, so that its presence says that all the others are there.
-constexpr std::string_view kLastPin = "state";
+/// These refer to no other map, so the old and the new program can share them while the others are replaced.
+constexpr std::array kLastingMaps{"accounts", "sequences"};
 
 void log_library_line(spdlog::level::level_enum level, const char* format, va_list arguments) {
     if (!spdlog::should_log(level)) return;
@@ -69,19 +72,30 @@ std::vector<bpf_map*> shared_maps(bpf_object* object) {
     for (bpf_map* map = nullptr; (map = bpf_object__next_map(object, map)) != nullptr;) {
         if (!bpf_map__is_internal(map)) maps.push_back(map);
     }
-    std::ranges::sort(maps, {}, [](const bpf_map* map) { return bpf_map__name(map) == kLastPin; });
+    std::ranges::sort(maps, {}, [](const bpf_map* map) { return bpf_map__name(map) == kStatePin; });
     return maps;
 }
 
-void check_shape(const bpf_map* map, const Descriptor& pinned, const std::filesystem::path& pin) {
-    bpf_map_info info{};
-    std::uint32_t size = sizeof info;
-    if (bpf_obj_get_info_by_fd(pinned.get(), &info, &size) != 0) fail_errno(errno, "cannot inspect {}", pin.string());
-    if (info.type != bpf_map__type(map) || info.key_size != bpf_map__key_size(map) ||
-        info.value_size != bpf_map__value_size(map) || info.max_entries != bpf_map__max_entries(map)) {
-        fail(ErrorCode::conflict,
-             "the pinned map {} has another layout or size than this gtpctl needs; run `gtpctl detach` first",
-             pin.string());
+void adopt_map(bpf_map* map, const Descriptor& pinned) {
+    if (bpf_map__reuse_fd(map, pinned.get()) != 0)
+        fail_errno(errno, "cannot adopt the pinned map '{}'", bpf_map__name(map));
+}
+
+/// Empty unless it has the shape that the object needs.
+Descriptor fitting_pin(const std::filesystem::path& folder, const bpf_object* object, bpf_map* map) {
+    Descriptor pinned = open_pin(folder / bpf_map__name(map));
+    return pinned && has_shape_of(pinned.get(), object, map) ? std::move(pinned) : Descriptor();
+}
+
+void adopt_lasting_maps(bpf_object* object, const std::filesystem::path& pins) {
+    for (const char* name : kLastingMaps) {
+        bpf_map* map = bpf_object__find_map_by_name(object, name);
+        if (map == nullptr) continue;
+        Descriptor pinned = fitting_pin(pins, object, map);
+        for (const std::filesystem::path& retired : retired_pins(pins)) {
+            if (!pinned) pinned = fitting_pin(retired, object, map);
+        }
+        if (pinned) adopt_map(map, pinned);
     }
 }
 
@@ -96,7 +110,9 @@ Program::Program(const DatapathOptions& options, Unloaded /*tag*/) : skeleton_(n
     skeleton_.reset(gtpgw_bpf__open());
     if (!skeleton_) fail_errno(errno, "cannot open the built-in BPF object");
     configure_object(*skeleton_, options);
+    if (options.pin_dir.empty()) return;
     adopted_ = adopt_pins(options);
+    if (!adopted_) adopt_lasting_maps(object(), options.pin_dir);
 }
 
 Program::Program(const DatapathOptions& options) : Program(options, Unloaded{}) {
@@ -107,25 +123,19 @@ Program::Program(const DatapathOptions& options) : Program(options, Unloaded{}) 
                                                : "it needs Linux 6.1 or later";
         fail_errno(cause, "cannot load the XDP program ({})", remedy);
     }
-    if (!adopted_) pin_new_maps(options);
+    if (!adopted_ && !options.pin_dir.empty()) pin_new_maps(options);
 }
 
 Program::~Program() = default;
 
 bool Program::adopt_pins(const DatapathOptions& options) {
+    if (checked_layout_version(options.pin_dir) != GTPGW_LAYOUT_VERSION) return false;
     const std::vector<bpf_map*> maps = shared_maps(object());
     std::vector<Descriptor> pinned;
-    for (const bpf_map* map : maps) {
-        pinned.emplace_back(bpf_obj_get((options.pin_dir / bpf_map__name(map)).c_str()));
-        if (pinned.back()) continue;
-        if (errno != ENOENT) fail_errno(errno, "cannot open the pins in {}", options.pin_dir.string());
-        return false;
+    for (bpf_map* map : maps) {
+        if (!pinned.emplace_back(fitting_pin(options.pin_dir, object(), map))) return false;
     }
-    for (std::size_t i = 0; i < maps.size(); ++i) {
-        const std::filesystem::path pin = options.pin_dir / bpf_map__name(maps[i]);
-        check_shape(maps[i], pinned[i], pin);
-        if (bpf_map__reuse_fd(maps[i], pinned[i].get()) != 0) fail_errno(errno, "cannot adopt {}", pin.string());
-    }
+    for (std::size_t i = 0; i < maps.size(); ++i) adopt_map(maps[i], pinned[i]);
     return true;
 }
 
@@ -136,10 +146,9 @@ void Program::pin_new_maps(const DatapathOptions& options) {
     identity.max_sessions = options.max_sessions;
     options.instance.copy(identity.instance, sizeof identity.instance - 1);
 
-    std::filesystem::remove(options.pin_dir / kLastPin);
+    retire_pins(options.pin_dir);
     for (const bpf_map* map : shared_maps(object())) {
         const std::filesystem::path pin = options.pin_dir / bpf_map__name(map);
-        std::filesystem::remove(pin);
         if (bpf_obj_pin(bpf_map__fd(map), pin.c_str()) != 0) fail_errno(errno, "cannot pin {}", pin.string());
     }
 }

@@ -14,7 +14,7 @@ namespace gtpgw::loader {
 
 struct DatapathOptions {
     std::string instance;
-    std::filesystem::path pin_dir;  ///< On a bpffs.
+    std::filesystem::path pin_dir;  ///< On a bpffs. Empty for a trial that pins nothing.
     std::uint32_t max_sessions = 0;
     std::uint32_t max_paths = 0;
 };
@@ -24,7 +24,8 @@ public:
     /// Opens the object and gives it the pinned maps, but does not load it: libxdp wants to do that itself.
     struct Unloaded {};
 
-    /// Adopts the pinned maps if all of them are there, and else makes and pins new ones.
+    /// Adopts the pinned maps if all are there with the right shape. Otherwise it retires them, and pins new ones: the
+    /// maps refer to each other by index, so a mixture would not do.
     explicit Program(const DatapathOptions& options);
     Program(const DatapathOptions& options, Unloaded /*tag*/);
     ~Program();

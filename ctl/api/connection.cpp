@@ -17,6 +17,7 @@ Connection::Connection(net::Loop& loop, const std::shared_ptr<Service>& service,
     : loop_(loop), limits_(service->limits), socket_(std::move(socket)), user_(user), conversation_(service, [this] {
           advance_soon();
       }) {
+    conversation_.caller().is_root = user == 0;
     conversation_.caller().notify = [this](std::string_view method, std::string_view params) {
         if (is_congested()) return;
         output_ += notification_line(method, params);

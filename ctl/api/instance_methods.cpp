@@ -1,4 +1,5 @@
 #include "ctl/api/method.hpp"
+#include "ctl/api/upgradable.hpp"
 
 namespace gtpgw::api {
 namespace {
@@ -23,6 +24,24 @@ std::string attach_instance(Call& call) {
 std::string detach_instance(Call& call) {
     call.instance.detach(call.optional<bool>("purge").value_or(false));
     return kNoResult;
+}
+
+Upgradable& upgradable(const Call& call) {
+    auto* found = dynamic_cast<Upgradable*>(&call.instance);
+    if (found == nullptr) fail(ErrorCode::unavailable, "this controller cannot be upgraded");
+    return *found;
+}
+
+std::string hand_over_instance(Call& call) {
+    // The controller would run the caller's program with its own privileges.
+    if (!call.caller.is_root) fail(ErrorCode::system, "only root may upgrade the controller");
+    upgradable(call).hand_over(call.required<std::string>("executable"));
+    return kNoResult;
+}
+
+std::string resize_instance(Call& call) {
+    upgradable(call).resize(call.optional<std::uint32_t>("max_sessions"), call.optional<std::uint32_t>("max_paths"));
+    return client::json_text(call.instance.status());
 }
 
 std::string show_status(Call& call) {
@@ -50,6 +69,8 @@ Methods instance_methods() {
         {"hello", Effect::settles, hello, {"protocol"}},
         {.name = "attach", .effect = Effect::settles, .run = attach_instance, .takes_object = true},
         {"detach", Effect::settles, detach_instance, {"purge"}},
+        {"handover", Effect::settles, hand_over_instance, {"executable"}},
+        {"resize", Effect::settles, resize_instance, {"max_sessions", "max_paths"}},
         {"status", Effect::reads, show_status},
         {"stats", Effect::reads, show_statistics},
         {"events.subscribe", Effect::settles, subscribe_to_events},

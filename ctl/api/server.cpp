@@ -87,9 +87,10 @@ struct Server::Parts {
     }
 };
 
-Server::Server(net::Loop& loop, core::Instance& instance, const std::filesystem::path& socket, const Limits& limits)
-    : parts_(std::make_shared<Parts>(
-          Parts{loop, std::make_shared<Service>(Service{instance, limits}), socket, listen_at(socket)})) {
+Server::Server(net::Loop& loop, core::Instance& instance, const std::filesystem::path& socket, const Limits& limits,
+               Descriptor listener)
+    : parts_(std::make_shared<Parts>(Parts{loop, std::make_shared<Service>(Service{instance, limits}), socket,
+                                           listener ? std::move(listener) : listen_at(socket)})) {
     parts_->start_accepting();
     parts_->ticking = loop.every(limits.tick, [this] { parts_->tick(); });
     instance.subscribe([weak = std::weak_ptr(parts_)](const Event& event) {
@@ -98,7 +99,13 @@ Server::Server(net::Loop& loop, core::Instance& instance, const std::filesystem:
 }
 
 Server::~Server() {
-    unlink(parts_->path.c_str());
+    if (parts_->listener) unlink(parts_->path.c_str());
+}
+
+Descriptor Server::release_listener() {
+    parts_->accepting.reset();
+    parts_->ticking.reset();
+    return std::move(parts_->listener);
 }
 
 void Server::set_group(const std::string& group) {

@@ -5,6 +5,8 @@
 #include <memory>
 #include <string>
 
+#include <gtpgw/descriptor.hpp>
+
 #include "ctl/api/limits.hpp"
 #include "ctl/core/instance.hpp"
 #include "ctl/net/loop.hpp"
@@ -14,13 +16,17 @@ namespace gtpgw::api {
 class Server {
 public:
     /// Listens on `socket`, replacing a stale one, for root alone. Destroying it removes the socket.
-    Server(net::Loop& loop, core::Instance& instance, const std::filesystem::path& socket, const Limits& limits = {});
+    /// `listener` is what an earlier server has released.
+    Server(net::Loop& loop, core::Instance& instance, const std::filesystem::path& socket, const Limits& limits = {},
+           Descriptor listener = {});
     ~Server();
     Server(const Server&) = delete;
     Server& operator=(const Server&) = delete;
 
     /// Lets the members of this group in as well; empty for none. Throws Error if there is no such group.
     void set_group(const std::string& group);
+    /// Leaves the socket in place, with the clients that connect from now on waiting in it.
+    Descriptor release_listener();
 
 private:
     struct Parts;

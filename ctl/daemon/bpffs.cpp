@@ -83,11 +83,16 @@ void mount_bpffs(const std::filesystem::path& directory) {
     }
 }
 
-void remove_bpffs(const std::filesystem::path& directory) {
-    // Other mount namespaces may have copies of the mount, which would keep the maps alive.
+void clear_bpffs(const std::filesystem::path& directory) {
     std::error_code ignored;
     for (const auto& pin : std::filesystem::directory_iterator(directory, ignored))
-        std::filesystem::remove(pin, ignored);
+        std::filesystem::remove_all(pin, ignored);
+}
+
+void remove_bpffs(const std::filesystem::path& directory) {
+    // Other mount namespaces may have copies of the mount, which would keep the maps alive.
+    clear_bpffs(directory);
+    std::error_code ignored;
     while (umount2(directory.c_str(), MNT_DETACH | UMOUNT_NOFOLLOW) == 0) {
     }
     std::filesystem::remove(directory, ignored);

@@ -14,6 +14,8 @@ void leave_temporary_mounts(const Directories& directories);
 
 /// Mounts a bpffs on the directory unless it is on one already.
 void mount_bpffs(const std::filesystem::path& directory);
+/// Removes the pins.
+void clear_bpffs(const std::filesystem::path& directory);
 /// Removes the pins, the mount and the directory.
 void remove_bpffs(const std::filesystem::path& directory);
 

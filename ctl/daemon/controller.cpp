@@ -1,11 +1,10 @@
 #include "ctl/daemon/controller.hpp"
 
 #include <spdlog/spdlog.h>
+#include <unistd.h>
 
 #include "ctl/daemon/attachment.hpp"
-#include "ctl/daemon/bpffs.hpp"
-#include "ctl/daemon/features.hpp"
-#include "ctl/store/sqlite_store.hpp"
+#include "ctl/daemon/config_apply.hpp"
 #include "ctl/wire/fail.hpp"
 
 namespace gtpgw::daemon {
@@ -14,34 +13,20 @@ namespace {
 constexpr std::chrono::milliseconds kTimeToAnswer{30};
 constexpr std::chrono::seconds kTimeToBeAsked{30};
 
-/// Runs a step whose failure must not hide an earlier one, or has nobody to be reported to.
-void log_failure_of(const std::function<void()>& step) {
-    try {
-        step();
-    } catch (const std::exception& failure) {
-        spdlog::error("{}", failure.what());
-    }
-}
-
-bool needs_other_maps(const loader::DatapathOptions& before, const loader::DatapathOptions& after) {
-    return loader::slots_for(before.max_sessions) != loader::slots_for(after.max_sessions) ||
-           before.max_paths != after.max_paths;
-}
-
 }  // namespace
 
-Controller::Controller(net::Loop& loop, const Workspace& workspace, bool on_demand)
+Controller::Controller(net::Loop& loop, const Workspace& workspace, bool on_demand, Descriptor listener)
     : loop_(loop),
       workspace_(workspace),
       on_demand_(on_demand),
       host_(loop),
       committer_(loop),
-      server_(loop, *this, workspace.directories().socket()) {
+      server_(loop, *this, workspace.directories().socket(), {}, std::move(listener)),
+      lifecycle_(loop, host_, workspace, *this, committer_, [this] {
+          gateway().add_observer(*this);
+          apply_settings();
+      }) {
     if (on_demand) end_after(kTimeToBeAsked);
-}
-
-Controller::~Controller() {
-    stop_plane();
 }
 
 void Controller::end_after(std::chrono::milliseconds delay) {
@@ -49,117 +34,98 @@ void Controller::end_after(std::chrono::milliseconds delay) {
 }
 
 Plane& Controller::plane() {
-    if (!plane_) {
+    if (!is_attached()) {
         fail(ErrorCode::unavailable, "the instance '{}' is not attached; run `gtpctl attach --access IF --core IF`",
              workspace_.instance());
     }
-    return *plane_;
-}
-
-core::Store& Controller::store() {
-    if (!store_) store_ = store::open(workspace_.directories().store());
-    return *store_;
+    return *lifecycle_.plane();
 }
 
 void Controller::resume() {
-    const auto stored = workspace_.has_store() ? core::load_attachment(store()) : std::nullopt;
-    if (stored && stored->active) start_plane(stored->attachment);
+    const auto stored = lifecycle_.stored_attachment();
+    if (!is_attached() && stored && stored->active) lifecycle_.attach(stored->attachment);
 }
 
-void Controller::start_plane(const Attachment& attachment) {
-    const auto stored = core::load_attachment(store());
-    const std::filesystem::path pins = workspace_.directories().pins();
-    // The attached program keeps its maps, and forwards, until the new one takes its place.
-    if (!stored ||
-        needs_other_maps(datapath_options(workspace_, stored->attachment), datapath_options(workspace_, attachment))) {
-        remove_bpffs(pins);
+void Controller::configure(ConfigFile file) {
+    host_.catch_up();
+    const auto changes = [&](Plane& target) { apply_config(file, target, lifecycle_.store()); };
+    // At a start, a link that is missing may only be late.
+    if (is_attached()) check_new_interfaces(file, host_, plane(), workspace_.instance());
+    const std::optional<Attachment> wanted = declared_attachment(file, lifecycle_.stored_attachment());
+    if (is_attached() && wanted == plane().attachment) {
+        change_networks(nullptr, [&] { changes(plane()); });
+    } else if (wanted) {
+        lifecycle_.attach(*wanted, changes);
     }
-    mount_bpffs(pins);
+    waiting_config_ = is_attached() ? std::nullopt : std::optional(std::move(file));
+}
 
-    auto plane = std::make_unique<Plane>(loop_, host_, store(), workspace_, attachment);
-    plane->features = make_features({loop_, host_, store(), workspace_, *this, *plane});
-    plane->restore();
+bool Controller::reload(const std::filesystem::path& file) {
+    config_failure_.clear();
     try {
-        if (!stored || stored->attachment.core != attachment.core || stored->attachment.device != attachment.device) {
-            set_default_network(plane->gateway, attachment);
-        }
-        plane->follow_host();
-        if (!stored || !stored->active || stored->attachment != attachment)
-            core::save_attachment(store(), {attachment, true});
-        plane->gateway.commit();
-    } catch (...) {
-        log_failure_of([&] { plane->gateway.rollback(); });
-        throw;
+        configure(read_config_file(file));
+        spdlog::info("applied {}", file.string());
+    } catch (const std::exception& failure) {
+        config_failure_ = failure.what();
+        spdlog::error("the configuration stays as it was: {}", config_failure_);
     }
-
-    plane_ = std::move(plane);
-    plane_->gateway.add_observer(*this);
-    committer_.use(&plane_->gateway);
-    apply_settings();
-    spdlog::info("attached, with {} sessions", plane_->gateway.session_count());
-}
-
-void Controller::stop_plane() {
-    committer_.use(nullptr);
-    plane_.reset();
-}
-
-void Controller::replace_plane(const Attachment& attachment) {
-    const bool is_first = !workspace_.has_store();
-    const std::set<std::uint32_t> hooked = hooked_links(host_, workspace_.instance());
-    const std::optional<Attachment> running = plane_ ? std::optional(plane_->attachment) : std::nullopt;
-    try {
-        stop_plane();
-        start_plane(attachment);
-    } catch (...) {
-        log_failure_of([&] { unhook_all(host_, workspace_.instance(), hooked); });
-        if (is_first) {
-            store_.reset();
-            log_failure_of([&] { workspace_.purge(); });
-        } else if (store_) {
-            log_failure_of([&] {
-                const auto stored = core::load_attachment(*store_);
-                if (stored && needs_other_maps(datapath_options(workspace_, stored->attachment),
-                                               datapath_options(workspace_, attachment))) {
-                    remove_bpffs(workspace_.directories().pins());
-                }
-                if (running) start_plane(*running);
-            });
-        }
-        throw;
+    Event event{
+        .name = "config_applied", .fields = {{"file", file.string()}}, .time = std::chrono::system_clock::now()};
+    if (!config_failure_.empty()) {
+        event.name = "config_refused";
+        event.fields.emplace("error", config_failure_);
     }
+    on_event(event);
+    return config_failure_.empty();
 }
 
 void Controller::attach(const Attachment& attachment) {
-    if (on_demand_ && !plane_) end_after(kTimeToAnswer);
+    if (on_demand_ && !is_attached()) end_after(kTimeToAnswer);
     host_.catch_up();
-    if (plane_) check_reattachment(plane_->attachment, attachment);
+    if (is_attached()) check_reattachment(plane().attachment, attachment);
     check_attachment(host_, attachment, workspace_.instance());
+    attach_checked(attachment);
+}
 
-    if (plane_ && plane_->attachment == attachment) {
-        plane_->follow_host();
+void Controller::attach_checked(const Attachment& attachment) {
+    if (is_attached() && plane().attachment == attachment) {
+        plane().follow_host();
     } else {
-        replace_plane(attachment);
+        lifecycle_.attach(attachment, [this](Plane& target) {
+            if (waiting_config_) apply_config(*waiting_config_, target, lifecycle_.store());
+        });
     }
-    ending_.reset();
+    waiting_config_.reset();
+    if (successor_.empty()) ending_.reset();
+}
+
+void Controller::resize(std::optional<std::uint32_t> max_sessions, std::optional<std::uint32_t> max_paths) {
+    if (on_demand_ && !is_attached()) end_after(kTimeToAnswer);
+    host_.catch_up();
+    const auto stored = lifecycle_.stored_attachment();
+    Attachment wanted = stored && stored->active ? stored->attachment : plane().attachment;
+    wanted.max_sessions = max_sessions.value_or(wanted.max_sessions);
+    wanted.max_paths = max_paths.value_or(wanted.max_paths);
+    check_attachment(host_, wanted, workspace_.instance());
+    attach_checked(wanted);
+}
+
+void Controller::hand_over(const std::filesystem::path& executable) {
+    plane();
+    if (access(executable.c_str(), X_OK) != 0)
+        fail_errno(errno, "the controller cannot run {}; install it in /usr/local/bin", executable.string());
+    if (!executable.is_absolute() || !std::filesystem::is_regular_file(executable))
+        fail(ErrorCode::invalid, "{} is not the absolute path of a program", executable.string());
+    successor_ = executable;
+    end_after(kTimeToAnswer);
 }
 
 void Controller::detach(bool purge) {
+    if (on_demand_ && !is_attached()) end_after(kTimeToAnswer);
     host_.catch_up();
-    // The store goes first, so that a controller that restarts half way does not attach again.
-    if (!purge && workspace_.has_store()) {
-        committer_.transact([&] {
-            if (const auto stored = core::load_attachment(store()))
-                core::save_attachment(store(), {stored->attachment, false});
-            store().commit();
-        });
-    }
-    stop_plane();
+    lifecycle_.detach(purge);
+    successor_.clear();
     end_after(kTimeToAnswer);
-    unhook_all(host_, workspace_.instance());
-    store_.reset();
-    if (purge) workspace_.purge();
-    spdlog::info("detached");
 }
 
 void Controller::change_networks(const Network* checked, const std::function<void()>& change) {
@@ -209,24 +175,25 @@ Status Controller::status() {
         .instance = workspace_.instance(),
         .version = GTPGW_VERSION,
         .pid = getpid(),
-        .attached = plane_ != nullptr,
+        .attached = is_attached(),
         .pin_dir = workspace_.directories().pins(),
         .state_dir = workspace_.directories().state,
     };
-    if (!plane_) return status;
+    if (!is_attached()) return status;
     host_.catch_up();
-    status.sessions = plane_->gateway.session_count();
-    status.max_sessions = plane_->attachment.max_sessions;
-    status.paths = plane_->gateway.path_count();
-    status.interfaces = plane_->interfaces.status();
-    status.locals = plane_->gateway.locals();
-    status.warnings = plane_->interfaces.warnings();
+    status.sessions = plane().gateway.session_count();
+    status.max_sessions = plane().attachment.max_sessions;
+    status.paths = plane().gateway.path_count();
+    status.interfaces = plane().interfaces.status();
+    status.locals = plane().gateway.locals();
+    status.warnings = plane().interfaces.warnings();
+    if (!config_failure_.empty()) status.warnings.push_back("the configuration file was refused: " + config_failure_);
     return status;
 }
 
 std::vector<PathStatus> Controller::paths() {
     std::vector<PathStatus> all;
-    for (const core::PathInfo& path : gateway().paths()) all.push_back(plane_->routing.status_of(path));
+    for (const core::PathInfo& path : gateway().paths()) all.push_back(plane().routing.status_of(path));
     return all;
 }
 
@@ -239,10 +206,10 @@ void Controller::on_settings_changed() {
 }
 
 void Controller::apply_settings() {
-    if (!plane_) return;
-    log_failure_of([&] { server_.set_group(plane_->gateway.settings().socket_group); });
-    log_failure_of([&] { plane_->signalling.update(); });
-    for (const auto& feature : plane_->features) log_failure_of([&] { feature->apply_settings(); });
+    if (!is_attached()) return;
+    log_failure_of([&] { server_.set_group(plane().gateway.settings().socket_group); });
+    log_failure_of([&] { plane().signalling.update(); });
+    for (const auto& feature : plane().features) log_failure_of([&] { feature->apply_settings(); });
 }
 
 }  // namespace gtpgw::daemon

@@ -1,23 +1,32 @@
-// The controller: one instance from its start to its end, attached or not.
+// The controller: one instance as its clients see it, attached or not.
 #pragma once
 
 #include "ctl/api/server.hpp"
-#include "ctl/core/instance.hpp"
-#include "ctl/daemon/committer.hpp"
-#include "ctl/daemon/plane.hpp"
+#include "ctl/api/upgradable.hpp"
+#include "ctl/daemon/config_file.hpp"
+#include "ctl/daemon/lifecycle.hpp"
 
 namespace gtpgw::daemon {
 
-class Controller final : public core::Instance, private core::Observer {
+class Controller final : public core::Instance, public api::Upgradable, private core::Observer {
 public:
-    /// Listens on the control socket. An on-demand controller stops the loop unless an attach succeeds soon.
-    Controller(net::Loop& loop, const Workspace& workspace, bool on_demand);
-    ~Controller() override;
-    Controller(const Controller&) = delete;
-    Controller& operator=(const Controller&) = delete;
+    /// Listens on the control socket, or on `listener` if an earlier controller has left one. An on-demand controller
+    /// stops the loop unless an attach succeeds soon.
+    Controller(net::Loop& loop, const Workspace& workspace, bool on_demand, Descriptor listener);
 
     /// Attaches as the store says, unless the instance was detached or never attached.
     void resume();
+    /// Applies all of the file, or throws. One without [attach] may have to wait for attach().
+    void configure(ConfigFile file);
+    /// The same, but a failure is logged, raised as an event and shown in the status.
+    bool reload(const std::filesystem::path& file);
+    void checkpoint() { lifecycle_.checkpoint(); }
+
+    void hand_over(const std::filesystem::path& executable) override;
+    void resize(std::optional<std::uint32_t> max_sessions, std::optional<std::uint32_t> max_paths) override;
+    /// Not empty if the loop has stopped for a handover.
+    [[nodiscard]] const std::filesystem::path& successor() const { return successor_; }
+    Descriptor release_listener() { return server_.release_listener(); }
 
     core::Gateway& gateway() override { return plane().gateway; }
     void after_commit(Committer::Waiter done) override { committer_.after_commit(std::move(done)); }
@@ -35,7 +44,7 @@ public:
     std::vector<PathStatus> paths() override;
     void subscribe(std::function<void(const Event&)> listener) override { listeners_.push_back(std::move(listener)); }
     std::span<const std::unique_ptr<core::Feature>> features() override {
-        return plane_ ? std::span(plane_->features) : std::span<const std::unique_ptr<core::Feature>>();
+        return is_attached() ? std::span(plane().features) : std::span<const std::unique_ptr<core::Feature>>();
     }
 
 private:
@@ -43,10 +52,8 @@ private:
     void on_settings_changed() override;
 
     Plane& plane();
-    core::Store& store();
-    void start_plane(const Attachment& attachment);
-    void stop_plane();
-    void replace_plane(const Attachment& attachment);
+    [[nodiscard]] bool is_attached() const { return lifecycle_.plane() != nullptr; }
+    void attach_checked(const Attachment& attachment);
     void change_networks(const Network* checked, const std::function<void()>& change);
     NetworkStatus status_of(std::string_view network);
     void apply_settings();
@@ -56,12 +63,14 @@ private:
     const Workspace& workspace_;
     bool on_demand_;
     net::Host host_;
-    std::unique_ptr<core::Store> store_;
-    std::unique_ptr<Plane> plane_;
     Committer committer_;
     std::vector<std::function<void(const Event&)>> listeners_;
     net::Loop::Handle ending_;
+    std::optional<ConfigFile> waiting_config_;
+    std::string config_failure_;
+    std::filesystem::path successor_;
     api::Server server_;
+    Lifecycle lifecycle_;
 };
 
 }  // namespace gtpgw::daemon

@@ -1,131 +1,123 @@
 #include "ctl/daemon/daemon.hpp"
 
-#include <fcntl.h>
 #include <spdlog/sinks/rotating_file_sink.h>
 #include <spdlog/sinks/stdout_sinks.h>
 #include <spdlog/spdlog.h>
 #include <sys/prctl.h>
-#include <sys/socket.h>
 #include <sys/stat.h>
-#include <sys/un.h>
+#include <systemd/sd-daemon.h>
 
 #include <csignal>
-#include <thread>
 
 #include "ctl/daemon/bpffs.hpp"
 #include "ctl/daemon/controller.hpp"
-#include "ctl/wire/fail.hpp"
+#include "ctl/daemon/handover.hpp"
+#include "ctl/store/sqlite_store.hpp"
+#include "loader/pins.hpp"
 
 namespace gtpgw::daemon {
 namespace {
 
 constexpr std::size_t kLogBytes = std::size_t{4} << 20U;
 
-/// `ready` is called once the socket listens.
-void serve(const Options& options, const std::function<void()>& ready) {
-    std::signal(SIGPIPE, SIG_IGN);
-    umask(022);
-    const Workspace workspace(options.instance);
-    leave_temporary_mounts(workspace.directories());
-    spdlog::set_default_logger(options.on_demand
-                                   ? spdlog::rotating_logger_mt("gtpgw", workspace.directories().log(), kLogBytes, 0)
-                                   : spdlog::stderr_logger_mt("gtpgw"));
-    spdlog::flush_on(spdlog::level::trace);
+/// A SIGHUP would end a process that has no handler yet, or no longer.
+void hold_reloads(int how) {
+    sigset_t hangup;
+    sigemptyset(&hangup);
+    sigaddset(&hangup, SIGHUP);
+    pthread_sigmask(how, &hangup, nullptr);
+}
 
+/// So that they mean the same after a change of directory, and to the next controller.
+void make_paths_absolute(Options& options) {
+    const Directories directories(options.instance);
+    setenv("GTPGW_RUNTIME_DIR", directories.runtime.parent_path().c_str(), 1);
+    setenv("GTPGW_STATE_DIR", directories.state.parent_path().c_str(), 1);
+    if (!options.config.empty()) options.config = std::filesystem::absolute(options.config);
+}
+
+net::Loop::Handle feed_watchdog(net::Loop& loop) {
+    std::uint64_t microseconds = 0;
+    if (sd_watchdog_enabled(0, &microseconds) <= 0) return nullptr;
+    return loop.every(std::chrono::microseconds(microseconds / 4), [] { sd_notify(0, "WATCHDOG=1"); });
+}
+
+void reload(Controller& controller, const Options& options) {
+    if (options.config.empty()) return spdlog::warn("SIGHUP: this controller was started without --config");
+    sd_notify(0, "RELOADING=1");
+    controller.reload(options.config);
+    sd_notify(0, "READY=1");
+}
+
+struct Successor {
+    std::filesystem::path executable;
+    Descriptor listener;
+};
+
+std::optional<Successor> serve(const Options& options, const Workspace& workspace, Descriptor listener,
+                               const std::function<void()>& ready) {
+    const bool takes_over = static_cast<bool>(listener);
     net::Loop loop;
-    const std::array signals{loop.on_signal(SIGTERM, [&] { loop.stop(); }),
-                             loop.on_signal(SIGINT, [&] { loop.stop(); })};
-    Controller controller(loop, workspace, options.on_demand);
-    if (!options.on_demand) controller.resume();
-    ready();
+    Controller controller(loop, workspace, options.on_demand, std::move(listener));
+    const std::array watches{
+        loop.on_signal(SIGTERM, [&] { loop.stop(); }),
+        loop.on_signal(SIGINT, [&] { loop.stop(); }),
+        loop.on_signal(SIGHUP, [&] { reload(controller, options); }),
+        feed_watchdog(loop),
+    };
+    hold_reloads(SIG_UNBLOCK);
+    if (!options.config.empty() && !takes_over) {
+        controller.configure(read_config_file(options.config));
+    } else if (!options.on_demand) {
+        // A file that has been edited badly since it was last read must not cost an upgrade its controller.
+        if (options.config.empty() || !controller.reload(options.config)) controller.resume();
+    }
+    if (ready) ready();
+    sd_notify(0, "READY=1");
     loop.run();
-}
 
-bool socket_answers(const Directories& directories) {
-    sockaddr_un address{.sun_family = AF_UNIX};
-    directories.socket().string().copy(address.sun_path, sizeof address.sun_path - 1);
-    const Descriptor client(socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0));
-    return connect(client.get(), reinterpret_cast<const sockaddr*>(&address), sizeof address) == 0 || errno == EAGAIN;
-}
-
-bool wait_until(const std::function<bool()>& condition) {
-    const auto deadline = std::chrono::steady_clock::now() + std::chrono::seconds(20);
-    while (!condition()) {
-        if (std::chrono::steady_clock::now() > deadline) return false;
-        std::this_thread::sleep_for(std::chrono::milliseconds(2));
+    hold_reloads(SIG_BLOCK);
+    if (controller.successor().empty()) {
+        sd_notify(0, "STOPPING=1");
+        controller.checkpoint();
+        return std::nullopt;
     }
-    return true;
-}
-
-/// Becomes the background controller. Closing `report` says that it is ready; text on it says why it is not.
-[[noreturn]] void serve_in_background(const std::string& instance, int report) {
-    constexpr int kReport = 3;
-    setsid();
-    dup2(report, kReport);
-    const int nothing = open("/dev/null", O_RDWR);
-    for (const int standard : {STDIN_FILENO, STDOUT_FILENO, STDERR_FILENO}) dup2(nothing, standard);
-    close_range(kReport + 1, ~0U, 0);
-    prctl(PR_SET_NAME, "gtpgw");
-
-    bool is_ready = false;
-    try {
-        serve({.instance = instance, .on_demand = true}, [&] {
-            std::filesystem::current_path("/");
-            is_ready = close(kReport) == 0;
-        });
-        _exit(0);
-    } catch (const std::exception& failure) {
-        spdlog::critical("{}", failure.what());
-        if (!is_ready) dprintf(kReport, "%s", failure.what());
-        _exit(1);
-    }
-}
-
-/// Returns why the controller did not start, or nothing.
-std::string start_in_background(const std::string& instance) {
-    std::array<int, 2> ends{};
-    if (pipe2(ends.data(), O_CLOEXEC) != 0) fail_errno(errno, "cannot start the controller");
-    const Descriptor reading(ends[0]);
-    {
-        const Descriptor writing(ends[1]);
-        const pid_t child = fork();
-        if (child < 0) fail_errno(errno, "cannot start the controller");
-        if (child == 0) serve_in_background(instance, writing.get());
-    }
-    std::string reason;
-    std::array<char, 256> block{};
-    for (ssize_t size = 0; (size = read(reading.get(), block.data(), block.size())) > 0;)
-        reason.append(block.data(), size);
-    return reason;
+    sd_notify(0, "RELOADING=1");
+    spdlog::info("handing over to {}", controller.successor().string());
+    return Successor{controller.successor(), controller.release_listener()};
 }
 
 }  // namespace
 
-void run(const Options& options) {
-    serve(options, [] {});
+void run(const Options& given, const std::function<void()>& ready) {
+    std::signal(SIGPIPE, SIG_IGN);
+    hold_reloads(SIG_BLOCK);
+    umask(022);
+    Options options = given;
+    make_paths_absolute(options);
+    Handover handover = take_handover().value_or(Handover{.in_background = options.on_demand});
+    const Workspace workspace(options.instance, std::move(handover.lock));
+    leave_temporary_mounts(workspace.directories());
+    if (handover.in_background) prctl(PR_SET_NAME, "gtpgw");
+    spdlog::set_default_logger(handover.in_background
+                                   ? spdlog::rotating_logger_mt("gtpgw", workspace.directories().log(), kLogBytes, 0)
+                                   : spdlog::stderr_logger_mt("gtpgw"));
+    spdlog::flush_on(spdlog::level::trace);
+
+    try {
+        if (const auto next = serve(options, workspace, std::move(handover.listener), ready))
+            exec_controller(next->executable, options, workspace.lock(), next->listener.get(), handover.in_background);
+    } catch (const std::exception& failure) {
+        if (handover.in_background) spdlog::critical("{}", failure.what());
+        throw;
+    }
 }
 
-bool ensure_running(const std::string& instance) {
+void check_takeover(const std::string& instance) {
     const Directories directories(instance);
-    // A controller that holds the lock and does not answer is starting or ending.
-    wait_until([&] { return socket_answers(directories) || !is_locked(directories); });
-    if (socket_answers(directories)) return false;
-
-    const std::string reason = start_in_background(instance);
-    if (reason.empty()) return true;
-    // Another command may have started one at the same moment.
-    if (is_locked(directories) && wait_until([&] { return socket_answers(directories) || !is_locked(directories); }) &&
-        socket_answers(directories)) {
-        return false;
-    }
-    throw Error(ErrorCode::system, reason);
-}
-
-void await_exit(const std::string& instance) {
-    const Directories directories(instance);
-    if (!wait_until([&] { return !is_locked(directories); })) {
-        fail(ErrorCode::system, "the controller of '{}' has not ended; see {}", instance, directories.log().string());
-    }
+    store::check_format(directories.store());
+    loader::checked_layout_version(directories.pins());
+    const loader::Program trial({.instance = instance, .max_sessions = 1, .max_paths = 1});
 }
 
 }  // namespace gtpgw::daemon

@@ -1,18 +1,35 @@
 #include "ctl/daemon/workspace.hpp"
 
 #include <fcntl.h>
+#include <sys/socket.h>
 #include <sys/stat.h>
 
-#include <optional>
+#include <fstream>
+#include <thread>
 
 #include "ctl/daemon/bpffs.hpp"
 #include "ctl/wire/fail.hpp"
+#include "loader/pins.hpp"
 
 namespace gtpgw::daemon {
 namespace {
 
 std::filesystem::path lock_file(const Directories& directories) {
     return directories.runtime / "lock";
+}
+
+std::filesystem::path namespace_file(const Directories& directories) {
+    return directories.runtime / "netns";
+}
+
+/// Unlike its inode's number, it is never given to another namespace.
+std::uint64_t network_namespace_cookie() {
+    const Descriptor any(socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0));
+    std::uint64_t cookie = 0;
+    socklen_t size = sizeof cookie;
+    if (getsockopt(any.get(), SOL_SOCKET, SO_NETNS_COOKIE, &cookie, &size) != 0)
+        fail_errno(errno, "cannot identify the network namespace");
+    return cookie;
 }
 
 void make_directory(const std::filesystem::path& directory, mode_t mode) {
@@ -33,7 +50,8 @@ std::optional<pid_t> lock_holder(const Descriptor& file) {
 
 }  // namespace
 
-Workspace::Workspace(std::string instance) : instance_(std::move(instance)), directories_(instance_) {
+Workspace::Workspace(std::string instance, Descriptor lock)
+    : instance_(std::move(instance)), directories_(instance_), lock_(std::move(lock)) {
     // A controller that is ending may delete the file between our opening and locking it.
     for (struct stat info{}; !lock_ || fstat(lock_.get(), &info) != 0 || info.st_nlink == 0;) {
         make_directory(directories_.runtime, 0755);
@@ -52,9 +70,16 @@ Workspace::Workspace(std::string instance) : instance_(std::move(instance)), dir
 
 Workspace::~Workspace() {
     if (has_store()) return;
+    try {
+        loader::checked_layout_version(directories_.pins());
+        check_network_namespace();
+    } catch (const std::exception&) {
+        return;  // They are not this controller's to remove.
+    }
     remove_bpffs(directories_.pins());
     std::error_code ignored;
-    for (const auto& path : {directories_.log(), directories_.state, lock_file(directories_), directories_.runtime}) {
+    for (const auto& path : {directories_.log(), directories_.state, namespace_file(directories_),
+                             lock_file(directories_), directories_.runtime}) {
         std::filesystem::remove(path, ignored);
     }
 }
@@ -71,9 +96,27 @@ void Workspace::purge() const {
         std::filesystem::remove(directories_.store().string() + suffix);
 }
 
-bool is_locked(const Directories& directories) {
+void Workspace::note_network_namespace() const {
+    std::ofstream(namespace_file(directories_)) << network_namespace_cookie() << '\n';
+}
+
+void Workspace::check_network_namespace() const {
+    std::uint64_t noted = 0;
+    if (!(std::ifstream(namespace_file(directories_)) >> noted) || noted == network_namespace_cookie()) return;
+    // The kernel takes a moment to clear away a namespace that has just been deleted, and our program with it.
+    for (int attempt = 0; attempt < 20; ++attempt) {
+        if (!loader::are_pins_in_use(directories_.pins())) return;
+        std::this_thread::sleep_for(std::chrono::milliseconds(50));
+    }
+    fail(ErrorCode::conflict,
+         "the instance '{}' is attached in another network namespace; run this there, with `ip netns exec NAME` or "
+         "`nsenter --net`",
+         instance_);
+}
+
+std::optional<pid_t> controller_pid(const Directories& directories) {
     const Descriptor file(open(lock_file(directories).c_str(), O_RDONLY | O_CLOEXEC));
-    return file && lock_holder(file);
+    return file ? lock_holder(file) : std::nullopt;
 }
 
 }  // namespace gtpgw::daemon

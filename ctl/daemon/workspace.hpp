@@ -1,6 +1,8 @@
 // An instance's directories, held by one controller at a time.
 #pragma once
 
+#include <optional>
+
 #include <gtpgw/descriptor.hpp>
 #include <gtpgw/directories.hpp>
 
@@ -9,7 +11,8 @@ namespace gtpgw::daemon {
 class Workspace {
 public:
     /// Makes the directories and takes the lock. Throws `conflict`, naming the process, if another controller has it.
-    explicit Workspace(std::string instance);
+    /// `lock` is the one that this process held before a handover.
+    explicit Workspace(std::string instance, Descriptor lock = {});
     /// Removes what the instance no longer needs: everything, if it has no store.
     ~Workspace();
     Workspace(const Workspace&) = delete;
@@ -20,6 +23,12 @@ public:
     [[nodiscard]] bool has_store() const;
     /// Deletes the pins and the store, which must be closed.
     void purge() const;
+    [[nodiscard]] int lock() const { return lock_.get(); }
+
+    /// Notes that the program is about to be attached in this process's network namespace.
+    void note_network_namespace() const;
+    /// Throws `conflict` if it is still attached in another one, where this process cannot see its hooks.
+    void check_network_namespace() const;
 
 private:
     std::string instance_;
@@ -27,7 +36,10 @@ private:
     Descriptor lock_;
 };
 
-/// Whether a controller holds the instance.
-bool is_locked(const Directories& directories);
+/// The controller that holds the instance, which is 0 if it is in another PID namespace. Not for that controller's use.
+std::optional<pid_t> controller_pid(const Directories& directories);
+inline bool is_locked(const Directories& directories) {
+    return controller_pid(directories).has_value();
+}
 
 }  // namespace gtpgw::daemon

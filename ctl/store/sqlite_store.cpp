@@ -57,6 +57,12 @@ void create_privately(const std::filesystem::path& file) {
     if (!created && errno != EEXIST) fail_errno(errno, "cannot create the store {}", file.string());
 }
 
+void refuse_later_format(const std::string& name, int version) {
+    if (version <= kFormatVersion) return;
+    fail(ErrorCode::conflict, "the store {} has format {}, and this gtpgw reads up to {}; use a newer gtpgw", name,
+         version, kFormatVersion);
+}
+
 class SqliteStore final : public core::Store {
 public:
     explicit SqliteStore(const std::filesystem::path& file) : name_(file.string()) {
@@ -162,10 +168,7 @@ private:
         if (number("PRAGMA application_id") != kApplicationId) {
             fail(ErrorCode::system, "{} is another program's database; move it away", name_);
         }
-        if (const int version = number("PRAGMA user_version"); version > kFormatVersion) {
-            fail(ErrorCode::conflict, "the store {} has format {}, and this gtpgw reads up to {}; use a newer gtpgw",
-                 name_, version, kFormatVersion);
-        }
+        refuse_later_format(name_, number("PRAGMA user_version"));
         const Statement check = prepare("PRAGMA quick_check(1)");
         if (!step(check.get()) || blob_at(check.get(), 0) != "ok") {
             fail(ErrorCode::system, "cannot use the store {}: {}", name_, remedy_for(SQLITE_CORRUPT));
@@ -208,6 +211,21 @@ private:
 
 std::unique_ptr<core::Store> open(const std::filesystem::path& file) {
     return std::make_unique<SqliteStore>(file);
+}
+
+void check_format(const std::filesystem::path& file) {
+    sqlite3* opened = nullptr;
+    sqlite3_open_v2(file.c_str(), &opened, SQLITE_OPEN_READONLY, nullptr);
+    const Connection connection(opened);
+    sqlite3_busy_timeout(opened, kBusyMilliseconds);
+    sqlite3_stmt* prepared = nullptr;
+    sqlite3_prepare_v2(opened, "PRAGMA user_version", -1, &prepared, nullptr);
+    const Statement query(prepared);
+    const int result = query ? sqlite3_step(prepared) : sqlite3_errcode(opened);
+    if (result != SQLITE_ROW)
+        fail(ErrorCode::system, "cannot use the store {}: {}; {}", file.string(), sqlite3_errmsg(opened),
+             remedy_for(result));
+    refuse_later_format(file.string(), sqlite3_column_int(prepared, 0));
 }
 
 }  // namespace gtpgw::store

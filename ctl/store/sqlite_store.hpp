@@ -11,4 +11,7 @@ namespace gtpgw::store {
 /// the file untouched, if it is damaged or comes from a newer version.
 std::unique_ptr<core::Store> open(const std::filesystem::path& file);
 
+/// Throws Error if the file is of a later format. It only reads, so a controller may be using the store.
+void check_format(const std::filesystem::path& file);
+
 }  // namespace gtpgw::store

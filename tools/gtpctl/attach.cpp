@@ -1,6 +1,9 @@
-// attach, detach and daemon: the commands that start or stop a controller.
+// attach, detach, upgrade and daemon: the commands that start or stop a controller.
 #include <net/if.h>
 
+#include <gtpgw/directories.hpp>
+
+#include "ctl/daemon/background.hpp"
 #include "ctl/daemon/daemon.hpp"
 #include "tools/gtpctl/command.hpp"
 #include "tools/gtpctl/output.hpp"
@@ -8,11 +11,12 @@
 namespace gtpgw::cli {
 namespace {
 
+constexpr auto kParseCount = wire::parse_number<std::uint32_t, UINT32_MAX, 1>;
+
 Attachment attachment_of(const Invocation& invocation) {
     if (invocation.has("--core") == invocation.has("--device")) {
         throw UsageError("attach needs either --core IF or --device NAME; see 'gtpctl attach --help'");
     }
-    constexpr auto kParseCount = wire::parse_number<std::uint32_t, UINT32_MAX, 1>;
     Attachment attachment;
     attachment.access = invocation.list("--access", [](std::string_view name) { return std::string(name); })
                             .value_or(attachment.access);
@@ -49,19 +53,26 @@ void require_interfaces(const Attachment& attachment) {
 
 /// Makes a request of the controller, starting one if none runs. One that was started for a request that fails cleans
 /// up and ends by itself, and is waited for.
-void request_on_demand(const Invocation& invocation, const std::function<void(Client&)>& request) {
+daemon::ControllerProcess request_on_demand(const Invocation& invocation, const std::function<void(Client&)>& request) {
     const bool started = daemon::ensure_running(invocation.instance);
+    daemon::ControllerProcess controller(invocation.instance);
     try {
         Client client = invocation.connect();
         request(client);
+        return controller;
     } catch (const Error&) {
         try {
-            if (started) daemon::await_exit(invocation.instance);
+            if (started) controller.await_exit();
         } catch (const Error& lingering) {
             complain(lingering.what());
         }
         throw;
     }
+}
+
+void report_attached(const Invocation& invocation, const Status& status) {
+    for (const std::string& warning : status.warnings) complain("warning: " + warning);
+    if (invocation.json) print_json(status);
 }
 
 void run_attach(const Invocation& invocation) {
@@ -70,17 +81,44 @@ void run_attach(const Invocation& invocation) {
     if (!controller_answers(invocation)) require_interfaces(attachment);
     Status status;
     request_on_demand(invocation, [&](Client& client) { status = client.attach(attachment); });
-    for (const std::string& warning : status.warnings) complain("warning: " + warning);
-    if (invocation.json) print_json(status);
+    report_attached(invocation, status);
 }
 
 void run_detach(const Invocation& invocation) {
-    request_on_demand(invocation, [&](Client& client) { client.detach(invocation.has("--purge")); });
-    daemon::await_exit(invocation.instance);
+    request_on_demand(invocation, [&](Client& client) { client.detach(invocation.has("--purge")); }).await_exit();
+}
+
+/// Returns a client of the new controller.
+Client hand_over(const Invocation& invocation, Client& running) {
+    if (geteuid() != 0) fail(ErrorCode::system, "only root may upgrade the controller");
+    daemon::check_takeover(invocation.instance);
+    running.hand_over(std::filesystem::read_symlink("/proc/self/exe"));
+    try {
+        return invocation.connect();
+    } catch (const Error& error) {
+        if (error.code() != ErrorCode::unavailable) throw;
+        fail(error.code(),
+             "the controller ended during the upgrade, and the gateway forwards without one; see {} or the journal, "
+             "and run `gtpctl upgrade` again",
+             Directories(invocation.instance).log().string());
+    }
+}
+
+void run_upgrade(const Invocation& invocation) {
+    const auto max_sessions = invocation.optional("--max-sessions", kParseCount);
+    const auto max_paths = invocation.optional("--max-paths", kParseCount);
+    Status status;
+    request_on_demand(invocation, [&](Client& client) {
+        // One that is not attached has just been started, from this program.
+        if (client.status().attached) client = hand_over(invocation, client);
+        status = max_sessions || max_paths || !client.status().attached ? client.resize(max_sessions, max_paths)
+                                                                        : client.status();
+    });
+    report_attached(invocation, status);
 }
 
 void run_daemon(const Invocation& invocation) {
-    daemon::run({.instance = invocation.instance});
+    daemon::run({.instance = invocation.instance, .config = invocation.text("--config").value_or("")});
 }
 
 }  // namespace
@@ -104,7 +142,17 @@ Commands attach_commands() {
          "Remove the programs and stop the controller",
          run_detach,
          {{"--purge", Takes::nothing, "", "Also delete the pins and the stored state"}}},
-        {"daemon", "Run the controller in the foreground", run_daemon},
+        {"upgrade",
+         "Replace the program and the controller with this gtpctl's, under traffic",
+         run_upgrade,
+         {
+             {"--max-sessions", Takes::value, "N", "A new size for the session tables"},
+             {"--max-paths", Takes::value, "N", "A new size for the path table"},
+         }},
+        {"daemon",
+         "Run the controller in the foreground",
+         run_daemon,
+         {{"--config", Takes::value, "FILE", "The configuration file, which SIGHUP reads again"}}},
     };
 }
 

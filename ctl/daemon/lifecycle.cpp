@@ -1,0 +1,148 @@
+#include "ctl/daemon/lifecycle.hpp"
+
+#include <spdlog/spdlog.h>
+
+#include "ctl/daemon/attachment.hpp"
+#include "ctl/daemon/bpffs.hpp"
+#include "ctl/daemon/features.hpp"
+#include "ctl/store/sqlite_store.hpp"
+#include "ctl/wire/fail.hpp"
+#include "loader/carry.hpp"
+#include "loader/pins.hpp"
+
+namespace gtpgw::daemon {
+namespace {
+
+void check_room(const core::Store& store, std::uint32_t max_sessions) {
+    std::uint64_t count = 0;
+    store.scan(core::Kind::session, 0, [&](std::uint64_t /*key*/, std::string_view /*body*/) { return ++count != 0; });
+    if (count > max_sessions) {
+        fail(ErrorCode::exhausted, "the gateway has {} sessions; delete some, or give --max-sessions at least that",
+             count);
+    }
+}
+
+}  // namespace
+
+void log_failure_of(const std::function<void()>& step) {
+    try {
+        step();
+    } catch (const std::exception& failure) {
+        spdlog::error("{}", failure.what());
+    }
+}
+
+Lifecycle::Lifecycle(net::Loop& loop, net::Host& host, const Workspace& workspace, core::Instance& instance,
+                     Committer& committer, std::function<void()> on_started)
+    : loop_(loop),
+      host_(host),
+      workspace_(workspace),
+      instance_(instance),
+      committer_(committer),
+      on_started_(std::move(on_started)) {}
+
+Lifecycle::~Lifecycle() {
+    stop_plane();
+}
+
+core::Store& Lifecycle::store() {
+    if (!store_) store_ = store::open(workspace_.directories().store());
+    return *store_;
+}
+
+std::optional<core::StoredAttachment> Lifecycle::stored_attachment() {
+    return workspace_.has_store() ? core::load_attachment(store()) : std::nullopt;
+}
+
+void Lifecycle::start_plane(const Attachment& attachment, const Changes& changes) {
+    const auto stored = core::load_attachment(store());
+    const std::filesystem::path pins = workspace_.directories().pins();
+    if (!stored) clear_bpffs(pins);
+    mount_bpffs(pins);
+
+    // The attached program keeps its maps, and forwards, until follow_host() puts the new one in its place.
+    auto plane = std::make_unique<Plane>(loop_, host_, store(), workspace_, attachment);
+    plane->features = make_features({loop_, host_, store(), workspace_, instance_, *plane});
+    plane->restore();
+    if (!loader::has_retired_pins(pins)) log_failure_of([&] { restore_counters(store(), plane->datapath); });
+    try {
+        if (!stored || stored->attachment.core != attachment.core || stored->attachment.device != attachment.device) {
+            set_default_network(plane->gateway, attachment);
+        }
+        if (changes) changes(*plane);
+        workspace_.note_network_namespace();
+        plane->follow_host();
+        if (!stored || !stored->active || stored->attachment != attachment)
+            core::save_attachment(store(), {attachment, true});
+        plane->gateway.commit();
+    } catch (...) {
+        log_failure_of([&] { plane->gateway.rollback(); });
+        throw;
+    }
+    log_failure_of([&] {
+        if (!loader::has_retired_pins(pins)) return;
+        loader::carry_retired_counts(pins);
+        restore_counters(store(), plane->datapath);
+        spdlog::info("replaced the maps");
+    });
+
+    plane_ = std::move(plane);
+    committer_.use(&plane_->gateway);
+    checkpoints_ = std::make_unique<Checkpoints>(loop_, store(), committer_, *plane_);
+    on_started_();
+    spdlog::info("attached, with {} sessions", plane_->gateway.session_count());
+}
+
+void Lifecycle::stop_plane() {
+    committer_.use(nullptr);
+    checkpoints_.reset();
+    plane_.reset();
+}
+
+void Lifecycle::attach(const Attachment& attachment, const Changes& changes) {
+    loader::checked_layout_version(workspace_.directories().pins());
+    workspace_.check_network_namespace();
+    const auto stored = stored_attachment();
+    if (stored && attachment.max_sessions < stored->attachment.max_sessions)
+        check_room(store(), attachment.max_sessions);
+
+    const bool is_first = !workspace_.has_store();
+    const std::set<std::uint32_t> hooked = hooked_links(host_, workspace_.instance());
+    const std::optional<Attachment> running = plane_ ? std::optional(plane_->attachment) : std::nullopt;
+    try {
+        stop_plane();
+        start_plane(attachment, changes);
+    } catch (...) {
+        log_failure_of([&] { unhook_all(host_, workspace_.instance(), hooked); });
+        if (is_first) {
+            store_.reset();
+            log_failure_of([&] { workspace_.purge(); });
+        } else if (running) {
+            log_failure_of([&] { start_plane(*running, {}); });
+        }
+        throw;
+    }
+}
+
+void Lifecycle::detach(bool purge) {
+    workspace_.check_network_namespace();
+    if (!purge) checkpoint();
+    // The store goes first, so that a controller that restarts half way does not attach again.
+    if (!purge && workspace_.has_store()) {
+        committer_.transact([&] {
+            if (const auto stored = stored_attachment()) core::save_attachment(store(), {stored->attachment, false});
+            store().commit();
+        });
+    }
+    stop_plane();
+    unhook_all(host_, workspace_.instance());
+    store_.reset();
+    if (purge) workspace_.purge();
+    spdlog::info("detached");
+}
+
+void Lifecycle::checkpoint() {
+    if (checkpoints_) log_failure_of([&] { checkpoints_->store_all(); });
+}
+
+}  // namespace gtpgw::daemon

@@ -1,0 +1,12 @@
+// Carrying counts from retired maps, of whatever layout, into the current ones.
+#pragma once
+
+#include <filesystem>
+
+namespace gtpgw::loader {
+
+/// Waits for the packets that are in a replaced program, moves every count of the retired maps, and drops those. Call
+/// it once no hook has a program that uses them. If the process dies half way, calling it again counts nothing twice.
+void carry_retired_counts(const std::filesystem::path& pins);
+
+}  // namespace gtpgw::loader

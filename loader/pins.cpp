@@ -1,0 +1,78 @@
+#include "loader/pins.hpp"
+
+#include <bpf/bpf.h>
+
+#include <algorithm>
+
+#include <gtpgw/layout.h>
+
+#include "ctl/wire/fail.hpp"
+#include "loader/map.hpp"
+#include "loader/occupant.hpp"
+
+namespace gtpgw::loader {
+namespace {
+
+constexpr std::string_view kRetiredPrefix = "retired-";
+
+std::uint32_t checked_version_in(const std::filesystem::path& folder) {
+    const Descriptor state = open_pin(folder / kStatePin);
+    if (!state) return 0;
+    const MappedArray<gtpgw_identity> identity({state.get(), "state", 1});
+    const std::uint32_t version = identity.values().front().layout_version;
+    if (version > GTPGW_LAYOUT_VERSION) {
+        fail(ErrorCode::conflict,
+             "the pins in {} have layout version {}, and this gtpctl knows up to {}; use the newer gtpctl that made "
+             "them",
+             folder.string(), version, int{GTPGW_LAYOUT_VERSION});
+    }
+    return version;
+}
+
+}  // namespace
+
+Descriptor open_pin(const std::filesystem::path& pin) {
+    Descriptor object(bpf_obj_get(pin.c_str()));
+    if (!object && errno != ENOENT) fail_errno(errno, "cannot open the pin {}", pin.string());
+    return object;
+}
+
+std::uint32_t checked_layout_version(const std::filesystem::path& pins) {
+    for (const std::filesystem::path& folder : retired_pins(pins)) checked_version_in(folder);
+    return checked_version_in(pins);
+}
+
+void retire_pins(const std::filesystem::path& pins) {
+    std::vector<std::filesystem::path> names;
+    for (const auto& entry : std::filesystem::directory_iterator(pins)) {
+        // Every bpffs may have the kernel's own maps.debug and progs.debug. No pin can have a dot.
+        if (!entry.is_directory() && !entry.path().has_extension()) names.push_back(entry.path().filename());
+    }
+    if (names.empty()) return;
+    std::ranges::sort(names, {}, [](const std::filesystem::path& name) { return name != kStatePin; });
+
+    std::filesystem::path folder;
+    for (int number = 1; folder.empty() || !std::filesystem::create_directory(folder); ++number)
+        folder = pins / fmt::format("{}{}", kRetiredPrefix, number);
+    for (const std::filesystem::path& name : names) std::filesystem::rename(pins / name, folder / name);
+}
+
+std::vector<std::filesystem::path> retired_pins(const std::filesystem::path& pins) {
+    std::vector<std::filesystem::path> folders;
+    std::error_code missing;
+    for (const auto& entry : std::filesystem::directory_iterator(pins, missing)) {
+        if (entry.path().filename().string().starts_with(kRetiredPrefix)) folders.push_back(entry.path());
+    }
+    return folders;
+}
+
+bool are_pins_in_use(const std::filesystem::path& pins) {
+    std::vector<std::filesystem::path> folders = retired_pins(pins);
+    folders.push_back(pins);
+    return std::ranges::any_of(folders, [](const std::filesystem::path& folder) {
+        const Descriptor state = open_pin(folder / kStatePin);
+        return state && is_used_by_a_program(state.get());
+    });
+}
+
+}  // namespace gtpgw::loader
