@@ -1,5 +1,6 @@
 #include "ctl/wire/gtpu.hpp"
 
+#include <algorithm>
 #include <array>
 
 #include <gtpgw/layout.h>
@@ -25,6 +26,10 @@ std::optional<std::size_t> chain_size(std::span<const std::uint8_t> bytes) {
         if (end <= bytes.size() && bytes[end - 1] == 0) return end;
     }
     return std::nullopt;
+}
+
+std::uint8_t option_flags(const GtpuMessage& message) {
+    return (message.sequence ? kHasSequence : 0) | (message.first_extension != 0 ? kHasExtension : 0);
 }
 
 }  // namespace
@@ -53,29 +58,48 @@ std::optional<GtpuMessage> decode_gtpu(std::span<const std::uint8_t> datagram) {
     return message;
 }
 
-std::vector<std::uint8_t> encode_gtpu(const GtpuMessage& message) {
-    const std::uint8_t options =
-        (message.sequence ? kHasSequence : 0) | (message.first_extension != 0 ? kHasExtension : 0);
-    std::vector<std::uint8_t> bytes{static_cast<std::uint8_t>(kGtpuVersion1 | options),
-                                    static_cast<std::uint8_t>(message.type)};
-    append_big_endian(bytes, (options != 0 ? kGtpuOptionsSize : 0) + message.extensions.size() + message.payload.size(),
-                      2);
-    append_big_endian(bytes, message.teid, 4);
+std::size_t encoded_size(const GtpuMessage& message) {
+    return kGtpuHeaderSize + (option_flags(message) != 0 ? kGtpuOptionsSize : 0) + message.extensions.size() +
+           message.payload.size();
+}
+
+void write_gtpu(std::span<std::uint8_t> place, const GtpuMessage& message) {
+    const std::uint8_t options = option_flags(message);
+    place[0] = kGtpuVersion1 | options;
+    place[1] = static_cast<std::uint8_t>(message.type);
+    write_big_endian(place.subspan(2, 2), place.size() - kGtpuHeaderSize);
+    write_big_endian(place.subspan(4, 4), message.teid);
+    place = place.subspan(kGtpuHeaderSize);
     if (options != 0) {
-        append_big_endian(bytes, message.sequence.value_or(0), 2);
-        append_big_endian(bytes, message.first_extension, 2);
+        write_big_endian(place.first(2), message.sequence.value_or(0));
+        write_big_endian(place.subspan(2, 2), message.first_extension);
+        place = place.subspan(kGtpuOptionsSize);
     }
-    for (const auto part : {message.extensions, message.payload}) append_bytes(bytes, part);
+    std::copy(message.payload.begin(), message.payload.end(),
+              std::copy(message.extensions.begin(), message.extensions.end(), place.data()));
+}
+
+std::vector<std::uint8_t> encode_gtpu(const GtpuMessage& message) {
+    std::vector<std::uint8_t> bytes(encoded_size(message));
+    write_gtpu(bytes, message);
     return bytes;
 }
 
+GtpuMessage echo_request(std::uint16_t sequence) {
+    return {.type = GtpuType::echo_request, .sequence = sequence};
+}
+
+GtpuMessage echo_response(std::uint16_t sequence) {
+    static constexpr std::array<std::uint8_t, 2> recovery{14, 0};  // Always zero in GTP-U (8.2).
+    return {.type = GtpuType::echo_response, .sequence = sequence, .payload = recovery};
+}
+
 std::vector<std::uint8_t> encode_echo_request(std::uint16_t sequence) {
-    return encode_gtpu({.type = GtpuType::echo_request, .sequence = sequence});
+    return encode_gtpu(echo_request(sequence));
 }
 
 std::vector<std::uint8_t> encode_echo_response(std::uint16_t sequence) {
-    constexpr std::array<std::uint8_t, 2> recovery{14, 0};  // Always zero in GTP-U (8.2).
-    return encode_gtpu({.type = GtpuType::echo_response, .sequence = sequence, .payload = recovery});
+    return encode_gtpu(echo_response(sequence));
 }
 
 }  // namespace gtpgw::wire

@@ -31,6 +31,12 @@ struct GtpuMessage {
 std::optional<GtpuMessage> decode_gtpu(std::span<const std::uint8_t> datagram);
 std::vector<std::uint8_t> encode_gtpu(const GtpuMessage& message);
 
+std::size_t encoded_size(const GtpuMessage& message);
+/// Encodes without allocating. `place` has encoded_size() bytes.
+void write_gtpu(std::span<std::uint8_t> place, const GtpuMessage& message);
+
+GtpuMessage echo_request(std::uint16_t sequence);
+GtpuMessage echo_response(std::uint16_t sequence);
 std::vector<std::uint8_t> encode_echo_request(std::uint16_t sequence);
 std::vector<std::uint8_t> encode_echo_response(std::uint16_t sequence);
 
