@@ -115,5 +115,5 @@ int gtpgw(struct xdp_md* context) {
     if (LIKELY(outcome == SEND))
         return UNLIKELY(packet.refed) ? hand_back(context, packet.hop.ifindex)
                                       : (int)bpf_redirect(packet.hop.ifindex, 0);
-    return outcome == PASS ? XDP_PASS : XDP_DROP;
+    return outcome == PASS ? XDP_PASS : outcome == SPREAD ? XDP_REDIRECT : XDP_DROP;
 }

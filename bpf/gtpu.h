@@ -3,6 +3,7 @@
 #pragma once
 
 #include "signalling.h"
+#include "spread.h"
 #include "uplink.h"
 
 /* An End Marker follows its tunnel's G-PDUs through a relay. Any other goes to the controller's socket. */
@@ -43,6 +44,8 @@ static __always_inline int handle_gtpu(struct xdp_md* context, const struct gtpg
     const __u32 udp_length = bpf_ntohs(udp->len);
     if (UNLIKELY(udp_length > length)) return DROP(bad_outer_header);
     if (UNLIKELY((gtp.flags & GTP_VERSION_MASK) != GTP_VERSION_1)) return DROP(bad_gtp_version);
+
+    TRY(spread(shared, packet, bpf_ntohl(gtp.teid)));
 
     packet->gtp_flags = gtp.flags;
     packet->gtp_type = gtp.type;

@@ -11,6 +11,7 @@
 #include "loader/libbpf_options.hpp"
 #include "loader/map_tables.hpp"
 #include "loader/ring.hpp"
+#include "loader/spreader.hpp"
 
 namespace gtpgw::loader {
 namespace {
@@ -110,6 +111,10 @@ Datapath::RunResult Datapath::run(std::uint16_t role, std::vector<std::uint8_t>&
     frame.resize(test.data_size_out);
     frame.erase(frame.begin(), frame.begin() + sizeof ifindex);
     return {.ifindex = ifindex};
+}
+
+void Datapath::spread(std::uint32_t first_cpu, std::uint32_t cpus) {
+    spread_over(parts_->program, parts_->options, parts_->state, first_cpu, cpus);
 }
 
 void Datapath::serve_gtp0(bool serves) {

@@ -50,6 +50,8 @@ public:
     RunResult run(std::uint16_t role, std::vector<std::uint8_t>& frame);
     /// Whether the program answers for the GTPv0 port.
     void serve_gtp0(bool serves);
+    /// See spread_over().
+    void spread(std::uint32_t first_cpu, std::uint32_t cpus);
 
     /// Calls `done` from reclaim() once no packet that is in the program now is still there.
     void after_grace(std::function<void()> done);

@@ -59,6 +59,7 @@ void configure_object(gtpgw_bpf& skeleton, const DatapathOptions& options) {
     resize(skeleton.maps.prefixes, 2 * slots + options.max_paths + 65'536);
     const int cpus = libbpf_num_possible_cpus();
     if (cpus < 0) fail_errno(-cpus, "cannot count the CPUs; /sys must be mounted");
+    resize(skeleton.maps.cpus, static_cast<std::uint32_t>(cpus));
     resize(skeleton.maps.stats, static_cast<std::uint32_t>(cpus) + 1);
 
     skeleton.rodata->slot_mask = slots - 1;

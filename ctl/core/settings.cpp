@@ -84,16 +84,32 @@ constexpr SettingKey checked_key(std::string_view name) {
             [](const Settings& settings) { return settings.*Member; }};
 }
 
-bool read_source_ports(Settings& settings, std::string_view text) {
+/// `LOW-HIGH`, or one number for both.
+std::optional<std::pair<std::uint16_t, std::uint16_t>> range_from(std::uint16_t least, std::string_view text) {
     const auto dash = text.find('-');
-    const auto first = number_between<std::uint16_t>(text.substr(0, dash), 1, 65'535);
-    if (!first) return false;
+    const auto first = number_between<std::uint16_t>(text.substr(0, dash), least, 65'535);
+    if (!first) return std::nullopt;
     const auto last =
         dash == std::string_view::npos ? first : number_between<std::uint16_t>(text.substr(dash + 1), *first, 65'535);
-    if (!last) return false;
-    settings.first_source_port = *first;
-    settings.last_source_port = *last;
+    return last ? std::optional(std::pair(*first, *last)) : std::nullopt;
+}
+
+bool read_spread_cpus(Settings& settings, std::string_view text) {
+    const auto range = range_from(0, text);
+    if (!range && !text.empty() && text != "off") return false;
+    settings.spread_cpus = range;
     return true;
+}
+
+std::string write_spread_cpus(const Settings& settings) {
+    return settings.spread_cpus ? fmt::format("{}-{}", settings.spread_cpus->first, settings.spread_cpus->second)
+                                : "off";
+}
+
+bool read_source_ports(Settings& settings, std::string_view text) {
+    const auto range = range_from(1, text);
+    if (range) std::tie(settings.first_source_port, settings.last_source_port) = *range;
+    return range.has_value();
 }
 
 std::string write_source_ports(const Settings& settings) {
@@ -186,6 +202,7 @@ constexpr std::array kSettingKeys{
     seconds_key<&Settings::pfcp_timeout>("pfcp.timeout", "seconds from 0.001 to 86400"),
     SettingKey{"socket.group", "a group's name, or nothing", read_socket_group,
                [](const Settings& settings) { return settings.socket_group; }},
+    SettingKey{"spread.cpus", "CPUs as FIRST-LAST, or off", read_spread_cpus, write_spread_cpus},
     switch_key<&Settings::clamp_mss>("tcp.clamp-mss"),
     number_key<&Settings::port, 1, 65'535>("udp.port", "a port from 1 to 65535"),
     SettingKey{"udp.source-ports", "ports from 1 to 65535 as LOW-HIGH", read_source_ports, write_source_ports},

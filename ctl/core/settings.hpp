@@ -21,10 +21,11 @@ struct Settings : ClusterSettings {
     std::uint32_t echo_retries = 5;                   ///< echo.retries: N3-REQUESTS, the attempts in all.
     std::uint16_t first_source_port = 63'000;         ///< udp.source-ports
     std::uint16_t last_source_port = 65'535;
-    std::uint16_t port = 2152;      ///< udp.port
-    std::uint16_t path_mtu = 0;     ///< path.mtu; 0 for no cap.
-    bool path_df = true;            ///< path.df
-    bool clamp_mss = false;         ///< tcp.clamp-mss
+    std::uint16_t port = 2152;                                           ///< udp.port
+    std::uint16_t path_mtu = 0;                                          ///< path.mtu; 0 for no cap.
+    bool path_df = true;                                                 ///< path.df
+    std::optional<std::pair<std::uint16_t, std::uint16_t>> spread_cpus;  ///< spread.cpus: the first and the last.
+    bool clamp_mss = false;                                              ///< tcp.clamp-mss
     std::uint32_t icmp_rate = 200;  ///< icmp.rate: messages a second for one session.
     std::string socket_group;       ///< socket.group: who may use the control socket besides root.
 

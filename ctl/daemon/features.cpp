@@ -7,6 +7,7 @@ std::vector<std::unique_ptr<core::Feature>> make_features(const FeatureContext& 
     features.push_back(make_advertiser(context));
     features.push_back(make_end_markers(context));
     features.push_back(make_fragmenter(context));
+    features.push_back(make_spreading(context));
     return features;
 }
 

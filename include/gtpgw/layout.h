@@ -260,13 +260,16 @@ struct gtpgw_identity {
 struct gtpgw_state {
     struct gtpgw_identity identity;
     union gtpgw_settings settings;
-    __u32 local_count;                /* Slots of `locals` that have ever been used. */
-    __u32 icmp_interval;              /* Nanoseconds between the ICMP messages of one limiter bucket. */
+    __u32 local_count;          /* Slots of `locals` that have ever been used. */
+    __u32 icmp_interval;        /* Nanoseconds between the ICMP messages of one limiter bucket. */
+    __u8 serves_gtp0;           /* The controller holds the GTPv0 port. */
+    __u8 tracing;               /* See monitor_layout.h. */
+    __u8 has_protected_senders; /* See GTPGW_PROTECTED_SENDERS. */
+    __u8 padding;
+    __u16 first_spread_cpu;
+    __u16 spread_cpus;                /* How many CPUs G-PDUs are spread over by TEID; 0 for none. */
     __be32 locals4[GTPGW_MAX_LOCALS]; /* The IPv4 ones of `locals`; 0 in other slots. */
-    __u8 serves_gtp0;                 /* The controller holds the GTPv0 port. */
-    __u8 tracing;                     /* See monitor_layout.h. */
-    __u8 has_protected_senders;       /* See GTPGW_PROTECTED_SENDERS. */
-    __u8 spare[45];
+    __u8 spare[40];
     union gtpgw_address locals[GTPGW_MAX_LOCALS];
     struct gtpgw_entry shadow;
     union gtpgw_port ports[GTPGW_PORT_SLOTS];

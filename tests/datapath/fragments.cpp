@@ -1,5 +1,9 @@
 #include "tests/datapath/fragments.hpp"
 
+#include <utility>
+
+#include "tests/harness/tshark.hpp"
+
 namespace gtpgw::test {
 
 std::vector<Bytes> fragments_of(const Bytes& packet, std::size_t size, std::uint16_t id) {
@@ -22,6 +26,7 @@ std::vector<Bytes> fragments_of(const Bytes& packet, std::size_t size, std::uint
 Packet receive_reassembled(LabPort& port, std::size_t mtu) {
     Packet whole;
     std::optional<std::uint32_t> id;
+    const bool audited = std::exchange(port.audited, false);  // tshark would judge each fragment alone.
     for (bool more = true; more;) {
         const Bytes bytes = port.receive_ip();
         EXPECT_LE(bytes.size(), mtu);
@@ -37,9 +42,13 @@ Packet receive_reassembled(LabPort& port, std::size_t mtu) {
             whole.ip.fragment = 0;
         }
         EXPECT_EQ(its_id, id);
+        EXPECT_TRUE(same_bytes(bytes, fragment.ip.carrying(fragment.protocol, fragment.payload)))
+            << "a wrong length or checksum";
         whole.payload = whole.payload + slice(fragment.payload, is_ipv4 ? 0 : 8);
         more = (word & (is_ipv4 ? 0x2000 : 1)) != 0;
     }
+    port.audited = audited;
+    if (audited) submit_for_audit(port.inward.carrying(whole.ip.carrying(whole.protocol, whole.payload)));
     return whole;
 }
 
