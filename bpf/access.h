@@ -51,6 +51,10 @@ static __always_inline int handle_access(struct xdp_md* context, const struct gt
 
     if (UNLIKELY(length == 0 || !frame_holds(context, packet, packet->outer + length)))
         return is_gtpu ? DROP(bad_outer_header) : PASS;
-    if (UNLIKELY(!is_gtpu)) return handle_gtp0(context, packet, local, length - header);
+    if (UNLIKELY(!is_gtpu)) {
+        packet->from.scope = local;
+        packet->length = length - header;
+        return GTP0;
+    }
     return handle_gtpu(context, shared, packet, local, length - header);
 }

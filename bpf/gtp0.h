@@ -5,11 +5,14 @@
 #include "signalling.h"
 #include "uplink.h"
 
-/* As handle_gtpu(). Takes the G-PDUs of our tunnels; unknown ones and Echo Requests only if the port is ours. */
-RARE_STEP handle_gtp0(struct xdp_md* context, struct packet* packet, __u32 local, __u32 length) {
+/* Carries out GTP0. Takes the G-PDUs of our tunnels; unknown ones and Echo Requests only if the port is ours. */
+RARE_STEP handle_gtp0(struct xdp_md* context, struct packet* packet) {
+    if (!packet) return PASS;
+    const __u32 local = packet->from.scope;
+    const __u32 length = packet->length;
     const struct gtpgw_state* shared = array_element(&state, 0);
     const __u32 headers = sizeof(struct udphdr) + sizeof(struct gtp0_header);
-    const struct udphdr* udp = packet ? bytes_at(context, packet->udp, headers) : NULL;
+    const struct udphdr* udp = bytes_at(context, packet->udp, headers);
     if (!shared || !udp || length < headers) return PASS;
     const struct gtp0_header* gtp = (const struct gtp0_header*)(udp + 1);
     if ((gtp->flags & GTP_VERSION_MASK) != GTP_VERSION_0) return PASS;

@@ -78,6 +78,7 @@ static __always_inline int handle_frame(struct xdp_md* context, struct packet* p
 /* Takes every other outcome to its end: SEND, PASS, or a frame that is counted and can be freed. */
 RARE_STEP conclude(struct xdp_md* context, struct packet* packet, int outcome) {
     if (!packet) return PASS;
+    if (outcome == GTP0) outcome = handle_gtp0(context, packet);
     if (outcome == DETOUR) outcome = finish_uplink(context, packet);
     if (outcome == UNMATCHED) outcome = downlink_without_entry(context, packet);
     if (outcome == RELAY) outcome = relay(context, packet);

@@ -31,6 +31,7 @@ enum outcome {
     TAKEN,     /* The controller has a copy to finish. */
     DETOUR,    /* An uplink packet that the cached route does not settle. */
     SPREAD,    /* It is on its way to another CPU, which starts again. */
+    GTP0,      /* A datagram of packet.length bytes for the GTPv0 port of the local address packet.from.scope. */
     UNMATCHED, /* A packet from the core whose address is no entry's key. */
     RELAY,     /* It goes on in the tunnel of packet.from. */
     DELIVER,   /* It goes to the downlink entry in packet.to and packet.to_slot. */

@@ -54,14 +54,18 @@ class Gateway:
 
 
 @contextmanager
-def attached(build: Build, max_sessions: int) -> Iterator[Gateway]:
-    with testbed.namespace() as netns:
-        gateway = Gateway(build, netns, max_sessions)
+def purged_afterwards(gateway: Gateway) -> Iterator[Gateway]:
+    try:
+        yield gateway
+    finally:
         try:
-            gateway.attach()
-            yield gateway
-        finally:
-            try:
-                gateway.do("detach", "--purge")
-            except BenchError as error:  # It must not hide the failure that led here.
-                progress(f"could not clean up: {error}")
+            gateway.do("detach", "--purge")
+        except BenchError as error:  # It must not hide the failure that led here.
+            progress(f"could not clean up: {error}")
+
+
+@contextmanager
+def attached(build: Build, max_sessions: int) -> Iterator[Gateway]:
+    with testbed.namespace() as netns, purged_afterwards(Gateway(build, netns, max_sessions)) as gateway:
+        gateway.attach()
+        yield gateway

@@ -46,12 +46,21 @@ def inside(netns: str) -> tuple[str, ...]:
 
 
 @contextmanager
-def namespace() -> Iterator[str]:
+def empty_namespace() -> Iterator[str]:
     netns = f"bench-{os.getpid()}-{next(_serial)}"
     run("ip", "netns", "add", netns)
     try:
         # Without IPv6 the links are silent, so every frame that is counted is one of the workload's.
         run(*inside(netns), "sysctl", "net.ipv4.ip_forward=1", "net.ipv6.conf.default.disable_ipv6=1")
+        ip(netns, "link set lo up")
+        yield netns
+    finally:
+        run("ip", "netns", "delete", netns)
+
+
+@contextmanager
+def namespace() -> Iterator[str]:
+    with empty_namespace() as netns:
         for link in (ACCESS, CORE):
             ip(netns,
                f"link add {link.name} address {link.mac} type veth peer name {link.far_name} address {link.far_mac}",
@@ -59,11 +68,8 @@ def namespace() -> Iterator[str]:
                f"link set {link.far_name} up",
                f"address add {link.address}/24 dev {link.name}",
                f"neighbour add {link.far_address} lladdr {link.far_mac} dev {link.name}")
-        ip(netns, "link set lo up", f"route add {BASE_STATIONS} via {ACCESS.far_address}",
-           f"route add default via {CORE.far_address}")
+        ip(netns, f"route add {BASE_STATIONS} via {ACCESS.far_address}", f"route add default via {CORE.far_address}")
         yield netns
-    finally:
-        run("ip", "netns", "delete", netns)
 
 
 def attach(netns: str, interface: str, program: Path) -> None:

@@ -55,12 +55,16 @@ def udp_packet(source: int, source_port: int, destination: int, destination_port
     return start + checksum.to_bytes(2, "big") + addresses + udp + payload
 
 
-def uplink_packet(session: Session, host: int) -> bytes:
+def g_pdu(teid: int, packet: bytes) -> bytes:
     # TS 38.415 5.5.2.2: one word of UL PDU SESSION INFORMATION, and no further extension header.
-    body = bytes([1, 0x10, QFI, 0]) + udp_packet(session.ue, UE_PORT, host, HOST_PORT, PAYLOAD)
+    body = bytes([1, 0x10, QFI, 0]) + packet
     # TS 29.281 5.1: a G-PDU with the E flag, whose first extension header is a PDU Session Container.
-    header = struct.pack("!BBHIHBB", 0x34, 0xFF, 4 + len(body), session.teid, 0, 0, 0x85)
-    return udp_packet(session.peer, GTPU_PORT, int(testbed.ACCESS.address), GTPU_PORT, header + body)
+    return struct.pack("!BBHIHBB", 0x34, 0xFF, 4 + len(body), teid, 0, 0, 0x85) + body
+
+
+def uplink_packet(session: Session, host: int) -> bytes:
+    message = g_pdu(session.teid, udp_packet(session.ue, UE_PORT, host, HOST_PORT, PAYLOAD))
+    return udp_packet(session.peer, GTPU_PORT, int(testbed.ACCESS.address), GTPU_PORT, message)
 
 
 def downlink_packet(session: Session, host: int) -> bytes:
@@ -68,10 +72,11 @@ def downlink_packet(session: Session, host: int) -> bytes:
 
 
 def write_capture(path: Path, link: testbed.Link, packets: Iterable[bytes]) -> None:
-    ethernet = bytes.fromhex((link.mac + link.far_mac).replace(":", "") + "0800")
+    addresses = bytes.fromhex((link.mac + link.far_mac).replace(":", ""))
     with path.open("wb") as file:
         file.write(struct.pack("<IHH8xII", 0xA1B2C3D4, 2, 4, 65535, 1))  # pcap 2.4, Ethernet.
         for packet in packets:
+            ethernet = addresses + (b"\x86\xdd" if packet[0] >> 4 == 6 else b"\x08\x00")
             length = len(ethernet) + len(packet)
             file.write(struct.pack("<8xII", length, length) + ethernet + packet)
 
@@ -90,6 +95,10 @@ def draw_sessions(workload: Workload, chance: random.Random) -> list[Session]:
     teids, ues = choose(range(1, 2**32)), choose(UE_ADDRESSES)
     first_peer = int(testbed.BASE_STATIONS[1])
     return [Session(ue, teid, first_peer + i % BASE_STATION_COUNT) for i, (ue, teid) in enumerate(zip(ues, teids))]
+
+
+def first_session() -> Session:
+    return draw_sessions(Workload(1), random.Random())[0]
 
 
 @cache

@@ -1,0 +1,60 @@
+"""Two CPUs against one, on different sessions and on the same, and one receive queue spread by TEID."""
+import os
+import random
+from pathlib import Path
+from statistics import median
+
+from .. import flood, gateway, packet_cost, testbed
+from ..commands import BenchError, run
+from ..controller_cost import Figure
+from ..workload import FIRST_HOST, MIN_FRAMES, Session, Workload, draw_sessions, files_of, uplink_packet, write_capture
+from . import Request
+
+SESSIONS, LOOPS = 256, 8
+
+
+def give_each_cpu_a_queue(netns: str, cpus: list[int]) -> None:
+    names = [name for link in (testbed.ACCESS, testbed.CORE) for name in (link.name, link.far_name)]
+    for kind in ("rx", "tx"):
+        for name in names:
+            run(*testbed.inside(netns), "ethtool", "--set-channels", name, kind, len(cpus))
+    for queue, cpu in enumerate(cpus):
+        run("ip", "netns", "exec", netns, "tee", f"/sys/class/net/{testbed.ACCESS.far_name}/queues/tx-{queue}/xps_cpus",
+            stdin=f"{1 << cpu:x}")
+
+
+def measure(request: Request) -> list[Figure]:
+    first = min(os.sched_getaffinity(0))
+    second = first + 1
+    if second not in os.sched_getaffinity(0):
+        raise BenchError("this table needs two CPUs with consecutive numbers")
+    sessions = draw_sessions(Workload(SESSIONS), random.Random())
+
+    def capture(name: str, chosen: list[Session]) -> Path:
+        path = request.scratch / f"{name}.pcap"
+        write_capture(path, testbed.ACCESS, [uplink_packet(one, FIRST_HOST) for one in chosen] * (MIN_FRAMES // len(chosen)))
+        return path
+
+    one, other, many = capture("one", sessions[:1]), capture("other", sessions[-1:]), capture("many", sessions)
+    cases = {"one CPU": ("off", {first: one}),
+             "two CPUs, two sessions": ("off", {first: one, second: other}),
+             "two CPUs, one session": ("off", {first: one, second: one}),
+             f"one queue, {SESSIONS} sessions": ("off", {first: many}),
+             f"one queue, {SESSIONS} sessions, spread": (f"{first}-{second}", {first: many})}
+    rates: dict[str, list[float]] = {name: [] for name in cases}
+    costs: dict[str, list[float]] = {name: [] for name in cases}
+    with gateway.attached(request.build, SESSIONS) as subject, packet_cost.run_time_statistics():
+        subject.do("session", "import", files_of(Workload(SESSIONS), request.scratch).sessions)
+        give_each_cpu_a_queue(subject.netns, [first, second])
+        flood.add_sinks(subject.netns, request.scratch)
+        program = testbed.program_id(subject.netns, testbed.ACCESS.name)
+        for _ in range(request.rounds):
+            for name, (spread, captures) in cases.items():
+                subject.do("config", "set", "spread.cpus", spread)
+                before = packet_cost.run_totals(program)
+                rates[name].append(flood.packets_per_second(subject.netns, "uplink", captures, LOOPS))
+                nanoseconds, runs = (new - old for new, old in zip(packet_cost.run_totals(program), before))
+                costs[name].append(nanoseconds / runs)
+    base = median(rates["one CPU"])
+    return [Figure(name, "uplink packets a second against one CPU", median(rates[name]) / base, "x",
+                   {"kpps": median(rates[name]) / 1e3, "gross_ns_on_receiving_cpu": median(costs[name])}) for name in cases]
