@@ -1,5 +1,9 @@
 #pragma once
 
+#include <utility>
+
+#include <gtpgw/error.hpp>
+
 #include "ctl/core/store.hpp"
 
 namespace gtpgw::core {
@@ -10,24 +14,25 @@ public:
     explicit Journal(Store& store) : store_(store) {}
 
     void put(Kind kind, std::uint64_t key, std::string_view body) override {
-        ++writes_;
-        store_.put(kind, key, body);
+        write([&] { store_.put(kind, key, body); });
     }
     void erase(Kind kind, std::uint64_t key) override {
-        ++writes_;
-        store_.erase(kind, key);
+        write([&] { store_.erase(kind, key); });
     }
     [[nodiscard]] std::optional<std::string> get(Kind kind, std::uint64_t key) const override {
         return store_.get(kind, key);
     }
     void scan(Kind kind, std::uint64_t first, const Visitor& visit) const override { store_.scan(kind, first, visit); }
 
+    /// Refused after a failed write, since the writes that belong with it would stand alone.
     void commit() override {
+        if (is_torn_) throw Error(ErrorCode::system, "the change was undone, because the store refused a part of it");
         store_.commit();
         writes_ = 0;
     }
     void rollback() override {
         writes_ = 0;
+        is_torn_ = false;
         store_.rollback();
     }
 
@@ -35,8 +40,16 @@ public:
     [[nodiscard]] std::uint64_t writes() const { return writes_; }
 
 private:
+    void write(const auto& operation) {
+        ++writes_;
+        const bool was_torn = std::exchange(is_torn_, true);
+        operation();
+        is_torn_ = was_torn;
+    }
+
     Store& store_;
     std::uint64_t writes_ = 0;
+    bool is_torn_ = false;
 };
 
 }  // namespace gtpgw::core

@@ -1,5 +1,7 @@
 #include "ctl/daemon/features.hpp"
 
+#include "ctl/pfcp/feature.hpp"
+
 namespace gtpgw::daemon {
 
 std::vector<std::unique_ptr<core::Feature>> make_features(const FeatureContext& context) {
@@ -8,6 +10,14 @@ std::vector<std::unique_ptr<core::Feature>> make_features(const FeatureContext& 
     features.push_back(make_end_markers(context));
     features.push_back(make_fragmenter(context));
     features.push_back(make_spreading(context));
+    Plane& plane = context.plane;
+    features.push_back(pfcp::make_feature({
+        .loop = context.loop,
+        .instance = context.instance,
+        .gateway = plane.gateway,
+        .send_end_marker = [&plane](const Tunnel& old) { plane.signalling.send_end_marker(old); },
+        .guard = [&plane](auto addresses) { plane.datapath.forwarding().set_guarded("pfcp", addresses); },
+    }));
     return features;
 }
 
