@@ -37,7 +37,9 @@ void scan_replicated(const core::Store& store,
 
 class Tap::Wrapper final : public core::Store {
 public:
-    Wrapper(const Tap& tap, std::unique_ptr<core::Store> store) : tap_(tap), store_(std::move(store)) {}
+    Wrapper(Tap& tap, std::unique_ptr<core::Store> store) : tap_(tap), store_(std::move(store)) {}
+
+    [[nodiscard]] Tap& tap() const { return tap_; }
 
     void put(Kind kind, std::uint64_t key, std::string_view body) override {
         if (is_dropped(kind, key)) return;
@@ -72,10 +74,14 @@ private:
         return tap_.on_commit && is_replicated(kind, key);
     }
 
-    const Tap& tap_;
+    Tap& tap_;
     std::unique_ptr<core::Store> store_;
     std::vector<Change> changes_;
 };
+
+Tap& Tap::of(core::Store& wrapped) {
+    return dynamic_cast<Wrapper&>(wrapped).tap();
+}
 
 std::unique_ptr<core::Store> Tap::wrap(std::unique_ptr<core::Store> store) {
     inner_ = store.get();

@@ -29,6 +29,8 @@ public:
 
     /// The store that everyone else is to use. It must not outlive the tap.
     std::unique_ptr<core::Store> wrap(std::unique_ptr<core::Store> store);
+    /// The tap of a store that wrap() has returned.
+    static Tap& of(core::Store& wrapped);
     /// The store behind the latest wrap(). It shares the open transaction.
     [[nodiscard]] core::Store& inner() const { return *inner_; }
 
@@ -36,6 +38,8 @@ public:
     std::function<void(std::vector<Change>&&)> on_commit;
     /// Gets whoever waits for a commit that has succeeded, and calls them when it may be acknowledged.
     std::function<void(Waiter)> gate;
+    /// While this exists, acknowledgements that have passed the gate wait here.
+    std::optional<std::vector<Waiter>> lobby;
     /// On a standby: writes to replicated records, but for the settings, are dropped, so the copy stays exact.
     bool is_passive = false;
 

@@ -194,7 +194,7 @@ void AddressSpace::check_is_ours(const IpPrefix& prefix, SessionId session) cons
     if (std::ranges::none_of(network_.pools, touches) || claims_.find(prefix, has_it)) return;
     fail(ErrorCode::conflict,
          "{} is in a pool that the cluster shares, but not in this gateway's blocks, so another gateway may give it "
-         "out; choose an address outside the pools, or in a block that 'gtpctl cluster status --blocks' lists",
+         "out; choose an address outside the pools, or in a block that 'gtpctl cluster blocks' lists",
          prefix);
 }
 

@@ -35,6 +35,8 @@ struct ClusterSettings {
 struct FloatingAddress {
     IpPrefix prefix;
     std::string interface;
+
+    bool operator==(const FloatingAddress&) const = default;
 };
 
 /// Written `ADDRESS:PORT`, or `[ADDRESS]:PORT`.

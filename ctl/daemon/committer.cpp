@@ -25,13 +25,20 @@ void Committer::flush() {
         failure = error;
     }
     for (Waiter& waiter : std::exchange(waiters_, {})) {
-        loop_.post([this, done = std::move(waiter), failure] { answer(done, failure); });
+        // The gate is asked now, and not from the loop, by when the gateway may have another role.
+        if (!failure && tap_.gate) {
+            tap_.gate([this, done = std::move(waiter)](const Error* refusal) { answer(done, refusal); });
+        } else {
+            answer(std::move(waiter), failure ? &*failure : nullptr);
+        }
     }
 }
 
-void Committer::answer(Waiter done, const std::optional<Error>& failure) const {
-    if (!failure && tap_.gate) return tap_.gate(std::move(done));
-    done(failure ? &*failure : nullptr);
+void Committer::answer(Waiter done, const Error* failure) {
+    loop_.post([this, done = std::move(done), error = failure != nullptr ? std::optional(*failure) : std::nullopt] {
+        if (!error && tap_.lobby) return tap_.lobby->push_back(done);
+        done(error ? &*error : nullptr);
+    });
 }
 
 void Committer::transact(const std::function<void()>& changes) {

@@ -25,7 +25,7 @@ public:
 
 private:
     void flush();
-    void answer(Waiter done, const std::optional<Error>& failure) const;
+    void answer(Waiter done, const Error* failure);
 
     net::Loop& loop_;
     cluster::Tap tap_;

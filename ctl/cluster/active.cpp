@@ -1,0 +1,134 @@
+#include "ctl/cluster/active.hpp"
+
+#include <spdlog/spdlog.h>
+
+#include "ctl/wire/fail.hpp"
+
+namespace gtpgw::cluster {
+namespace {
+
+/// In a switchover the other gateway still forwards, so there is time to resolve next hops before traffic moves.
+constexpr std::chrono::milliseconds kTimeToWarmUp{200};
+/// Reading the store again occupies the loop, which has to resolve next hops first.
+constexpr std::chrono::milliseconds kTimeToSettle{100};
+constexpr Clock::duration kFirstAnnouncementPause = std::chrono::milliseconds(100);
+constexpr Clock::duration kLongestAnnouncementPause = std::chrono::seconds(10);
+constexpr std::chrono::seconds kTimeToHandOver{10};
+constexpr std::chrono::milliseconds kLinkFlap{500};
+constexpr const char* kTakingOver = "this gateway is taking the active role over; try again in a moment";
+
+}  // namespace
+
+Active::Active(Seat& seat)
+    : seat_(seat),
+      feed_(seat.context, seat.record()["secret"], seat.epoch(),
+            {.on_progress = [this] { confirmation_.advance(); },
+             .on_switchover_request = [this] { handing_over_until_ = Clock::now() + kTimeToHandOver; }}),
+      was_standby_(seat.context.tap.is_passive) {
+    seat.context.gateway.set_duty(core::Duty::frozen, kTakingOver);
+    if (!was_standby_) return;
+    announce_at_ = Clock::now() + (seat.record()["leaving"].empty() ? Clock::duration() : kTimeToWarmUp);
+    start_at_ = announce_at_ + kTimeToSettle;
+    // The ports open before the addresses draw any traffic.
+    try {
+        seat.context.follow_host();
+    } catch (const Error& error) {
+        spdlog::error("{}", error.what());
+    }
+}
+
+void Active::step() {
+    feed_.step();
+    confirmation_.step();
+    seat_.floating.take();
+    announce();
+    if (!has_started_) {
+        if (Clock::now() >= start_at_) start();
+        return;
+    }
+    if (!seat_.record()["leaving"].empty() && seat_.can_write()) seat_.write({{"leaving", ""}});
+
+    if (seat_.floating.broken_link().empty()) last_fit_ = Clock::now();
+    if (Clock::now() > last_fit_ + kLinkFlap && !handing_over_until_ && obstacle().empty()) {
+        spdlog::warn("{} is down, so the standby is to take over", seat_.floating.broken_link());
+        handing_over_until_ = Clock::now() + kTimeToHandOver;
+    }
+    if (handing_over_until_) hand_over();
+    set_duty();
+}
+
+// A standby that connects may have been active until a moment ago, and have answered for the addresses.
+void Active::announce() {
+    if (std::exchange(last_peer_, feed_.peer()) != feed_.peer() && has_started_) {
+        announce_at_ = Clock::now();
+        announce_pause_ = {};
+    }
+    if (Clock::now() < announce_at_) return;
+    seat_.floating.announce();
+    announce_pause_ = std::clamp(2 * announce_pause_, kFirstAnnouncementPause, kLongestAnnouncementPause);
+    announce_at_ = Clock::now() + announce_pause_;
+}
+
+void Active::start() {
+    const Context& context = seat_.context;
+    // A standby keeps its maps up, but not its allocators. What this writes of its own is stale, and is dropped.
+    if (was_standby_) context.instance.transact([&] { context.gateway.restore(); });
+    context.tap.is_passive = false;
+    has_started_ = true;
+    set_duty();
+    context.refresh_features();
+}
+
+// Giving up is safe even if etcd applies the change late, since every acknowledgement still needs that standby.
+void Active::hand_over() {
+    const std::string why =
+        Clock::now() > *handing_over_until_ ? "the standby or etcd did not answer in time" : obstacle();
+    if (!why.empty() && (seat_.membership.is_joined() || Clock::now() > *handing_over_until_)) {
+        handing_over_until_.reset();
+        if (seat_.operation.name == "switchover") seat_.operation.end(why);
+        return;
+    }
+    seat_.context.instance.transact([] {});
+    if (confirmation_.is_owed() || !seat_.can_write()) return;
+    const std::string standby = seat_.record()["standby"];
+    const std::string& self = seat_.identity.id();
+    seat_.appoint(standby, {{"standby", self}, {"leaving", self}}, {kLiveFolder + standby});
+}
+
+void Active::set_duty() const {
+    core::Gateway& gateway = seat_.context.gateway;
+    if (handing_over_until_) {
+        gateway.set_duty(core::Duty::frozen, "this gateway is handing the active role over; turn to the other one");
+    } else if (confirmation_.is_stuck()) {
+        gateway.set_duty(core::Duty::frozen, Confirmation::kStuck);
+    } else {
+        gateway.set_duty(core::Duty::active);
+    }
+}
+
+std::string Active::obstacle() const {
+    const std::string standby = seat_.record()["standby"];
+    if (!seat_.membership.is_joined()) return "this gateway does not reach etcd";
+    if (standby.empty()) return "no standby has caught up";
+    const Entry& live = seat_.etcd.at(kLiveFolder + standby);
+    if (!live) return "the standby is down";
+    return live["fit"] == "true" ? "" : "a link of the standby is down";
+}
+
+void Active::switch_over(bool force) {
+    if (force) fail(ErrorCode::invalid, "this gateway is the active one; --force is for a standby that has lost it");
+    std::string why = obstacle();
+    if (why.empty() && feed_.peer() != seat_.record()["standby"]) why = "the standby is not connected";
+    if (!why.empty()) fail(ErrorCode::conflict, "cannot switch over: {}; see 'gtpctl cluster status'", why);
+    handing_over_until_ = Clock::now() + kTimeToHandOver;
+}
+
+void Active::describe(ClusterStatus& status) const {
+    status.role = has_started_ ? "active" : "waiting";
+    status.replication = confirmation_.status();
+    if (!feed_.trouble().empty()) status.warnings.push_back(feed_.trouble());
+    if (confirmation_.is_stuck()) status.warnings.emplace_back(Confirmation::kStuck);
+    if (seat_.record()["standby"].empty()) status.warnings.emplace_back("no standby is ready to take over");
+}
+
+}  // namespace gtpgw::cluster

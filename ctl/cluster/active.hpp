@@ -1,0 +1,38 @@
+#pragma once
+
+#include "ctl/cluster/confirmation.hpp"
+
+namespace gtpgw::cluster {
+
+/// The gateway that has the floating addresses, and takes changes.
+class Active final : public Role {
+public:
+    explicit Active(Seat& seat);
+
+    void step() override;
+    void switch_over(bool force) override;
+    void describe(ClusterStatus& status) const override;
+    [[nodiscard]] bool has_started() const override { return has_started_; }
+
+private:
+    void announce();
+    void start();
+    void hand_over();
+    void set_duty() const;
+    /// Why the standby cannot be given the role; empty if it can.
+    [[nodiscard]] std::string obstacle() const;
+
+    Seat& seat_;
+    Feed feed_;
+    Confirmation confirmation_{seat_, feed_};
+    bool was_standby_;
+    bool has_started_ = false;
+    Clock::time_point announce_at_;
+    Clock::duration announce_pause_{};
+    Clock::time_point start_at_;
+    Clock::time_point last_fit_ = Clock::now();
+    std::string last_peer_;
+    std::optional<Clock::time_point> handing_over_until_;
+};
+
+}  // namespace gtpgw::cluster

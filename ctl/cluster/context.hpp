@@ -1,0 +1,28 @@
+#pragma once
+
+#include "ctl/cluster/tap.hpp"
+#include "ctl/core/instance.hpp"
+#include "ctl/net/host.hpp"
+
+namespace gtpgw::cluster {
+
+using Clock = std::chrono::steady_clock;
+
+/// What the parts of the cluster feature use of the controller.
+struct Context {
+    net::Loop& loop;
+    net::Host& host;
+    core::Instance& instance;
+    core::Gateway& gateway;
+    Tap& tap;
+    std::string instance_name;
+    const Attachment& attachment;
+    /// Brings ports, hooks and sockets into line with the gateway.
+    std::function<void()> follow_host;
+    mutable bool is_refreshing = false;
+
+    /// After the gateway's duty, or all of its state, has changed.
+    void refresh_features() const;
+};
+
+}  // namespace gtpgw::cluster

@@ -1,0 +1,95 @@
+#include "ctl/cluster/feed.hpp"
+
+#include <spdlog/spdlog.h>
+#include <sys/socket.h>
+
+#include "ctl/wire/fail.hpp"
+
+namespace gtpgw::cluster {
+namespace {
+
+/// The oldest makes way, so callers who say nothing can neither pile up nor keep the standby out.
+constexpr std::size_t kMostCallers = 8;
+
+}  // namespace
+
+Feed::Feed(const Context& context, std::string secret, std::uint64_t epoch, Listener listener)
+    : context_(context), secret_(std::move(secret)), epoch_(epoch), listener_(std::move(listener)) {
+    context.instance.transact([] {});  // The tap has not seen the start of the open transaction.
+    context.tap.on_commit = [this](std::vector<Change>&& changes) { ship(std::move(changes)); };
+    step();
+}
+
+Feed::~Feed() {
+    context_.tap.on_commit = nullptr;
+}
+
+void Feed::step() {
+    std::erase_if(callers_, [](const auto& caller) { return !caller || !caller->failure().empty(); });
+    if (standby_ && !standby_->failure().empty()) {
+        spdlog::warn("the connection to the standby has ended: {}", standby_->failure());
+        disconnect();
+    }
+    if (accepting_) return;
+    try {
+        socket_ = listen_on(core::parse_listen_address(context_.gateway.settings().cluster_listen));
+        accepting_ = context_.loop.when_readable(socket_.get(), [this] { accept_caller(); });
+        trouble_.clear();
+    } catch (const Error& error) {
+        trouble_ = error.what();
+    }
+}
+
+void Feed::disconnect() {
+    standby_.reset();
+    confirmed_.reset();
+    backlog_ = 0;
+}
+
+void Feed::accept_caller() {
+    Descriptor accepted(accept4(socket_.get(), nullptr, nullptr, SOCK_NONBLOCK | SOCK_CLOEXEC));
+    if (!accepted) return;
+    if (callers_.size() == kMostCallers) callers_.pop_front();
+    callers_.push_back(
+        std::make_shared<Channel>(context_.loop, std::move(accepted), Channel::Side::server, secret_,
+                                  [this](Channel& channel, Message&& message) { receive(channel, message); }));
+}
+
+void Feed::receive(Channel& channel, const Message& message) {
+    if (&channel != standby_.get()) return welcome(channel, message);
+    if (message.type == Message::Type::switchover) return listener_.on_switchover_request();
+    if (message.type != Message::Type::confirm) return;
+    confirmed_ = message.sequence;
+    if (confirmed_ == sequence_) backlog_ = 0;
+    listener_.on_progress();
+}
+
+void Feed::welcome(Channel& channel, const Message& hello) {
+    if (hello.type != Message::Type::hello || hello.epoch != epoch_ || hello.member.empty() ||
+        (!peer().empty() && peer() != hello.member)) {
+        fail(ErrorCode::conflict, "the caller is of another epoch, or a second standby");
+    }
+    disconnect();
+    context_.instance.transact([] {});  // A snapshot must hold only what is committed.
+    Message snapshot{.type = Message::Type::snapshot, .sequence = sequence_};
+    scan_replicated(context_.tap.inner(), [&](core::Kind kind, std::uint64_t key, std::string_view body) {
+        snapshot.changes.push_back({kind, key, std::string(body)});
+    });
+    standby_ = channel.shared_from_this();
+    std::erase(callers_, standby_);
+    peer_ = hello.member;
+    backlog_ = snapshot.changes.size();
+    channel.send(snapshot);
+    spdlog::info("a standby has connected, and gets {} records", backlog_);
+}
+
+void Feed::ship(std::vector<Change>&& changes) {
+    ++sequence_;
+    if (standby_) {
+        backlog_ += changes.size();
+        standby_->send({.type = Message::Type::commit, .sequence = sequence_, .changes = std::move(changes)});
+    }
+    listener_.on_progress();
+}
+
+}  // namespace gtpgw::cluster

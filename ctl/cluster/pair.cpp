@@ -1,0 +1,120 @@
+#include "ctl/cluster/pair.hpp"
+
+#include <spdlog/spdlog.h>
+
+#include "ctl/cluster/active.hpp"
+#include "ctl/cluster/standby.hpp"
+#include "ctl/core/sessions.hpp"
+#include "ctl/wire/fail.hpp"
+
+namespace gtpgw::cluster {
+namespace {
+
+constexpr std::chrono::seconds kTimeToSwitchOver{30};
+constexpr const char* kRoleUnknown =
+    "this gateway has not read its role from etcd yet, and takes no change; see 'gtpctl cluster status'";
+
+}  // namespace
+
+Pair::Pair(const Context& context, Etcd& etcd, Identity& identity, Membership& membership, Operation& operation)
+    : floating_(context.host, core::parse_floating_addresses(context.gateway.settings().cluster_addresses)),
+      seat_{context,
+            etcd,
+            identity,
+            membership,
+            floating_,
+            operation,
+            kPairsFolder + context.gateway.settings().cluster_pair} {
+    const bool is_silent = context.gateway.duty() == core::Duty::standby;
+    context.gateway.set_duty(is_silent ? core::Duty::standby : core::Duty::frozen, kRoleUnknown);
+    if (is_silent) floating_.release();
+}
+
+void Pair::step() {
+    seat_.membership.set_fit(floating_.broken_link().empty());
+    if (seat_.etcd.is_current()) follow_record();
+    if (role_) role_->step();
+    follow_switchover();
+}
+
+void Pair::follow_record() {
+    const Entry& record = seat_.record();
+    const Identity::Role& last = seat_.identity.role();
+    if (!record || (seat_.epoch() < last.epoch && record["owner"] == seat_.identity.owner())) {
+        // The pair is new, or etcd has lost what it knew. Then the gateway that was active says so again.
+        if (last.pair.empty() || last.is_active) {
+            if (seat_.can_write()) seat_.appoint(seat_.identity.id(), {});
+        } else if (!role_) {
+            role_ = std::make_unique<Standby>(seat_);
+        }
+        return;
+    }
+    if (role_ && term_ == record["secret"]) return;
+
+    const bool is_mine = record["active"] == seat_.identity.id();
+    if (!is_mine && record["owner"] != seat_.identity.owner() && has_own_state()) {
+        role_.reset();
+        trouble_ =
+            "the pair already has an active gateway, and standing by for it would wipe this one's sessions; "
+            "clear cluster.pair, or run 'gtpctl detach --purge' and set it up again";
+        if (seat_.context.gateway.duty() == core::Duty::active)
+            seat_.context.gateway.set_duty(core::Duty::frozen, trouble_);
+        return;
+    }
+    // Only once its new lease is in etcd can no takeover be under way.
+    if (!is_mine || seat_.membership.is_joined()) take_role(is_mine);
+}
+
+bool Pair::has_own_state() const {
+    core::Gateway& gateway = seat_.context.gateway;
+    return gateway.session_count() != 0 || gateway.resources().roaming.reservation_count() != 0;
+}
+
+void Pair::take_role(bool is_active) {
+    const Context& context = seat_.context;
+    // Whatever fails below, it must not go on taking changes.
+    if (context.gateway.duty() == core::Duty::active) context.gateway.set_duty(core::Duty::frozen, kRoleUnknown);
+    context.instance.transact([] {});
+    role_.reset();
+    trouble_.clear();
+    term_ = seat_.record()["secret"];
+    seat_.identity.set_role({context.gateway.settings().cluster_pair, is_active, seat_.epoch()});
+    if (is_active) {
+        role_ = std::make_unique<Active>(seat_);
+    } else {
+        role_ = std::make_unique<Standby>(seat_);
+    }
+    const std::string name = is_active ? "active" : "standby";
+    spdlog::info("this gateway is {} in epoch {}", name, seat_.epoch());
+    context.gateway.publish({.name = "cluster_role", .fields = {{"role", name}, {"epoch", seat_.epoch()}}});
+}
+
+void Pair::switch_over(bool force) {
+    if (!role_) fail(ErrorCode::unavailable, "{}", trouble_.empty() ? kRoleUnknown : trouble_);
+    role_->switch_over(force);
+    seat_.operation = {.name = "switchover", .pending = true};
+    switching_from_ = term_;
+    switch_deadline_ = Clock::now() + kTimeToSwitchOver;
+}
+
+void Pair::follow_switchover() {
+    Operation& operation = seat_.operation;
+    if (!operation.pending || operation.name != "switchover") return;
+    if (term_ != switching_from_ && seat_.record()["leaving"].empty() && is_settled()) return operation.end();
+    if (Clock::now() > switch_deadline_) operation.end("the role has not moved in time; see 'gtpctl cluster status'");
+}
+
+bool Pair::is_settled() const {
+    return role_ ? role_->has_started() : !trouble_.empty();
+}
+
+void Pair::describe(ClusterStatus& status) const {
+    status.role = "waiting";
+    if (role_) role_->describe(status);
+    if (!trouble_.empty()) status.warnings.push_back(trouble_);
+    if (const std::string link = floating_.broken_link(); !link.empty()) {
+        status.warnings.push_back(fmt::format("{}, which cluster.addresses names, is missing or down", link));
+    }
+}
+
+}  // namespace gtpgw::cluster

@@ -1,0 +1,40 @@
+#pragma once
+
+#include "ctl/cluster/channel.hpp"
+#include "ctl/cluster/context.hpp"
+
+namespace gtpgw::cluster {
+
+/// The standby's end of replication. A snapshot or a commit goes into the store whole or not at all, so the store is
+/// always one that the active gateway has had.
+class Replica {
+public:
+    Replica(const Context& context, std::string id, std::string secret, std::uint64_t epoch);
+
+    /// Connects to the active gateway's cluster.listen, if it is time to try again.
+    void step(const std::string& listen);
+    void ask_for_switchover();
+
+    /// Whether it has had a snapshot over a connection that still lasts.
+    [[nodiscard]] bool is_connected() const { return has_snapshot_ && channel_->failure().empty(); }
+    [[nodiscard]] const std::string& trouble() const { return trouble_; }
+
+private:
+    void receive(const Message& message);
+    void take_snapshot(const std::vector<Change>& records);
+    void take_commit(const std::vector<Change>& changes);
+    /// Writes the records with `write`, and reads the whole gateway again.
+    void reload(const std::function<void()>& write);
+    void store(const Change& change);
+
+    const Context& context_;
+    std::string id_;
+    std::string secret_;
+    std::uint64_t epoch_;
+    std::shared_ptr<Channel> channel_;
+    bool has_snapshot_ = false;
+    Clock::time_point connect_at_;
+    std::string trouble_;
+};
+
+}  // namespace gtpgw::cluster

@@ -1,0 +1,16 @@
+// Who is in the cluster and what each holds, as the copy of etcd has it.
+#pragma once
+
+#include "ctl/cluster/control.hpp"
+#include "ctl/cluster/etcd.hpp"
+
+namespace gtpgw::cluster {
+
+/// In the order of their names.
+std::vector<MemberStatus> list_members(const Etcd& etcd);
+std::vector<BlockStatus> list_blocks(const Etcd& etcd);
+/// The ids of the members other than `id` whose field has this value.
+std::vector<std::string> others_with(const Etcd& etcd, const std::string& id, const char* field,
+                                     const std::string& value);
+
+}  // namespace gtpgw::cluster

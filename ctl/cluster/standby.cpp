@@ -1,0 +1,93 @@
+#include "ctl/cluster/standby.hpp"
+
+#include <spdlog/spdlog.h>
+
+#include "ctl/wire/fail.hpp"
+
+namespace gtpgw::cluster {
+namespace {
+
+/// After a switchover it forwards until the other gateway has announced the addresses, but no longer than this.
+constexpr std::chrono::seconds kLongestOverlap{10};
+constexpr std::chrono::seconds kTimeToForce{10};
+
+std::string standby_refusal(const Seat& seat) {
+    return fmt::format("this gateway is a standby; make changes on the active one, '{}'",
+                       member_name(seat.etcd, seat.record()["active"]));
+}
+
+}  // namespace
+
+void stand_by(const Context& context, const std::string& why) {
+    context.gateway.set_duty(core::Duty::standby, why);
+    context.tap.is_passive = true;
+}
+
+Standby::Standby(Seat& seat)
+    : seat_(seat), replica_(seat.context, seat.identity.id(), seat.record()["secret"], seat.epoch()) {
+    if (seat.context.gateway.duty() == core::Duty::standby) return;
+    seat.context.gateway.set_duty(core::Duty::frozen, standby_refusal(seat));
+    seat.context.tap.is_passive = true;
+    forward_until_ = Clock::now() + kLongestOverlap;
+}
+
+void Standby::step() {
+    if (!probe_) {
+        if (seat_.record()["leaving"] == seat_.identity.id() && Clock::now() < forward_until_) return;
+        stop_forwarding();
+    }
+    if (seat_.record()["active"] != seat_.identity.id()) {
+        replica_.step(seat_.etcd.at(kMembersFolder + seat_.record()["active"])["listen"]);
+    }
+    if (!seat_.can_write() || (seat_.etcd.at(active_live_key()) && seat_.record()["active"] != seat_.identity.id()))
+        return;
+
+    // With a link of its own down, it would hear silence from a healthy gateway too.
+    const bool is_due = is_in_step() && probe_->is_silent() && seat_.floating.broken_link().empty() &&
+                        seat_.epoch() == seat_.identity.role().epoch;
+    if (!is_due && Clock::now() > force_until_) return;
+    spdlog::warn("the active gateway has lost its lease{}; taking over", is_due ? ", and answers no echo" : "");
+    seat_.appoint(seat_.identity.id(), {}, {active_live_key()});
+}
+
+void Standby::stop_forwarding() {
+    stand_by(seat_.context, standby_refusal(seat_));
+    seat_.floating.release();
+    seat_.context.refresh_features();
+    probe_.emplace(seat_.context);
+}
+
+void Standby::switch_over(bool force) {
+    const bool is_active_live = seat_.etcd.at(active_live_key()) && seat_.record()["active"] != seat_.identity.id();
+    if (is_active_live && is_in_step() && replica_.is_connected()) return replica_.ask_for_switchover();
+    if (is_active_live) {
+        fail(ErrorCode::conflict,
+             "the active gateway is alive, and this one has not caught up with it; see 'gtpctl "
+             "cluster status'");
+    }
+    if (!force) {
+        fail(ErrorCode::conflict,
+             "the active gateway has no lease, but {}; make sure that it is off the network, and give --force",
+             is_in_step() ? "may still be forwarding" : "this one may lack changes that it acknowledged");
+    }
+    force_until_ = Clock::now() + kTimeToForce;
+}
+
+void Standby::describe(ClusterStatus& status) const {
+    status.role = !probe_ ? "waiting" : is_in_step() ? "standby" : "behind";
+    status.replication = ReplicationStatus{.connected = replica_.is_connected()};
+    if (!replica_.trouble().empty()) status.warnings.push_back(replica_.trouble());
+    if (!probe_ || !seat_.membership.is_joined()) return;
+    if (!seat_.etcd.at(active_live_key())) {
+        status.warnings.emplace_back(is_in_step()
+                                         ? "the active gateway has no lease, and is left alone while it answers echo"
+                                         : "the active gateway has no lease, and this one is behind; only 'gtpctl "
+                                           "cluster switchover --force' promotes it");
+    } else if (probe_->is_silent()) {
+        status.warnings.emplace_back(
+            "the active gateway answers no echo; give this one an address of its own on the "
+            "access link, or a lost lease alone will make it take over");
+    }
+}
+
+}  // namespace gtpgw::cluster
