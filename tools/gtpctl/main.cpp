@@ -15,6 +15,7 @@ int main(int argc, char** argv) {
                  gtp_tunnel_commands,
                  path_commands,
                  config_commands,
+                 install_commands,
                  fteid_commands,
              }) {
             std::ranges::move(noun(), std::back_inserter(commands));
