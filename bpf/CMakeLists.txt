@@ -27,3 +27,4 @@ endfunction()
 
 skeleton(gtpgw)
 skeleton(ran)
+skeleton(redirects)

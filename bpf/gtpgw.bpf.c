@@ -2,6 +2,7 @@
 /* The XDP program: read the link header, hand the packet to its side, and carry out what was decided. */
 #include "access.h"
 #include "proxy.h"
+#include "trace.h"
 
 char LICENSE[] SEC("license") = "Dual BSD/GPL";
 
@@ -50,8 +51,10 @@ RARE_STEP handle_ipv6(struct xdp_md* context, struct packet* packet, __u32 role)
 
 static __always_inline int handle_frame(struct xdp_md* context, struct packet* packet) {
     const struct gtpgw_state* shared = array_element(&state, 0);
+    if (!shared) return PASS;
+    if (UNLIKELY(READ_ONCE(shared->tracing))) packet->trace = trace_arrival(context);
     const struct ethhdr* ethernet = bytes_at(context, 0, ETH_HLEN + sizeof(struct vlan_tag));
-    if (!shared || !ethernet) return PASS;
+    if (!ethernet) return PASS;
 
     __be16 protocol = ethernet->h_proto;
     packet->outer = ETH_HLEN;
@@ -89,6 +92,7 @@ RARE_STEP conclude(struct xdp_md* context, struct packet* packet, int outcome) {
     if (outcome < DROPPED) return outcome;
 
     count_drop(outcome - DROPPED);
+    if (packet->trace) packet->trace = outcome;
     if (outcome == DROP(unknown_teid)) report_to_sender(context, packet, GTPGW_PUNT_UNKNOWN_TEID);
     if (outcome == DROP(unsupported_extension)) report_to_sender(context, packet, GTPGW_PUNT_UNKNOWN_EXTENSION);
     const bool too_big = outcome == DROP(too_big);
@@ -111,6 +115,7 @@ int gtpgw(struct xdp_md* context) {
     struct packet packet = {};
     int outcome = handle_frame(context, &packet);
     if (UNLIKELY(outcome != SEND)) outcome = conclude(context, &packet, outcome);
+    if (UNLIKELY(packet.trace)) trace_departure(context, &packet, outcome);
 
     /* Also for answers: on veth, XDP_TX asks more of the peer than a redirect does. */
     if (LIKELY(outcome == SEND))

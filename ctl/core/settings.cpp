@@ -116,6 +116,17 @@ std::string write_source_ports(const Settings& settings) {
     return fmt::format("{}-{}", settings.first_source_port, settings.last_source_port);
 }
 
+bool read_metrics_listen(Settings& settings, std::string_view text) {
+    const auto address = MetricsAddress::parse(text);
+    if (!address && !text.empty() && !wire::same_word(text, "off") && !wire::same_word(text, "none")) return false;
+    settings.metrics_listen = address;
+    return true;
+}
+
+std::string write_metrics_listen(const Settings& settings) {
+    return settings.metrics_listen ? settings.metrics_listen->to_string() : "off";
+}
+
 bool read_socket_group(Settings& settings, std::string_view text) {
     if (!text.empty() && !is_plain_name(text, 32)) return false;
     settings.socket_group = text;
@@ -186,6 +197,7 @@ constexpr std::array kSettingKeys{
     number_key<&Settings::echo_retries, 1, 100>("echo.retries", "a number of attempts from 1 to 100"),
     seconds_key<&Settings::echo_timeout>("echo.timeout", "seconds from 0.001 to 86400"),
     number_key<&Settings::icmp_rate, 1, 1'000'000>("icmp.rate", "messages a second, from 1 to 1000000"),
+    SettingKey{"metrics.listen", "ADDRESS:PORT, [IPV6]:PORT, or off", read_metrics_listen, write_metrics_listen},
     switch_key<&Settings::path_df>("path.df"),
     number_key<&Settings::path_mtu, 576, 65'535, true>("path.mtu", "bytes from 576 to 65535, or 0 for no cap"),
     address_list_key<&Settings::pfcp_advertise, 2>("pfcp.advertise",

@@ -11,6 +11,8 @@
 
 #include <gtpgw/address.hpp>
 
+#include "ctl/core/metrics_address.hpp"
+
 #include "ctl/core/cluster_settings.hpp"
 
 namespace gtpgw::core {
@@ -28,6 +30,9 @@ struct Settings : ClusterSettings {
     bool clamp_mss = false;                                              ///< tcp.clamp-mss
     std::uint32_t icmp_rate = 200;  ///< icmp.rate: messages a second for one session.
     std::string socket_group;       ///< socket.group: who may use the control socket besides root.
+
+    /// metrics.listen; nothing for `off`.
+    std::optional<MetricsAddress> metrics_listen = MetricsAddress::parse("localhost");
 
     std::optional<IpAddress> pfcp_listen;              ///< pfcp.listen; PFCP is off without it.
     std::string pfcp_node_id;                          ///< pfcp.node-id; empty for the listen address.
