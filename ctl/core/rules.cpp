@@ -53,6 +53,10 @@ void fields(Is<Counter> auto& counter, auto&& field) {
     field(5, counter.quota.total);
     field(6, counter.quota.uplink);
     field(7, counter.quota.downlink);
+    field(8, counter.least_uplink.packets);
+    field(9, counter.least_uplink.bytes);
+    field(10, counter.least_downlink.packets);
+    field(11, counter.least_downlink.bytes);
 }
 
 void fields(Is<Rules> auto& rules, auto&& field) {

@@ -113,6 +113,9 @@ struct Counter {
     CounterId id = 0;
     Volume threshold;  ///< Reaching it tells the listener.
     Volume quota;      ///< Reaching it also stops the rules that name the counter, in both directions.
+    /// Readings that it is raised to if it is below them, as it is on a gateway that takes the session over.
+    Traffic least_uplink;
+    Traffic least_downlink;
 
     bool operator==(const Counter&) const = default;
 };

@@ -1,0 +1,163 @@
+// Sessions' packet rules and their usage, as JSON.
+#include "ctl/api/method.hpp"
+#include "ctl/client/json_reader.hpp"
+#include "ctl/client/json_writer.hpp"
+#include "ctl/core/rules_service.hpp"
+
+// These names are a promise to scripts. They are found through the namespace of their types.
+namespace gtpgw::core {
+
+constexpr std::array<client::Spelling, 2> spellings(Direction /*tag*/) {
+    return {"uplink", "downlink"};
+}
+constexpr std::array<client::Spelling, 4> spellings(Action /*tag*/) {
+    return {"drop", "to_core", "to_tunnel", "buffer"};
+}
+
+void members(auto& member, client::Is<PortRange> auto& ports) {
+    member("first", ports.first);
+    member("last", ports.last);
+}
+
+void members(auto& member, client::Is<Filter> auto& filter) {
+    member.option("source", filter.source);
+    member.option("destination", filter.destination);
+    member.option("protocol", filter.protocol);
+    member.option("source_ports", filter.source_ports);
+    member.option("destination_ports", filter.destination_ports);
+    member("tos", filter.tos);
+    member("tos_mask", filter.tos_mask);
+    member.option("spi", filter.spi);
+    member.option("flow_label", filter.flow_label);
+}
+
+void members(auto& member, client::Is<Rule> auto& rule) {
+    member("id", rule.id);
+    member("from_tunnel", rule.from_tunnel);
+    member("qfis", rule.qfis);
+    member("filters", rule.filters);
+    member("action", rule.action);
+    member("to_tunnel", rule.to_tunnel);
+    member("qfi", rule.qfi);
+    member("dscp", rule.dscp);
+    member("notify", rule.notify);
+    member("direction", rule.direction);
+    member("meters", rule.meters);
+    member("counters", rule.counters);
+}
+
+void members(auto& member, client::Is<Gate> auto& gate) {
+    member("open", gate.open);
+    member("bits_per_second", gate.bits_per_second);
+}
+
+void members(auto& member, client::Is<Meter> auto& meter) {
+    member("id", meter.id);
+    member("uplink", meter.uplink);
+    member("downlink", meter.downlink);
+}
+
+void members(auto& member, client::Is<Volume> auto& volume) {
+    member.option("total", volume.total);
+    member.option("uplink", volume.uplink);
+    member.option("downlink", volume.downlink);
+}
+
+void members(auto& member, client::Is<Counter> auto& counter) {
+    member("id", counter.id);
+    member("threshold", counter.threshold);
+    member("quota", counter.quota);
+    member("least_uplink", counter.least_uplink);
+    member("least_downlink", counter.least_downlink);
+}
+
+void members(auto& member, client::Is<Usage> auto& usage) {
+    member("counter", usage.counter);
+    member("uplink", usage.uplink);
+    member("downlink", usage.downlink);
+}
+
+/// What `rules.set` takes. It passes over what `rules.show` adds, so that one's result can be the other's parameters.
+struct RulesDocument {
+    Rules rules;
+    std::optional<std::vector<Tunnel>> tunnels;
+    std::vector<Usage> usage;
+    std::uint64_t buffered = 0;
+};
+
+void members(auto& member, client::Is<RulesDocument> auto& document) {
+    member("rules", document.rules.rules);
+    member("meters", document.rules.meters);
+    member("counters", document.rules.counters);
+    member("buffer_packets", document.rules.buffer_packets);
+    member.option("tunnels", document.tunnels);
+    member("usage", document.usage);
+    member("buffered", document.buffered);
+}
+
+}  // namespace gtpgw::core
+
+namespace gtpgw::api {
+namespace {
+
+std::string show_rules(Call& call) {
+    const Session session = call.instance.gateway().session(call.required<SessionId>("id"));
+    const auto& service = call.instance.feature<core::RuleService>();
+    client::JsonWriter writer;
+    writer.write(core::RulesDocument{core::decode_rules(session.rules), session.tunnels, service.usage(session.id),
+                                     service.buffered_packets(session.id)});
+    return writer.take();
+}
+
+Session session_to_change(Call& call) {
+    Session session = call.instance.gateway().session(call.required<SessionId>("id"));
+    if (!session.owner.empty()) {
+        fail(ErrorCode::conflict, "the rules of session {} belong to {}; change them there", session.id, session.owner);
+    }
+    return session;
+}
+
+std::string set_rules(Call& call) {
+    core::RulesDocument document;
+    try {
+        client::JsonReader(call.rest, client::UnknownMembers::refuse).read(document);
+    } catch (const Error& error) {
+        throw BadParams(error.what());
+    }
+    if (document.rules.rules.empty()) throw BadParams("rules: there are none, so every packet would be dropped");
+
+    core::Gateway& gateway = call.instance.gateway();
+    Session session = session_to_change(call);
+    session.rules = core::encode_rules(document.rules);
+    if (document.tunnels) session.tunnels = *document.tunnels;
+    for (Tunnel& tunnel : session.tunnels) {
+        if (tunnel.peer && tunnel.source.is_unspecified()) tunnel.source = gateway.pick_local(tunnel.peer->address);
+    }
+    gateway.put_session(std::move(session));
+    return kNoResult;
+}
+
+std::string clear_rules(Call& call) {
+    Session session = session_to_change(call);
+    session.rules.clear();
+    call.instance.gateway().put_session(std::move(session));
+    return kNoResult;
+}
+
+std::string discard_buffered(Call& call) {
+    call.instance.feature<core::RuleService>().discard_buffer(session_to_change(call).id);
+    return kNoResult;
+}
+
+}  // namespace
+
+Methods rules_methods() {
+    return {
+        {"rules.show", Effect::reads, show_rules, {"id"}},
+        {.name = "rules.set", .effect = Effect::changes, .run = set_rules, .parameters = {"id"}, .takes_object = true},
+        {"rules.clear", Effect::changes, clear_rules, {"id"}},
+        {"rules.discard", Effect::reads, discard_buffered, {"id"}},
+    };
+}
+
+}  // namespace gtpgw::api

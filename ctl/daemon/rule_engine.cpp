@@ -1,0 +1,292 @@
+#include "ctl/daemon/rule_engine.hpp"
+
+#include <spdlog/spdlog.h>
+
+#include <algorithm>
+#include <unordered_set>
+
+#include "ctl/core/rules_binder.hpp"
+#include "ctl/core/rules_checkpoint.hpp"
+#include "ctl/daemon/rule_buffers.hpp"
+#include "ctl/daemon/rule_volumes.hpp"
+#include "ctl/wire/fail.hpp"
+
+namespace gtpgw::daemon {
+namespace {
+
+/// Each step looks at a share of the sessions, so that all are stored once a minute.
+constexpr std::chrono::milliseconds kCheckpointStep{100};
+constexpr std::size_t kStepsPerCheckpoint = 600;
+constexpr std::size_t kVolumeChecksPerTurn = 256;
+
+void check_can_have_rules(const Session& session, const core::Image& image) {
+    const auto is_serving = [](const gtpgw_entry& entry) { return (entry.flags & GTPGW_ENTRY_SERVING) != 0; };
+    if (std::ranges::any_of(image.entries, is_serving) ||
+        std::ranges::count(session.tunnels, 0, &Tunnel::gtp_version) != 0) {
+        fail(ErrorCode::invalid, "a session with GTPv0 or in a serving network cannot have rules");
+    }
+}
+
+class RuleEngine final : public core::Feature,
+                         public core::RuleService,
+                         private core::RuleBinder,
+                         private core::Observer {
+public:
+    explicit RuleEngine(const FeatureContext& context)
+        : loop_(context.loop),
+          instance_(context.instance),
+          datapath_(context.plane.datapath),
+          gateway_(context.plane.gateway),
+          accounts_(datapath_.map("accounts"), datapath_.map("uplink").max_entries),
+          lists_(datapath_.map("rules"), datapath_.map("rule_lists"), accounts_),
+          volumes_(accounts_),
+          buffers_(loop_, context.plane, lists_,
+                   [this](SessionId session, core::RuleId rule) { tell_buffered(session, rule); }) {
+        context.plane.on_punt(GTPGW_PUNT_BUFFER,
+                              [this](const gtpgw_punt& punt, auto frame) { buffers_.take(punt, frame); });
+        context.plane.on_punt(GTPGW_PUNT_USAGE, [this](const gtpgw_punt& punt, auto) { check_soon(punt.session); });
+        gateway_.add_observer(*this);
+        gateway_.set_rule_binder(this);
+    }
+
+    ~RuleEngine() override {
+        try {
+            if (started_ && !gateway_.has_uncommitted()) {
+                for (const SessionId session : accounts_.sessions()) checkpoint(session);
+                if (gateway_.has_uncommitted()) gateway_.commit();
+            }
+        } catch (const std::exception& failure) {
+            spdlog::warn("cannot store the usage counters: {}", failure.what());
+        }
+        gateway_.set_rule_binder(nullptr);
+        gateway_.remove_observer(*this);
+    }
+
+    RuleEngine(const RuleEngine&) = delete;
+    RuleEngine& operator=(const RuleEngine&) = delete;
+
+    void apply_settings() override {
+        if (std::exchange(started_, true)) return;
+        // Until now, an older program may have sent alarms into its own ring.
+        for (const SessionId session : accounts_.sessions()) {
+            if (accounts_.has_raised_alarm(session)) check_soon(session);
+        }
+        schedule_checks();
+        settle_soon();
+    }
+
+    void add_listener(core::RuleListener& listener) override { listeners_.push_back(&listener); }
+    void remove_listener(core::RuleListener& listener) override { std::erase(listeners_, &listener); }
+
+    [[nodiscard]] std::vector<core::Usage> usage(SessionId session) const override {
+        return accounts_.usage(session, false);
+    }
+
+    void settle(SessionId session, std::function<void(std::vector<core::Usage>)> done) override {
+        waiters_.emplace_back([this, session, done = std::move(done)] { done(accounts_.usage(session, true)); });
+        settle_soon();
+    }
+
+    void discard_buffer(SessionId session) override {
+        buffers_.discard(session);
+        buffers_.review(session);
+    }
+    [[nodiscard]] std::size_t buffered_packets(SessionId session) const override { return buffers_.packets(session); }
+
+private:
+    void prepare(const Session& session, std::span<const core::TunnelPlace> places, Occasion occasion,
+                 core::Image& image) override {
+        lists_.cancel();
+        occasion_ = occasion;
+        rules_ = {};
+        if (occasion == Occasion::added) accounts_.abandon(session.id);
+        if (session.rules.empty()) return;
+
+        rules_ = core::decode_rules(session.rules);
+        core::check_rules(rules_, session);
+        check_can_have_rules(session, image);
+        const core::RuledSession ruled{session, rules_, places};
+        accounts_.provide_all(ruled, image.entries);
+        resume_counters(session.id);
+        lists_.prepare(ruled, image.entries);
+    }
+
+    /// It may make accounts, which quotas then have to name.
+    void resume_counters(SessionId session) {
+        for (const core::Counter& counter : rules_.counters) {
+            accounts_.resume(session, rules_, {counter.id, counter.least_uplink, counter.least_downlink});
+        }
+        if (occasion_ != Occasion::restored || rules_.counters.empty()) return;
+        for (const core::Usage& stored : core::load_usage(gateway_.store(), session)) {
+            if (rules_.counter(stored.counter) != nullptr) accounts_.resume(session, rules_, stored);
+        }
+    }
+
+    void finish(const Session& session) override {
+        if (occasion_ == Occasion::restored) {
+            if (!session.rules.empty()) restored_.insert(session.id);
+            volumes_.forget(session.id);
+        }
+        const bool counted = occasion_ == Occasion::changed && !usage(session.id).empty();
+        put_in_force(session.id, rules_);
+        if (counted) core::save_usage(gateway_.store(), session.id, usage(session.id));
+    }
+
+    void remove(const Session& session) override {
+        const bool counted = !usage(session.id).empty();
+        drop_session(session.id);
+        if (counted) core::save_usage(gateway_.store(), session.id, {});
+    }
+
+    void on_restored() override {
+        for (const auto& sessions : {accounts_.sessions(), lists_.sessions()}) {
+            for (const SessionId session : sessions) {
+                if (!restored_.contains(session)) drop_session(session);
+            }
+        }
+        restored_ = std::unordered_set<SessionId>();
+        lists_.retire_inherited();
+        settle_soon();
+    }
+
+    void put_in_force(SessionId session, const core::Rules& rules) {
+        lists_.finish(session);
+        accounts_.retain(session, rules);
+        if (volumes_.watch(session, rules)) check_soon(session);
+        buffers_.review(session);
+        if (!rules.counters.empty() && !checkpoints_) {
+            checkpoints_ = loop_.every(kCheckpointStep, [this] { checkpoint_some(); });
+        }
+        settle_soon();
+    }
+
+    void drop_session(SessionId session) {
+        lists_.cancel();
+        put_in_force(session, {});
+    }
+
+    /// A control plane that owns the session hears through its listener, and any other through the events.
+    void tell_buffered(SessionId session, core::RuleId rule) {
+        if (gateway_.session(session).owner.empty()) {
+            gateway_.publish({.name = "packet_buffered",
+                              .fields = {{"session", std::uint64_t{session}}, {"rule", std::uint64_t{rule}}}});
+        }
+        for (core::RuleListener* listener : std::vector(listeners_)) listener->on_first_buffered(session, rule);
+    }
+
+    void tell_reached(const Session& session, const core::Usage& reached) {
+        if (session.owner.empty()) {
+            gateway_.publish({.name = "volume_reached",
+                              .fields = {{"session", std::uint64_t{session.id}},
+                                         {"counter", std::uint64_t{reached.counter}},
+                                         {"uplink_bytes", reached.uplink.bytes},
+                                         {"downlink_bytes", reached.downlink.bytes}}});
+        }
+        for (core::RuleListener* listener : std::vector(listeners_)) listener->on_volume_reached(session.id, reached);
+    }
+
+    /// What is retired can be freed once no rollback can bring it back, and no packet can be using it.
+    void settle_soon() {
+        if (!started_ || settling_ || (waiters_.empty() && !accounts_.has_retirements() && !lists_.has_retired()))
+            return;
+        settling_ = true;
+        // Changes that come after this turn's may belong to a later commit.
+        turn_ = loop_.after({}, [this] {
+            settling_ = false;
+            auto collect = [this, waiters = std::exchange(waiters_, {}), batch = accounts_.close_batch(),
+                            cells = lists_.take_retired()](bool committed) {
+                for (const auto& waiter : waiters) waiter();
+                lists_.collect(cells);
+                accounts_.collect(batch, committed);
+            };
+            instance_.after_commit(
+                [this, alive = std::weak_ptr(alive_), collect = std::move(collect)](const Error* failure) {
+                    if (!alive.expired())
+                        datapath_.after_grace([collect, committed = failure == nullptr] { collect(committed); });
+                });
+        });
+    }
+
+    void check_soon(SessionId session) {
+        unchecked_.insert(session);
+        if (unchecked_.size() == 1) schedule_checks();
+    }
+
+    void schedule_checks() {
+        if (!started_ || unchecked_.empty()) return;
+        checks_ = loop_.after({}, [this] {
+            std::vector<SessionId> sessions;
+            while (!unchecked_.empty() && sessions.size() < kVolumeChecksPerTurn) {
+                sessions.push_back(unchecked_.extract(unchecked_.begin()).value());
+            }
+            schedule_checks();
+            for (const SessionId session : sessions) check_volumes(session);
+        });
+    }
+
+    void check_volumes(SessionId session) {
+        if (usage(session).empty()) return;
+        const Session stored = gateway_.session(session);
+        const core::Rules rules = core::decode_rules(stored.rules);
+        const std::vector<core::Usage> reached = volumes_.take_reached(session, rules);
+        if (volumes_.watch(session, rules)) check_soon(session);
+        for (const core::Usage& one : reached) tell_reached(stored, one);
+    }
+
+    void checkpoint(SessionId session) {
+        const std::vector<core::Usage> now = usage(session);
+        const auto is_unused = [](const core::Usage& one) { return one == core::Usage{one.counter}; };
+        if (!std::ranges::all_of(now, is_unused) && now != core::load_usage(gateway_.store(), session)) {
+            core::save_usage(gateway_.store(), session, now);
+        }
+    }
+
+    void checkpoint_some() {
+        if (steps_left_ == 0) {
+            round_ = accounts_.sessions();
+            std::ranges::sort(round_);  // Neighbours share the store's pages.
+            steps_left_ = kStepsPerCheckpoint;
+        }
+        for (std::size_t count = round_.size() / steps_left_--; count > 0; --count) {
+            const SessionId session = round_.back();
+            round_.pop_back();
+            checkpoint(session);
+            if (accounts_.has_raised_alarm(session)) check_soon(session);  // If the ring had no room for it.
+        }
+        if (gateway_.has_uncommitted()) instance_.after_commit([](const Error* /*logged*/) {});
+    }
+
+    net::Loop& loop_;
+    core::Instance& instance_;
+    loader::Datapath& datapath_;
+    core::Gateway& gateway_;
+    loader::Accounts accounts_;
+    loader::RuleLists lists_;
+    RuleVolumes volumes_;
+    RuleBuffers buffers_;
+    std::vector<core::RuleListener*> listeners_;
+    bool started_ = false;
+
+    // From prepare() to finish().
+    core::Rules rules_;
+    Occasion occasion_ = Occasion::added;
+    std::unordered_set<SessionId> restored_;
+
+    std::vector<std::function<void()>> waiters_;
+    bool settling_ = false;
+    std::set<SessionId> unchecked_;
+    std::vector<SessionId> round_;  ///< The sessions that this round of checkpoints has yet to reach.
+    std::size_t steps_left_ = 0;
+    std::shared_ptr<bool> alive_ = std::make_shared<bool>();
+    net::Loop::Handle turn_;
+    net::Loop::Handle checks_;
+    net::Loop::Handle checkpoints_;
+};
+
+}  // namespace
+
+std::unique_ptr<core::Feature> make_rule_engine(const FeatureContext& context) {
+    return std::make_unique<RuleEngine>(context);
+}
+
+}  // namespace gtpgw::daemon
