@@ -1,11 +1,16 @@
 #include "ctl/daemon/features.hpp"
 
+<<<<<<< Updated upstream
 #include "ctl/pfcp/feature.hpp"
+=======
+#include "ctl/daemon/rule_engine.hpp"
+>>>>>>> Stashed changes
 
 namespace gtpgw::daemon {
 
 std::vector<std::unique_ptr<core::Feature>> make_features(const FeatureContext& context) {
     std::vector<std::unique_ptr<core::Feature>> features;
+    features.push_back(make_rule_engine(context));
     features.push_back(make_advertiser(context));
     features.push_back(make_end_markers(context));
     features.push_back(make_fragmenter(context));

@@ -92,6 +92,7 @@ Commands attach_commands();
 Commands status_commands();
 Commands network_commands();
 Commands session_commands();
+Commands rules_commands();
 Commands relay_commands();
 Commands gtp_link_commands();
 Commands gtp_tunnel_commands();

@@ -10,6 +10,7 @@ int main(int argc, char** argv) {
                  status_commands,
                  network_commands,
                  session_commands,
+                 rules_commands,
                  relay_commands,
                  gtp_link_commands,
                  gtp_tunnel_commands,
