@@ -18,7 +18,6 @@ scenario_build() {
     add_link ue radio station radio
     add_link station backhaul gateway n3
     add_link gateway n6 server eth0
-    face_gateway station backhaul
     face_gateway server eth0
     enable_forwarding station
     enable_forwarding gateway
@@ -46,11 +45,13 @@ connect_ue() {
     prefix=$(jq --raw-output '.[0].ue[] | select(contains(":"))' <<<"$1")
     UE6=${prefix%/64}2
 
-    start_on station base-station "$PYTHON" "$ROOT/tools/demos/base_station.py" --device tunnel --qfi "$QFI" \
-        --local "$STATION" --teid "$STATION_TEID" --peer "$GATEWAY" --peer-teid "$teid"
-    wait_for "the base station" on station ip link show tunnel
+    heading "Starting a second gateway as the base station"
+    attach_gateway station --access backhaul --device tunnel --max-sessions 16
+    show_gtpctl station network set default --serving
+    show_gtpctl station session add --teid "$STATION_TEID" --peer "$GATEWAY" --peer-teid "$teid" --qfi "$QFI" \
+        --ue "$UE4" "$prefix"
     # What is left of the backhaul's 1500 bytes after IPv4, UDP, GTP-U and the PDU Session Container.
-    on station ip link set tunnel mtu $((1500 - 20 - 8 - 12 - 4)) up
+    on station ip link set tunnel mtu $((1500 - 20 - 8 - 12 - 4))
     add_addresses station radio 203.0.113.1/32 fe80::1/64
     on station ip route add "$UE4" dev radio
     on station ip route add "$prefix" dev radio
@@ -69,7 +70,7 @@ scenario_run() {
     expect_ping ue "$SERVER6"
     expect_ping server "$UE6"
 
-    heading "TCP through the tunnel; the base station is a Python script, and it sets the pace"
+    heading "TCP through the tunnel"
     start_iperf server 5201
     start_iperf server 5202
     expect_tcp downlink ue "$SERVER4" 5201 --reverse
