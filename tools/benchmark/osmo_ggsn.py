@@ -77,7 +77,8 @@ def running(netns: str, pool: IPv4Network, scratch: Path) -> Iterator[None]:
     configuration.write_text(os.linesep.join([
         "ggsn ggsn0", f" gtp state-dir {scratch}", f" gtp bind-ip {testbed.ACCESS.address}", " apn internet",
         "  gtpu-mode tun", "  tun-device tun0", "  type-support v4", f"  ip prefix dynamic {pool}",
-        f"  ip ifconfig {pool[1]}/{pool.prefixlen}", "  no shutdown", " default-apn internet", " no shutdown ggsn", ""]))
+        f"  ip ifconfig {pool[1]}/{pool.prefixlen}", "  no shutdown", " default-apn internet",
+        " no shutdown ggsn", ""]))
     with subprocess.Popen([*testbed.inside(netns), "osmo-ggsn", "--config-file", str(configuration)],
                           stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
         try:

@@ -32,7 +32,8 @@ def measure(request: Request) -> list[Figure]:
 
     def capture(name: str, chosen: list[Session]) -> Path:
         path = request.scratch / f"{name}.pcap"
-        write_capture(path, testbed.ACCESS, [uplink_packet(one, FIRST_HOST) for one in chosen] * (MIN_FRAMES // len(chosen)))
+        packets = [uplink_packet(one, FIRST_HOST) for one in chosen]
+        write_capture(path, testbed.ACCESS, packets * (MIN_FRAMES // len(packets)))
         return path
 
     one, other, many = capture("one", sessions[:1]), capture("other", sessions[-1:]), capture("many", sessions)
@@ -57,4 +58,5 @@ def measure(request: Request) -> list[Figure]:
                 costs[name].append(nanoseconds / runs)
     base = median(rates["one CPU"])
     return [Figure(name, "uplink packets a second against one CPU", median(rates[name]) / base, "x",
-                   {"kpps": median(rates[name]) / 1e3, "gross_ns_on_receiving_cpu": median(costs[name])}) for name in cases]
+                   {"kpps": median(rates[name]) / 1e3, "gross_ns_on_receiving_cpu": median(costs[name])})
+            for name in cases]

@@ -36,6 +36,6 @@ def measure(request: Request) -> list[Figure]:
         flood.add_sinks(subject.netns, request.scratch)
         rounds = [[flood.packets_per_second(subject.netns, "uplink", {cpu: capture}, LOOPS) for capture in (whole, cut)]
                   for _ in range(request.rounds)]
-    whole_rate, cut_rate = map(median, zip(*rounds))
+    whole_rate, cut_rate = (median(one[column] for one in rounds) for column in (0, 1))
     return [Figure("1500 bytes in two fragments", "packets a second against whole ones", cut_rate / whole_rate, "x",
                    {"kpps": cut_rate / 1e3, "whole_kpps": whole_rate / 1e3, "gbit": cut_rate * 1500 * 8 / 1e9})]

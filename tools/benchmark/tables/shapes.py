@@ -83,8 +83,8 @@ def cases_of(workload: Workload, request: Request, stack: ExitStack) -> Iterator
     yield case(f"outer IPv6, {LARGE} bytes", ipv6, "downlink", lambda session: to_ue(session, LARGE))
 
     relay = start()
-    relay.do("session", "import", write_table(table, "relay,teid,peer,peer-teid",
-                                              (("true", teid, testbed.CORE.far_address, teid) for _, teid, _ in sessions)))
+    rows = (("true", teid, testbed.CORE.far_address, teid) for _, teid, _ in sessions)
+    relay.do("session", "import", write_table(table, "relay,teid,peer,peer-teid", rows))
     yield case("relay", relay, "uplink", lambda session: over_ipv4(session, SMALL))
 
 

@@ -19,9 +19,9 @@ from . import Request
 
 POOL = IPv4Network("10.45.0.0/24")
 STATION_TEID, UE_MTU, SECONDS = 7, 1400, 2
-TESTS = {"TCP uplink": [], "TCP downlink": ["--reverse"],
-         "small UDP uplink": ["--udp", "--bitrate=0", "--length=100"],
-         "small UDP downlink": ["--udp", "--bitrate=0", "--length=100", "--reverse"]}
+SMALL_UDP = ["--udp", "--bitrate=0", "--length=100"]
+TESTS: dict[str, list[str]] = {"TCP uplink": [], "TCP downlink": ["--reverse"],
+                               "small UDP uplink": SMALL_UDP, "small UDP downlink": [*SMALL_UDP, "--reverse"]}
 
 
 class Hosts(NamedTuple):
@@ -96,7 +96,8 @@ def measure(request: Request) -> list[Figure]:
         labs = {name: stack.enter_context(three_hosts()) for name in ways}
         for name, set_up in ways.items():
             set_up(labs[name], request, stack)
-        rounds = [{(test, name): received(hosts, options) for test, options in TESTS.items() for name, hosts in labs.items()}
+        rounds = [{(test, name): received(hosts, options)
+                   for test, options in TESTS.items() for name, hosts in labs.items()}
                   for _ in range(request.rounds)]
     rates = {key: median(one[key] for one in rounds) for key in rounds[0]}
     return [Figure(name, f"{test} against kernel routing", rate / rates[test, "kernel routing"], "x",
