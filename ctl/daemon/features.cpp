@@ -1,10 +1,7 @@
 #include "ctl/daemon/features.hpp"
 
-<<<<<<< Updated upstream
-#include "ctl/pfcp/feature.hpp"
-=======
 #include "ctl/daemon/rule_engine.hpp"
->>>>>>> Stashed changes
+#include "ctl/pfcp/feature.hpp"
 
 namespace gtpgw::daemon {
 
