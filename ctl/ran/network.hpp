@@ -52,7 +52,7 @@ public:
     /// Only after has_room(). Messages of one flow leave in order.
     virtual void send(const Route& route, const Envelope& envelope, const wire::GtpuMessage& message) = 0;
     /// Returns false if the answer is still to come, so that asking again soon is worthwhile.
-    virtual bool review(Route& route) = 0;
+    virtual bool review(Route& route, std::uint16_t port) = 0;
     /// All or nothing.
     virtual Result<> use_source_ports(std::uint16_t first, std::uint16_t last) = 0;
 

@@ -45,7 +45,7 @@ Time Paths::due_of(const Path& path) const {
 }
 
 void Paths::review(Path& path, Time now) {
-    const bool is_settled = network_.review(path.route);
+    const bool is_settled = network_.review(path.route, settings_.port);
     path.mtu = path.learnt.mtu(path.route.mtu, now);
     path.review_pause = is_settled ? std::chrono::milliseconds(0)
                                    : std::clamp(path.review_pause * 2, kShortestReviewPause, kLongestReviewPause);

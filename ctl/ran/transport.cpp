@@ -84,8 +84,8 @@ void Transport::send(const Route& route, const Envelope& envelope, const wire::G
     queue_.push(socket, SocketName::of(route.peer, envelope.port), envelope.tos, fits(route, message), message);
 }
 
-bool Transport::review(Route& route) {
-    route.mtu = probe_mtu(locals_[route.local].probe.get(), route.peer, options_.settings.destination_port);
+bool Transport::review(Route& route, std::uint16_t port) {
+    route.mtu = probe_mtu(locals_[route.local].probe.get(), route.peer, port);
     return route.mtu != 0;
 }
 

@@ -28,7 +28,7 @@ public:
     std::uint32_t random() override { return random_(); }
     bool has_room() override;
     void send(const Route& route, const Envelope& envelope, const wire::GtpuMessage& message) override;
-    bool review(Route& route) override;
+    bool review(Route& route, std::uint16_t port) override;
     Result<> use_source_ports(std::uint16_t first, std::uint16_t last) override;
     Result<LocalId> join(const IpAddress& group, const IpAddress& source, const std::string& interface) override;
     void leave(LocalId membership) override;

@@ -1,0 +1,136 @@
+// The tunnels' packets over AF_XDP. Signalling, multicast, fragments and other interfaces stay with the UDP sockets.
+#include <gtpgw/ran.hpp>
+
+#include "ctl/ran/engine.hpp"
+#include "ctl/ran/transport.hpp"
+#include "ctl/ran/xdp/next_hops.hpp"
+#include "ctl/wire/bytes.hpp"
+#include "ctl/wire/fail.hpp"
+#include "ctl/wire/ip.hpp"
+#include "loader/xsk/steering.hpp"
+
+namespace gtpgw::ran {
+namespace {
+
+class XdpTransport final : public Transport {
+public:
+    XdpTransport(const Options& options, const XdpOptions& xdp)
+        : Transport(options),
+          steering_(xdp.interface, xdp.generic, options.listening_port, options.limits.tunnels),
+          next_hops_(steering_.ifindex()) {
+        headers_.reserve(wire::kEthernetHeaderSize + wire::ip_header_size(Family::ipv6) + wire::kUdpHeaderSize);
+        std::uint64_t token = kFirstForeignToken;
+        for (const loader::XskSocket& socket : steering_.sockets())
+            if (!poller().watch(socket.fd(), token++)) fail_errno(errno, "cannot watch an AF_XDP socket");
+    }
+
+    void receive(const epoll_event& event, Engine& engine) override {
+        if (event.data.u64 < kFirstForeignToken) return Transport::receive(event, engine);
+        loader::XskSocket& socket = steering_.sockets()[event.data.u64 - kFirstForeignToken];
+        const auto frames = socket.receive(frames_);
+        for (const auto frame : frames) take_frame(frame, engine);
+        socket.recycle();
+        received_ += frames.size();
+        if (frames.size() == frames_.size()) poller().wake();
+    }
+
+    bool flush() override {
+        const bool is_done = sender().flush();
+        return Transport::flush() && is_done;
+    }
+
+    void add_counts(Statistics& statistics) const override {
+        Transport::add_counts(statistics);
+        for (const loader::XskSocket& socket : steering_.sockets()) {
+            statistics.drops[Drop::receive_overflow] += socket.receive_drops();
+            statistics.drops[Drop::send_failed] += socket.send_drops();
+        }
+        statistics.drops[Drop::malformed] += malformed_;
+        statistics.xdp_received = received_;
+        statistics.xdp_sent = sent_;
+    }
+
+    bool has_room() override { return sender().has_room() && Transport::has_room(); }
+
+    void send(const Route& route, const Envelope& envelope, const wire::GtpuMessage& message) override {
+        const bool may_bypass = envelope.flow && route.next_hop && fits(route, message) &&
+                                route.mtu + wire::kEthernetHeaderSize <= sender().largest_frame();
+        // Each way is emptied before the other is taken, so that a tunnel's packets keep their order.
+        if (may_bypass && (is_queue_empty() || Transport::flush())) return send_frame(route, envelope, message);
+        sender().flush();
+        Transport::send(route, envelope, message);
+    }
+
+    bool review(Route& route, std::uint16_t port) override {
+        const auto answer = next_hops_.find(options().addresses[route.local], route.peer, port);
+        route.next_hop = answer.mac;
+        return Transport::review(route, port) && !answer.is_pending;
+    }
+
+    void steer(LocalId local, Teid teid, bool is_ours) override {
+        steering_.steer({options().addresses[local], teid}, is_ours);
+    }
+
+private:
+    loader::XskSocket& sender() { return steering_.sockets().front(); }
+
+    /// The program has seen a whole Ethernet, IP, UDP and GTP header, and one of our addresses.
+    void take_frame(std::span<std::uint8_t> frame, Engine& engine) {
+        const auto packet = frame.subspan(wire::kEthernetHeaderSize);
+        const auto ip = wire::decode_ip(packet);
+        const auto& addresses = options().addresses;
+        const auto local = ip ? std::ranges::find(addresses, ip->header.destination) : addresses.end();
+        if (local == addresses.end() || ip->payload.size() < wire::kUdpHeaderSize) return void(++malformed_);
+        const std::size_t header_size = ip->payload.data() - packet.data();
+        const auto udp = packet.subspan(header_size, ip->payload.size());
+        const std::size_t length = wire::read_big_endian(udp.subspan(4, 2));
+        if (length < wire::kUdpHeaderSize + 2 || length > udp.size() ||
+            (packet[0] >> 4U == 4 && wire::internet_checksum(packet.first(header_size)) != 0)) {
+            return void(++malformed_);
+        }
+        const Arrival arrival{.local = static_cast<LocalId>(local - addresses.begin()),
+                              .sender = ip->header.source,
+                              .port = static_cast<std::uint16_t>(wire::read_big_endian(udp.first(2))),
+                              .tos = ip->header.tos,
+                              .datagram = udp.first(length).subspan(wire::kUdpHeaderSize)};
+        // Packets that came in fragments wait at the UDP socket, and an End Marker must not overtake them.
+        if (wire::GtpuType{arrival.datagram[1]} == wire::GtpuType::end_marker)
+            Transport::receive({.events = EPOLLIN, .data = {.u64 = token_of(arrival.local, options().listening_port)}},
+                               engine);
+        engine.receive(arrival);
+    }
+
+    void send_frame(const Route& route, const Envelope& envelope, const wire::GtpuMessage& message) {
+        const wire::IpHeader ip{options().addresses[route.local], route.peer, IPPROTO_UDP, envelope.tos};
+        const std::size_t length = wire::kUdpHeaderSize + wire::encoded_size(message);
+        headers_.clear();
+        wire::append_ethernet_header(headers_, route.peer.family());
+        std::ranges::copy(steering_.mac(), std::ranges::copy(*route.next_hop, headers_.begin()).out);
+        wire::append_ip_header(headers_, ip, length);
+
+        const auto frame = sender().push(headers_.size() + length);
+        std::ranges::copy(headers_, frame.begin());
+        const auto udp = frame.last(length);
+        wire::write_big_endian(udp.first(2), source_port(route.local, *envelope.flow));
+        wire::write_big_endian(udp.subspan(2, 2), envelope.port);
+        wire::write_big_endian(udp.subspan(4, 4), length << 16U);
+        wire::write_gtpu(udp.subspan(wire::kUdpHeaderSize), message);
+        if (!route.peer.is_ipv4()) wire::set_message_checksum(ip, udp);
+        ++sent_;
+    }
+
+    loader::Steering steering_;
+    NextHops next_hops_;
+    std::array<loader::XskSocket::Frame, 256> frames_;
+    std::vector<std::uint8_t> headers_;
+    std::uint64_t received_ = 0;
+    std::uint64_t sent_ = 0;
+    std::uint64_t malformed_ = 0;
+};
+
+}  // namespace
+
+Layer::Layer(const Options& options, const XdpOptions& xdp, Listener& listener)
+    : Layer(std::make_unique<XdpTransport>(options, xdp), options, listener) {}
+
+}  // namespace gtpgw::ran
