@@ -13,13 +13,13 @@ from . import Request
 SESSIONS, LOOPS = 256, 8
 
 
-def give_each_cpu_a_queue(netns: str, cpus: list[int]) -> None:
+def give_each_cpu_a_queue(netns: str, cpus: list[int], inlet: testbed.Link = testbed.ACCESS) -> None:
     names = [name for link in (testbed.ACCESS, testbed.CORE) for name in (link.name, link.far_name)]
     for kind in ("rx", "tx"):
         for name in names:
             run(*testbed.inside(netns), "ethtool", "--set-channels", name, kind, len(cpus))
     for queue, cpu in enumerate(cpus):
-        run("ip", "netns", "exec", netns, "tee", f"/sys/class/net/{testbed.ACCESS.far_name}/queues/tx-{queue}/xps_cpus",
+        run("ip", "netns", "exec", netns, "tee", f"/sys/class/net/{inlet.far_name}/queues/tx-{queue}/xps_cpus",
             stdin=f"{1 << cpu:x}")
 
 
