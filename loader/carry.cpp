@@ -152,4 +152,20 @@ void carry_retired_counts(const std::filesystem::path& pins) {
     }
 }
 
+bool pins_hold_sessions(const std::filesystem::path& pins) {
+    std::vector<std::filesystem::path> folders = retired_pins(pins);
+    folders.push_back(pins);
+    for (const std::filesystem::path& folder : folders) {
+        for (const CarriedMap& carried : carried_maps()) {
+            Descriptor map = open_pin(folder / carried.map);
+            if (!map || carried.live.empty()) continue;
+            const CountedRows rows(std::move(map), carried);
+            for (std::uint32_t row = 0; row < rows.size(); ++row) {
+                if (rows.is_live(row)) return true;
+            }
+        }
+    }
+    return false;
+}
+
 }  // namespace gtpgw::loader

@@ -9,4 +9,7 @@ namespace gtpgw::loader {
 /// it once no hook has a program that uses them. If the process dies half way, calling it again counts nothing twice.
 void carry_retired_counts(const std::filesystem::path& pins);
 
+/// Whether current or retired maps have an entry of any session.
+bool pins_hold_sessions(const std::filesystem::path& pins);
+
 }  // namespace gtpgw::loader

@@ -174,7 +174,7 @@ void EntryTable::retire(Slot slot, const std::optional<gtpgw_key>& heir) {
 
     if (use_[slot] == Use::free) --free_count_;
     use_[slot] = Use::retired;
-    retired_.push_back({.slot = slot, .ticket = grace_.begin(), .heir = heir, .packets = 0, .bytes = 0});
+    retired_.push_back({.slot = slot, .ticket = grace_.begin(), .heir = heir});
     bequeath(retired_.back());
 
     if (key.kind != GTPGW_KEY_NONE && slot / GTPGW_GROUP_SLOTS != home_of(key) / GTPGW_GROUP_SLOTS) {
@@ -183,9 +183,9 @@ void EntryTable::retire(Slot slot, const std::optional<gtpgw_key>& heir) {
     }
 }
 
-void EntryTable::bequeath(Retired& retired) {
+void EntryTable::bequeath(const Retired& retired) {
     if (!retired.heir) return;
-    const gtpgw_entry& entry = slots_[retired.slot];
+    gtpgw_entry& entry = slots_[retired.slot];
     std::optional<Slot> heir = slot_of(*retired.heir);
     // The heir may have been erased in its turn, and then passes the counts on.
     for (auto later = retired_.rbegin(); !heir && later != retired_.rend() && &*later != &retired; ++later) {
@@ -193,17 +193,15 @@ void EntryTable::bequeath(Retired& retired) {
     }
     if (!heir || slots_[*heir].session != entry.session) return;
 
-    const std::uint64_t packets = observe(entry.packets);
-    const std::uint64_t bytes = observe(entry.bytes);
-    add_to(slots_[*heir].packets, packets - std::exchange(retired.packets, packets));
-    add_to(slots_[*heir].bytes, bytes - std::exchange(retired.bytes, bytes));
+    for (const auto counter : {&gtpgw_entry::packets, &gtpgw_entry::bytes})
+        add_to(slots_[*heir].*counter, std::atomic_ref(entry.*counter).exchange(0));
 }
 
 void EntryTable::reclaim() {
     while (!retired_.empty() && grace_.has_passed(retired_.front().ticket)) {
-        Retired& retired = retired_.front();
+        const Retired& retired = retired_.front();
         gtpgw_entry& entry = slots_[retired.slot];
-        if (entry.packets != retired.packets) bequeath(retired);
+        if (entry.packets != 0 || entry.bytes != 0) bequeath(retired);
         write_entry(entry, {});
         entry.packets = entry.bytes = 0;
         use_[retired.slot] = Use::free;
@@ -222,18 +220,23 @@ void EntryTable::begin_sweep() {
 }
 
 void EntryTable::end_sweep() {
-    // A change of key that was never committed has left the session's counts in the entry that now goes.
-    std::unordered_map<std::uint32_t, std::optional<gtpgw_key>> heirs;
     for (Slot slot = 0; slot < slots_.size(); ++slot) {
-        if (use_[slot] == Use::stale) heirs[slots_[slot].session];
+        if (use_[slot] == Use::stale) retire(slot, std::nullopt);
     }
+    return_counts();
+}
+
+void EntryTable::return_counts() {
+    std::unordered_map<std::uint32_t, std::optional<gtpgw_key>> heirs;
+    for (const Retired& retired : retired_) heirs[slots_[retired.slot].session];
     for (Slot slot = 0; !heirs.empty() && slot < slots_.size(); ++slot) {
         if (use_[slot] != Use::live) continue;
         if (const auto found = heirs.find(slots_[slot].session); found != heirs.end())
             found->second = key_of(slots_[slot]);
     }
-    for (Slot slot = 0; slot < slots_.size(); ++slot) {
-        if (use_[slot] == Use::stale) retire(slot, heirs[slots_[slot].session]);
+    for (Retired& retired : retired_) {
+        retired.heir = heirs[slots_[retired.slot].session];
+        bequeath(retired);
     }
 }
 

@@ -40,8 +40,6 @@ private:
         Slot slot;
         Grace::Ticket ticket;
         std::optional<gtpgw_key> heir;
-        std::uint64_t packets;  ///< The counts that the heir already has.
-        std::uint64_t bytes;
     };
 
     void adopt();
@@ -52,7 +50,9 @@ private:
     void insert(const gtpgw_entry& entry);
     void rewrite(Slot slot, const gtpgw_entry& entry);
     void retire(Slot slot, const std::optional<gtpgw_key>& heir);
-    void bequeath(Retired& retired);
+    void bequeath(const Retired& retired);
+    /// Gives the counts of erased entries to their sessions, if those are back: the change was never committed.
+    void return_counts();
     void count_displaced(const gtpgw_key& key, int change);
 
     MappedArray<gtpgw_entry> memory_;

@@ -51,7 +51,17 @@ core::Store& Lifecycle::store() {
 }
 
 std::optional<core::StoredAttachment> Lifecycle::stored_attachment() {
-    return workspace_.has_store() ? core::load_attachment(store()) : std::nullopt;
+    if (!workspace_.has_store()) return std::nullopt;
+    const Directories& directories = workspace_.directories();
+    auto stored = std::filesystem::is_empty(directories.store()) ? std::nullopt : core::load_attachment(store());
+    // SQLite takes a file that was cut to nothing for a new one, and reconciling with that would end every session.
+    if (!stored && loader::pins_hold_sessions(directories.pins())) {
+        fail(ErrorCode::system,
+             "the store {} is empty, yet the maps have sessions, so it is damaged: put back a copy, or move it away to "
+             "start with no sessions",
+             directories.store().string());
+    }
+    return stored;
 }
 
 void Lifecycle::start_plane(const Attachment& attachment, const Changes& changes) {

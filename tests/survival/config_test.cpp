@@ -123,8 +123,10 @@ TEST_F(Service, ARefusedFileChangesNothing) {
     for (const auto& [text, cause] : std::map<std::string, std::string>{
              {"path.mtu = 1400\npath.df = 'perhaps'\n", "gtpgw.toml:2: path.df"},
              {"path.mtu = 1400\n[attach]\naccess = 'acces'\ncore = 'core'\n", "gtpgw.toml:2: there is no interface"},
-             {std::string("path.mtu = 1400\n") + kAttachTable, "network 'ims' still has 1 session"},
-             {"[attach]\naccess = 'access'\ncore = 'core'\nmax-sessions = 9999\n", "network 'ims' still has"},
+             {std::string("path.mtu = 1400\n") + kAttachTable, "session 1 holds 10.45.0.2"},
+             {"[attach]\naccess = 'access'\ncore = 'core'\nmax-sessions = 9999\n[network.default]\npool = "
+              "'10.45.0.0/16 fd00:45::/48'\n",
+              "network 'ims' still has 1 session"},
          }) {
         EXPECT_THAT(reload(text), HasSubstr(cause));
         EXPECT_EQ(configuration(), before);

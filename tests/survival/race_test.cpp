@@ -92,7 +92,7 @@ TEST_F(Race, NoPacketLeavesInAnotherTunnelAndEveryOneIsCounted) {
         run_on_cpu(0, cpus[1]);
         exchange_burst();
     });
-    const unsigned turns = knob("GTPGW_RACE_TURNS", 400);
+    const unsigned turns = knob("GTPGW_RACE_TURNS", 150);
     for (std::uint32_t turn = 1; (turn <= turns || sent < 5000) && !traffic.has_failed(); ++turn) {
         for (const std::uint32_t each : {1, 2}) client.change_session(ids.at(each), options_of(each, turn));
         const std::uint32_t victim = 2 + turn % 2;

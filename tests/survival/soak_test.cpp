@@ -118,11 +118,14 @@ protected:
             lab->core.send_ip(numbered(downlink(each), number));
         }
         for (const SessionInfo& each : sessions) {
-            const Bytes message = slice(Packet::parse(ip_packet_of(lab->access.receive()).value()).payload, 8);
+            Bytes message;
+            // The churn's End Markers share the link.
+            while (message.empty() || message.at(1) == 254)
+                message = slice(Packet::parse(ip_packet_of(lab->access.receive()).value()).payload, 8);
             require(ip_packet_of(lab->core.receive()) == numbered(uplink(each).routed(), number) &&
                         number_at(message, 4, 4) == each.peer_teid &&
                         gtp_payload_of(message) == numbered(downlink(each).routed(), number),
-                    fmt::format("packet {} of session {} was lost or changed", number, each.id));
+                    fmt::format("packet {} of session {} was lost or changed: {}", number, each.id, to_hex(message)));
         }
     }
 

@@ -37,5 +37,6 @@ file(GLOB CPACK_DEBIAN_RUNTIME_PACKAGE_CONTROL_EXTRA ${CMAKE_CURRENT_LIST_DIR}/d
 set(CPACK_DEBIAN_DEV_PACKAGE_NAME libgtpgw-dev)
 set(CPACK_DEBIAN_DEV_PACKAGE_SECTION libdevel)
 set(CPACK_DEBIAN_DEV_DESCRIPTION "The C++ headers and static libraries, for find_package(gtpgw).")
-list(JOIN GTPGW_DEV_PACKAGES ", " CPACK_DEBIAN_DEV_PACKAGE_DEPENDS)
+set(CPACK_DEBIAN_DEV_PACKAGE_DEPENDS libfmt-dev)
+set(CPACK_DEBIAN_DEV_PACKAGE_RECOMMENDS "libbpf-dev, libxdp-dev, pkg-config")
 include(CPack)

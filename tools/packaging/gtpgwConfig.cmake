@@ -1,0 +1,22 @@
+# find_package(gtpgw) gives gtpgw::client and gtpgw::ran. COMPONENTS ran_xdp adds gtpgw::ran_xdp, which needs libxdp.
+include(CMakeFindDependencyMacro)
+find_dependency(Threads)
+find_dependency(fmt)
+include("${CMAKE_CURRENT_LIST_DIR}/gtpgwTargets.cmake")
+
+if("ran_xdp" IN_LIST gtpgw_FIND_COMPONENTS)
+  find_dependency(PkgConfig)
+  pkg_check_modules(BPF QUIET IMPORTED_TARGET libbpf libxdp)
+  if(BPF_FOUND)
+    include("${CMAKE_CURRENT_LIST_DIR}/gtpgwXdpTargets.cmake")
+  endif()
+endif()
+
+foreach(gtpgw_component IN LISTS gtpgw_FIND_COMPONENTS)
+  if(TARGET gtpgw::${gtpgw_component})
+    set(gtpgw_${gtpgw_component}_FOUND TRUE)
+  elseif(gtpgw_FIND_REQUIRED_${gtpgw_component})
+    set(gtpgw_FOUND FALSE)
+    set(gtpgw_NOT_FOUND_MESSAGE "There is no component ${gtpgw_component}. ran_xdp needs libbpf-dev and libxdp-dev.")
+  endif()
+endforeach()
