@@ -18,11 +18,10 @@ static __always_inline void replace_in_checksum(__sum16* checksum, __u16 before,
 static __always_inline __u64 sum_words(const void* bytes, __u32 count) {
     __u64 sum = 0;
 #pragma unroll
-    for (__u32 i = 0; i < count; i++) sum += ((const __u32*)bytes)[i];
+    for (__u32 i = 0; i < count; i++)
+        sum += ((const volatile __u32*)bytes)[i]; /* Or clang loads all first, onto the stack. */
     return sum;
 }
-
-enum { SUM_CHUNK = 64 };
 
 struct summing {
     struct xdp_md* context;
@@ -31,30 +30,53 @@ struct summing {
     __u32 left;
 };
 
-static long sum_chunk(__u32 index __attribute__((unused)), struct summing* summing) {
-    __u64 size = summing->left;
-    const void* direct = size >= SUM_CHUNK ? bytes_at(summing->context, summing->offset, SUM_CHUNK) : NULL;
-    if (direct) {
-        summing->sum += sum_words(direct, SUM_CHUNK / 4);
-    } else {
-        /* The last few bytes, or those beyond the first buffer. */
-        __u64 copy[SUM_CHUNK / 8] = {};
-        if (size > SUM_CHUNK) size = SUM_CHUNK;
-        size = ((size - 1) & (SUM_CHUNK - 1));
-        barrier_var(size);
-        bpf_xdp_load_bytes(summing->context, summing->offset, copy, size + 1);
-        summing->sum += sum_words(copy, SUM_CHUNK / 4);
-    }
-    summing->offset += SUM_CHUNK;
-    summing->left -= SUM_CHUNK;
+enum { COPIED_CHUNK = 64, DIRECT_CHUNK = 256 };
+
+/* For bytes that may lie beyond the first buffer. */
+static long sum_copied_chunk(__u32 index __attribute__((unused)), struct summing* summing) {
+    __u64 copy[COPIED_CHUNK / 8] = {};
+    __u64 size = ((summing->left < COPIED_CHUNK ? summing->left : COPIED_CHUNK) - 1) & (COPIED_CHUNK - 1);
+    barrier_var(size);
+    bpf_xdp_load_bytes(summing->context, summing->offset, copy, size + 1);
+    summing->sum += sum_words(copy, COPIED_CHUNK / 4);
+    summing->offset += COPIED_CHUNK;
+    summing->left -= COPIED_CHUNK;
     return 0;
+}
+
+/* `size` is a constant, and the bytes are known to be in the first buffer. */
+static __always_inline __u64 sum_piece(struct xdp_md* context, __u32 offset, __u32 size) {
+    const __u8* bytes = bytes_at(context, offset, size);
+    if (!bytes) return 0;
+    return size >= 4 ? sum_words(bytes, size / 4) : size == 2 ? *(const __u16*)bytes : bpf_htons(*bytes << 8);
+}
+
+/* What follows the whole chunks: a piece for each low bit of the length. */
+RARE_STEP sum_rest(struct xdp_md* context, __u32 offset, __u32 length) {
+    __u64 sum = 0;
+#pragma unroll
+    for (__u32 size = DIRECT_CHUNK / 2; size > 0; size /= 2) {
+        if (length & size) sum += sum_piece(context, offset + (length & -(2 * size)), size);
+    }
+    return fold_sum(sum);
 }
 
 /* The checksum of `length` bytes at `offset` and of `seed`. The bytes must exist, and their checksum field be zero. */
 RARE_STEP checksum_of(struct xdp_md* context, __u32 offset, __u32 length, __u32 seed) {
-    struct summing summing = {.context = context, .sum = seed, .offset = offset, .left = length};
-    bpf_loop(((length & 0xffff) + SUM_CHUNK - 1) / SUM_CHUNK, sum_chunk, &summing, 0);
-    return (__u16)~fold_sum(summing.sum);
+    length &= 0xffff;
+    if (!bytes_at(context, (__u64)offset + length, 0)) {
+        struct summing summing = {.context = context, .sum = seed, .offset = offset, .left = length};
+        bpf_loop((length + COPIED_CHUNK - 1) / COPIED_CHUNK, sum_copied_chunk, &summing, 0);
+        return (__u16)~fold_sum(summing.sum);
+    }
+
+    /* A call for each chunk would cost more than the adding.  */
+    __u64 sum = seed;
+#pragma nounroll
+    for (__u32 chunk = 0; chunk < length / DIRECT_CHUNK && chunk <= MAX_HEADER_OFFSET / DIRECT_CHUNK; chunk++) {
+        sum += sum_piece(context, offset + chunk * DIRECT_CHUNK, DIRECT_CHUNK);
+    }
+    return (__u16)~fold_sum(sum + sum_rest(context, offset, length));
 }
 
 /* The part of a pseudo header that is not addresses. */

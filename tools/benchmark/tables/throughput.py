@@ -66,6 +66,7 @@ def by_gtpgw(hosts: Hosts, request: Request, stack: ExitStack) -> None:
 
 
 def by_osmo_ggsn(hosts: Hosts, request: Request, stack: ExitStack) -> None:
+    run(*testbed.inside(hosts.middle), "ethtool", "--offload", ACCESS.name, "gro", "on")
     stack.enter_context(osmo_ggsn.running(hosts.middle, POOL, request.scratch))
     serve_ue(hosts, request, stack, *osmo_ggsn.create_context(hosts.station, STATION_TEID))
 
