@@ -1,0 +1,1 @@
+gtpgw_network_tests(cluster gtpgw_client)

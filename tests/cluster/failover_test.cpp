@@ -1,0 +1,208 @@
+#include <fmt/format.h>
+
+#include <csignal>
+
+#include "tests/cluster/site.hpp"
+
+namespace gtpgw::test {
+namespace {
+
+using testing::HasSubstr;
+
+constexpr const char* kPairOptions = "--max-sessions 64 --local 192.0.2.1 2001:db8:a::1";
+
+bool has_floating_address(const Node& node) {
+    return node.host.run("ip -o address").find(" 192.0.2.1/") != std::string::npos;
+}
+
+bool warns(const Node& node, const char* words) {
+    return node.status().at("warnings").dump().find(words) != std::string::npos;
+}
+
+/// `first` is active and `second` its standby, with sessions from before and after the pairing.
+class Failover : public SiteTest {
+protected:
+    void SetUp() override {
+        SiteTest::SetUp();
+        if (IsSkipped()) return;
+        station.emplace(site->ran.host, SocketAddress{{}, gtpu_port});
+        server.emplace(site->internet.host, SocketAddress{addresses::router(Family::ipv4), 7});
+        site->ran.host.ip("neighbour flush all");
+        site->internet.host.ip("neighbour flush all");
+        pair_up(first.emplace(*site, "first", kPairOptions));
+        ASSERT_SOON(first->role() == "active" && first->status().at("spare_pairs") > 0);
+        sessions.push_back(first->add({{"roaming", true}}));
+        pair_up(second.emplace(*site, "second", kPairOptions));
+        ASSERT_SOON(second->role() == "standby" && first->member("second").at("role") == "standby");
+        sessions.push_back(first->add({{"peer", "2001:db8:a::2"}}));
+        ASSERT_TRUE(carries_all());
+    }
+
+    void pair_up(const Node& node) const {
+        node.join(prefix);
+        node.set("cluster.listen", fmt::format("10.9.0.{}:2153", node.number));
+        node.set("cluster.addresses", "192.0.2.1/24@access, 2001:db8:a::1/64@access, 198.51.100.1/24@core");
+        node.set("cluster.pair", "site");
+    }
+
+    /// One round trip, between real sockets whose kernels know the gateway by ARP and ND alone.
+    bool carries(const json& session) {
+        const Bytes mark{static_cast<std::uint8_t>(++trips >> 8U), static_cast<std::uint8_t>(trips)};
+        const IpAddress ue = IpPrefix::parse(session.at("ue").at(0).get<std::string>()).address;
+        const Bytes inner = Ip{ue, addresses::router(Family::ipv4)}.carrying(Udp{4000, 7}, mark);
+        station->send({IpAddress::parse(session.at("local").get<std::string>()), gtpu_port},
+                      Gtp{.teid = session.at("teid")}.carrying(inner));
+        const auto await = [&](const UdpSocket& socket) {
+            std::optional<Datagram> datagram;
+            do {
+                datagram = socket.poll(Duration(200));
+            } while (datagram && slice(datagram->data, datagram->data.size() - 2) != mark);
+            return datagram;
+        };
+        const auto up = await(*server);
+        if (up) server->send(up->from, up->data);
+        return up && await(*station);
+    }
+
+    bool carries_all() {
+        return std::ranges::all_of(sessions, [&](const json& session) {
+            return eventually([&] { return carries(session); }, cluster_patience);
+        });
+    }
+
+    std::optional<UdpSocket> station;
+    std::optional<UdpSocket> server;
+    std::optional<Node> first;
+    std::optional<Node> second;
+    std::vector<json> sessions;
+    unsigned trips = 0;
+};
+
+TEST_F(Failover, TheStandbyTakesOverWithAllThatWasAcknowledged) {
+    EXPECT_FALSE(has_floating_address(*second));
+    EXPECT_TRUE(second->refuses(kAddSession, "make changes on the active one, 'first'"));
+    ASSERT_SOON(second->gateway.json("cluster blocks").dump().find("second") == std::string::npos &&
+                second->gateway.json("cluster blocks").size() == second->member("first").at("teid_blocks"));
+    first->set("icmp.rate", "77");
+    EXPECT_EQ(second->gateway.run("config get icmp.rate"), "77\n");
+    EXPECT_EQ(second->gateway.run("config get cluster.name"), "second\n");
+    const json reserved = first->gateway.json("cluster reserve --count 2");
+    const json deleted = first->add();
+    first->call("session.del", {{"id", deleted.at("id")}});
+    sessions.push_back(first->add());
+
+    first->cut_all();
+    EXPECT_TRUE(first->refuses(kAddSession, "reaches neither its standby nor etcd"));
+    ASSERT_SOON(second->role() == "active");
+    ASSERT_TRUE(carries_all());
+    EXPECT_FALSE(carries(deleted));
+    EXPECT_THAT(second->gateway.json("cluster reservations"), testing::UnorderedElementsAre(reserved[0], reserved[1]));
+    sessions.push_back(second->add({{"roaming", true}}));
+    EXPECT_GT(sessions.back().at("id"), sessions[2].at("id"));
+    EXPECT_NE(sessions.back().at("ue"), deleted.at("ue"));
+
+    // It sees the newer epoch, and loses the session that it could not acknowledge.
+    first->mend_all();
+    ASSERT_SOON(first->role() == "standby");
+    EXPECT_FALSE(has_floating_address(*first));
+    EXPECT_EQ(first->gateway.run("session export"), second->gateway.run("session export"));
+    EXPECT_TRUE(carries_all());
+}
+
+TEST_F(Failover, ASwitchoverGoesBothWaysAndFollowsADeadLink) {
+    first->gateway.run("cluster switchover");
+    EXPECT_FALSE(has_floating_address(*first));
+    ASSERT_SOON(second->role() == "active");
+    sessions.push_back(second->add());
+    ASSERT_TRUE(carries_all());
+    EXPECT_GT(second->gateway.counters()["uplink.packets"], 0U);
+
+    // A frame that still finds the old gateway is not forwarded.
+    const Counters before = first->gateway.counters();
+    site->ran.host.ip("neighbour replace 192.0.2.1 dev access lladdr " + to_string(first->host.mac("access")));
+    (void)carries(sessions[0]);
+    EXPECT_FALSE((first->gateway.counters() - before).contains("uplink.packets"));
+    site->ran.host.ip("neighbour delete 192.0.2.1 dev access");
+
+    ASSERT_SOON(first->status().at("replication").at("connected") == true && first->role() == "standby");
+    first->gateway.run("cluster switchover");
+    EXPECT_EQ(first->role(), "active");
+    EXPECT_EQ(first->member("first").at("epoch"), 3);
+    ASSERT_TRUE(carries_all());
+
+    first->unplug("core");
+    ASSERT_SOON(second->role() == "active");
+    EXPECT_TRUE(carries_all());
+}
+
+TEST_F(Failover, ADeadControllerOrAnEtcdOutageAloneMovesNothing) {
+    first->gateway.kill_controller();
+    ASSERT_SOON(warns(*second, "left alone while it answers echo"));
+    for (const Deadline while_it_could(Duration(800)); !while_it_could.passed();) ASSERT_TRUE(carries_all());
+    EXPECT_EQ(second->role(), "standby");
+    first->start_controller();
+    ASSERT_SOON(first->role() == "active" && second->status().at("replication").at("connected") == true);
+
+    for (const auto& member : site->etcd) member->cut("mgmt");
+    EXPECT_TRUE(eventually([&] { return first->status().at("joined") == false; }));
+    EXPECT_NO_THROW(sessions.push_back(first->add()));
+    EXPECT_EQ(second->call("status").at("sessions"), sessions.size());
+    first->gateway.kill_controller();
+    first->start_controller();
+    EXPECT_TRUE(first->refuses(kAddSession, "has not read its role"));
+    EXPECT_TRUE(carries_all());
+
+    // A reboot takes the addresses.
+    first->gateway.kill_controller();
+    second->gateway.kill_controller();
+    first->host.ip(
+        "address del 192.0.2.1/24 dev access\naddress del 2001:db8:a::1/64 dev access\n"
+        "address del 198.51.100.1/24 dev core");
+    first->start_controller();
+    EXPECT_FALSE(carries(sessions[0]));
+    EXPECT_FALSE(has_floating_address(*first));
+    for (const auto& member : site->etcd) member->mend("mgmt");
+    ASSERT_SOON(first->role() == "active");
+    EXPECT_TRUE(carries_all());
+}
+
+TEST_F(Failover, AStandbyThatFellBehindIsPromotedOnlyByForce) {
+    const int stopped = second->gateway.controller();
+    kill(stopped, SIGSTOP);
+    Process adding = first->gateway.start(kAddSession);
+    EXPECT_TRUE(eventually([&] { return first->status().at("replication").at("lag_commits") > 0; }));
+    EXPECT_TRUE(adding.wait().ok());
+    EXPECT_EQ(first->member("second").at("role"), "behind") << "it was acknowledged too early";
+    EXPECT_TRUE(first->refuses("cluster switchover", "no standby has caught up"));
+
+    second->gateway.kill_controller();
+    first->cut_all();
+    second->start_controller();
+    ASSERT_SOON(warns(*second, "only 'gtpctl cluster switchover --force'"));
+    EXPECT_FALSE(eventually([&] { return second->role() != "behind"; }, Duration(1000)));
+    EXPECT_TRUE(second->refuses("cluster switchover", "may lack changes"));
+    EXPECT_TRUE(second->refuses({"config", "set", "cluster.pair", ""}, "detach --purge"));
+    second->gateway.run("cluster switchover --force");
+    EXPECT_TRUE(carries_all());
+
+    second->gateway.run("cluster evict first");
+    EXPECT_GT(second->member("second").at("teid_blocks"), 0);
+}
+
+TEST_F(Failover, AGatewayWithSessionsOfItsOwnDoesNotStandBy) {
+    const Node third(*site, "third", kPairOptions);
+    third.add();
+    pair_up(third);
+    ASSERT_SOON(warns(third, "would wipe this one's sessions"));
+    EXPECT_EQ(third.call("status").at("sessions"), 1);
+    third.set("cluster.pair", "");
+    third.add();
+
+    // Nor does a caller without the secret get anything.
+    const TcpStream caller(third.host, {IpAddress::parse(fmt::format("10.9.0.{}", first->number)), 2153});
+    caller.send({0, 0, 0, 7, 0x08, 1, 0x12, 1, 'x', 0x18, 1});
+    EXPECT_LT(caller.receive(100).size(), 10U);
+}
+
+}  // namespace
+}  // namespace gtpgw::test
