@@ -94,6 +94,7 @@ Methods network_methods();
 Methods session_methods();
 Methods transfer_methods();
 Methods path_methods();
+Methods cluster_methods();
 Methods rules_methods();
 
 /// The page that `call` asks for, of a list that is at hand whole. `key_of` gives each item a unique string.

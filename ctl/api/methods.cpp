@@ -12,6 +12,7 @@ const Methods& all_methods() {
                  session_methods,
                  transfer_methods,
                  path_methods,
+                 cluster_methods,
                  rules_methods,
              }) {
             std::ranges::move(noun(), std::back_inserter(gathered));

@@ -125,11 +125,15 @@ void apply_config(const ConfigFile& file, Plane& plane, core::Store& store) {
     const auto earlier = core::decoded<Declarations>(store.get(core::Kind::meta, core::kDeclaredKey).value_or(""));
     const Declarations now = declarations_of(file);
 
-    const auto reservations = release_reservations(file, earlier, plane.gateway);
-    file.at_line(0, [&] { withdraw_networks(earlier, now, plane); });
-    for (const auto& network : file.networks) file.at_line(network.line, [&] { put_network(plane, network.value); });
-    for (const auto& reservation : reservations)
-        file.at_line(reservation.line, [&] { plane.gateway.reserve(reservation.value); });
+    // A standby gets its networks from the active gateway.
+    if (plane.gateway.duty() != core::Duty::standby) {
+        const auto reservations = release_reservations(file, earlier, plane.gateway);
+        file.at_line(0, [&] { withdraw_networks(earlier, now, plane); });
+        for (const auto& network : file.networks)
+            file.at_line(network.line, [&] { put_network(plane, network.value); });
+        for (const auto& reservation : reservations)
+            file.at_line(reservation.line, [&] { plane.gateway.reserve(reservation.value); });
+    }
     apply_file_settings(file, earlier, plane);
     if (now != earlier) store.put(core::Kind::meta, core::kDeclaredKey, core::encoded(now));
 }

@@ -19,6 +19,7 @@ struct FeatureContext {
 std::vector<std::unique_ptr<core::Feature>> make_features(const FeatureContext& context);
 
 std::unique_ptr<core::Feature> make_advertiser(const FeatureContext& context);
+std::unique_ptr<core::Feature> make_cluster(const FeatureContext& context);
 std::unique_ptr<core::Feature> make_end_markers(const FeatureContext& context);
 std::unique_ptr<core::Feature> make_fragmenter(const FeatureContext& context);
 std::unique_ptr<core::Feature> make_spreading(const FeatureContext& context);

@@ -46,7 +46,7 @@ Lifecycle::~Lifecycle() {
 }
 
 core::Store& Lifecycle::store() {
-    if (!store_) store_ = store::open(workspace_.directories().store());
+    if (!store_) store_ = committer_.tap().wrap(store::open(workspace_.directories().store()));
     return *store_;
 }
 
@@ -137,6 +137,7 @@ void Lifecycle::attach(const Attachment& attachment, const Changes& changes) {
 void Lifecycle::detach(bool purge) {
     workspace_.check_network_namespace();
     if (!purge) checkpoint();
+    for (const auto& feature : instance_.features()) log_failure_of([&] { feature->on_detach(); });
     // The store goes first, so that a controller that restarts half way does not attach again.
     if (!purge && workspace_.has_store()) {
         committer_.transact([&] {

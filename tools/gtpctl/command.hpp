@@ -99,6 +99,7 @@ Commands gtp_tunnel_commands();
 Commands path_commands();
 Commands config_commands();
 Commands install_commands();
+Commands cluster_commands();
 Commands fteid_commands();
 
 }  // namespace gtpgw::cli

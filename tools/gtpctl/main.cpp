@@ -16,6 +16,7 @@ int main(int argc, char** argv) {
                  gtp_tunnel_commands,
                  path_commands,
                  config_commands,
+                 cluster_commands,
                  install_commands,
                  fteid_commands,
              }) {
