@@ -74,7 +74,7 @@ RARE_STEP answer_arp(struct xdp_md* context, struct packet* packet) {
     __builtin_memcpy(arp->sender_mac, packet->hop.source, ETH_ALEN);
     arp->target = asker;
     arp->sender = target.words[3];
-    return ANSWER;
+    return transmit(context, packet, ethernet);
 }
 
 /* Without the Override flag, so that an owner of the address on the link wins. */
@@ -99,14 +99,18 @@ static __always_inline int advertise_neighbour(struct xdp_md* context, struct pa
     return ANSWER;
 }
 
+/* The frame's IPv6 header if it is a neighbour solicitation, or null. */
+static __always_inline const struct ipv6hdr* solicitation_in(struct xdp_md* context, const struct packet* packet) {
+    const struct ipv6hdr* ip = bytes_at(context, packet->outer, sizeof(*ip) + sizeof(struct neighbour_message));
+    if (LIKELY(!ip || ip->nexthdr != IPPROTO_ICMPV6 || ip->hop_limit != ND_HOP_LIMIT)) return NULL;
+    return ((const struct icmp_header*)(ip + 1))->type == ICMP6_NEIGHBOUR_SOLICITATION ? ip : NULL;
+}
+
 RARE_STEP answer_solicitation(struct xdp_md* context, struct packet* packet) {
-    const struct ipv6hdr* ip =
-        packet ? bytes_at(context, packet->outer, sizeof(*ip) + sizeof(struct neighbour_message)) : NULL;
-    if (!ip || ip->nexthdr != IPPROTO_ICMPV6 || ip->hop_limit != ND_HOP_LIMIT) return PASS;
+    const struct ipv6hdr* ip = packet ? solicitation_in(context, packet) : NULL;
+    if (!ip) return PASS;
     const struct neighbour_message* message = (const struct neighbour_message*)(ip + 1);
-    if (message->icmp.type != ICMP6_NEIGHBOUR_SOLICITATION || message->icmp.code != 0 ||
-        bpf_ntohs(ip->payload_len) < sizeof(*message))
-        return PASS;
+    if (message->icmp.code != 0 || bpf_ntohs(ip->payload_len) < sizeof(*message)) return PASS;
 
     struct flow answer = {
         .source = message->target,
@@ -123,7 +127,7 @@ RARE_STEP answer_solicitation(struct xdp_md* context, struct packet* packet) {
     return advertise_neighbour(context, packet, &answer);
 }
 
-/* For a frame that would go to the kernel. Says PASS, having changed nothing, or ANSWER. */
+/* For a frame that would go to the kernel. Says PASS only if it has changed nothing. */
 static __always_inline int answer_for_sessions(struct xdp_md* context, struct packet* packet) {
     const __be16* type = bytes_at(context, packet->outer - sizeof(*type), sizeof(*type));
     if (!type || !packet->network || packet->serving || packet->by_device || packet->tunnelled || packet->refed)
@@ -131,6 +135,6 @@ static __always_inline int answer_for_sessions(struct xdp_md* context, struct pa
     const int outcome = *type == bpf_htons(ETH_P_ARP) ? answer_arp(context, packet)
                         : *type == ether_type(true)   ? answer_solicitation(context, packet)
                                                       : PASS;
-    if (outcome == ANSWER) count_tally(GTPGW_TALLY_proxy_answered);
+    if (outcome == ANSWER || outcome == SEND) count_tally(GTPGW_TALLY_proxy_answered);
     return outcome;
 }
