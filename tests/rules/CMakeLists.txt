@@ -1,0 +1,2 @@
+gtpgw_network_tests(rules)
+target_sources(rules_tests PRIVATE ../datapath/fixture.cpp)

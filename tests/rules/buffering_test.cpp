@@ -1,0 +1,158 @@
+// Holding the packets of an idle UE, and releasing them.
+#include <atomic>
+
+#include "tests/rules/fixture.hpp"
+
+namespace gtpgw::test {
+namespace {
+
+class RuleBuffering : public RulesTest {
+protected:
+    /// The uplink forwards in any case.
+    void set_downlink(const char* action, unsigned buffer_packets = 256) const {
+        Json rules = both_ways({{"counters", {1}}});
+        rules[1].update({{"action", action}, {"notify", true}});
+        set_rules({{"rules", rules}, {"counters", {{{"id", 1}}}}, {"buffer_packets", buffer_packets}});
+    }
+
+    static Bytes numbered(const Ip& header, std::uint32_t number) {
+        return header.carrying(Udp{}, be32(number) + pattern(100 - header.size() - 12));
+    }
+
+    void send_down(unsigned count) const {
+        for (unsigned i = 0; i < count; ++i) lab().core.send_ip(numbered(down(both_families.at(i % 2)), i));
+    }
+    [[nodiscard]] bool holds(unsigned count) const {
+        return eventually([&] { return shown("buffered") == count; });
+    }
+    void expect_released(unsigned count) const {
+        for (unsigned i = 0; i < count; ++i) {
+            ASSERT_TRUE(peer_gets(session.peer_teid, numbered(down(both_families.at(i % 2)).routed(), i))) << i;
+        }
+    }
+    static std::size_t notifications(const Process& events) {
+        return std::ranges::count_if(split(events.out(), '\n'), [](const std::string& line) {
+            return line.find("packet_buffered") != std::string::npos;
+        });
+    }
+};
+
+TEST_F(RuleBuffering, KeepsTheOldestPacketsAndNotifiesOnceForEachSleep) {
+    const Process events = lab().gateway.start("--json events");
+    ASSERT_TRUE(lab().gateway.is_subscribed(events));
+    for (unsigned sleep = 1; sleep <= 2; ++sleep) {
+        set_downlink("buffer", 10);
+        send_down(13);
+        EXPECT_TRUE(counted({{"other.buffered", 10}, {"other.slow_path", 10}, {"drops.buffer_full", 3}}));
+        set_downlink("buffer", 10);
+        EXPECT_TRUE(holds(10));
+        EXPECT_TRUE(has_usage({usage_json(1, 0, 10 * (sleep - 1))}));
+
+        set_downlink("to_tunnel");
+        expect_released(10);
+        EXPECT_TRUE(counted({{"downlink.packets", 10}, {"downlink.bytes", 1000}}));
+        EXPECT_TRUE(eventually([&] { return notifications(events) >= sleep; }));
+        EXPECT_EQ(notifications(events), sleep);
+    }
+    EXPECT_TRUE(has_usage({usage_json(1, 0, 20)}));
+    for (const Json& entry : entries("downlink")) EXPECT_NE(entry.at("policy").get<std::uint32_t>() >> 28U, 0) << entry;
+}
+
+TEST_F(RuleBuffering, NoNewerPacketOvertakesTheBuffer) {
+    lab().access.audited = false;
+    constexpr unsigned kWindow = 100;  // Less than the buffer, and than the test's socket, can hold.
+    std::atomic<unsigned> sent = 0;
+    std::atomic<unsigned> received = 0;
+    std::atomic<bool> changing = true;
+    set_downlink("buffer");
+    const std::jthread control([&] {
+        for (int round = 0; round < 8; ++round) {
+            set_downlink("buffer");
+            set_downlink("to_tunnel");
+        }
+        changing = false;
+    });
+    // Paced, so that packets still arrive while the buffer leaves.
+    for (const Deadline deadline(6 * patience); (changing || received < sent) && !deadline.passed();) {
+        if (changing && sent - received < kWindow) lab().core.send_ip(numbered(down(), sent++));
+        std::this_thread::sleep_for(std::chrono::microseconds(500));
+        for (const Bytes& frame : lab().access.drain()) {
+            ASSERT_TRUE(is_tunnelled(slice(frame, ethernet_size), session, numbered(down().routed(), received++)));
+        }
+    }
+    EXPECT_EQ(received, sent);
+    EXPECT_TRUE(has_usage({usage_json(1, 0, sent)}));
+}
+
+TEST_F(RuleBuffering, HoldsOneBearerOfAServingGatewayWhileTheOthersFlow) {
+    const std::uint32_t second = unused_teid();
+    Json rules =
+        R"({"rules": [{"id": 1, "from_tunnel": 0, "action": "buffer"}, {"id": 2, "from_tunnel": 1, "action": "buffer", "to_tunnel": 1}]})"_json;
+    rules["tunnels"] = {tunnel_json(session.teid, session.peer_teid), tunnel_json(second, 99)};
+    set_rules(rules);
+    for (unsigned i = 0; i < 3; ++i) {
+        send_up(numbered(down(), i));
+        send_message({.teid = second}, numbered(up(), i));
+    }
+    ASSERT_TRUE(holds(6));
+
+    rules["rules"][1]["action"] = "to_tunnel";
+    set_rules(rules);
+    send_message({.teid = second}, numbered(up(), 3));
+    for (unsigned i = 0; i < 4; ++i) EXPECT_TRUE(peer_gets(99, numbered(up(), i)));
+    EXPECT_TRUE(holds(3));
+
+    rules["rules"][0]["action"] = "to_tunnel";
+    rules["tunnels"][0]["peer_teid"] = 55;
+    set_rules(rules);
+    // The peer has changed, so the old tunnel may get an End Marker.
+    for (unsigned i = 0; i < 3;) {
+        const Bytes message = slice(Packet::parse(lab().access.receive_ip()).payload, 8);
+        if (message.at(1) != 254) EXPECT_TRUE(same_bytes(message, Gtp{.teid = 55}.carrying(numbered(down(), i++))));
+    }
+    lab().gateway.run("status");
+    lab().access.drain();
+}
+
+TEST_F(RuleBuffering, DiscardsOnRequest) {
+    set_downlink("buffer", 4);
+    send_down(4);
+    EXPECT_TRUE(counted({{"other.buffered", 4}, {"other.slow_path", 4}}));
+    lab().gateway.run({"rules", "discard", session.id});
+    EXPECT_TRUE(counted({{"drops.buffer_full", 4}}));
+    send_down(2);
+    ASSERT_TRUE(holds(2));
+    set_downlink("to_tunnel");
+    expect_released(2);
+}
+
+TEST_F(RuleBuffering, DropsWhatItHeldForAnAddressThatTheSessionHasLost) {
+    set_downlink("buffer");
+    lab().core.send_ip(down().datagram());
+    EXPECT_TRUE(counted({{"other.buffered", 1}, {"other.slow_path", 1}}));
+    lab().gateway.run({"session", "set", session.id, "--ue", "10.45.200.1"});
+    lab().add_session(Family::ipv4, "--ue " + session.address(Family::ipv4).to_string());
+    set_downlink("to_tunnel");
+    EXPECT_TRUE(dropped("buffer_full"));
+}
+
+TEST_F(RuleBuffering, DropsTheBufferOfADeletedSession) {
+    set_downlink("buffer");
+    send_down(2);
+    EXPECT_TRUE(counted({{"other.buffered", 2}, {"other.slow_path", 2}}));
+    lab().gateway.run({"session", "del", session.id});
+    EXPECT_TRUE(counted({{"drops.buffer_full", 2}}));
+}
+
+TEST_F(RuleBuffering, KeepsWhatArrivesWhileTheControllerIsDead) {
+    set_downlink("buffer");
+    lab().gateway.kill_controller();
+    send_down(3);
+    lab().gateway.run("attach --access access --core core");
+    ASSERT_TRUE(holds(3));
+    set_downlink("to_tunnel");
+    expect_released(3);
+}
+
+}  // namespace
+}  // namespace gtpgw::test

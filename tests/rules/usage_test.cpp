@@ -1,0 +1,163 @@
+// Usage counters, thresholds and quotas, through everything that can happen to a gateway.
+#include <atomic>
+
+#include "tests/rules/fixture.hpp"
+
+namespace gtpgw::test {
+namespace {
+
+Json counting(const std::vector<Json>& counters) {
+    std::vector<Json> ids;
+    ids.reserve(counters.size());
+    for (const Json& counter : counters) ids.push_back(counter.at("id"));
+    return {{"rules", both_ways({{"counters", ids}})}, {"counters", counters}};
+}
+
+Json counter_json(unsigned id, const char* more = "{}") {
+    Json counter = Json::parse(more);
+    counter["id"] = id;
+    return counter;
+}
+
+class RuleUsage : public RulesTest {
+protected:
+    static void restart() { lab().gateway.run("attach --access access --core core"); }
+
+    /// The `volume_reached` events so far, once the controller has dealt with all packets.
+    static std::vector<Json> reached(const Process& events, std::size_t expected) {
+        std::vector<Json> found;
+        EXPECT_TRUE(eventually([&] {
+            lab().gateway.run("status");
+            found.clear();
+            for (const std::string& line : split(events.out(), '\n')) {
+                if (line.find("volume_reached") != std::string::npos) found.push_back(Json::parse(line));
+            }
+            return found.size() >= expected;
+        }));
+        return found;
+    }
+};
+
+TEST_F(RuleUsage, CountsOnlyWhatIsForwarded) {
+    set_rules(counting({counter_json(1)}));
+    carry(2, 3);
+    send_up(Ip{addresses::remote(Family::ipv4), addresses::remote(Family::ipv4)}.datagram());
+    Ip dying = down();
+    dying.ttl = 1;
+    lab().core.send_ip(dying.datagram());
+    lab().core.receive();
+    send_up(up().datagram() + Bytes(7));  // What follows the IP packet is not the subscriber's.
+    lab().core.receive();
+    EXPECT_TRUE(has_usage({usage_json(1, 3, 3)}));
+}
+
+TEST_F(RuleUsage, EachCounterRunsFromWhenItAppears) {
+    set_rules(counting({counter_json(1)}));
+    carry(1, 2);
+    set_rules(counting({counter_json(1), counter_json(2)}));
+    carry(3, 4);
+    EXPECT_TRUE(has_usage({usage_json(1, 4, 6), usage_json(2, 3, 4)}));
+    set_rules(counting({counter_json(2), counter_json(3, R"({"least_uplink": {"packets": 7, "bytes": 700}})")}));
+    carry(1, 1);
+    EXPECT_TRUE(has_usage({usage_json(2, 4, 5), usage_json(3, 8, 1)}));
+}
+
+TEST_F(RuleUsage, APacketBetweenUesPassesBothSessionsRules) {
+    const SessionInfo sender = std::exchange(session, lab().add_session());
+    try_rules(sender, counting({counter_json(1)})).value();
+    set_rules(counting({counter_json(5, R"({"quota": {"downlink": 100}})")}));
+    const Ip across{sender.address(Family::ipv4), session.address(Family::ipv4)};
+    lab().access.send_ip(tunnelled(sender, across.datagram()));
+    EXPECT_TRUE(peer_gets(session.peer_teid, across.routed().datagram()));
+    EXPECT_TRUE(
+        counted({{"uplink.packets", 1}, {"uplink.bytes", 100}, {"downlink.packets", 1}, {"downlink.bytes", 100}}));
+    lab().access.send_ip(tunnelled(sender, across.datagram()));
+    EXPECT_TRUE(dropped("quota_exhausted"));
+    EXPECT_TRUE(has_usage({usage_json(5, 0, 1)}));
+    session = sender;
+    EXPECT_TRUE(has_usage({usage_json(1, 1, 0)}));
+}
+
+TEST_F(RuleUsage, TellsOfEachThresholdOnceAtThePacketThatReachesIt) {
+    const Process events = lab().gateway.start("--json events");
+    ASSERT_TRUE(lab().gateway.is_subscribed(events));
+    set_rules(counting({counter_json(1, R"({"threshold": {"total": 2000}})")}));
+    carry(13, 6);
+    EXPECT_EQ(reached(events, 0).size(), 0);
+    carry(0, 1);
+    const Json first = reached(events, 1).at(0);
+    EXPECT_EQ(first.at("session").dump(), session.id);
+    EXPECT_EQ(first.at("counter"), 1);
+    EXPECT_EQ(first.at("uplink_bytes"), 1300);
+    EXPECT_EQ(first.at("downlink_bytes"), 700);
+
+    carry(5, 5);
+    set_rules(counting({counter_json(1, R"({"threshold": {"total": 2000}})")}));
+    set_rules(counting({counter_json(1, R"({"threshold": {"uplink": 1900}})")}));
+    carry(1, 0);
+    EXPECT_EQ(reached(events, 2).at(1).at("uplink_bytes"), 1900);
+    set_rules(counting({counter_json(1, R"({"threshold": {"downlink": 5}})")}));
+    EXPECT_EQ(reached(events, 3).size(), 3);
+}
+
+TEST_F(RuleUsage, AQuotaStopsBothDirectionsWithoutTheController) {
+    set_rules(counting({counter_json(1), counter_json(2, R"({"quota": {"total": 450}})")}));
+    lab().gateway.kill_controller();
+    carry(2, 3);
+    send_up(up().datagram());
+    lab().core.send_ip(down().datagram());
+    restart();
+    EXPECT_TRUE(counted({{"uplink.packets", 2},
+                         {"uplink.bytes", 200},
+                         {"downlink.packets", 3},
+                         {"downlink.bytes", 300},
+                         {"drops.quota_exhausted", 2}}));
+    set_rules(counting({counter_json(1), counter_json(2, R"({"quota": {"total": 1000}})")}));
+    carry(1, 1);
+    EXPECT_TRUE(has_usage({usage_json(1, 3, 4), usage_json(2, 3, 4)}));
+}
+
+TEST_F(RuleUsage, IsExactThroughChangesCrashesAndNewMapsUnderTraffic) {
+    const Json simple = counting({counter_json(1)});
+    Json classified = counting({counter_json(1, R"({"quota": {"total": 1000000000000}})"), counter_json(2)});
+    classified["rules"].insert(classified["rules"].begin(), R"({"id": 7, "filters": [{"protocol": 6}]})"_json);
+    set_rules(simple);
+
+    lab().access.audited = lab().core.audited = false;
+    std::atomic<unsigned> carried = 0;
+    {
+        const std::jthread traffic([&](const std::stop_token& stop) {
+            try {
+                for (; !stop.stop_requested() && !HasFailure(); ++carried) carry(1, 1);
+            } catch (const std::exception& lost) {
+                ADD_FAILURE() << lost.what();
+            }
+        });
+        for (int round = 0; round < 6; ++round) {
+            set_rules(classified);
+            if (round % 3 == 0) {
+                lab().gateway.kill_controller();
+                restart();
+            }
+            if (round == 1) lab().gateway.run("attach --access access --core core --max-sessions 2048");
+            set_rules(simple);
+        }
+    }
+    EXPECT_GT(carried, 0);
+    EXPECT_TRUE(has_usage({usage_json(1, carried, carried)}));
+}
+
+TEST_F(RuleUsage, GoesOnFromTheStoreWhenTheMapsAreLost) {
+    set_rules(counting({counter_json(1)}));
+    carry(2, 1);
+    EXPECT_TRUE(has_usage({usage_json(1, 2, 1)}));
+    const int controller = lab().gateway.controller();
+    lab().gateway.run("detach");
+    ASSERT_TRUE(ends(controller));
+    restart();
+    carry(1, 1);
+    EXPECT_TRUE(has_usage({usage_json(1, 3, 2)}));
+}
+
+}  // namespace
+}  // namespace gtpgw::test
