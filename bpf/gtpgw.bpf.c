@@ -46,7 +46,13 @@ static __always_inline int handle_ip(struct xdp_md* context, const struct gtpgw_
 
 RARE_STEP handle_ipv6(struct xdp_md* context, struct packet* packet, __u32 role) {
     const struct gtpgw_state* shared = array_element(&state, 0);
-    return packet && shared ? handle_ip(context, shared, packet, role, true) : PASS;
+    if (!packet || !shared) return PASS;
+    /* One that confirms a neighbour is addressed to the UE, and yet belongs to the link. */
+    if (UNLIKELY(solicitation_in(context, packet)) && !(role & GTPGW_ROLE_SERVING)) {
+        take_network(packet, role);
+        return PASS;
+    }
+    return handle_ip(context, shared, packet, role, true);
 }
 
 static __always_inline int handle_frame(struct xdp_md* context, struct packet* packet) {
