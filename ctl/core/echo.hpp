@@ -9,7 +9,7 @@
 namespace gtpgw::core {
 
 /// One path's keepalive (TS 29.281 clauses 7.2.1 and 11). It keeps past times, not deadlines, so that a changed setting
-/// takes effect at once.
+/// takes effect at once. `Timing` has the echo_* fields of Settings, which the base-station library does not link.
 class Echo {
 public:
     using Time = std::chrono::steady_clock::time_point;
@@ -20,12 +20,14 @@ public:
     [[nodiscard]] std::uint16_t sequence() const { return sequence_; }
 
     /// When step() should be called.
-    [[nodiscard]] Time due(const Settings& settings) const {
+    template <typename Timing = Settings>
+    [[nodiscard]] Time due(const Timing& settings) const {
         return attempts_ == 0 ? first_sent_ + settings.echo_interval : last_sent_ + settings.echo_timeout;
     }
 
     /// Returns true if a request is to be sent, and false if the last attempt went unanswered.
-    bool step(Time now, const Settings& settings) {
+    template <typename Timing = Settings>
+    bool step(Time now, const Timing& settings) {
         if (attempts_ >= settings.echo_retries) {
             settle(PathState::down);
             return false;
