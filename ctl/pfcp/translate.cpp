@@ -252,7 +252,7 @@ void translate(const SessionState& state, const SourceChooser& choose_source, Se
     if (state.is_closing) rules.rules.clear();
     for (const Qer& qer : state.qers) rules.meters.push_back({qer.id, qer.uplink, qer.downlink});
     for (const Urr& urr : state.urrs) rules.counters.push_back(counter_of(urr));
-    for (const Urr& urr : state.removed_urrs) rules.counters.push_back({.id = urr.counter});
+    for (const Urr& urr : state.removed_urrs) rules.counters.push_back(counter_of(urr));
 
     session.tunnels = std::move(plan.tunnels);
     session.rules = core::encode_rules(rules);

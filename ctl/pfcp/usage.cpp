@@ -46,7 +46,7 @@ Reading reading_of(const Urr& urr, const Snapshot& snapshot) {
     reading.milliseconds = measured_time(urr, snapshot.now);
     const auto usage = std::ranges::find(snapshot.usage, urr.counter, &core::Usage::counter);
     if (usage == snapshot.usage.end()) return reading;
-    // A standby's counters may lag behind a report that it has inherited.
+    // A reading below the reported one would turn into a report of nearly 2^64 bytes.
     const auto later = [](const Traffic& one, const Traffic& other) {
         return Traffic{std::max(one.packets, other.packets), std::max(one.bytes, other.bytes)};
     };
@@ -259,7 +259,8 @@ Review review_usage(std::vector<Urr>& urrs, const Snapshot& snapshot) {
 }
 
 core::Counter counter_of(const Urr& urr) {
-    core::Counter counter{urr.counter, threshold_of(urr), counted_from(urr.quota_base, urr.volume_quota)};
+    core::Counter counter{urr.counter, threshold_of(urr), counted_from(urr.quota_base, urr.volume_quota),
+                          urr.reported.uplink, urr.reported.downlink};
     if (awaits_traffic(urr)) counter.threshold.total = 1;
     if (urr.is_spent) counter.quota = {.total = 0};
     return counter;
