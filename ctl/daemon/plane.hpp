@@ -16,6 +16,12 @@ class Plane {
 public:
     /// Loads the program. The maps are not touched before restore(), nor any interface before follow_host().
     Plane(net::Loop& loop, net::Host& host, core::Store& store, const Workspace& workspace, Attachment chosen);
+    /// A feature may use those before it, so they go in reverse order.
+    ~Plane() {
+        while (!features.empty()) features.pop_back();
+    }
+    Plane(const Plane&) = delete;
+    Plane& operator=(const Plane&) = delete;
 
     /// Brings the maps into line with the store.
     void restore();
