@@ -16,13 +16,8 @@
 namespace gtpgw::loader {
 namespace {
 
-gtpgw_state& checked_state(const MappedArray<gtpgw_state>& memory, const DatapathOptions& options) {
+gtpgw_state& sized_state(const MappedArray<gtpgw_state>& memory, const DatapathOptions& options) {
     gtpgw_state& state = memory.values().front();
-    if (state.identity.layout_version != GTPGW_LAYOUT_VERSION) {
-        fail(ErrorCode::conflict,
-             "the pins in {} have layout version {}, and this gtpctl has {}; use the gtpctl that made them",
-             options.pin_dir.string(), state.identity.layout_version, int{GTPGW_LAYOUT_VERSION});
-    }
     state.identity.max_sessions = options.max_sessions;
     return state;
 }
@@ -35,7 +30,7 @@ struct Datapath::Parts {
     DatapathOptions options;
     Program program{options};
     MappedArray<gtpgw_state> state_memory{program.map("state")};
-    gtpgw_state& state = checked_state(state_memory, options);
+    gtpgw_state& state = sized_state(state_memory, options);
     MappedArray<gtpgw_network> networks{program.map("networks")};
     MappedArray<gtpgw_path> paths{program.map("paths")};
     MappedArray<gtpgw_stats> stats{program.map("stats")};
