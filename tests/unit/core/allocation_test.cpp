@@ -62,7 +62,7 @@ TEST_F(PoolTest, GivesFreshAddressesAndThenTheOldestReleasedAcrossRestarts) {
 
 TEST_F(PoolTest, ChurnInAHugePoolKeepsABoundedQueue) {
     Pools pools(store, 9, Family::ipv6, [](const IpPrefix&) { return std::nullopt; });
-    pools.change({.pools = prefixes({"2001:db8::/32"}), .gateways = {ip("2001:db8::1")}});
+    pools.change({.pools = prefixes({"2001:db8::/32"}), .gateways = {ip("2001:db8::1")}}, nullptr);
     for (std::size_t turn = 0; turn < Pools::kMostWaiting; ++turn) pools.released(pools.next().value());
     pools.released(IpPrefix::parse("2001:db8:ffff::/64"));
     EXPECT_EQ(pools.next(), IpPrefix::parse("2001:db8:0:1::/64"));
