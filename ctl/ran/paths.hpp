@@ -44,13 +44,20 @@ public:
     void take_mtu_report(const Key& key, std::uint32_t mtu);
 
 private:
+    struct Timing {
+        std::chrono::milliseconds echo_interval{};
+        std::chrono::milliseconds echo_timeout{};
+        std::uint32_t echo_retries = 0;
+        std::uint16_t port = 0;
+    };
+
     [[nodiscard]] bool echoes(const Path& path) const;
     [[nodiscard]] Time due_of(const Path& path) const;
     void review(Path& path, Time now);
     bool step_echo(Path& path, Time now);
 
     Network& network_;
-    core::Settings settings_;
+    Timing settings_;
     std::map<Key, Path> paths_;
     Time due_ = Time::max();
 };
