@@ -98,7 +98,7 @@ void PathHops::follow_ipsec() {
     forwarding_.set_protected_senders(ipsec_.protected_senders(gateway_.locals(), gtp_ports()));
 }
 
-/// The kernel sees to errors about what its own sockets send, and lowers the route's MTU.
+/// Signalling leaves from the GTP port itself.
 bool PathHops::is_our_source_port(const net::TooBig& error) const {
     const core::Settings& settings = gateway_.settings();
     return (error.source_port >= settings.first_source_port && error.source_port <= settings.last_source_port) ||
@@ -155,17 +155,18 @@ const PathRoute* PathHops::find(core::PathId id) const {
     return found == routes_.end() ? nullptr : &found->second;
 }
 
-std::optional<net::Route> PathHops::route_of(const IpAddress& local, const IpAddress& peer) {
-    const net::Link* own = host_.link_with(local);
-    if (peer.is_multicast() && own != nullptr && own->is_ethernet)
-        return own->is_up ? std::optional(net::Route{.hops = {{own->index}}}) : std::nullopt;
-
-    const std::uint16_t port = gateway_.settings().port;
+net::Flow PathHops::flow_of(const IpAddress& local, const IpAddress& peer) const {
     // IPv4 refuses to route from an address that the host lacks, though XDP can send from it.
-    auto route = net::route_of(netlink_, {.source = local, .destination = peer, .udp_port = port});
-    if (!route && local.is_ipv4() && own == nullptr)
-        route = net::route_of(netlink_, {.destination = peer, .udp_port = port});
-    return route;
+    const bool is_foreign = local.is_ipv4() && !local.is_loopback() && !host_.has_address(local);
+    return {.source = is_foreign ? std::nullopt : std::optional(local),
+            .destination = peer,
+            .udp_port = gateway_.settings().port};
+}
+
+std::optional<net::Route> PathHops::route_of(const IpAddress& local, const IpAddress& peer) {
+    const net::Link* own = peer.is_multicast() ? host_.link_with(local) : nullptr;
+    if (own == nullptr || !own->is_ethernet) return net::route_of(netlink_, flow_of(local, peer));
+    return own->is_up ? std::optional(net::Route{.hops = {{own->index}}}) : std::nullopt;
 }
 
 PathRoute PathHops::ask_kernel(const IpAddress& local, const IpAddress& peer) {
@@ -186,6 +187,9 @@ PathRoute PathHops::ask_kernel(const IpAddress& local, const IpAddress& peer) {
         if (egress && host_.find_link(egress->ifindex)->takes_redirects()) result.egress = egress;
     }
     if (!result.egress) result.mtu = std::min(result.mtu, kMaxKernelPathMtu);
+    // The kernel believes ICMP errors that quote no packet of ours. Only what it sends itself has to obey them.
+    if (result.egress && route->mtu != 0)
+        result.mtu = route_mtu(host_, *link, peer.family(), net::configured_mtu(netlink_, flow_of(local, peer)));
     if (settings.path_mtu != 0) result.mtu = std::min(result.mtu, settings.path_mtu);
     return result;
 }

@@ -63,6 +63,7 @@ private:
     };
 
     [[nodiscard]] PathRoute ask_kernel(const IpAddress& local, const IpAddress& peer);
+    [[nodiscard]] net::Flow flow_of(const IpAddress& local, const IpAddress& peer) const;
     [[nodiscard]] std::optional<net::Route> route_of(const IpAddress& local, const IpAddress& peer);
     [[nodiscard]] std::array<std::uint16_t, 2> gtp_ports() const;
     [[nodiscard]] bool is_protected(const IpAddress& local, const IpAddress& peer) const;

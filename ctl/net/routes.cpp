@@ -99,20 +99,32 @@ std::optional<Rule> parse_rule(const Message& message, Family family) {
     return rule;
 }
 
-}  // namespace
-
-std::optional<Route> route_of(Netlink& netlink, const Flow& flow) {
+std::optional<Route> ask_route(Netlink& netlink, const Flow& flow, unsigned flags) {
     const Family family = flow.destination.family();
     const auto bits = static_cast<std::uint8_t>(flow.destination.bit_count());
     Request request(RTM_GETROUTE);
-    request.header(rtmsg{
-        .rtm_family = socket_family(family), .rtm_dst_len = bits, .rtm_src_len = flow.source ? bits : std::uint8_t{0}});
+    request.header(rtmsg{.rtm_family = socket_family(family),
+                         .rtm_dst_len = bits,
+                         .rtm_src_len = flow.source ? bits : std::uint8_t{0},
+                         .rtm_flags = flags});
     request.put(RTA_DST, flow.destination);
     if (flow.source) request.put(RTA_SRC, *flow.source);
     if (flow.udp_port != 0) request.put(RTA_IP_PROTO, std::uint8_t{IPPROTO_UDP}).put(RTA_DPORT, htons(flow.udp_port));
 
     std::optional<Route> route;
     netlink.ask(request, [&](const Message& message) { route = parse_route(message, family); });
+    return route;
+}
+
+}  // namespace
+
+std::uint32_t configured_mtu(Netlink& netlink, const Flow& flow) {
+    const auto route = ask_route(netlink, flow, RTM_F_FIB_MATCH);
+    return route ? route->mtu : 0;
+}
+
+std::optional<Route> route_of(Netlink& netlink, const Flow& flow) {
+    const auto route = ask_route(netlink, flow, 0);
     if (!route || route->hops.empty()) return std::nullopt;
     return route->type != RouteType::skip && route->type != RouteType::other ? route : std::nullopt;
 }

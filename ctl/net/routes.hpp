@@ -59,6 +59,8 @@ struct Flow {
 
 /// The kernel's choice for this flow, with one hop. Nothing if it has no route, or one that discards.
 std::optional<Route> route_of(Netlink& netlink, const Flow& flow);
+/// The MTU of the flow's route without what the kernel has learnt from ICMP errors, or 0 for the link's.
+std::uint32_t configured_mtu(Netlink& netlink, const Flow& flow);
 Listing<Route> list_routes(Netlink& netlink, Family family, std::uint32_t table, std::size_t limit);
 /// Those of all tables that one routing protocol leads to one link.
 Listing<Route> list_routes_by(Netlink& netlink, Family family, std::uint32_t ifindex, std::uint8_t protocol);

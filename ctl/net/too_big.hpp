@@ -26,7 +26,7 @@ struct TooBig {
 /// the MTU.
 std::optional<TooBig> parse_too_big(Family family, Bytes message);
 
-/// Hears those that reach the host. The kernel acts on them only if one of its sockets sent the datagram.
+/// Hears those that reach the host.
 class TooBigListener {
 public:
     TooBigListener(Loop& loop, std::function<void(const TooBig&)> handler);
