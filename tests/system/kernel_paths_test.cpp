@@ -1,0 +1,152 @@
+// Paths that belong to the kernel: under IPsec, and to a peer on the same host.
+#include <gmock/gmock.h>
+#include <netinet/in.h>
+
+#include <nlohmann/json.hpp>
+
+#include "tests/system/served_ue.hpp"
+
+namespace gtpgw::test {
+namespace {
+
+/// The parameter is the outer family.
+class KernelPaths : public NetworkTest, public testing::WithParamInterface<Family> {
+protected:
+    void start() {
+        lab.emplace();
+        lab->attach();
+        session = lab->add_session(family);
+    }
+
+    static Ip up(const SessionInfo& of) { return {of.address(Family::ipv4), addresses::remote(Family::ipv4)}; }
+    static Ip down(const SessionInfo& of) { return {addresses::remote(Family::ipv4), of.address(Family::ipv4)}; }
+
+    /// Adds a policy on the gateway's host, and waits until the controller has heard of it.
+    void add_policy(const std::string& text) const {
+        lab->host.run("ip xfrm policy add " + text);
+        lab->gateway.run("config set echo.interval 0");
+        ASSERT_TRUE(eventually([&] {
+            return !text.ends_with("block") || text.find("dir out") == std::string::npos ||
+                   lab->gateway.json("path list").at(0).at("mtu") == 1500 - 128;
+        }));
+    }
+
+    const Family family = GetParam();
+    const std::string outward = "src " + addresses::local.text(family) + " dst " + addresses::peer.text(family);
+    const std::string inward = "src " + addresses::peer.text(family) + " dst " + addresses::local.text(family);
+    std::optional<Lab> lab;
+    SessionInfo session;
+};
+
+TEST_P(KernelPaths, ServeAPeerOnTheSameHostBothWays) {
+    start();
+    const IpAddress inside = IpAddress::parse(family == Family::ipv4 ? "127.0.0.7" : "2001:db8:70::7");
+    if (family == Family::ipv6) lab->host.ip("address add 2001:db8:70::7 dev lo");
+    const UdpSocket peer(lab->host, {inside, gtpu_port});
+    session = lab->gateway.add_session(fmt::format("--peer {} --peer-teid 9 --local {} --type ipv4", inside.to_string(),
+                                                   addresses::local.text(family)));
+    for (const std::size_t size : {100, 1500}) {
+        peer.send({session.local, gtpu_port}, Gtp{.teid = session.teid}.carrying(up(session).datagram(size)));
+        EXPECT_TRUE(same_bytes(lab->core.receive_ip(), up(session).routed().datagram(size)));
+        lab->core.send_ip(down(session).datagram(size));
+        EXPECT_TRUE(same_bytes(peer.receive().data, Gtp{.teid = 9}.carrying(down(session).routed().datagram(size))));
+    }
+    EXPECT_EQ(
+        lab->gateway.counters(session),
+        (Counters{{"uplink.packets", 2}, {"uplink.bytes", 1600}, {"downlink.packets", 2}, {"downlink.bytes", 1600}}));
+}
+
+TEST_P(KernelPaths, MeetAnOutboundPolicyThatNamesASourcePort) {
+    for (const char* ports : {"sport 2152", "sport 2152 dport 2152", "sport 63123"}) {
+        start();
+        add_policy(fmt::format("{} proto udp {} dir out action block", outward, ports));
+        EXPECT_EQ(drops_of(lab->gateway, [&] { lab->core.send_ip(down(session).datagram()); }), one_drop("send_failed"))
+            << ports;
+        EXPECT_FALSE(lab->access.poll()) << ports;
+    }
+}
+
+TEST_P(KernelPaths, RefuseClearGtpuThatAnInboundPolicyWould) {
+    start();
+    constexpr DualAddress unprotected{"192.0.2.3", "2001:db8:a::3"};
+    SessionInfo from_elsewhere = session;
+    from_elsewhere.peer = unprotected(family);
+    add_policy(inward + " proto udp dport 2152 dir in tmpl proto esp mode transport");
+    const auto refuses = [&] {
+        lab->access.send_ip(tunnelled(session, up(session).datagram(222)));
+        return lab->carries_uplink(from_elsewhere);
+    };
+    EXPECT_TRUE(refuses());
+    lab->gateway.kill_controller();
+    EXPECT_TRUE(refuses());
+    lab->attach();
+    EXPECT_TRUE(refuses());
+    EXPECT_FALSE(lab->core.poll());
+
+    lab->gateway.kill_controller();
+    lab->host.run("ip xfrm policy flush");
+    lab->attach();
+    EXPECT_TRUE(lab->carries_uplink(session));
+    EXPECT_FALSE(lab->gateway.counters().contains("other.from_stack"));
+}
+
+TEST_P(KernelPaths, CarryEverythingInEspAndNothingInClear) {
+    start();
+    const char* const keys =
+        "proto esp spi 0x1000 mode transport enc cbc(aes) 0x000102030405060708090a0b0c0d0e0f "
+        "auth-trunc hmac(sha256) 0x101112131415161718191a1b1c1d1e1f 128";
+    const char* const policy = "{} proto udp sport 2152 dport 2152 dir {} tmpl proto esp mode transport";
+    for (const Namespace* host : {&lab->ran, &lab->host}) {
+        for (const std::string& ends : {outward, inward}) {
+            if (!host->attempt(fmt::format("ip xfrm state add {} {}", ends, keys)).ok())
+                GTEST_SKIP() << "the kernel has no ESP; `tools/test --vm` has";
+            const bool leaves = (ends == outward) == (host == &lab->host);
+            host->run("ip xfrm policy add " + fmt::format(fmt::runtime(policy), ends, leaves ? "out" : "in"));
+        }
+    }
+    ASSERT_TRUE(eventually([&] { return lab->gateway.json("path list").at(0).at("mtu") == 1500 - 128; }));
+    lab->access.audited = false;  // Without the keys, tshark has nothing to check.
+
+    const std::size_t largest = 1500 - 128 - Ip{session.local}.size() - 16;
+    for (const std::size_t size : {std::size_t{100}, largest}) {
+        lab->peer_socket->send({session.local, gtpu_port},
+                               Gtp{.teid = session.teid}.carrying(up(session).datagram(size)));
+        EXPECT_TRUE(same_bytes(lab->core.receive_ip(), up(session).routed().datagram(size)));
+        lab->core.send_ip(down(session).datagram(size));
+        EXPECT_TRUE(
+            same_bytes(gtp_payload_of(lab->peer_socket->receive().data), down(session).routed().datagram(size)));
+    }
+    lab->access.send_ip(tunnelled(session, up(session).datagram(222)));
+    lab->peer_socket->send({session.local, gtpu_port}, Gtp::echo_request(5));
+    EXPECT_EQ(lab->peer_socket->receive().data, Gtp::echo_response(5));
+    lab->gateway.run("session set " + session.id + " --peer-teid 5");
+    EXPECT_EQ(lab->peer_socket->receive().data.at(1), 254) << "the End Marker";
+
+    const std::vector<Bytes> frames = lab->access.drain();
+    EXPECT_EQ(frames.size(), 4U);
+    for (const Bytes& frame : frames) EXPECT_EQ(Packet::parse(ip_packet_of(frame).value()).protocol, IPPROTO_ESP);
+    EXPECT_FALSE(lab->core.poll()) << "the packet that came in clear";
+}
+
+INSTANTIATE_TEST_SUITE_P(Backhaul, KernelPaths, testing::ValuesIn(both_families),
+                         [](const auto& family) { return family.param == Family::ipv4 ? "IPv4" : "IPv6"; });
+
+using KernelPath = NetworkTest;
+
+TEST_F(KernelPath, HasDfAsTheSettingSays) {
+    Lab lab;
+    lab.attach();
+    lab.host.ip("address add 172.16.0.1 dev lo");
+    const UdpSocket peer(lab.host, {IpAddress::parse("172.16.0.1"), gtpu_port});
+    Wire loopback(lab.host, "lo");
+    loopback.audited = false;  // The loopback device leaves checksums unfinished.
+    const SessionInfo session = lab.gateway.add_session("--peer 172.16.0.1 --peer-teid 9 --local 192.0.2.1");
+    for (const bool df : {true, false, true}) {
+        lab.gateway.run(fmt::format("config set path.df {}", df));
+        lab.core.send_ip(Ip{addresses::remote(Family::ipv4), session.address(Family::ipv4)}.datagram());
+        EXPECT_EQ(Packet::parse(ip_packet_of(loopback.receive()).value()).ip.fragment, df ? 0x4000 : 0);
+    }
+}
+
+}  // namespace
+}  // namespace gtpgw::test
