@@ -1,0 +1,35 @@
+#include "ctl/api/method.hpp"
+#include "ctl/client/monitor_json.hpp"
+#include "ctl/core/monitoring.hpp"
+
+namespace gtpgw::api {
+namespace {
+
+std::string rank_sessions(Call& call) {
+    const std::uint32_t limit = call.optional<std::uint32_t>("limit").value_or(10);
+    if (limit == 0 || limit > Ranking::kMaxSessions) {
+        throw BadParams(
+            fmt::format("limit: a ranking has from 1 to {} sessions, not {}", Ranking::kMaxSessions, limit));
+    }
+    return client::ranking_json_text(call.instance.feature<core::Monitoring>().busiest_sessions(limit));
+}
+
+std::string show_metrics(Call& call) {
+    return client::JsonObject().add("text", call.instance.feature<core::Monitoring>().metrics()).text();
+}
+
+std::string show_attachment(Call& call) {
+    return client::json_text(call.instance.feature<core::Monitoring>().attachment());
+}
+
+}  // namespace
+
+Methods monitor_methods() {
+    return {
+        {"session.busiest", Effect::reads, rank_sessions, {"limit"}},
+        {"metrics", Effect::reads, show_metrics},
+        {"attachment", Effect::reads, show_attachment},
+    };
+}
+
+}  // namespace gtpgw::api

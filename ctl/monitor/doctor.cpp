@@ -1,0 +1,282 @@
+#include "ctl/monitor/doctor.hpp"
+
+#include <thread>
+
+#include <gtpgw/client.hpp>
+#include <gtpgw/directories.hpp>
+#include <gtpgw/monitor.hpp>
+
+#include "ctl/client/names.hpp"
+#include "ctl/monitor/firewall.hpp"
+#include "ctl/monitor/link_checks.hpp"
+#include "ctl/monitor/route_checks.hpp"
+#include "ctl/wire/fail.hpp"
+#include "loader/hooks.hpp"
+#include "loader/redirect_watch.hpp"
+
+namespace gtpgw::monitor {
+namespace {
+
+constexpr std::chrono::seconds kControllerPatience{5};
+constexpr std::chrono::seconds kRecentLoss{10};
+constexpr std::chrono::milliseconds kOverflowSample{200};
+
+/// What only a running controller knows.
+struct ControllerView {
+    Attachment attachment;
+    Status status;
+    std::vector<NetworkStatus> networks;
+    std::vector<PathStatus> paths;
+};
+
+ControllerView ask_controller(const std::string& instance) {
+    Client client(instance);
+    client.set_timeout(kControllerPatience);
+    ControllerView view{.status = client.status()};
+    if (!view.status.attached) return view;
+    view.networks = client.networks();
+    view.paths = client.paths();
+    view.attachment = Monitor(instance).attachment();
+    return view;
+}
+
+std::string attach_options(const Attachment& attachment, XdpMode mode) {
+    const auto list = [](const auto& items) {
+        std::string words;
+        for (const auto& item : items) words += ' ' + shell_word(fmt::format("{}", item));
+        return words;
+    };
+    std::string text = "--access" + list(attachment.access);
+    text += attachment.core.empty() ? " --device " + shell_word(attachment.device)
+                                    : " --core " + shell_word(attachment.core);
+    if (!attachment.locals.empty()) text += " --local" + list(attachment.locals);
+    if (attachment.max_sessions != Attachment().max_sessions)
+        text += fmt::format(" --max-sessions {}", attachment.max_sessions);
+    if (attachment.max_paths != 0) text += fmt::format(" --max-paths {}", attachment.max_paths);
+    if (attachment.share) text += " --share";
+    return mode == XdpMode::automatic ? text : text + " --mode " + client::name_of(mode);
+}
+
+class Examination {
+public:
+    explicit Examination(const std::string& instance)
+        : instance_(instance),
+          gtpctl_(instance == "default" ? "gtpctl" : "gtpctl --instance " + instance),
+          site_(loop_, NetworkNamespace::current()) {}
+
+    Findings run() {
+        std::string silence;
+        try {
+            controller_ = ask_controller(instance_);
+        } catch (const Error& error) {
+            if (error.code() != ErrorCode::unavailable) throw;
+            silence = error.what();
+        }
+        if (!open_pins() || (controller_ ? !controller_->status.attached : !is_hooked_here())) {
+            return {{"not_attached", instance_,
+                     "No interface of this network namespace carries the instance's program. If the gateway runs "
+                     "elsewhere, give its --instance, and run doctor in its namespace.",
+                     gtpctl_ + " attach --access ACCESS_INTERFACE --core CORE_INTERFACE"}};
+        }
+        if (!controller_) report_no_controller(silence);
+        name_networks();
+        const std::vector<Port> ports = survey_ports();
+        check_hooks(ports);
+        check_ports(ports, std::thread::hardware_concurrency(), findings_);
+        check_routing(loop_, site_, setup_, findings_);
+        check_echoes();
+        check_losses();
+        check_firewall();
+        return std::move(findings_);
+    }
+
+private:
+    bool open_pins() {
+        try {
+            pins_.emplace(visible_pins(instance_));
+        } catch (const Error& error) {
+            if (error.code() != ErrorCode::unavailable) throw;
+            return false;
+        }
+        setup_ = read_setup(*pins_);
+        return true;
+    }
+
+    [[nodiscard]] bool carries_program(std::uint32_t ifindex) const {
+        return site_.host().find_link(ifindex) != nullptr && loader::attached_mode(ifindex, instance_);
+    }
+
+    [[nodiscard]] bool is_hooked_here() const {
+        return std::ranges::any_of(setup_.ports,
+                                   [&](const auto& port) { return carries_program(port.fields.ifindex); });
+    }
+
+    void report_no_controller(const std::string& silence) {
+        const std::string consequence =
+            "Established tunnels forward, but sessions cannot change, routes and neighbours are not followed, and "
+            "fragments are lost.";
+        if (const pid_t pid = controller_process(instance_); pid != 0) {
+            findings_.push_back({"controller_down", instance_,
+                                 fmt::format("Its controller (pid {}) runs, but: {}. {}", pid, silence, consequence)});
+            return;
+        }
+        findings_.push_back(
+            {"controller_down", instance_,
+             "No controller runs. " + consequence + " If systemd manages it, use `systemctl start` instead.",
+             fmt::format("setsid -f {} daemon >>{} 2>&1", gtpctl_, shell_word(Directories(instance_).log().native()))});
+    }
+
+    void name_networks() {
+        if (!controller_) return;
+        for (const NetworkStatus& known : controller_->networks) {
+            const net::Link* core = site_.host().find_link(known.network.core);
+            const auto egress = core != nullptr ? site_.host().egress_of(*core) : std::nullopt;
+            for (NetworkSetup& network : setup_.networks) {
+                if (egress && network.ifindex == egress->ifindex &&
+                    network.vlan == known.network.vlan.value_or(egress->vlan))
+                    network.name = known.network.name;
+            }
+        }
+    }
+
+    std::optional<Port> survey_port(std::uint32_t ifindex) {
+        const auto link = site_.facts(ifindex);
+        if (!link) return std::nullopt;
+        Port port{.link = *link, .peer = site_.peer_of(*link)};
+        for (const gtpgw_port& role : setup_.ports) {
+            if (role.fields.ifindex != ifindex) continue;
+            port.is_access |= (role.fields.role & GTPGW_ROLE_ACCESS) != 0;
+            port.has_vlans |= role.fields.vlan != 0;
+        }
+        for (const NetworkSetup& network : setup_.networks)
+            port.is_device |= network.has_device && network.ifindex == ifindex;
+        return port;
+    }
+
+    std::vector<Port> survey_ports() {
+        std::set<std::uint32_t> indexes;
+        for (const gtpgw_port& role : setup_.ports) indexes.insert(role.fields.ifindex);
+        std::vector<Port> ports;
+        for (const std::uint32_t ifindex : indexes) {
+            if (auto port = survey_port(ifindex)) {
+                ports.push_back(*std::move(port));
+            } else if (!controller_) {
+                findings_.push_back(
+                    {"interface_missing", fmt::format("interface {}", ifindex), "It has been deleted."});
+            }
+        }
+        note_overflows(ports);
+        return ports;
+    }
+
+    void note_overflows(std::vector<Port>& ports) {
+        const auto has_dropped = [](const Port& port) { return port.peer && port.peer->tx_dropped != 0; };
+        if (std::ranges::none_of(ports, has_dropped)) return;
+        std::this_thread::sleep_for(kOverflowSample);
+        for (Port& port : ports) {
+            // A peer also drops what it cannot deliver for other reasons.
+            if (!has_dropped(port) || !port.link.is_up || port.peer->mtu > port.link.mtu) continue;
+            const auto later = site_.peer_of(port.link);
+            port.is_overflowing = later && later->tx_dropped > port.peer->tx_dropped;
+        }
+    }
+
+    [[nodiscard]] std::string attach_command(XdpMode mode) const {
+        if (!controller_) return "";
+        return fmt::format("{} attach {}", gtpctl_, attach_options(controller_->attachment, mode));
+    }
+
+    void check_hooks(const std::vector<Port>& ports) {
+        std::vector<std::string> generic;
+        for (const Port& port : ports) {
+            if (!carries_program(port.link.index)) {
+                findings_.push_back({"program_missing", port.link.name,
+                                     "The program has been taken off it, or replaced by another, which must go first.",
+                                     attach_command(controller_ ? controller_->attachment.mode : XdpMode::automatic)});
+            } else if (!port.is_native()) {
+                generic.push_back(port.link.name);
+            }
+        }
+        if (!generic.empty()) {
+            findings_.push_back({"generic_mode", fmt::format("{}", fmt::join(generic, ", ")),
+                                 "The program runs in generic XDP mode, which is several times slower. If a driver "
+                                 "refuses native mode, the fix prints its reason and changes nothing.",
+                                 attach_command(XdpMode::native)});
+        }
+        if (!controller_) return;
+        for (const InterfaceStatus& interface : controller_->status.interfaces) {
+            if (interface.attached || site_.host().find_link(interface.name) != nullptr) continue;
+            findings_.push_back({"interface_missing", interface.name,
+                                 "There is no such interface. The controller attaches to it as soon as it is back."});
+        }
+    }
+
+    void check_echoes() {
+        if (!controller_) return;
+        for (const PathStatus& path : controller_->paths) {
+            if (path.state != PathState::down) continue;
+            findings_.push_back({"path_down", path.peer.to_string(),
+                                 fmt::format("This peer does not answer Echo Requests from {}. See that it runs, has a "
+                                             "route back, and that nothing between blocks UDP port {}.",
+                                             path.local, setup_.gtp_port)});
+        }
+    }
+
+    void check_losses() {
+        for (const auto& [ifindex, loss] : loader::redirect_losses(*pins_)) {
+            if (std::chrono::nanoseconds(loader::program_time() - loss.time) > kRecentLoss) continue;
+            if (const auto port = survey_port(ifindex)) check_loss(*port, loss, findings_);
+        }
+    }
+
+    [[nodiscard]] PacketScope scope_of(const NetworkSetup& network) const {
+        PacketScope scope{.addresses = network.pools};
+        for (const auto& [family, address] : network.samples) scope.addresses.push_back(IpPrefix::host(address));
+        for (const auto& [index, link] : site_.host().links()) {
+            const bool is_access = std::ranges::any_of(setup_.ports, [&, ifindex = index](const gtpgw_port& port) {
+                return port.fields.ifindex == ifindex && (port.fields.role & GTPGW_ROLE_ACCESS) != 0;
+            });
+            if (is_access || index == network.routed_ifindex) scope.interfaces.push_back(link.name);
+        }
+        return scope;
+    }
+
+    void check_firewall() {
+        const Firewall firewall;
+        for (const NetworkSetup& network : setup_.networks) {
+            if (network.has_device) continue;
+            const auto report = [&](const char* fault, const std::optional<std::string>& chain, const char* action) {
+                if (!chain) return;
+                findings_.push_back(
+                    {fault, network.label(),
+                     fmt::format("The chain `{}` would {} its packets, but the network is direct: XDP sends them past "
+                                 "nftables. With a device they cross the kernel.",
+                                 *chain, action),
+                     fmt::format("{} network set {} --device dn{}", gtpctl_,
+                                 network.name.empty() ? "NAME" : shell_word(network.name), network.id)});
+            };
+            const PacketScope scope = scope_of(network);
+            report("nat_bypassed", firewall.translating_chain(scope), "translate");
+            report("firewall_bypassed", firewall.filtering_chain(scope), "filter");
+        }
+    }
+
+    std::string instance_;
+    std::string gtpctl_;
+    net::Loop loop_;
+    Site site_;
+    std::optional<ControllerView> controller_;
+    std::optional<loader::PinnedMaps> pins_;
+    Setup setup_;
+    Findings findings_;
+};
+
+}  // namespace
+
+Findings diagnose(const std::string& instance) {
+    Findings findings;
+    NetworkNamespace::of_controller(instance).visit([&] { findings = Examination(instance).run(); });
+    return findings;
+}
+
+}  // namespace gtpgw::monitor

@@ -1,0 +1,33 @@
+// The faults of the interfaces that carry the program. It only judges: the facts are handed in.
+#pragma once
+
+#include <gtpgw/monitor_layout.h>
+
+#include "ctl/monitor/findings.hpp"
+#include "ctl/monitor/link_facts.hpp"
+
+namespace gtpgw::monitor {
+
+/// The packets that any link or path should carry whole: 1,500 bytes less the most that tunnels and IPsec take.
+inline constexpr std::uint32_t kLeastUeMtu = 1358;
+/// IP, UDP, and GTP-U with a PDU Session Container.
+constexpr std::uint32_t tunnel_overhead(Family outer) {
+    return (outer == Family::ipv4 ? 20 : 40) + 8 + 16;
+}
+
+struct Port {
+    LinkFacts link;
+    std::optional<LinkFacts> peer;  ///< Of a veth.
+    bool is_access = false;
+    bool is_device = false;       ///< The gateway's own end of a network's device.
+    bool has_vlans = false;       ///< Tagged frames have a role of their own.
+    bool is_overflowing = false;  ///< The peer is dropping frames for want of room in its queue.
+
+    [[nodiscard]] bool is_native() const { return !link.has_generic_xdp; }
+};
+
+void check_ports(const std::vector<Port>& ports, unsigned cpus, Findings& findings);
+/// For frames that were lost a moment ago on their way out of `port`, unless the cause has been removed since.
+void check_loss(const Port& port, const gtpgw_redirect_loss& loss, Findings& findings);
+
+}  // namespace gtpgw::monitor

@@ -1,0 +1,13 @@
+// The faults of forwarding, routes and neighbours, on both sides of the gateway.
+#pragma once
+
+#include "ctl/monitor/findings.hpp"
+#include "ctl/monitor/link_facts.hpp"
+#include "ctl/monitor/setup.hpp"
+
+namespace gtpgw::monitor {
+
+/// Call it in the site's namespace. It has the kernel resolve unknown next hops, and waits a second for them.
+void check_routing(net::Loop& loop, Site& site, const Setup& setup, Findings& findings);
+
+}  // namespace gtpgw::monitor

@@ -1,0 +1,52 @@
+// Just enough HTTP for Prometheus: GET /metrics, one request a connection, on the event loop.
+#pragma once
+
+#include <chrono>
+#include <functional>
+#include <list>
+#include <string>
+
+#include <gtpgw/address.hpp>
+#include <gtpgw/descriptor.hpp>
+
+#include "ctl/net/loop.hpp"
+
+namespace gtpgw::monitor {
+
+/// It never blocks. A client that stalls holds one of kMaxClients places, until kPatience or a newcomer takes it away.
+class ScrapeServer {
+public:
+    static constexpr std::size_t kMaxClients = 32;
+    static constexpr std::size_t kMaxRequestBytes = 8192;
+    static constexpr std::chrono::seconds kPatience{10};
+
+    /// Throws `conflict` if the port is taken. Port 0 picks a free one.
+    ScrapeServer(net::Loop& loop, const IpAddress& address, std::uint16_t port, std::function<std::string()> render);
+
+    [[nodiscard]] std::uint16_t port() const;
+
+private:
+    struct Visitor {
+        Descriptor socket;
+        std::string request;
+        std::string response;
+        std::size_t sent = 0;
+        net::Loop::Handle watch;
+        net::Loop::Handle timeout;
+    };
+    using Place = std::list<Visitor>::iterator;
+
+    void listen();
+    void accept();
+    void receive(Place visitor);
+    void send(Place visitor);
+    std::string respond(std::string_view request);
+
+    net::Loop& loop_;
+    std::function<std::string()> render_;
+    Descriptor socket_;
+    std::list<Visitor> visitors_;
+    net::Loop::Handle watch_;
+};
+
+}  // namespace gtpgw::monitor

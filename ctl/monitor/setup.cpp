@@ -1,0 +1,96 @@
+#include "ctl/monitor/setup.hpp"
+
+#include <netinet/in.h>
+
+#include "loader/shared_memory.hpp"
+
+namespace gtpgw::monitor {
+namespace {
+
+using NetworksById = std::map<std::uint32_t, NetworkSetup>;
+
+constexpr unsigned kMappedIpv4Bits = 96;
+
+NetworksById read_networks(const loader::PinnedMaps& pins, const std::vector<gtpgw_port>& ports) {
+    const loader::MappedArray<gtpgw_network> table(pins.map("networks"));
+    NetworksById networks;
+    for (const auto& port : ports) {
+        const std::uint32_t id = port.fields.role & GTPGW_ROLE_NETWORK_MASK;
+        if (id == 0 || id >= table.values().size()) continue;
+        const gtpgw_network& network = table.values()[id];
+        networks[id] = {.id = id,
+                        .ifindex = port.fields.ifindex,
+                        .vlan = port.fields.vlan,
+                        .routed_ifindex = network.routed_ifindex,
+                        .table = network.table,
+                        .has_device = (network.flags & GTPGW_NETWORK_DEVICE) != 0,
+                        .is_serving = (port.fields.role & GTPGW_ROLE_SERVING) != 0};
+    }
+    return networks;
+}
+
+IpAddress second_address_of(const IpPrefix& prefix) {
+    IpAddress::Bytes bytes = prefix.address.mapped();
+    if (!prefix.is_host()) bytes.back() |= 1;
+    return IpAddress(bytes);
+}
+
+void read_pools(const loader::PinnedMaps& pins, NetworksById& networks) {
+    const loader::KeyedMap<gtpgw_prefix_key, gtpgw_prefix> prefixes(pins.map("prefixes"));
+    for (const gtpgw_prefix_key& key : prefixes.keys()) {
+        const auto network = networks.find(key.network);
+        if (network == networks.end() || prefixes.find(key).value_or(gtpgw_prefix{}).kind != GTPGW_PREFIX_POOL)
+            continue;
+        const IpAddress address = IpAddress::from_bytes(key.address);
+        const unsigned length = key.length - 8 * sizeof key.network - (address.is_ipv4() ? kMappedIpv4Bits : 0);
+        network->second.pools.push_back({address, static_cast<std::uint8_t>(length)});
+        network->second.samples.emplace(address.family(), second_address_of(network->second.pools.back()));
+    }
+}
+
+void note_ue(NetworkSetup& network, const gtpgw_entry& entry) {
+    if (entry.kind == GTPGW_KEY_IPV4) network.samples.try_emplace(Family::ipv4, IpAddress::from_ipv4(entry.id));
+    if (entry.kind != GTPGW_KEY_IPV6) return;
+    gtpgw_address address{};
+    address.halves[0] = htobe64(entry.id);
+    address.halves[1] = htobe64(1);
+    network.samples.try_emplace(Family::ipv6, loader::from_layout(address));
+}
+
+void read_entries(const loader::PinnedMaps& pins, const char* table, std::uint64_t NetworkSetup::* packets,
+                  NetworksById& networks) {
+    const loader::MappedArray<gtpgw_entry> entries(pins.map(table));
+    for (const gtpgw_entry& entry : entries.values()) {
+        if (entry.kind == GTPGW_KEY_NONE || entry.action == GTPGW_ACTION_RELAY) continue;
+        const auto network = networks.find(entry.network);
+        if (network == networks.end()) continue;
+        network->second.*packets += loader::observe(entry.packets);
+        note_ue(network->second, entry);
+    }
+}
+
+std::vector<PathEnds> read_paths(const loader::PinnedMaps& pins) {
+    const loader::MappedArray<gtpgw_path> table(pins.map("paths"));
+    std::vector<PathEnds> paths;
+    for (const gtpgw_path& path : table.values()) {
+        if (path.open != 0) paths.push_back({loader::from_layout(path.local), loader::from_layout(path.peer)});
+    }
+    return paths;
+}
+
+}  // namespace
+
+Setup read_setup(const loader::PinnedMaps& pins) {
+    Setup setup{.ports = loader::ports_in(pins.state()),
+                .paths = read_paths(pins),
+                .gtp_port = ntohs(pins.state().settings.fields.port),
+                .statistics = pins.statistics()};
+    NetworksById networks = read_networks(pins, setup.ports);
+    read_pools(pins, networks);
+    read_entries(pins, "uplink", &NetworkSetup::uplink_packets, networks);
+    read_entries(pins, "downlink", &NetworkSetup::downlink_packets, networks);
+    for (auto& [id, network] : networks) setup.networks.push_back(std::move(network));
+    return setup;
+}
+
+}  // namespace gtpgw::monitor

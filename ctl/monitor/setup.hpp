@@ -1,0 +1,45 @@
+// What a gateway is set up to do, read from its pinned maps so that no controller is needed.
+#pragma once
+
+#include <map>
+#include <string>
+#include <vector>
+
+#include "loader/pinned_maps.hpp"
+
+namespace gtpgw::monitor {
+
+struct NetworkSetup {
+    std::string name;  ///< Only the controller knows it; see label().
+    std::uint32_t id = 0;
+    std::uint32_t ifindex = 0;  ///< The interface that carries the program, with
+    std::uint16_t vlan = 0;     ///< this tag.
+    std::uint32_t routed_ifindex = 0;
+    std::uint32_t table = 0;
+    bool has_device = false;
+    bool is_serving = false;
+    std::vector<IpPrefix> pools;
+    std::map<Family, IpAddress> samples;  ///< In each family that it has UEs or a pool of, an address of one.
+    std::uint64_t uplink_packets = 0;     ///< Of the sessions that it has now.
+    std::uint64_t downlink_packets = 0;
+
+    [[nodiscard]] std::string label() const { return name.empty() ? "network " + std::to_string(id) : name; }
+};
+
+struct PathEnds {
+    IpAddress local;
+    IpAddress peer;
+};
+
+struct Setup {
+    std::vector<gtpgw_port> ports;
+    std::vector<NetworkSetup> networks;
+    std::vector<PathEnds> paths;
+    std::uint16_t gtp_port = 0;
+    Statistics statistics;
+};
+
+/// Its time grows with the size of the tables.
+Setup read_setup(const loader::PinnedMaps& pins);
+
+}  // namespace gtpgw::monitor

@@ -1,0 +1,71 @@
+#include "loader/pinned_maps.hpp"
+
+#include <bpf/bpf.h>
+
+#include <algorithm>
+
+#include "ctl/wire/fail.hpp"
+#include "loader/counters.hpp"
+#include "loader/shared_memory.hpp"
+
+namespace gtpgw::loader {
+
+PinnedMaps::PinnedMaps(std::filesystem::path directory) : directory_(std::move(directory)) {
+    const MapRef shared = map("state");
+    const std::uint32_t version = MappedArray<gtpgw_identity>(shared).values().front().layout_version;
+    if (version != GTPGW_LAYOUT_VERSION) {
+        fail(ErrorCode::conflict,
+             "the maps in {} have layout {}, and this gtpctl reads layout {}; use the gtpctl that runs, or upgrade",
+             directory_.string(), version, static_cast<int>(GTPGW_LAYOUT_VERSION));
+    }
+    state_.emplace(shared);
+}
+
+PinnedMaps::Opened PinnedMaps::open(const std::string& name) const {
+    const std::filesystem::path pin = directory_ / name;
+    Descriptor fd(bpf_obj_get(pin.c_str()));
+    if (!fd && errno == ENOENT) return {};
+    if (!fd) fail_errno(errno, "cannot open {}{}", pin.string(), geteuid() != 0 ? " (run as root)" : "");
+    bpf_map_info info{};
+    std::uint32_t size = sizeof info;
+    if (bpf_obj_get_info_by_fd(fd.get(), &info, &size) != 0) fail_errno(errno, "cannot inspect {}", pin.string());
+    return {std::move(fd), info.id, info.max_entries};
+}
+
+bool PinnedMaps::has(const std::string& name) const {
+    if (opened_.contains(name)) return true;
+    Opened found = open(name);
+    return found.fd && opened_.emplace(name, std::move(found)).second;
+}
+
+MapRef PinnedMaps::map(const std::string& name) const {
+    if (!has(name)) {
+        fail(ErrorCode::unavailable, "there is no map {}; run `gtpctl attach --access IF --core IF`",
+             (directory_ / name).string());
+    }
+    const Opened& found = opened_.at(name);
+    return {found.fd.get(), name, found.max_entries};
+}
+
+Statistics PinnedMaps::statistics() const {
+    return sum_rows(MappedArray<gtpgw_stats>(map("stats")).values());
+}
+
+bool PinnedMaps::is_current() const {
+    return std::ranges::all_of(opened_, [&](const auto& known) { return open(known.first).id == known.second.id; });
+}
+
+std::vector<gtpgw_port> ports_in(const gtpgw_state& state) {
+    std::vector<gtpgw_port> ports;
+    for (const gtpgw_port& slot : state.ports) {
+        const gtpgw_port port{.word = observe(slot.word)};
+        if (port.fields.role != 0) ports.push_back(port);
+    }
+    return ports;
+}
+
+std::uint64_t program_time() {
+    return std::chrono::nanoseconds(std::chrono::steady_clock::now().time_since_epoch()).count();
+}
+
+}  // namespace gtpgw::loader

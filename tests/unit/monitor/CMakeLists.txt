@@ -1,0 +1,1 @@
+gtpgw_tests(monitor_unit unit gtpgw_monitor)
