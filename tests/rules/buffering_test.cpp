@@ -148,7 +148,7 @@ TEST_F(RuleBuffering, KeepsWhatArrivesWhileTheControllerIsDead) {
     set_downlink("buffer");
     lab().gateway.kill_controller();
     send_down(3);
-    lab().gateway.run("attach --access access --core core");
+    restart();
     ASSERT_TRUE(holds(3));
     set_downlink("to_tunnel");
     expect_released(3);

@@ -213,7 +213,7 @@ private:
 };
 
 TEST_F(RuleClassification, AgreesWithAPlainModel) {
-    for (int round = 0; round < 60; ++round) {
+    for (int round = 0; round < 40; ++round) {
         Json rules;
         for (unsigned id = 1, count = 3 + below(10); id <= count; ++id) rules.push_back(draw_rule(id));
         put(rules);

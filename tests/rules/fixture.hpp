@@ -23,6 +23,8 @@ protected:
     void SetUp() override;
     void prepare() override { lab().attach("--max-sessions 1024"); }
 
+    /// Starts a controller if none runs.
+    static void restart() { lab().gateway.run("upgrade"); }
     static Result try_rules(const SessionInfo& owner, const Json& rules);
     void set_rules(const Json& rules) const { try_rules(session, rules).value(); }
     [[nodiscard]] Json shown(const char* member) const;

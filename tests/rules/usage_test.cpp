@@ -1,5 +1,9 @@
 // Usage counters, thresholds and quotas, through everything that can happen to a gateway.
+#include <sys/resource.h>
+
 #include <atomic>
+#include <csignal>
+#include <set>
 
 #include "tests/rules/fixture.hpp"
 
@@ -21,8 +25,6 @@ Json counter_json(unsigned id, const char* more = "{}") {
 
 class RuleUsage : public RulesTest {
 protected:
-    static void restart() { lab().gateway.run("attach --access access --core core"); }
-
     /// The `volume_reached` events so far, once the controller has dealt with all packets.
     static std::vector<Json> reached(const Process& events, std::size_t expected) {
         std::vector<Json> found;
@@ -139,12 +141,56 @@ TEST_F(RuleUsage, IsExactThroughChangesCrashesAndNewMapsUnderTraffic) {
                 lab().gateway.kill_controller();
                 restart();
             }
-            if (round == 1) lab().gateway.run("attach --access access --core core --max-sessions 2048");
+            if (round == 1) lab().gateway.run("upgrade --max-sessions 2048");
             set_rules(simple);
         }
     }
     EXPECT_GT(carried, 0);
     EXPECT_TRUE(has_usage({usage_json(1, carried, carried)}));
+}
+
+TEST_F(RuleUsage, OutlastsAChangeAndADeletionWhoseCommitsFail) {
+    set_rules(counting({counter_json(1)}));
+    carry(2, 1);
+    // A controller that inherits this sees its writes fail, where it would otherwise be killed.
+    ASSERT_NE(std::signal(SIGXFSZ, SIG_IGN), SIG_ERR);
+    lab().gateway.kill_controller();
+    restart();
+    const int controller = lab().gateway.controller();
+    rlimit usual{};
+    ASSERT_EQ(prlimit(controller, RLIMIT_FSIZE, nullptr, &usual), 0);
+    const rlimit nothing{0, usual.rlim_max};
+    ASSERT_EQ(prlimit(controller, RLIMIT_FSIZE, &nothing, nullptr), 0);
+    EXPECT_EQ(try_rules(session, counting({counter_json(2)})).status, 1);
+    carry(1, 0);
+    EXPECT_EQ(lab().gateway.attempt({"session", "del", session.id}).status, 1);
+    ASSERT_EQ(prlimit(controller, RLIMIT_FSIZE, &usual, nullptr), 0);
+    EXPECT_EQ(lab().gateway.controller(), controller);
+
+    carry(1, 1);
+    EXPECT_TRUE(has_usage({usage_json(1, 4, 2)}));
+}
+
+TEST_F(RuleUsage, ReusesTheMemoryOfOldRulesAndCounters) {
+    const Json status = lab().gateway.json("status");
+    const std::uint32_t home = session.teid % (2 * status.at("max_sessions").get<std::uint32_t>());
+    const Command read_entry("bpftool map lookup pinned " + status.at("pin_dir").get<std::string>() + "/uplink key " +
+                             std::to_string(home % 256) + " " + std::to_string(home / 256) + " 0 0");
+    // With a quota the entry names a rule, and without one an account.
+    unsigned counter = 0;
+    for (const char* more : {R"({"quota": {"total": 1000}})", "{}"}) {
+        std::set<std::uint32_t> policies;
+        EXPECT_TRUE(eventually(
+            [&] {
+                set_rules(counting({counter_json(++counter, more)}));
+                carry(1, 0);
+                const Json entry = Json::parse(run(read_entry)).at("value");
+                EXPECT_EQ(entry.at("id"), session.teid);
+                return !policies.insert(entry.at("policy").get<std::uint32_t>()).second;
+            },
+            3 * patience));
+        EXPECT_TRUE(has_usage({usage_json(counter, 1, 0)}));
+    }
 }
 
 TEST_F(RuleUsage, GoesOnFromTheStoreWhenTheMapsAreLost) {
@@ -154,7 +200,7 @@ TEST_F(RuleUsage, GoesOnFromTheStoreWhenTheMapsAreLost) {
     const int controller = lab().gateway.controller();
     lab().gateway.run("detach");
     ASSERT_TRUE(ends(controller));
-    restart();
+    lab().gateway.run("attach --access access --core core --max-sessions 1024");
     carry(1, 1);
     EXPECT_TRUE(has_usage({usage_json(1, 3, 2)}));
 }

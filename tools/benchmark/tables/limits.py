@@ -1,0 +1,93 @@
+"""What a rate limit delivers: UDP offered at twice the limit from one CPU and from two, and one TCP flow.
+
+UDP is counted beyond the gateway, once the burst has gone. Limits go up tenfold until the machine cannot offer twice
+as much, and the last is half of what it can.
+"""
+import ctypes
+import os
+import re
+import subprocess
+import time
+from contextlib import ExitStack
+from pathlib import Path
+from statistics import median
+from typing import NamedTuple
+
+from .. import flood, gateway, packet_cost, rule_sets, testbed
+from ..commands import BenchError
+from ..controller_cost import Figure
+from ..workload import FIRST_HOST, HOST_PORT, UE_ADDRESSES, UE_PORT, Workload, files_of, udp_packet, write_capture
+from . import Request, cores, throughput
+
+PACKET_BYTES, WARM_UP_SECONDS, SECONDS = 1400, 1.0, 3.0
+LOWEST_LIMIT, TCP_LIMIT, NO_LIMIT = 10**6, 20 * 10**6, 10**13
+
+
+class Rates(NamedTuple):
+    offered: float
+    delivered: float
+
+
+def runs_of(descriptor: int) -> int:
+    """Quicker than bpftool, whose start would blur the interval."""
+    found = re.search(r"run_cnt:\s*(\d+)", Path(f"/proc/self/fdinfo/{descriptor}").read_text())
+    return int(found[1]) if found else 0
+
+
+def offer(subject: gateway.Gateway, capture: Path, cpus: list[int], limit: int) -> Rates:
+    """Bits a second of downlink, when the CPUs together aim at twice the limit."""
+    rule_sets.give(subject, [1], rule_sets.usual(limit))
+    pace = "--topspeed" if limit == NO_LIMIT else f"--pps={2 * limit / 8 / PACKET_BYTES / len(cpus):.3f}"
+    with ExitStack() as stack:
+        programs = [ctypes.CDLL("libbpf.so.1").bpf_prog_get_fd_by_id(testbed.program_id(subject.netns, name))
+                    for name in (testbed.CORE.name, testbed.ACCESS.far_name)]
+        for descriptor in programs:
+            stack.callback(os.close, descriptor)
+        for cpu in cpus:
+            sender = stack.enter_context(subprocess.Popen(
+                [*testbed.inside(subject.netns), "taskset", "--cpu-list", str(cpu), "tcpreplay", "--quiet", pace,
+                 "--preload-pcap", "--no-flow-stats", "--loop=0", "--duration=30", "--intf1", testbed.CORE.far_name,
+                 capture], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL))
+            stack.callback(sender.kill)
+        time.sleep(WARM_UP_SECONDS)
+        start, before = time.monotonic(), [runs_of(program) for program in programs]
+        time.sleep(SECONDS)
+        end, after = time.monotonic(), [runs_of(program) for program in programs]
+    if after == before:
+        raise BenchError("tcpreplay sent nothing")
+    return Rates(*(8 * PACKET_BYTES * (new - old) / (end - start) for new, old in zip(after, before)))
+
+
+def udp_figures(request: Request) -> list[Figure]:
+    both = sorted(os.sched_getaffinity(0))[:2]
+    capture = request.scratch / "limited.pcap"
+    packet = udp_packet(FIRST_HOST, HOST_PORT, UE_ADDRESSES[0], UE_PORT, bytes(PACKET_BYTES - 28))
+    write_capture(capture, testbed.CORE, [packet] * 4096)
+    figures = []
+    with gateway.attached(request.build, 16) as subject, packet_cost.run_time_statistics():
+        subject.do("session", "import", files_of(Workload(1), request.scratch).sessions)
+        cores.give_each_cpu_a_queue(subject.netns, both, testbed.CORE)
+        flood.add_sinks(subject.netns, request.scratch)
+        for count in range(1, len(both) + 1):
+            highest = int(offer(subject, capture, both[:count], NO_LIMIT).offered / 2)
+            for limit in [*(step for step in (LOWEST_LIMIT * 10**n for n in range(6)) if step < highest), highest]:
+                rates = offer(subject, capture, both[:count], limit)
+                figures.append(Figure(f"UDP, {limit / 1e6:,.0f} Mbit/s, {count} CPU", "delivered",
+                                      100 * rates.delivered / limit, "% of limit",
+                                      {"offered_times_limit": rates.offered / limit}))
+    return figures
+
+
+def tcp_figures(request: Request) -> list[Figure]:
+    with throughput.three_hosts() as hosts, ExitStack() as stack:
+        throughput.by_gtpgw(hosts, request, stack)
+        rule_sets.give(gateway.Gateway(request.build, hosts.middle, 0), [1], rule_sets.usual(TCP_LIMIT, qfis=()))
+        ways: dict[str, list[str]] = {"uplink": [], "downlink": ["--reverse"]}
+        rates = {name: median(throughput.received(hosts, ["--omit=1", "--time=8", *way]) for _ in range(request.rounds))
+                 for name, way in ways.items()}
+    return [Figure(f"TCP {name}, {TCP_LIMIT // 10**6} Mbit/s", "payload delivered", 100 * 1e9 * rate / TCP_LIMIT,
+                   "% of limit", {}) for name, rate in rates.items()]
+
+
+def measure(request: Request) -> list[Figure]:
+    return udp_figures(request) + tcp_figures(request)
