@@ -34,6 +34,7 @@ endfunction()
 
 add_subdirectory(harness)
 add_subdirectory(unit)
+add_subdirectory(monitor)
 add_subdirectory(datapath)
 add_subdirectory(system)
 add_subdirectory(pfcp)

@@ -90,6 +90,7 @@ inline constexpr const char* kNoResult = "{}";
 const Methods& all_methods();
 Methods instance_methods();
 Methods config_methods();
+Methods monitor_methods();
 Methods network_methods();
 Methods session_methods();
 Methods transfer_methods();

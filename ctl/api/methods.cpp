@@ -8,6 +8,7 @@ const Methods& all_methods() {
         for (const auto noun : {
                  instance_methods,
                  config_methods,
+                 monitor_methods,
                  network_methods,
                  session_methods,
                  transfer_methods,

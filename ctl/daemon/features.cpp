@@ -1,5 +1,6 @@
 #include "ctl/daemon/features.hpp"
 
+#include "ctl/daemon/monitoring.hpp"
 #include "ctl/daemon/rule_engine.hpp"
 #include "ctl/pfcp/feature.hpp"
 
@@ -12,6 +13,7 @@ std::vector<std::unique_ptr<core::Feature>> make_features(const FeatureContext& 
     features.push_back(make_advertiser(context));
     features.push_back(make_end_markers(context));
     features.push_back(make_fragmenter(context));
+    features.push_back(make_monitoring(context));
     features.push_back(make_spreading(context));
     Plane& plane = context.plane;
     features.push_back(pfcp::make_feature({

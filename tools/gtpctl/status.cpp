@@ -1,6 +1,8 @@
-// status, stats and events.
-#include "tools/gtpctl/command.hpp"
+// status, stats, metrics and events.
+#include <gtpgw/monitor.hpp>
+
 #include "tools/gtpctl/output.hpp"
+#include "tools/gtpctl/watching.hpp"
 
 namespace gtpgw::cli {
 namespace {
@@ -55,6 +57,11 @@ void run_stats(const Invocation& invocation) {
     print_nonzero_counts("OTHER", statistics.other);
 }
 
+void run_metrics(const Invocation& invocation) {
+    const std::string text = Monitor(invocation.instance).metrics();
+    print_line(invocation.json ? client::JsonObject().add("text", text).text() : std::string(wire::trim(text)));
+}
+
 std::string event_summary(const Event& event) {
     std::string line = client::time_text(event.time) + ' ' + event.name;
     for (const auto& [name, value] : event.fields) {
@@ -78,6 +85,10 @@ Commands status_commands() {
         {"status", "Show the controller, its interfaces and the number of sessions", run_status},
         {"stats", "Show what was forwarded, and what was dropped and why", run_stats},
         {"events", "Print events as they happen", run_events},
+        {"metrics", "Print the Prometheus metrics", run_metrics},
+        doctor_command(),
+        top_command(),
+        trace_command(),
     };
 }
 

@@ -1,0 +1,54 @@
+// doctor: why traffic does not flow.
+#include "ctl/monitor/doctor.hpp"
+
+#include "tools/gtpctl/output.hpp"
+#include "tools/gtpctl/watching.hpp"
+
+namespace gtpgw::cli {
+namespace {
+
+/// One broken route can be the fault of thousands of paths. JSON has them all.
+constexpr std::size_t kShownPerFault = 10;
+
+void print_findings(const monitor::Findings& findings) {
+    std::map<std::string, std::size_t> counts;
+    for (const monitor::Finding& finding : findings) {
+        if (++counts[finding.fault] > kShownPerFault) continue;
+        print_line(wire::printable(finding.fault + ": " + finding.subject));
+        print_line(wire::printable("  " + finding.explanation));
+        if (!finding.fix.empty()) print_line(wire::printable("  fix: " + finding.fix));
+    }
+    for (const auto& [fault, count] : counts) {
+        if (count > kShownPerFault)
+            print_line(fmt::format("{}: {} more, which --json lists", fault, count - kShownPerFault));
+    }
+}
+
+void print_findings_json(const monitor::Findings& findings) {
+    std::vector<std::string> objects;
+    for (const monitor::Finding& finding : findings) {
+        objects.push_back(client::JsonObject()
+                              .add("fault", finding.fault)
+                              .add("subject", finding.subject)
+                              .add("explanation", finding.explanation)
+                              .add("fix", finding.fix.empty() ? std::nullopt : std::optional(finding.fix))
+                              .text());
+    }
+    print_line(fmt::format("[{}]", fmt::join(objects, ",\n")));
+}
+
+void run_doctor(const Invocation& invocation) {
+    const monitor::Findings findings = monitor::diagnose(invocation.instance);
+    invocation.json ? print_findings_json(findings) : print_findings(findings);
+    flush_output();
+    if (!findings.empty())
+        fail(ErrorCode::conflict, "found {} fault{}", findings.size(), findings.size() == 1 ? "" : "s");
+}
+
+}  // namespace
+
+Command doctor_command() {
+    return {"doctor", "Find why traffic does not flow, and print the commands that fix it", run_doctor};
+}
+
+}  // namespace gtpgw::cli

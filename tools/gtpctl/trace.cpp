@@ -1,0 +1,178 @@
+// trace: packets as the XDP program sees them.
+#include <fmt/chrono.h>
+#include <net/if.h>
+#include <netinet/in.h>
+
+#include <fstream>
+#include <iostream>
+
+#include "ctl/monitor/frame_summary.hpp"
+#include "ctl/monitor/namespaces.hpp"
+#include "ctl/monitor/pcapng.hpp"
+#include "loader/tracer.hpp"
+#include "tools/gtpctl/interrupts.hpp"
+#include "tools/gtpctl/output.hpp"
+#include "tools/gtpctl/watching.hpp"
+
+namespace gtpgw::cli {
+namespace {
+
+constexpr std::uint64_t kPacketsPerRead = 256;
+constexpr std::uint32_t kRefeedIfindex = 1;  ///< See gtpgw_refeed.
+
+/// A UE has a whole /64, and chooses its addresses in it.
+IpPrefix parse_traced_ue(std::string_view text) {
+    IpPrefix ue = IpPrefix::parse(text);
+    if (!ue.address.is_ipv4() && text.find('/') == std::string_view::npos) ue.length = 64;
+    return ue;
+}
+
+std::string verdict_name(const loader::TracedPacket& packet) {
+    constexpr std::array kNames{"sent", "passed", "slow_path", "dropped"};
+    return kNames.at(packet.verdict);
+}
+
+std::string verdict_text(const loader::TracedPacket& packet) {
+    return packet.reason.empty() ? verdict_name(packet) : fmt::format("{} {}", verdict_name(packet), packet.reason);
+}
+
+std::string clock_text(std::chrono::system_clock::time_point time) {
+    const auto microseconds = std::chrono::floor<std::chrono::microseconds>(time.time_since_epoch()).count();
+    return fmt::format("{:%H:%M:%S}.{:06}", fmt::localtime(std::chrono::system_clock::to_time_t(time)),
+                       microseconds % 1'000'000);
+}
+
+class TraceOutput {
+public:
+    TraceOutput(const Invocation& invocation, std::uint16_t gtp_port)
+        : json_(invocation.json), gtp_port_(gtp_port), path_(invocation.text("--write")) {
+        if (!path_) return;
+        if (*path_ != "-") file_.open(*path_, std::ios::binary);
+        check_file();
+        capture_.emplace(*path_ == "-" ? std::cout : file_);
+        flush();
+    }
+
+    void add(const loader::TracedPacket& packet) {
+        if (path_ != "-") print_line(json_ ? json_of(packet) : line_of(packet));
+        if (!capture_) return;
+        std::string comment = verdict_text(packet);
+        if (packet.session != 0) comment += fmt::format(", session {}", packet.session);
+        capture(packet, packet.in, false, comment);
+        if (packet.out) capture(packet, *packet.out, true, (packet.reason.empty() ? "" : "answer to: ") + comment);
+    }
+
+    void flush() {
+        if (file_.is_open()) file_.flush();
+        check_file();
+        flush_output();
+    }
+
+    void finish(std::uint64_t lost) {
+        if (capture_) capture_->add_losses(lost);
+        flush();
+    }
+
+private:
+    void check_file() const {
+        if (file_.fail()) fail_errno(errno, "cannot write {}", wire::quote(*path_));
+    }
+
+    const std::string& interface_name(std::uint32_t ifindex) {
+        const auto [known, is_new] = names_.try_emplace(ifindex, std::to_string(ifindex));
+        if (std::array<char, IF_NAMESIZE> name{}; is_new && if_indextoname(ifindex, name.data()) != nullptr) {
+            known->second = wire::printable(name.data());
+        }
+        return known->second;
+    }
+
+    void capture(const loader::TracedPacket& packet, const loader::TracedFrame& frame, bool is_outbound,
+                 const std::string& comment) {
+        capture_->add({packet.time, interface_name(frame.ifindex), is_outbound, frame.bytes, frame.length, comment});
+    }
+
+    std::string frame_text(const loader::TracedFrame& frame) {
+        return fmt::format("{} {} len {}", interface_name(frame.ifindex),
+                           monitor::summarise_frame(frame.bytes, gtp_port_).text, frame.length);
+    }
+
+    std::string line_of(const loader::TracedPacket& packet) {
+        std::string line = fmt::format("{} {}", clock_text(packet.time), verdict_text(packet));
+        if (packet.session != 0) line += fmt::format(" session {}", packet.session);
+        line += ": " + frame_text(packet.in);
+        return packet.out ? line + " => " + frame_text(*packet.out) : line;
+    }
+
+    std::string json_of(const loader::TracedFrame& frame) {
+        const monitor::FrameSummary summary = monitor::summarise_frame(frame.bytes, gtp_port_);
+        return client::JsonObject()
+            .add("interface", interface_name(frame.ifindex))
+            .add("length", frame.length)
+            .add_json("teid", summary.teid ? client::json_text(*summary.teid) : "null")
+            .add("summary", summary.text)
+            .text();
+    }
+
+    std::string json_of(const loader::TracedPacket& packet) {
+        return client::JsonObject()
+            .add("time", client::time_text(packet.time))
+            .add("verdict", verdict_name(packet))
+            .add("reason", packet.reason.empty() ? std::nullopt : std::optional<std::string>(packet.reason))
+            .add_json("session", packet.session != 0 ? client::json_text(packet.session) : "null")
+            .add_json("in", json_of(packet.in))
+            .add_json("out", packet.out ? json_of(*packet.out) : "null")
+            .text();
+    }
+
+    bool json_;
+    std::uint16_t gtp_port_;
+    std::optional<std::string> path_;
+    std::ofstream file_;
+    std::optional<monitor::PcapngWriter> capture_;
+    std::map<std::uint32_t, std::string> names_{{kRefeedIfindex, "controller"}};
+};
+
+void run_trace(const Invocation& invocation) {
+    const loader::TraceFilter filter{.teid = invocation.optional("--teid", wire::parse_number<Teid>),
+                                     .ue = invocation.optional("--ue", parse_traced_ue),
+                                     .drops = invocation.has("--drops")};
+    const std::uint64_t wanted =
+        invocation.optional("--count", wire::parse_number<std::uint64_t, UINT64_MAX, 1>).value_or(UINT64_MAX);
+    const std::filesystem::path pins = monitor::visible_pins(invocation.instance);
+
+    catch_interrupts();
+    loader::Tracer tracer(pins, filter);
+    TraceOutput output(invocation, ntohs(loader::PinnedMaps(pins).state().settings.fields.port));
+    std::uint64_t shown = 0;
+    // Only the names of the interfaces depend on the namespace.
+    monitor::NetworkNamespace::of_controller(invocation.instance).visit([&] {
+        complain("tracing; Ctrl-C ends it");
+        while (shown < wanted && !is_interrupted()) {
+            tracer.read(std::min(wanted - shown, kPacketsPerRead), [&](const loader::TracedPacket& packet) {
+                output.add(packet);
+                ++shown;
+            });
+            output.flush();
+        }
+    });
+    output.finish(tracer.lost());
+    complain(fmt::format("{} packets shown, {} lost{}", shown, tracer.lost(),
+                         tracer.lapses() == 0 ? "" : "; tracing paused, uncounted, while this command was held up"));
+}
+
+}  // namespace
+
+Command trace_command() {
+    return {"trace",
+            "Show packets as the XDP program handles them, with verdict and reason",
+            run_trace,
+            {
+                {"--teid", Takes::value, "N", "Only packets with this TEID, and the others of its session"},
+                {"--ue", Takes::value, "ADDR", "Only packets from or to this address or prefix"},
+                {"--drops", Takes::nothing, "", "Only dropped packets"},
+                {"--count", Takes::value, "N", "End after this many packets"},
+                {"--write", Takes::value, "FILE.pcapng", "Also write the frames for Wireshark; - for standard output"},
+            }};
+}
+
+}  // namespace gtpgw::cli
