@@ -59,7 +59,7 @@ std::vector<gtpgw_port> ports_in(const gtpgw_state& state) {
     std::vector<gtpgw_port> ports;
     for (const gtpgw_port& slot : state.ports) {
         const gtpgw_port port{.word = observe(slot.word)};
-        if (port.fields.role != 0) ports.push_back(port);
+        if (port.fields.role != 0 && port.fields.vlan != GTPGW_PORT_SEALED) ports.push_back(port);
     }
     return ports;
 }

@@ -40,7 +40,7 @@ private:
     std::optional<MappedArray<gtpgw_state>> state_;
 };
 
-/// The ports that have a role.
+/// The ports that have a role, without the marks of sealed links.
 std::vector<gtpgw_port> ports_in(const gtpgw_state& state);
 
 /// The clock of bpf_ktime_get_ns(), in nanoseconds.

@@ -38,6 +38,7 @@ public:
 
     void apply_settings() override {
         if (!std::exchange(started_, true)) watch_redirects();
+        review_ports_soon();  // A standby has no ports until it is promoted.
         const auto& address = context_.plane.gateway.settings().metrics_listen;
         if (address == address_) return;
         address_ = address;
