@@ -232,11 +232,13 @@ bool is_to_core(const Far& far) {
 
 std::optional<std::uint8_t> marking_qfi(const SessionState& state, const Pdr& pdr) {
     if (pdr.source == Interface::access) return std::nullopt;
+    // free5GC lists a flow's own QER after those of the session, which have the default flow's QFI.
+    std::optional<std::uint8_t> qfi;
     for (const std::uint32_t id : pdr.qers) {
         const Qer& qer = *find_rule(state.qers, id);
-        if (qer.qfi.value_or(0) != 0) return qer.qfi;
+        if (qer.qfi.value_or(0) != 0) qfi = qer.qfi;
     }
-    return std::nullopt;
+    return qfi;
 }
 
 void translate(const SessionState& state, const SourceChooser& choose_source, Session& session) {

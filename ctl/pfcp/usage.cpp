@@ -6,9 +6,9 @@
 namespace gtpgw::pfcp {
 namespace {
 
-constexpr std::uint32_t kKnownTriggers = Urr::kPeriodic | Urr::kVolumeThreshold | Urr::kTimeThreshold |
-                                         Urr::kHoldingTime | Urr::kStartOfTraffic | Urr::kVolumeQuota |
-                                         Urr::kTimeQuota | std::uint32_t{Urr::kWhenLinked | Urr::kWhenQuotaExpires};
+constexpr std::uint32_t kQuotaTriggers = Urr::kVolumeQuota | Urr::kTimeQuota | std::uint32_t{Urr::kWhenQuotaExpires};
+constexpr std::uint32_t kKnownTriggers = kQuotaTriggers | Urr::kPeriodic | Urr::kVolumeThreshold | Urr::kTimeThreshold |
+                                         Urr::kHoldingTime | Urr::kStartOfTraffic | Urr::kWhenLinked;
 
 constexpr std::uint64_t in_milliseconds(std::uint32_t seconds) {
     return std::uint64_t{seconds} * 1000;
@@ -98,7 +98,13 @@ VolumeLimit without_zeros(VolumeLimit limit) {
 }
 
 /// What was used since the last report counts against a new quota: clause 5.2.2.3.1.
-void provision_quotas(Urr& urr, const Group& ies, WallTime now) {
+void provision_quotas(Urr& urr, const Group& ies, std::uint32_t cleared_triggers, WallTime now) {
+    // Open5GS withdraws a quota by clearing its trigger.
+    const std::uint32_t withdrawn = cleared_triggers & kQuotaTriggers;
+    if ((withdrawn & Urr::kVolumeQuota) != 0) urr.volume_quota = {};
+    if ((withdrawn & Urr::kTimeQuota) != 0) urr.time_quota.reset();
+    if ((withdrawn & Urr::kWhenQuotaExpires) != 0) urr.quota_expires = 0;
+
     const auto volume = ies.find(IeType::volume_quota);
     const auto time = ies.find(IeType::time_quota);
     const auto validity = ies.find(IeType::quota_validity_time);
@@ -114,7 +120,7 @@ void provision_quotas(Urr& urr, const Group& ies, WallTime now) {
     }
     if (validity) urr.quota_expires = deadline_after(read_number<std::uint32_t>(*validity), now);
     if (holding) urr.holding_time = read_number<std::uint32_t>(*holding);
-    if (volume || time || validity) {
+    if (volume || time || validity || withdrawn != 0) {
         // A quota of zero is spent without a report, which would only be answered with the same quota.
         urr.is_spent = urr.time_quota == 0U || urr.volume_quota != without_zeros(urr.volume_quota);
     }
@@ -193,6 +199,7 @@ void add_volume_measurement(Writer& out, const UsageReport& report) {
 }  // namespace
 
 void provision_urr(Urr& urr, const Group& ies, bool is_new, WallTime now) {
+    const std::uint32_t earlier_triggers = urr.triggers;
     if (is_new) urr.reported_at = now;
     if (is_new || ies.find(IeType::measurement_method))
         urr.method = read_flags(ies.require(IeType::measurement_method));
@@ -217,7 +224,7 @@ void provision_urr(Urr& urr, const Group& ies, bool is_new, WallTime now) {
         if (ie.type == IeType::linked_urr_id) add_once(urr.linked, read_number<std::uint32_t>(ie));
     }
     provision_thresholds(urr, ies);
-    provision_quotas(urr, ies, now);
+    provision_quotas(urr, ies, earlier_triggers & ~urr.triggers, now);
     set_clock(urr, now);
 }
 

@@ -7,7 +7,7 @@ from scapy.packet import Packet
 
 from control_plane import (ACCEPTED, ADDRESSES_OCCUPIED, CONDITIONAL_MISSING, INCORRECT, NO_SESSION, RULE_FAILURE,
                            SESSION_REPORT, TO_CORE, PfcpTest, cause, choose, each, far, one, pdr, qer, raw_ie, sdf,
-                           to_peer, ue_ip)
+                           to_peer, ue_ip, urr, usage_in)
 from lab import (ADVERTISEMENT, END_MARKER, LOCAL, LOCAL6, REMOTE, REMOTE6, SOLICITATION, Peer, Router, datagram,
                  routed, wait_for)
 
@@ -163,6 +163,26 @@ class Rules(PfcpTest):
             self.station.send(session.teids[1], up, qfi=2)
         self.assert_uplink(session.teids[1], up, qfi=1)
         self.assert_downlink(datagram(REMOTE, self.ue), qfi=1)
+
+    def test_a_session_as_free5gc_builds_it(self) -> None:
+        name, address = raw_ie(22, b"internet"), ue_ip(self.ue)
+        fteid = p.IE_FTEID(V4=1, TEID=1, ipv4=LOCAL)
+        rules = [far(1, [*TO_CORE, name]), far(2, DROP=1), qer(1, p.IE_QFI(QFI=1)),
+                 qer(2, p.IE_QFI(QFI=1), p.IE_MBR(ul=100_000, dl=100_000)), qer(3, p.IE_QFI(QFI=2))]
+        rules += [urr(number, p.IE_MeasurementInformation(MNOP=1, MBQE=number % 2), p.IE_MeasurementPeriod(period=600),
+                      periodic_reporting=1) for number in range(1, 5)]
+        for first, remote, qers, precedence in ((1, "any", [1, 2], 255), (3, "203.0.113.5/32", [1, 2, 3], 128)):
+            shared = {"qers": qers, "urrs": range(1, 5), "precedence": precedence}
+            flow = sdf(f"permit out ip from {remote} to assigned")
+            rules += [pdr(first, "Access", fteid, name, address, flow, far=1, **shared),
+                      pdr(first + 1, "Core", name, address, flow, far=2, **shared)]
+        session = self.cp.establish(*rules, p.IE_PDNType(pdn_type="IPv4"))
+        self.cp.modify(session, far(2, [*to_peer(self.station, 0x100), name, p.IE_PFCPSMReqFlags()], update=True))
+        for remote, qfi in ((REMOTE, 1), ("203.0.113.5", 2)):
+            self.assert_uplink(1, datagram(self.ue, remote), qfi)
+            self.assert_downlink(datagram(remote, self.ue), qfi=qfi)
+        self.assertEqual([usage.counts for usage in usage_in(self.cp.delete(session))],
+                         [{"up_packets": 2, "up_bytes": 64, "down_packets": 2, "down_bytes": 64}] * 4)
 
     def test_a_bit_rate_limits_its_own_direction(self) -> None:
         session = self.cp.establish(*self.usual(qers=[1]), qer(1, p.IE_MBR(ul=8, dl=10_000_000)))

@@ -70,6 +70,8 @@ class Reports(PfcpTest):
                 self.router.send(datagram(REMOTE, self.ue))
             self.assertEqual(self.reported(session)[1:4], (sequence, {"VOLQU"}, sent))
             self.cp.modify(session, update(quota))
+        self.cp.modify(session, update(p.IE_ReportingTriggers()))
+        self.carry(session, 20)
 
     def test_triggers_of_time(self) -> None:
         def usage_by_urr(session: Session, count: int) -> dict[int, Usage]:
