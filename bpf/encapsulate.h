@@ -142,17 +142,21 @@ RARE_STEP write_unusual_header(struct xdp_md* context, const struct packet* pack
                                                                                                    : GO_ON;
 }
 
+static __always_inline void write_usual_header(__be32* words, const union tunnel* tunnel, __u16 length) {
+    __u32 first = (__u32)GTP_VERSION_1 << 24 | GTP_G_PDU << 16 | length;
+    if (tunnel->flags & GTPGW_ENTRY_QFI) {
+        first += (GTP_HAS_EXTENSION << 24) + 8;
+        words[2] = bpf_htonl(GTP_EXTENSION_PDU_SESSION);
+        words[3] = bpf_htonl(1 << 24 | tunnel->qfi << 8); /* TS 38.415 5.5.2.1 */
+    }
+    words[0] = bpf_htonl(first);
+    words[1] = tunnel->peer_teid;
+}
+
 static __always_inline int write_gtp_header(struct xdp_md* context, const struct packet* packet, __u32 offset) {
     __be32* words = bytes_at(context, offset, sizeof(struct gtp_header) + 8);
     if (UNLIKELY(!words || (packet->to.flags & UNUSUAL_HEADER))) return write_unusual_header(context, packet, offset);
-    __u32 first = (__u32)GTP_VERSION_1 << 24 | GTP_G_PDU << 16 | packet->length;
-    if (packet->to.flags & GTPGW_ENTRY_QFI) {
-        first += (GTP_HAS_EXTENSION << 24) + 8;
-        words[2] = bpf_htonl(GTP_EXTENSION_PDU_SESSION);
-        words[3] = bpf_htonl(1 << 24 | packet->to.qfi << 8); /* TS 38.415 5.5.2.1 */
-    }
-    words[0] = bpf_htonl(first);
-    words[1] = packet->to.peer_teid;
+    write_usual_header(words, &packet->to, packet->length);
     return GO_ON;
 }
 

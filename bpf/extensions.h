@@ -41,13 +41,22 @@ RARE_STEP skip_extensions(struct xdp_md* context, struct packet* packet) {
     return DROP(bad_extension);
 }
 
+/* Whether the eight bytes are the optional fields and a PDU Session Container, the last of its chain. */
+static __always_inline bool is_short_container(const __u8* options) {
+    return options[3] == GTP_EXTENSION_PDU_SESSION &&
+           (*(const __be32*)&options[4] & bpf_htonl(0xff0000ff)) == bpf_htonl(0x01000000);
+}
+
+static __always_inline __u8 qfi_in(const __u8* options) {
+    return QFI_PRESENT | (options[6] & 0x3f);
+}
+
 /* Any of the flags E, S and PN brings all of the optional fields, but only E gives the last one a meaning. */
 static __always_inline int skip_options(struct xdp_md* context, struct packet* packet, __u8 flags) {
     /* In 5G nearly every packet has a short PDU Session Container, and nothing else. */
     const __u8* options = bytes_at(context, packet->ip, 8);
-    if (LIKELY(options && (flags & GTP_HAS_EXTENSION) && options[3] == GTP_EXTENSION_PDU_SESSION &&
-               packet->length >= 8 && (*(const __be32*)&options[4] & bpf_htonl(0xff0000ff)) == bpf_htonl(0x01000000))) {
-        packet->qfi = QFI_PRESENT | (options[6] & 0x3f);
+    if (LIKELY(options && (flags & GTP_HAS_EXTENSION) && packet->length >= 8 && is_short_container(options))) {
+        packet->qfi = qfi_in(options);
         packet->ip += 8;
         packet->length -= 8;
         return GO_ON;

@@ -2,6 +2,7 @@
 /* The XDP program: read the link header, hand the packet to its side, and carry out what was decided. */
 #include "access.h"
 #include "proxy.h"
+#include "shortcut.h"
 #include "trace.h"
 
 char LICENSE[] SEC("license") = "Dual BSD/GPL";
@@ -116,8 +117,7 @@ RARE_STEP hand_back(struct xdp_md* context, __u32 ifindex) {
     return XDP_DROP;
 }
 
-SEC("xdp.frags")
-int gtpgw(struct xdp_md* context) {
+static __always_inline int take_steps(struct xdp_md* context) {
     struct packet packet = {};
     int outcome = handle_frame(context, &packet);
     if (UNLIKELY(outcome != SEND)) outcome = conclude(context, &packet, outcome);
@@ -128,4 +128,11 @@ int gtpgw(struct xdp_md* context) {
         return UNLIKELY(packet.refed) ? hand_back(context, packet.hop.ifindex)
                                       : (int)bpf_redirect(packet.hop.ifindex, 0);
     return outcome == PASS ? XDP_PASS : outcome == SPREAD ? XDP_REDIRECT : XDP_DROP;
+}
+
+SEC("xdp.frags")
+int gtpgw(struct xdp_md* context) {
+    const struct gtpgw_state* shared = array_element(&state, 0);
+    const int verdict = shared ? shortcut(context, shared, role_at(shared, context->ingress_ifindex, 0, 0)) : GAVE_UP;
+    return LIKELY(verdict != GAVE_UP) ? verdict : take_steps(context);
 }

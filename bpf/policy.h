@@ -63,6 +63,20 @@ static __always_inline bool passes_checks(struct xdp_md* context, const struct p
     return policy > GTPGW_POLICY_INDEX;
 }
 
+/* For a packet that takes the own action of the entry in `slot`. */
+static __always_inline int pass_account(__u32 policy, __u32 slot, bool from_core) {
+    if (!(policy & GTPGW_POLICY_ACCOUNT)) return GO_ON;
+
+    /* Behind a predicted branch the address comes from the slot alone, so the CPU need not wait for the entry. */
+    __u32 index = gtpgw_account_home(slot, from_core);
+    __u32 difference = index ^ (policy & GTPGW_POLICY_INDEX);
+    barrier_var(difference);
+    if (UNLIKELY(difference)) index = policy;
+    const struct gtpgw_account* account = account_at(index);
+    if (UNLIKELY(!account)) return DROP(no_rule);
+    return LIKELY(has_credit(account)) || !(policy & GTPGW_POLICY_METER) ? GO_ON : consult_clock(policy);
+}
+
 /*
  * For an entry with a policy, once packet->ip and packet->length are set. In a G-PDU the length is still that of the
  * GTP payload, which is unchecked and may be empty. `tunnel` is packet->from or packet->to, and may be changed.
@@ -74,16 +88,7 @@ static __always_inline int apply_policy(struct xdp_md* context, struct packet* p
     const __u32 policy = tunnel->policy;
     if (UNLIKELY(!passes_checks(context, packet, tunnel)))
         return follow_rule(packet, tunnel, classify(context, packet, policy, from_core));
-    if (!(policy & GTPGW_POLICY_ACCOUNT)) return GO_ON;
-
-    /* Behind a predicted branch the address comes from the slot alone, so the CPU need not wait for the entry. */
-    __u32 index = gtpgw_account_home(from_core ? packet->to_slot : packet->from_slot, from_core);
-    __u32 difference = index ^ (policy & GTPGW_POLICY_INDEX);
-    barrier_var(difference);
-    if (UNLIKELY(difference)) index = policy;
-    const struct gtpgw_account* account = account_at(index);
-    if (UNLIKELY(!account)) return DROP(no_rule);
-    return LIKELY(has_credit(account)) || !(policy & GTPGW_POLICY_METER) ? GO_ON : consult_clock(policy);
+    return pass_account(policy, from_core ? packet->to_slot : packet->from_slot, from_core);
 }
 
 /* For a packet that passed apply_policy() and was forwarded. */

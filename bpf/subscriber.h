@@ -27,6 +27,12 @@ static __always_inline __u8 tos_of(const union ip_header* ip, bool ipv6) {
     return ipv6 ? traffic_class(&ip->v6) : ip->v4.tos;
 }
 
+static __always_inline void decrement_ttl(struct iphdr* ip) {
+    const __u32 checksum = ip->check + bpf_htons(0x0100); /* RFC 1624 */
+    ip->check = checksum + ((checksum + 1) >> 16);
+    ip->ttl--;
+}
+
 /*
  * Checks that the packet may take packet->hop with this MTU, and takes that hop off its TTL. A tunnel is an IPv6 link,
  * and so must carry 1280 bytes somehow (RFC 8200 5). The serving end of a tunnel is no router, and leaves the TTL
@@ -47,9 +53,7 @@ static __always_inline int take_one_hop(struct packet* packet, union ip_header* 
     if (ipv6) {
         ip->v6.hop_limit--;
     } else {
-        const __u32 checksum = ip->v4.check + bpf_htons(0x0100); /* RFC 1624 */
-        ip->v4.check = checksum + ((checksum + 1) >> 16);
-        ip->v4.ttl--;
+        decrement_ttl(&ip->v4);
     }
     return GO_ON;
 }
