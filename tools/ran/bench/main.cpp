@@ -2,13 +2,13 @@
 //
 // One thread sends a burst of frames into a veth and then takes them out at the other end. The kernel's receiving runs
 // as a softirq inside the sending call, so the thread's CPU clock has all of it. The two halves are reported apart, and
-// the mode `none` gives the cost of the sending alone: its frames are addressed to another host.
+// the mode `none` gives the cost of the sending alone: its frames are dropped on arrival.
 #include <linux/if_ether.h>
 #include <linux/if_packet.h>
 #include <net/if.h>
 #include <poll.h>
 
-#include <cstring>
+#include <algorithm>
 #include <iostream>
 
 #include <gtpgw/ran.hpp>
@@ -84,12 +84,18 @@ struct Counter : ran::Listener {
     std::uint64_t packets = 0;
 };
 
+/// Interrupts and other programs add to some bursts, and would swamp a mean.
+double median(std::vector<double> values) {
+    std::ranges::sort(values);
+    return values.at(values.size() / 2);
+}
+
 /// `take` is called whenever `fd` is readable, until a burst has been counted.
 void measure(Generator& generator, std::uint32_t bursts, const Counter& counter, int fd,
              const std::function<void()>& take) {
     constexpr std::uint32_t kWarmUp = 128;
-    double sending = 0;
-    double taking = 0;
+    std::vector<double> sending;
+    std::vector<double> taking;
     double start = 0;
     for (std::uint64_t burst = 1; burst <= kWarmUp + bursts; ++burst) {
         generator.send_burst();
@@ -101,17 +107,15 @@ void measure(Generator& generator, std::uint32_t bursts, const Counter& counter,
         }
         const double end = cpu_nanoseconds();
         if (burst > kWarmUp) {
-            sending += middle - start;
-            taking += end - middle;
+            sending.push_back((middle - start) / kBurst);
+            taking.push_back((end - middle) / kBurst);
         }
         start = end;
     }
-    const double packets = static_cast<double>(bursts) * kBurst;
-    std::cout << R"({"sending_ns": )" << sending / packets << R"(, "taking_ns": )" << taking / packets << "}\n";
+    std::cout << R"({"sending_ns": )" << median(sending) << R"(, "taking_ns": )" << median(taking) << "}\n";
 }
 
 void run(const std::string& mode, Link link, std::size_t size, std::uint32_t bursts) {
-    if (mode == "none") link.mac.back() ^= 0x80U;
     Generator generator(link, size);
     Counter counter;
     if (mode == "none") return measure(generator, bursts, counter, -1, {});
