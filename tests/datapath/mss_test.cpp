@@ -5,7 +5,7 @@ namespace gtpgw::test {
 namespace {
 
 Bytes segment(const Ip& header, const Bytes& options, std::uint8_t flags = 0x02) {
-    return header.carrying(Tcp{.flags = flags, .options = options}, {});
+    return header.carrying(Tcp{.acknowledgement = flags & 0x10U, .flags = flags, .options = options}, {});
 }
 
 Bytes mss_option(unsigned value) {
@@ -31,11 +31,12 @@ TEST_P(Mss, IsLeftAloneByDefault) {
 }
 
 TEST_P(Mss, IsLoweredWhereverTheOptionStands) {
+    const Bytes long_option = Bytes{253, 36} + Bytes(34, 9);  // Experimental (RFC 4727).
     configure("tcp.clamp-mss", "on");
     EXPECT_TRUE(turns(mss_option(1460), mss_option(limit())));
     EXPECT_TRUE(turns(mss_option(1460), mss_option(limit()), 0x12));
     EXPECT_TRUE(turns(Bytes{3, 3, 7} + mss_option(8960) + Bytes{1}, Bytes{3, 3, 7} + mss_option(limit()) + Bytes{1}));
-    EXPECT_TRUE(turns(Bytes(36, 1) + mss_option(1460), Bytes(36, 1) + mss_option(limit())));
+    EXPECT_TRUE(turns(long_option + mss_option(1460), long_option + mss_option(limit())));
 }
 
 TEST_P(Mss, IsNeverRaisedAndOnlyChangedInASyn) {
