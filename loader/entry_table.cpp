@@ -124,7 +124,8 @@ EntryTable::Slot EntryTable::choose_slot(const gtpgw_key& key) {
         reclaim();
     }
     if (free_count_ == 0) {
-        fail(ErrorCode::exhausted, "the {} table is full at {} entries; attach with a larger --max-sessions", name_,
+        fail(ErrorCode::exhausted,
+             "the {} table is full at {} entries; run `gtpctl upgrade` with a larger --max-sessions", name_,
              slots_.size());
     }
     const Slot home = home_of(key);

@@ -63,7 +63,7 @@ constexpr std::array<FileKey<Attachment>, 8> kAttachKeys{{
     {"share", [](Attachment& to, Text text) { to.share = wire::parse_boolean(text); }},
 }};
 
-constexpr std::array<FileKey<Network>, 9> kNetworkKeys{{
+constexpr std::array<FileKey<Network>, 10> kNetworkKeys{{
     {"core", [](Network& to, Text text) { to.core = text; }},
     {"device", [](Network& to, Text text) { to.device = text; }},
     {"vlan", [](Network& to, Text text) { to.vlan = wire::parse_number<std::uint16_t, 4094, 1>(text); }},
@@ -71,6 +71,7 @@ constexpr std::array<FileKey<Network>, 9> kNetworkKeys{{
     {"pool", [](Network& to, Text text) { to.pools = list_of(text, IpPrefix::parse); }},
     {"gateway", [](Network& to, Text text) { to.gateways = list_of(text, IpAddress::parse); }},
     {"dns", [](Network& to, Text text) { to.dns = list_of(text, IpAddress::parse); }},
+    {"local", [](Network& to, Text text) { to.local = IpAddress::parse(text); }},
     {"serving", [](Network& to, Text text) { to.serving = wire::parse_boolean(text); }},
     {"ue-to-ue", [](Network& to, Text text) { to.ue_to_ue = wire::parse_boolean(text); }},
 }};

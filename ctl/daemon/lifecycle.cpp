@@ -147,6 +147,7 @@ void Lifecycle::detach(bool purge) {
     }
     stop_plane();
     unhook_all(host_, workspace_.instance());
+    workspace_.forget_network_namespace();
     store_.reset();
     if (purge) workspace_.purge();
     spdlog::info("detached");

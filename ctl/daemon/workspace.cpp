@@ -100,6 +100,10 @@ void Workspace::note_network_namespace() const {
     std::ofstream(namespace_file(directories_)) << network_namespace_cookie() << '\n';
 }
 
+void Workspace::forget_network_namespace() const {
+    std::filesystem::remove(namespace_file(directories_));
+}
+
 void Workspace::check_network_namespace() const {
     std::uint64_t noted = 0;
     if (!(std::ifstream(namespace_file(directories_)) >> noted) || noted == network_namespace_cookie()) return;
@@ -110,8 +114,8 @@ void Workspace::check_network_namespace() const {
     }
     fail(ErrorCode::conflict,
          "the instance '{}' is attached in another network namespace; run this there, with `ip netns exec NAME` or "
-         "`nsenter --net`",
-         instance_);
+         "`nsenter --net`, or if that is gone, delete {}",
+         instance_, namespace_file(directories_).string());
 }
 
 std::optional<pid_t> controller_pid(const Directories& directories) {

@@ -27,6 +27,7 @@ public:
 
     /// Notes that the program is about to be attached in this process's network namespace.
     void note_network_namespace() const;
+    void forget_network_namespace() const;
     /// Throws `conflict` if it is still attached in another one, where this process cannot see its hooks.
     void check_network_namespace() const;
 
