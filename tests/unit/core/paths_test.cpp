@@ -118,7 +118,7 @@ TEST_F(SettingsTest, BadValuesChangeNothing) {
         {"path.mtu", "575"},      {"path.df", "maybe"},    {"udp.source-ports", "9-8"}, {"udp.source-ports", "0-8"},
         {"socket.group", "a b"}};
     for (const auto& bad : cases) EXPECT_REFUSED(invalid, bad.first, gateway->configure(bad.first, bad.second));
-    EXPECT_REFUSED(not_found, "the keys are echo.interval", gateway->configure("echo", "1"));
+    EXPECT_REFUSED(not_found, "echo.interval, echo.retries", gateway->configure("echo", "1"));
     EXPECT_EQ(gateway->settings(), Settings());
 }
 

@@ -17,8 +17,8 @@ TEST_F(SessionTest, BecomesAnUplinkEntryAndADownlinkEntryForEachFamily) {
     ASSERT_EQ(tables.entries.size(), 3U);
 
     const gtpgw_entry& uplink = tables.entries.at({GTPGW_KEY_TEID, *tables.local_index(locals[0]), 77});
-    EXPECT_EQ(uplink.flags,
-              GTPGW_ENTRY_PEER | GTPGW_ENTRY_QFI | GTPGW_ENTRY_UE4 | GTPGW_ENTRY_UE6 | GTPGW_ENTRY_STRICT_PEER);
+    EXPECT_EQ(uplink.flags, GTPGW_ENTRY_PEER | GTPGW_ENTRY_QFI | GTPGW_ENTRY_UE4 | GTPGW_ENTRY_UE6 |
+                                GTPGW_ENTRY_STRICT_PEER | GTPGW_ENTRY_ADVERTISE);
     EXPECT_EQ(be32toh(uplink.ue4), 0x0a010203U);
     EXPECT_EQ(be64toh(uplink.ue6), 0x20010db800010002U);
     EXPECT_EQ(tables.entries.at({GTPGW_KEY_IPV4, 1, 0x0a010203}).flags, GTPGW_ENTRY_PEER | GTPGW_ENTRY_QFI);
@@ -33,7 +33,7 @@ TEST_F(SessionTest, BecomesAnUplinkEntryAndADownlinkEntryForEachFamily) {
 
 TEST_F(SessionTest, RoutesAndWidePrefixesGoThroughThePrefixTable) {
     const SessionId id = add({.ue = prefixes({"2001:db8:100::/56"}), .routes = prefixes({"172.16.1.9/24"})}).id;
-    EXPECT_EQ(tables.entries.begin()->second.flags, GTPGW_ENTRY_PEER | GTPGW_ENTRY_PREFIXES);
+    EXPECT_EQ(tables.entries.begin()->second.flags, GTPGW_ENTRY_PEER | GTPGW_ENTRY_PREFIXES | GTPGW_ENTRY_ADVERTISE);
     EXPECT_TRUE(tables.entries.contains({GTPGW_KEY_SESSION, 1, id}));
     for (const IpPrefix& prefix : prefixes({"2001:db8:100::/56", "172.16.1.0/24"})) {
         EXPECT_EQ(tables.prefixes.at({1, prefix}).kind, GTPGW_PREFIX_SESSION);

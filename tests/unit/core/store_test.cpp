@@ -155,7 +155,9 @@ TEST(RecordTest, ASessionHasTheDocumentedBytesAndMayGainFields) {
         "123456\x1a\x05\x20\x0a\0\0\x01\x22\x05\x08\x0b\0\0\0\x2a\x22"
         "\x0a\x08\x0a\x04\x01\x01\x01\x01\x10\x02\x12\x08\x0a\x04\x03\x03\x03\x03\x10\x04"
         "\x1a\x04\x05\x05\x05\x05\x20\x06\x28\x07\x30\0\x38\x01"s;
-    EXPECT_EQ(encoded(sample_session()), bytes);
+    std::string with_later_fields = bytes + "\x40\0\x48\0\x50\x01\x58\0\x3a\0\x42\0\x4a\0"s;
+    with_later_fields[bytes.find("\x2a\x22") + 1] += 8;  // The tunnel's length.
+    EXPECT_EQ(encoded(sample_session()), with_later_fields);
     EXPECT_EQ(decoded<Session>("\x78\x05\x72\x01x" + bytes), sample_session());
 }
 
