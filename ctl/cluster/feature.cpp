@@ -33,6 +33,7 @@ public:
     // After a reboot they are gone.
     explicit ClusterFeature(Context context) : context_(std::move(context)), identity_(context_) {
         context_.gateway.add_observer(*this);
+        context_.tap.is_passive = false;
         if (identity_.role().pair.empty() || stored_setting(context_.tap.inner(), "cluster.pair").empty()) return;
         const auto addresses =
             core::parse_floating_addresses(stored_setting(context_.tap.inner(), "cluster.addresses"));
@@ -40,10 +41,8 @@ public:
             stand_by(context_, "this gateway has not read its role from etcd yet");
         }
     }
-    ~ClusterFeature() override {
-        context_.gateway.remove_observer(*this);
-        context_.tap.is_passive = false;
-    }
+    // The tap stays passive, because other features may write as they end.
+    ~ClusterFeature() override { context_.gateway.remove_observer(*this); }
     ClusterFeature(const ClusterFeature&) = delete;
     ClusterFeature& operator=(const ClusterFeature&) = delete;
 

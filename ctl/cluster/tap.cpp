@@ -16,7 +16,6 @@ bool is_replicated(Kind kind, std::uint64_t key) {
         case Kind::cluster:
             return key != core::kClusterNodeKey;
         case Kind::counters:
-        case Kind::usage:
             return false;
         default:
             return true;
