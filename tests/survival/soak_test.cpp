@@ -199,8 +199,8 @@ TEST_F(Soak, KillsAndUpgradesLoseNoPacketAndNoAcknowledgedChange) {
     for (const auto& [imsi, churned] : churn.sessions()) {
         const Tunnel& tunnel = churned.tunnels.at(0);
         if (tunnel.peer->address != addresses::peer(Family::ipv4)) continue;
-        EXPECT_TRUE(
-            lab->carries({"", tunnel.local->teid, tunnel.peer->teid, tunnel.source, tunnel.peer->address, churned.ue}));
+        exchange_numbered(
+            {{imsi, tunnel.local->teid, tunnel.peer->teid, tunnel.source, tunnel.peer->address, churned.ue}}, 0);
     }
     EXPECT_EQ(upgrades, wanted_upgrades);
     EXPECT_GT(churn.acknowledged, 0U);
