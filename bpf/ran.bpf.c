@@ -5,15 +5,17 @@
 
 const volatile __be16 gtpu_port;
 
-/* The loader sets both sizes. */
+/* The loader raises both sizes. */
 struct {
     __uint(type, BPF_MAP_TYPE_HASH);
+    __uint(max_entries, 1);
     __type(key, struct gtpgw_ran_key);
     __type(value, __u8);
 } tunnels SEC(".maps");
 
 struct {
     __uint(type, BPF_MAP_TYPE_XSKMAP);
+    __uint(max_entries, 1);
     __type(key, __u32);
     __type(value, __u32);
 } sockets SEC(".maps");
