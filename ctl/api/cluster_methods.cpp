@@ -77,7 +77,7 @@ std::string switch_over(Call& call) {
     return kNoResult;
 }
 
-std::string pairs_text(const std::vector<core::TeidPair>& pairs) {
+std::string pairs_text(const std::vector<TeidPair>& pairs) {
     std::string text = "[";
     for (const auto& [user, control] : pairs) {
         fmt::format_to(std::back_inserter(text), R"({}{{"teid":{},"control_teid":{}}})", text.size() > 1 ? "," : "",
@@ -94,7 +94,7 @@ void check_pair_count(std::string_view parameter, std::size_t count) {
 std::string reserve_pairs(Call& call) {
     const std::uint32_t count = call.optional<std::uint32_t>("count").value_or(1);
     check_pair_count("count", count);
-    std::vector<core::TeidPair> pairs;
+    std::vector<TeidPair> pairs;
     call.instance.gateway().change_resources(
         [&](core::Resources& resources) { pairs = resources.roaming.reserve(count); });
     return client::JsonObject().add_json("pairs", pairs_text(pairs)).text();
@@ -115,9 +115,9 @@ std::string release_pairs(Call& call) {
 std::string list_reserved_pairs(Call& call) {
     const auto first = wire::parse_number<Teid>(call.optional<std::string>("from").value_or("0"));
     const std::size_t limit = call.page_limit();
-    std::vector<core::TeidPair> pairs;
+    std::vector<TeidPair> pairs;
     std::optional<std::string> next;
-    call.instance.gateway().resources().roaming.scan_reservations(first, [&](const core::TeidPair& pair) {
+    call.instance.gateway().resources().roaming.scan_reservations(first, [&](const TeidPair& pair) {
         if (pairs.size() == limit) {
             next = std::to_string(pair.user);
             return false;

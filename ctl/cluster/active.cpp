@@ -85,7 +85,7 @@ void Active::hand_over() {
         Clock::now() > *handing_over_until_ ? "the standby or etcd did not answer in time" : obstacle();
     if (!why.empty() && (seat_.membership.is_joined() || Clock::now() > *handing_over_until_)) {
         handing_over_until_.reset();
-        if (seat_.operation.name == "switchover") seat_.operation.end(why);
+        if (seat_.operation.pending && seat_.operation.name == "switchover") seat_.operation.end(why);
         return;
     }
     seat_.context.instance.transact([] {});

@@ -12,6 +12,7 @@ namespace {
 
 using nlohmann::json;
 
+constexpr long kNotFound = 404;
 constexpr int kKeysPerPage = 2000;
 constexpr std::chrono::milliseconds kPauseBeforeListing{100};
 
@@ -74,6 +75,7 @@ const json* result_of(const json& message) {
 
 std::string refusal_in(const Http::Response& response, const json& message) {
     if (!response.failure.empty()) return response.failure;
+    if (response.status == kNotFound) return "it has no JSON gateway; start it with --enable-grpc-gateway";
     const std::string text = text_of(message, "error") + text_of(member_of(message, "error"), "message");
     if (!text.empty()) return wire::printable(text);
     return fmt::format("HTTP status {}, {}", response.status, wire::quote(wire::trim(response.body)));

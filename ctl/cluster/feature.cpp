@@ -73,6 +73,13 @@ public:
         if (!fault.empty()) status.warnings.push_back(fault);
         return status;
     }
+    std::vector<std::string> warnings() override {
+        std::vector<std::string> all = member_ ? status().warnings : std::vector<std::string>();
+        if (context_.gateway.duty() == core::Duty::standby) {
+            all.emplace_back("this gateway stands by, and forwards nothing; see 'gtpctl cluster status'");
+        }
+        return all;
+    }
     std::vector<BlockStatus> blocks() override { return list_blocks(member().etcd()); }
     void evict(const std::string& name) override { member().evict(name); }
     void switch_over(bool force) override { member().switch_over(force); }

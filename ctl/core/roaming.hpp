@@ -5,16 +5,11 @@
 #include <map>
 #include <set>
 
+#include <gtpgw/roaming.hpp>
+
 #include "ctl/core/teids.hpp"
 
 namespace gtpgw::core {
-
-struct TeidPair {
-    Teid user = 0;
-    Teid control = 0;
-
-    bool operator==(const TeidPair&) const = default;
-};
 
 /// The TEIDs that have kRoamingTeidBit: which of them sessions and reservations hold, and the blocks that new ones come
 /// from. A gateway on its own draws from all of them.

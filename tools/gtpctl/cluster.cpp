@@ -2,6 +2,7 @@
 #include <thread>
 
 #include <gtpgw/directories.hpp>
+#include <gtpgw/roaming.hpp>
 
 #include "ctl/client/channel.hpp"
 #include "tools/gtpctl/command.hpp"
@@ -25,8 +26,18 @@ std::string cluster_cell(const Json& object, const char* name) {
     return value.is_string() ? value.get<std::string>() : value.dump();
 }
 
-Row pair_row(const Json& pair) {
-    return {teid_cell(pair.at("teid")), teid_cell(pair.at("control_teid"))};
+Row pair_row(const TeidPair& pair) {
+    return {teid_cell(pair.user), teid_cell(pair.control)};
+}
+
+void print_pairs(bool as_json, const std::vector<TeidPair>& pairs) {
+    Json items = Json::array();
+    Table table;
+    table.add({"TEID", "CONTROL-TEID"});
+    for (const TeidPair& pair : pairs) {
+        as_json ? items.push_back({{"teid", pair.user}, {"control_teid", pair.control}}) : table.add(pair_row(pair));
+    }
+    as_json ? print_line(cluster_json(items)) : table.print();
 }
 
 Row block_row(const Json& block) {
@@ -71,9 +82,12 @@ void run_cluster_status(const Invocation& invocation) {
     std::vector<Row> rows{
         {"member", cluster_cell(status, "name")},
         {"role", cluster_cell(status, "role")},
-        {"etcd", cluster_cell(status, "etcd") + (status.at("joined") == true ? "" : " (not reached)")},
-        {"roaming", fmt::format("{} pairs of TEIDs at hand, {} reserved", cluster_cell(status, "spare_pairs"),
-                                cluster_cell(status, "reservations"))}};
+        {"etcd", cluster_cell(status, "etcd") + (status.at("joined") == true ? "" : " (not reached)")}};
+    if (status.at("role") == "single" || status.at("role") == "active") {
+        rows.push_back(
+            {"roaming", fmt::format("{} pairs of TEIDs at hand, {} reserved", cluster_cell(status, "spare_pairs"),
+                                    cluster_cell(status, "reservations"))});
+    }
     if (const Json& copy = status.at("replication"); !copy.is_null()) {
         rows.push_back({"replication", copy.at("connected") == true ? "connected" : "not connected"});
         if (status.at("role") == "active") {
@@ -115,19 +129,17 @@ void run_cluster_switchover(const Invocation& invocation) {
 }
 
 void run_cluster_reserve(const Invocation& invocation) {
-    const Json params{{"count", invocation.optional("--count", wire::parse_number<std::uint32_t>).value_or(1)}};
-    print_cluster_items(invocation.json, cluster_channel(invocation).call("cluster.reserve", params.dump()).at("pairs"),
-                        {"TEID", "CONTROL-TEID"}, pair_row);
+    const auto count = invocation.optional("--count", wire::parse_number<std::uint32_t>).value_or(1);
+    print_pairs(invocation.json, RoamingClient(invocation.instance).reserve(count));
 }
 
 void run_cluster_release(const Invocation& invocation) {
     const auto teids = invocation.list("--teid", wire::parse_number<Teid>).value_or(std::vector<Teid>());
-    cluster_channel(invocation).call("cluster.release", Json{{"teids", teids}}.dump());
+    RoamingClient(invocation.instance).release(teids);
 }
 
 void run_cluster_reservations(const Invocation& invocation) {
-    print_cluster_items(invocation.json, all_pages(invocation, "cluster.reservations"), {"TEID", "CONTROL-TEID"},
-                        pair_row);
+    print_pairs(invocation.json, RoamingClient(invocation.instance).reservations());
 }
 
 }  // namespace
