@@ -3,6 +3,7 @@
 #include <csignal>
 
 #include "tests/cluster/site.hpp"
+#include "tests/cluster/smf.hpp"
 
 namespace gtpgw::test {
 namespace {
@@ -89,6 +90,13 @@ TEST_F(Failover, TheStandbyTakesOverWithAllThatWasAcknowledged) {
     const json reserved = first->gateway.json("cluster reserve --count 2");
     const json deleted = first->add();
     first->call("session.del", {{"id", deleted.at("id")}});
+    first->set("pfcp.heartbeat", "0");
+    first->set("pfcp.listen", "198.51.100.1");
+    site->internet.host.ip("address replace 198.51.100.3/24 dev core");
+    Smf smf(site->internet.host);
+    ASSERT_TRUE(smf.associate() && smf.establish());
+    const Bytes stamp = smf.recovery_time_stamp();
+    EXPECT_EQ(second->host.run("ss --no-header --udp --all sport = 8805"), "");
     sessions.push_back(first->add());
 
     first->cut_all();
@@ -96,6 +104,9 @@ TEST_F(Failover, TheStandbyTakesOverWithAllThatWasAcknowledged) {
     ASSERT_SOON(second->role() == "active");
     ASSERT_TRUE(carries_all());
     EXPECT_FALSE(carries(deleted));
+    EXPECT_EQ(smf.recovery_time_stamp(), stamp);
+    EXPECT_TRUE(smf.delete_session());
+    EXPECT_TRUE(smf.establish() && smf.delete_session()) << "the association has carried over";
     EXPECT_THAT(second->gateway.json("cluster reservations"), testing::UnorderedElementsAre(reserved[0], reserved[1]));
     sessions.push_back(second->add({{"roaming", true}}));
     EXPECT_GT(sessions.back().at("id"), sessions[2].at("id"));
@@ -105,6 +116,7 @@ TEST_F(Failover, TheStandbyTakesOverWithAllThatWasAcknowledged) {
     first->mend_all();
     ASSERT_SOON(first->role() == "standby");
     EXPECT_FALSE(has_floating_address(*first));
+    EXPECT_EQ(first->host.run("ss --no-header --udp --all sport = 8805"), "");
     EXPECT_EQ(first->gateway.run("session export"), second->gateway.run("session export"));
     EXPECT_TRUE(carries_all());
 }

@@ -119,6 +119,26 @@ TEST_F(Fleet, AGatewayGivesBackIdleBlocksAndGivesUpThoseOfOthers) {
     for (const Teid teid : drain(one)) EXPECT_NE(teid & ~0xffU, first);
 }
 
+TEST_F(Fleet, ManyBlocksStayWithinEtcdsLimits) {
+    // More keys than one request reads, and more blocks than one transaction claims or frees.
+    constexpr int kForeignBlocks = 16 * 128;
+    for (int first = 0; first < kForeignBlocks; first += 128) {
+        std::string puts;
+        for (int index = first; index < first + 128; ++index)
+            puts += fmt::format("put {}blocks/pool/x/{} x\n", prefix, index);
+        site->etcdctl("txn --interactive=false", "\n" + puts + "\n\n").value();
+    }
+    const Node large(*site, "large", "--max-sessions 8448");
+    large.join(prefix);
+    ASSERT_SOON(large.member("large").at("teid_blocks") == 8448 / 64);
+    large.gateway.run("detach --purge");
+    const Node other(*site, "other");
+    other.join(prefix);
+    ASSERT_SOON(other.member("large").at("live") == false);
+    other.gateway.run("cluster evict large");
+    EXPECT_EQ(other.gateway.json("cluster blocks").size(), kForeignBlocks + 1U);
+}
+
 TEST_F(Fleet, ASharedPoolGivesEachAddressOnce) {
     const Node one(*site, "one");
     const Node two(*site, "two");

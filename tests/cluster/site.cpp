@@ -71,8 +71,8 @@ std::string Site::urls() const {
     return etcd[0]->url + ',' + etcd[1]->url + ',' + etcd[2]->url;
 }
 
-Result Site::etcdctl(const std::string& arguments) const {
-    return etcd[0]->host.attempt("etcdctl --endpoints " + etcd[0]->url + ' ' + arguments);
+Result Site::etcdctl(const std::string& arguments, const std::string& input) const {
+    return etcd[0]->host.attempt(Command("etcdctl --endpoints " + etcd[0]->url + ' ' + arguments).reading(input));
 }
 
 Node::Node(const Site& site, std::string member_name, std::string attach_options)

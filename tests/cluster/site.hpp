@@ -61,7 +61,7 @@ struct Site {
     Site();
 
     [[nodiscard]] std::string urls() const;
-    Result etcdctl(const std::string& arguments) const;
+    Result etcdctl(const std::string& arguments, const std::string& input = "") const;
 
     Namespace switches{"switches"};
     std::vector<std::unique_ptr<EtcdMember>> etcd;
