@@ -169,4 +169,5 @@ def measure(request: Request) -> list[Figure]:
     with Site(request.build, request.scratch) as site:
         site.start()
         progress(f"allocating, and failing over, in {request.rounds} rounds")
-        return [allocation(site, request), *failover(site, request)]
+        figures = [allocation(site, request), *failover(site, request)]
+    return figures
