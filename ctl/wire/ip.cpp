@@ -67,8 +67,12 @@ std::optional<IpPacket> decode_ip(std::span<const std::uint8_t> packet) {
     if (packet.size() >= kIpv6Size && packet[0] >> 4U == 6) {
         const std::size_t size = read_big_endian(packet.subspan(4, 2));
         if (size > packet.size() - kIpv6Size) return std::nullopt;
-        return IpPacket{{.source = IpAddress::from_bytes(packet.subspan(8, 16)),
-                         .destination = IpAddress::from_bytes(packet.subspan(24, 16)),
+        const IpAddress source = IpAddress::from_bytes(packet.subspan(8, 16));
+        const IpAddress destination = IpAddress::from_bytes(packet.subspan(24, 16));
+        // A mapped address does not belong on the wire (RFC 4942 2.2), and would make the packet pass for IPv4.
+        if (source.is_ipv4() || destination.is_ipv4()) return std::nullopt;
+        return IpPacket{{.source = source,
+                         .destination = destination,
                          .protocol = packet[6],
                          .tos = static_cast<std::uint8_t>(read_big_endian(packet.first(2)) >> 4U),
                          .ttl = packet[7]},
