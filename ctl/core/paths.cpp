@@ -92,7 +92,8 @@ void Paths::echo_answered(const IpAddress& local, const IpAddress& peer, std::ui
     const auto found = paths_.find({local, peer});
     if (found == paths_.end()) return;
     const PathState previous = found->second.echo.state();
-    found->second.echo.answer(sequence);
+    // The Linux gtp driver answers every GTPv1 request with sequence number 0.
+    found->second.echo.answer(sequence == 0 ? found->second.echo.sequence() : sequence);
     announce(*found, previous);
 }
 

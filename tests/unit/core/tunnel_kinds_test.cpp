@@ -89,6 +89,15 @@ TEST_F(TunnelKinds, APathEchoesInGtpv0OnlyWhileAllItsTunnelsAreThat) {
     EXPECT_FALSE(gateway->has_gtp0_tunnels());
 }
 
+TEST_F(TunnelKinds, TheLinuxDriversSequenceZeroAnswersAWaitingRequest) {
+    add();
+    gateway->echo_answered(locals[0], peer, 0);
+    EXPECT_EQ(gateway->paths().at(0).state, PathState::unknown);
+    ASSERT_NE(next_echoes().at(0).sequence, 0);
+    gateway->echo_answered(locals[0], peer, 0);
+    EXPECT_EQ(gateway->paths().at(0).state, PathState::up);
+}
+
 TEST_F(TunnelKinds, OnlyPlainIpv6SessionsAreAdvertisedTo) {
     Session session = add({.ue = prefixes({"fd00:1::/64"}), .teid = 7});
     EXPECT_NE(uplink(7).flags & GTPGW_ENTRY_ADVERTISE, 0);
