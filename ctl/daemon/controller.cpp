@@ -3,6 +3,7 @@
 #include <spdlog/spdlog.h>
 #include <unistd.h>
 
+#include "ctl/cluster/control.hpp"
 #include "ctl/daemon/attachment.hpp"
 #include "ctl/daemon/config_apply.hpp"
 #include "ctl/wire/fail.hpp"
@@ -187,6 +188,7 @@ Status Controller::status() {
     status.interfaces = plane().interfaces.status();
     status.locals = plane().gateway.locals();
     status.warnings = plane().interfaces.warnings();
+    std::ranges::move(feature<cluster::Control>().warnings(), std::back_inserter(status.warnings));
     if (!config_failure_.empty()) status.warnings.push_back("the configuration file was refused: " + config_failure_);
     return status;
 }
