@@ -91,6 +91,12 @@ bool PathHops::is_protected(const IpAddress& local, const IpAddress& peer) const
         gtp_ports(), [&](std::uint16_t port) { return ipsec_.protected_port(local, peer, port).has_value(); });
 }
 
+void PathHops::follow_hooks() {
+    for (const auto& [id, route] : routes_) {
+        if (route.ifindex != 0 && !route.egress) ask_again(id);
+    }
+}
+
 void PathHops::follow_ipsec() {
     for (const auto& [id, route] : routes_) {
         if (route.egress && is_protected(route.local, route.peer)) ask_again(id);

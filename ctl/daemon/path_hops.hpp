@@ -45,6 +45,8 @@ public:
     void on_neighbour_changed(const net::NeighbourKey& neighbour);
     /// Lowers a path's MTU, if the error quotes one of its packets.
     void on_too_big(const net::TooBig& error);
+    /// Gives XDP, at once, the paths whose links have just got a program.
+    void follow_hooks();
     /// Takes from XDP, at once, what the IPsec policies now cover in either direction.
     void follow_ipsec();
     /// Has some of the next hops confirmed, and forgets old ICMP errors. Call it about twice a second.

@@ -147,7 +147,10 @@ StackSender& Routing::stack() {
 }
 
 void Routing::follow_host() {
-    parts_->apply([this] { parts_->paths.follow_ipsec(); });
+    parts_->apply([this] {
+        parts_->paths.follow_hooks();
+        parts_->paths.follow_ipsec();
+    });
     const auto has_device = [](const auto& known) { return !known.second.device.empty(); };
     if (std::ranges::any_of(parts_->gateway.networks(), has_device)) parts_->on_networks_changed();
 }

@@ -35,6 +35,7 @@ std::optional<Link> parse_link(const Message& message) {
               .mac = attributes.mac(IFLA_ADDRESS).value_or(MacAddress{}),
               .master = attributes.u32(IFLA_MASTER),
               .has_generic_xdp = attributes.nested(IFLA_XDP).has(IFLA_XDP_SKB_PROG_ID),
+              .has_native_xdp = attributes.nested(IFLA_XDP).has(IFLA_XDP_DRV_PROG_ID),
               .carrier_changes = attributes.u32(IFLA_CARRIER_CHANGES)};
     if (link.kind == "veth" && !attributes.has(IFLA_LINK_NETNSID)) link.peer = attributes.u32(IFLA_LINK);
     if (link.kind == "vlan" && !attributes.has(IFLA_LINK_NETNSID)) {

@@ -25,13 +25,12 @@ struct Link {
     std::vector<IpPrefix> addresses;
     std::uint32_t master = 0;  ///< The bridge, bond or VRF that it belongs to.
     bool has_generic_xdp = false;
+    bool has_native_xdp = false;
     std::uint32_t peer = 0;             ///< The other end of a veth, if it is in this namespace.
     std::uint32_t carrier_changes = 0;  ///< Tells of a link that lost its routes by going down and up again.
 
-    /// Bridges, macvlan, VXLAN and the like have no ndo_xdp_xmit, so only generic XDP can redirect to them.
-    [[nodiscard]] bool takes_redirects() const {
-        return has_generic_xdp || kind.empty() || kind == "veth" || kind == "bond" || kind == "tun";
-    }
+    /// Without a program, many drivers drop redirected frames and tell nobody.
+    [[nodiscard]] bool takes_redirects() const { return has_generic_xdp || has_native_xdp; }
     bool operator==(const Link&) const = default;
 };
 

@@ -133,6 +133,19 @@ INSTANTIATE_TEST_SUITE_P(Backhaul, KernelPaths, testing::ValuesIn(both_families)
 
 using KernelPath = NetworkTest;
 
+TEST_F(KernelPath, ServesALinkWithoutAProgram) {
+    Lab lab;
+    const Namespace control("control");
+    link({lab.host, "manage", {"172.16.0.1/24"}, false}, {control, "eth0", {"172.16.0.2/24"}, false});
+    control.ip("route add default via 172.16.0.1");
+    const UdpSocket peer(control, {{}, gtpu_port});
+    lab.attach();
+    const SessionInfo session = lab.gateway.add_session("--peer 172.16.0.2 --peer-teid 9 --local 192.0.2.1");
+    const Ip header{addresses::remote(Family::ipv4), session.address(Family::ipv4)};
+    lab.core.send_ip(header.datagram());
+    EXPECT_TRUE(same_bytes(gtp_payload_of(peer.receive().data), header.routed().datagram()));
+}
+
 TEST_F(KernelPath, HasDfAsTheSettingSays) {
     Lab lab;
     lab.attach();
