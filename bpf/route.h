@@ -11,10 +11,15 @@ static __always_inline bool has_bit(const __u64* bits, __u16 index) {
     return bits[index / 64] >> (index % 64) & 1;
 }
 
-static __always_inline bool is_detour(const struct gtpgw_detours* detours, const union ip_header* ip, bool ipv6) {
-    if (!ipv6) return has_bit(detours->ipv4, bpf_ntohl(ip->v4.daddr) >> 16);
-    const __u32 first = bpf_ntohl(ip->v6.daddr.in6_u.u6_addr32[0]);
+/* `word` is the destination's first. */
+static __always_inline bool has_detour_bit(const struct gtpgw_detours* detours, __be32 word, bool ipv6) {
+    const __u32 first = bpf_ntohl(word);
+    if (!ipv6) return has_bit(detours->ipv4, first >> 16);
     return has_bit(detours->ipv6_wide, first >> 16) || has_bit(detours->ipv6, gtpgw_detour6(first));
+}
+
+static __always_inline bool is_detour(const struct gtpgw_detours* detours, const union ip_header* ip, bool ipv6) {
+    return has_detour_bit(detours, ipv6 ? ip->v6.daddr.in6_u.u6_addr32[0] : ip->v4.daddr, ipv6);
 }
 
 static __always_inline void ask_about(struct bpf_fib_lookup* fib, struct xdp_md* context, const struct flow* flow) {
@@ -108,6 +113,12 @@ static __always_inline int leave_by_core(struct xdp_md* context, struct packet* 
 RARE_STEP leave_by_fib(struct xdp_md* context, struct packet* packet, struct flow* flow) {
     if (!packet || !flow) return DROP(no_route);
     if (guard_of(&flow->destination)) return DROP(forbidden_destination);
+
+    /* The FIB heeds a route's MTU only if it is locked, so where the cached hop holds, its MTU does. */
+    const struct gtpgw_state* shared = array_element(&state, 0);
+    const __be32 first = flow->ipv6 ? flow->destination.words[0] : flow->destination.words[3];
+    if (shared && packet->hop.kind == GTPGW_HOP_DIRECT && !has_detour_bit(&shared->detours, first, flow->ipv6))
+        packet->mtu = packet->hop.mtu;
     int outcome = ask_fib(context, packet, flow);
     if (outcome == TAKEN) outcome = ask_fib(context, packet, flow);
     TRY(outcome);
