@@ -86,7 +86,7 @@ def measure(request: Request) -> list[Figure]:
         turns = [(idle, testbed.CORE.name), *((case, testbed.DIRECTIONS[case.direction][1].far_name) for case in cases)]
         rounds = [[nanoseconds_for(*turn) for turn in turns] for _ in range(request.rounds)]
 
-    sending, *gross = map(median, zip(*rounds))
+    sending, *gross = (median(row[turn] for row in rounds) for turn in range(len(turns)))
     net = {(case.label, case.direction): value - sending for case, value in zip(cases, gross)}
     return [Figure(label, f"{direction}, kernel included", value, "ns/packet",
                    {"times_direct": value / net["direct", direction]}) for (label, direction), value in net.items()]
