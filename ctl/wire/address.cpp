@@ -14,12 +14,6 @@ namespace {
 
 constexpr std::uint64_t kMappedMarker = 0xffff;
 
-std::uint64_t load_half(const std::uint8_t* bytes) {
-    std::uint64_t value = 0;
-    std::memcpy(&value, bytes, sizeof value);
-    return be64toh(value);
-}
-
 }  // namespace
 
 IpAddress IpAddress::from_ipv4(std::uint32_t value) {
@@ -47,18 +41,6 @@ IpAddress IpAddress::parse(std::string_view text) {
         if (inet_pton(AF_INET6, terminated.data(), bytes.data()) == 1) return IpAddress(bytes);
     }
     fail(ErrorCode::invalid, "'{}' is not an IP address; write one like 192.0.2.1 or 2001:db8::1", text);
-}
-
-bool IpAddress::is_ipv4() const {
-    return upper_half() == 0 && lower_half() >> 32 == kMappedMarker;
-}
-
-std::uint64_t IpAddress::upper_half() const {
-    return load_half(bytes_.data());
-}
-
-std::uint64_t IpAddress::lower_half() const {
-    return load_half(&bytes_[8]);
 }
 
 bool IpAddress::is_unspecified() const {

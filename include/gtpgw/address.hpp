@@ -1,8 +1,11 @@
 #pragma once
 
+#include <endian.h>
+
 #include <array>
 #include <compare>
 #include <cstdint>
+#include <cstring>
 #include <functional>
 #include <span>
 #include <string>
@@ -27,7 +30,7 @@ public:
     /// Throws Error, quoting the text.
     static IpAddress parse(std::string_view text);
 
-    [[nodiscard]] bool is_ipv4() const;
+    [[nodiscard]] bool is_ipv4() const { return upper_half() == 0 && lower_half() >> 32U == 0xffff; }
     [[nodiscard]] Family family() const { return is_ipv4() ? Family::ipv4 : Family::ipv6; }
     /// 32 or 128.
     [[nodiscard]] unsigned bit_count() const { return is_ipv4() ? 32 : 128; }
@@ -36,8 +39,8 @@ public:
     [[nodiscard]] const Bytes& mapped() const { return bytes_; }
     /// The last 32 bits, in host byte order.
     [[nodiscard]] std::uint32_t to_ipv4() const { return static_cast<std::uint32_t>(lower_half()); }
-    [[nodiscard]] std::uint64_t upper_half() const;
-    [[nodiscard]] std::uint64_t lower_half() const;
+    [[nodiscard]] std::uint64_t upper_half() const { return half_at(0); }
+    [[nodiscard]] std::uint64_t lower_half() const { return half_at(8); }
 
     [[nodiscard]] bool is_unspecified() const;
     [[nodiscard]] bool is_loopback() const;
@@ -49,6 +52,12 @@ public:
     auto operator<=>(const IpAddress&) const = default;
 
 private:
+    [[nodiscard]] std::uint64_t half_at(std::size_t offset) const {
+        std::uint64_t value = 0;
+        std::memcpy(&value, &bytes_[offset], sizeof value);
+        return be64toh(value);
+    }
+
     Bytes bytes_{};
 };
 
