@@ -2,3 +2,5 @@ gtpgw_library(daemon gtpgw_api gtpgw_monitor gtpgw_pfcp gtpgw_cluster gtpgw_stor
 target_compile_definitions(gtpgw_daemon PRIVATE GTPGW_VERSION="${PROJECT_VERSION}")
 pkg_check_modules(SERVICE REQUIRED IMPORTED_TARGET libsystemd tomlplusplus)
 target_link_libraries(gtpgw_daemon PRIVATE PkgConfig::SERVICE)
+file(GLOB parts CONFIGURE_DEPENDS */*.cpp)
+target_sources(gtpgw_daemon PRIVATE ${parts})

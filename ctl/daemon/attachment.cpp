@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "ctl/daemon/interfaces.hpp"
+#include "ctl/daemon/host/interfaces.hpp"
 #include "ctl/wire/fail.hpp"
 
 namespace gtpgw::daemon {

@@ -5,7 +5,7 @@
 
 #include "ctl/cluster/control.hpp"
 #include "ctl/daemon/attachment.hpp"
-#include "ctl/daemon/config_apply.hpp"
+#include "ctl/daemon/config/config_apply.hpp"
 #include "ctl/wire/fail.hpp"
 
 namespace gtpgw::daemon {

@@ -3,7 +3,7 @@
 
 #include "ctl/api/server.hpp"
 #include "ctl/api/upgradable.hpp"
-#include "ctl/daemon/config_file.hpp"
+#include "ctl/daemon/config/config_file.hpp"
 #include "ctl/daemon/lifecycle.hpp"
 
 namespace gtpgw::daemon {

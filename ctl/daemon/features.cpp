@@ -1,7 +1,7 @@
 #include "ctl/daemon/features.hpp"
 
 #include "ctl/daemon/monitoring.hpp"
-#include "ctl/daemon/rule_engine.hpp"
+#include "ctl/daemon/rules/rule_engine.hpp"
 #include "ctl/pfcp/feature.hpp"
 
 namespace gtpgw::daemon {

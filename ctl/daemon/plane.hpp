@@ -2,10 +2,10 @@
 #pragma once
 
 #include "ctl/core/feature.hpp"
-#include "ctl/daemon/interfaces.hpp"
-#include "ctl/daemon/refeeder.hpp"
-#include "ctl/daemon/routing.hpp"
-#include "ctl/daemon/signalling.hpp"
+#include "ctl/daemon/host/interfaces.hpp"
+#include "ctl/daemon/host/routing.hpp"
+#include "ctl/daemon/slow_path/refeeder.hpp"
+#include "ctl/daemon/slow_path/signalling.hpp"
 #include "ctl/daemon/workspace.hpp"
 
 namespace gtpgw::daemon {

@@ -1,7 +1,7 @@
 // What an installation needs: the check of its configuration file, and the manual page and the shell completion, which
 // are made from the list of commands.
 #include "ctl/core/settings.hpp"
-#include "ctl/daemon/config_file.hpp"
+#include "ctl/daemon/config/config_file.hpp"
 #include "tools/gtpctl/command.hpp"
 #include "tools/gtpctl/output.hpp"
 

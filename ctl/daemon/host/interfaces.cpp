@@ -1,4 +1,4 @@
-#include "ctl/daemon/interfaces.hpp"
+#include "ctl/daemon/host/interfaces.hpp"
 
 #include <fmt/format.h>
 #include <linux/if_ether.h>

@@ -6,7 +6,7 @@
 
 #include "ctl/core/gateway.hpp"
 #include "ctl/core/learnt_mtu.hpp"
-#include "ctl/daemon/next_hop.hpp"
+#include "ctl/daemon/host/next_hop.hpp"
 #include "ctl/net/ipsec.hpp"
 #include "ctl/net/routes.hpp"
 #include "ctl/net/too_big.hpp"

@@ -1,4 +1,4 @@
-#include "ctl/daemon/rule_buffers.hpp"
+#include "ctl/daemon/rules/rule_buffers.hpp"
 
 #include <algorithm>
 

@@ -1,4 +1,4 @@
-#include "ctl/daemon/rule_engine.hpp"
+#include "ctl/daemon/rules/rule_engine.hpp"
 
 #include <spdlog/spdlog.h>
 
@@ -7,8 +7,8 @@
 
 #include "ctl/core/rules_binder.hpp"
 #include "ctl/core/rules_checkpoint.hpp"
-#include "ctl/daemon/rule_buffers.hpp"
-#include "ctl/daemon/rule_volumes.hpp"
+#include "ctl/daemon/rules/rule_buffers.hpp"
+#include "ctl/daemon/rules/rule_volumes.hpp"
 #include "ctl/wire/fail.hpp"
 
 namespace gtpgw::daemon {

@@ -1,4 +1,4 @@
-#include "ctl/daemon/core_sides.hpp"
+#include "ctl/daemon/host/core_sides.hpp"
 
 #include "ctl/net/route_survey.hpp"
 #include "ctl/wire/fail.hpp"

@@ -1,4 +1,4 @@
-#include "ctl/daemon/device_routes.hpp"
+#include "ctl/daemon/host/device_routes.hpp"
 
 #include <spdlog/spdlog.h>
 

@@ -1,4 +1,4 @@
-#include "ctl/daemon/gtp0_port.hpp"
+#include "ctl/daemon/slow_path/gtp0_port.hpp"
 
 #include <spdlog/spdlog.h>
 

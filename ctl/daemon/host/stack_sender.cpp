@@ -1,4 +1,4 @@
-#include "ctl/daemon/stack_sender.hpp"
+#include "ctl/daemon/host/stack_sender.hpp"
 
 #include <gtpgw/error.hpp>
 

@@ -1,4 +1,4 @@
-#include "ctl/daemon/refeeder.hpp"
+#include "ctl/daemon/slow_path/refeeder.hpp"
 
 #include <netinet/in.h>
 

@@ -1,4 +1,4 @@
-#include "ctl/daemon/gtp_sockets.hpp"
+#include "ctl/daemon/slow_path/gtp_sockets.hpp"
 
 #include <gtpgw/layout.h>
 

@@ -1,10 +1,10 @@
-#include "ctl/daemon/routing.hpp"
+#include "ctl/daemon/host/routing.hpp"
 
 #include <spdlog/spdlog.h>
 
-#include "ctl/daemon/core_sides.hpp"
-#include "ctl/daemon/path_hops.hpp"
-#include "ctl/daemon/slow_sender.hpp"
+#include "ctl/daemon/host/core_sides.hpp"
+#include "ctl/daemon/host/path_hops.hpp"
+#include "ctl/daemon/host/slow_sender.hpp"
 #include "ctl/net/route_watch.hpp"
 
 namespace gtpgw::daemon {

@@ -1,7 +1,7 @@
 // Bringing a gateway into line with its configuration file.
 #pragma once
 
-#include "ctl/daemon/config_file.hpp"
+#include "ctl/daemon/config/config_file.hpp"
 #include "ctl/daemon/plane.hpp"
 
 namespace gtpgw::daemon {

@@ -1,4 +1,4 @@
-#include "ctl/daemon/config_apply.hpp"
+#include "ctl/daemon/config/config_apply.hpp"
 
 #include <algorithm>
 

@@ -5,7 +5,7 @@
 #include <span>
 
 #include "ctl/core/gateway.hpp"
-#include "ctl/daemon/stack_sender.hpp"
+#include "ctl/daemon/host/stack_sender.hpp"
 #include "ctl/net/host.hpp"
 #include "loader/datapath.hpp"
 

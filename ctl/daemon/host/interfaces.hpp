@@ -5,7 +5,7 @@
 #include <set>
 
 #include "ctl/core/gateway.hpp"
-#include "ctl/daemon/device_routes.hpp"
+#include "ctl/daemon/host/device_routes.hpp"
 #include "ctl/net/host.hpp"
 #include "loader/datapath.hpp"
 #include "loader/hooks.hpp"

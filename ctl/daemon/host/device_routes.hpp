@@ -4,7 +4,7 @@
 #include <map>
 
 #include "ctl/core/gateway.hpp"
-#include "ctl/daemon/devices.hpp"
+#include "ctl/daemon/host/devices.hpp"
 
 namespace gtpgw::daemon {
 

@@ -4,8 +4,8 @@
 #include <map>
 
 #include "ctl/core/gateway.hpp"
-#include "ctl/daemon/devices.hpp"
-#include "ctl/daemon/next_hop.hpp"
+#include "ctl/daemon/host/devices.hpp"
+#include "ctl/daemon/host/next_hop.hpp"
 #include "ctl/net/frame_socket.hpp"
 #include "loader/forwarding.hpp"
 

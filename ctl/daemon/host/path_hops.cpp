@@ -1,4 +1,4 @@
-#include "ctl/daemon/path_hops.hpp"
+#include "ctl/daemon/host/path_hops.hpp"
 
 #include <linux/if_ether.h>
 

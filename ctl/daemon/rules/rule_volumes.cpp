@@ -1,4 +1,4 @@
-#include "ctl/daemon/rule_volumes.hpp"
+#include "ctl/daemon/rules/rule_volumes.hpp"
 
 #include <algorithm>
 

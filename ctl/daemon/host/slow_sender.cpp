@@ -1,4 +1,4 @@
-#include "ctl/daemon/slow_sender.hpp"
+#include "ctl/daemon/host/slow_sender.hpp"
 
 namespace gtpgw::daemon {
 

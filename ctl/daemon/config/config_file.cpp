@@ -1,5 +1,5 @@
 // The only file that includes toml++.
-#include "ctl/daemon/config_file.hpp"
+#include "ctl/daemon/config/config_file.hpp"
 
 #include <toml++/toml.h>
 
@@ -10,7 +10,7 @@
 #include "ctl/client/names.hpp"
 #include "ctl/core/settings.hpp"
 #include "ctl/core/validate.hpp"
-#include "ctl/daemon/config_text.hpp"
+#include "ctl/daemon/config/config_text.hpp"
 
 namespace gtpgw::daemon {
 namespace {

@@ -1,4 +1,4 @@
-#include "ctl/daemon/config_text.hpp"
+#include "ctl/daemon/config/config_text.hpp"
 
 #include <algorithm>
 #include <array>

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "ctl/core/gateway.hpp"
-#include "ctl/daemon/gtp_sockets.hpp"
+#include "ctl/daemon/slow_path/gtp_sockets.hpp"
 #include "loader/datapath.hpp"
 
 namespace gtpgw::daemon {

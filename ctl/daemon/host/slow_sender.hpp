@@ -1,7 +1,7 @@
 // Sends the frames that XDP has finished but could not send.
 #pragma once
 
-#include "ctl/daemon/next_hop.hpp"
+#include "ctl/daemon/host/next_hop.hpp"
 #include "ctl/net/frame_socket.hpp"
 #include "ctl/net/held_frames.hpp"
 #include "loader/datapath.hpp"

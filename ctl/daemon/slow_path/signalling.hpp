@@ -2,12 +2,12 @@
 #pragma once
 
 #include "ctl/core/instance.hpp"
-#include "ctl/daemon/gtp0_port.hpp"
-#include "ctl/daemon/interfaces.hpp"
-#include "ctl/daemon/lost_tunnels.hpp"
-#include "ctl/daemon/rate_limit.hpp"
-#include "ctl/daemon/refeeder.hpp"
-#include "ctl/daemon/stack_sender.hpp"
+#include "ctl/daemon/host/interfaces.hpp"
+#include "ctl/daemon/host/stack_sender.hpp"
+#include "ctl/daemon/slow_path/gtp0_port.hpp"
+#include "ctl/daemon/slow_path/lost_tunnels.hpp"
+#include "ctl/daemon/slow_path/rate_limit.hpp"
+#include "ctl/daemon/slow_path/refeeder.hpp"
 #include "ctl/wire/gtpu.hpp"
 
 namespace gtpgw::daemon {

@@ -1,4 +1,4 @@
-#include "ctl/daemon/devices.hpp"
+#include "ctl/daemon/host/devices.hpp"
 
 #include "ctl/net/link_routes.hpp"
 #include "ctl/wire/fail.hpp"

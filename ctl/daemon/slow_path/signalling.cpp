@@ -1,4 +1,4 @@
-#include "ctl/daemon/signalling.hpp"
+#include "ctl/daemon/slow_path/signalling.hpp"
 
 #include "ctl/wire/bytes.hpp"
 #include "ctl/wire/gtpu_signalling.hpp"

@@ -1,4 +1,4 @@
-#include "ctl/daemon/lost_tunnels.hpp"
+#include "ctl/daemon/slow_path/lost_tunnels.hpp"
 
 #include <utility>
 
