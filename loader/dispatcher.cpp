@@ -5,6 +5,7 @@
 #include <xdp/libxdp.h>
 
 #include "ctl/wire/fail.hpp"
+#include "loader/spreader.hpp"
 
 namespace gtpgw::loader {
 namespace {
@@ -42,6 +43,8 @@ std::vector<ProgramInfo> dispatched_programs(std::uint32_t ifindex) {
 
 std::uint32_t join_dispatcher(std::uint32_t ifindex, XdpMode mode, const DatapathOptions& options) {
     const Program copy(options, Program::Unloaded{});
+    // All programs that share a map of CPUs must agree on multi-buffer frames, and here the dispatcher decides that.
+    give_empty_cpumap(copy);
     xdp_program* opened = xdp_program__from_bpf_obj(copy.object(), "xdp.frags");
     if (const long error = libxdp_get_error(opened))
         fail_errno(static_cast<int>(-error), "libxdp cannot open the program");
@@ -62,8 +65,7 @@ std::uint32_t join_dispatcher(std::uint32_t ifindex, XdpMode mode, const Datapat
                        nullptr);
         fail(ErrorCode::unavailable,
              "libxdp cannot use its dispatcher here: it needs a kernel that permits BPF extension programs, and a "
-             "bpffs at "
-             "/sys/fs/bpf; leave out --share");
+             "bpffs at /sys/fs/bpf; leave out --share");
     }
     return xdp_program__id(program.get());
 }

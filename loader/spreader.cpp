@@ -17,17 +17,22 @@ constexpr std::uint32_t kQueuedFrames = 4096;
 /// be freed, so it gets an empty one.
 Descriptor load_copy(const DatapathOptions& options) {
     const Program copy(options, Program::Unloaded{});
-    const Descriptor empty(
-        bpf_map_create(BPF_MAP_TYPE_CPUMAP, "cpus", sizeof(std::uint32_t), sizeof(bpf_cpumap_val), 1, nullptr));
+    give_empty_cpumap(copy);
     bpf_program* program = bpf_object__find_program_by_name(copy.object(), "gtpgw");
-    if (!empty || bpf_map__reuse_fd(bpf_object__find_map_by_name(copy.object(), "cpus"), empty.get()) != 0 ||
-        bpf_program__set_expected_attach_type(program, BPF_XDP_CPUMAP) != 0 || bpf_object__load(copy.object()) != 0) {
+    if (bpf_program__set_expected_attach_type(program, BPF_XDP_CPUMAP) != 0 || bpf_object__load(copy.object()) != 0) {
         fail_errno(errno, "cannot load the XDP program for spreading over CPUs");
     }
     return Descriptor(dup(bpf_program__fd(program)));
 }
 
 }  // namespace
+
+void give_empty_cpumap(const Program& copy) {
+    const Descriptor empty(
+        bpf_map_create(BPF_MAP_TYPE_CPUMAP, "cpus", sizeof(std::uint32_t), sizeof(bpf_cpumap_val), 1, nullptr));
+    if (!empty || bpf_map__reuse_fd(bpf_object__find_map_by_name(copy.object(), "cpus"), empty.get()) != 0)
+        fail_errno(errno, "cannot make a BPF map of CPUs");
+}
 
 void spread_over(const Program& program, const DatapathOptions& options, gtpgw_state& state, std::uint32_t first,
                  std::uint32_t count) {

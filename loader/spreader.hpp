@@ -7,6 +7,9 @@
 
 namespace gtpgw::loader {
 
+/// Makes a copy of the program that is not loaded yet keep every packet on its CPU.
+void give_empty_cpumap(const Program& copy);
+
 /// Has `count` CPUs from `first` on take the tunnels between them; with 0, each packet stays where it arrives. It lasts
 /// without the controller.
 void spread_over(const Program& program, const DatapathOptions& options, gtpgw_state& state, std::uint32_t first,
