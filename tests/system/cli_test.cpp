@@ -172,6 +172,7 @@ TEST_F(Cli, SessionsPathsAndStatisticsHaveTheirFields) {
     EXPECT_THAT(gateway.run("session add --peer 192.0.2.2 --peer-teid 1 --type ipv6"),
                 AllOf(HasSubstr("fd00:45:"), Not(HasSubstr("10.45."))));
 
+    EXPECT_EQ(Packet::parse(lab.access.receive_ip()).payload.at(9), 254) << "the End Marker of the move above";
     const SessionInfo session = lab.add_session();
     ASSERT_TRUE(lab.carries(session));
     const json statistics = gateway.json("stats");

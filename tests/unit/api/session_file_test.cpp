@@ -132,7 +132,7 @@ Session random_session(std::mt19937& random) {
     const std::array<const char*, 6> names = {"default", "=1+1", "a,b;c", "say \"hi\"", "'quoted", "@x"};
     Session session{.network = names.at(random() % names.size()), .imsi = random() % 2 == 0 ? "001010000000001" : ""};
     if (random() % 4 != 0) session.ue.push_back(IpPrefix::host(IpAddress::from_ipv4(word())));
-    if (random() % 2 == 0) session.ue.push_back(IpPrefix::parse("fd00:1::/64"));
+    if (session.ue.empty() || random() % 2 == 0) session.ue.push_back(IpPrefix::parse("fd00:1::/64"));
     for (auto count = random() % 3; count > 0; --count)
         session.routes.push_back({IpAddress::from_ipv4(word() << 8), 24});
     session.tunnels.push_back({.local = Endpoint{IpAddress::from_ipv4(word()), word()},
