@@ -30,7 +30,8 @@ lab_remove() {
         gtpctl "${record##*/}" detach --purge >/dev/null || failed=true
     done
     for record in "$LAB_DIR"/hosts/*; do
-        ip netns pids "$LAB-${record##*/}" | xargs --no-run-if-empty kill 2>/dev/null || true
+        # An etcd that has lost its peers does not end when it is asked to.
+        ip netns pids "$LAB-${record##*/}" | xargs --no-run-if-empty kill -KILL 2>/dev/null || true
         ip netns delete "$LAB-${record##*/}" || failed=true
     done
     rm -rf "$LAB_DIR"

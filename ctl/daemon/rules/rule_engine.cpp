@@ -44,7 +44,10 @@ public:
                    [this](SessionId session, core::RuleId rule) { tell_buffered(session, rule); }) {
         context.plane.on_punt(GTPGW_PUNT_BUFFER,
                               [this](const gtpgw_punt& punt, auto frame) { buffers_.take(punt, frame); });
-        context.plane.on_punt(GTPGW_PUNT_USAGE, [this](const gtpgw_punt& punt, auto) { check_soon(punt.session); });
+        // The packet that raised the alarm may not have reached its other counters yet.
+        context.plane.on_punt(GTPGW_PUNT_USAGE, [this](const gtpgw_punt& punt, auto) {
+            datapath_.after_grace([this, session = punt.session] { check_soon(session); });
+        });
         gateway_.add_observer(*this);
         gateway_.set_rule_binder(this);
     }
