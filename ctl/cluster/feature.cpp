@@ -52,7 +52,8 @@ public:
 
     void apply_settings() override {
         if (context_.is_refreshing) return;  // The Member itself is the caller, and must not be destroyed.
-        const core::ClusterSettings wanted = context_.gateway.settings();
+        const core::ClusterSettings& current = context_.gateway.settings();
+        const core::ClusterSettings wanted = current;
         const auto before = std::exchange(applied_, wanted);
         if (before == wanted) return;
         if (!before || settings_to_start_with(*before) != settings_to_start_with(wanted)) restart(before);

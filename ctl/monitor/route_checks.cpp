@@ -157,8 +157,8 @@ private:
     std::string default_route_fix(const NetworkSetup& network, const LinkFacts& core, Family family, bool is_taken) {
         constexpr std::uint32_t kFirstOwnTable = 2152'000;
         const std::string ip = fmt::format("{}ip -{}", site_.prefix(), version_of(family));
-        const std::string route = fmt::format("{} route replace default via {} dev {}", ip, likely_router(core, family),
-                                              shell_word(core.name));
+        std::string route = fmt::format("{} route replace default via {} dev {}", ip, likely_router(core, family),
+                                        shell_word(core.name));
         if (network.table != 0) return fmt::format("{} table {}", route, network.table);
         if (!is_taken) return route;
         return fmt::format(

@@ -128,8 +128,9 @@ private:
     template <typename Rule>
     static Rule take_rule(std::vector<Rule>& rules, const Ie& ie) {
         Rule& found = existing_rule(rules, Group(ie));
-        Rule taken = std::move(found);
-        rules.erase(rules.begin() + (&found - rules.data()));
+        const auto place = rules.begin() + (&found - rules.data());
+        Rule taken = std::move(*place);
+        rules.erase(place);
         return taken;
     }
 

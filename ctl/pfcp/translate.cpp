@@ -121,7 +121,7 @@ std::vector<IpPrefix> confinement(const SessionState& state, const Pdr& pdr) {
     return prefixes;
 }
 
-const SdfFilter& dereference(const SessionState& state, const Pdr& pdr, const SdfFilter& filter) {
+SdfFilter dereference(const SessionState& state, const Pdr& pdr, const SdfFilter& filter) {
     if (!filter.is_reference()) return filter;
     for (const Pdr& other : state.pdrs) {
         for (const SdfFilter& candidate : other.filters) {

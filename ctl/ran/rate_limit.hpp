@@ -14,7 +14,9 @@ public:
             until_ = now + std::chrono::seconds(1);
             count_ = 0;
         }
-        return count_ < kPerSecond && ++count_ != 0;
+        if (count_ == kPerSecond) return false;
+        ++count_;
+        return true;
     }
 
 private:

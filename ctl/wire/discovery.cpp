@@ -17,7 +17,8 @@ constexpr std::uint32_t kForEver = 0xffff'ffff;
 constexpr std::uint8_t kDnsOption = 25;  // RFC 8106
 constexpr std::size_t kMostServers = 8;
 
-std::vector<std::uint8_t> discovery_packet(const IpAddress& source, const IpAddress& destination, std::vector<std::uint8_t> message) {
+std::vector<std::uint8_t> discovery_packet(const IpAddress& source, const IpAddress& destination,
+                                           std::vector<std::uint8_t> message) {
     const IpHeader header{.source = source, .destination = destination, .protocol = IPPROTO_ICMPV6, .ttl = 255};
     set_message_checksum(header, message);
     std::vector<std::uint8_t> packet;
@@ -40,7 +41,8 @@ std::vector<std::uint8_t> router_advertisement(const Advertised& advertised) {
     append_big_endian(message, 0, 8);
 
     // Addresses are made from a /64 only. The prefix is not on the link: all of it is the UE's.
-    const IpPrefix prefix = IpPrefix{advertised.prefix.address, std::max<std::uint8_t>(advertised.prefix.length, 64)}.masked();
+    const IpPrefix prefix =
+        IpPrefix{advertised.prefix.address, std::max<std::uint8_t>(advertised.prefix.length, 64)}.masked();
     const std::uint8_t flags = prefix.length == 64 ? ND_OPT_PI_FLAG_AUTO : 0;
     message.insert(message.end(), {ND_OPT_PREFIX_INFORMATION, 4, prefix.length, flags});
     for (const std::uint32_t word : {kForEver, kForEver, 0U}) append_big_endian(message, word, 4);
@@ -58,21 +60,26 @@ std::vector<std::uint8_t> router_advertisement(const Advertised& advertised) {
     return discovery_packet(kRouter, kAllNodes, std::move(message));
 }
 
-std::optional<std::vector<std::uint8_t>> answer_solicitation(std::span<const std::uint8_t> packet, const Advertised& advertised, std::span<const IpAddress> gateways) {
+std::optional<std::vector<std::uint8_t>> answer_solicitation(std::span<const std::uint8_t> packet,
+                                                             const Advertised& advertised,
+                                                             std::span<const IpAddress> gateways) {
     const std::optional<IpPacket> request = decode_ip(packet);
     if (!request || packet[0] >> 4U != 6 || request->header.protocol != IPPROTO_ICMPV6 || request->header.ttl != 255 ||
-        request->header.source.is_ipv4() || request->payload.size() < sizeof(nd_router_solicit) || request->payload[1] != 0 || !has_right_checksum(*request)) {
+        request->header.source.is_ipv4() || request->payload.size() < sizeof(nd_router_solicit) ||
+        request->payload[1] != 0 || !has_right_checksum(*request)) {
         return std::nullopt;
     }
     if (request->payload[0] == ND_ROUTER_SOLICIT) return router_advertisement(advertised);
 
     // One from no address is duplicate address detection, which must find nothing.
     const IpAddress& asker = request->header.source;
-    if (request->payload[0] != ND_NEIGHBOR_SOLICIT || request->payload.size() < sizeof(nd_neighbor_solicit) || asker.is_unspecified() || asker.is_multicast()) {
+    if (request->payload[0] != ND_NEIGHBOR_SOLICIT || request->payload.size() < sizeof(nd_neighbor_solicit) ||
+        asker.is_unspecified() || asker.is_multicast()) {
         return std::nullopt;
     }
     const IpAddress target = IpAddress::from_bytes(request->payload.subspan(8, 16));
-    if (target.is_ipv4() || (target != kRouter && std::ranges::find(gateways, target) == gateways.end())) return std::nullopt;
+    if (target.is_ipv4() || (target != kRouter && std::ranges::find(gateways, target) == gateways.end()))
+        return std::nullopt;
     constexpr std::uint8_t kRouterSolicitedOverride = 0xe0;
     std::vector<std::uint8_t> message{ND_NEIGHBOR_ADVERT, 0, 0, 0, kRouterSolicitedOverride, 0, 0, 0};
     append_bytes(message, target.bytes());

@@ -21,6 +21,8 @@ inline constexpr std::uint16_t kRouterLifetime = 65'535;
 /// A whole IPv6 packet from fe80::1 to all nodes.
 std::vector<std::uint8_t> router_advertisement(const Advertised& advertised);
 /// The answer to a valid solicitation, or nothing. One for a neighbour is answered only for the router's addresses.
-std::optional<std::vector<std::uint8_t>> answer_solicitation(std::span<const std::uint8_t> packet, const Advertised& advertised, std::span<const IpAddress> gateways);
+std::optional<std::vector<std::uint8_t>> answer_solicitation(std::span<const std::uint8_t> packet,
+                                                             const Advertised& advertised,
+                                                             std::span<const IpAddress> gateways);
 
 }  // namespace gtpgw::wire

@@ -19,7 +19,9 @@ std::optional<std::span<const std::uint8_t>> find_element(std::span<const std::u
         if (type < 128 && type != kRecoveryElement && type != kTeidElement) break;
         const std::size_t start = type < 128 ? 1 : type == kExtensionListElement ? 2 : 3;
         if (elements.size() < start) break;
-        const std::size_t size = type == kRecoveryElement ? 1 : type == kTeidElement ? 4 : read_big_endian(elements.subspan(1, start - 1));
+        const std::size_t size = type == kRecoveryElement ? 1
+                                 : type == kTeidElement   ? 4
+                                                          : read_big_endian(elements.subspan(1, start - 1));
         if (elements.size() < start + size) break;
         if (type == wanted) return elements.subspan(start, size);
         elements = elements.subspan(start + size);
@@ -38,7 +40,11 @@ std::vector<std::uint8_t> encode_error_indication(const Endpoint& unknown, std::
     elements.push_back(kPeerAddressElement);
     append_big_endian(elements, unknown.address.bytes().size(), 2);
     append_bytes(elements, unknown.address.bytes());
-    return encode_gtpu({.type = GtpuType::error_indication, .sequence = 0, .first_extension = 0x40, .extensions = port_extension, .payload = elements});
+    return encode_gtpu({.type = GtpuType::error_indication,
+                        .sequence = 0,
+                        .first_extension = 0x40,
+                        .extensions = port_extension,
+                        .payload = elements});
 }
 
 std::optional<Endpoint> decode_error_indication(const GtpuMessage& message) {
@@ -49,7 +55,8 @@ std::optional<Endpoint> decode_error_indication(const GtpuMessage& message) {
 }
 
 std::vector<std::uint8_t> encode_supported_extensions() {
-    constexpr std::array<std::uint8_t, 11> list{kExtensionListElement, 9, 0x03, 0x20, 0x40, 0x81, 0x82, 0x83, 0x84, 0x85, 0xc0};
+    constexpr std::array<std::uint8_t, 11> list{
+        kExtensionListElement, 9, 0x03, 0x20, 0x40, 0x81, 0x82, 0x83, 0x84, 0x85, 0xc0};
     return encode_gtpu({.type = GtpuType::supported_extensions, .sequence = 0, .payload = list});
 }
 
@@ -57,10 +64,12 @@ std::optional<std::span<const std::uint8_t>> decode_supported_extensions(const G
     return find_element(message.payload, kExtensionListElement);
 }
 
-std::vector<std::uint8_t> encode_downlink(GtpuType type, Teid teid, std::optional<std::uint8_t> qfi, std::span<const std::uint8_t> payload) {
+std::vector<std::uint8_t> encode_downlink(GtpuType type, Teid teid, std::optional<std::uint8_t> qfi,
+                                          std::span<const std::uint8_t> payload) {
     if (!qfi) return encode_gtpu({.type = type, .teid = teid, .payload = payload});
     const std::array<std::uint8_t, 4> container{1, 0, *qfi, 0};
-    return encode_gtpu({.type = type, .teid = teid, .first_extension = 0x85, .extensions = container, .payload = payload});
+    return encode_gtpu(
+        {.type = type, .teid = teid, .first_extension = 0x85, .extensions = container, .payload = payload});
 }
 
 }  // namespace gtpgw::wire

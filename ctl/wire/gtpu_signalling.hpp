@@ -17,6 +17,7 @@ std::vector<std::uint8_t> encode_supported_extensions();
 std::optional<std::span<const std::uint8_t>> decode_supported_extensions(const GtpuMessage& message);
 
 /// With a PDU Session Container if there is a QFI.
-std::vector<std::uint8_t> encode_downlink(GtpuType type, Teid teid, std::optional<std::uint8_t> qfi, std::span<const std::uint8_t> payload = {});
+std::vector<std::uint8_t> encode_downlink(GtpuType type, Teid teid, std::optional<std::uint8_t> qfi,
+                                          std::span<const std::uint8_t> payload = {});
 
 }  // namespace gtpgw::wire

@@ -47,7 +47,9 @@ public:
     /// `options` go to etcd. With certificates in them, it serves https.
     EtcdMember(const Namespace& switches, int number, const std::vector<int>& all, const std::string& options = "");
 
-    void start() { process_.reset(new Process(host.start(command_))); }
+    // A Process cannot be moved, which make_unique would do.
+    void start() { process_.reset(new Process(host.start(command_))); }  // NOLINT(modernize-make-unique)
+
     void kill() { process_.reset(); }
 
     const std::string url;

@@ -30,7 +30,8 @@ std::vector<DissectedFteid> dissect_fteids(const std::string& capture) {
     for (const auto& line : split(run({"tshark", "-n", "-r", capture, "-Y", "gtpv2", "-T", "pdml"}), '\n')) {
         const std::string name = pdml_attribute(line, "name");
         const std::string shown = pdml_attribute(line, "show");
-        if (name.empty() && shown.starts_with("Fully Qualified Tunnel")) found.push_back({pdml_attribute(line, "value")});
+        if (name.empty() && shown.starts_with("Fully Qualified Tunnel"))
+            found.push_back({pdml_attribute(line, "value")});
         if (name == "gtpv2.instance") instance = static_cast<std::uint8_t>(std::stoul(shown));
         if (!name.starts_with("gtpv2.f_teid_")) continue;
         Fteid& fields = found.at(found.size() - 1).fields;
@@ -59,12 +60,15 @@ TEST(FteidAgainstTshark, EveryTypeInEveryFamilyIsReadAsItWasMeant) {
     std::vector<Fteid> meant;
     std::string dump;
     for (unsigned i = 0; i < 64 * 3; ++i) {
-        Fteid fteid{.interface_type = static_cast<std::uint8_t>(i / 3), .teid = 0x9e3779b9U * i, .instance = static_cast<std::uint8_t>(i % 16)};
+        Fteid fteid{.interface_type = static_cast<std::uint8_t>(i / 3),
+                    .teid = 0x9e3779b9U * i,
+                    .instance = static_cast<std::uint8_t>(i % 16)};
         if (i % 3 != 0) fteid.ipv4 = IpAddress::from_ipv4(0xc0000200 + i);
         if (i % 3 != 1) fteid.ipv6 = IpAddress::parse(fmt::format("2001:db8::{:x}", i));
         const auto element = fteid.encode();
         // A Create Session Request with this one IE.
-        dump += fmt::format("0000 48 20 00 {:02x} 00 00 00 00 00 00 01 00 {}\n", element.size() + 8, wire::to_hex(element, " "));
+        dump += fmt::format("0000 48 20 00 {:02x} 00 00 00 00 00 00 01 00 {}\n", element.size() + 8,
+                            wire::to_hex(element, " "));
         meant.push_back(fteid);
     }
     const Scratch scratch;

@@ -43,7 +43,7 @@ inline testing::AssertionResult carries_bulk(const Namespace& client, const Name
     const TcpStream far = listener.accept();
     const Bytes data = pattern(size);
     for (const auto& [from, to] : {std::pair(&near, &far), std::pair(&far, &near)}) {
-        const auto sent = std::async(std::launch::async, &TcpStream::send, from, std::cref(data));
+        [[maybe_unused]] const auto sent = std::async(std::launch::async, &TcpStream::send, from, std::cref(data));
         if (const Bytes received = to->receive(size); received != data) {
             return testing::AssertionFailure() << received.size() << " of " << size << " bytes came "
                                                << (from == &near ? "up" : "down") << ", or they were changed";

@@ -73,9 +73,9 @@ TEST(SessionFile, FilesAsPeopleSaveThemReadLikeACleanOne) {
         as_utf16(u"\ufeff" + wide, false),
         as_utf16(wide, true),
         R"({"imsi":"001010000000001","ue":["10.0.0.2","fd00::/64"],"peer":"192.0.2.2","peer_teid":16})",
-        "\ufeff\r\n"
-        R"({"IMSI":"001010000000001","ue":"10.0.0.2 fd00::/64","peer":"192.0.2.2","peer-teid":"0x10","teid":null,"local":"","note":"x"})"
-        "\r\n\r\n",
+        std::string("\ufeff\r\n") +
+            R"({"IMSI":"001010000000001","ue":"10.0.0.2 fd00::/64","peer":"192.0.2.2","peer-teid":"0x10","teid":null,"local":"","note":"x"})" +
+            "\r\n\r\n",
     };
     for (const std::string& file : files) {
         ASSERT_EQ(complaint_about(file), "accepted") << file;

@@ -94,7 +94,8 @@ TEST(Activity, RanksAsSortingEverythingWould) {
         }
         pass();
         std::vector<std::pair<SessionId, Traffic>> expected(carried.begin(), carried.end());
-        std::ranges::sort(expected, {}, [](const auto& session) { return std::pair(~session.second.bytes, session.first); });
+        std::ranges::sort(expected, {},
+                          [](const auto& session) { return std::pair(~session.second.bytes, session.first); });
         EXPECT_EQ(activity.active_sessions(), expected.size());
         ASSERT_EQ(activity.busiest().size(), Ranking::kMaxSessions);
         for (std::size_t i = 0; i < Ranking::kMaxSessions; ++i) {

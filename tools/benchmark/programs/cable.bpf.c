@@ -4,6 +4,10 @@
 
 #include <bpf/bpf_helpers.h>
 
+#ifndef TARGET
+#define TARGET 0
+#endif
+
 SEC("xdp")
 int cable(struct xdp_md* context) {
     return TARGET ? (int)bpf_redirect(TARGET, 0) : XDP_DROP;
