@@ -77,19 +77,19 @@ struct packet {
     __u32 from_slot;
     __u32 to_slot;
     __u32 frame_length;
-    __u16 outer;  /* Offset of the frame's first IP header. */
     __u16 udp;    /* Offset of the UDP header, in GTP. */
     __u16 ip;     /* Offset of the subscriber's packet, and */
     __u16 length; /* its length. */
     __u16 vlan;   /* The tag that the frame came with, or 0. */
     __u16 network;
-    __u16 mtu; /* What would have fitted, when it is too big. */
+    __u16 mtu;  /* What would have fitted, when it is too big. */
+    __u8 outer; /* Offset of the frame's first IP header. */
     __u8 outer_tos;
-    bool tunnelled;
-    bool refed;     /* The controller has fed it in. */
-    bool serving;   /* Its network is serving, and it came from the plain IP side. */
-    bool by_device; /* It comes from, or goes to, the kernel's routing. */
-    __u8 trace;     /* Not 0 if it is traced; then its drop, once it has one. */
+    bool tunnelled : 1;
+    bool refed : 1;     /* The controller has fed it in. */
+    bool serving : 1;   /* Its network is serving, and it came from the plain IP side. */
+    bool by_device : 1; /* It comes from, or goes to, the kernel's routing. */
+    __u8 trace;         /* Not 0 if it is traced; then its drop, once it has one. */
     __u8 gtp_flags;
     __u8 gtp_type;
     __u8 qfi;        /* QFI_PRESENT and the QFI of the container that it came with, or 0. */

@@ -67,6 +67,13 @@ static __always_inline int send_and_count(struct gtpgw_entry* entry, enum direct
     return verdict;
 }
 
+/* Where sessions have rules the CPU predicts so, and this cache miss overlaps the entry's instead of following it. */
+static __always_inline void fetch_account(const struct gtpgw_entry* entry, __u32 slot, bool from_core) {
+    if (LIKELY(!READ_ONCE(entry->policy))) return;
+    const struct gtpgw_account* account = account_at(gtpgw_account_home(slot, from_core));
+    if (account) (void)READ_ONCE(account->due);
+}
+
 static __always_inline int lose_frame(void) {
     count_drop(GTPGW_DROP_no_room);
     return XDP_DROP;
@@ -81,6 +88,7 @@ static __always_inline int shortcut_uplink(struct xdp_md* context, const struct 
     const __u32 slot = gtpgw_home(teid, 0, slot_mask);
     struct gtpgw_entry* entry = array_element(&uplink, slot);
     EXPECT(entry);
+    fetch_account(entry, slot, false);
     const __u64 first = READ_ONCE(*(const __u64*)entry);
     order_loads();
 
@@ -140,7 +148,9 @@ static __always_inline int shortcut_downlink(struct xdp_md* context, const struc
     struct iphdr* ip = (struct iphdr*)(frame + OUTER_IP);
     kept.slot = gtpgw_home(bpf_ntohl(ip->daddr), network, slot_mask);
     struct gtpgw_entry* entry = bpf_map_lookup_elem(&downlink, &kept.slot);
-    EXPECT(entry && copy_entry(&kept.tunnel, entry) && has_key(tunnel, GTPGW_KEY_IPV4, network, bpf_ntohl(ip->daddr)));
+    EXPECT(entry);
+    fetch_account(entry, kept.slot, true);
+    EXPECT(copy_entry(&kept.tunnel, entry) && has_key(tunnel, GTPGW_KEY_IPV4, network, bpf_ntohl(ip->daddr)));
     EXPECT(tunnel->action == GTPGW_ACTION_FORWARD &&
            (tunnel->flags & (GTPGW_ENTRY_PEER | UNUSUAL_HEADER)) == GTPGW_ENTRY_PEER);
     if (tunnel->policy) EXPECT(tunnel->policy > GTPGW_POLICY_INDEX && !(tunnel->policy & GTPGW_POLICY_CHECK_QFI));
