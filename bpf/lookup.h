@@ -97,7 +97,10 @@ RARE_STEP find_slot(union tunnel* copy, __u32 kind, __u32 scope, __u64 id) {
     } else {
         elsewhere = bpf_map_lookup_elem(&downlink_hash, &key);
     }
-    return elsewhere ? try_slot(copy, &key, *elsewhere) : NO_SLOT;
+    const int slot = elsewhere ? try_slot(copy, &key, *elsewhere) : NO_SLOT;
+    /* Or later steps, and the trace, would take the last entry that was tried for the packet's. */
+    if (slot < 0 && copy) *copy = (union tunnel){.words = {0}};
+    return slot;
 }
 
 /* The entry with this key, for counting, with a copy in `copy`; or null. `slot` gets what find_slot() would say. */
