@@ -1,14 +1,15 @@
 find_package(GTest REQUIRED)
 include(GoogleTest)
 
-# gtpgw_tests(NAME LABEL DEPENDENCY...): the program NAME_tests, from the sources of the current folder.
+add_custom_target(unit_tests)
+
+# gtpgw_tests(NAME LABEL DEPENDENCY...): the program NAME_tests, from the sources of the current folder. The target
+# LABEL_tests builds it too.
 function(gtpgw_tests name label)
   file(GLOB sources CONFIGURE_DEPENDS *.cpp)
-  if(NOT sources)
-    return()
-  endif()
   add_executable(${name}_tests ${sources})
   target_link_libraries(${name}_tests PRIVATE GTest::gmock GTest::gtest_main ${ARGN})
+  add_dependencies(${label}_tests ${name}_tests)
   gtest_discover_tests(${name}_tests DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60 NO_PRETTY_VALUES
     PROPERTIES LABELS ${label} TIMEOUT 180)
 endfunction()
@@ -17,14 +18,9 @@ endfunction()
 # one process, so that its tests can share a gateway and one run of tshark.
 function(gtpgw_network_tests name)
   file(GLOB sources CONFIGURE_DEPENDS *.cpp)
-  if(NOT sources)
-    return()
-  endif()
   add_executable(${name}_tests ${sources})
   target_link_libraries(${name}_tests PRIVATE gtpgw_harness GTest::gmock ${ARGN})
-  if(TARGET gtpctl)
-    add_dependencies(${name}_tests gtpctl)
-  endif()
+  add_dependencies(${name}_tests gtpctl)
   set(script ${CMAKE_CURRENT_BINARY_DIR}/${name}_suites.cmake)
   file(GENERATE OUTPUT ${script} CONTENT
     "include(\"${CMAKE_CURRENT_FUNCTION_LIST_DIR}/harness/suites.cmake\")

@@ -1,8 +1,6 @@
 # shellcheck shell=bash
 # The one build tree that tools/build, tools/test and tools/lint share.
 
-BUILD_DIR=$(realpath --canonicalize-missing "${BUILD_DIR:-$ROOT/build}")
-
 # configure [CMAKE_OPTION...]
 configure() {
     local tool

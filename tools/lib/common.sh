@@ -3,6 +3,7 @@
 
 set -euo pipefail
 ROOT=$(cd "$(dirname "${BASH_SOURCE[0]}")/../.." && pwd)
+BUILD_DIR=$(realpath --canonicalize-missing "${BUILD_DIR:-$ROOT/build}")
 # Debian's own, which sees Debian's python3-* packages whatever else is on the PATH.
 PYTHON=/usr/bin/python3
 PATH=$PATH:/usr/sbin:/sbin
@@ -47,7 +48,7 @@ provide_gtpctl() {
     if [[ -z ${GTPCTL-} ]]; then
         "$ROOT/tools/setup" build run >&2
         "$ROOT/tools/build" gtpctl >&2
-        GTPCTL=$ROOT/build/bin/gtpctl
+        GTPCTL=$BUILD_DIR/bin/gtpctl
     fi
     [[ -f $GTPCTL && -x $GTPCTL ]] || die "GTPCTL is '$GTPCTL', which is not a program: give the path of a gtpctl binary"
     GTPCTL=$(realpath "$GTPCTL")
