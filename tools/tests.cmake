@@ -6,6 +6,20 @@ add_test(NAME tools.RanBench COMMAND ${CMAKE_CURRENT_LIST_DIR}/bench --only ran 
 set_tests_properties(tools.Demo tools.Bench tools.HandoverDemo tools.RanBench PROPERTIES LABELS tools TIMEOUT 300
   ENVIRONMENT GTPCTL=${CMAKE_RUNTIME_OUTPUT_DIRECTORY}/gtpctl SKIP_REGULAR_EXPRESSION "needs root: run it with sudo")
 
-add_test(NAME tools.BpfStack COMMAND /usr/bin/python3 ${CMAKE_CURRENT_LIST_DIR}/lib/bpf_stack.py
-  ${PROJECT_BINARY_DIR}/bpf/gtpgw.bpf.o ${PROJECT_BINARY_DIR}/bpf/ran.bpf.o)
-set_tests_properties(tools.BpfStack PROPERTIES LABELS tools)
+set(python /usr/bin/python3 -B)
+add_test(NAME tools.BpfStack COMMAND ${python} ${CMAKE_CURRENT_LIST_DIR}/lib/bpf_stack.py
+  ${PROJECT_BINARY_DIR}/bpf/gtpgw.bpf.o ${PROJECT_BINARY_DIR}/bpf/ran.bpf.o ${PROJECT_BINARY_DIR}/bpf/redirects.bpf.o)
+
+set(layers ${python} ${CMAKE_CURRENT_LIST_DIR}/lib/layers.py)
+add_test(NAME tools.Layers COMMAND ${layers} ${PROJECT_SOURCE_DIR})
+
+# A tree in which one of two includes points the wrong way.
+set(crossed ${PROJECT_BINARY_DIR}/crossed)
+file(WRITE ${crossed}/docs/architecture.md "\n## Folders\n| `ctl/low/` | | nothing |\n| `ctl/high/` | | `low/` |\n")
+file(WRITE ${crossed}/ctl/high/a.hpp "#include \"ctl/low/a.hpp\"\n")
+file(WRITE ${crossed}/ctl/low/a.hpp "#include \"../high/a.hpp\"\n")
+add_test(NAME tools.LayersCanFail COMMAND sh -c "\"$@\" 2>&1 || echo failed" - ${layers} ${crossed})
+set_tests_properties(tools.LayersCanFail PROPERTIES
+  PASS_REGULAR_EXPRESSION "^ctl/low/a.hpp:1: ctl/low/ may not use ctl/high/a.hpp\nMove .*\nfailed")
+
+set_tests_properties(tools.BpfStack tools.Layers tools.LayersCanFail PROPERTIES LABELS tools)

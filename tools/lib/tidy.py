@@ -14,6 +14,8 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
+from includes import includes_of
+
 ROOT = Path(__file__).resolve().parents[2]
 SOURCE_SUFFIXES = (".c", ".cpp")
 INCLUDES = [f"-I{ROOT}", f"-I{ROOT / 'include'}"]
@@ -33,11 +35,8 @@ def included_by(source: Path) -> set[Path]:
     """The file itself, and all of the project that it includes."""
     found, pending = {source}, [source]
     while pending:
-        file = pending.pop()
-        for name in re.findall(r'^#include [<"](.+?)[>"]', file.read_text(), re.MULTILINE):
-            candidates = ((folder / name).resolve() for folder in (file.parent, ROOT, ROOT / "include"))
-            path = next((path for path in candidates if path.is_file()), None)
-            if path and path not in found:
+        for _, path in includes_of(pending.pop(), ROOT):
+            if path not in found:
                 found.add(path)
                 pending.append(path)
     return found
