@@ -24,7 +24,7 @@ protected:
     }
     [[nodiscard]] testing::AssertionResult ue_gets(const Bytes& packet) const {
         const Gtp gtp{.teid = session.peer_teid, .extensions = {GtpExtension::downlink_container(3)}};
-        return same_bytes(slice(Packet::parse(lab().access.receive_ip()).payload, 8), gtp.carrying(packet));
+        return same_bytes(lab().access.receive_message(), gtp.carrying(packet));
     }
 
     SessionInfo session;

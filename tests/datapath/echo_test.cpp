@@ -14,8 +14,7 @@ protected:
         return header.carrying(Udp{gtpu_port, port}, Gtp::echo_response(sequence));
     }
 };
-INSTANTIATE_TEST_SUITE_P(, Echo, testing::ValuesIn(both_families),
-                         [](const auto& each) { return each.param == Family::ipv4 ? "Ipv4" : "Ipv6"; });
+INSTANTIATE_TEST_SUITE_P(, Echo, testing::ValuesIn(both_families), family_name);
 
 TEST_P(Echo, IsAnsweredWithoutAnyTunnel) {
     for (const std::uint16_t sequence : {0, 0x1234, 0xffff}) {

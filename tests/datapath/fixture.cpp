@@ -1,5 +1,7 @@
 #include "tests/datapath/fixture.hpp"
 
+#include <nlohmann/json.hpp>
+
 namespace gtpgw::test {
 namespace {
 
@@ -62,7 +64,7 @@ testing::AssertionResult DatapathTest::counted(const Counters& expected) {
 }
 
 testing::AssertionResult DatapathTest::dropped(const std::string& reason) {
-    const auto result = counted({{"drops." + reason, 1}});
+    const auto result = counted(one_drop(reason));
     const auto silent = both_links_silent();
     return result ? silent : result;
 }
@@ -70,6 +72,16 @@ testing::AssertionResult DatapathTest::dropped(const std::string& reason) {
 testing::AssertionResult DatapathTest::refused_as_unknown() {
     EXPECT_EQ(Packet::parse(lab().access.receive_ip()).payload.at(9), 26);
     return counted({{"drops.unknown_teid", 1}, {"other.slow_path", 1}, {"other.error_indications_sent", 1}});
+}
+
+nlohmann::json DatapathTest::event_after(const std::function<void()>& cause, const std::string& name) {
+    const Process events = lab().gateway.start("--json events");
+    EXPECT_TRUE(lab().gateway.is_subscribed(events));
+    cause();
+    EXPECT_TRUE(events.prints("}\n"));
+    auto event = nlohmann::json::parse(split(events.out(), '\n').at(0));
+    EXPECT_EQ(event.at("event"), name);
+    return event;
 }
 
 void DatapathTest::configure(const std::string& key, const std::string& value) {
@@ -102,8 +114,7 @@ Bytes icmp_error(const IpAddress& source, const Icmp& icmp, const Bytes& offende
 }
 
 std::string families_name(const testing::TestParamInfo<Families>& info) {
-    const auto name = [](Family family) { return family == Family::ipv4 ? "Ipv4" : "Ipv6"; };
-    return std::string(name(info.param.inner)) + "In" + name(info.param.outer);
+    return family_name({info.param.inner, 0}) + "In" + family_name({info.param.outer, 0});
 }
 
 }  // namespace gtpgw::test

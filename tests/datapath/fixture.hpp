@@ -31,6 +31,9 @@ protected:
     /// The same for a G-PDU with an unknown TEID, whose sender gets an Error Indication.
     testing::AssertionResult refused_as_unknown();
 
+    /// The first event that `cause` raises, which has to have this name.
+    static nlohmann::json event_after(const std::function<void()>& cause, const std::string& name);
+
     /// Sets a configuration key until the test ends.
     void configure(const std::string& key, const std::string& value);
 
@@ -67,8 +70,8 @@ protected:
     static Family inner() { return GetParam().inner; }
 
     /// The headers of packets from the UE to a remote host, and back.
-    [[nodiscard]] Ip up() const { return {session.address(inner()), addresses::remote(inner())}; }
-    [[nodiscard]] Ip down() const { return {addresses::remote(inner()), session.address(inner())}; }
+    [[nodiscard]] Ip up() const { return from_ue(session, inner()); }
+    [[nodiscard]] Ip down() const { return to_ue(session, inner()); }
     [[nodiscard]] Ip from_peer() const { return {session.peer, session.local}; }
     /// The largest packet of a UE that a path of this MTU carries, without a QFI.
     [[nodiscard]] unsigned tunnel_mtu(unsigned path_mtu = 1500) const { return path_mtu - from_peer().size() - 16; }

@@ -14,10 +14,10 @@ std::size_t anonymous_kib(int process) {
 }
 
 std::vector<Bytes> slow_uplink(const SessionInfo& session, std::uint16_t round) {
-    const Ip up{session.address(Family::ipv4), addresses::remote(Family::ipv4)};
+    const Ip up = from_ue(session);
     const Ip outer{session.peer, session.local};
     const Ip to_nobody{up.source, IpAddress::from_ipv4(addresses::core(Family::ipv4).to_ipv4() + 2 + round % 200)};
-    const Bytes lost_tunnel = Bytes{16} + be32(round) + Bytes{133, 0, 4} + bytes_of(session.peer);
+    const Bytes lost_tunnel = error_elements(round, session.peer);
 
     std::vector<Bytes> packets = fragments_of(tunnelled(session, up.datagram(1500)), 1000, round);
     packets.push_back(tunnelled(session, to_nobody.datagram(1400)));

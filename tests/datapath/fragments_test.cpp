@@ -91,7 +91,7 @@ protected:
 
 TEST_F(CoreFragments, AnUplinkPacketWithoutDfIsFragmented) {
     const SessionInfo session = lab().add_session();
-    const Ip header = fragmentable({session.address(Family::ipv4), addresses::remote(Family::ipv4)});
+    const Ip header = fragmentable(from_ue(session));
     lab().access.send_ip(tunnelled(session, header.datagram(1400)));
     const Packet whole = receive_reassembled(lab().core, 1300);
     EXPECT_TRUE(same_bytes(whole.ip.carrying(whole.protocol, whole.payload), header.routed().datagram(1400)));

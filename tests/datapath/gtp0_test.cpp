@@ -5,14 +5,6 @@
 namespace gtpgw::test {
 namespace {
 
-constexpr std::uint16_t kGtp0Port = 3386;
-
-Bytes gtp0(std::uint8_t type, std::uint16_t sequence, std::uint16_t flow_label, const Bytes& tid,
-           const Bytes& payload) {
-    return Bytes{0x1e, type} + be16(payload.size()) + be16(sequence) + be16(flow_label) + Bytes(4, 0xff) + tid +
-           payload;
-}
-
 class Gtp0 : public TunnelTest {
 protected:
     [[nodiscard]] SessionInfo first_session() const override {
@@ -21,11 +13,11 @@ protected:
     }
 
     void send(const Bytes& message) const {
-        lab().access.send_ip(from_peer().carrying(Udp{kGtp0Port, kGtp0Port}, message));
+        lab().access.send_ip(from_peer().carrying(Udp{gtpv0_port, gtpv0_port}, message));
     }
     static testing::AssertionResult peer_gets(const Bytes& message) {
         const Packet packet = Packet::parse(lab().access.receive_ip());
-        EXPECT_EQ(packet.destination_port(), kGtp0Port);
+        EXPECT_EQ(packet.destination_port(), gtpv0_port);
         return same_bytes(slice(packet.payload, 8), message);
     }
 
@@ -35,18 +27,18 @@ protected:
 GTPGW_IN_ALL_FAMILIES(Gtp0);
 
 TEST_P(Gtp0, TheTidAloneFindsTheTunnel) {
-    send(gtp0(255, 9, 12'345, tid, up().datagram()));
+    send(gtpv0_message(255, 9, 12'345, tid, up().datagram()));
     EXPECT_TRUE(core_gets(up().routed().datagram()));
     EXPECT_TRUE(counted({{"uplink.packets", 1}, {"uplink.bytes", 100}}));
-    send(gtp0(255, 9, 12'345, Bytes(8, 7), up().datagram()));
+    send(gtpv0_message(255, 9, 12'345, Bytes(8, 7), up().datagram()));
     EXPECT_TRUE(dropped("unknown_teid"));
 }
 
 TEST_P(Gtp0, DownlinkIsNumberedAndCarriesTidAndFlowLabel) {
-    const UdpSocket listening(lab().ran, {{}, kGtp0Port});
+    const UdpSocket listening(lab().ran, {{}, gtpv0_port});
     for (std::uint16_t sequence = 0; sequence < 3; ++sequence) {
         lab().core.send_ip(down().datagram());
-        EXPECT_TRUE(peer_gets(gtp0(255, sequence, 77, tid, down().routed().datagram())));
+        EXPECT_TRUE(peer_gets(gtpv0_message(255, sequence, 77, tid, down().routed().datagram())));
     }
     const unsigned mtu = tunnel_mtu() - 12;
     lab().core.send_ip(down().datagram(mtu + 1));
@@ -54,15 +46,15 @@ TEST_P(Gtp0, DownlinkIsNumberedAndCarriesTidAndFlowLabel) {
 }
 
 TEST_P(Gtp0, EchoIsAnswered) {
-    const UdpSocket listening(lab().ran, {{}, kGtp0Port});
-    send(gtp0(1, 0x1234, 0, Bytes(8), {}));
-    EXPECT_TRUE(peer_gets(gtp0(2, 0x1234, 0, Bytes(8), {14, 0})));
+    const UdpSocket listening(lab().ran, {{}, gtpv0_port});
+    send(gtpv0_message(1, 0x1234, 0, Bytes(8), {}));
+    EXPECT_TRUE(peer_gets(gtpv0_message(2, 0x1234, 0, Bytes(8), {14, 0})));
     EXPECT_TRUE(counted({{"other.echo_answered", 1}}));
 }
 
 TEST_P(Gtp0, FragmentsAreReassembledAndWrongLengthsDropped) {
-    const Bytes message = gtp0(255, 0, 0, tid, up().datagram(1500));
-    for (const Bytes& fragment : fragments_of(from_peer().carrying(Udp{kGtp0Port, kGtp0Port}, message), 1000, 5))
+    const Bytes message = gtpv0_message(255, 0, 0, tid, up().datagram(1500));
+    for (const Bytes& fragment : fragments_of(from_peer().carrying(Udp{gtpv0_port, gtpv0_port}, message), 1000, 5))
         lab().access.send_ip(fragment);
     EXPECT_TRUE(core_gets(up().routed().datagram(1500)));
     EXPECT_TRUE(counted({{"uplink.packets", 1}, {"uplink.bytes", 1500}, {"other.from_stack", 1}}));

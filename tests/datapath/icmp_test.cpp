@@ -83,7 +83,7 @@ TEST_P(IcmpErrors, NoneGoesToASourceThatIsNoSingleHost) {
 }
 
 TEST_P(IcmpErrors, OnlyAFirstIpv4FragmentGetsOne) {
-    Ip header = with_ttl({addresses::remote(Family::ipv4), session.address(Family::ipv4)}, 1);
+    Ip header = with_ttl(to_ue(session), 1);
     header.fragment = 185;
     lab().core.send_ip(header.datagram());
     EXPECT_TRUE(dropped("ttl_expired"));

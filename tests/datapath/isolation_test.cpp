@@ -70,7 +70,7 @@ TEST_P(Isolation, GtpInsideATunnelIsNotDecapsulated) {
     const SessionInfo victim = lab().add_session(inner());
     SessionInfo nested = victim;
     nested.peer = up().source;
-    send_up(tunnelled(nested, Ip{victim.address(inner()), addresses::remote(inner())}.datagram()));
+    send_up(tunnelled(nested, from_ue(victim, inner()).datagram()));
     EXPECT_TRUE(dropped("forbidden_destination"));
     EXPECT_EQ(lab().gateway.counters(victim), Counters{});
 }

@@ -12,9 +12,7 @@ protected:
     void prepare() override {
         lab().internet.ip("address add 198.51.100.3/24 dev eth0\naddress add 2001:db8:c::3/64 dev eth0 nodad");
         lab().peer_socket.emplace(lab().internet, SocketAddress{{}, gtpu_port});
-        lab().gateway.run("attach --access core --core core --max-sessions 1024");
-        lab().gateway.run("config set echo.interval 0");
-        lab().gateway.run("network set default --pool 10.45.0.0/16 fd00:45::/48");
+        lab().attach_by("attach --access core --core core --max-sessions 1024");
     }
 
     [[nodiscard]] SessionInfo first_session() const override {

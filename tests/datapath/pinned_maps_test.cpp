@@ -8,16 +8,6 @@ namespace {
 
 class PinnedMaps : public DatapathTest {
 protected:
-    /// The values of a map. bpftool prints JSON with field names only if the map has BTF.
-    static std::vector<nlohmann::json> dump(const std::string& map) {
-        const std::string folder = lab().gateway.json("status").at("pin_dir");
-        std::vector<nlohmann::json> values;
-        for (const auto& row : nlohmann::json::parse(run({"bpftool", "map", "dump", "pinned", folder + "/" + map}))) {
-            values.push_back(row.at("value"));
-        }
-        return values;
-    }
-
     static std::uint64_t total(const std::vector<nlohmann::json>& rows, const char* group, const char* field) {
         std::uint64_t sum = 0;
         for (const auto& row : rows) sum += row.at(group).at(field).get<std::uint64_t>();
@@ -25,7 +15,7 @@ protected:
     }
 
     static nlohmann::json entry(const std::string& map, std::uint64_t id) {
-        for (const auto& value : dump(map)) {
+        for (const auto& value : lab().gateway.pinned(map)) {
             if (value.at("id") == id) return value;
         }
         throw std::runtime_error(map + " has no entry with id " + std::to_string(id));
@@ -39,7 +29,7 @@ TEST_F(PinnedMaps, ShowTheTrafficUnderNamedFields) {
     lab().access.send_ip(tunnelled(session, pattern(30)));
     ASSERT_TRUE(eventually([] { return lab().gateway.counters().contains("drops.bad_inner_header"); }));
 
-    const auto stats = dump("stats");
+    const auto stats = lab().gateway.pinned("stats");
     EXPECT_EQ(total(stats, "uplink", "packets"), 3U);
     EXPECT_EQ(total(stats, "uplink", "bytes"), 300U);
     EXPECT_EQ(total(stats, "downlink", "packets"), 2U);

@@ -10,7 +10,6 @@ namespace {
 
 using Kind = Fate::Kind;
 
-constexpr std::uint16_t v0_port = 3386;
 constexpr unsigned ect1 = 1;
 constexpr unsigned congested = 3;
 
@@ -152,7 +151,7 @@ Fate Reference::from_access(Family family, const Bytes& packet) const {
 
     const std::uint32_t port = number_at(packet, header + 2, 2);
     const auto whole = whole_packet(family, packet);
-    if (port == v0_port && whole) return gtpv0(outer, slice(*whole, header));
+    if (port == gtpv0_port && whole) return gtpv0(outer, slice(*whole, header));
     if (port != gtpu_port) return {};
     return whole ? gtpv1(outer, slice(*whole, header)) : drop("bad_outer_header");
 }

@@ -130,7 +130,7 @@ public:
         const Family family = tunnel.local.family();
         const Ip outer{
             .source = addresses::peer(family), .destination = tunnel.local, .tos = byte(), .options = options()};
-        const Udp udp{gtpu_port, static_cast<std::uint16_t>(tunnel.tid ? 3386 : gtpu_port)};
+        const Udp udp{gtpu_port, tunnel.tid ? gtpv0_port : gtpu_port};
         return {false, family, damaged(outer.carrying(udp, message(tunnel, payload)))};
     }
 
@@ -163,8 +163,10 @@ private:
     }
 
     Bytes message(const ReferenceTunnel& tunnel, const Bytes& payload) {
-        if (tunnel.tid)
-            return Bytes{0x1e, 255} + be16(payload.size()) + be32(random_()) + be32(~0U) + *tunnel.tid + payload;
+        if (tunnel.tid) {
+            const std::uint32_t numbers = random_();
+            return gtpv0_message(255, numbers >> 16U, numbers, *tunnel.tid, payload);
+        }
         constexpr std::array<std::uint8_t, 5> signalling{1, 2, 26, 31, 254};
         constexpr std::array<std::uint8_t, 5> usual_extensions{0x85, 0x85, 0xc0, 0x40, 0x41};
         Gtp gtp{.flags = static_cast<std::uint8_t>(0x30 + below(8)),

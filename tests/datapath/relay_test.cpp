@@ -76,9 +76,12 @@ TEST_P(Relay, PassesEndMarkersOn) {
 
 TEST_P(Relay, CarriesAFullSizePacketThatCameInFragments) {
     const Bytes big = Ip{addresses::server(Family::ipv4), addresses::remote(Family::ipv4)}.datagram(1500);
-    for (const Bytes& fragment : fragments_of(tunnelled(session, big), 1400, 3)) lab().access.send_ip(fragment);
-    EXPECT_TRUE(
-        same_bytes(slice(receive_reassembled(lab().access, 1500).payload, 8), Gtp{.teid = kOnwardTeid}.carrying(big)));
+    Gtp gtp{.teid = session.teid, .extensions = {{0xc0, be16(2308)}, GtpExtension::downlink_container(7)}};
+    for (const Bytes& fragment :
+         fragments_of(from_peer().carrying(Udp{gtpu_port, gtpu_port}, gtp.carrying(big)), 1400, 3))
+        lab().access.send_ip(fragment);
+    gtp.teid = kOnwardTeid;
+    EXPECT_TRUE(same_bytes(slice(receive_reassembled(lab().access, 1500).payload, 8), gtp.carrying(big)));
 }
 
 }  // namespace

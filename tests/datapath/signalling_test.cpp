@@ -1,14 +1,12 @@
 // Error Indications, End Markers, unknown extension headers and sequence numbers (TS 29.281 5.2, 7.3).
+#include <csignal>
+#include <future>
 #include <nlohmann/json.hpp>
 
 #include "tests/datapath/fixture.hpp"
 
 namespace gtpgw::test {
 namespace {
-
-Bytes error_elements(std::uint32_t teid, const IpAddress& address) {
-    return Bytes{16} + be32(teid) + Bytes{133} + be16(address.bytes().size()) + bytes_of(address);
-}
 
 class Signalling : public TunnelTest {
 protected:
@@ -19,17 +17,6 @@ protected:
         EXPECT_EQ(packet.ip.destination, session.peer);
         EXPECT_EQ(packet.destination_port(), gtpu_port);
         return slice(packet.payload, 8);
-    }
-
-    /// The first event of this name that a message from the peer causes.
-    [[nodiscard]] nlohmann::json event_after(const Bytes& message, const std::string& name) const {
-        const Process events = lab().gateway.start("--json events");
-        EXPECT_TRUE(lab().gateway.is_subscribed(events));
-        send_message(message);
-        EXPECT_TRUE(events.prints("}\n"));
-        const auto event = nlohmann::json::parse(split(events.out(), '\n').at(0));
-        EXPECT_EQ(event.at("event"), name);
-        return event;
     }
 };
 INSTANTIATE_TEST_SUITE_P(, Signalling,
@@ -54,14 +41,15 @@ TEST_P(Signalling, AReceivedErrorIndicationNamesTheSession) {
     peer_gets_message();  // The End Marker.
     const std::uint32_t teid = 90'900 + static_cast<int>(outer());
     const auto event =
-        event_after(Gtp{.flags = 0x32, .type = 26}.carrying(error_elements(teid, session.peer)), "error_indication");
+        event_after([&] { send_message(Gtp{.flags = 0x32, .type = 26}.carrying(error_elements(teid, session.peer))); },
+                    "error_indication");
     EXPECT_EQ(event.at("session").dump(), session.id);
     EXPECT_EQ(event.at("peer_teid"), teid);
 }
 
 TEST_P(Signalling, AReceivedEndMarkerNamesTheSession) {
-    EXPECT_EQ(event_after(Gtp{.type = 254, .teid = session.teid}.carrying({}), "end_marker").at("session").dump(),
-              session.id);
+    const auto send = [&] { send_message(Gtp{.type = 254, .teid = session.teid}.carrying({})); };
+    EXPECT_EQ(event_after(send, "end_marker").at("session").dump(), session.id);
 }
 
 TEST_P(Signalling, AMoveSendsOneEndMarkerFromTheOldTunnelsPort) {
@@ -98,13 +86,80 @@ TEST_P(Signalling, ATunnelMayNumberWhatItSends) {
         session = lab().add_session(outer(), qfi ? "--sequence --qfi 4" : "--sequence");
         for (std::uint16_t sequence = 0; sequence < 4; ++sequence) {
             const Family family = both_families.at(sequence % 2);
-            const Ip header{addresses::remote(family), session.address(family)};
+            const Ip header = to_ue(session, family);
             Gtp gtp{.flags = 0x32, .teid = session.peer_teid, .sequence = sequence};
             if (qfi) gtp.extensions = {GtpExtension::downlink_container(4)};
             lab().core.send_ip(header.datagram());
             EXPECT_TRUE(same_bytes(peer_gets_message(), gtp.carrying(header.routed().datagram())));
         }
     }
+}
+
+class EndMarkerOrder : public DatapathTest {
+protected:
+    static Command move_command(const SessionInfo& session, std::uint32_t peer_teid) {
+        return {"session", "set", session.id, "--peer-teid", std::to_string(peer_teid)};
+    }
+
+    /// Reads the access link up to the End Marker of this tunnel, and returns the number of its G-PDUs before that.
+    static unsigned gpdus_until_end_of(std::uint32_t teid) {
+        for (unsigned count = 0;;) {
+            const Packet packet = Packet::parse(lab().access.receive_ip());
+            if ((packet.ip.fragment & 0x1fffU) != 0 || number_at(packet.payload, 12, 4) != teid) continue;
+            if (packet.payload.at(9) == 254) return count;
+            ++count;
+        }
+    }
+};
+
+TEST_F(EndMarkerOrder, NothingFollowsItUnderTraffic) {
+    lab().access.audited = false;
+    const SessionInfo session = lab().add_session(Family::ipv4, "--peer-teid 1");
+    constexpr std::uint32_t last = 12;
+    auto moves = std::async(std::launch::async, [&] {
+        for (std::uint32_t teid = 2; teid <= last; ++teid) lab().gateway.run(move_command(session, teid));
+    });
+    std::uint32_t ended = 0;
+    for (const Deadline deadline(6 * patience); ended < last - 1 && !deadline.passed();) {
+        lab().core.send_ip(to_ue(session).datagram());
+        for (const Bytes& frame : lab().access.drain()) {
+            const Bytes message = slice(Packet::parse(ip_packet_of(frame).value()).payload, 8);
+            ASSERT_GT(number_at(message, 4, 4), ended) << "a message of type " << int{message.at(1)};
+            if (message.at(1) == 254) EXPECT_EQ(number_at(message, 4, 4), ++ended);
+        }
+    }
+    moves.get();
+    EXPECT_EQ(ended, last - 1);
+    // Up to the end of the last tunnel, so that nothing is left unread.
+    lab().gateway.run(move_command(session, last + 1));
+    gpdus_until_end_of(last);
+}
+
+/// Fails: the marker waits for a grace period, but not for the packets that are in the ring by then.
+TEST_F(EndMarkerOrder, DISABLED_ItFollowsPacketsThatWaitToBeFragmented) {
+    lab().access.audited = false;
+    const SessionInfo session = lab().add_session();
+    Ip header = to_ue(session);
+    header.fragment = 0;
+    constexpr unsigned count = 600;
+
+    // A controller that is busy, so that the packets are still in the ring when the move is asked for.
+    const int controller = lab().gateway.controller();
+    ASSERT_GT(controller, 0);
+    ASSERT_EQ(kill(controller, SIGSTOP), 0);
+    for (unsigned i = 0; i < count; ++i) lab().core.send_ip(header.datagram(1500));
+    Process move = lab().gateway.start(move_command(session, 555));
+    EXPECT_TRUE(awaits_answer(move));
+    ASSERT_EQ(kill(controller, SIGCONT), 0);
+    move.wait().value();
+
+    EXPECT_EQ(gpdus_until_end_of(session.peer_teid), count);
+    EXPECT_TRUE(counted({{"downlink.packets", count},
+                         {"downlink.bytes", 1500 * count},
+                         {"other.slow_path", count},
+                         {"other.fragmented", count},
+                         {"other.end_markers_sent", 1}}));
+    lab().access.drain();
 }
 
 class SignallingFlood : public DatapathTest {};

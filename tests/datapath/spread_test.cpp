@@ -10,11 +10,8 @@ class Spread : public DatapathTest {
 protected:
     /// The uplink packets that each of the first two CPUs has counted.
     static std::array<std::uint64_t, 2> packets_by_cpu() {
-        const std::string pins = lab().gateway.json("status").at("pin_dir");
-        const auto rows = nlohmann::json::parse(run({"bpftool", "-j", "map", "dump", "pinned", pins + "/stats"}));
-        const auto of = [&](std::size_t cpu) {
-            return rows.at(cpu).at("formatted").at("value").at("uplink").at("packets").get<std::uint64_t>();
-        };
+        const auto rows = lab().gateway.pinned("stats");
+        const auto of = [&](std::size_t cpu) { return rows.at(cpu).at("uplink").at("packets").get<std::uint64_t>(); };
         return {of(0), of(1)};
     }
 };
@@ -25,7 +22,7 @@ TEST_F(Spread, EachTunnelKeepsToOneCpu) {
     std::array<unsigned, 2> tunnels{};
     for (unsigned teid = 1; teid <= 6; ++teid) {
         const SessionInfo session = lab().add_session(Family::ipv4, "--teid " + std::to_string(teid));
-        const Ip up{session.address(Family::ipv4), addresses::remote(Family::ipv4)};
+        const Ip up = from_ue(session);
         const auto before = packets_by_cpu();
         for (std::size_t size = 100; size < 110; ++size) {
             lab().access.send_ip(tunnelled(session, up.datagram(size)));

@@ -3,7 +3,6 @@
 #include <csignal>
 #include <iostream>
 
-#include <gtest/gtest.h>
 #include <nlohmann/json.hpp>
 
 namespace gtpgw::test {
@@ -47,6 +46,18 @@ std::string gtpctl_path() {
     return chosen != nullptr ? chosen : GTPGW_BUILT_GTPCTL;
 }
 
+bool awaits_answer(const Process& gtpctl) {
+    const std::filesystem::path process = "/proc/" + std::to_string(gtpctl.pid());
+    const auto is_socket = [](const std::filesystem::directory_entry& fd) {
+        std::error_code closed;
+        return fd.is_socket(closed);
+    };
+    return eventually([&] {
+        return std::ranges::any_of(std::filesystem::directory_iterator(process / "fd"), is_socket) &&
+               read_file(process / "status").find("State:\tS") != std::string::npos;
+    });
+}
+
 Gateway::Gateway(const Namespace& host) : host_(host) {
     std::filesystem::create_directory(runtime_root());
     std::filesystem::create_directory(state_root());
@@ -76,17 +87,8 @@ nlohmann::json Gateway::json(const Command& arguments) const {
 }
 
 bool Gateway::is_subscribed(const Process& events) const {
-    const std::filesystem::path process = "/proc/" + std::to_string(events.pid());
-    const auto is_socket = [](const std::filesystem::directory_entry& fd) {
-        std::error_code closed;
-        return fd.is_socket(closed);
-    };
-    // Once it sleeps with its socket open it has sent its request, which the controller reads before a later one.
-    const bool waiting = eventually([&] {
-        return std::ranges::any_of(std::filesystem::directory_iterator(process / "fd"), is_socket) &&
-               read_file(process / "status").find("State:\tS") != std::string::npos;
-    });
-    return waiting && attempt("status").ok();
+    // The controller reads its request before a later one.
+    return awaits_answer(events) && attempt("status").ok();
 }
 
 SessionInfo Gateway::add_session(const Command& options) const {
@@ -108,6 +110,27 @@ Counters Gateway::counters(const SessionInfo& session) const {
     return counters_of(json("session show " + session.id), {"uplink", "downlink"});
 }
 
+Counters Gateway::drops_of(const std::function<void()>& send) const {
+    const Counters before = counters();
+    send();
+    Counters drops;
+    (void)eventually([&] {
+        drops = counters() - before;
+        std::erase_if(drops, [](const auto& counter) { return !counter.first.starts_with("drops."); });
+        return !drops.empty();
+    });
+    return drops;
+}
+
+std::vector<nlohmann::json> Gateway::pinned(const std::string& map) const {
+    const std::string folder = json("status").at("pin_dir");
+    std::vector<nlohmann::json> values;
+    for (const auto& row : nlohmann::json::parse(test::run({"bpftool", "map", "dump", "pinned", folder + "/" + map}))) {
+        values.push_back(row.at("value"));
+    }
+    return values;
+}
+
 int Gateway::controller() const {
     // /proc is the sandbox's own. A controller inherits the environment, and is no child of the test unless it was
     // started as `daemon`.
@@ -127,6 +150,11 @@ void Gateway::kill_controller() const {
     if (pid == 0) return;
     kill(pid, SIGKILL);
     if (!ends(pid)) throw std::runtime_error("the controller outlived SIGKILL");
+}
+
+void Gateway::lose_runtime_folder() const {
+    unmount_below(runtime_root());
+    std::filesystem::remove_all(runtime_root());
 }
 
 std::string Gateway::log() const {

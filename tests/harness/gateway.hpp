@@ -2,10 +2,12 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
 #include <map>
 #include <string>
 #include <vector>
 
+#include <gtest/gtest.h>
 #include <nlohmann/json_fwd.hpp>
 
 #include "tests/harness/namespace.hpp"
@@ -17,6 +19,9 @@ namespace gtpgw::test {
 using Counters = std::map<std::string, std::uint64_t>;
 
 Counters operator-(Counters after, const Counters& before);
+inline Counters one_drop(const std::string& reason) {
+    return {{"drops." + reason, 1}};
+}
 
 /// The fields of `session add` that packets depend on.
 struct SessionInfo {
@@ -33,6 +38,8 @@ struct SessionInfo {
 
 /// The gtpctl under test: GTPGW_GTPCTL, or the one of this build.
 std::string gtpctl_path();
+/// Waits until a started gtpctl has sent its request: it then sleeps with its socket open.
+[[nodiscard]] bool awaits_answer(const Process& gtpctl);
 
 /// An instance with a unique name and its own runtime and state folders. It starts out not attached. Destroying it
 /// purges it, and shows the controller's log if the test has failed.
@@ -52,6 +59,12 @@ public:
     /// Like run(), with --json. The caller includes <nlohmann/json.hpp>.
     nlohmann::json json(const Command& arguments) const;
 
+    /// Whether gtpctl ends with this status and says these words.
+    [[nodiscard]] testing::AssertionResult refuses(const Command& arguments, std::string_view words,
+                                                   int status = 1) const {
+        return fails_with(attempt(arguments), status, words);
+    }
+
     /// Waits until a started `events` will miss nothing.
     [[nodiscard]] bool is_subscribed(const Process& events) const;
 
@@ -59,11 +72,17 @@ public:
     SessionInfo add_session(const Command& options) const;
     [[nodiscard]] Counters counters() const;
     [[nodiscard]] Counters counters(const SessionInfo& session) const;
+    /// The drops that are counted for what `send` sends. Empty if there are none in time.
+    [[nodiscard]] Counters drops_of(const std::function<void()>& send) const;
+    /// The values of a pinned map, under the field names that bpftool finds in its BTF.
+    [[nodiscard]] std::vector<nlohmann::json> pinned(const std::string& map) const;
 
     /// The controller's process, found without asking it; 0 if none runs.
     [[nodiscard]] int controller() const;
     /// Ends the controller as a crash would, and waits until it is gone.
     void kill_controller() const;
+    /// Takes away what a reboot does of the files: the socket and the pins.
+    void lose_runtime_folder() const;
     [[nodiscard]] std::string log() const;
 
     [[nodiscard]] const std::string& instance() const { return instance_; }

@@ -47,10 +47,16 @@ LabNetwork::LabNetwork(const LabOptions& options) {
     }
 }
 
-void Lab::attach(const std::string& options) const {
-    gateway.run("attach --access access --core core --max-sessions 1024 " + options);
+void Lab::attach_by(const Command& command) const {
+    gateway.run(command);
     gateway.run("config set echo.interval 0");
     gateway.run("network set default --pool 10.45.0.0/16 fd00:45::/48");
+}
+
+void Lab::lose_power() const {
+    gateway.kill_controller();
+    gateway.lose_runtime_folder();
+    host.ip("link set dev access xdpdrv off\nlink set dev core xdpdrv off");
 }
 
 SessionInfo Lab::add_session(Family outer, const std::string& options) const {
@@ -61,7 +67,7 @@ SessionInfo Lab::add_session(Family outer, const std::string& options) const {
 }
 
 testing::AssertionResult Lab::carries_uplink(const SessionInfo& session, Family inner) {
-    const Ip header{session.address(inner), addresses::remote(inner)};
+    const Ip header = from_ue(session, inner);
     access.send_ip(tunnelled(session, header.datagram()));
     const auto frame = core.poll(patience);
     if (!frame) return testing::AssertionFailure() << "nothing came out on the core link";
@@ -69,7 +75,7 @@ testing::AssertionResult Lab::carries_uplink(const SessionInfo& session, Family 
 }
 
 testing::AssertionResult Lab::carries_downlink(const SessionInfo& session, Family inner) {
-    const Ip header{addresses::remote(inner), session.address(inner)};
+    const Ip header = to_ue(session, inner);
     core.send_ip(header.datagram());
     const auto frame = access.poll(patience);
     if (!frame) return testing::AssertionFailure() << "nothing came out on the access link";
@@ -84,6 +90,13 @@ testing::AssertionResult Lab::carries_downlink(const SessionInfo& session, Famil
 testing::AssertionResult Lab::carries(const SessionInfo& session, Family inner) {
     const auto uplink = carries_uplink(session, inner);
     return uplink ? carries_downlink(session, inner) : uplink;
+}
+
+Counters round_trips(std::uint64_t count) {
+    return {{"uplink.packets", count},
+            {"uplink.bytes", 100 * count},
+            {"downlink.packets", count},
+            {"downlink.bytes", 100 * count}};
 }
 
 Bytes tunnelled(const SessionInfo& session, const Bytes& inner) {

@@ -39,6 +39,13 @@ inline constexpr DualAddress pool_gateway{"10.45.0.1", "fd00:45::1"};
 }  // namespace addresses
 
 inline constexpr std::array both_families{Family::ipv4, Family::ipv6};
+/// Names the instances of a test whose parameter is a family.
+inline std::string family_name(const testing::TestParamInfo<Family>& info) {
+    return info.param == Family::ipv4 ? "Ipv4" : "Ipv6";
+}
+
+/// The gtpctl command that attaches the lab's gateway, or starts its controller again.
+inline constexpr const char* usual_attach = "attach --access access --core core --max-sessions 1024";
 
 struct LabOptions {
     unsigned access_mtu = 1500;
@@ -54,6 +61,8 @@ struct LabPort : Wire {
     void send_ip(const Bytes& packet) const { send(inward.carrying(packet)); }
     /// The next frame's IP packet. Fails the test unless the frame is untagged and has the right link addresses.
     Bytes receive_ip();
+    /// The data of that packet, which is UDP: on the access link, a GTP message.
+    Bytes receive_message() { return slice(Packet::parse(receive_ip()).payload, 8); }
 
     Ethernet inward;  ///< The header of frames to the gateway.
 };
@@ -71,7 +80,11 @@ struct Lab : LabNetwork {
     explicit Lab(const LabOptions& options = {}) : LabNetwork(options) {}
 
     /// Attaches the gateway with these further options, turns Echo Requests off, and gives `default` its pools.
-    void attach(const std::string& options = "") const;
+    void attach(const std::string& options = "") const { attach_by(usual_attach + (" " + options)); }
+    /// The same with an `attach` command of the caller's.
+    void attach_by(const Command& command) const;
+    /// Leaves of the gateway what a power failure would: its store.
+    void lose_power() const;
     /// A dual-stack session towards `ran`, with addresses from the pools unless the options give some.
     SessionInfo add_session(Family outer = Family::ipv4, const std::string& options = "") const;
 
@@ -87,6 +100,17 @@ struct Lab : LabNetwork {
     Gateway gateway{host};
 };
 
+/// What a session has counted after this many of Lab::carries().
+Counters round_trips(std::uint64_t count);
+
+/// The headers of packets from the session's UE to a remote host, and back.
+inline Ip from_ue(const SessionInfo& session, Family family = Family::ipv4) {
+    return {session.address(family), addresses::remote(family)};
+}
+inline Ip to_ue(const SessionInfo& session, Family family = Family::ipv4) {
+    return {addresses::remote(family), session.address(family)};
+}
+
 /// The outer packet in which the session's peer sends this packet of the UE.
 Bytes tunnelled(const SessionInfo& session, const Bytes& inner);
 
@@ -94,6 +118,20 @@ Bytes tunnelled(const SessionInfo& session, const Bytes& inner);
 class NetworkTest : public testing::Test {
 protected:
     void SetUp() override { GTPGW_NEED_SANDBOX(); }
+};
+
+/// A fixture with a new Lab for each test. Its gateway is not attached.
+class LabTest : public NetworkTest {
+protected:
+    void SetUp() override {
+        GTPGW_NEED_SANDBOX();
+        lab.emplace();
+        prepare();
+    }
+    /// The rest of a suite's set-up, which runs only if there is a lab.
+    virtual void prepare() {}
+
+    std::optional<Lab> lab;
 };
 
 }  // namespace gtpgw::test

@@ -119,6 +119,10 @@ Bytes Ip::carrying(const Icmp& icmp, const Bytes& payload) const {
     return carrying(IPPROTO_ICMPV6, with_checksum(message, 2, transport_checksum(*this, IPPROTO_ICMPV6, message)));
 }
 
+Bytes Ip::numbered(std::uint32_t number) const {
+    return carrying(Udp{}, be32(number) + pattern(100 - size() - 12));
+}
+
 Bytes record_route(std::uint8_t size) {
     return Bytes{7, static_cast<std::uint8_t>(size - 1), 4} + Bytes(size - 3);
 }
@@ -143,6 +147,15 @@ Bytes Gtp::echo_request(std::uint16_t sequence) {
 Bytes Gtp::echo_response(std::uint16_t sequence) {
     const Bytes recovery{14, 0};
     return Gtp{.flags = 0x32, .type = 2, .sequence = sequence}.carrying(recovery);
+}
+
+Bytes error_elements(std::uint32_t teid, const IpAddress& address) {
+    return Bytes{16} + be32(teid) + Bytes{133} + be16(address.bytes().size()) + bytes_of(address);
+}
+
+Bytes gtpv0_message(std::uint8_t type, std::uint16_t sequence, std::uint16_t flow_label, const Bytes& tid,
+                    const Bytes& payload) {
+    return Bytes{0x1e, type} + be16(payload.size()) + be16(sequence) + be16(flow_label) + be32(~0U) + tid + payload;
 }
 
 Bytes Ethernet::carrying(std::uint16_t type, const Bytes& payload) const {

@@ -15,6 +15,7 @@ namespace gtpgw::test {
 using Bytes = std::vector<std::uint8_t>;
 
 inline constexpr std::uint16_t gtpu_port = 2152;
+inline constexpr std::uint16_t gtpv0_port = 3386;
 inline constexpr std::size_t ethernet_size = 14;
 
 Bytes operator+(Bytes front, const Bytes& back);
@@ -84,6 +85,8 @@ struct Ip {
     [[nodiscard]] Bytes carrying(const Icmp& icmp, const Bytes& payload) const;
     /// A UDP packet of this many bytes in all.
     [[nodiscard]] Bytes datagram(std::size_t total = 100) const { return carrying(Udp{}, pattern(total - size() - 8)); }
+    /// One of 100 bytes whose data starts with the number.
+    [[nodiscard]] Bytes numbered(std::uint32_t number) const;
 };
 
 /// An empty IPv4 Record Route option, padded to `size` bytes, a multiple of four.
@@ -112,6 +115,13 @@ struct Gtp {
     static Bytes echo_request(std::uint16_t sequence);
     static Bytes echo_response(std::uint16_t sequence);
 };
+
+/// The information elements of an Error Indication (TS 29.281 7.3.1).
+Bytes error_elements(std::uint32_t teid, const IpAddress& address);
+
+/// GSM 09.60 6.
+Bytes gtpv0_message(std::uint8_t type, std::uint16_t sequence, std::uint16_t flow_label, const Bytes& tid,
+                    const Bytes& payload);
 
 struct Ethernet {
     MacAddress destination{};

@@ -10,7 +10,6 @@
 #include <sstream>
 
 #include <fmt/format.h>
-#include <gtest/gtest.h>
 
 #include "tests/harness/sandbox.hpp"
 
@@ -64,6 +63,13 @@ std::string Result::value() const {
 
 std::ostream& operator<<(std::ostream& stream, const Result& result) {
     return stream << "$ " << result.command << "\n" << result.out << result.err << "[status " << result.status << "]\n";
+}
+
+testing::AssertionResult fails_with(const Result& result, int status, std::string_view words) {
+    if (result.status == status && result.out.empty() && result.err.find(words) != std::string::npos) {
+        return testing::AssertionSuccess();
+    }
+    return testing::AssertionFailure() << "expected status " << status << " and '" << words << "': " << result;
 }
 
 Process::Process(const Command& command, int network)

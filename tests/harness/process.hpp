@@ -8,6 +8,8 @@
 #include <string_view>
 #include <vector>
 
+#include <gtest/gtest.h>
+
 #include <gtpgw/descriptor.hpp>
 
 #include "tests/harness/wait.hpp"
@@ -45,6 +47,9 @@ struct Result {
 };
 
 std::ostream& operator<<(std::ostream& stream, const Result& result);
+
+/// Whether the command ended with this status, and wrote nothing but an error with these words.
+testing::AssertionResult fails_with(const Result& result, int status, std::string_view words);
 
 /// A running command. Destroying it kills it, and shows its output if the test has failed.
 class Process {

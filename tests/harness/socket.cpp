@@ -4,6 +4,7 @@
 #include <sys/socket.h>
 
 #include <cstring>
+#include <future>
 #include <stdexcept>
 
 #include "tests/harness/sandbox.hpp"
@@ -95,6 +96,24 @@ TcpListener::TcpListener(const Namespace& host, const SocketAddress& local)
 TcpStream TcpListener::accept() const {
     const auto connected = checked(accept4(socket_.get(), nullptr, nullptr, SOCK_CLOEXEC), "accept");
     return TcpStream(Descriptor(static_cast<int>(connected)));
+}
+
+testing::AssertionResult carries_bulk(const Namespace& client, const Namespace& server, SocketAddress address,
+                                      std::size_t size) {
+    static std::uint16_t last_port = 5000;
+    if (address.port == 0) address.port = ++last_port;
+    const TcpListener listener(server, address);
+    const TcpStream near(client, address);
+    const TcpStream far = listener.accept();
+    const Bytes data = pattern(size);
+    for (const auto& [from, to] : {std::pair(&near, &far), std::pair(&far, &near)}) {
+        [[maybe_unused]] const auto sent = std::async(std::launch::async, &TcpStream::send, from, std::cref(data));
+        if (const Bytes received = to->receive(size); received != data) {
+            return testing::AssertionFailure() << received.size() << " of " << size << " bytes came "
+                                               << (from == &near ? "up" : "down") << ", or they were changed";
+        }
+    }
+    return testing::AssertionSuccess();
 }
 
 }  // namespace gtpgw::test

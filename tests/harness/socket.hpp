@@ -59,4 +59,8 @@ private:
     Descriptor socket_;
 };
 
+/// Whether a TCP connection carries this many bytes each way, unharmed. Port 0 stands for one not yet used.
+testing::AssertionResult carries_bulk(const Namespace& client, const Namespace& server, SocketAddress address,
+                                      std::size_t size = 1 << 20);
+
 }  // namespace gtpgw::test

@@ -97,9 +97,16 @@ TEST_F(RuleActions, RelaysAnEndMarkerWithoutCountingIt) {
     set_rules(R"({"rules": [{"id": 1, "from_tunnel": 0, "qfis": [3], "action": "to_tunnel", "counters": [1]}],
                   "counters": [{"id": 1}]})"_json);
     send_message({.type = 254, .teid = session.teid}, {});
-    EXPECT_TRUE(same_bytes(slice(Packet::parse(lab().access.receive_ip()).payload, 8),
-                           Gtp{.type = 254, .teid = session.peer_teid}.carrying({})));
+    EXPECT_TRUE(same_bytes(lab().access.receive_message(), Gtp{.type = 254, .teid = session.peer_teid}.carrying({})));
     EXPECT_TRUE(has_usage({usage_json(1, 0, 0)}));
+}
+
+TEST_F(RuleActions, RelaysAPdcpNumberAndAContainerWhateverItsOwnQfi) {
+    set_rules(R"({"rules": [{"id": 1, "from_tunnel": 0, "qfis": [3], "action": "to_tunnel", "qfi": 5}]})"_json);
+    Gtp gtp{.teid = session.teid, .extensions = {{0xc0, be16(2308)}, GtpExtension::downlink_container(3)}};
+    send_message(gtp, down().datagram());
+    gtp.teid = session.peer_teid;
+    EXPECT_TRUE(same_bytes(lab().access.receive_message(), gtp.carrying(down().datagram())));
 }
 
 /// What gets through a limit of 8 kbit/s: the burst, a packet on credit, and what the time taken has paid for.

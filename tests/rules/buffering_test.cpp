@@ -15,19 +15,15 @@ protected:
         set_rules({{"rules", rules}, {"counters", {{{"id", 1}}}}, {"buffer_packets", buffer_packets}});
     }
 
-    static Bytes numbered(const Ip& header, std::uint32_t number) {
-        return header.carrying(Udp{}, be32(number) + pattern(100 - header.size() - 12));
-    }
-
     void send_down(unsigned count) const {
-        for (unsigned i = 0; i < count; ++i) lab().core.send_ip(numbered(down(both_families.at(i % 2)), i));
+        for (unsigned i = 0; i < count; ++i) lab().core.send_ip(down(both_families.at(i % 2)).numbered(i));
     }
     [[nodiscard]] bool holds(unsigned count) const {
         return eventually([&] { return shown("buffered") == count; });
     }
     void expect_released(unsigned count) const {
         for (unsigned i = 0; i < count; ++i) {
-            ASSERT_TRUE(peer_gets(session.peer_teid, numbered(down(both_families.at(i % 2)).routed(), i))) << i;
+            ASSERT_TRUE(peer_gets(session.peer_teid, down(both_families.at(i % 2)).routed().numbered(i))) << i;
         }
     }
     static std::size_t notifications(const Process& events) {
@@ -74,10 +70,10 @@ TEST_F(RuleBuffering, NoNewerPacketOvertakesTheBuffer) {
     });
     // Paced, so that packets still arrive while the buffer leaves.
     for (const Deadline deadline(6 * patience); (changing || received < sent) && !deadline.passed();) {
-        if (changing && sent - received < kWindow) lab().core.send_ip(numbered(down(), sent++));
+        if (changing && sent - received < kWindow) lab().core.send_ip(down().numbered(sent++));
         std::this_thread::sleep_for(std::chrono::microseconds(500));
         for (const Bytes& frame : lab().access.drain()) {
-            ASSERT_TRUE(is_tunnelled(slice(frame, ethernet_size), session, numbered(down().routed(), received++)));
+            ASSERT_TRUE(is_tunnelled(slice(frame, ethernet_size), session, down().routed().numbered(received++)));
         }
     }
     EXPECT_EQ(received, sent);
@@ -91,15 +87,15 @@ TEST_F(RuleBuffering, HoldsOneBearerOfAServingGatewayWhileTheOthersFlow) {
     rules["tunnels"] = {tunnel_json(session.teid, session.peer_teid), tunnel_json(second, 99)};
     set_rules(rules);
     for (unsigned i = 0; i < 3; ++i) {
-        send_up(numbered(down(), i));
-        send_message({.teid = second}, numbered(up(), i));
+        send_up(down().numbered(i));
+        send_message({.teid = second}, up().numbered(i));
     }
     ASSERT_TRUE(holds(6));
 
     rules["rules"][1]["action"] = "to_tunnel";
     set_rules(rules);
-    send_message({.teid = second}, numbered(up(), 3));
-    for (unsigned i = 0; i < 4; ++i) EXPECT_TRUE(peer_gets(99, numbered(up(), i)));
+    send_message({.teid = second}, up().numbered(3));
+    for (unsigned i = 0; i < 4; ++i) EXPECT_TRUE(peer_gets(99, up().numbered(i)));
     EXPECT_TRUE(holds(3));
 
     rules["rules"][0]["action"] = "to_tunnel";
@@ -107,8 +103,8 @@ TEST_F(RuleBuffering, HoldsOneBearerOfAServingGatewayWhileTheOthersFlow) {
     set_rules(rules);
     // The peer has changed, so the old tunnel may get an End Marker.
     for (unsigned i = 0; i < 3;) {
-        const Bytes message = slice(Packet::parse(lab().access.receive_ip()).payload, 8);
-        if (message.at(1) != 254) EXPECT_TRUE(same_bytes(message, Gtp{.teid = 55}.carrying(numbered(down(), i++))));
+        const Bytes message = lab().access.receive_message();
+        if (message.at(1) != 254) EXPECT_TRUE(same_bytes(message, Gtp{.teid = 55}.carrying(down().numbered(i++))));
     }
     lab().gateway.run("status");
     lab().access.drain();

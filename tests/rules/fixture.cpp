@@ -46,10 +46,8 @@ testing::AssertionResult RulesTest::has_usage(const std::vector<Json>& expected)
 }
 
 std::vector<Json> RulesTest::entries(const std::string& map) const {
-    const std::string pins = lab().gateway.json("status").at("pin_dir");
     std::vector<Json> found;
-    for (const Json& element : Json::parse(run({"bpftool", "map", "dump", "pinned", pins + "/" + map}))) {
-        const Json& entry = element.at("value");
+    for (const Json& entry : lab().gateway.pinned(map)) {
         if (entry.at("kind") != 0 && entry.at("session").dump() == session.id) found.push_back(entry);
     }
     return found;

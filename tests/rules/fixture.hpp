@@ -21,7 +21,6 @@ std::uint32_t unused_teid();
 class RulesTest : public DatapathTest {
 protected:
     void SetUp() override;
-    void prepare() override { lab().attach("--max-sessions 1024"); }
 
     /// Starts a controller if none runs.
     static void restart() { lab().gateway.run("upgrade"); }
@@ -33,12 +32,8 @@ protected:
     /// The session's elements of the pinned map `uplink` or `downlink`.
     [[nodiscard]] std::vector<Json> entries(const std::string& map) const;
 
-    [[nodiscard]] Ip up(Family family = Family::ipv4) const {
-        return {session.address(family), addresses::remote(family)};
-    }
-    [[nodiscard]] Ip down(Family family = Family::ipv4) const {
-        return {addresses::remote(family), session.address(family)};
-    }
+    [[nodiscard]] Ip up(Family family = Family::ipv4) const { return from_ue(session, family); }
+    [[nodiscard]] Ip down(Family family = Family::ipv4) const { return to_ue(session, family); }
     void send_message(const Gtp& gtp, const Bytes& payload) const;
     void send_up(const Bytes& packet, std::optional<std::uint8_t> qfi = std::nullopt) const;
     /// Whether the next packet on the access link has this payload, in the tunnel with this TEID of the peer's.

@@ -200,7 +200,7 @@ TEST_F(RuleUsage, GoesOnFromTheStoreWhenTheMapsAreLost) {
     const int controller = lab().gateway.controller();
     lab().gateway.run("detach");
     ASSERT_TRUE(ends(controller));
-    lab().gateway.run("attach --access access --core core --max-sessions 1024");
+    lab().gateway.run(usual_attach);
     carry(1, 1);
     EXPECT_TRUE(has_usage({usage_json(1, 3, 2)}));
 }

@@ -1,5 +1,5 @@
-gtpgw_network_tests(survival gtpgw_client SQLite::SQLite3)
 find_package(SQLite3 REQUIRED)
+gtpgw_network_tests(survival gtpgw_client SQLite::SQLite3)
 target_compile_definitions(survival_tests PRIVATE
   GTPGW_BINARY_DIR="${PROJECT_BINARY_DIR}" GTPGW_SOURCE_DIR="${PROJECT_SOURCE_DIR}" GTPGW_CMAKE="${CMAKE_COMMAND}"
   GTPGW_CXX="${CMAKE_CXX_COMPILER}" GTPGW_BPF_CLANG="${GTPGW_BPF_CLANG}" GTPGW_MULTIARCH="${CMAKE_LIBRARY_ARCHITECTURE}")

@@ -63,7 +63,7 @@ TEST(ConfigCheck, TakesTheExampleAsItIsAndUncommented) {
     for (const std::string& text : {example, uncommented}) EXPECT_EQ(check_config(text).err, "");
 }
 
-class Service : public LabTest {
+class Service : public SurvivalTest {
 protected:
     void start(const std::string& text, const std::vector<std::string>& prefix = {}) {
         Command command =

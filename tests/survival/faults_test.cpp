@@ -16,11 +16,11 @@ namespace {
 
 constexpr const char* kAnotherSession = "session add --peer 192.0.2.2 --peer-teid 7";
 
-class Faults : public LabTest {
+class Faults : public SurvivalTest {
 protected:
     [[nodiscard]] bool comes_to_carry() {
         return eventually([&] {
-                   lab->core.send_ip(Ip{addresses::remote(Family::ipv4), session.address(Family::ipv4)}.datagram());
+                   lab->core.send_ip(to_ue(session).datagram());
                    return lab->access.poll(Duration(100)).has_value();
                }) &&
                connect().status().attached && (lab->access.drain(), lab->core.drain(), lab->carries(session));
@@ -43,13 +43,13 @@ TEST_F(Faults, AFullDisk) {
 
     for (const std::string& change :
          {std::string(kAnotherSession), "session del " + session.id, "session set " + session.id + " --teid 99"}) {
-        expect_refusal(change, "free some space");
+        EXPECT_TRUE(lab->gateway.refuses(change, "free some space"));
         EXPECT_EQ(lab->gateway.run("session export"), before);
         EXPECT_TRUE(lab->carries(session));
     }
     EXPECT_EQ(lab->gateway.counters(session), round_trips(4));
     lab->gateway.kill_controller();
-    lab->gateway.run(attach);
+    lab->gateway.run(usual_attach);
     EXPECT_TRUE(lab->carries(session));
 
     std::filesystem::remove(filler);
@@ -59,9 +59,9 @@ TEST_F(Faults, AFullDisk) {
 TEST_F(Faults, FullMaps) {
     establish();
     lab->gateway.run("upgrade --max-sessions 2 --max-paths 1");
-    expect_refusal("session add --peer 192.0.2.3 --peer-teid 7", "--max-paths");
+    EXPECT_TRUE(lab->gateway.refuses("session add --peer 192.0.2.3 --peer-teid 7", "--max-paths"));
     lab->add_session();
-    expect_refusal(kAnotherSession, "--max-sessions");
+    EXPECT_TRUE(lab->gateway.refuses(kAnotherSession, "--max-sessions"));
     EXPECT_TRUE(lab->carries(session));
     lab->gateway.run("upgrade --max-sessions 3");
     EXPECT_TRUE(lab->carries(lab->add_session()));
@@ -78,20 +78,21 @@ TEST_F(Faults, ADamagedStore) {
     for (const std::string& damaged : {whole.substr(0, 4096) + std::string(whole.size() - 4096, '\x55'),
                                        whole.substr(0, 3000), std::string(5000, 'x'), std::string()}) {
         std::ofstream(store(), std::ios::binary) << damaged;
-        for (const char* command : {attach, "daemon"}) expect_refusal(command, "damaged");
+        for (const char* command : {usual_attach, "daemon"}) EXPECT_TRUE(lab->gateway.refuses(command, "damaged"));
         EXPECT_TRUE(read_file(store()) == damaged);
         EXPECT_TRUE(lab->carries(session));
     }
     std::ofstream(store(), std::ios::binary) << whole;
-    lab->gateway.run(attach);
+    lab->gateway.run(usual_attach);
     EXPECT_EQ(lab->gateway.counters(session), round_trips(5));
 }
 
 TEST_F(Faults, ASecondController) {
     establish();
-    expect_refusal("daemon", fmt::format("already has a controller (pid {})", connect().status().pid));
+    EXPECT_TRUE(
+        lab->gateway.refuses("daemon", fmt::format("already has a controller (pid {})", connect().status().pid)));
     lab->gateway.run("upgrade");
-    expect_refusal("daemon", "already has a controller");
+    EXPECT_TRUE(lab->gateway.refuses("daemon", "already has a controller"));
     EXPECT_TRUE(lab->carries(lab->add_session()));
 }
 
@@ -99,9 +100,8 @@ TEST_F(Faults, ACommandInTheWrongNamespace) {
     establish();
     lab->gateway.kill_controller();
     for (const char* command : {"detach", "detach --purge", "daemon"}) {
-        const Result result = lab->ran.attempt(lab->gateway.command(command));
-        EXPECT_EQ(result.status, 1) << result;
-        EXPECT_THAT(result.err, HasSubstr("attached in another network namespace"));
+        EXPECT_TRUE(
+            fails_with(lab->ran.attempt(lab->gateway.command(command)), 1, "attached in another network namespace"));
     }
     EXPECT_TRUE(lab->carries(session));
     lab->gateway.run("detach");
@@ -121,7 +121,7 @@ TEST_F(Faults, ALinkThatFlapsOrIsRecreated) {
 
 TEST_F(Faults, ALinkThatIsMissingAtBoot) {
     establish();
-    lose_power();
+    lab->lose_power();
     remove_access();
     const Process daemon = lab->gateway.start("daemon");
     ASSERT_TRUE(serves());

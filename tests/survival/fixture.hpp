@@ -1,4 +1,4 @@
-// A lab with one established session, and the faults that several suites cause.
+// A lab with one established session, and ways into its instance's socket, pins and store.
 #pragma once
 
 #include <gmock/gmock.h>
@@ -13,23 +13,8 @@ namespace gtpgw::test {
 using testing::HasSubstr;
 using testing::Not;
 
-/// What a session has counted after this many of Lab::carries().
-inline Counters round_trips(std::uint64_t count) {
-    return {{"uplink.packets", count},
-            {"uplink.bytes", 100 * count},
-            {"downlink.packets", count},
-            {"downlink.bytes", 100 * count}};
-}
-
-class LabTest : public NetworkTest {
+class SurvivalTest : public LabTest {
 protected:
-    static constexpr const char* attach = "attach --access access --core core --max-sessions 1024";
-
-    void SetUp() override {
-        GTPGW_NEED_SANDBOX();
-        lab.emplace();
-    }
-
     void establish() {
         lab->attach();
         session = lab->add_session();
@@ -68,20 +53,6 @@ protected:
         return nlohmann::json::parse(run({"bpftool", "-j", "map", "show", "pinned", pins() / name})).at("id");
     }
 
-    void lose_power() const {
-        lab->gateway.kill_controller();
-        unmount_below(lab->gateway.runtime_root());
-        std::filesystem::remove_all(lab->gateway.runtime_root());
-        lab->host.ip("link set dev access xdpdrv off\nlink set dev core xdpdrv off");
-    }
-
-    void expect_refusal(const Command& arguments, const std::string& cause) const {
-        const Result result = lab->gateway.attempt(arguments);
-        EXPECT_EQ(result.status, 1) << result;
-        EXPECT_THAT(result.err, HasSubstr(cause));
-    }
-
-    std::optional<Lab> lab;
     SessionInfo session;
 };
 

@@ -6,7 +6,7 @@
 namespace gtpgw::test {
 namespace {
 
-class Installed : public LabTest {
+class Installed : public SurvivalTest {
 protected:
     void install(const char* component) const {
         run({GTPGW_CMAKE, "--install", GTPGW_BINARY_DIR, "--prefix", prefix.path(), "--component", component});

@@ -17,7 +17,7 @@ void run_on_cpu(int process, int cpu) {
 }
 
 /// Subscriber 0 stays, 1 is replaced again and again, and the others are also deleted and added.
-class Race : public LabTest {
+class Race : public SurvivalTest {
 protected:
     static constexpr std::uint32_t kSubscribers = 4;
 

@@ -15,10 +15,6 @@ namespace {
 
 using Clock = std::chrono::steady_clock;
 
-Bytes numbered(const Ip& header, std::uint32_t number) {
-    return header.carrying(Udp{}, be32(number) + pattern(100 - header.size() - 12));
-}
-
 /// Adds, changes and deletes sessions, and knows what the controller has acknowledged.
 class Churn {
 public:
@@ -98,11 +94,9 @@ private:
     std::set<Teid> teids_;
 };
 
-class Soak : public LabTest {
+class Soak : public SurvivalTest {
 protected:
-    void SetUp() override {
-        LabTest::SetUp();
-        if (!lab) return;
+    void prepare() override {
         lab->access.audited = lab->core.audited = false;
         lab->attach();
         lab->gateway.run("network set default --pool 10.64.0.0/10 fd00:45::/48");
@@ -111,20 +105,19 @@ protected:
     /// One packet each way for each session, all of which must arrive, in order.
     void exchange_numbered(const std::vector<SessionInfo>& sessions, std::uint32_t number) {
         const Family inner = both_families.at(number % 2);
-        const auto uplink = [&](const SessionInfo& of) { return Ip{of.address(inner), addresses::remote(inner)}; };
-        const auto downlink = [&](const SessionInfo& of) { return Ip{addresses::remote(inner), of.address(inner)}; };
+
         for (const SessionInfo& each : sessions) {
-            lab->access.send_ip(tunnelled(each, numbered(uplink(each), number)));
-            lab->core.send_ip(numbered(downlink(each), number));
+            lab->access.send_ip(tunnelled(each, from_ue(each, inner).numbered(number)));
+            lab->core.send_ip(to_ue(each, inner).numbered(number));
         }
         for (const SessionInfo& each : sessions) {
             Bytes message;
             // The churn's End Markers share the link.
             while (message.empty() || message.at(1) == 254)
                 message = slice(Packet::parse(ip_packet_of(lab->access.receive()).value()).payload, 8);
-            require(ip_packet_of(lab->core.receive()) == numbered(uplink(each).routed(), number) &&
+            require(ip_packet_of(lab->core.receive()) == from_ue(each, inner).routed().numbered(number) &&
                         number_at(message, 4, 4) == each.peer_teid &&
-                        gtp_payload_of(message) == numbered(downlink(each).routed(), number),
+                        gtp_payload_of(message) == to_ue(each, inner).routed().numbered(number),
                     fmt::format("packet {} of session {} was lost or changed: {}", number, each.id, to_hex(message)));
         }
     }
@@ -210,7 +203,7 @@ TEST_F(Soak, KillsAndUpgradesLoseNoPacketAndNoAcknowledgedChange) {
 
 TEST_F(Soak, FragmentsPauseOnlyUntilTheNextControllerServes) {
     session = lab->add_session();
-    const Bytes inner = Ip{session.address(Family::ipv4), addresses::remote(Family::ipv4)}.datagram(1500);
+    const Bytes inner = from_ue(session).datagram(1500);
     const auto gap_of = [&](const std::function<void()>& interruption) {
         std::atomic<unsigned> arrivals = 0;
         Clock::time_point last = Clock::now();
@@ -233,7 +226,7 @@ TEST_F(Soak, FragmentsPauseOnlyUntilTheNextControllerServes) {
     const auto upgrade = gap_of([&] { lab->gateway.run("upgrade"); });
     const auto crash = gap_of([&] {
         lab->gateway.kill_controller();
-        lab->gateway.run(attach);
+        lab->gateway.run(usual_attach);
     });
     std::cout << fmt::format("fragments paused for {} ms at an upgrade, and {} ms at a kill\n", upgrade, crash);
 }

@@ -22,12 +22,9 @@ void write_row(const std::filesystem::path& pin, std::uint32_t row, const std::s
     run(fmt::format("bpftool map update pinned {} key {} value {}", pin.string(), spelt(raw_bytes(row)), spelt(value)));
 }
 
-class Upgrade : public LabTest {
+class Upgrade : public SurvivalTest {
 protected:
-    void SetUp() override {
-        LabTest::SetUp();
-        if (lab) establish();
-    }
+    void prepare() override { establish(); }
 
     /// Leaves the instance as a gtpgw with another layout would: its program on the hooks, and its counts in its maps.
     void become_other_layout(std::uint32_t version) {
@@ -87,14 +84,14 @@ TEST_F(Upgrade, KeepsTheCountsThroughEveryChangeOfSize) {
     EXPECT_EQ(lab->gateway.json("upgrade --max-sessions 4096").at("max_sessions"), 4096);
     EXPECT_NE(map_id("uplink"), map);
     expect_counts_to_go_on(1);
-    lab->gateway.run(attach);
+    lab->gateway.run(usual_attach);
     expect_counts_to_go_on(2);
     lab->gateway.kill_controller();
     EXPECT_EQ(lab->gateway.json("upgrade --max-paths 16").at("max_sessions"), 1024);
     expect_counts_to_go_on(3);
 
     lab->add_session();
-    expect_refusal("upgrade --max-sessions 1", "has 2 sessions");
+    EXPECT_TRUE(lab->gateway.refuses("upgrade --max-sessions 1", "has 2 sessions"));
     expect_counts_to_go_on(4);
 }
 
@@ -119,7 +116,8 @@ TEST_F(Upgrade, RefusesNewerPinsUntouched) {
     become_other_layout(2);
     const std::string before = pin_list();
     const unsigned program = lab->host.xdp_program("access");
-    for (const char* command : {"upgrade", attach, "daemon"}) expect_refusal(command, "layout version 2");
+    for (const char* command : {"upgrade", usual_attach, "daemon"})
+        EXPECT_TRUE(lab->gateway.refuses(command, "layout version 2"));
     EXPECT_EQ(pin_list(), before);
     EXPECT_EQ(lab->host.xdp_program("access"), program);
 }
@@ -130,13 +128,14 @@ TEST_F(Upgrade, RefusesANewerStoreUntouched) {
     sqlite3_open(store().c_str(), &database);
     ASSERT_EQ(sqlite3_exec(database, "PRAGMA user_version = 2", nullptr, nullptr, nullptr), SQLITE_OK);
     sqlite3_close(database);
-    expect_refusal("upgrade", "has format 2");
+    EXPECT_TRUE(lab->gateway.refuses("upgrade", "has format 2"));
     EXPECT_EQ(connect().status().pid, pid);
 
     lab->gateway.kill_controller();
     const auto contents = [&] { return read_file(store()) + read_file(store().string() + "-wal") + pin_list(); };
     const std::string before = contents();
-    for (const char* command : {"upgrade", attach, "daemon", "detach"}) expect_refusal(command, "has format 2");
+    for (const char* command : {"upgrade", usual_attach, "daemon", "detach"})
+        EXPECT_TRUE(lab->gateway.refuses(command, "has format 2"));
     EXPECT_TRUE(contents() == before);
     EXPECT_TRUE(lab->carries(session));
 }
@@ -174,8 +173,8 @@ TEST_F(Checkpoint, APowerLossCostsOnlyWhatCameAfterTheLast) {
     lab->gateway.run("config set counters.checkpoint 3600");
     ASSERT_TRUE(lab->carries(session));
 
-    lose_power();
-    lab->gateway.run(attach);
+    lab->lose_power();
+    lab->gateway.run(usual_attach);
     EXPECT_EQ(lab->gateway.counters(session), round_trips(1));
     EXPECT_EQ(lab->gateway.counters(last), round_trips(1));
     EXPECT_EQ(traffic_totals(), round_trips(2));
@@ -185,8 +184,8 @@ TEST_F(Checkpoint, AnOrderlyRebootCostsNothingAndNothingCountsTwice) {
     const int pid = lab->gateway.controller();
     kill(pid, SIGTERM);
     ASSERT_TRUE(ends(pid));
-    lose_power();
-    lab->gateway.run(attach);
+    lab->lose_power();
+    lab->gateway.run(usual_attach);
     expect_counts_to_go_on(1);
     lab->gateway.run("upgrade --max-sessions 2048");
     expect_counts_to_go_on(2);

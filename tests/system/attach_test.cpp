@@ -33,15 +33,8 @@ unsigned attach_bystander(const Namespace& host, const std::string& interface, c
     return id;
 }
 
-class Attach : public NetworkTest {
+class Attach : public LabTest {
 protected:
-    static constexpr const char* usual = "attach --access access --core core --max-sessions 1024";
-
-    void SetUp() override {
-        GTPGW_NEED_SANDBOX();
-        lab.emplace();
-    }
-
     [[nodiscard]] std::string hook_of(const std::string& interface) const {
         const std::string link = lab->host.run("ip link show dev " + interface);
         if (link.find(" xdpgeneric") != std::string::npos) return "generic";
@@ -57,9 +50,7 @@ protected:
     }
 
     void expect_refusal(const std::string& arguments, const std::string& cause) const {
-        const Result result = lab->gateway.attempt(arguments);
-        EXPECT_EQ(result.status, 1) << result;
-        EXPECT_THAT(result.err, HasSubstr(cause));
+        EXPECT_TRUE(lab->gateway.refuses(arguments, cause));
         expect_no_trace();
     }
 
@@ -81,12 +72,10 @@ protected:
         lab->gateway.run("config set echo.interval 0");
         EXPECT_TRUE(lab->carries(lab->add_session(Family::ipv4, "--ue 10.45.0.2")));
     }
-
-    std::optional<Lab> lab;
 };
 
 TEST_F(Attach, IsNativeOnVethAndRepeatingItChangesNothing) {
-    const Result result = lab->gateway.attempt(usual);
+    const Result result = lab->gateway.attempt(usual_attach);
     ASSERT_TRUE(result.ok()) << result;
     EXPECT_THAT(result.err, Not(HasSubstr("generic")));
     EXPECT_EQ(hook_of("access"), "native");
@@ -101,7 +90,7 @@ TEST_F(Attach, IsNativeOnVethAndRepeatingItChangesNothing) {
                           lab->gateway.run("--json network list"));
     };
     const auto before = snapshot();
-    lab->gateway.run(usual);
+    lab->gateway.run(usual_attach);
     EXPECT_EQ(snapshot(), before);
     EXPECT_EQ(lab->gateway.json("status").at("pid"), lab->gateway.controller());
     EXPECT_TRUE(lab->carries(session));
@@ -138,7 +127,7 @@ TEST_F(Attach, KeepsAndNamesAForeignProgram) {
     for (const std::string hook : {"xdpdrv", "xdpgeneric"}) {
         SCOPED_TRACE(hook);
         const unsigned id = attach_bystander(lab->host, "core", hook);
-        expect_refusal(usual, "bystander");
+        expect_refusal(usual_attach, "bystander");
         EXPECT_EQ(lab->host.xdp_program("core"), id);
         lab->host.run({"bpftool", "net", "detach", hook, "dev", "core"});
     }
@@ -154,8 +143,7 @@ TEST_F(Attach, ThatIsRefusedLeavesNothing) {
 TEST_F(Attach, ThatIsRefusedLeavesARunningGatewayAsItWas) {
     lab->attach();
     const SessionInfo session = lab->add_session();
-    const Result result = lab->gateway.attempt("attach --access access --core missing0 --max-sessions 1024");
-    EXPECT_EQ(result.status, 1) << result;
+    EXPECT_TRUE(lab->gateway.refuses("attach --access access --core missing0 --max-sessions 1024", "gtpctl detach"));
     EXPECT_TRUE(lab->carries(session));
     EXPECT_EQ(lab->gateway.json("status").at("sessions"), 1);
 }
@@ -164,7 +152,7 @@ TEST_F(Attach, DoesNotTakeAnotherInstancesInterfaces) {
     lab->attach();
     const SessionInfo session = lab->add_session();
     const Gateway second(lab->host);
-    const Result result = second.attempt(usual);
+    const Result result = second.attempt(usual_attach);
     EXPECT_EQ(result.status, 1) << result;
     second.attempt("detach --purge");
     EXPECT_TRUE(lab->carries(session));
@@ -191,7 +179,7 @@ TEST_F(Attach, DetachStopsEverythingButKeepsTheSessions) {
     EXPECT_EQ(hook_of("core"), "none");
     EXPECT_EQ(lab->gateway.controller(), 0);
 
-    lab->gateway.run(usual);
+    lab->gateway.run(usual_attach);
     EXPECT_TRUE(lab->carries(session));
 }
 
@@ -202,7 +190,7 @@ TEST_F(Attach, PurgeLeavesNothing) {
     expect_no_trace();
     EXPECT_EQ(hook_of("core"), "none");
 
-    lab->gateway.run(usual);
+    lab->gateway.run(usual_attach);
     EXPECT_EQ(lab->gateway.json("status").at("sessions"), 0);
 }
 
@@ -238,7 +226,7 @@ protected:
         const auto gtpctl = [&](const Command& arguments) {
             return run(lab->gateway.command(arguments).behind(enter));
         };
-        gtpctl(usual);
+        gtpctl(usual_attach);
         gtpctl("config set echo.interval 0");
         const SessionInfo session = lab->add_session(Family::ipv4, "--ue 10.45.0.2");
         EXPECT_TRUE(lab->carries(session));
@@ -248,7 +236,7 @@ protected:
 
         lab->gateway.kill_controller();
         EXPECT_TRUE(lab->carries(session));
-        gtpctl(usual);
+        gtpctl(usual_attach);
         EXPECT_TRUE(lab->carries(session));
         EXPECT_EQ(lab->gateway.counters(session)["uplink.packets"], 3U);
 

@@ -23,13 +23,6 @@ testing::AssertionResult has_members(const json& actual, std::string_view expect
     return testing::AssertionFailure() << actual << " lacks some of " << expected;
 }
 
-testing::AssertionResult fails_with(const Result& result, int status, std::string_view words) {
-    if (result.status == status && result.out.empty() && result.err.find(words) != std::string::npos) {
-        return testing::AssertionSuccess();
-    }
-    return testing::AssertionFailure() << "expected status " << status << " and '" << words << "': " << result;
-}
-
 Result gtpctl_alone(const Command& arguments) {
     const Scratch scratch;
     Command command = arguments.behind({gtpctl_path()});
@@ -101,8 +94,8 @@ using Cli = NetworkTest;
 TEST_F(Cli, AttachStatusAndDetach) {
     const Lab lab;
     const Gateway& gateway = lab.gateway;
-    EXPECT_TRUE(fails_with(gateway.attempt("attach --access access --core missing"), 1, "no interface 'missing'"));
-    EXPECT_TRUE(fails_with(gateway.attempt("attach --access access --core core --local 224.0.0.1"), 1, "224.0.0.1"));
+    EXPECT_TRUE(gateway.refuses("attach --access access --core missing", "no interface 'missing'"));
+    EXPECT_TRUE(gateway.refuses("attach --access access --core core --local 224.0.0.1", "224.0.0.1"));
     EXPECT_EQ(gateway.controller(), 0);
 
     const std::string attach =
@@ -130,7 +123,7 @@ TEST_F(Cli, TheDaemonRunsInTheForegroundUntilItIsDetached) {
     const Lab lab;
     Process daemon = lab.gateway.start("daemon");
     ASSERT_TRUE(eventually([&] { return lab.gateway.attempt("status").ok(); }));
-    EXPECT_TRUE(fails_with(lab.gateway.attempt("session list"), 1, "attach"));
+    EXPECT_TRUE(lab.gateway.refuses("session list", "attach"));
     lab.attach();
     EXPECT_EQ(lab.gateway.json("status").at("pid"), daemon.pid());
     lab.gateway.run("detach");
@@ -166,9 +159,9 @@ TEST_F(Cli, SessionsPathsAndStatisticsHaveTheirFields) {
     EXPECT_EQ(gateway.run("session set " + id + " --peer-teid 33 --qfi none --route none --no-strict-peer"), "");
     EXPECT_TRUE(has_members(gateway.json("session show " + id),
                             R"({"teid":16,"peer_teid":33,"qfi":null,"dscp":46,"routes":[],"strict_peer":false})"));
-    EXPECT_TRUE(fails_with(gateway.attempt("session add --peer 192.0.2.2 --peer-teid 1 --teid 16"), 1, "TEID"));
+    EXPECT_TRUE(gateway.refuses("session add --peer 192.0.2.2 --peer-teid 1 --teid 16", "TEID"));
     EXPECT_EQ(gateway.run("session del " + id), "");
-    EXPECT_TRUE(fails_with(gateway.attempt("session show " + id), 1, "session " + id));
+    EXPECT_TRUE(gateway.refuses("session show " + id, "session " + id));
     EXPECT_THAT(gateway.run("session add --peer 192.0.2.2 --peer-teid 1 --type ipv6"),
                 AllOf(HasSubstr("fd00:45:"), Not(HasSubstr("10.45."))));
 
@@ -208,7 +201,7 @@ TEST_F(Cli, NetworksAndReservations) {
                             R"({"ue":["10.46.0.77"]})"));
     EXPECT_EQ(gateway.run("network unreserve default --imsi 001010000000001"), "");
     EXPECT_EQ(gateway.json("network reservations default"), json::array());
-    EXPECT_TRUE(fails_with(gateway.attempt("network set nowhere --dns 10.0.0.1"), 1, "nowhere"));
+    EXPECT_TRUE(gateway.refuses("network set nowhere --dns 10.0.0.1", "nowhere"));
 }
 
 TEST_F(Cli, AnImportIsAllOrNothingAndReadsWhatExportWrites) {
@@ -220,10 +213,9 @@ TEST_F(Cli, AnImportIsAllOrNothingAndReadsWhatExportWrites) {
     const std::string before = gateway.run("session export");
     const Scratch scratch;
     const std::string rows = "ue,teid,peer,peer-teid,qfi\n100.64.0.1,1,192.0.2.2,1,9\n100.64.0.2,2,192.0.2.3,2,9\n";
-    EXPECT_TRUE(fails_with(
-        gateway.attempt({"session", "import", scratch.write("bad.csv", rows + "100.64.0.1,3,192.0.2.2,3,9\n")}), 1,
-        "bad.csv, line 4: "));
-    EXPECT_TRUE(fails_with(gateway.attempt({"session", "import", scratch.path()}), 1, "Is a directory"));
+    EXPECT_TRUE(gateway.refuses({"session", "import", scratch.write("bad.csv", rows + "100.64.0.1,3,192.0.2.2,3,9\n")},
+                                "bad.csv, line 4: "));
+    EXPECT_TRUE(gateway.refuses({"session", "import", scratch.path()}, "Is a directory"));
     EXPECT_EQ(gateway.run("session export"), before);
     EXPECT_EQ(gateway.json("path list").size(), 1U);
     EXPECT_TRUE(lab.carries(first));
@@ -263,8 +255,8 @@ TEST_F(Cli, SettingsAndEvents) {
     }
     EXPECT_EQ(gateway.run("config get udp.source-ports"), "2152-2153\n");
     EXPECT_TRUE(has_members(gateway.json("config get"), R"({"echo.timeout":0.02,"path.df":false,"udp.port":2152})"));
-    EXPECT_TRUE(fails_with(gateway.attempt("config set echo.retries many"), 1, "many"));
-    EXPECT_TRUE(fails_with(gateway.attempt("config get echo"), 1, "echo.interval"));
+    EXPECT_TRUE(gateway.refuses("config set echo.retries many", "many"));
+    EXPECT_TRUE(gateway.refuses("config get echo", "echo.interval"));
 
     // Nobody answers the echoes. A new path each time, since a listener may not have subscribed yet.
     Process for_scripts = gateway.start("events --json");
@@ -300,7 +292,7 @@ TEST_F(Cli, TheSocketIsForRootAndOneGroup) {
                         "--instance", lab.gateway.instance(), "status"});
     };
     EXPECT_TRUE(fails_with(status_as(member), 1, "socket.group"));
-    EXPECT_TRUE(fails_with(lab.gateway.attempt("config set socket.group no-such-group"), 1, "no group"));
+    EXPECT_TRUE(lab.gateway.refuses("config set socket.group no-such-group", "no group"));
     lab.gateway.run("config set socket.group users");
     EXPECT_TRUE(eventually([&] { return status_as(member).ok(); })) << status_as(member);
     EXPECT_TRUE(fails_with(status_as(65534), 1, "permission denied"));

@@ -3,7 +3,7 @@
 
 #include <nlohmann/json.hpp>
 
-#include "tests/system/served_ue.hpp"
+#include "tests/harness/lab.hpp"
 
 namespace gtpgw::test {
 namespace {
@@ -14,14 +14,9 @@ using testing::Not;
 constexpr const char* attach_device = "attach --access access --device apn0 --max-sessions 1024 ";
 
 /// The lab's `core` is an ordinary interface of the host here.
-class Devices : public NetworkTest {
+class Devices : public LabTest {
 protected:
-    void start(const std::string& options = "") {
-        lab.emplace();
-        lab->gateway.run(attach_device + options);
-        lab->gateway.run("config set echo.interval 0");
-        lab->gateway.run("network set default --pool 10.45.0.0/16 fd00:45::/48");
-    }
+    void start(const std::string& options = "") const { lab->attach_by(attach_device + options); }
 
     void nft(const std::string& rules) const { lab->host.run(Command("nft -f -").reading(rules + "\n")); }
     void masquerade(const std::string& interface) const {
@@ -36,35 +31,11 @@ protected:
         lab->access.send_ip(tunnelled(session, Ip{session.address(to.family()), to, ttl}.datagram()));
     }
     Counters drops_for(const SessionInfo& session, const IpAddress& to) const {
-        return drops_of(lab->gateway, [&] { send(session, to); });
+        return lab->gateway.drops_of([&] { send(session, to); });
     }
     /// The next packet that comes down any tunnel.
     Packet receive_down() { return Packet::parse(gtp_payload_of(lab->peer_socket->receive().data)); }
-
-    std::optional<Lab> lab;
 };
-
-class DeviceModes : public Devices, public testing::WithParamInterface<const char*> {};
-
-// Field case 3: unfinished checksums and merged segments, from a veth, break bulk TCP while ping works.
-TEST_P(DeviceModes, CarryBulkTcpWithRightChecksumsDespiteOffloads) {
-    const std::string mode = std::string("--mode ") + GetParam();
-    start(mode);
-    lab->host.run("ethtool -K core tx on sg on tso on gro on");
-    lab->internet.run("ethtool -K eth0 tx on sg on tso on gro on");
-    masquerade("core");
-    const ServedUe ue(*lab, mode);
-    for (const Family family : both_families) {
-        EXPECT_TRUE(carries_bulk(lab->ran, lab->internet, addresses::server(family)));
-        EXPECT_TRUE(carries_bulk(lab->ran, lab->host, addresses::pool_gateway(family)));
-    }
-    for (const Namespace* host : {&lab->ran, &lab->host, &lab->internet})
-        EXPECT_FALSE(has_counted(*host, "TcpInCsumErrors"));
-    EXPECT_TRUE(has_counted(lab->internet, "TcpInSegs"));
-}
-
-INSTANTIATE_TEST_SUITE_P(Devices, DeviceModes, testing::Values("native", "generic"),
-                         [](const auto& mode) { return mode.param; });
 
 TEST_F(Devices, MasqueradeUntilAForwardRuleStopsIt) {
     start();
@@ -97,7 +68,7 @@ TEST_F(Devices, CountAsOneHop) {
     for (const Family family : both_families) {
         EXPECT_TRUE(lab->carries(session, family));
         send(session, addresses::remote(family), 1);
-        const Packet error = Packet::parse(gtp_payload_of(slice(Packet::parse(lab->access.receive_ip()).payload, 8)));
+        const Packet error = Packet::parse(gtp_payload_of(lab->access.receive_message()));
         EXPECT_EQ(error.ip.source, addresses::pool_gateway(family));
         EXPECT_EQ(error.payload.at(0), Icmp::time_exceeded(family).type);
     }
@@ -141,7 +112,7 @@ TEST_F(Devices, TellTheSenderWhatFitsTheTunnel) {
     start();
     const SessionInfo session = lab->add_session();
     for (const Family family : both_families) {
-        lab->core.send_ip(Ip{addresses::remote(family), session.address(family)}.datagram(1500));
+        lab->core.send_ip(to_ue(session, family).datagram(1500));
         const Packet error = Packet::parse(lab->core.receive_ip());
         EXPECT_EQ(error.ip.source, addresses::pool_gateway(family));
         EXPECT_EQ(number_at(error.payload, 6, 2), 1464U);
@@ -222,12 +193,9 @@ TEST_F(Devices, AreAdoptedAtARestartAndRemovedOnDetach) {
 }
 
 TEST_F(Devices, NeverTakeOverALinkNorOutliveAFailedAttach) {
-    lab.emplace();
     lab->host.ip("link add apn0 type veth peer name mine");
     const std::string links = show("link");
-    const Result refused = lab->gateway.attempt(attach_device);
-    EXPECT_EQ(refused.status, 1);
-    EXPECT_THAT(refused.err, HasSubstr("apn0 exists and is not this gateway's"));
+    EXPECT_TRUE(lab->gateway.refuses(attach_device, "apn0 exists and is not this gateway's"));
     EXPECT_EQ(show("link"), links);
 
     // Its second access interface refuses native XDP, by when the device has been made.

@@ -1,19 +1,16 @@
 // `gtp-link` and `gtp-tunnel`, used as scripts use libgtpnl's: a GGSN in `host`, and an SGSN with the UE in `ran`.
 #include <fmt/format.h>
-#include <gmock/gmock.h>
 
 #include <nlohmann/json.hpp>
 
-#include "tests/system/served_ue.hpp"
+#include "tests/harness/lab.hpp"
 
 namespace gtpgw::test {
 namespace {
 
-class Gtpnl : public NetworkTest {
+class Gtpnl : public LabTest {
 protected:
-    void SetUp() override {
-        GTPGW_NEED_SANDBOX();
-        lab.emplace();
+    void prepare() override {
         lab->peer_socket.reset();
         lab->attach();
     }
@@ -32,13 +29,6 @@ protected:
             "route add 172.99.0.1 dev gtp2\nroute add fd00:99::/64 dev gtp2");
     }
 
-    void expect_refusal(const std::string& arguments, int status, const std::string& words) const {
-        const Result result = lab->gateway.attempt(arguments);
-        EXPECT_EQ(result.status, status) << result;
-        EXPECT_THAT(result.err, testing::HasSubstr(words));
-    }
-
-    std::optional<Lab> lab;
     std::optional<Gateway> sgsn;
 };
 
@@ -55,7 +45,7 @@ TEST_F(Gtpnl, CarriesBothFamiliesInOneGtpv1Tunnel) {
     lab->ran.run("ping -c 1 -w 10 -I fd00:99::1 fd00:98::2");
 
     lab->gateway.run("gtp-tunnel delete gtp2 v1 100 ip");
-    EXPECT_EQ(drops_of(lab->gateway, [&] { lab->ran.attempt("ping -c 1 -W 0.01 -I 172.99.0.1 172.99.0.2"); }),
+    EXPECT_EQ(lab->gateway.drops_of([&] { lab->ran.attempt("ping -c 1 -W 0.01 -I 172.99.0.1 172.99.0.2"); }),
               one_drop("wrong_source"));
     lab->ran.run("ping -c 1 -w 10 -I fd00:99::1 fd00:98::2");
     lab->gateway.run("gtp-tunnel del gtp2 v1 100 ip6");
@@ -88,15 +78,16 @@ TEST_F(Gtpnl, TunnelsTakeTheLinksAddressAndMistakesAreExplained) {
     lab->gateway.run("gtp-link add gtp2 ip 192.0.2.7");
     EXPECT_EQ(lab->gateway.json("gtp-tunnel add gtp2 v1 1 2 172.99.0.1 192.0.2.2").at("local"), "192.0.2.7");
 
-    expect_refusal("gtp-link add gtp3 ip 192.0.2.8", 1, "attach again with --local");
-    expect_refusal("gtp-link add gtp3 ip6", 1, "an address of this family");
-    expect_refusal("gtp-link add gtp3 ipv4", 2, "neither ip nor ip6");
-    expect_refusal("gtp-link add gtp2 ip --sgsn", 1, "delete its sessions first");
-    expect_refusal("gtp-tunnel add core v1 1 2 172.99.0.1 192.0.2.2", 1, "no network has the device core");
-    expect_refusal("gtp-tunnel add gtp2 v1 1 2 172.99.0.5 192.0.2.2", 1, "the tunnel exists");
-    expect_refusal("gtp-tunnel add gtp2 v1 1 172.99.0.1 192.0.2.2", 2, "LOCAL_TEID PEER_TEID");
-    expect_refusal("gtp-tunnel delete gtp2 v1 1 ip6", 1, "no such tunnel");
-    expect_refusal("gtp-tunnel delete gtp2 v0 1 ip", 1, "no such tunnel");
+    EXPECT_TRUE(lab->gateway.refuses("gtp-link add gtp3 ip 192.0.2.8", "attach again with --local"));
+    EXPECT_TRUE(lab->gateway.refuses("gtp-link add gtp3 ip6", "an address of this family"));
+    EXPECT_TRUE(lab->gateway.refuses("gtp-link add gtp3 ipv4", "neither ip nor ip6", 2));
+    EXPECT_TRUE(lab->gateway.refuses("gtp-link add gtp2 ip --sgsn", "delete its sessions first"));
+    EXPECT_TRUE(
+        lab->gateway.refuses("gtp-tunnel add core v1 1 2 172.99.0.1 192.0.2.2", "no network has the device core"));
+    EXPECT_TRUE(lab->gateway.refuses("gtp-tunnel add gtp2 v1 1 2 172.99.0.5 192.0.2.2", "the tunnel exists"));
+    EXPECT_TRUE(lab->gateway.refuses("gtp-tunnel add gtp2 v1 1 172.99.0.1 192.0.2.2", "LOCAL_TEID PEER_TEID", 2));
+    EXPECT_TRUE(lab->gateway.refuses("gtp-tunnel delete gtp2 v1 1 ip6", "no such tunnel"));
+    EXPECT_TRUE(lab->gateway.refuses("gtp-tunnel delete gtp2 v0 1 ip", "no such tunnel"));
     EXPECT_EQ(lab->gateway.run("gtp-tunnel list"), "version 1 tei 1/2 ms_addr 172.99.0.1 sgsn_addr 192.0.2.2\n");
 }
 

@@ -6,11 +6,9 @@
 namespace gtpgw::test {
 namespace {
 
-class Keepalive : public NetworkTest, public testing::WithParamInterface<Family> {
+class Keepalive : public LabTest, public testing::WithParamInterface<Family> {
 protected:
-    void SetUp() override {
-        GTPGW_NEED_SANDBOX();
-        lab.emplace();
+    void prepare() override {
         lab->attach();
         session = lab->add_session(GetParam());
     }
@@ -46,11 +44,9 @@ protected:
         return names;
     }
 
-    std::optional<Lab> lab;
     SessionInfo session;
 };
-INSTANTIATE_TEST_SUITE_P(, Keepalive, testing::ValuesIn(both_families),
-                         [](const auto& each) { return each.param == Family::ipv4 ? "Ipv4" : "Ipv6"; });
+INSTANTIATE_TEST_SUITE_P(, Keepalive, testing::ValuesIn(both_families), family_name);
 
 TEST_P(Keepalive, OnlyTheMatchingSequenceKeepsAPathUp) {
     const Process events = lab->gateway.start("--json events");

@@ -1,10 +1,11 @@
 // Paths that belong to the kernel: under IPsec, and to a peer on the same host.
+#include <fmt/format.h>
 #include <gmock/gmock.h>
 #include <netinet/in.h>
 
 #include <nlohmann/json.hpp>
 
-#include "tests/system/served_ue.hpp"
+#include "tests/harness/lab.hpp"
 
 namespace gtpgw::test {
 namespace {
@@ -17,9 +18,6 @@ protected:
         lab->attach();
         session = lab->add_session(family);
     }
-
-    static Ip up(const SessionInfo& of) { return {of.address(Family::ipv4), addresses::remote(Family::ipv4)}; }
-    static Ip down(const SessionInfo& of) { return {addresses::remote(Family::ipv4), of.address(Family::ipv4)}; }
 
     /// Adds a policy on the gateway's host, and waits until the controller has heard of it.
     void add_policy(const std::string& text) const {
@@ -46,10 +44,10 @@ TEST_P(KernelPaths, ServeAPeerOnTheSameHostBothWays) {
     session = lab->gateway.add_session(fmt::format("--peer {} --peer-teid 9 --local {} --type ipv4", inside.to_string(),
                                                    addresses::local.text(family)));
     for (const std::size_t size : {100, 1500}) {
-        peer.send({session.local, gtpu_port}, Gtp{.teid = session.teid}.carrying(up(session).datagram(size)));
-        EXPECT_TRUE(same_bytes(lab->core.receive_ip(), up(session).routed().datagram(size)));
-        lab->core.send_ip(down(session).datagram(size));
-        EXPECT_TRUE(same_bytes(peer.receive().data, Gtp{.teid = 9}.carrying(down(session).routed().datagram(size))));
+        peer.send({session.local, gtpu_port}, Gtp{.teid = session.teid}.carrying(from_ue(session).datagram(size)));
+        EXPECT_TRUE(same_bytes(lab->core.receive_ip(), from_ue(session).routed().datagram(size)));
+        lab->core.send_ip(to_ue(session).datagram(size));
+        EXPECT_TRUE(same_bytes(peer.receive().data, Gtp{.teid = 9}.carrying(to_ue(session).routed().datagram(size))));
     }
     EXPECT_EQ(
         lab->gateway.counters(session),
@@ -60,7 +58,7 @@ TEST_P(KernelPaths, MeetAnOutboundPolicyThatNamesASourcePort) {
     for (const char* ports : {"sport 2152", "sport 2152 dport 2152", "sport 63123"}) {
         start();
         add_policy(fmt::format("{} proto udp {} dir out action block", outward, ports));
-        EXPECT_EQ(drops_of(lab->gateway, [&] { lab->core.send_ip(down(session).datagram()); }), one_drop("send_failed"))
+        EXPECT_EQ(lab->gateway.drops_of([&] { lab->core.send_ip(to_ue(session).datagram()); }), one_drop("send_failed"))
             << ports;
         EXPECT_FALSE(lab->access.poll()) << ports;
     }
@@ -73,7 +71,7 @@ TEST_P(KernelPaths, RefuseClearGtpuThatAnInboundPolicyWould) {
     from_elsewhere.peer = unprotected(family);
     add_policy(inward + " proto udp dport 2152 dir in tmpl proto esp mode transport");
     const auto refuses = [&] {
-        lab->access.send_ip(tunnelled(session, up(session).datagram(222)));
+        lab->access.send_ip(tunnelled(session, from_ue(session).datagram(222)));
         return lab->carries_uplink(from_elsewhere);
     };
     EXPECT_TRUE(refuses());
@@ -110,13 +108,13 @@ TEST_P(KernelPaths, CarryEverythingInEspAndNothingInClear) {
     const std::size_t largest = 1500 - 128 - Ip{session.local}.size() - 16;
     for (const std::size_t size : {std::size_t{100}, largest}) {
         lab->peer_socket->send({session.local, gtpu_port},
-                               Gtp{.teid = session.teid}.carrying(up(session).datagram(size)));
-        EXPECT_TRUE(same_bytes(lab->core.receive_ip(), up(session).routed().datagram(size)));
-        lab->core.send_ip(down(session).datagram(size));
+                               Gtp{.teid = session.teid}.carrying(from_ue(session).datagram(size)));
+        EXPECT_TRUE(same_bytes(lab->core.receive_ip(), from_ue(session).routed().datagram(size)));
+        lab->core.send_ip(to_ue(session).datagram(size));
         EXPECT_TRUE(
-            same_bytes(gtp_payload_of(lab->peer_socket->receive().data), down(session).routed().datagram(size)));
+            same_bytes(gtp_payload_of(lab->peer_socket->receive().data), to_ue(session).routed().datagram(size)));
     }
-    lab->access.send_ip(tunnelled(session, up(session).datagram(222)));
+    lab->access.send_ip(tunnelled(session, from_ue(session).datagram(222)));
     lab->peer_socket->send({session.local, gtpu_port}, Gtp::echo_request(5));
     EXPECT_EQ(lab->peer_socket->receive().data, Gtp::echo_response(5));
     lab->gateway.run("session set " + session.id + " --peer-teid 5");
@@ -128,8 +126,7 @@ TEST_P(KernelPaths, CarryEverythingInEspAndNothingInClear) {
     EXPECT_FALSE(lab->core.poll()) << "the packet that came in clear";
 }
 
-INSTANTIATE_TEST_SUITE_P(Backhaul, KernelPaths, testing::ValuesIn(both_families),
-                         [](const auto& family) { return family.param == Family::ipv4 ? "IPv4" : "IPv6"; });
+INSTANTIATE_TEST_SUITE_P(Backhaul, KernelPaths, testing::ValuesIn(both_families), family_name);
 
 using KernelPath = NetworkTest;
 
@@ -141,7 +138,7 @@ TEST_F(KernelPath, ServesALinkWithoutAProgram) {
     const UdpSocket peer(control, {{}, gtpu_port});
     lab.attach();
     const SessionInfo session = lab.gateway.add_session("--peer 172.16.0.2 --peer-teid 9 --local 192.0.2.1");
-    const Ip header{addresses::remote(Family::ipv4), session.address(Family::ipv4)};
+    const Ip header = to_ue(session);
     lab.core.send_ip(header.datagram());
     EXPECT_TRUE(same_bytes(gtp_payload_of(peer.receive().data), header.routed().datagram()));
 }
@@ -156,7 +153,7 @@ TEST_F(KernelPath, HasDfAsTheSettingSays) {
     const SessionInfo session = lab.gateway.add_session("--peer 172.16.0.1 --peer-teid 9 --local 192.0.2.1");
     for (const bool df : {true, false, true}) {
         lab.gateway.run(fmt::format("config set path.df {}", df));
-        lab.core.send_ip(Ip{addresses::remote(Family::ipv4), session.address(Family::ipv4)}.datagram());
+        lab.core.send_ip(to_ue(session).datagram());
         EXPECT_EQ(Packet::parse(ip_packet_of(loopback.receive()).value()).ip.fragment, df ? 0x4000 : 0);
     }
 }

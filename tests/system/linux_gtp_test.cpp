@@ -57,11 +57,9 @@ std::uint16_t gtp_netlink_family() {
     return std::bit_cast<std::uint16_t>(std::array{answer.at(value), answer.at(value + 1)});
 }
 
-class LinuxGtp : public NetworkTest, public testing::WithParamInterface<int> {
+class LinuxGtp : public LabTest, public testing::WithParamInterface<int> {
 protected:
-    void SetUp() override {
-        GTPGW_NEED_SANDBOX();
-        lab.emplace();
+    void prepare() override {
         lab->peer_socket.reset();
         if (!lab->ran.attempt("ip link add gtp0 type gtp role ggsn").ok()) {
             GTEST_SKIP() << "this kernel has no gtp driver; use tools/test --vm";
@@ -81,8 +79,6 @@ protected:
                                 netlink_attribute(GTPA_PEER_ADDRESS, bytes_of(addresses::local(Family::ipv4))) +
                                 netlink_attribute(GTPA_MS_ADDRESS, bytes_of(served_ue(Family::ipv4))));
     }
-
-    std::optional<Lab> lab;
 };
 
 INSTANTIATE_TEST_SUITE_P(, LinuxGtp, testing::Values(0, 1), testing::PrintToStringParamName());
@@ -101,7 +97,7 @@ TEST_P(LinuxGtp, AsTheSgsn) {
     lab->internet.run(fmt::format("ping -c 1 -w 10 {}", served_ue.ipv4));
     EXPECT_GE(lab->gateway.counters(session)["downlink.packets"], 2U);
     EXPECT_FALSE(lab->access.drain().empty());
-    EXPECT_TRUE(carries_bulk(lab->ran, lab->internet, addresses::server(Family::ipv4), 100'000));
+    EXPECT_TRUE(carries_bulk(lab->ran, lab->internet, {addresses::server(Family::ipv4)}, 100'000));
 
     lab->gateway.run("config set echo.interval 0.1");
     EXPECT_TRUE(eventually([&] { return lab->gateway.json("path list").at(0).at("state") == "up"; }));
@@ -120,7 +116,7 @@ TEST_P(LinuxGtp, AsTheGgsn) {
     lab->host.run("ping -c 1 -w 10 172.16.0.1");
     lab->ran.run(fmt::format("ping -c 1 -w 10 -I 172.16.0.1 {}", served_ue.ipv4));
     EXPECT_FALSE(lab->access.drain().empty());
-    EXPECT_TRUE(carries_bulk(lab->host, lab->ran, IpAddress::parse("172.16.0.1"), 100'000));
+    EXPECT_TRUE(carries_bulk(lab->host, lab->ran, {IpAddress::parse("172.16.0.1")}, 100'000));
 }
 
 }  // namespace

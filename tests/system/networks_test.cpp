@@ -1,28 +1,24 @@
 // Many networks, local addresses and VLANs on one gateway.
+#include <fmt/format.h>
 #include <gmock/gmock.h>
 
 #include <nlohmann/json.hpp>
 
-#include "tests/system/served_ue.hpp"
+#include "tests/harness/lab.hpp"
 
 namespace gtpgw::test {
 namespace {
 
 constexpr const char* same_ue = "--ue 10.45.0.2 fd00:45:0:2::/64";
 
-class Networks : public NetworkTest {
+class Networks : public LabTest {
 protected:
-    void SetUp() override {
-        GTPGW_NEED_SANDBOX();
-        lab.emplace();
-    }
-
     /// Whether the session's packets, both ways, use the port with these tags.
     testing::AssertionResult uses(const SessionInfo& session, LabPort& port,
                                   const std::vector<std::uint16_t>& vlans = {}) {
         const Ethernet inward{port.inward.destination, port.inward.source, vlans};
         for (const Family family : both_families) {
-            const Ip up{session.address(family), addresses::remote(family)};
+            const Ip up = from_ue(session, family);
             lab->access.send_ip(tunnelled(session, up.datagram()));
             if (auto same = same_bytes(port.receive(), inward.reversed().carrying(up.routed().datagram())); !same)
                 return same;
@@ -35,7 +31,7 @@ protected:
     }
 
     Counters drops_for(const SessionInfo& session, const IpAddress& source, const IpAddress& to) const {
-        return drops_of(lab->gateway, [&] { lab->access.send_ip(tunnelled(session, Ip{source, to}.datagram())); });
+        return lab->gateway.drops_of([&] { lab->access.send_ip(tunnelled(session, Ip{source, to}.datagram())); });
     }
 
     /// Whether the kernel could make the link.
@@ -52,8 +48,6 @@ route add 0.0.0.0/0 via 100.64.{2}.2 dev {0} table {2}
 route add ::/0 via 2001:db8:{2}::2 dev {0} table {2})",
                                  link, to_string(far), table));
     }
-
-    std::optional<Lab> lab;
 };
 
 TEST_F(Networks, KeepTheSameAddressesApartByInterfaceVlanAndTable) {
@@ -80,9 +74,9 @@ TEST_F(Networks, KeepTheSameAddressesApartByInterfaceVlanAndTable) {
         lab->add_session(Family::ipv4, "--network corp --ue 10.45.9.9").address(Family::ipv4);
     EXPECT_EQ(drops_for(sessions[0], ue, only_in_corp), one_drop("no_session"));
     EXPECT_EQ(drops_for(sessions[0], ue, IpAddress::parse("100.64.10.2")), one_drop("forbidden_destination"));
-    EXPECT_EQ(drops_of(lab->gateway,
-                       [&] { lab->core.send_ip(Ip{addresses::remote(Family::ipv4), only_in_corp}.datagram()); }),
-              one_drop("no_session"));
+    EXPECT_EQ(
+        lab->gateway.drops_of([&] { lab->core.send_ip(Ip{addresses::remote(Family::ipv4), only_in_corp}.datagram()); }),
+        one_drop("no_session"));
     EXPECT_FALSE(lab->access.poll());
     EXPECT_FALSE(corp.poll());
 }
@@ -119,7 +113,7 @@ TEST_F(Networks, HaveATeidSpaceForEachLocalAddress) {
         sessions.push_back(lab->add_session(IpAddress::parse(local).family(), "--teid 7 --local " + local));
     for (const SessionInfo& session : sessions) {
         EXPECT_TRUE(lab->carries_uplink(session));
-        lab->core.send_ip(Ip{addresses::remote(Family::ipv4), session.address(Family::ipv4)}.datagram());
+        lab->core.send_ip(to_ue(session).datagram());
         EXPECT_EQ(Packet::parse(lab->access.receive_ip()).ip.source, session.local);
         EXPECT_EQ(lab->gateway.counters(session)["uplink.packets"], 1U);
     }
@@ -133,7 +127,7 @@ TEST_F(Networks, SendToAMulticastPeerByTheLocalAddressesInterface) {
         const IpAddress peer = IpAddress::parse(group);
         const SessionInfo session = lab->gateway.add_session(
             fmt::format("--peer {} --peer-teid 1 --local {}", group, addresses::local.text(peer.family())));
-        lab->core.send_ip(Ip{addresses::remote(Family::ipv4), session.address(Family::ipv4)}.datagram());
+        lab->core.send_ip(to_ue(session).datagram());
         const Bytes frame = lab->access.receive();
         EXPECT_EQ(slice(frame, 0, 6), Bytes(mac.begin(), mac.end()));
         EXPECT_EQ(Packet::parse(ip_packet_of(frame).value()).ip.destination, peer);
@@ -141,16 +135,7 @@ TEST_F(Networks, SendToAMulticastPeerByTheLocalAddressesInterface) {
     }
 }
 
-TEST_F(Networks, TakeTaggedGtpuOnTheAccessSide) {
-    lab->attach();
-    const SessionInfo session = lab->add_session();
-    const Ethernet tagged{lab->access.inward.destination, lab->access.inward.source, {30}};
-    const Ip up{session.address(Family::ipv4), addresses::remote(Family::ipv4)};
-    lab->access.send(tagged.carrying(tunnelled(session, up.datagram())));
-    EXPECT_TRUE(same_bytes(lab->core.receive_ip(), up.routed().datagram()));
-}
-
-// Field case 4: the next hop is missing from the neighbour table, and traffic flows only after someone pings it.
+// Nobody pings the next hops first.
 TEST_F(Networks, LoseNothingToAMissingNeighbour) {
     lab.emplace(LabOptions{.fixed_neighbours = false});
     lab->attach();
@@ -162,7 +147,7 @@ TEST_F(Networks, LoseNothingToAMissingNeighbour) {
     }
 }
 
-// Field case 5: native XDP cannot attach to a VLAN subinterface, nor redirect to one.
+// Native XDP cannot attach to a VLAN subinterface, nor redirect to one.
 TEST_F(Networks, UseVlanSubinterfacesOnBothSides) {
     if (!add_link("link core name n6 type vlan id 60"))
         GTEST_SKIP() << "the kernel has no VLAN devices; `tools/test --vm` has";
@@ -182,7 +167,7 @@ TEST_F(Networks, UseVlanSubinterfacesOnBothSides) {
     const SessionInfo session = lab->gateway.add_session("--network b --peer 100.64.30.2 --peer-teid 9 --ue 10.45.0.3");
     const Ethernet access{lab->access.inward.destination, lab->access.inward.source, {30}};
     const Ethernet core{lab->core.inward.destination, lab->core.inward.source, {61}};
-    const Ip up{session.address(Family::ipv4), addresses::remote(Family::ipv4)};
+    const Ip up = from_ue(session);
     lab->access.send(access.carrying(tunnelled(session, up.datagram())));
     EXPECT_TRUE(same_bytes(lab->core.receive(), core.reversed().carrying(up.routed().datagram())));
     lab->core.send(core.carrying(Ip{up.destination, up.source}.datagram()));

@@ -11,10 +11,9 @@ unsigned path_mtu(const Gateway& gateway) {
 }
 
 /// The parameter is the outer family.
-class PathMtu : public NetworkTest, public testing::WithParamInterface<Family> {
+class PathMtu : public LabTest, public testing::WithParamInterface<Family> {
 protected:
-    void start() {
-        lab.emplace();
+    void prepare() override {
         lab->attach();
         session = lab->add_session(family);
     }
@@ -22,7 +21,7 @@ protected:
     /// The outer packet of a real G-PDU of this size.
     Bytes sent_packet(std::size_t size = 1500) {
         const std::size_t overhead = Ip{session.local}.size() + 16;
-        lab->core.send_ip(Ip{addresses::remote(Family::ipv4), session.address(Family::ipv4)}.datagram(size - overhead));
+        lab->core.send_ip(to_ue(session).datagram(size - overhead));
         return lab->access.receive_ip();
     }
     Bytes error_about(const Bytes& packet, std::uint32_t mtu) const {
@@ -33,12 +32,10 @@ protected:
     }
 
     const Family family = GetParam();
-    std::optional<Lab> lab;
     SessionInfo session;
 };
 
 TEST_P(PathMtu, IsOnlyLoweredByErrorsThatQuoteOurPackets) {
-    start();
     const Bytes real = sent_packet();
     const Udp ports{Packet::parse(real).source_port(), gtpu_port};
     const Ip header{session.local, session.peer};
@@ -62,7 +59,7 @@ TEST_P(PathMtu, IsOnlyLoweredByErrorsThatQuoteOurPackets) {
     ASSERT_TRUE(becomes(1400)) << path_mtu(lab->gateway);
     EXPECT_EQ(sent_packet(1400).size(), 1400U);
 
-    lab->core.send_ip(Ip{addresses::remote(Family::ipv4), session.address(Family::ipv4)}.datagram(1400));
+    lab->core.send_ip(to_ue(session).datagram(1400));
     EXPECT_EQ(number_at(Packet::parse(lab->core.receive_ip()).payload, 6, 2), 1400 - header.size() - 16);
 
     lab->access.send_ip(error_about(real, 1450));
@@ -74,7 +71,6 @@ TEST_P(PathMtu, IsOnlyLoweredByErrorsThatQuoteOurPackets) {
 }
 
 TEST_P(PathMtu, AgesOutAsTheKernelsWould) {
-    start();
     lab->host.sysctl(fmt::format("net/ipv{}/route/mtu_expires", static_cast<int>(family)), "1");
     const Bytes error = error_about(sent_packet(), 1300);
     EXPECT_TRUE(eventually([&] {
@@ -85,13 +81,13 @@ TEST_P(PathMtu, AgesOutAsTheKernelsWould) {
     EXPECT_EQ(sent_packet().size(), 1500U);
 }
 
-INSTANTIATE_TEST_SUITE_P(Backhaul, PathMtu, testing::ValuesIn(both_families),
-                         [](const auto& family) { return family.param == Family::ipv4 ? "IPv4" : "IPv6"; });
+INSTANTIATE_TEST_SUITE_P(Backhaul, PathMtu, testing::ValuesIn(both_families), family_name);
 
 //   [ran] ---- [west] --1300-- [east] ---- [host] ---- [internet]
 class NarrowBackhaul : public NetworkTest {
 protected:
-    void start() {
+    void SetUp() override {
+        GTPGW_NEED_SANDBOX();
         if (!installed("iperf3")) GTEST_SKIP() << "needs iperf3";
         lab.emplace();
         const Namespace& near = east.emplace("east");
@@ -131,16 +127,12 @@ protected:
 };
 
 TEST_F(NarrowBackhaul, CarriesIperfOnceItsMtuIsLearnt) {
-    start();
-    if (IsSkipped()) return;
     expect_iperf_to_complete();
     EXPECT_EQ(path_mtu(lab->gateway), 1300U);
     EXPECT_EQ(path_mtu(ue->station), 1300U);
 }
 
 TEST_F(NarrowBackhaul, CarriesIperfWithIcmpBlockedGivenPathMtuAndClamping) {
-    start();
-    if (IsSkipped()) return;
     const char* const rules = R"(table inet deaf {
         chain in { type filter hook input priority 0; icmp type destination-unreachable drop; icmpv6 type packet-too-big drop; }
         chain out { type filter hook output priority 0; icmp type destination-unreachable drop; }

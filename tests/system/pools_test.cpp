@@ -9,18 +9,14 @@
 namespace gtpgw::test {
 namespace {
 
-class Pools : public NetworkTest {
+class Pools : public LabTest {
 protected:
     /// 10.46.0.0/29 has five addresses to give: .1 is the gateway's, and .0 and .7 are not hosts.
-    void SetUp() override {
-        GTPGW_NEED_SANDBOX();
-        lab.emplace();
-        attach();
-        lab->gateway.run("config set echo.interval 0");
+    void prepare() override {
+        lab->attach();
         lab->gateway.run("network set default --pool 10.46.0.0/29 fd00:46::/60 --dns 203.0.113.53 3fff:1::53");
     }
 
-    void attach() const { lab->gateway.run("attach --access access --core core --max-sessions 1024"); }
     SessionInfo add(const std::string& options = "") const {
         return lab->add_session(Family::ipv4, "--type ipv4 " + options);
     }
@@ -31,8 +27,6 @@ protected:
         EXPECT_EQ(result.status, 1) << result;
         EXPECT_THAT(result.err, testing::AllOf(testing::HasSubstr("pool"), testing::HasSubstr("default")));
     }
-
-    std::optional<Lab> lab;
 };
 
 TEST_F(Pools, GiveBothFamiliesAndTheDnsServers) {
@@ -70,7 +64,7 @@ TEST_F(Pools, AReservedAddressOutlivesSessionsAndTheController) {
     remove(first);
 
     lab->gateway.kill_controller();
-    attach();
+    lab->gateway.run(usual_attach);
     for (int i = 0; i < 4; ++i) EXPECT_NE(add().ue, reserved);
     expect_exhausted();
     const Result theft = lab->gateway.attempt("session add --peer 192.0.2.2 --peer-teid 1 --ue 10.46.0.4");

@@ -3,7 +3,7 @@
 
 #include <nlohmann/json.hpp>
 
-#include "tests/system/served_ue.hpp"
+#include "tests/harness/lab.hpp"
 
 namespace gtpgw::test {
 namespace {
@@ -13,14 +13,12 @@ using testing::HasSubstr;
 constexpr MacAddress broadcast_mac{0xff, 0xff, 0xff, 0xff, 0xff, 0xff};
 constexpr std::uint16_t arp_type = 0x0806;
 
-class Proxy : public NetworkTest {
+class Proxy : public LabTest {
 protected:
     void start(const std::string& pools = "198.51.100.128/25 2001:db8:c:100::/56") {
-        lab.emplace();
         lab->host.ip("address add 2001:db8:c::11/48 dev core");
         lab->internet.ip("address add 2001:db8:c::12/48 dev eth0");
-        lab->gateway.run("attach --access access --core core --max-sessions 1024");
-        lab->gateway.run("config set echo.interval 0");
+        lab->attach();
         lab->gateway.run("network set default --pool " + pools);
     }
 
@@ -45,8 +43,6 @@ protected:
         }
         return testing::AssertionFailure() << "no answer for " << target;
     }
-
-    std::optional<Lab> lab;
 };
 
 TEST_F(Proxy, LetsAHostOnTheLinkReachASessionWithoutTheController) {

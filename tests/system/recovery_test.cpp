@@ -4,11 +4,9 @@
 namespace gtpgw::test {
 namespace {
 
-class Recovery : public NetworkTest {
+class Recovery : public LabTest {
 protected:
-    void SetUp() override {
-        GTPGW_NEED_SANDBOX();
-        lab.emplace();
+    void prepare() override {
         lab->attach();
         sessions = {lab->add_session(Family::ipv4, "--imsi 001010000000001"),
                     lab->add_session(Family::ipv6, "--qfi 9")};
@@ -24,7 +22,7 @@ protected:
     }
 
     void expect_all_back_after_attach() {
-        lab->gateway.run("attach --access access --core core --max-sessions 1024");
+        lab->gateway.run(usual_attach);
         EXPECT_EQ(lab->gateway.run("session export"), stored);
         expect_forwarding();
 
@@ -33,12 +31,6 @@ protected:
         EXPECT_TRUE(lab->carries(fresh));
     }
 
-    void lose_runtime_folder() const {
-        unmount_below(lab->gateway.runtime_root());
-        std::filesystem::remove_all(lab->gateway.runtime_root());
-    }
-
-    std::optional<Lab> lab;
     std::vector<SessionInfo> sessions;
     std::string stored;
 };
@@ -48,9 +40,9 @@ TEST_F(Recovery, TheDataPathNeedsNoController) {
     expect_forwarding();
 
     lab->peer_socket->send({sessions[0].local, gtpu_port}, Gtp::echo_request(9));
-    EXPECT_TRUE(same_bytes(slice(Packet::parse(lab->access.receive_ip()).payload, 8), Gtp::echo_response(9)));
+    EXPECT_TRUE(same_bytes(lab->access.receive_message(), Gtp::echo_response(9)));
 
-    lab->core.send_ip(Ip{addresses::remote(Family::ipv4), sessions[0].address(Family::ipv4)}.datagram(1500));
+    lab->core.send_ip(to_ue(sessions[0]).datagram(1500));
     const Bytes error = Packet::parse(lab->core.receive_ip()).payload;
     EXPECT_EQ(number_at(error, 0, 2), 0x0304U);
     EXPECT_EQ(number_at(error, 4, 4), 1464U);
@@ -60,22 +52,53 @@ TEST_F(Recovery, AfterKillSessionsAndCountersAreThere) {
     lab->gateway.kill_controller();
     expect_forwarding();
     expect_all_back_after_attach();
-    EXPECT_EQ(
-        lab->gateway.counters(sessions[0]),
-        (Counters{{"uplink.packets", 4}, {"uplink.bytes", 400}, {"downlink.packets", 4}, {"downlink.bytes", 400}}));
+    EXPECT_EQ(lab->gateway.counters(sessions[0]), round_trips(4));
 }
 
 TEST_F(Recovery, AfterLosingThePinsOurOldProgramIsReplaced) {
     lab->gateway.kill_controller();
-    lose_runtime_folder();
+    lab->gateway.lose_runtime_folder();
     expect_all_back_after_attach();
 }
 
 TEST_F(Recovery, AfterARebootTheStoreBringsAllBack) {
-    lab->gateway.kill_controller();
-    lose_runtime_folder();
-    lab->host.ip("link set dev access xdpdrv off\nlink set dev core xdpdrv off");
+    lab->lose_power();
     expect_all_back_after_attach();
+}
+
+/// What a PFCP control plane is told.
+class RecoveryStamp : public LabTest {
+protected:
+    /// Starts a controller, and returns the Recovery Time Stamp of its Heartbeat Response (TS 29.244 7.4.2).
+    [[nodiscard]] std::uint32_t start() const {
+        lab->gateway.run(usual_attach);
+        lab->gateway.run("config set pfcp.listen " + addresses::local.text(Family::ipv4));
+        const UdpSocket control_plane(lab->ran, {addresses::peer(Family::ipv4), 8805});
+        control_plane.send({addresses::local(Family::ipv4), 8805},
+                           from_hex("20 01 000c 000001 00  0060 0004 e0000000"));
+        return number_at(control_plane.receive().data, 12, 4);
+    }
+
+    static void await_next_second() {
+        std::this_thread::sleep_until(std::chrono::ceil<std::chrono::seconds>(std::chrono::system_clock::now()));
+    }
+};
+
+TEST_F(RecoveryStamp, ChangesOnlyWhenTheSessionsAreLost) {
+    const std::uint32_t first = start();
+    await_next_second();
+    lab->lose_power();
+    EXPECT_EQ(start(), first);
+    lab->gateway.run("detach --purge");
+    EXPECT_GT(start(), first);
+}
+
+/// Fails: a stamp is the second in which the node started, and two nodes can start in one.
+TEST_F(RecoveryStamp, DISABLED_ChangesHoweverSoonTheyAreLost) {
+    await_next_second();
+    const std::uint32_t first = start();
+    lab->gateway.run("detach --purge");
+    EXPECT_GT(start(), first);
 }
 
 }  // namespace

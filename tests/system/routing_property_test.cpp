@@ -122,13 +122,12 @@ private:
     unsigned rules_ = 0;
 };
 
-class RandomRoutes : public NetworkTest, public testing::WithParamInterface<Family> {
+class RandomRoutes : public LabTest, public testing::WithParamInterface<Family> {
 protected:
     /// By destination, `LINK NEXT_HOP`. A destination that is missing is dropped.
     using Exits = std::map<std::string, std::string>;
 
-    void set_up_lab() {
-        lab.emplace();
+    void prepare() override {
         for (const char* link : {"all", "core", "access"}) {
             lab->host.sysctl(fmt::format("net/ipv4/conf/{}/rp_filter", link), "0");
         }
@@ -198,7 +197,7 @@ protected:
         collect(lab->core, "core", plan.sentinel_server(), exits);
 
         for (const SessionInfo& session : sessions) {
-            lab->core.send_ip(Ip{addresses::remote(plan.family), session.address(plan.family)}.datagram());
+            lab->core.send_ip(to_ue(session, plan.family).datagram());
         }
         collect(lab->core, "core", plan.sentinel("core"), exits);
         collect(lab->access, "access", plan.sentinel("access"), exits);
@@ -215,14 +214,12 @@ protected:
     }
 
     AddressPlan plan{GetParam()};
-    std::optional<Lab> lab;
     std::map<Bytes, std::string> neighbours;
     std::vector<SessionInfo> sessions;
 };
 
 /// --gtest_random_seed=N tries other tables.
 TEST_P(RandomRoutes, FramesLeaveWhereTheKernelWouldSendThem) {
-    set_up_lab();
     lab->core.audited = lab->access.audited = false;
     TableMaker maker(plan, 2152 + GTEST_FLAG_GET(random_seed));
     std::size_t forwarded = 0;
@@ -241,8 +238,7 @@ TEST_P(RandomRoutes, FramesLeaveWhereTheKernelWouldSendThem) {
     EXPECT_LT(forwarded, sent) << "the tables drop nothing";
 }
 
-INSTANTIATE_TEST_SUITE_P(Routing, RandomRoutes, testing::ValuesIn(both_families),
-                         [](const auto& family) { return family.param == Family::ipv4 ? "IPv4" : "IPv6"; });
+INSTANTIATE_TEST_SUITE_P(Routing, RandomRoutes, testing::ValuesIn(both_families), family_name);
 
 }  // namespace
 }  // namespace gtpgw::test

@@ -39,8 +39,8 @@ protected:
         ip("neighbour replace {} dev {} lladdr {} {}", text(neighbour), link, to_string(mac), more);
     }
 
-    Ip uplink_header() const { return {session.address(family), addresses::remote(family)}; }
-    Ip downlink_header() const { return {addresses::remote(family), session.address(family)}; }
+    Ip uplink_header() const { return from_ue(session, family); }
+    Ip downlink_header() const { return to_ue(session, family); }
     void send_uplink(std::size_t size = 100) const {
         lab->access.send_ip(tunnelled(session, uplink_header().datagram(size)));
     }
@@ -197,7 +197,7 @@ TEST_P(NextHops, CarryTheFirstPacketsWithAnEmptyNeighbourTable) {
 
     for (const std::size_t size : sizes) {
         EXPECT_TRUE(same_bytes(lab->core.receive_ip(), uplink_header().routed().datagram(size)));
-        const Bytes message = slice(Packet::parse(lab->access.receive_ip()).payload, 8);
+        const Bytes message = lab->access.receive_message();
         EXPECT_TRUE(same_bytes(gtp_payload_of(message), downlink_header().routed().datagram(size)));
     }
     EXPECT_EQ((lab->gateway.counters() - before)["other.slow_path"], 2 * sizes.size());
@@ -254,7 +254,7 @@ TEST_P(NextHops, SurviveARestartThoughTheKernelForgotThem) {
     ip("neighbour del {} dev access", text(addresses::peer));
     lab->access.drain();
 
-    lab->gateway.run("attach --access access --core core --max-sessions 1024");
+    lab->gateway.run(usual_attach);
     send_downlink();
     EXPECT_EQ(slice(lab->access.receive(), 0, 6), Bytes(first_mac.begin(), first_mac.end()));
 }
@@ -319,8 +319,7 @@ TEST_P(NextHops, NeverBypassAnIpsecPolicy) {
     EXPECT_TRUE(downlink_goes_to(lab->access.inward.source));
 }
 
-INSTANTIATE_TEST_SUITE_P(Routing, NextHops, testing::ValuesIn(both_families),
-                         [](const auto& family) { return family.param == Family::ipv4 ? "IPv4" : "IPv6"; });
+INSTANTIATE_TEST_SUITE_P(Routing, NextHops, testing::ValuesIn(both_families), family_name);
 
 using Routing = NetworkTest;
 

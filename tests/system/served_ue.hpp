@@ -3,8 +3,6 @@
 
 #include <fmt/format.h>
 
-#include <future>
-
 #include "tests/harness/lab.hpp"
 
 namespace gtpgw::test {
@@ -33,46 +31,5 @@ public:
     Gateway station;
     SessionInfo session;
 };
-
-/// Whether a TCP connection carries this many bytes each way, unharmed.
-inline testing::AssertionResult carries_bulk(const Namespace& client, const Namespace& server, const IpAddress& address,
-                                             std::size_t size = 1 << 20) {
-    static std::uint16_t port = 5000;
-    const TcpListener listener(server, {address, ++port});
-    const TcpStream near(client, {address, port});
-    const TcpStream far = listener.accept();
-    const Bytes data = pattern(size);
-    for (const auto& [from, to] : {std::pair(&near, &far), std::pair(&far, &near)}) {
-        [[maybe_unused]] const auto sent = std::async(std::launch::async, &TcpStream::send, from, std::cref(data));
-        if (const Bytes received = to->receive(size); received != data) {
-            return testing::AssertionFailure() << received.size() << " of " << size << " bytes came "
-                                               << (from == &near ? "up" : "down") << ", or they were changed";
-        }
-    }
-    return testing::AssertionSuccess();
-}
-
-/// Whether one of the kernel's protocol counters, as nstat names them, is above zero.
-inline bool has_counted(const Namespace& host, const std::string& counter) {
-    return host.run("nstat -as " + counter).find(counter) != std::string::npos;
-}
-
-/// The drops that the gateway counts for what `send` sends. Empty if there are none in time.
-template <typename Send>
-Counters drops_of(const Gateway& gateway, Send send) {
-    const Counters before = gateway.counters();
-    send();
-    Counters drops;
-    (void)eventually([&] {
-        drops = gateway.counters() - before;
-        std::erase_if(drops, [](const auto& counter) { return !counter.first.starts_with("drops."); });
-        return !drops.empty();
-    });
-    return drops;
-}
-
-inline Counters one_drop(const std::string& reason) {
-    return {{"drops." + reason, 1}};
-}
 
 }  // namespace gtpgw::test

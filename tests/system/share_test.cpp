@@ -49,7 +49,7 @@ TEST_F(Share, RunsBesideAFilterAndLeavesItInPlace) {
     for (const Family family : both_families) EXPECT_TRUE(lab->carries(session, family));
 
     lab->host.run("xdp-filter port 2152");
-    const Ip filtered{session.address(Family::ipv4), addresses::remote(Family::ipv4)};
+    const Ip filtered = from_ue(session);
     lab->access.send_ip(tunnelled(session, filtered.datagram(222)));
     lab->host.run("xdp-filter port --remove 2152");
     lab->gateway.kill_controller();
@@ -65,12 +65,13 @@ TEST_F(Share, RunsBesideAFilterAndLeavesItInPlace) {
     EXPECT_EQ(lab->host.xdp_program("core"), 0U);
 }
 
-TEST_F(Share, SaysWhyWhereThereCanBeNoDispatcher) {
+/// A suite of its own, since every kernel skips one of the two.
+using ShareRefused = Share;
+
+TEST_F(ShareRefused, SaysWhyWhereThereCanBeNoDispatcher) {
     if (has_dispatcher) GTEST_SKIP() << "the kernel permits libxdp's dispatcher";
     lab->host.run("xdp-filter unload access");
-    const Result result = lab->gateway.attempt("attach --access access --core core --max-sessions 1024 --share");
-    EXPECT_EQ(result.status, 1);
-    EXPECT_THAT(result.err, HasSubstr("leave out --share"));
+    EXPECT_TRUE(lab->gateway.refuses(usual_attach + std::string(" --share"), "leave out --share"));
     EXPECT_EQ(lab->host.xdp_program("access"), 0U);
 }
 
