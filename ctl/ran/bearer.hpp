@@ -6,13 +6,16 @@
 #include <numeric>
 #include <vector>
 
+#include "ctl/net/rate_limit.hpp"
 #include "ctl/ran/hold_pool.hpp"
 #include "ctl/ran/paths.hpp"
-#include "ctl/ran/rate_limit.hpp"
 
 namespace gtpgw::ran {
 
 struct Bearer;
+
+/// Bounds the messages that others' packets can provoke.
+using AnswerLimit = net::RateLimit<200>;
 
 constexpr bool is_source(TunnelType type) {
     return type == TunnelType::source_downlink || type == TunnelType::source_uplink;
@@ -69,7 +72,7 @@ struct Bearer {
     std::uint32_t held = 0;  ///< Packets in all lanes.
     std::array<HoldPool::Queue, kLaneCount> lanes;
     std::vector<LiveTunnel*> forwarding;
-    RateLimit icmp_errors;
+    AnswerLimit icmp_errors;
 
     [[nodiscard]] Outlet outlet(Lane lane) const {
         if (target.is_holding || (lane == kCoreLane && target.awaits_end_marker)) return Outlet::wait;

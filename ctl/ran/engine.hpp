@@ -99,7 +99,7 @@ private:
     std::vector<TunnelId> draining_;
     bool has_work_ = false;  ///< Whether any of them can go on without more room to send.
     std::vector<std::uint8_t> icmp_error_;
-    RateLimit complaints_;
+    AnswerLimit complaints_;
     Traffic received_;
     Traffic sent_;
     std::array<std::uint64_t, static_cast<std::size_t>(Drop::send_failed) + 1> drops_{};

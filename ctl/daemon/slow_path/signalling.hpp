@@ -6,8 +6,8 @@
 #include "ctl/daemon/host/stack_sender.hpp"
 #include "ctl/daemon/slow_path/gtp0_port.hpp"
 #include "ctl/daemon/slow_path/lost_tunnels.hpp"
-#include "ctl/daemon/slow_path/rate_limit.hpp"
 #include "ctl/daemon/slow_path/refeeder.hpp"
+#include "ctl/net/rate_limit.hpp"
 #include "ctl/wire/gtpu.hpp"
 
 namespace gtpgw::daemon {
@@ -44,8 +44,8 @@ private:
     GtpSockets sockets_;
     Gtp0Port gtp0_;
     LostTunnels lost_tunnels_;
-    RateLimit events_{10'000};
-    RateLimit complaints_{1'000};
+    net::RateLimit<10'000> events_;
+    net::RateLimit<1'000> complaints_;
     net::Loop::Handle echo_timer_;
 };
 

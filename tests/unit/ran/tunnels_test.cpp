@@ -125,9 +125,15 @@ TEST(RanPaths, AnErrorIndicationNamesItsTunnelAndOursAreRationed) {
     EXPECT_EQ(station.indications[0].bearer, kBearer);
     EXPECT_EQ(station.indications[0].reference, 100U);
 
-    for (int i = 0; i < 1000; ++i) station.arrive(wire::encode_gtpu({.teid = 5, .payload = numbered(1)}));
-    EXPECT_EQ(station.network.sent.size(), RateLimit::kPerSecond);
-    EXPECT_EQ(station.drops(), (Drops{{Drop::unknown_teid, 1000}}));
+    const Bytes stray = wire::encode_gtpu({.teid = 5, .payload = numbered(1)});
+    for (int i = 0; i < 1000; ++i) station.arrive(stray);
+    EXPECT_EQ(std::exchange(station.network.sent, {}).size(), 50U);
+    for (int i = 0; i < 1000; ++i) {
+        station.network.clock += 1ms;
+        station.arrive(stray);
+    }
+    EXPECT_EQ(station.network.sent.size(), 200U);
+    EXPECT_EQ(station.drops(), (Drops{{Drop::unknown_teid, 2000}}));
 }
 
 TEST(RanPackets, DamagedDatagramsAreDeliveredOrCounted) {

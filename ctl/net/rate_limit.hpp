@@ -1,0 +1,22 @@
+#pragma once
+
+#include <algorithm>
+#include <chrono>
+
+namespace gtpgw::net {
+
+/// Allows so many events a second, in bursts of a quarter of that.
+template <unsigned PerSecond>
+class RateLimit {
+public:
+    bool allows(std::chrono::steady_clock::time_point now = std::chrono::steady_clock::now()) {
+        if (due_ >= now + std::chrono::milliseconds(250)) return false;
+        due_ = std::max(due_, now) + std::chrono::nanoseconds(std::chrono::seconds(1)) / PerSecond;
+        return true;
+    }
+
+private:
+    std::chrono::steady_clock::time_point due_;
+};
+
+}  // namespace gtpgw::net
