@@ -1,10 +1,9 @@
 #include "ctl/net/frame_socket.hpp"
 
 #include <net/ethernet.h>
-#include <netinet/in.h>
 #include <netpacket/packet.h>
-#include <sys/socket.h>
 
+#include "ctl/net/socket.hpp"
 #include "ctl/wire/fail.hpp"
 
 namespace gtpgw::net {
@@ -12,9 +11,7 @@ namespace gtpgw::net {
 // With protocol 0 the socket receives nothing.
 FrameSocket::FrameSocket() : fd_(::socket(AF_PACKET, SOCK_RAW | SOCK_NONBLOCK | SOCK_CLOEXEC, 0)) {
     if (!fd_) fail_errno(errno, "cannot open a packet socket, which takes CAP_NET_RAW");
-    // Room for a released queue of jumbo frames. Without the privilege the default serves, and failures are counted.
-    const int size = 2 << 20;
-    ::setsockopt(fd_.get(), SOL_SOCKET, SO_SNDBUFFORCE, &size, sizeof size);
+    set_send_buffer(fd_, 2 << 20);  // Room for a released queue of jumbo frames.
 }
 
 bool FrameSocket::send(const Egress& egress, const MacAddress& destination, std::span<const std::uint8_t> frame) {
@@ -37,7 +34,7 @@ bool FrameSocket::send(const Egress& egress, const MacAddress& destination, std:
 
 void FrameSocket::want_all_multicast(std::uint32_t ifindex, bool wanted) {
     const packet_mreq wish{.mr_ifindex = static_cast<int>(ifindex), .mr_type = PACKET_MR_ALLMULTI};
-    ::setsockopt(fd_.get(), SOL_PACKET, wanted ? PACKET_ADD_MEMBERSHIP : PACKET_DROP_MEMBERSHIP, &wish, sizeof wish);
+    set_option(fd_, SOL_PACKET, wanted ? PACKET_ADD_MEMBERSHIP : PACKET_DROP_MEMBERSHIP, wish);
 }
 
 }  // namespace gtpgw::net

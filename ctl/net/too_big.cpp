@@ -5,8 +5,8 @@
 #include <netinet/ip6.h>
 #include <netinet/ip_icmp.h>
 #include <netinet/udp.h>
-#include <sys/socket.h>
 
+#include "ctl/net/socket.hpp"
 #include "ctl/wire/fail.hpp"
 #include "ctl/wire/ip.hpp"
 
@@ -73,12 +73,12 @@ Descriptor open_icmp_socket(Family family) {
     // The filters only spare wake-ups. Their set bits block.
     if (is_ipv4) {
         const std::uint32_t filter = ~(1U << ICMP_DEST_UNREACH);
-        ::setsockopt(socket.get(), SOL_RAW, kIcmpFilterOption, &filter, sizeof filter);
+        set_option(socket, SOL_RAW, kIcmpFilterOption, filter);
     } else {
         std::array<std::uint32_t, 8> filter{};
         filter.fill(UINT32_MAX);
         filter[0] = ~(1U << ICMP6_PACKET_TOO_BIG);
-        ::setsockopt(socket.get(), IPPROTO_ICMPV6, ICMP6_FILTER, filter.data(), sizeof filter);
+        set_option(socket, IPPROTO_ICMPV6, ICMP6_FILTER, filter);
     }
     return socket;
 }

@@ -16,15 +16,6 @@ constexpr std::size_t kRunBytes = 65'000;
 /// A call also fails once for an ICMP error about an earlier datagram, which may have gone to another peer.
 constexpr int kSendAttempts = 4;
 
-template <typename Value>
-void append_control(msghdr& header, int level, int type, Value value) {
-    auto* place = static_cast<std::uint8_t*>(header.msg_control) + header.msg_controllen;
-    const cmsghdr item{.cmsg_len = CMSG_LEN(sizeof value), .cmsg_level = level, .cmsg_type = type};
-    std::memcpy(place, &item, sizeof item);
-    std::memcpy(place + CMSG_LEN(0), &value, sizeof value);
-    header.msg_controllen += CMSG_SPACE(sizeof value);
-}
-
 }  // namespace
 
 SendQueue::SendQueue(bool offloads)
@@ -41,7 +32,8 @@ bool SendQueue::has_room() const {
     return entries_.size() < kQueuedDatagrams && used_ + kLargestMessage <= kQueuedBytes;
 }
 
-void SendQueue::push(int socket, const SocketName& to, std::uint8_t tos, bool fits, const wire::GtpuMessage& message) {
+void SendQueue::push(int socket, const net::SocketAddress& to, std::uint8_t tos, bool fits,
+                     const wire::GtpuMessage& message) {
     const auto size = static_cast<std::uint32_t>(wire::encoded_size(message));
     wire::write_gtpu({bytes_.get() + used_, size}, message);
     entries_.push_back({to, socket, used_, size, tos, fits && offloads_, Fate::waiting});
@@ -112,14 +104,8 @@ std::size_t SendQueue::run_length(std::size_t first) const {
 
 void SendQueue::add_message(std::size_t first, std::size_t count) {
     Entry& head = *chosen_[first];
-    msghdr header{.msg_name = &head.to,
-                  .msg_namelen = head.to.size(),
-                  .msg_iov = &pieces_[first],
-                  .msg_iovlen = count,
-                  .msg_control = controls_[messages_.size()].bytes.data()};
-    if (head.tos != 0 && head.to.is_ipv4()) append_control(header, IPPROTO_IP, IP_TOS, int{head.tos});
-    if (head.tos != 0 && !head.to.is_ipv4()) append_control(header, IPPROTO_IPV6, IPV6_TCLASS, int{head.tos});
-    if (count > 1) append_control(header, SOL_UDP, UDP_SEGMENT, static_cast<std::uint16_t>(head.size));
+    msghdr header = net::message_to(head.to, head.tos, {&pieces_[first], count}, controls_[messages_.size()]);
+    if (count > 1) net::append_control(header, SOL_UDP, UDP_SEGMENT, static_cast<std::uint16_t>(head.size));
     messages_.push_back({.msg_hdr = header});
 }
 

@@ -1,12 +1,10 @@
 // Datagrams on their way to the kernel, which gets each socket's in one call, and runs of them in one piece (GSO).
 #pragma once
 
-#include <sys/socket.h>
-
 #include <memory>
 #include <vector>
 
-#include "ctl/ran/sockets.hpp"
+#include "ctl/net/datagrams.hpp"
 #include "ctl/wire/gtpu.hpp"
 
 namespace gtpgw::ran {
@@ -20,23 +18,20 @@ public:
     [[nodiscard]] std::uint64_t failures() const { return failures_; }
 
     /// `fits` says that the datagram is known to need no fragments.
-    void push(int socket, const SocketName& to, std::uint8_t tos, bool fits, const wire::GtpuMessage& message);
+    void push(int socket, const net::SocketAddress& to, std::uint8_t tos, bool fits, const wire::GtpuMessage& message);
     /// What a full socket does not take stays, in order.
     void flush();
 
 private:
     enum class Fate : std::uint8_t { waiting, gone, blocked };
     struct Entry {
-        SocketName to;
+        net::SocketAddress to;
         int socket;
         std::uint32_t offset;
         std::uint32_t size;
         std::uint8_t tos;
         bool may_merge;
         Fate fate;
-    };
-    struct Control {
-        alignas(cmsghdr) std::array<std::uint8_t, 2 * CMSG_SPACE(sizeof(int))> bytes;
     };
 
     void flush_socket(int socket);
@@ -54,7 +49,7 @@ private:
     // One socket's share, as the kernel takes it.
     std::vector<Entry*> chosen_;
     std::vector<iovec> pieces_;
-    std::vector<Control> controls_;
+    std::vector<net::ControlBuffer> controls_;
     std::vector<mmsghdr> messages_;
 };
 

@@ -5,30 +5,23 @@
 #include <net/if.h>
 #include <netinet/udp.h>
 
-#include <cerrno>
-#include <cstring>
+#include "ctl/net/datagrams.hpp"
 
 namespace gtpgw::ran {
 namespace {
 
+using net::set_option;
+using net::SocketAddress;
+
 /// A handover sends a bearer's whole backlog at once.
 constexpr int kSocketBufferSize = 4 << 20;
-constexpr int kMulticastHops = 64;
-
-template <typename Value>
-bool set_option(const Descriptor& socket, int level, int option, const Value& value) {
-    return ::setsockopt(socket.get(), level, option, &value, sizeof value) == 0;
-}
 
 Descriptor open_udp(Family family, bool offloads) {
     const bool ipv4 = family == Family::ipv4;
     Descriptor socket(::socket(ipv4 ? AF_INET : AF_INET6, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
     if (!socket) return socket;
-    // Without privilege, net.core.rmem_max and wmem_max cap the sizes.
-    if (!set_option(socket, SOL_SOCKET, SO_RCVBUFFORCE, kSocketBufferSize))
-        set_option(socket, SOL_SOCKET, SO_RCVBUF, kSocketBufferSize);
-    if (!set_option(socket, SOL_SOCKET, SO_SNDBUFFORCE, kSocketBufferSize))
-        set_option(socket, SOL_SOCKET, SO_SNDBUF, kSocketBufferSize);
+    net::set_receive_buffer(socket, kSocketBufferSize);
+    net::set_send_buffer(socket, kSocketBufferSize);
     if (offloads) set_option(socket, SOL_UDP, UDP_GRO, 1);
     const bool is_ready =
         ipv4 ? set_option(socket, IPPROTO_IP, IP_RECVTOS, 1) && set_option(socket, IPPROTO_IP, IP_MULTICAST_ALL, 0)
@@ -39,27 +32,16 @@ Descriptor open_udp(Family family, bool offloads) {
     return is_ready ? std::move(socket) : Descriptor();
 }
 
-bool bind_to(const Descriptor& socket, const SocketName& name) {
+bool bind_to(const Descriptor& socket, const SocketAddress& name) {
     return ::bind(socket.get(), &name.any, name.size()) == 0;
 }
 
 void store_address(sockaddr_storage& place, const IpAddress& address) {
-    const SocketName name = SocketName::of(address, 0);
+    const SocketAddress name = SocketAddress::of(address, 0);
     std::memcpy(&place, &name, sizeof name);
 }
 
 }  // namespace
-
-SocketName SocketName::of(const IpAddress& address, std::uint16_t port, unsigned scope) {
-    SocketName name{};
-    if (address.is_ipv4()) {
-        name.ipv4 = {.sin_family = AF_INET, .sin_port = htons(port), .sin_addr = {htonl(address.to_ipv4())}};
-    } else {
-        name.ipv6 = {.sin6_family = AF_INET6, .sin6_port = htons(port), .sin6_scope_id = scope};
-        std::memcpy(&name.ipv6.sin6_addr, address.mapped().data(), sizeof(in6_addr));
-    }
-    return name;
-}
 
 unsigned interface_of(const IpAddress& address) {
     ifaddrs* list = nullptr;
@@ -68,7 +50,7 @@ unsigned interface_of(const IpAddress& address) {
     for (const ifaddrs* item = list; item != nullptr && index == 0; item = item->ifa_next) {
         if (item->ifa_addr == nullptr || item->ifa_addr->sa_family != (address.is_ipv4() ? AF_INET : AF_INET6))
             continue;
-        SocketName name{};
+        SocketAddress name{};
         std::memcpy(&name, item->ifa_addr, address.is_ipv4() ? sizeof name.ipv4 : sizeof name.ipv6);
         if (name.address() == address) index = ::if_nametoindex(item->ifa_name);
     }
@@ -82,11 +64,11 @@ Descriptor open_unicast(const IpAddress& address, std::uint16_t port, unsigned i
     // IPv4 sends multicast by the interface of the bound address as it is.
     const bool is_ready = address.is_ipv4()
                               ? set_option(socket, IPPROTO_IP, IP_RECVERR, 1) &&
-                                    set_option(socket, IPPROTO_IP, IP_MULTICAST_TTL, kMulticastHops)
+                                    set_option(socket, IPPROTO_IP, IP_MULTICAST_TTL, net::kMulticastHops)
                               : set_option(socket, IPPROTO_IPV6, IPV6_RECVERR, 1) &&
-                                    set_option(socket, IPPROTO_IPV6, IPV6_MULTICAST_HOPS, kMulticastHops) &&
+                                    set_option(socket, IPPROTO_IPV6, IPV6_MULTICAST_HOPS, net::kMulticastHops) &&
                                     set_option(socket, IPPROTO_IPV6, IPV6_MULTICAST_IF, interface);
-    return is_ready && bind_to(socket, SocketName::of(address, port)) ? std::move(socket) : Descriptor();
+    return is_ready && bind_to(socket, SocketAddress::of(address, port)) ? std::move(socket) : Descriptor();
 }
 
 Descriptor open_member(const IpAddress& group, const IpAddress& source, std::uint16_t port, unsigned interface,
@@ -95,7 +77,7 @@ Descriptor open_member(const IpAddress& group, const IpAddress& source, std::uin
     // IPv6 matches a membership on any interface, unless the socket is bound to one.
     if (!socket || !set_option(socket, SOL_SOCKET, SO_REUSEADDR, 1) ||
         !set_option(socket, SOL_SOCKET, SO_BINDTOIFINDEX, interface) ||
-        !bind_to(socket, SocketName::of(group, port, interface))) {
+        !bind_to(socket, SocketAddress::of(group, port, interface))) {
         return {};
     }
     const int level = group.is_ipv4() ? int{IPPROTO_IP} : int{IPPROTO_IPV6};
@@ -109,7 +91,7 @@ Descriptor open_member(const IpAddress& group, const IpAddress& source, std::uin
 }
 
 std::uint32_t probe_mtu(int socket, const IpAddress& peer, std::uint16_t port) {
-    const SocketName name = SocketName::of(peer, port);
+    const SocketAddress name = SocketAddress::of(peer, port);
     int mtu = 0;
     socklen_t size = sizeof mtu;
     if (::connect(socket, &name.any, name.size()) != 0) return 0;

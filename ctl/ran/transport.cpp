@@ -1,8 +1,12 @@
 #include "ctl/ran/transport.hpp"
 
 #include <net/if.h>
+#include <netinet/udp.h>
+// It must follow the C library's definition of timespec.
+#include <linux/errqueue.h>
 
 #include "ctl/ran/engine.hpp"
+#include "ctl/ran/sockets.hpp"
 #include "ctl/wire/fail.hpp"
 #include "ctl/wire/ip.hpp"
 
@@ -12,6 +16,9 @@ namespace {
 /// Each needs a socket. This many spread the load over a peer's queues, and still leave batches to send.
 constexpr std::size_t kSourcePorts = 16;
 constexpr int kBatchesPerEvent = 4;
+constexpr std::size_t kBatchSize = 64;
+/// Holds what GRO has merged. The odd part keeps the buffers from sharing cache sets.
+constexpr std::size_t kBufferSize = 0x10000 + 320;
 
 [[noreturn]] void fail_to_listen(const IpAddress& address, std::uint16_t port) {
     if (errno == EADDRINUSE) {
@@ -26,7 +33,10 @@ constexpr int kBatchesPerEvent = 4;
 }  // namespace
 
 Transport::Transport(const Options& options)
-    : options_(options), queue_(options.offloads), next_membership_(options.addresses.size()) {
+    : options_(options),
+      batch_(kBatchSize, kBufferSize),
+      queue_(options.offloads),
+      next_membership_(options.addresses.size()) {
     check_options(options);
     for (const IpAddress& address : options.addresses) {
         const std::uint64_t token = token_of(locals_.size(), options.listening_port);
@@ -47,10 +57,41 @@ void Transport::receive(const epoll_event& event, Engine& engine) {
         const auto found = sockets_.find(token);
         if (found == sockets_.end()) return;
         const int socket = found->second.get();
-        const bool has_errors = (event.events & EPOLLERR) != 0 && receiver_.take_errors(socket, local, engine);
-        if (!receiver_.take_datagrams(socket, local, engine) && !has_errors) return;
+        const bool has_errors = (event.events & EPOLLERR) != 0 && take_errors(socket, local, engine);
+        if (!take_datagrams(socket, local, engine) && !has_errors) return;
     }
     poller_.wake();  // A loop that waits for edges would not come back for the rest.
+}
+
+bool Transport::take_datagrams(int socket, LocalId local, Engine& engine) {
+    const auto messages = batch_.receive(socket);
+    // Any other failure is that of an ICMP error, which the call has now cleared.
+    if (messages.empty()) return errno != EAGAIN;
+    for (mmsghdr& message : messages) {
+        const auto merged = net::Datagram::of(message);
+        const std::size_t segment = net::find_control<int>(message.msg_hdr, SOL_UDP, UDP_GRO).value_or(kBufferSize);
+        auto rest = merged.payload;
+        do {
+            const auto datagram = rest.first(std::min(segment, rest.size()));
+            rest = rest.subspan(datagram.size());
+            engine.receive({local, merged.sender, merged.port, merged.tos, datagram});
+        } while (!rest.empty());
+    }
+    return messages.size() == kBatchSize;
+}
+
+bool Transport::take_errors(int socket, LocalId local, Engine& engine) {
+    const auto messages = batch_.receive(socket, MSG_ERRQUEUE);
+    for (mmsghdr& message : messages) {
+        const IpAddress peer = net::Datagram::of(message).sender;
+        const auto error = peer.is_ipv4()
+                               ? net::find_control<sock_extended_err>(message.msg_hdr, IPPROTO_IP, IP_RECVERR)
+                               : net::find_control<sock_extended_err>(message.msg_hdr, IPPROTO_IPV6, IPV6_RECVERR);
+        // The kernel has checked that the quoted packet has this socket's address and port.
+        if (error && error->ee_errno == EMSGSIZE && error->ee_origin != SO_EE_ORIGIN_LOCAL)
+            engine.take_mtu_report(local, peer, error->ee_info);
+    }
+    return messages.size() == kBatchSize;
 }
 
 bool Transport::flush() {
@@ -81,7 +122,7 @@ const Transport::Port& Transport::source(LocalId local, std::uint32_t flow) cons
 
 void Transport::send(const Route& route, const Envelope& envelope, const wire::GtpuMessage& message) {
     const int socket = envelope.flow ? source(route.local, *envelope.flow).socket : locals_[route.local].listener;
-    queue_.push(socket, SocketName::of(route.peer, envelope.port), envelope.tos, fits(route, message), message);
+    queue_.push(socket, net::SocketAddress::of(route.peer, envelope.port), envelope.tos, fits(route, message), message);
 }
 
 bool Transport::review(Route& route, std::uint16_t port) {

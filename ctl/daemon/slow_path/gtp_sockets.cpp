@@ -27,7 +27,7 @@ void GtpSockets::listen(std::span<const IpAddress> locals, std::uint16_t port) {
         listener = std::make_shared<Listener>(Listener{net::UdpSocket(local, port), {}});
         listener->socket.set_receive_buffer(kReceiveBufferBytes);
         listener->watch = loop_.when_readable(listener->socket.fd(), [this, &socket = listener->socket] {
-            for (const net::Datagram& datagram : batch_.receive(socket)) receiver_(socket, datagram);
+            for (mmsghdr& message : batch_.receive(socket.fd())) receiver_(socket, net::Datagram::of(message));
         });
     }
     listeners_ = std::move(wanted);
