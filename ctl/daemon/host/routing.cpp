@@ -6,6 +6,7 @@
 #include "ctl/daemon/host/path_hops.hpp"
 #include "ctl/daemon/host/slow_sender.hpp"
 #include "ctl/net/route_watch.hpp"
+#include "ctl/net/udp_packet.hpp"
 
 namespace gtpgw::daemon {
 namespace {
@@ -106,9 +107,11 @@ struct Routing::Parts final : core::Observer {
         if (route == nullptr || route->ifindex == 0) return false;
         if (route->egress) {
             access_sender.send({route->neighbour(), *route->egress}, frame);
-        } else if (const auto udp = net::parse_udp_frame(frame); !udp || !stack.send(route->local, route->peer, *udp)) {
-            datapath.count(GTPGW_DROP_send_failed);
+            return true;
         }
+        const auto udp = net::decode_udp(frame.subspan(wire::kEthernetHeaderSize));
+        if (!udp || !stack.send(route->local, route->peer, udp->ends.destination_port, udp->payload, udp->ends.tos))
+            datapath.count(GTPGW_DROP_send_failed);
         return true;
     }
 

@@ -6,7 +6,6 @@
 
 #include "ctl/core/gateway.hpp"
 #include "ctl/net/ipsec.hpp"
-#include "ctl/net/udp_frame.hpp"
 #include "ctl/net/udp_socket.hpp"
 
 namespace gtpgw::daemon {
@@ -25,7 +24,8 @@ public:
         return ipsec_.protected_port(local, peer, port).has_value();
     }
     /// From the port that such a policy names, or else from a free one. False if it could not be sent.
-    bool send(const IpAddress& local, const IpAddress& peer, const net::UdpFrame& datagram);
+    bool send(const IpAddress& local, const IpAddress& peer, std::uint16_t port, std::span<const std::uint8_t> payload,
+              std::uint8_t tos);
 
 private:
     net::UdpSocket& socket_at(const IpAddress& local, std::uint16_t port);

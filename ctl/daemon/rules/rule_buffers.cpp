@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "ctl/wire/bytes.hpp"
+#include "ctl/wire/gtpu.hpp"
 #include "ctl/wire/ip.hpp"
 #include "loader/shared_memory.hpp"
 
@@ -137,23 +137,16 @@ bool RuleBuffers::stop_holding(SessionId session, bool by_force) {
 
 /// The packet's address or TEID may have gone to another subscriber while it waited.
 bool RuleBuffers::send(SessionId session, const Packet& packet) {
-    const auto ip = wire::decode_ip(packet.bytes);
-    if (!ip) return false;
     if (packet.network != 0) {
-        if (plane_.gateway.session_at(packet.network, ip->header.destination) != session) return false;
+        const auto ip = wire::decode_ip(packet.bytes);
+        if (!ip || plane_.gateway.session_at(packet.network, ip->header.destination) != session) return false;
         plane_.refeeder.feed_core(packet.network, packet.bytes);
         return true;
     }
-
-    constexpr std::size_t kTeidOffset = wire::kUdpHeaderSize + 4;
-    if (ip->payload.size() < kTeidOffset + sizeof(Teid)) return false;
-    const auto teid = static_cast<Teid>(wire::read_big_endian(ip->payload.subspan(kTeidOffset, sizeof(Teid))));
-    if (plane_.gateway.session_at({ip->header.destination, teid}) != session) return false;
-    const auto port = [&](std::size_t at) {
-        return static_cast<std::uint16_t>(wire::read_big_endian(ip->payload.subspan(at, 2)));
-    };
-    plane_.refeeder.feed_access({ip->header.source, ip->header.destination, port(0), port(2), ip->header.tos},
-                                ip->payload.subspan(wire::kUdpHeaderSize));
+    const auto udp = net::decode_udp(packet.bytes);
+    const auto message = udp ? wire::decode_gtpu(udp->payload) : std::nullopt;
+    if (!message || plane_.gateway.session_at({udp->ends.destination, message->teid}) != session) return false;
+    plane_.refeeder.feed_access(udp->ends, udp->payload);
     return true;
 }
 

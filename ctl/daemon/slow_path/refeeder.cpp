@@ -1,7 +1,5 @@
 #include "ctl/daemon/slow_path/refeeder.hpp"
 
-#include <netinet/in.h>
-
 #include "ctl/wire/bytes.hpp"
 #include "ctl/wire/ip.hpp"
 
@@ -14,16 +12,8 @@ void Refeeder::feed_core(core::NetworkId network, std::span<const std::uint8_t> 
     run(network);
 }
 
-bool Refeeder::feed_access(const UdpEnds& ends, std::span<const std::uint8_t> message) {
-    const std::size_t size = wire::kUdpHeaderSize + message.size();
-    frame_.clear();
-    wire::append_ethernet_header(frame_, ends.source.family());
-    wire::append_ip_header(frame_, {ends.source, ends.destination, IPPROTO_UDP, ends.tos}, size);
-    // The program does not look at the checksum.
-    for (const std::size_t field :
-         {std::size_t{ends.source_port}, std::size_t{ends.destination_port}, size, std::size_t{0}}) {
-        wire::append_big_endian(frame_, field, 2);
-    }
+bool Refeeder::feed_access(const net::UdpEnds& ends, std::span<const std::uint8_t> message) {
+    net::start_udp_frame(frame_, ends, message.size());  // The program does not look at the checksum.
     wire::append_bytes(frame_, message);
     return run(GTPGW_ROLE_ACCESS);
 }

@@ -124,10 +124,11 @@ void Signalling::complain(const gtpgw_punt& punt, std::span<const std::uint8_t> 
 
 /// Under an IPsec policy, only the source port that the policy names is sure to meet it.
 bool Signalling::send_down(const Tunnel& tunnel, std::span<const std::uint8_t> message) {
-    const net::UdpFrame datagram{static_cast<std::uint8_t>(tunnel.dscp << 2U), gateway_.settings().port, message};
-    return stack_.is_protected(tunnel.source, tunnel.peer->address, datagram.port)
-               ? stack_.send(tunnel.source, tunnel.peer->address, datagram)
-               : sockets_.send(tunnel.source, tunnel.peer->address, message, datagram.tos);
+    const std::uint16_t port = gateway_.settings().port;
+    const auto tos = static_cast<std::uint8_t>(tunnel.dscp << 2U);
+    return stack_.is_protected(tunnel.source, tunnel.peer->address, port)
+               ? stack_.send(tunnel.source, tunnel.peer->address, port, message, tos)
+               : sockets_.send(tunnel.source, tunnel.peer->address, message, tos);
 }
 
 void Signalling::send_end_marker(const Tunnel& old) {

@@ -1,12 +1,11 @@
 // The tunnels' packets over AF_XDP. Signalling, multicast, fragments and other interfaces stay with the UDP sockets.
 #include <gtpgw/ran.hpp>
 
+#include "ctl/net/udp_packet.hpp"
 #include "ctl/ran/engine.hpp"
 #include "ctl/ran/transport.hpp"
 #include "ctl/ran/xdp/next_hops.hpp"
-#include "ctl/wire/bytes.hpp"
 #include "ctl/wire/fail.hpp"
-#include "ctl/wire/ip.hpp"
 #include "loader/xsk/steering.hpp"
 
 namespace gtpgw::ran {
@@ -77,22 +76,18 @@ private:
     /// The program has seen a whole Ethernet, IP, UDP and GTP header, and one of our addresses.
     void take_frame(std::span<std::uint8_t> frame, Engine& engine) {
         const auto packet = frame.subspan(wire::kEthernetHeaderSize);
-        const auto ip = wire::decode_ip(packet);
+        const auto udp = net::decode_udp(packet);
         const auto& addresses = options().addresses;
-        const auto local = ip ? std::ranges::find(addresses, ip->header.destination) : addresses.end();
-        if (local == addresses.end() || ip->payload.size() < wire::kUdpHeaderSize) return void(++malformed_);
-        const std::size_t header_size = ip->payload.data() - packet.data();
-        const auto udp = packet.subspan(header_size, ip->payload.size());
-        const std::size_t length = wire::read_big_endian(udp.subspan(4, 2));
-        if (length < wire::kUdpHeaderSize + 2 || length > udp.size() ||
-            (packet[0] >> 4U == 4 && wire::internet_checksum(packet.first(header_size)) != 0)) {
+        const auto local = udp ? std::ranges::find(addresses, udp->ends.destination) : addresses.end();
+        if (local == addresses.end() || udp->payload.size() < 2) return void(++malformed_);
+        const std::size_t headers = udp->payload.data() - packet.data();
+        if (local->is_ipv4() && wire::internet_checksum(packet.first(headers - wire::kUdpHeaderSize)) != 0)
             return void(++malformed_);
-        }
         const Arrival arrival{.local = static_cast<LocalId>(local - addresses.begin()),
-                              .sender = ip->header.source,
-                              .port = static_cast<std::uint16_t>(wire::read_big_endian(udp.first(2))),
-                              .tos = ip->header.tos,
-                              .datagram = udp.first(length).subspan(wire::kUdpHeaderSize)};
+                              .sender = udp->ends.source,
+                              .port = udp->ends.source_port,
+                              .tos = udp->ends.tos,
+                              .datagram = packet.subspan(headers, udp->payload.size())};
         // Packets that came in fragments wait at the UDP socket, and an End Marker must not overtake them.
         if (wire::GtpuType{arrival.datagram[1]} == wire::GtpuType::end_marker)
             Transport::receive({.events = EPOLLIN, .data = {.u64 = token_of(arrival.local, options().listening_port)}},
@@ -101,21 +96,17 @@ private:
     }
 
     void send_frame(const Route& route, const Envelope& envelope, const wire::GtpuMessage& message) {
-        const wire::IpHeader ip{options().addresses[route.local], route.peer, IPPROTO_UDP, envelope.tos};
-        const std::size_t length = wire::kUdpHeaderSize + wire::encoded_size(message);
-        headers_.clear();
-        wire::append_ethernet_header(headers_, route.peer.family());
+        const IpAddress& local = options().addresses[route.local];
+        const std::size_t size = wire::encoded_size(message);
+        net::start_udp_frame(
+            headers_, {local, route.peer, source_port(route.local, *envelope.flow), envelope.port, envelope.tos}, size);
         std::ranges::copy(steering_.mac(), std::ranges::copy(*route.next_hop, headers_.begin()).out);
-        wire::append_ip_header(headers_, ip, length);
 
-        const auto frame = sender().push(headers_.size() + length);
+        const auto frame = sender().push(headers_.size() + size);
         std::ranges::copy(headers_, frame.begin());
-        const auto udp = frame.last(length);
-        wire::write_big_endian(udp.first(2), source_port(route.local, *envelope.flow));
-        wire::write_big_endian(udp.subspan(2, 2), envelope.port);
-        wire::write_big_endian(udp.subspan(4, 4), length << 16U);
-        wire::write_gtpu(udp.subspan(wire::kUdpHeaderSize), message);
-        if (!route.peer.is_ipv4()) wire::set_message_checksum(ip, udp);
+        wire::write_gtpu(frame.last(size), message);
+        if (!local.is_ipv4())
+            wire::set_message_checksum({local, route.peer, IPPROTO_UDP}, frame.last(wire::kUdpHeaderSize + size));
         ++sent_;
     }
 
