@@ -8,11 +8,12 @@
 
 namespace gtpgw::daemon {
 
-Gtp0Port::Gtp0Port(net::Loop& loop, core::Gateway& gateway, loader::Datapath& datapath, GtpSockets::Receiver refeed)
+Gtp0Port::Gtp0Port(net::Loop& loop, core::Gateway& gateway, loader::Datapath& datapath, const Interfaces& interfaces,
+                   GtpSockets::Receiver refeed)
     : gateway_(gateway),
       datapath_(datapath),
       refeed_(std::move(refeed)),
-      sockets_(loop, std::bind_front(&Gtp0Port::receive, this)) {
+      sockets_(loop, interfaces, datapath, std::bind_front(&Gtp0Port::receive, this)) {
     gateway_.add_observer(*this);
 }
 

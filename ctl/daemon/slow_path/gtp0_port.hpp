@@ -11,7 +11,8 @@ namespace gtpgw::daemon {
 class Gtp0Port : private core::Observer {
 public:
     /// `refeed` gets the G-PDUs.
-    Gtp0Port(net::Loop& loop, core::Gateway& gateway, loader::Datapath& datapath, GtpSockets::Receiver refeed);
+    Gtp0Port(net::Loop& loop, core::Gateway& gateway, loader::Datapath& datapath, const Interfaces& interfaces,
+             GtpSockets::Receiver refeed);
     ~Gtp0Port() override;
     Gtp0Port(const Gtp0Port&) = delete;
     Gtp0Port& operator=(const Gtp0Port&) = delete;

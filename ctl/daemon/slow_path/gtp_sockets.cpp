@@ -12,8 +12,12 @@ constexpr int kReceiveBufferBytes = 8 << 20;
 
 }  // namespace
 
-GtpSockets::GtpSockets(net::Loop& loop, Receiver receiver)
-    : loop_(loop), receiver_(std::move(receiver)), batch_(kDatagramsPerTurn, GTPGW_MAX_FRAME) {}
+GtpSockets::GtpSockets(net::Loop& loop, const Interfaces& interfaces, loader::Datapath& datapath, Receiver receiver)
+    : loop_(loop),
+      interfaces_(interfaces),
+      datapath_(datapath),
+      receiver_(std::move(receiver)),
+      batch_(kDatagramsPerTurn, GTPGW_MAX_FRAME) {}
 
 void GtpSockets::listen(std::span<const IpAddress> locals, std::uint16_t port) {
     std::map<IpAddress, std::shared_ptr<Listener>> wanted;
@@ -26,11 +30,18 @@ void GtpSockets::listen(std::span<const IpAddress> locals, std::uint16_t port) {
         }
         listener = std::make_shared<Listener>(Listener{net::UdpSocket(local, port), {}});
         listener->socket.set_receive_buffer(kReceiveBufferBytes);
-        listener->watch = loop_.when_readable(listener->socket.fd(), [this, &socket = listener->socket] {
-            for (mmsghdr& message : batch_.receive(socket.fd())) receiver_(socket, net::Datagram::of(message));
-        });
+        listener->watch =
+            loop_.when_readable(listener->socket.fd(), [this, &socket = listener->socket] { receive(socket); });
     }
     listeners_ = std::move(wanted);
+}
+
+void GtpSockets::receive(net::UdpSocket& socket) {
+    for (mmsghdr& message : batch_.receive(socket.fd())) {
+        const auto datagram = net::Datagram::of(message);
+        interfaces_.is_core_only(datagram.ifindex) ? datapath_.count(GTPGW_DROP_not_access)
+                                                   : receiver_(socket, datagram);
+    }
 }
 
 bool GtpSockets::send(const IpAddress& local, const IpAddress& peer, std::span<const std::uint8_t> message,

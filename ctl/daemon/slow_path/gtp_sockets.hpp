@@ -3,16 +3,17 @@
 
 #include <map>
 
-#include "ctl/net/loop.hpp"
+#include "ctl/daemon/host/interfaces.hpp"
 #include "ctl/net/udp_socket.hpp"
 
 namespace gtpgw::daemon {
 
+/// What comes in by an interface that is only core is dropped, and never reaches the receiver.
 class GtpSockets {
 public:
     using Receiver = std::function<void(net::UdpSocket& socket, const net::Datagram& datagram)>;
 
-    GtpSockets(net::Loop& loop, Receiver receiver);
+    GtpSockets(net::Loop& loop, const Interfaces& interfaces, loader::Datapath& datapath, Receiver receiver);
 
     /// Throws, and changes nothing, if the port is taken on one of them.
     void listen(std::span<const IpAddress> locals, std::uint16_t port);
@@ -29,7 +30,11 @@ private:
         net::Loop::Handle watch;
     };
 
+    void receive(net::UdpSocket& socket);
+
     net::Loop& loop_;
+    const Interfaces& interfaces_;
+    loader::Datapath& datapath_;
     Receiver receiver_;
     net::DatagramBatch batch_;
     std::map<IpAddress, std::shared_ptr<Listener>> listeners_;

@@ -29,11 +29,10 @@ Signalling::Signalling(net::Loop& loop, core::Gateway& gateway, loader::Datapath
                        const Interfaces& interfaces, Refeeder& refeeder, StackSender& stack)
     : gateway_(gateway),
       datapath_(datapath),
-      interfaces_(interfaces),
       refeeder_(refeeder),
       stack_(stack),
-      sockets_(loop, [this](net::UdpSocket& socket, const net::Datagram& datagram) { receive(socket, datagram); }),
-      gtp0_(loop, gateway, datapath, std::bind_front(&Signalling::refeed, this)),
+      sockets_(loop, interfaces, datapath, std::bind_front(&Signalling::receive, this)),
+      gtp0_(loop, gateway, datapath, interfaces, std::bind_front(&Signalling::refeed, this)),
       lost_tunnels_(loop, gateway),
       echo_timer_(loop.every(kEchoTick, [this] { send_echoes(); })) {
     stack.borrow_sockets(std::bind_front(&Signalling::find_socket, this));
@@ -52,7 +51,6 @@ net::UdpSocket* Signalling::find_socket(const IpAddress& local, std::uint16_t po
 }
 
 void Signalling::receive(net::UdpSocket& socket, const net::Datagram& datagram) {
-    if (interfaces_.is_core_only(datagram.ifindex)) return datapath_.count(GTPGW_DROP_not_access);
     const std::optional<wire::GtpuMessage> message = wire::decode_gtpu(datagram.payload);
     if (message) return take_message(socket, datagram, *message);
     refeed(socket, datagram);  // The program names what is wrong with it.
@@ -78,9 +76,7 @@ void Signalling::take_message(net::UdpSocket& socket, const net::Datagram& datag
             }
             return datapath_.count(GTPGW_DROP_bad_gtp_header);
         case wire::GtpuType::end_marker:
-            if (!refeeder_.feed_access({datagram.sender, socket.address(), datagram.port, socket.port(), datagram.tos},
-                                       datagram.payload))
-                return;
+            if (!feed(socket, datagram)) return;
             if (const auto session = gateway_.session_at({socket.address(), message.teid})) {
                 publish({"end_marker",
                          {{"session", *session}, {"teid", message.teid}, {"peer", datagram.sender.to_string()}}});
@@ -91,11 +87,14 @@ void Signalling::take_message(net::UdpSocket& socket, const net::Datagram& datag
     }
 }
 
+bool Signalling::feed(const net::UdpSocket& socket, const net::Datagram& datagram) {
+    return refeeder_.feed_access({datagram.sender, socket.address(), datagram.port, socket.port(), datagram.tos},
+                                 datagram.payload);
+}
+
 void Signalling::refeed(const net::UdpSocket& socket, const net::Datagram& datagram) {
-    if (interfaces_.is_core_only(datagram.ifindex)) return datapath_.count(GTPGW_DROP_not_access);
     datapath_.count(GTPGW_TALLY_from_stack);
-    refeeder_.feed_access({datagram.sender, socket.address(), datagram.port, socket.port(), datagram.tos},
-                          datagram.payload);
+    feed(socket, datagram);
 }
 
 void Signalling::publish(Event event) {

@@ -1,7 +1,6 @@
 // What reaches the GTP sockets, and the signalling that the gateway sends (TS 29.281 7).
 #pragma once
 
-#include "ctl/core/instance.hpp"
 #include "ctl/daemon/host/interfaces.hpp"
 #include "ctl/daemon/host/stack_sender.hpp"
 #include "ctl/daemon/slow_path/gtp0_port.hpp"
@@ -23,14 +22,16 @@ public:
     void send_end_marker(const Tunnel& old);
     /// Sends an IP packet of the gateway's own down a tunnel.
     bool send_in_tunnel(const Tunnel& tunnel, std::span<const std::uint8_t> packet);
-    /// The socket on this address and port, or null.
-    net::UdpSocket* find_socket(const IpAddress& local, std::uint16_t port);
     /// Answers a punt for an unknown TEID or extension header.
     void complain(const gtpgw_punt& punt, std::span<const std::uint8_t> frame);
 
 private:
+    /// The socket on this address and port, or null.
+    net::UdpSocket* find_socket(const IpAddress& local, std::uint16_t port);
     void receive(net::UdpSocket& socket, const net::Datagram& datagram);
     void take_message(net::UdpSocket& socket, const net::Datagram& datagram, const wire::GtpuMessage& message);
+    /// Returns whether the program left it to the controller.
+    bool feed(const net::UdpSocket& socket, const net::Datagram& datagram);
     void refeed(const net::UdpSocket& socket, const net::Datagram& datagram);
     bool send_down(const Tunnel& tunnel, std::span<const std::uint8_t> message);
     void publish(Event event);
@@ -38,7 +39,6 @@ private:
 
     core::Gateway& gateway_;
     loader::Datapath& datapath_;
-    const Interfaces& interfaces_;
     Refeeder& refeeder_;
     StackSender& stack_;
     GtpSockets sockets_;
