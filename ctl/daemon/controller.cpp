@@ -210,7 +210,6 @@ void Controller::on_settings_changed() {
 void Controller::apply_settings() {
     if (!is_attached()) return;
     log_failure_of([&] { server_.set_group(plane().gateway.settings().socket_group); });
-    log_failure_of([&] { plane().signalling.update(); });
     for (const auto& feature : plane().features) log_failure_of([&] { feature->apply_settings(); });
 }
 

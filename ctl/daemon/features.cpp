@@ -9,6 +9,7 @@ namespace gtpgw::daemon {
 std::vector<std::unique_ptr<core::Feature>> make_features(const FeatureContext& context) {
     std::vector<std::unique_ptr<core::Feature>> features;
     features.push_back(make_cluster(context));  // First, so that the others start out knowing the duty.
+    features.push_back(make_port_setting(context));
     features.push_back(make_rule_engine(context));
     features.push_back(make_advertiser(context));
     features.push_back(make_end_markers(context));
