@@ -8,12 +8,6 @@
 #include "ctl/wire/fail.hpp"
 
 namespace gtpgw::daemon {
-namespace {
-
-constexpr std::uint32_t kMostSessions = 1U << 24U;
-constexpr std::uint32_t kMostPaths = 65'535;
-
-}  // namespace
 
 void check_attachment(const net::Host& host, const Attachment& attachment, const std::string& instance) {
     if (attachment.access.empty() || std::ranges::any_of(attachment.access, &std::string::empty) ||
@@ -55,18 +49,24 @@ void check_reattachment(const Attachment& running, const Attachment& wanted) {
          running.core.empty() ? "--device " + running.device : "--core " + running.core);
 }
 
+const Network* network_named(const core::Gateway& gateway, std::string_view name) {
+    for (const auto& [id, network] : gateway.networks()) {
+        if (network.name == name) return &network;
+    }
+    return nullptr;
+}
+
 void set_default_network(core::Gateway& gateway, const Attachment& attachment) {
-    for (const auto& [id, present] : gateway.networks()) {
-        if (present.name != "default") continue;
-        if (present.core == attachment.core && present.device == attachment.device) return;
-        Network changed = present;
+    const Network* present = network_named(gateway, "default");
+    if (present == nullptr) {
+        gateway.add_network({.name = "default", .core = attachment.core, .device = attachment.device});
+    } else if (present->core != attachment.core || present->device != attachment.device) {
+        Network changed = *present;
         changed.core = attachment.core;
         changed.device = attachment.device;
         changed.vlan.reset();
         gateway.change_network(std::move(changed));
-        return;
     }
-    gateway.add_network({.name = "default", .core = attachment.core, .device = attachment.device});
 }
 
 }  // namespace gtpgw::daemon

@@ -9,6 +9,7 @@
 #include <array>
 #include <thread>
 
+#include "ctl/client/protocol.hpp"
 #include "ctl/daemon/daemon.hpp"
 #include "ctl/daemon/workspace.hpp"
 #include "ctl/wire/fail.hpp"
@@ -17,10 +18,9 @@ namespace gtpgw::daemon {
 namespace {
 
 bool socket_answers(const Directories& directories) {
-    sockaddr_un address{.sun_family = AF_UNIX};
-    directories.socket().string().copy(address.sun_path, sizeof address.sun_path - 1);
-    const Descriptor client(socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0));
-    return connect(client.get(), reinterpret_cast<const sockaddr*>(&address), sizeof address) == 0 || errno == EAGAIN;
+    const sockaddr_un address = client::socket_address(directories.socket());
+    const Descriptor probe(socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0));
+    return connect(probe.get(), reinterpret_cast<const sockaddr*>(&address), sizeof address) == 0 || errno == EAGAIN;
 }
 
 bool wait_until(const std::function<bool()>& condition) {

@@ -140,7 +140,7 @@ void Controller::change_networks(const Network* checked, const std::function<voi
             running.follow_host();
         });
     } catch (...) {
-        log_failure_of([&] { running.follow_host(); });
+        net::log_failure_of([&] { running.follow_host(); });
         throw;
     }
 }
@@ -209,8 +209,8 @@ void Controller::on_settings_changed() {
 
 void Controller::apply_settings() {
     if (!is_attached()) return;
-    log_failure_of([&] { server_.set_group(plane().gateway.settings().socket_group); });
-    for (const auto& feature : plane().features) log_failure_of([&] { feature->apply_settings(); });
+    net::log_failure_of([&] { server_.set_group(plane().gateway.settings().socket_group); });
+    for (const auto& feature : plane().features) net::log_failure_of([&] { feature->apply_settings(); });
 }
 
 }  // namespace gtpgw::daemon

@@ -1,14 +1,24 @@
 #include "ctl/daemon/features.hpp"
 
-#include "ctl/daemon/monitoring.hpp"
-#include "ctl/daemon/rules/rule_engine.hpp"
+#include "ctl/cluster/feature.hpp"
 #include "ctl/pfcp/feature.hpp"
 
 namespace gtpgw::daemon {
 
 std::vector<std::unique_ptr<core::Feature>> make_features(const FeatureContext& context) {
     std::vector<std::unique_ptr<core::Feature>> features;
-    features.push_back(make_cluster(context));  // First, so that the others start out knowing the duty.
+    Plane& plane = context.plane;
+    // First, so that the others start out knowing the duty.
+    features.push_back(cluster::make_feature({
+        .loop = context.loop,
+        .host = context.host,
+        .instance = context.instance,
+        .gateway = plane.gateway,
+        .tap = cluster::Tap::of(context.store),
+        .instance_name = context.workspace.instance(),
+        .attachment = plane.attachment,
+        .follow_host = [&plane] { plane.follow_host(); },
+    }));
     features.push_back(make_port_setting(context));
     features.push_back(make_rule_engine(context));
     features.push_back(make_advertiser(context));
@@ -16,7 +26,6 @@ std::vector<std::unique_ptr<core::Feature>> make_features(const FeatureContext& 
     features.push_back(make_fragmenter(context));
     features.push_back(make_monitoring(context));
     features.push_back(make_spreading(context));
-    Plane& plane = context.plane;
     features.push_back(pfcp::make_feature({
         .loop = context.loop,
         .instance = context.instance,

@@ -24,14 +24,6 @@ void check_room(const core::Store& store, std::uint32_t max_sessions) {
 
 }  // namespace
 
-void log_failure_of(const std::function<void()>& step) {
-    try {
-        step();
-    } catch (const std::exception& failure) {
-        spdlog::error("{}", failure.what());
-    }
-}
-
 Lifecycle::Lifecycle(net::Loop& loop, net::Host& host, const Workspace& workspace, core::Instance& instance,
                      Committer& committer, std::function<void()> on_started)
     : loop_(loop),
@@ -74,7 +66,7 @@ void Lifecycle::start_plane(const Attachment& attachment, const Changes& changes
     auto plane = std::make_unique<Plane>(loop_, host_, store(), workspace_, attachment);
     plane->features = make_features({loop_, host_, store(), workspace_, instance_, *plane});
     plane->restore();
-    if (!loader::has_retired_pins(pins)) log_failure_of([&] { restore_counters(store(), plane->datapath); });
+    if (!loader::has_retired_pins(pins)) net::log_failure_of([&] { restore_counters(store(), plane->datapath); });
     try {
         if (!stored || stored->attachment.core != attachment.core || stored->attachment.device != attachment.device) {
             set_default_network(plane->gateway, attachment);
@@ -86,10 +78,10 @@ void Lifecycle::start_plane(const Attachment& attachment, const Changes& changes
             core::save_attachment(store(), {attachment, true});
         plane->gateway.commit();
     } catch (...) {
-        log_failure_of([&] { plane->gateway.rollback(); });
+        net::log_failure_of([&] { plane->gateway.rollback(); });
         throw;
     }
-    log_failure_of([&] {
+    net::log_failure_of([&] {
         if (!loader::has_retired_pins(pins)) return;
         loader::carry_retired_counts(pins);
         restore_counters(store(), plane->datapath);
@@ -123,12 +115,12 @@ void Lifecycle::attach(const Attachment& attachment, const Changes& changes) {
         stop_plane();
         start_plane(attachment, changes);
     } catch (...) {
-        log_failure_of([&] { unhook_all(host_, workspace_.instance(), hooked); });
+        net::log_failure_of([&] { unhook_all(host_, workspace_.instance(), hooked); });
         if (is_first) {
             store_.reset();
-            log_failure_of([&] { workspace_.purge(); });
+            net::log_failure_of([&] { workspace_.purge(); });
         } else if (running) {
-            log_failure_of([&] { start_plane(*running, {}); });
+            net::log_failure_of([&] { start_plane(*running, {}); });
         }
         throw;
     }
@@ -137,7 +129,7 @@ void Lifecycle::attach(const Attachment& attachment, const Changes& changes) {
 void Lifecycle::detach(bool purge) {
     workspace_.check_network_namespace();
     if (!purge) checkpoint();
-    for (const auto& feature : instance_.features()) log_failure_of([&] { feature->on_detach(); });
+    for (const auto& feature : instance_.features()) net::log_failure_of([&] { feature->on_detach(); });
     // The store goes first, so that a controller that restarts half way does not attach again.
     if (!purge && workspace_.has_store()) {
         committer_.transact([&] {
@@ -154,7 +146,7 @@ void Lifecycle::detach(bool purge) {
 }
 
 void Lifecycle::checkpoint() {
-    if (checkpoints_) log_failure_of([&] { checkpoints_->store_all(); });
+    if (checkpoints_) net::log_failure_of([&] { checkpoints_->store_all(); });
 }
 
 }  // namespace gtpgw::daemon

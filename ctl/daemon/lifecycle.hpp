@@ -8,9 +8,6 @@
 
 namespace gtpgw::daemon {
 
-/// Runs a step whose failure must not hide an earlier one, or has nobody to be reported to.
-void log_failure_of(const std::function<void()>& step);
-
 class Lifecycle {
 public:
     /// Further changes, which stand or fall with an attachment.

@@ -1,8 +1,8 @@
-#include "ctl/daemon/monitoring.hpp"
-
+// The feature that serves metrics, ranks sessions and counts failed redirects.
 #include <spdlog/spdlog.h>
 
 #include "ctl/core/monitoring.hpp"
+#include "ctl/daemon/features.hpp"
 #include "ctl/monitor/exposition.hpp"
 #include "ctl/monitor/gateway_metrics.hpp"
 #include "ctl/monitor/ranker.hpp"

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "ctl/daemon/attachment.hpp"
 #include "ctl/wire/fail.hpp"
 
 namespace gtpgw::daemon {
@@ -38,17 +39,17 @@ core::Surroundings real_surroundings(net::Host& host) {
     };
 }
 
-}  // namespace
-
 loader::DatapathOptions datapath_options(const Workspace& workspace, const Attachment& attachment) {
     return {
         .instance = workspace.instance(),
         .pin_dir = workspace.directories().pins(),
         .max_sessions = attachment.max_sessions,
-        .max_paths =
-            attachment.max_paths != 0 ? attachment.max_paths : std::clamp(attachment.max_sessions / 16, 4096U, 65'535U),
+        .max_paths = attachment.max_paths != 0 ? attachment.max_paths
+                                               : std::clamp(attachment.max_sessions / 16, 4096U, kMostPaths),
     };
 }
+
+}  // namespace
 
 Plane::Plane(net::Loop& loop, net::Host& host, core::Store& store, const Workspace& workspace, Attachment chosen)
     : attachment(std::move(chosen)),

@@ -10,8 +10,6 @@
 
 namespace gtpgw::daemon {
 
-loader::DatapathOptions datapath_options(const Workspace& workspace, const Attachment& attachment);
-
 class Plane {
 public:
     /// Loads the program. The maps are not touched before restore(), nor any interface before follow_host().

@@ -13,15 +13,16 @@
 #include "ctl/wire/fail.hpp"
 
 namespace gtpgw::net {
-namespace {
 
-void call_and_log(const Loop::Callback& callback) {
+void log_failure_of(const std::function<void()>& step) {
     try {
-        callback();
+        step();
     } catch (const std::exception& error) {
         spdlog::error("{}", error.what());
     }
 }
+
+namespace {
 
 /// Something to wait for, again and again. A wait holds it only weakly, so dropping the handle cancels it.
 class Watch : public std::enable_shared_from_this<Watch> {
@@ -36,7 +37,7 @@ protected:
         return [weak = weak_from_this()](const std::error_code& error, auto...) {
             if (error) return;
             if (const auto self = weak.lock()) {
-                call_and_log(self->callback_);
+                log_failure_of(self->callback_);
                 self->again();
             }
         };
@@ -117,8 +118,8 @@ Loop::~Loop() = default;
 
 void Loop::run() {
     const auto work = asio::make_work_guard(*context_);
-    // Handlers that were given straight to context() throw through Asio's run().
-    while (!context_->stopped()) call_and_log([this] { context_->run(); });
+    // Posted callbacks throw through Asio's run().
+    while (!context_->stopped()) log_failure_of([this] { context_->run(); });
     context_->restart();
 }
 

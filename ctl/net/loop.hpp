@@ -11,6 +11,9 @@ class io_context;
 
 namespace gtpgw::net {
 
+/// Runs a step whose failure must not hide an earlier one, or has nobody to be reported to.
+void log_failure_of(const std::function<void()>& step);
+
 /// Single-threaded. An exception that escapes a callback is logged, and the loop goes on.
 class Loop {
 public:
@@ -37,8 +40,6 @@ public:
     [[nodiscard]] Handle when_readable(int fd, Callback callback);
     [[nodiscard]] Handle when_writable(int fd, Callback callback);
     [[nodiscard]] Handle on_signal(int signal, Callback callback);
-
-    asio::io_context& context() { return *context_; }
 
 private:
     std::unique_ptr<asio::io_context> context_;

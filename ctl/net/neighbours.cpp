@@ -11,7 +11,9 @@ constexpr unsigned kValidStates = NUD_PERMANENT | NUD_NOARP | NUD_REACHABLE | NU
 /// An attempt takes the kernel 3 s, so a dead neighbour is asked for about half of the time.
 constexpr std::chrono::seconds kReuseInterval{6};
 
-Request neighbour_request(std::uint16_t type, const NeighbourKey& key, std::uint16_t flags = 0) {
+}  // namespace
+
+Request neighbour_request(std::uint16_t type, const NeighbourKey& key, std::uint16_t flags) {
     Request request(type, flags);
     request.header(ndmsg{.ndm_family = socket_family(key.address.family()),
                          .ndm_ifindex = static_cast<int>(key.ifindex),
@@ -19,8 +21,6 @@ Request neighbour_request(std::uint16_t type, const NeighbourKey& key, std::uint
     request.put(NDA_DST, key.address);
     return request;
 }
-
-}  // namespace
 
 Neighbours::Neighbours(Loop& loop, ChangeHandler on_change)
     : loop_(loop), on_change_(std::move(on_change)), listener_({RTNLGRP_NEIGH}) {

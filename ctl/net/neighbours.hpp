@@ -19,6 +19,9 @@ struct NeighbourKey {
 
 using NeighbourKeys = std::set<NeighbourKey>;
 
+/// RTM_GETNEIGH asks for the entry, and RTM_NEWNEIGH uses it.
+Request neighbour_request(std::uint16_t type, const NeighbourKey& key, std::uint16_t flags = 0);
+
 class Neighbours {
 public:
     /// Called from the loop with the neighbours whose link address has come, gone or changed.

@@ -6,6 +6,7 @@
 #include <netinet/ip_icmp.h>
 #include <netinet/udp.h>
 
+#include "ctl/net/netlink.hpp"
 #include "ctl/net/socket.hpp"
 #include "ctl/wire/fail.hpp"
 #include "ctl/wire/ip.hpp"
@@ -85,10 +86,6 @@ Descriptor open_icmp_socket(Family family) {
 
 }  // namespace
 
-std::optional<TooBig> parse_too_big(Family family, Bytes message) {
-    return family == Family::ipv4 ? parse_fragmentation_needed(message) : parse_packet_too_big(message);
-}
-
 TooBigListener::TooBigListener(Loop& loop, std::function<void(const TooBig&)> handler) : handler_(std::move(handler)) {
     for (const Family family : {Family::ipv4, Family::ipv6}) {
         const int fd = sockets_.emplace_back(open_icmp_socket(family)).get();
@@ -104,7 +101,8 @@ void TooBigListener::receive(Family family, int fd) {
         // Only an IPv4 socket gets the IP header too.
         const std::size_t start = family == Family::ipv4 ? (buffer[0] & 0x0fU) * 4U : 0;
         const Bytes message = Bytes(buffer).first(static_cast<std::size_t>(size)).subspan(start);
-        if (const auto error = parse_too_big(family, message)) handler_(*error);
+        const auto error = family == Family::ipv4 ? parse_fragmentation_needed(message) : parse_packet_too_big(message);
+        if (error) handler_(*error);
     }
 }
 

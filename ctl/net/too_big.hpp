@@ -4,10 +4,10 @@
 #include <functional>
 #include <vector>
 
+#include <gtpgw/address.hpp>
 #include <gtpgw/descriptor.hpp>
 
 #include "ctl/net/loop.hpp"
-#include "ctl/net/netlink.hpp"
 
 namespace gtpgw::net {
 
@@ -18,15 +18,9 @@ struct TooBig {
     IpAddress destination;
     std::uint16_t source_port = 0;
     std::uint16_t destination_port = 0;
-
-    bool operator==(const TooBig&) const = default;
 };
 
-/// Reads a message from its ICMP header on. Nothing unless it quotes the start of a UDP datagram that is longer than
-/// the MTU.
-std::optional<TooBig> parse_too_big(Family family, Bytes message);
-
-/// Hears those that reach the host.
+/// Hears those that reach the host, and quote the start of a UDP datagram that is longer than their MTU.
 class TooBigListener {
 public:
     TooBigListener(Loop& loop, std::function<void(const TooBig&)> handler);

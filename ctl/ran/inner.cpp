@@ -37,7 +37,6 @@ bool may_answer(std::span<const std::uint8_t> packet, const wire::IpPacket& ip) 
         if (address.is_unspecified() || address.is_loopback() || address.is_multicast()) return false;
     if (is_version6(packet)) {
         constexpr std::uint8_t kRedirect = 137;
-        if (ip.header.source.is_ipv4() || ip.header.destination.is_ipv4()) return false;
         return ip.header.protocol != IPPROTO_ICMPV6 ||
                (!ip.payload.empty() && ip.payload[0] >= 128 && ip.payload[0] != kRedirect);
     }

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "ctl/core/records.hpp"
+#include "ctl/daemon/attachment.hpp"
 #include "ctl/wire/fail.hpp"
 
 namespace gtpgw::daemon {
@@ -21,13 +22,6 @@ Declarations declarations_of(const ConfigFile& file) {
     for (const auto& network : file.networks) all["network " + network.value.name];
     for (const auto& reservation : file.reservations) all[declaration_of(reservation.value)];
     return all;
-}
-
-const Network* network_named(const core::Gateway& gateway, std::string_view name) {
-    for (const auto& [id, network] : gateway.networks()) {
-        if (network.name == name) return &network;
-    }
-    return nullptr;
 }
 
 void put_network(Plane& plane, Network network) {

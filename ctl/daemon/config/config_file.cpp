@@ -10,6 +10,7 @@
 #include "ctl/client/names.hpp"
 #include "ctl/core/settings.hpp"
 #include "ctl/core/validate.hpp"
+#include "ctl/daemon/attachment.hpp"
 #include "ctl/daemon/config/config_text.hpp"
 
 namespace gtpgw::daemon {
@@ -58,8 +59,8 @@ constexpr std::array<FileKey<Attachment>, 8> kAttachKeys{{
     {"device", [](Attachment& to, Text text) { to.device = text; }},
     {"local", [](Attachment& to, Text text) { to.locals = list_of(text, IpAddress::parse); }},
     {"mode", [](Attachment& to, Text text) { to.mode = client::parse_name<XdpMode>(text); }},
-    {"max-sessions", [](Attachment& to, Text text) { to.max_sessions = wire::parse_unsigned(text, 1, 1U << 24U); }},
-    {"max-paths", [](Attachment& to, Text text) { to.max_paths = wire::parse_unsigned(text, 1, 65'535); }},
+    {"max-sessions", [](Attachment& to, Text text) { to.max_sessions = wire::parse_unsigned(text, 1, kMostSessions); }},
+    {"max-paths", [](Attachment& to, Text text) { to.max_paths = wire::parse_unsigned(text, 1, kMostPaths); }},
     {"share", [](Attachment& to, Text text) { to.share = wire::parse_boolean(text); }},
 }};
 

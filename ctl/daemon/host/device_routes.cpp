@@ -157,12 +157,7 @@ void DeviceRoutes::on_session_changed(const Session* before, const Session* afte
 }
 
 void DeviceRoutes::on_restored() {
-    if (std::exchange(routed_, {}).empty()) return;
-    try {
-        update();
-    } catch (const std::exception& error) {
-        spdlog::error("{}", error.what());
-    }
+    if (!std::exchange(routed_, {}).empty()) net::log_failure_of([this] { update(); });
 }
 
 }  // namespace gtpgw::daemon

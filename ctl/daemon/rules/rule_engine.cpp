@@ -1,5 +1,4 @@
-#include "ctl/daemon/rules/rule_engine.hpp"
-
+// The feature that puts sessions' rules to work.
 #include <spdlog/spdlog.h>
 
 #include <algorithm>
@@ -7,6 +6,7 @@
 
 #include "ctl/core/rules_binder.hpp"
 #include "ctl/core/rules_checkpoint.hpp"
+#include "ctl/daemon/features.hpp"
 #include "ctl/daemon/rules/rule_buffers.hpp"
 #include "ctl/daemon/rules/rule_volumes.hpp"
 #include "ctl/wire/fail.hpp"

@@ -2,6 +2,7 @@
 
 #include <linux/rtnetlink.h>
 
+#include "ctl/net/neighbours.hpp"
 #include "ctl/net/routes.hpp"
 
 namespace gtpgw::ran {
@@ -14,11 +15,7 @@ NextHops::Answer NextHops::find(const IpAddress& local, const IpAddress& peer, s
     const net::NextHop& hop = route->hops.front();
     if (hop.ifindex != ifindex_) return {};
 
-    const IpAddress neighbour = hop.gateway.value_or(peer);
-    net::Request request(RTM_GETNEIGH);
-    request.header(
-        ndmsg{.ndm_family = net::socket_family(neighbour.family()), .ndm_ifindex = static_cast<int>(ifindex_)});
-    request.put(NDA_DST, neighbour);
+    net::Request request = net::neighbour_request(RTM_GETNEIGH, {ifindex_, hop.gateway.value_or(peer)});
     std::optional<MacAddress> mac;
     netlink_.ask(request, [&](const net::Message& message) {
         // Not NUD_STALE: the kernel confirms a neighbour only when it has something to send there itself.

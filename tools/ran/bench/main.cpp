@@ -1,4 +1,4 @@
-// What receiving a G-PDU costs: the library in one mode, or a plain recvfrom loop. tools/benchmark/ran_cost.py runs it.
+// What receiving a G-PDU costs: the library in one mode, or a plain recvfrom loop. `tools/bench --only ran` runs it.
 //
 // One thread sends a burst of frames into a veth and then takes them out at the other end. The kernel's receiving runs
 // as a softirq inside the sending call, so the thread's CPU clock has all of it. The two halves are reported apart, and
