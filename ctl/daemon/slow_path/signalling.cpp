@@ -1,5 +1,7 @@
 #include "ctl/daemon/slow_path/signalling.hpp"
 
+#include <gtpgw/error.hpp>
+
 #include "ctl/wire/bytes.hpp"
 #include "ctl/wire/gtpu_signalling.hpp"
 #include "ctl/wire/ip.hpp"
