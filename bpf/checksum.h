@@ -70,7 +70,7 @@ RARE_STEP checksum_of(struct xdp_md* context, __u32 offset, __u32 length, __u32 
         return (__u16)~fold_sum(summing.sum);
     }
 
-    /* A call for each chunk would cost more than the adding.  */
+    /* A call for each chunk would cost more than the adding. */
     __u64 sum = seed;
 #pragma nounroll
     for (__u32 chunk = 0; chunk < length / DIRECT_CHUNK && chunk <= MAX_HEADER_OFFSET / DIRECT_CHUNK; chunk++) {

@@ -18,10 +18,9 @@ static __always_inline __u64 subscriber_id(const union ip_header* ip, bool ipv6,
 static __always_inline int deliver(struct xdp_md* context, const struct gtpgw_state* shared, struct packet* packet,
                                    struct gtpgw_entry* entry, bool ipv6) {
     if (packet->to.policy) TRY(apply_policy(context, packet, &packet->to));
-    if (UNLIKELY(packet->to.action != GTPGW_ACTION_FORWARD)) {
-        if (packet->to.action != GTPGW_ACTION_BUFFER) return DROP(session_blocked);
-        TRY(buffer_packet(context, packet, &packet->to));
-    }
+    if (UNLIKELY(packet->to.action != GTPGW_ACTION_FORWARD))
+        return packet->to.action == GTPGW_ACTION_BUFFER ? buffer_packet(context, packet, &packet->to)
+                                                        : DROP(session_blocked);
     const struct gtpgw_path* path = take_path(packet);
     if (!path) return DROP(no_peer);
     if (UNLIKELY(packet->hop.kind == GTPGW_HOP_NONE)) return DROP(no_route);
@@ -33,10 +32,8 @@ static __always_inline int deliver(struct xdp_md* context, const struct gtpgw_st
     if (may_need_clamping(shared, ip, ipv6)) lower_mss(context, packet, &packet->to);
 
     const int outcome = encapsulate(context, shared, packet, path, ecn);
-    if (LIKELY(outcome < DROPPED)) {
-        count_traffic(entry, direction_in(&packet->to, DOWNLINK), packet->length);
-        if (packet->to.policy) charge_policy(packet, &packet->to, packet->length);
-    }
+    if (LIKELY(outcome < DROPPED))
+        count_forwarded(entry, &packet->to, direction_in(&packet->to, DOWNLINK), packet->length);
     return outcome;
 }
 
@@ -67,9 +64,13 @@ static __always_inline int find_receiver(struct packet* packet, __u32 kind, __u6
     return slot >= 0 ? DELIVER : slot == BUSY_SLOT ? DROP(entry_busy) : GO_ON;
 }
 
+static __always_inline __u32 prefix_kind(__u32 network, const union gtpgw_address* address) {
+    const struct gtpgw_prefix* prefix = find_prefix(network, address);
+    return prefix ? prefix->kind : 0;
+}
+
 static __always_inline __u32 guard_of(const union gtpgw_address* address) {
-    const struct gtpgw_prefix* guard = find_prefix(0, address);
-    return guard ? guard->kind : 0;
+    return prefix_kind(0, address);
 }
 
 /* For a destination that no entry has as its key: a route behind a UE, a pool, or its gateway. Else says GO_ON. */

@@ -32,7 +32,7 @@ static __always_inline bool has_key(const union tunnel* copy, __u8 kind, __u16 s
 
 /* The kernel inlines a look-up only if it always names the same map, so the two calls are kept apart. */
 static __always_inline struct gtpgw_entry* entry_at(__u8 kind, __u32 slot) {
-    if (kind > GTPGW_KEY_TID) return array_element(&downlink, slot);
+    if (!gtpgw_is_uplink(kind)) return array_element(&downlink, slot);
     struct gtpgw_entry* entry = array_element(&uplink, slot);
     barrier();
     return entry;
@@ -83,7 +83,7 @@ RARE_STEP find_slot(union tunnel* copy, __u32 kind, __u32 scope, __u64 id) {
     const struct gtpgw_key key = {.id = id, .scope = scope, .kind = kind};
     const __u32 home = gtpgw_home(id, scope, slot_mask);
     const __u32 matches =
-        key.kind <= GTPGW_KEY_TID ? group_matches(&uplink, home, id) : group_matches(&downlink, home, id);
+        gtpgw_is_uplink(key.kind) ? group_matches(&uplink, home, id) : group_matches(&downlink, home, id);
     for (__u32 i = 0; i < GTPGW_GROUP_SLOTS; i++) {
         const int slot = matches >> i & 1 ? try_slot(copy, &key, home ^ i) : NO_SLOT;
         if (slot != NO_SLOT) return slot;
@@ -91,7 +91,7 @@ RARE_STEP find_slot(union tunnel* copy, __u32 kind, __u32 scope, __u64 id) {
 
     /* The kernel reuses a deleted hash element at once, so the answer may be any slot: its key decides. */
     const __u32* elsewhere;
-    if (key.kind <= GTPGW_KEY_TID) {
+    if (gtpgw_is_uplink(key.kind)) {
         elsewhere = bpf_map_lookup_elem(&uplink_hash, &key);
         barrier();
     } else {

@@ -35,7 +35,7 @@ RARE_STEP lower_mss(struct xdp_md* context, const struct packet* packet, const u
     const __u32 place = end <= packet->ip + packet->length ? find_mss(context, flow.payload + sizeof(*tcp), end) : 0;
     const __u32 gtp =
         packet->qfi && !(tunnel->flags & GTPGW_ENTRY_V0) ? sizeof(struct gtp_header) + 8 : gtp_header_size(tunnel);
-    const int limit = (int)path->next.hops[READ_ONCE(path->next.current) & 1].mtu -
+    const int limit = (int)current_hop(&path->next)->mtu -
                       (int)(path_overhead(path) + gtp + ip_header_size(flow.ipv6) + sizeof(*tcp));
 
     __be16 before = 0;

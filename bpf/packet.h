@@ -22,8 +22,7 @@
  */
 #define RARE_STEP __attribute__((noinline)) int
 
-/* What a step decided. Steps hand on through these rather than call on, as the kernel allows only eight stack frames.
- */
+/* What a step decided. Steps hand on through these rather than call on, as the kernel allows only eight frames. */
 enum outcome {
     GO_ON,     /* Nothing yet: take the next step. */
     PASS,      /* Not ours: the kernel gets the frame unchanged. */
@@ -49,21 +48,7 @@ enum outcome {
 /* A consistent copy of an entry, without its counters. */
 union tunnel {
     struct {
-        __u32 version;
-        __u16 scope;
-        __u8 kind;
-        __u8 action;
-        __u64 id;
-        __be64 ue6;
-        __be32 ue4;
-        __be32 peer_teid;
-        __u16 path;
-        __u16 network;
-        __u16 flags;
-        __u8 qfi;
-        __u8 dscp;
-        __u32 session;
-        __u32 policy;
+        GTPGW_ENTRY_FIELDS;
     };
     __u64 words[6];
 };
@@ -148,9 +133,13 @@ static __always_inline int make_room(struct xdp_md* context, __u32 offset, __u32
     return LIKELY(bpf_xdp_adjust_head(context, (int)offset - (int)room) == 0) ? GO_ON : DROP(no_room);
 }
 
-/* Copies the half that the controller has published. */
+/* The half that the controller has published. */
+static __always_inline const struct gtpgw_hop* current_hop(const struct gtpgw_next_hop* next) {
+    return &next->hops[READ_ONCE(next->current) & 1];
+}
+
 static __always_inline void take_hop(struct packet* packet, const struct gtpgw_next_hop* next) {
-    const __u64* words = (const __u64*)&next->hops[READ_ONCE(next->current) & 1];
+    const __u64* words = (const __u64*)current_hop(next);
     __u64* copy = (__u64*)&packet->hop;
     copy[0] = words[0];
     copy[1] = words[1];

@@ -92,9 +92,11 @@ static __always_inline int apply_policy(struct xdp_md* context, struct packet* p
 }
 
 /* For a packet that passed apply_policy() and was forwarded. */
-static __always_inline void charge_policy(struct packet* packet, const union tunnel* tunnel, __u32 bytes) {
-    (void)packet;
+static __always_inline void count_forwarded(struct gtpgw_entry* entry, const union tunnel* tunnel,
+                                            enum direction direction, __u32 bytes) {
+    count_traffic(entry, direction, bytes);
     const __u32 policy = tunnel->policy;
+    if (!policy) return;
     if (LIKELY(policy & GTPGW_POLICY_ACCOUNT)) {
         charge_account(policy, bytes);
     } else if (policy <= GTPGW_POLICY_INDEX) {
@@ -102,8 +104,8 @@ static __always_inline void charge_policy(struct packet* packet, const union tun
     }
 }
 
-/* Hands the controller a G-PDU from its outer IP header on, and else the subscriber's packet. */
-RARE_STEP enqueue(struct xdp_md* context, const struct packet* packet, const union tunnel* tunnel) {
+/* For GTPGW_ACTION_BUFFER. The controller gets a G-PDU from its outer IP header on, or else the subscriber's packet. */
+RARE_STEP buffer_packet(struct xdp_md* context, const struct packet* packet, const union tunnel* tunnel) {
     const union gtpgw_rule_cell* rule = packet && tunnel ? rule_cell_at(tunnel->policy) : NULL;
     if (!rule || !rule->rule.verdict.queue) return DROP(session_blocked);
     const __u32 index = rule->rule.verdict.queue;
@@ -112,7 +114,7 @@ RARE_STEP enqueue(struct xdp_md* context, const struct packet* packet, const uni
     if (!cell || READ_ONCE(cell->queue.pending) >= cell->queue.limit) return DROP(buffer_full);
     if (!within_rate(GTPGW_LIMIT_BUFFER, 0, interval)) return DROP(slow_path_full);
 
-    const bool from_core = tunnel->kind > GTPGW_KEY_TID;
+    const bool from_core = !gtpgw_is_uplink(tunnel->kind);
     const __u32 start = from_core ? packet->ip : packet->outer;
     struct gtpgw_punt header = {.reason = GTPGW_PUNT_BUFFER, .session = tunnel->session, .detail = cell->queue.rule};
     header.network = from_core ? tunnel->network : 0;
@@ -123,9 +125,4 @@ RARE_STEP enqueue(struct xdp_md* context, const struct packet* packet, const uni
     const int outcome = punt_start(context, &header, ETH_HLEN + packet->ip + packet->length - start);
     if (outcome != TAKEN) __sync_fetch_and_add(&cell->queue.pending, -1);
     return outcome;
-}
-
-/* For a packet whose action is GTPGW_ACTION_BUFFER. */
-static __always_inline int buffer_packet(struct xdp_md* context, struct packet* packet, union tunnel* tunnel) {
-    return enqueue(context, packet, tunnel);
 }

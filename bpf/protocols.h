@@ -46,6 +46,7 @@ enum {
     ICMP6_NEIGHBOUR_SOLICITATION = 135,
     ICMP6_REDIRECT = 137,
 };
+enum { ND_HOP_LIMIT = 255 };
 
 /* TS 29.281 5.1 */
 struct gtp_header {

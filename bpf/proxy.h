@@ -18,12 +18,7 @@ struct neighbour_message {
     struct icmp_header icmp;
     union gtpgw_address target;
 };
-enum { ICMP6_NEIGHBOUR_ADVERTISEMENT = 136, ND_SOLICITED = 0x40000000, ND_TARGET_MAC = 0x0201, ND_HOP_LIMIT = 255 };
-
-static __always_inline __u32 prefix_kind(__u32 network, const union gtpgw_address* address) {
-    const struct gtpgw_prefix* prefix = find_prefix(network, address);
-    return prefix ? prefix->kind : 0;
-}
+enum { ICMP6_NEIGHBOUR_ADVERTISEMENT = 136, ND_SOLICITED = 0x40000000, ND_TARGET_MAC = 0x0201 };
 
 /* Says ANSWER if the address is a session's, or a pool's gateway address. */
 RARE_STEP claim_address(struct packet* packet, const union gtpgw_address* address, __u32 ipv6) {

@@ -1,6 +1,5 @@
 /* SPDX-License-Identifier: BSD-2-Clause OR GPL-2.0-only */
-/* Relay: from one tunnel into another, with the subscriber's packet, sequence number and extension headers untouched.
- */
+/* Relay: from one tunnel into another, keeping the subscriber's packet, sequence number and extension headers. */
 #pragma once
 
 #include "encapsulate.h"
@@ -55,8 +54,7 @@ static __always_inline int relay(struct xdp_md* context, struct packet* packet) 
     struct gtpgw_entry* entry = entry_at(GTPGW_KEY_TEID, packet->from_slot);
     if (outcome >= DROPPED || !entry) return outcome;
     if (is_data) {
-        count_traffic(entry, RELAYED, packet->length);
-        if (packet->from.policy) charge_policy(packet, &packet->from, packet->length);
+        count_forwarded(entry, &packet->from, RELAYED, packet->length);
     } else {
         count_tally(GTPGW_TALLY_end_markers_relayed);
     }

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "downlink.h"
+#include "ports.h"
 
 /* Not in the headers of every kernel that has it. */
 enum { FIB_LOOKUP_TABLE = 1U << 3 };
@@ -125,8 +126,6 @@ RARE_STEP leave_by_fib(struct xdp_md* context, struct packet* packet, struct flo
     return flow->ipv6 ? leave_by_core(context, packet, true, packet->hop.mtu, &flow->destination)
                       : leave_by_core(context, packet, false, packet->hop.mtu, &flow->destination);
 }
-
-RARE_STEP search_ports(__u32 ifindex, __u32 vlan);
 
 /* Refuses what the kernel would take from the device to the backhaul, or into another network. */
 RARE_STEP check_kernel_route(struct xdp_md* context, const struct flow* flow, __u32 device) {

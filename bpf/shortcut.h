@@ -38,10 +38,6 @@ static __always_inline bool is_unchanged(const struct gtpgw_entry* entry, __u64 
     return READ_ONCE(*(const __u64*)entry) == first;
 }
 
-static __always_inline const struct gtpgw_hop* current_hop(const struct gtpgw_next_hop* next) {
-    return &next->hops[READ_ONCE(next->current) & 1];
-}
-
 static __always_inline bool is_direct(const struct gtpgw_hop* hop, __u32 length) {
     return hop->kind == GTPGW_HOP_DIRECT && hop->vlan == 0 && length <= hop->mtu;
 }
@@ -58,8 +54,7 @@ static __always_inline bool is_plain(const struct gtpgw_state* shared, const str
 /* Counting comes last: an atomic operation waits for the entry's cache line, and all else can overlap with that. */
 static __always_inline int send_and_count(struct gtpgw_entry* entry, enum direction direction, void* frame,
                                           const struct gtpgw_hop* hop, __u32 policy, __u32 length) {
-    *(__u64*)frame = *(const __u64*)hop;
-    ((__u32*)frame)[2] = ((const __u32*)hop)[2];
+    write_link_addresses(frame, hop);
     ((__be16*)frame)[6] = ether_type(false);
     const int verdict = (int)bpf_redirect(hop->ifindex, 0);
     count_traffic(entry, direction, length);

@@ -67,11 +67,14 @@ RARE_STEP insert_vlan_tag(struct xdp_md* context, __u32 vlan) {
     return SEND;
 }
 
+static __always_inline void write_link_addresses(struct ethhdr* ethernet, const struct gtpgw_hop* hop) {
+    *(__u64*)ethernet = *(const __u64*)hop;
+    ((__u32*)ethernet)[2] = ((const __u32*)hop)[2];
+}
+
 /* `ethernet` is the frame's start, and packet->hop is direct. */
 static __always_inline int transmit(struct xdp_md* context, const struct packet* packet, struct ethhdr* ethernet) {
-    const __u32* addresses = (const __u32*)&packet->hop;
-    *(__u64*)ethernet = *(const __u64*)addresses;
-    ((__u32*)ethernet)[2] = addresses[2];
+    write_link_addresses(ethernet, &packet->hop);
     return UNLIKELY(packet->hop.vlan) ? insert_vlan_tag(context, packet->hop.vlan) : SEND;
 }
 

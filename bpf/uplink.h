@@ -61,7 +61,7 @@ static __always_inline int decapsulate(struct xdp_md* context, const struct gtpg
 static __always_inline int take_solicitation(struct xdp_md* context, const struct gtpgw_state* shared,
                                              struct packet* packet) {
     const struct ipv6hdr* ip = bytes_at(context, packet->ip, sizeof(*ip) + 1);
-    if (LIKELY(!ip || ip->hop_limit != 255 || ip->nexthdr != IPPROTO_ICMPV6 || packet->length <= sizeof(*ip)))
+    if (LIKELY(!ip || ip->hop_limit != ND_HOP_LIMIT || ip->nexthdr != IPPROTO_ICMPV6 || packet->length <= sizeof(*ip)))
         return GO_ON;
     const __u8 type = *(const __u8*)(ip + 1);
     if (type != ICMP6_ROUTER_SOLICITATION && type != ICMP6_NEIGHBOUR_SOLICITATION) return GO_ON;
@@ -80,16 +80,12 @@ RARE_STEP decapsulate_ipv6(struct xdp_md* context, struct packet* packet) {
 }
 
 static __always_inline void count_uplink(struct packet* packet, struct gtpgw_entry* entry, __u32 length) {
-    count_traffic(entry, direction_in(&packet->from, UPLINK), length);
-    if (packet->from.policy) charge_policy(packet, &packet->from, length);
+    count_forwarded(entry, &packet->from, direction_in(&packet->from, UPLINK), length);
 }
 
 /* For every action but forwarding. */
 static __always_inline int divert(struct xdp_md* context, struct packet* packet) {
-    if (packet->from.action == GTPGW_ACTION_BUFFER) {
-        TRY(buffer_packet(context, packet, &packet->from));
-        return RELAY;
-    }
+    if (packet->from.action == GTPGW_ACTION_BUFFER) return buffer_packet(context, packet, &packet->from);
     return packet->from.action == GTPGW_ACTION_RELAY ? RELAY : DROP(session_blocked);
 }
 

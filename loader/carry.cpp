@@ -153,9 +153,7 @@ void carry_retired_counts(const std::filesystem::path& pins) {
 }
 
 bool pins_hold_sessions(const std::filesystem::path& pins) {
-    std::vector<std::filesystem::path> folders = retired_pins(pins);
-    folders.push_back(pins);
-    for (const std::filesystem::path& folder : folders) {
+    for (const std::filesystem::path& folder : all_pins(pins)) {
         for (const CarriedMap& carried : carried_maps()) {
             Descriptor map = open_pin(folder / carried.map);
             if (!map || carried.live.empty()) continue;

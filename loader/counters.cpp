@@ -48,6 +48,10 @@ Statistics sum_rows(std::span<const gtpgw_stats> rows) {
     return sum;
 }
 
+std::string_view drop_name(std::size_t reason) {
+    return reason < kDropCounters.size() ? kDropCounters.at(reason).name : "unknown";
+}
+
 __u64& counter_of(gtpgw_stats& row, gtpgw_drop reason) {
     return row.drops.*kDropCounters.at(reason).field;
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <span>
+#include <string_view>
 #include <unordered_map>
 
 #include <gtpgw/layout.h>
@@ -10,6 +11,8 @@
 namespace gtpgw::loader {
 
 Statistics sum_rows(std::span<const gtpgw_stats> rows);
+/// "unknown" for a reason that only a later version has.
+std::string_view drop_name(std::size_t reason);
 __u64& counter_of(gtpgw_stats& row, gtpgw_drop reason);
 __u64& counter_of(gtpgw_stats& row, gtpgw_tally tally);
 

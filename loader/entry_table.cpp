@@ -5,6 +5,7 @@
 #include <bit>
 #include <unordered_map>
 
+#include "ctl/core/image.hpp"
 #include "ctl/wire/fail.hpp"
 #include "loader/shared_memory.hpp"
 
@@ -41,10 +42,6 @@ bool same_contents(const gtpgw_entry& a, const gtpgw_entry& b) {
 }
 
 }  // namespace
-
-gtpgw_key key_of(const gtpgw_entry& entry) {
-    return {.id = entry.id, .scope = entry.scope, .kind = entry.kind};
-}
 
 EntryTable::EntryTable(const MapRef& slots, const MapRef& hash, gtpgw_entry& shadow, Grace& grace)
     : memory_(slots),
@@ -111,7 +108,7 @@ bool EntryTable::is_home_free(const gtpgw_key& key) const {
 }
 
 void EntryTable::put(const gtpgw_entry& entry) {
-    const std::optional<Slot> slot = slot_of(key_of(entry));
+    const std::optional<Slot> slot = slot_of(core::key_of(entry));
     if (slot && slots_[*slot].session == entry.session) return rewrite(*slot, entry);
     // Another session's packets may still be counting in that slot.
     if (slot) retire(*slot, std::nullopt);
@@ -142,7 +139,7 @@ EntryTable::Slot EntryTable::choose_slot(const gtpgw_key& key) {
 }
 
 void EntryTable::insert(const gtpgw_entry& entry) {
-    const gtpgw_key key = key_of(entry);
+    const gtpgw_key key = core::key_of(entry);
     const Slot slot = choose_slot(key);
     if (slot / GTPGW_GROUP_SLOTS != home_of(key) / GTPGW_GROUP_SLOTS) {
         hash_.put(key, slot);
@@ -168,7 +165,7 @@ void EntryTable::erase(const gtpgw_key& key, const std::optional<gtpgw_key>& hei
 
 void EntryTable::retire(Slot slot, const std::optional<gtpgw_key>& heir) {
     gtpgw_entry& entry = slots_[slot];
-    const gtpgw_key key = key_of(entry);
+    const gtpgw_key key = core::key_of(entry);
     gtpgw_entry keyless = entry;
     keyless.kind = GTPGW_KEY_NONE;
     publish_first_word(entry, keyless, (entry.version | 1U) + 1);
@@ -233,7 +230,7 @@ void EntryTable::return_counts() {
     for (Slot slot = 0; !heirs.empty() && slot < slots_.size(); ++slot) {
         if (use_[slot] != Use::live) continue;
         if (const auto found = heirs.find(slots_[slot].session); found != heirs.end())
-            found->second = key_of(slots_[slot]);
+            found->second = core::key_of(slots_[slot]);
     }
     for (Retired& retired : retired_) {
         retired.heir = heirs[slots_[retired.slot].session];

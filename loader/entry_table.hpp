@@ -14,8 +14,6 @@
 
 namespace gtpgw::loader {
 
-gtpgw_key key_of(const gtpgw_entry& entry);
-
 /// The methods mean what those of core::Tables do. A process that dies inside any of them leaves a table that the XDP
 /// program reads correctly, and that the next EntryTable puts in order.
 class EntryTable {

@@ -4,6 +4,7 @@
 #include <unordered_set>
 
 #include "ctl/wire/fail.hpp"
+#include "loader/identity.hpp"
 #include "loader/prefix_table.hpp"
 #include "loader/shared_memory.hpp"
 
@@ -35,7 +36,7 @@ gtpgw_port& slot_for(gtpgw_state& state, const gtpgw_port& port) {
 }  // namespace
 
 std::string Forwarding::instance() const {
-    return {std::begin(state_.identity.instance), std::ranges::find(state_.identity.instance, '\0')};
+    return instance_name(state_.identity);
 }
 
 void Forwarding::set_ports(std::span<const gtpgw_port> ports) {

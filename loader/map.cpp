@@ -25,8 +25,9 @@ bool map_lookup(const MapRef& map, const void* key, void* value) {
 void map_update(const MapRef& map, const void* key, const void* value) {
     if (bpf_map_update_elem(map.fd, key, value, BPF_ANY) == 0) return;
     if (errno == E2BIG || errno == ENOSPC) {
-        fail(ErrorCode::exhausted, "the BPF map '{}' is full at {} entries; attach with a larger --max-sessions",
-             map.name, map.max_entries);
+        fail(ErrorCode::exhausted,
+             "the BPF map '{}' is full at {} entries; run `gtpctl upgrade` with a larger --max-sessions", map.name,
+             map.max_entries);
     }
     fail_errno(errno, "cannot write the BPF map '{}'", map.name);
 }

@@ -40,9 +40,9 @@ public:
     void reclaim();
 
 private:
-    EntryTable& table(std::uint8_t kind) { return kind <= GTPGW_KEY_TID ? uplink_ : downlink_; }
+    EntryTable& table(std::uint8_t kind) { return gtpgw_is_uplink(kind) ? uplink_ : downlink_; }
     [[nodiscard]] const EntryTable& table(std::uint8_t kind) const {
-        return kind <= GTPGW_KEY_TID ? uplink_ : downlink_;
+        return gtpgw_is_uplink(kind) ? uplink_ : downlink_;
     }
     void write_local(std::uint32_t index, const IpAddress& address);
 

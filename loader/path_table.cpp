@@ -1,6 +1,7 @@
 #include "loader/path_table.hpp"
 
 #include "ctl/wire/fail.hpp"
+#include "ctl/wire/ip.hpp"
 #include "loader/shared_memory.hpp"
 
 namespace gtpgw::loader {
@@ -8,16 +9,8 @@ namespace {
 
 /// In the byte order of the packet, as the program adds it.
 std::uint16_t sum_of_addresses(const IpAddress& local, const IpAddress& peer) {
-    std::uint32_t sum = 0;
-    for (const auto bytes : {local.bytes(), peer.bytes()}) {
-        for (std::size_t i = 0; i < bytes.size(); i += 2) {
-            std::uint16_t word = 0;
-            std::memcpy(&word, &bytes[i], sizeof word);
-            sum += word;
-        }
-    }
-    while (sum > 0xffff) sum = (sum & 0xffffU) + (sum >> 16U);
-    return static_cast<std::uint16_t>(sum);
+    const auto local_sum = static_cast<std::uint16_t>(~wire::internet_checksum(local.bytes()));
+    return htobe16(static_cast<std::uint16_t>(~wire::internet_checksum(peer.bytes(), local_sum)));
 }
 
 }  // namespace
@@ -42,7 +35,8 @@ std::uint16_t PathTable::open(const IpAddress& local, const IpAddress& peer) {
         return found->second;
     }
     if (vacant_.empty()) {
-        fail(ErrorCode::exhausted, "all {} paths are in use; attach with a larger --max-paths", slots_.size());
+        fail(ErrorCode::exhausted, "all {} paths are in use; run `gtpctl upgrade` with a larger --max-paths",
+             slots_.size());
     }
     prefixes_.add_peer(peer);
     const auto [path, ticket] = vacant_.front();

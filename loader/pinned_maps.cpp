@@ -1,18 +1,19 @@
 #include "loader/pinned_maps.hpp"
 
-#include <bpf/bpf.h>
-
 #include <algorithm>
 
 #include "ctl/wire/fail.hpp"
 #include "loader/counters.hpp"
+#include "loader/identity.hpp"
+#include "loader/object_info.hpp"
+#include "loader/pins.hpp"
 #include "loader/shared_memory.hpp"
 
 namespace gtpgw::loader {
 
 PinnedMaps::PinnedMaps(std::filesystem::path directory) : directory_(std::move(directory)) {
     const MapRef shared = map("state");
-    const std::uint32_t version = MappedArray<gtpgw_identity>(shared).values().front().layout_version;
+    const std::uint32_t version = identity_in(shared.fd).layout_version;
     if (version != GTPGW_LAYOUT_VERSION) {
         fail(ErrorCode::conflict,
              "the maps in {} have layout {}, and this gtpctl reads layout {}; use the gtpctl that runs, or upgrade",
@@ -22,13 +23,9 @@ PinnedMaps::PinnedMaps(std::filesystem::path directory) : directory_(std::move(d
 }
 
 PinnedMaps::Opened PinnedMaps::open(const std::string& name) const {
-    const std::filesystem::path pin = directory_ / name;
-    Descriptor fd(bpf_obj_get(pin.c_str()));
-    if (!fd && errno == ENOENT) return {};
-    if (!fd) fail_errno(errno, "cannot open {}{}", pin.string(), geteuid() != 0 ? " (run as root)" : "");
+    Descriptor fd = open_pin(directory_ / name);
     bpf_map_info info{};
-    std::uint32_t size = sizeof info;
-    if (bpf_obj_get_info_by_fd(fd.get(), &info, &size) != 0) fail_errno(errno, "cannot inspect {}", pin.string());
+    if (fd) fill_info(fd.get(), info);
     return {std::move(fd), info.id, info.max_entries};
 }
 

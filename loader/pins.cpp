@@ -4,10 +4,8 @@
 
 #include <algorithm>
 
-#include <gtpgw/layout.h>
-
 #include "ctl/wire/fail.hpp"
-#include "loader/map.hpp"
+#include "loader/identity.hpp"
 #include "loader/occupant.hpp"
 
 namespace gtpgw::loader {
@@ -18,8 +16,7 @@ constexpr std::string_view kRetiredPrefix = "retired-";
 std::uint32_t checked_version_in(const std::filesystem::path& folder) {
     const Descriptor state = open_pin(folder / kStatePin);
     if (!state) return 0;
-    const MappedArray<gtpgw_identity> identity({state.get(), "state", 1});
-    const std::uint32_t version = identity.values().front().layout_version;
+    const std::uint32_t version = identity_in(state.get()).layout_version;
     if (version > GTPGW_LAYOUT_VERSION) {
         fail(ErrorCode::conflict,
              "the pins in {} have layout version {}, and this gtpctl knows up to {}; use the newer gtpctl that made "
@@ -33,8 +30,13 @@ std::uint32_t checked_version_in(const std::filesystem::path& folder) {
 
 Descriptor open_pin(const std::filesystem::path& pin) {
     Descriptor object(bpf_obj_get(pin.c_str()));
-    if (!object && errno != ENOENT) fail_errno(errno, "cannot open the pin {}", pin.string());
+    if (!object && errno != ENOENT)
+        fail_errno(errno, "cannot open {}{}", pin.string(), geteuid() != 0 ? " (run as root)" : "");
     return object;
+}
+
+void pin_object(int fd, const std::filesystem::path& pin) {
+    if (bpf_obj_pin(fd, pin.c_str()) != 0) fail_errno(errno, "cannot pin {}", pin.string());
 }
 
 std::uint32_t checked_layout_version(const std::filesystem::path& pins) {
@@ -66,10 +68,14 @@ std::vector<std::filesystem::path> retired_pins(const std::filesystem::path& pin
     return folders;
 }
 
-bool are_pins_in_use(const std::filesystem::path& pins) {
+std::vector<std::filesystem::path> all_pins(const std::filesystem::path& pins) {
     std::vector<std::filesystem::path> folders = retired_pins(pins);
     folders.push_back(pins);
-    return std::ranges::any_of(folders, [](const std::filesystem::path& folder) {
+    return folders;
+}
+
+bool are_pins_in_use(const std::filesystem::path& pins) {
+    return std::ranges::any_of(all_pins(pins), [](const std::filesystem::path& folder) {
         const Descriptor state = open_pin(folder / kStatePin);
         return state && is_used_by_a_program(state.get());
     });

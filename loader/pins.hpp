@@ -2,18 +2,15 @@
 #pragma once
 
 #include <filesystem>
-#include <string_view>
 #include <vector>
 
 #include <gtpgw/descriptor.hpp>
 
 namespace gtpgw::loader {
 
-/// Pinned last and retired first, so that its presence says that all the others are there.
-inline constexpr std::string_view kStatePin = "state";
-
 /// Empty if there is no such pin.
 Descriptor open_pin(const std::filesystem::path& pin);
+void pin_object(int fd, const std::filesystem::path& pin);
 
 /// The layout version of the current maps, or 0 without any. Throws `conflict` if they, or retired ones, are of a later
 /// version than this program knows.
@@ -22,6 +19,8 @@ std::uint32_t checked_layout_version(const std::filesystem::path& pins);
 /// Moves the current pins into a new folder of retired ones. A program that uses them is not disturbed.
 void retire_pins(const std::filesystem::path& pins);
 std::vector<std::filesystem::path> retired_pins(const std::filesystem::path& pins);
+/// The retired folders, and then the current one.
+std::vector<std::filesystem::path> all_pins(const std::filesystem::path& pins);
 inline bool has_retired_pins(const std::filesystem::path& pins) {
     return !retired_pins(pins).empty();
 }

@@ -62,7 +62,7 @@ std::vector<SessionId> Accounts::sessions() const {
 }
 
 std::uint32_t Accounts::home_of(const gtpgw_entry& entry) const {
-    return gtpgw_account_home(gtpgw_home(entry.id, entry.scope, slots_ - 1), entry.kind > GTPGW_KEY_TID ? 1 : 0);
+    return gtpgw_account_home(gtpgw_home(entry.id, entry.scope, slots_ - 1), core::is_uplink(entry) ? 0 : 1);
 }
 
 std::uint32_t Accounts::find_meter(SessionId session, Direction direction, core::MeterId meter) const {

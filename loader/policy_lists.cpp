@@ -15,6 +15,10 @@ bool forwards(const gtpgw_verdict& verdict) {
     return verdict.action == GTPGW_ACTION_FORWARD || verdict.action == GTPGW_ACTION_RELAY;
 }
 
+bool has_checks(const gtpgw_entry& entry) {
+    return (entry.policy & (GTPGW_POLICY_CHECK_QFI | GTPGW_POLICY_CHECK_MULTICAST)) != 0;
+}
+
 }  // namespace
 
 const RuleQueue* queue_for(const Binding* binding, core::RuleId rule) {
@@ -36,8 +40,7 @@ public:
         std::vector<bool> direct;
         for (gtpgw_entry& entry : entries) {
             direct.push_back(!take_shortcut(entry));
-            const bool checks = (entry.policy & (GTPGW_POLICY_CHECK_QFI | GTPGW_POLICY_CHECK_MULTICAST)) != 0;
-            if (direct.back() || checks || is_held(entry)) first_rules_[core::source_of(entry, ruled_)] = 0;
+            if (direct.back() || has_checks(entry) || is_held(entry)) first_rules_[core::source_of(entry, ruled_)] = 0;
         }
         write_list();
         for (std::size_t index = 0; index < entries.size(); ++index) link(entries[index], direct[index]);
@@ -153,8 +156,7 @@ private:
         const auto found = first_rules_.find(core::source_of(entry, ruled_));
         if (found == first_rules_.end()) return;
         const std::uint32_t first = found->second != 0 ? found->second : GTPGW_POLICY_NO_RULES;
-        const bool checks = (entry.policy & (GTPGW_POLICY_CHECK_QFI | GTPGW_POLICY_CHECK_MULTICAST)) != 0;
-        if (!direct && checks) {
+        if (!direct && has_checks(entry)) {
             if ((entry.policy & GTPGW_POLICY_ACCOUNT) != 0) {
                 list_account(entry.policy & GTPGW_POLICY_INDEX);
             } else {

@@ -14,6 +14,7 @@
 
 #include "ctl/wire/fail.hpp"
 #include "gtpgw.skel.h"
+#include "loader/identity.hpp"
 #include "loader/pins.hpp"
 #include "loader/shape.hpp"
 
@@ -148,10 +149,7 @@ void Program::pin_new_maps(const DatapathOptions& options) {
     options.instance.copy(identity.instance, sizeof identity.instance - 1);
 
     retire_pins(options.pin_dir);
-    for (const bpf_map* map : shared_maps(object())) {
-        const std::filesystem::path pin = options.pin_dir / bpf_map__name(map);
-        if (bpf_obj_pin(bpf_map__fd(map), pin.c_str()) != 0) fail_errno(errno, "cannot pin {}", pin.string());
-    }
+    for (const bpf_map* map : shared_maps(object())) pin_object(bpf_map__fd(map), options.pin_dir / bpf_map__name(map));
 }
 
 int Program::fd() const {

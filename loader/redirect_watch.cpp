@@ -26,10 +26,6 @@ std::uint64_t own_namespace_cookie() {
     return cookie;
 }
 
-void pin_object(int fd, const std::filesystem::path& pin) {
-    if (bpf_obj_pin(fd, pin.c_str()) != 0) fail_errno(errno, "cannot pin {}", pin.string());
-}
-
 void silence_predecessor(const std::filesystem::path& pin_dir) {
     const Descriptor pinned = open_pin(pin_dir / kReceiversPin);
     if (!pinned) return;
@@ -50,8 +46,7 @@ RedirectWatch::RedirectWatch(const MapRef& stats, const std::set<std::uint32_t>&
     set_receivers(receivers);
 
     // The kernel lets go of an unpinned link only after a grace period, so its program is first told to count nothing.
-    for (const std::filesystem::path& retired : retired_pins(pin_dir)) silence_predecessor(retired);
-    silence_predecessor(pin_dir);
+    for (const std::filesystem::path& folder : all_pins(pin_dir)) silence_predecessor(folder);
     unpin(pin_dir);
     if (redirects_bpf__attach(skeleton_.get()) != 0) fail_errno(errno, "cannot attach to the XDP tracepoints");
     pin_object(bpf_map__fd(skeleton_->maps.receivers), pin_dir / kReceiversPin);

@@ -10,6 +10,7 @@
 #include <gtpgw/descriptor.hpp>
 
 #include "ctl/wire/fail.hpp"
+#include "loader/object_info.hpp"
 
 namespace gtpgw::loader {
 namespace {
@@ -57,8 +58,7 @@ bool matches(const Shape& shape, const bpf_object* object, const bpf_map* map) {
 
 Shape shape_of(int map) {
     bpf_map_info info{};
-    std::uint32_t size = sizeof info;
-    if (bpf_obj_get_info_by_fd(map, &info, &size) != 0) fail_errno(errno, "cannot inspect a pinned map");
+    fill_info(map, info);
     const std::unique_ptr<btf, decltype(&btf__free)> types(
         info.btf_id != 0 ? btf__load_from_kernel_by_id(info.btf_id) : nullptr, &btf__free);
     if (info.btf_id != 0 && !types) fail_errno(errno, "cannot read the BTF of the map '{}'", info.name);

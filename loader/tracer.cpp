@@ -4,9 +4,8 @@
 #include <poll.h>
 #include <sys/file.h>
 
-#include <array>
-
 #include "ctl/wire/fail.hpp"
+#include "loader/counters.hpp"
 #include "loader/shared_memory.hpp"
 
 namespace gtpgw::loader {
@@ -15,10 +14,6 @@ namespace {
 constexpr std::chrono::milliseconds kTracePoll{200};
 /// An upgrade may leave the directory without a whole set of pins for a moment.
 constexpr std::chrono::seconds kTimeWithoutPins{5};
-
-#define GTPGW_NAME(name, meaning) std::string_view(#name),
-constexpr std::array kReasonNames{GTPGW_DROP_REASONS(GTPGW_NAME)};
-#undef GTPGW_NAME
 
 /// The kernel releases it when its holder dies.
 Descriptor lock_tracing(const std::filesystem::path& pin_dir) {
@@ -65,9 +60,7 @@ TracedPacket decode_record(const gtpgw_trace_record& record, std::span<const std
         .session = record.session,
         .in = {record.in.ifindex, record.in.length, frames.first(record.in.kept)},
     };
-    if (record.verdict == GTPGW_TRACE_DROPPED) {
-        packet.reason = record.reason < kReasonNames.size() ? kReasonNames.at(record.reason) : "unknown";
-    }
+    if (record.verdict == GTPGW_TRACE_DROPPED) packet.reason = drop_name(record.reason);
     if (record.out.length != 0) packet.out = {record.out.ifindex, record.out.length, frames.subspan(record.in.kept)};
     return packet;
 }

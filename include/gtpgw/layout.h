@@ -4,6 +4,7 @@
 #define GTPGW_LAYOUT_H
 
 #include <linux/types.h>
+#include <stdbool.h>
 
 #ifdef __cplusplus
 #define GTPGW_ASSERT_SIZE(type, size) static_assert(sizeof(type) == (size))
@@ -42,6 +43,10 @@ enum gtpgw_key_kind {
     GTPGW_KEY_SESSION = 5, /* downlink: id is a session that `prefixes` names, scope a network. */
 };
 
+static inline bool gtpgw_is_uplink(__u8 kind) {
+    return kind <= GTPGW_KEY_TID;
+}
+
 struct gtpgw_key {
     __u64 id; /* In host byte order. */
     __u16 scope;
@@ -71,23 +76,27 @@ enum gtpgw_entry_flag {
     GTPGW_ENTRY_ADVERTISE = 1 << 9, /* uplink: the controller answers router and neighbour solicitations. */
 };
 
+/* An entry without its counters. */
+#define GTPGW_ENTRY_FIELDS                                                                              \
+    __u32 version; /* Odd while the controller rewrites the entry; gtpgw_state.shadow then holds it. */ \
+    __u16 scope;                                                                                        \
+    __u8 kind;                                                                                          \
+    __u8 action;                                                                                        \
+    __u64 id;                                                                                           \
+    __be64 ue6;                                                                                         \
+    __be32 ue4;                                                                                         \
+    __be32 peer_teid;                                                                                   \
+    __u16 path;                                                                                         \
+    __u16 network;                                                                                      \
+    __u16 flags;                                                                                        \
+    __u8 qfi;                                                                                           \
+    __u8 dscp;                                                                                          \
+    __u32 session;                                                                                      \
+    __u32 policy /* Compiled rules, meters and usage; 0 for none. */
+
 /* All that one packet needs, and its counters, in one cache line. */
 struct gtpgw_entry {
-    __u32 version; /* Odd while the controller rewrites the entry; gtpgw_state.shadow then holds it. */
-    __u16 scope;
-    __u8 kind;
-    __u8 action;
-    __u64 id;
-    __be64 ue6;
-    __be32 ue4;
-    __be32 peer_teid;
-    __u16 path;
-    __u16 network;
-    __u16 flags;
-    __u8 qfi;
-    __u8 dscp;
-    __u32 session;
-    __u32 policy; /* Compiled rules, meters and usage; 0 for none. */
+    GTPGW_ENTRY_FIELDS;
     __u64 packets;
     __u64 bytes;
 };
@@ -369,7 +378,6 @@ struct gtpgw_refeed {
     X(over_rate, "the packet exceeds a bit rate of the session")                                   \
     X(quota_exhausted, "the session has used up a quota")                                          \
     X(buffer_full, "the buffer of an idle session is full, or its packets were discarded")         \
-    X(standby, "this gateway is not the active one of its pair")                                   \
     X(redirect_failed, "the kernel lost the frame after the program had sent it and counted it as forwarded")
 
 enum gtpgw_drop {
