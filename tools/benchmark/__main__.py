@@ -16,7 +16,7 @@ def bench(chosen: argparse.Namespace, scratch: Path) -> None:
     workloads = chosen.sessions or options.STANDARD_WORKLOADS
     for name in chosen.only:
         if name == "packets":
-            rows += packet_cost.measure(chosen.builds, workloads, chosen.cases, chosen.rounds, scratch)
+            rows += packet_cost.measure(chosen.builds, workloads, chosen.cases, chosen.rounds, scratch, chosen.floor)
         elif name == "controller":
             rows += controller_cost.measure(chosen.builds, workloads, chosen.rounds, scratch)
         else:

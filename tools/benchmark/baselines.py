@@ -3,6 +3,7 @@ import platform
 from functools import cache
 from pathlib import Path
 
+from . import testbed
 from .commands import run
 
 SOURCES = Path(__file__).resolve().parent / "programs"
@@ -10,11 +11,18 @@ INCLUDE = Path(__file__).resolve().parents[2] / "include"
 
 
 @cache
-def xdp_program(name: str, scratch: Path) -> Path:
-    program = scratch / f"{name}.bpf.o"
-    run("clang-19", "--target=bpf", "-O2", "-g", f"-I/usr/include/{platform.machine()}-linux-gnu",
+def xdp_program(name: str, scratch: Path, **constants: int) -> Path:
+    program = scratch / f"{'-'.join([name, *map(str, constants.values())])}.bpf.o"
+    run("clang-19", "--target=bpf", "-O2", "-g", f"-I{INCLUDE}",
+        f"-I/usr/include/{platform.machine()}-linux-gnu", *(f"-D{key}={value}" for key, value in constants.items()),
         "-c", SOURCES / f"{name}.bpf.c", "-o", program)
     return program
+
+
+def add_sinks(netns: str, scratch: Path) -> None:
+    """A veth takes redirected frames only if its peer has a program, and that program counts them."""
+    for link in (testbed.ACCESS, testbed.CORE):
+        testbed.attach(netns, link.far_name, xdp_program("idle", scratch))
 
 
 @cache

@@ -1,5 +1,4 @@
 """A PFCP control plane (TS 29.244) that is quick enough to load a gateway. It lives in the gateway's namespace."""
-import ctypes
 import itertools
 import socket
 import struct
@@ -14,7 +13,6 @@ from .gateway import Gateway
 PORT = 8805
 USER_PLANE, ADDRESS = "127.0.0.1", "127.0.0.2"
 WINDOW = 512
-CLONE_NEWNET, SO_RCVBUFFORCE = 0x40000000, 33
 SETUP, ESTABLISHMENT, DELETION = 5, 50, 54
 CAUSE, F_SEID, NODE_ID, RECOVERY_TIME_STAMP = 19, 57, 60, 96
 KILOBITS_PER_SECOND = 10_000_000  # Every packet is metered, and none is dropped.
@@ -100,23 +98,11 @@ class ControlPlane:
         self._exchange([self._message(DELETION, seid, b"") for seid in seids])
 
 
-def socket_inside(netns: str) -> socket.socket:
-    setns = ctypes.CDLL(None).setns
-    with open("/proc/self/ns/net") as home, open(f"/run/netns/{netns}") as away:
-        if setns(away.fileno(), CLONE_NEWNET) != 0:
-            raise BenchError(f"cannot enter the namespace {netns}")
-        try:
-            return socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
-        finally:
-            setns(home.fileno(), CLONE_NEWNET)
-
-
 @contextmanager
 def associated(gateway: Gateway) -> Iterator[ControlPlane]:
     gateway.do("config", "set", "pfcp.heartbeat", 0)
     gateway.do("config", "set", "pfcp.listen", USER_PLANE)
-    with socket_inside(gateway.netns) as link:
-        link.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, 4 << 20)
+    with testbed.udp_socket(gateway.netns) as link:
         link.settimeout(60)
         link.bind((ADDRESS, PORT))
         link.connect((USER_PLANE, PORT))

@@ -1,15 +1,20 @@
 """A gateway with default settings in a testbed namespace, driven through gtpctl as an operator would."""
+import json
 import os
 import select
 import signal
-from collections.abc import Iterator
+import socket
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from . import testbed
 from .commands import BenchError, progress, run, run_json
+
+BATCH = 500
 
 
 class Build(NamedTuple):
@@ -31,6 +36,17 @@ class Gateway:
 
     def ask(self, *arguments: object) -> Any:
         return run_json(*self._gtpctl(), "--json", *arguments)
+
+    def call_for_each(self, method: str, params: Iterable[dict[str, Any]]) -> None:
+        """In batches on the control socket, which spares a command for each."""
+        requests = ({"jsonrpc": "2.0", "id": 1, "method": method, "params": one} for one in params)
+        with socket.socket(socket.AF_UNIX) as control, control.makefile() as answers:
+            control.connect(str(Path(self.ask("status")["pin_dir"]).with_name("control.sock")))
+            while batch := list(islice(requests, BATCH)):
+                control.sendall(json.dumps(batch).encode() + b"\n")
+                for answer in json.loads(answers.readline()):
+                    if "error" in answer:
+                        raise BenchError(f"{method}: {answer['error']['message']}")
 
     def attach(self) -> None:
         self.do("attach", "--access", testbed.ACCESS.name, "--core", testbed.CORE.name,

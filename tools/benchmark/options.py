@@ -60,6 +60,9 @@ def parse() -> argparse.Namespace:
                         metavar="LABEL=NETNS:DIRECTION:PCAP",
                         help="replay PCAP, uplink or downlink, through whatever is attached in NETNS, which has the "
                              "veth pairs n3-n3far and n6-n6far; the far ends get a counting program")
+    parser.add_argument("--floor", action="store_true",
+                        help="beside each row of packets, measure a program that only finds an entry, counts in it, "
+                             "moves the frame's start and redirects")
     parser.add_argument("--json", action="store_true", help="print one JSON object instead of tables")
     options = parser.parse_args()
 

@@ -1,7 +1,5 @@
 """Osmocom's GGSN, a gateway in user space, with one PDP context."""
-import ctypes
 import os
-import socket
 import struct
 import subprocess
 from collections.abc import Iterator
@@ -14,7 +12,6 @@ from . import testbed
 from .commands import BenchError
 
 GTPC_PORT = 2123
-CLONE_NEWNET = 0x40000000
 FIXED_SIZES = {1: 1, 8: 1, 14: 1, 16: 4, 17: 4, 20: 1, 127: 4}
 TEID_DATA, END_USER_ADDRESS = 16, 128
 
@@ -22,17 +19,6 @@ TEID_DATA, END_USER_ADDRESS = 16, 128
 class Context(NamedTuple):
     ue: IPv4Address
     teid: int
-
-
-def socket_in(netns: str) -> socket.socket:
-    libc = ctypes.CDLL(None)
-    with open(f"/run/netns/{netns}") as there, open("/proc/self/ns/net") as here:
-        if libc.setns(there.fileno(), CLONE_NEWNET) != 0:
-            raise BenchError(f"cannot enter the namespace {netns}")
-        try:
-            return socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
-        finally:
-            libc.setns(here.fileno(), CLONE_NEWNET)
 
 
 def create_request(teid: int) -> bytes:
@@ -59,7 +45,7 @@ def context_in(response: bytes) -> Context:
 
 
 def create_context(station: str, teid: int) -> Context:
-    with socket_in(station) as control:
+    with testbed.udp_socket(station) as control:
         control.bind((str(testbed.ACCESS.far_address), GTPC_PORT))
         control.settimeout(0.2)
         for _ in range(100):

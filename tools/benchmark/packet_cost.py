@@ -1,10 +1,12 @@
 """The time that an XDP program spends on a packet, as a multiple of a plain XDP router's.
 
 Real frames cross veth links, and the kernel's BPF run-time statistics time the program. What they report for a program
-that does nothing is subtracted. The cases take turns, so that their ratios hold on a noisy machine.
+that does nothing is subtracted. The cases take turns, so that their ratios hold on a noisy machine, and in a
+new order each round, since a case pays for what the one before it pushed out of the caches.
 """
 import ctypes
 import os
+import random
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -72,9 +74,7 @@ def replay(case: Case) -> Round:
     inlet, outlet = testbed.DIRECTIONS[case.direction]
     subject, sink = testbed.program_id(case.netns, inlet.name), testbed.program_id(case.netns, outlet.far_name)
     before = *run_totals(subject), run_totals(sink)[1]
-    # On veth, the program runs on the CPU that sends.
-    run("ip", "netns", "exec", case.netns, "taskset", "--cpu-list", max(os.sched_getaffinity(0)),
-        "tcpreplay", "--quiet", "--topspeed", "--no-flow-stats", "--intf1", inlet.far_name, case.capture)
+    run(*testbed.sender(case.netns, inlet, max(os.sched_getaffinity(0)), case.capture, "--topspeed"))
     after = *run_totals(subject), run_totals(sink)[1]
     nanoseconds, seen, delivered = (new - old for new, old in zip(after, before))
     if seen == 0:
@@ -100,12 +100,14 @@ def compare(cases: Sequence[Case], rounds: int, scratch: Path) -> list[Cost]:
     """The router's cost, then that of each case."""
     with run_time_statistics(), baseline_case("idle", scratch) as idle, baseline_case("router", scratch) as router:
         turns = [idle, router, *cases]
-        # A veth takes redirected frames only if its peer has a program, and that program counts them.
         for netns in {case.netns for case in turns}:
-            for link in (testbed.ACCESS, testbed.CORE):
-                testbed.attach(netns, link.far_name, baselines.xdp_program("idle", scratch))
+            baselines.add_sinks(netns, scratch)
         progress(f"timing {len(cases)} cases in {rounds} rounds")
-        results = list(zip(*([replay(case) for case in turns] for _ in range(rounds))))
+        results: list[list[Round]] = [[] for _ in turns]
+        chance = random.Random(1)
+        for _ in range(rounds):
+            for turn in chance.sample(range(len(turns)), len(turns)):
+                results[turn].append(replay(turns[turn]))
 
     timing_ns, gross_router_ns = (median(one.nanoseconds for one in result) for result in results[:2])
     return [summarise(case, result, timing_ns, gross_router_ns - timing_ns)
@@ -122,8 +124,20 @@ def gateway_cases(build: gateway.Build, workload: Workload, scratch: Path) -> It
         yield [Case(label, subject.netns, direction, capture) for direction, capture in files.captures.items()]
 
 
+@contextmanager
+def floor_cases(workload: Workload, scratch: Path) -> Iterator[list[Case]]:
+    """A program that does no more than any gateway must, with a table as large as the gateway's."""
+    slots = 2 << (max(workload.sessions, STANDARD_SESSIONS) - 1).bit_length()
+    with testbed.namespace() as netns:
+        for direction, (inlet, outlet) in testbed.DIRECTIONS.items():
+            program = baselines.xdp_program("floor", scratch, UPLINK=int(direction == "uplink"), SLOTS=slots,
+                                            TARGET=testbed.link_state(netns, outlet.name)["ifindex"])
+            testbed.attach(netns, inlet.name, program)
+        yield [Case(f"floor {workload}", netns, *capture) for capture in files_of(workload, scratch).captures.items()]
+
+
 def measure(builds: Sequence[gateway.Build], workloads: Sequence[Workload], others: Sequence[Case], rounds: int,
-            scratch: Path) -> list[Cost]:
+            scratch: Path, with_floor: bool) -> list[Cost]:
     """Small gateways and the other cases share one comparison. A large gateway has its own, to bound the memory."""
     subjects = [(build, workload) for workload in workloads for build in builds]
     small = [subject for subject in subjects if subject[1].sessions <= STANDARD_SESSIONS]
@@ -132,6 +146,8 @@ def measure(builds: Sequence[gateway.Build], workloads: Sequence[Workload], othe
     for group, extra in groups:
         with ExitStack() as stack:
             cases = [case for subject in group for case in stack.enter_context(gateway_cases(*subject, scratch))]
+            for workload in dict.fromkeys(workload for _, workload in group if with_floor):
+                cases += stack.enter_context(floor_cases(workload, scratch))
             if cases or extra:
                 costs += compare([*cases, *extra], rounds, scratch)
     return costs

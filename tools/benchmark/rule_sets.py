@@ -1,16 +1,10 @@
 """Rules for the workload's sessions, given through the control socket."""
-import json
-import os
-import socket
 from collections.abc import Iterable
-from itertools import islice
 from typing import Any
 
-from .commands import BenchError
 from .gateway import Gateway
 from .workload import QFI
 
-BATCH = 2000
 Rules = dict[str, Any]
 
 
@@ -33,14 +27,4 @@ def with_filter(rules: Rules) -> Rules:
 
 
 def give(subject: Gateway, sessions: Iterable[int], rules: Rules) -> None:
-    path = f"{os.environ.get('GTPGW_RUNTIME_DIR', '/run/gtpgw')}/{subject.netns}/control.sock"
-    requests = ({"jsonrpc": "2.0", "id": session, "method": "rules.set", "params": {"id": session, **rules}}
-                for session in sessions)
-    with socket.socket(socket.AF_UNIX) as control:
-        control.connect(path)
-        with control.makefile() as answers:
-            while batch := list(islice(requests, BATCH)):
-                control.sendall(json.dumps(batch).encode() + b"\n")
-                for answer in json.loads(answers.readline()):
-                    if "error" in answer:
-                        raise BenchError(f"the rules were refused: {answer['error']['message']}")
+    subject.call_for_each("rules.set", ({"id": session, **rules} for session in sessions))

@@ -1,14 +1,9 @@
 """A failover pair, a three-member etcd, a base station and a server, in namespaces on three switches."""
-import ctypes
-import json
-import os
-import socket
 import subprocess
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable
+from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
 
 from . import testbed
 from .commands import BenchError, run
@@ -27,40 +22,6 @@ def wait_for(what: str, condition: Callable[[], object]) -> None:
         if time.monotonic() > deadline:
             raise BenchError(f"gave up waiting for {what}")
         time.sleep(0.05)
-
-
-@contextmanager
-def visiting(netns: str) -> Iterator[None]:
-    """Sockets that are made meanwhile stay in the namespace."""
-    def enter(handle: int) -> None:
-        if ctypes.CDLL(None).setns(handle, 0) != 0:
-            raise BenchError(f"cannot enter or leave the namespace {netns}")
-
-    with open("/proc/thread-self/ns/net") as home, open(f"/run/netns/{netns}") as target:
-        enter(target.fileno())
-        try:
-            yield
-        finally:
-            enter(home.fileno())
-
-
-class Caller:
-    """A connection to a controller's socket."""
-
-    def __init__(self, gateway: Gateway) -> None:
-        connection = socket.socket(socket.AF_UNIX)
-        connection.connect(str(Path(gateway.ask("status")["pin_dir"]).with_name("control.sock")))
-        self._stream = connection.makefile("rwb")
-        connection.close()
-
-    def batch(self, method: str, params: Sequence[dict[str, Any]]) -> list[Any]:
-        requests = [{"jsonrpc": "2.0", "id": 1, "method": method, "params": one} for one in params]
-        self._stream.write(json.dumps(requests).encode() + b"\n")
-        self._stream.flush()
-        answers = json.loads(self._stream.readline())
-        if refusal := next((answer["error"] for answer in answers if "error" in answer), None):
-            raise BenchError(f"{method}: {refusal['message']}")
-        return [answer["result"] for answer in answers]
 
 
 class Site(ExitStack):
@@ -114,12 +75,7 @@ class Site(ExitStack):
 
     def _namespace(self) -> str:
         self._count += 1
-        netns = f"bench-{os.getpid()}-site{self._count}"
-        run("ip", "netns", "add", netns)
-        self.callback(run, "ip", "netns", "delete", netns)
-        run(*testbed.inside(netns), "sysctl", "net.ipv4.ip_forward=1", "net.ipv6.conf.default.disable_ipv6=1")
-        testbed.ip(netns, "link set lo up")
-        return netns
+        return self.enter_context(testbed.empty_namespace())
 
     def _machine(self, number: int, *switches: str) -> str:
         netns = self._namespace()

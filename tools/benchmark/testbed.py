@@ -1,11 +1,14 @@
 """A network namespace that holds both ends of an access link and of a core link. Nothing leads out of it."""
+import ctypes
 import itertools
 import os
+import socket
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from ipaddress import IPv4Address, IPv4Network
 from pathlib import Path
+from typing import Any
 
 from .commands import BenchError, run, run_json
 
@@ -33,6 +36,8 @@ DIRECTIONS = {"uplink": (ACCESS, CORE), "downlink": (CORE, ACCESS)}  # In by the
 BASE_STATIONS = IPv4Network("198.19.0.0/24")
 UES = IPv4Network("100.64.0.0/10")
 
+CLONE_NEWNET, SO_RCVBUFFORCE = 0x40000000, 33
+
 _serial = itertools.count()
 
 
@@ -43,6 +48,21 @@ def ip(netns: str, *commands: str) -> None:
 def inside(netns: str) -> tuple[str, ...]:
     """What to put before a command. Unlike `ip netns exec`, it leaves the mounts, and so the pins, in view."""
     return "nsenter", f"--net=/run/netns/{netns}"
+
+
+def udp_socket(netns: str) -> socket.socket:
+    def enter(descriptor: int) -> None:
+        if ctypes.CDLL(None).setns(descriptor, CLONE_NEWNET) != 0:
+            raise BenchError(f"cannot enter or leave the namespace {netns}")
+
+    with open("/proc/thread-self/ns/net") as home, open(f"/run/netns/{netns}") as away:
+        enter(away.fileno())
+        try:
+            opened = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+        finally:
+            enter(home.fileno())
+    opened.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, 16 << 20)
+    return opened
 
 
 @contextmanager
@@ -72,12 +92,33 @@ def namespace() -> Iterator[str]:
         yield netns
 
 
+def give_each_cpu_a_queue(netns: str, cpus: list[int], inlet: Link = ACCESS) -> None:
+    names = [name for link in (ACCESS, CORE) for name in (link.name, link.far_name)]
+    for kind in ("rx", "tx"):
+        for name in names:
+            run(*inside(netns), "ethtool", "--set-channels", name, kind, len(cpus))
+    for queue, cpu in enumerate(cpus):
+        run("ip", "netns", "exec", netns, "tee", f"/sys/class/net/{inlet.far_name}/queues/tx-{queue}/xps_cpus",
+            stdin=f"{1 << cpu:x}")
+
+
+def link_state(netns: str, interface: str) -> Any:
+    [link] = run_json("ip", "-json", "-statistics", "-netns", netns, "link", "show", interface)
+    return link
+
+
+def sender(netns: str, inlet: Link, cpu: int, capture: Path, *options: str) -> list[str]:
+    """The command that replays a capture. On veth, the program and all that follows it run on the CPU that sends."""
+    return [*inside(netns), "taskset", "--cpu-list", str(cpu), "tcpreplay", "--quiet", "--no-flow-stats", *options,
+            f"--intf1={inlet.far_name}", str(capture)]
+
+
 def attach(netns: str, interface: str, program: Path) -> None:
     run("ip", "-force", "-netns", netns, "link", "set", interface, "xdpdrv", "object", program, "section", "xdp")
 
 
 def program_id(netns: str, interface: str) -> int:
-    [link] = run_json("ip", "-json", "-netns", netns, "link", "show", interface)
+    link = link_state(netns, interface)
     if "prog" not in link.get("xdp", {}):
         raise BenchError(f"{interface} in the namespace {netns} has no XDP program: attach one first")
     return int(link["xdp"]["prog"]["id"])

@@ -23,7 +23,7 @@ FIRST_HOST = int(IPv4Address("198.18.0.0"))
 UE_ADDRESSES = range(int(testbed.UES[1]), int(testbed.UES[-1]))
 QFI = 9
 GTPU_PORT, UE_PORT, HOST_PORT = 2152, 40000, 443
-PAYLOAD = bytes(100)
+PACKET_BYTES, HEADER_BYTES = 128, 28
 
 
 @dataclass(frozen=True)
@@ -46,13 +46,18 @@ class Files(NamedTuple):
     captures: dict[str, Path]  # By direction.
 
 
-def udp_packet(source: int, source_port: int, destination: int, destination_port: int, payload: bytes) -> bytes:
-    """IPv4 with DF and TTL 64, and UDP without a checksum."""
-    start = struct.pack("!BBHHHBB", 0x45, 0, 28 + len(payload), 0, 0x4000, 64, 17)
+def ipv4_packet(source: int, destination: int, payload: bytes, identity: int = 0, fragment: int = 0x4000) -> bytes:
+    """For UDP, with TTL 64. `fragment` is the word of flags and offset, and says DF unless it is given."""
+    start = struct.pack("!BBHHHBB", 0x45, 0, 20 + len(payload), identity, fragment, 64, 17)
     addresses = struct.pack("!II", source, destination)
     checksum = -int.from_bytes(start + addresses, "big") % 0xFFFF
+    return start + checksum.to_bytes(2, "big") + addresses + payload
+
+
+def udp_packet(source: int, source_port: int, destination: int, destination_port: int, payload: bytes) -> bytes:
+    """Without a UDP checksum."""
     udp = struct.pack("!HHHH", source_port, destination_port, 8 + len(payload), 0)
-    return start + checksum.to_bytes(2, "big") + addresses + udp + payload
+    return ipv4_packet(source, destination, udp + payload)
 
 
 def g_pdu(teid: int, packet: bytes) -> bytes:
@@ -62,13 +67,17 @@ def g_pdu(teid: int, packet: bytes) -> bytes:
     return struct.pack("!BBHIHBB", 0x34, 0xFF, 4 + len(body), teid, 0, 0, 0x85) + body
 
 
-def uplink_packet(session: Session, host: int) -> bytes:
-    message = g_pdu(session.teid, udp_packet(session.ue, UE_PORT, host, HOST_PORT, PAYLOAD))
+def uplink_message(session: Session, host: int = FIRST_HOST, size: int = PACKET_BYTES) -> bytes:
+    return g_pdu(session.teid, udp_packet(session.ue, UE_PORT, host, HOST_PORT, bytes(size - HEADER_BYTES)))
+
+
+def uplink_packet(session: Session, host: int = FIRST_HOST, size: int = PACKET_BYTES) -> bytes:
+    message = uplink_message(session, host, size)
     return udp_packet(session.peer, GTPU_PORT, int(testbed.ACCESS.address), GTPU_PORT, message)
 
 
-def downlink_packet(session: Session, host: int) -> bytes:
-    return udp_packet(host, HOST_PORT, session.ue, UE_PORT, PAYLOAD)
+def downlink_packet(session: Session, host: int = FIRST_HOST, size: int = PACKET_BYTES) -> bytes:
+    return udp_packet(host, HOST_PORT, session.ue, UE_PORT, bytes(size - HEADER_BYTES))
 
 
 def write_capture(path: Path, link: testbed.Link, packets: Iterable[bytes]) -> None:
@@ -81,11 +90,14 @@ def write_capture(path: Path, link: testbed.Link, packets: Iterable[bytes]) -> N
             file.write(struct.pack("<8xII", length, length) + ethernet + packet)
 
 
-def write_sessions(path: Path, sessions: Iterable[Session]) -> None:
-    with path.open("w") as file:
-        print("ue,teid,peer,peer-teid,qfi", file=file)
-        for ue, teid, peer in sessions:
-            print(IPv4Address(ue), teid, IPv4Address(peer), teid, QFI, sep=",", file=file)
+def write_table(path: Path, header: str, rows: Iterable[Iterable[object]]) -> Path:
+    path.write_text("".join(f"{line}\n" for line in (header, *(",".join(map(str, row)) for row in rows))))
+    return path
+
+
+def write_sessions(path: Path, sessions: Iterable[Session]) -> Path:
+    return write_table(path, "ue,teid,peer,peer-teid,qfi",
+                       ((IPv4Address(ue), teid, IPv4Address(peer), teid, QFI) for ue, teid, peer in sessions))
 
 
 def draw_sessions(workload: Workload, chance: random.Random) -> list[Session]:
@@ -97,6 +109,12 @@ def draw_sessions(workload: Workload, chance: random.Random) -> list[Session]:
     return [Session(ue, teid, first_peer + i % BASE_STATION_COUNT) for i, (ue, teid) in enumerate(zip(ues, teids))]
 
 
+def visiting_order(sessions: Sequence[Session], chance: random.Random) -> list[Session]:
+    order = [sessions[i % len(sessions)] for i in range(max(len(sessions), MIN_FRAMES))]
+    chance.shuffle(order)
+    return order
+
+
 def first_session() -> Session:
     return draw_sessions(Workload(1), random.Random())[0]
 
@@ -106,8 +124,7 @@ def files_of(workload: Workload, scratch: Path) -> Files:
     """Writes the workload's files, which are the same in every run."""
     chance = random.Random(1)
     sessions = draw_sessions(workload, chance)
-    order = [sessions[i % len(sessions)] for i in range(max(len(sessions), MIN_FRAMES))]
-    chance.shuffle(order)
+    order = visiting_order(sessions, chance)
     hosts = [FIRST_HOST + chance.randrange(HOST_COUNT) for _ in order]
 
     folder = scratch / str(workload).replace(",", "").replace(" ", "-")

@@ -9,21 +9,21 @@ import struct
 import threading
 import time
 from collections.abc import Callable, Iterator
+from ipaddress import IPv4Address
 from statistics import median
 from typing import Any
 
 from .. import site as layout
+from .. import testbed, workload
 from ..commands import BenchError, progress
 from ..controller_cost import Figure, seconds_for
 from ..gateway import Gateway
-from ..site import Caller, Site, visiting, wait_for
+from ..site import Site, wait_for
 from . import Request
 
 ALLOCATED_SESSIONS = 30_000
 PAIRED_SESSIONS = 10_000
 PROBE_INTERVAL = 0.0005
-BATCH = 500
-SO_RCVBUFFORCE = 33
 
 
 def import_sessions(gateway: Gateway, count: int, roaming: bool, request: Request) -> float:
@@ -37,14 +37,13 @@ def import_sessions(gateway: Gateway, count: int, roaming: bool, request: Reques
 
 def allocation(site: Site, request: Request) -> Figure:
     gateway = site.gateway(ALLOCATED_SESSIONS, paired=False)
-    caller, last_id = Caller(gateway), 0
+    last_id = 0
     seconds: dict[bool, list[float]] = {False: [], True: []}
     # The first round fills the quarantine, so that both kinds meet a full one.
     for round_number in range(request.rounds + 1):
         for roaming in (False, True) if round_number % 2 else (True, False):
             seconds[roaming].append(import_sessions(gateway, ALLOCATED_SESSIONS, roaming, request))
-            for first in range(last_id + 1, last_id + ALLOCATED_SESSIONS, BATCH):
-                caller.batch("session.del", [{"id": first + offset} for offset in range(BATCH)])
+            gateway.call_for_each("session.del", ({"id": last_id + 1 + i} for i in range(ALLOCATED_SESSIONS)))
             last_id += ALLOCATED_SESSIONS
     local_us, roaming_us = (1e6 * median(seconds[kind][1:]) / ALLOCATED_SESSIONS for kind in (False, True))
     return Figure(str(ALLOCATED_SESSIONS), "roaming rate against local", local_us / roaming_us, "x",
@@ -52,19 +51,15 @@ def allocation(site: Site, request: Request) -> Figure:
 
 
 def uplink_probe(session: dict[str, Any], number: int) -> bytes:
-    header = struct.pack("!BBHHHBBH4s4s", 0x45, 0, 32, 0, 0, 64, socket.IPPROTO_UDP, 0,
-                         socket.inet_aton(session["ue"][0].removesuffix("/32")), socket.inet_aton(layout.SERVER))
-    checksum = struct.pack("!H", -int.from_bytes(header) % 0xffff)
-    return (struct.pack("!BBHI", 0x30, 255, 32, session["teid"]) + header[:10] + checksum + header[12:]
-            + struct.pack("!HHHHI", 4000, 7, 12, 0, number))
+    ue, server = IPv4Address(session["ue"][0].removesuffix("/32")), IPv4Address(layout.SERVER)
+    packet = workload.udp_packet(int(ue), 4000, int(server), 7, number.to_bytes(4))
+    return struct.pack("!BBHI", 0x30, 255, len(packet), session["teid"]) + packet
 
 
 class Traffic:
     def __init__(self, site: Site, sessions: list[dict[str, Any]]) -> None:
         def bound(netns: str, address: tuple[str, int]) -> socket.socket:
-            with visiting(netns):
-                opened = site.enter_context(socket.socket(socket.AF_INET, socket.SOCK_DGRAM))
-            opened.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, 16 << 20)
+            opened = site.enter_context(testbed.udp_socket(netns))
             opened.setblocking(False)
             opened.bind(address)
             return opened

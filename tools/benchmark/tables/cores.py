@@ -4,23 +4,13 @@ import random
 from pathlib import Path
 from statistics import median
 
-from .. import flood, gateway, packet_cost, testbed
-from ..commands import BenchError, run
+from .. import baselines, flood, gateway, packet_cost, testbed
+from ..commands import BenchError
 from ..controller_cost import Figure
-from ..workload import FIRST_HOST, MIN_FRAMES, Session, Workload, draw_sessions, files_of, uplink_packet, write_capture
+from ..workload import MIN_FRAMES, Session, Workload, draw_sessions, files_of, uplink_packet, write_capture
 from . import Request
 
 SESSIONS, LOOPS = 256, 8
-
-
-def give_each_cpu_a_queue(netns: str, cpus: list[int], inlet: testbed.Link = testbed.ACCESS) -> None:
-    names = [name for link in (testbed.ACCESS, testbed.CORE) for name in (link.name, link.far_name)]
-    for kind in ("rx", "tx"):
-        for name in names:
-            run(*testbed.inside(netns), "ethtool", "--set-channels", name, kind, len(cpus))
-    for queue, cpu in enumerate(cpus):
-        run("ip", "netns", "exec", netns, "tee", f"/sys/class/net/{inlet.far_name}/queues/tx-{queue}/xps_cpus",
-            stdin=f"{1 << cpu:x}")
 
 
 def measure(request: Request) -> list[Figure]:
@@ -32,7 +22,7 @@ def measure(request: Request) -> list[Figure]:
 
     def capture(name: str, chosen: list[Session]) -> Path:
         path = request.scratch / f"{name}.pcap"
-        packets = [uplink_packet(one, FIRST_HOST) for one in chosen]
+        packets = [uplink_packet(one) for one in chosen]
         write_capture(path, testbed.ACCESS, packets * (MIN_FRAMES // len(packets)))
         return path
 
@@ -46,8 +36,8 @@ def measure(request: Request) -> list[Figure]:
     costs: dict[str, list[float]] = {name: [] for name in cases}
     with gateway.attached(request.build, SESSIONS) as subject, packet_cost.run_time_statistics():
         subject.do("session", "import", files_of(Workload(SESSIONS), request.scratch).sessions)
-        give_each_cpu_a_queue(subject.netns, [first, second])
-        flood.add_sinks(subject.netns, request.scratch)
+        testbed.give_each_cpu_a_queue(subject.netns, [first, second])
+        baselines.add_sinks(subject.netns, request.scratch)
         program = testbed.program_id(subject.netns, testbed.ACCESS.name)
         for _ in range(request.rounds):
             for name, (spread, captures) in cases.items():

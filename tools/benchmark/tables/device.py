@@ -41,32 +41,27 @@ def write_files(scratch: Path) -> dict[str, Path]:
 
 @contextmanager
 def cases_of(label: str, request: Request, files: dict[str, Path]) -> Iterator[list[Case]]:
-    with testbed.namespace() as netns:
-        subject = gateway.Gateway(request.build, netns, FLOWS)
+    with (testbed.namespace() as netns,
+          gateway.purged_afterwards(gateway.Gateway(request.build, netns, FLOWS)) as subject):
         side = ("--core", testbed.CORE.name) if label == "direct" else ("--device", "apn0")
         subject.do("attach", "--access", testbed.ACCESS.name, *side, "--max-sessions", FLOWS)
-        try:
-            subject.do("config", "set", "echo.interval", 0)
-            subject.do("network", "set", "default", "--pool", testbed.UES)
-            subject.do("session", "import", files["sessions.csv"])
-            has_nat = label.endswith("masquerade")
-            if has_nat:
-                run(*testbed.inside(netns), "nft", "--file", "-", stdin=MASQUERADE)
-            for link in (testbed.ACCESS, testbed.CORE):
-                testbed.attach(netns, link.far_name, baselines.xdp_program("idle", request.scratch))
-            yield [Case(label, netns, "uplink", files["uplink"]),
-                   Case(label, netns, "downlink", files["masqueraded" if has_nat else "downlink"])]
-        finally:
-            subject.do("detach", "--purge")
+        subject.do("config", "set", "echo.interval", 0)
+        subject.do("network", "set", "default", "--pool", testbed.UES)
+        subject.do("session", "import", files["sessions.csv"])
+        has_nat = label.endswith("masquerade")
+        if has_nat:
+            run(*testbed.inside(netns), "nft", "--file", "-", stdin=MASQUERADE)
+        baselines.add_sinks(netns, request.scratch)
+        yield [Case(label, netns, "uplink", files["uplink"]),
+               Case(label, netns, "downlink", files["masqueraded" if has_nat else "downlink"])]
 
 
 def nanoseconds_for(case: Case, counted_at: str) -> float:
-    counter = testbed.program_id(case.netns, counted_at)
+    counter, cpu = testbed.program_id(case.netns, counted_at), max(os.sched_getaffinity(0))
     before = packet_cost.run_totals(counter)[1]
     start = time.perf_counter_ns()
-    run("nice", "-n", "-20", "ip", "netns", "exec", case.netns, "taskset", "--cpu-list", max(os.sched_getaffinity(0)),
-        "tcpreplay", "--quiet", "--topspeed", "--no-flow-stats", "--preload-pcap", "--loop", REPEATS,
-        "--intf1", testbed.DIRECTIONS[case.direction][0].far_name, case.capture)
+    run("nice", "-n", "-20", *testbed.sender(case.netns, testbed.DIRECTIONS[case.direction][0], cpu, case.capture,
+                                             "--topspeed", "--preload-pcap", f"--loop={REPEATS}"))
     elapsed = time.perf_counter_ns() - start
     delivered = packet_cost.run_totals(counter)[1] - before
     if delivered < packet_cost.MIN_DELIVERED * FLOWS * REPEATS:

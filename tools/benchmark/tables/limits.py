@@ -13,11 +13,11 @@ from pathlib import Path
 from statistics import median
 from typing import NamedTuple
 
-from .. import flood, gateway, packet_cost, rule_sets, testbed
+from .. import baselines, end_to_end, gateway, packet_cost, rule_sets, testbed
 from ..commands import BenchError
 from ..controller_cost import Figure
-from ..workload import FIRST_HOST, HOST_PORT, UE_ADDRESSES, UE_PORT, Workload, files_of, udp_packet, write_capture
-from . import Request, cores, throughput
+from ..workload import Workload, downlink_packet, files_of, first_session, write_capture
+from . import Request
 
 PACKET_BYTES, WARM_UP_SECONDS, SECONDS = 1400, 1.0, 3.0
 LOWEST_LIMIT, TCP_LIMIT, NO_LIMIT = 10**6, 20 * 10**6, 10**13
@@ -44,10 +44,10 @@ def offer(subject: gateway.Gateway, capture: Path, cpus: list[int], limit: int) 
         for descriptor in programs:
             stack.callback(os.close, descriptor)
         for cpu in cpus:
-            sender = stack.enter_context(subprocess.Popen(
-                [*testbed.inside(subject.netns), "taskset", "--cpu-list", str(cpu), "tcpreplay", "--quiet", pace,
-                 "--preload-pcap", "--no-flow-stats", "--loop=0", "--duration=30", "--intf1", testbed.CORE.far_name,
-                 capture], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL))
+            command = testbed.sender(subject.netns, testbed.CORE, cpu, capture, pace, "--preload-pcap", "--loop=0",
+                                     "--duration=30")
+            sender = stack.enter_context(
+                subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL))
             stack.callback(sender.kill)
         time.sleep(WARM_UP_SECONDS)
         start, before = time.monotonic(), [runs_of(program) for program in programs]
@@ -61,13 +61,13 @@ def offer(subject: gateway.Gateway, capture: Path, cpus: list[int], limit: int) 
 def udp_figures(request: Request) -> list[Figure]:
     both = sorted(os.sched_getaffinity(0))[:2]
     capture = request.scratch / "limited.pcap"
-    packet = udp_packet(FIRST_HOST, HOST_PORT, UE_ADDRESSES[0], UE_PORT, bytes(PACKET_BYTES - 28))
+    packet = downlink_packet(first_session(), size=PACKET_BYTES)
     write_capture(capture, testbed.CORE, [packet] * 4096)
     figures = []
     with gateway.attached(request.build, 16) as subject, packet_cost.run_time_statistics():
         subject.do("session", "import", files_of(Workload(1), request.scratch).sessions)
-        cores.give_each_cpu_a_queue(subject.netns, both, testbed.CORE)
-        flood.add_sinks(subject.netns, request.scratch)
+        testbed.give_each_cpu_a_queue(subject.netns, both, testbed.CORE)
+        baselines.add_sinks(subject.netns, request.scratch)
         for count in range(1, len(both) + 1):
             highest = int(offer(subject, capture, both[:count], NO_LIMIT).offered / 2)
             for limit in [*(step for step in (LOWEST_LIMIT * 10**n for n in range(6)) if step < highest), highest]:
@@ -79,11 +79,11 @@ def udp_figures(request: Request) -> list[Figure]:
 
 
 def tcp_figures(request: Request) -> list[Figure]:
-    with throughput.three_hosts() as hosts, ExitStack() as stack:
-        throughput.by_gtpgw(hosts, request, stack)
+    with end_to_end.three_hosts() as hosts, ExitStack() as stack:
+        end_to_end.by_gtpgw(hosts, request.build, request.scratch, stack)
         rule_sets.give(gateway.Gateway(request.build, hosts.middle, 0), [1], rule_sets.usual(TCP_LIMIT, qfis=()))
         ways: dict[str, list[str]] = {"uplink": [], "downlink": ["--reverse"]}
-        rates = {name: median(throughput.received(hosts, ["--omit=1", "--time=8", *way]) for _ in range(request.rounds))
+        rates = {name: median(end_to_end.received(hosts, ["--omit=1", "--time=8", *way]) for _ in range(request.rounds))
                  for name, way in ways.items()}
     return [Figure(f"TCP {name}, {TCP_LIMIT // 10**6} Mbit/s", "payload delivered", 100 * 1e9 * rate / TCP_LIMIT,
                    "% of limit", {}) for name, rate in rates.items()]

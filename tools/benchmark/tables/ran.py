@@ -4,7 +4,6 @@ The cost of a packet is the receiving thread's time, in user space and in system
 The latter is what sending a frame to the receiver takes beyond sending one that XDP discards on arrival.
 """
 import os
-import platform
 from collections.abc import Iterator
 from pathlib import Path
 from statistics import median
@@ -37,13 +36,6 @@ def program_beside(gtpctl: Path) -> Path:
     return program
 
 
-def cable(target: int, scratch: Path) -> Path:
-    program = scratch / f"cable{target}.bpf.o"
-    run("clang-19", "--target=bpf", "-O2", f"-DTARGET={target}", f"-I/usr/include/{platform.machine()}-linux-gnu",
-        "-c", baselines.SOURCES / "cable.bpf.c", "-o", program)
-    return program
-
-
 def one_round(program: Path, netns: str, size: int, discarder: Path) -> dict[str, Cost]:
     link = testbed.ACCESS
 
@@ -72,9 +64,9 @@ def measure(request: Request) -> Iterator[Figure]:
         # Frames go through the core link first. Its XDP program sends them on bare, so that the receiver's veth gets
         # them as a NIC's driver does, by NAPI and without a socket buffer.
         run(*testbed.inside(netns), "ethtool", "--offload", testbed.ACCESS.name, "gro", "on")
-        [far] = run_json("ip", "-json", "-netns", netns, "link", "show", testbed.ACCESS.far_name)
-        testbed.attach(netns, testbed.CORE.name, cable(far["ifindex"], request.scratch))
-        discarder = cable(0, request.scratch)
+        far = testbed.link_state(netns, testbed.ACCESS.far_name)["ifindex"]
+        testbed.attach(netns, testbed.CORE.name, baselines.xdp_program("cable", request.scratch, TARGET=far))
+        discarder = baselines.xdp_program("idle", request.scratch)
         for size in SIZES:
             case = f"{request.build.label} {size}-byte packets".strip()
             progress(f"base station: {case}")

@@ -3,27 +3,23 @@ import os
 import struct
 from statistics import median
 
-from .. import flood, gateway, testbed
+from .. import baselines, flood, gateway, testbed
 from ..controller_cost import Figure
-from ..workload import Workload, files_of, first_session, write_capture
+from ..workload import Workload, files_of, first_session, ipv4_packet, uplink_packet, write_capture
 from . import Request
-from .shapes import over_ipv4
 
 PACKETS, LOOPS, CUT = 16384, 10, 1480
-JUMBO_MTU = 1600
+JUMBO_MTU, MORE_FRAGMENTS = 1600, 0x2000
 
 
 def fragments_of(packet: bytes, identity: int) -> list[bytes]:
-    def fragment(flags: int, payload: bytes) -> bytes:
-        header = packet[:2] + struct.pack("!HHH", 20 + len(payload), identity, flags) + packet[8:10]
-        checksum = -int.from_bytes(header + packet[12:20], "big") % 0xFFFF
-        return header + checksum.to_bytes(2, "big") + packet[12:20] + payload
-
-    return [fragment(0x2000, packet[20:20 + CUT]), fragment(CUT // 8, packet[20 + CUT:])]
+    source, destination = struct.unpack_from("!II", packet, 12)
+    return [ipv4_packet(source, destination, packet[20:20 + CUT], identity, MORE_FRAGMENTS),
+            ipv4_packet(source, destination, packet[20 + CUT:], identity, CUT // 8)]
 
 
 def measure(request: Request) -> list[Figure]:
-    packet = over_ipv4(first_session(), 1500)
+    packet = uplink_packet(first_session(), size=1500)
     whole, cut = request.scratch / "whole.pcap", request.scratch / "cut.pcap"
     write_capture(whole, testbed.ACCESS, [packet] * PACKETS)
     write_capture(cut, testbed.ACCESS, (piece for number in range(PACKETS) for piece in fragments_of(packet, number)))
@@ -33,7 +29,7 @@ def measure(request: Request) -> list[Figure]:
         testbed.ip(subject.netns, *(f"link set {name} mtu {JUMBO_MTU}"
                                     for name in (testbed.ACCESS.name, testbed.ACCESS.far_name)))
         subject.do("session", "import", files_of(Workload(1), request.scratch).sessions)
-        flood.add_sinks(subject.netns, request.scratch)
+        baselines.add_sinks(subject.netns, request.scratch)
         rounds = [[flood.packets_per_second(subject.netns, "uplink", {cpu: capture}, LOOPS) for capture in (whole, cut)]
                   for _ in range(request.rounds)]
     whole_rate, cut_rate = (median(one[column] for one in rounds) for column in (0, 1))

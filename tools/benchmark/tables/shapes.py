@@ -1,39 +1,26 @@
 """Packets of other shapes than the standard workload's: outer IPv6, 1400 bytes, and relayed."""
 import random
 import struct
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
+from functools import partial
 from ipaddress import IPv4Address, IPv6Address
-from pathlib import Path
 
 from .. import gateway, packet_cost, testbed
 from ..commands import run
 from ..packet_cost import Case, Cost
-from ..workload import (FIRST_HOST, GTPU_PORT, HOST_PORT, MIN_FRAMES, QFI, UE_PORT, Session, Workload, draw_sessions,
-                        g_pdu, udp_packet, write_capture, write_sessions)
+from ..workload import (GTPU_PORT, MIN_FRAMES, QFI, Session, Workload, downlink_packet, draw_sessions, uplink_message,
+                        uplink_packet, visiting_order, write_capture, write_sessions, write_table)
 from . import Request
 
 LOCAL6, PEER6 = IPv6Address("2001:db8:3::1"), IPv6Address("2001:db8:3::2")
-SMALL, LARGE = 128, 1400
+LARGE = 1400
 Packets = Callable[[Session], bytes]
 
 
-def from_ue(session: Session, size: int) -> bytes:
-    return udp_packet(session.ue, UE_PORT, FIRST_HOST, HOST_PORT, bytes(size - 28))
-
-
-def to_ue(session: Session, size: int) -> bytes:
-    return udp_packet(FIRST_HOST, HOST_PORT, session.ue, UE_PORT, bytes(size - 28))
-
-
-def over_ipv4(session: Session, size: int) -> bytes:
-    message = g_pdu(session.teid, from_ue(session, size))
-    return udp_packet(session.peer, GTPU_PORT, int(testbed.ACCESS.address), GTPU_PORT, message)
-
-
-def over_ipv6(session: Session, size: int) -> bytes:
+def over_ipv6(session: Session) -> bytes:
     """With a zero UDP checksum, which the gateway does not look at."""
-    message = g_pdu(session.teid, from_ue(session, size))
+    message = uplink_message(session)
     udp = struct.pack("!HHHH", GTPU_PORT, GTPU_PORT, 8 + len(message), 0) + message
     return struct.pack("!IHBB", 6 << 28, len(udp), 17, 64) + PEER6.packed + LOCAL6.packed + udp
 
@@ -47,16 +34,10 @@ def add_ipv6(netns: str) -> None:
                f"neighbour add {PEER6} lladdr {link.far_mac} dev {link.name}")
 
 
-def write_table(path: Path, header: str, rows: Iterable[Iterable[object]]) -> Path:
-    path.write_text("".join(f"{line}\n" for line in (header, *(",".join(map(str, row)) for row in rows))))
-    return path
-
-
 def cases_of(workload: Workload, request: Request, stack: ExitStack) -> Iterator[Case]:
     chance = random.Random(1)
     sessions = draw_sessions(workload, chance)
-    order = [sessions[i % len(sessions)] for i in range(max(len(sessions), MIN_FRAMES))]
-    chance.shuffle(order)
+    order = visiting_order(sessions, chance)
     table = request.scratch / "shapes.csv"
 
     def start() -> gateway.Gateway:
@@ -68,24 +49,23 @@ def cases_of(workload: Workload, request: Request, stack: ExitStack) -> Iterator
         return Case(f"{workload}, {label}", subject.netns, direction, capture)
 
     plain = start()
-    write_sessions(table, sessions)
-    plain.do("session", "import", table)
-    yield case(f"{LARGE} bytes", plain, "uplink", lambda session: over_ipv4(session, LARGE))
-    yield case(f"{LARGE} bytes", plain, "downlink", lambda session: to_ue(session, LARGE))
+    plain.do("session", "import", write_sessions(table, sessions))
+    yield case(f"{LARGE} bytes", plain, "uplink", partial(uplink_packet, size=LARGE))
+    yield case(f"{LARGE} bytes", plain, "downlink", partial(downlink_packet, size=LARGE))
 
     ipv6 = start()
     add_ipv6(ipv6.netns)
     ipv6.attach()
     ipv6.do("session", "import", write_table(table, "ue,teid,peer,peer-teid,qfi",
                                              ((IPv4Address(ue), teid, PEER6, teid, QFI) for ue, teid, _ in sessions)))
-    yield case("outer IPv6", ipv6, "uplink", lambda session: over_ipv6(session, SMALL))
-    yield case("outer IPv6", ipv6, "downlink", lambda session: to_ue(session, SMALL))
-    yield case(f"outer IPv6, {LARGE} bytes", ipv6, "downlink", lambda session: to_ue(session, LARGE))
+    yield case("outer IPv6", ipv6, "uplink", over_ipv6)
+    yield case("outer IPv6", ipv6, "downlink", downlink_packet)
+    yield case(f"outer IPv6, {LARGE} bytes", ipv6, "downlink", partial(downlink_packet, size=LARGE))
 
     relay = start()
     rows = (("true", teid, testbed.CORE.far_address, teid) for _, teid, _ in sessions)
     relay.do("session", "import", write_table(table, "relay,teid,peer,peer-teid", rows))
-    yield case("relay", relay, "uplink", lambda session: over_ipv4(session, SMALL))
+    yield case("relay", relay, "uplink", uplink_packet)
 
 
 def measure(request: Request) -> list[Cost]:
