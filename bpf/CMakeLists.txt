@@ -4,6 +4,9 @@ find_program(GTPGW_BPFTOOL NAMES bpftool PATHS /usr/sbin REQUIRED)
 set(flags -O2 -g -target bpf -mcpu=v3 -std=gnu17 -Wall -Wextra $<$<BOOL:${GTPGW_WERROR}>:-Werror>
   -I${PROJECT_SOURCE_DIR}/include -idirafter /usr/include/${CMAKE_LIBRARY_ARCHITECTURE}
   -ffile-prefix-map=${PROJECT_SOURCE_DIR}/=)
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|s390x)$")
+  list(APPEND flags -DGTPGW_LOADS_KEEP_ORDER)
+endif()
 set(generated ${CMAKE_CURRENT_BINARY_DIR})
 
 # skeleton(NAME): the target NAME_skeleton, which offers NAME.bpf.c as NAME.skel.h.

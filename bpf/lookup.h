@@ -6,24 +6,37 @@
 #include "packet.h"
 
 static __always_inline void order_loads(void) {
-    if (weak_memory_order) {
-        /* BPF has no barrier before Linux 6.15, but an exchange is one. */
-        __u64 unused = 0;
-        __sync_lock_test_and_set(&unused, 0);
-    }
+#ifndef GTPGW_LOADS_KEEP_ORDER
+    /* BPF has no barrier before Linux 6.15, but an exchange is one. */
+    __u64 unused = 0;
+    __sync_lock_test_and_set(&unused, 0);
+#endif
     barrier();
 }
 
-/* Copies an entry, and says whether the copy is whole: its version was even, and stayed the same. */
-static __always_inline bool copy_entry(union tunnel* copy, const struct gtpgw_entry* entry) {
-    const volatile __u64* words = (const volatile __u64*)entry;
-    const __u64 first = words[0];
+/* The word with an entry's version. What is read between this and is_unchanged() is whole if the version is even. */
+static __always_inline __u64 begin_reading(const struct gtpgw_entry* entry) {
+    const __u64 first = READ_ONCE(*(const __u64*)entry);
     order_loads();
+    return first;
+}
+
+static __always_inline bool is_unchanged(const struct gtpgw_entry* entry, __u64 first) {
+    order_loads();
+    return READ_ONCE(*(const __u64*)entry) == first;
+}
+
+static __always_inline void copy_words(union tunnel* copy, const struct gtpgw_entry* entry, __u32 from) {
 #pragma unroll
-    for (int i = 1; i < 6; i++) copy->words[i] = words[i];
-    order_loads();
+    for (__u32 i = from; i < sizeof(*copy) / sizeof(__u64); i++) copy->words[i] = ((const volatile __u64*)entry)[i];
+}
+
+/* Copies an entry, and says whether the copy is whole. */
+static __always_inline bool copy_entry(union tunnel* copy, const struct gtpgw_entry* entry) {
+    const __u64 first = begin_reading(entry);
+    copy_words(copy, entry, 1);
     copy->words[0] = first;
-    return words[0] == first && !(copy->version & 1);
+    return is_unchanged(entry, first) && !(copy->version & 1);
 }
 
 static __always_inline bool has_key(const union tunnel* copy, __u8 kind, __u16 scope, __u64 id) {
@@ -60,7 +73,7 @@ RARE_STEP try_slot(union tunnel* copy, const struct gtpgw_key* key, __u32 slot) 
 }
 
 /* A bit for each slot of the home's group whose id is this one. Without branches, so that the cache misses overlap. */
-static __always_inline __u32 group_matches(void* table, __u32 home, __u64 id) {
+static __always_inline __u32 matches_in(void* table, __u32 home, __u64 id) {
     __u64 differences[GTPGW_GROUP_SLOTS];
 #pragma unroll
     for (__u32 i = 0; i < GTPGW_GROUP_SLOTS; i++) {
@@ -78,12 +91,21 @@ static __always_inline __u32 group_matches(void* table, __u32 home, __u64 id) {
     return matches;
 }
 
+static __always_inline __u32 group_matches(__u8 kind, __u32 home, __u64 id) {
+    return gtpgw_is_uplink(kind) ? matches_in(&uplink, home, id) : matches_in(&downlink, home, id);
+}
+
+/* The slot beside `home` that has this id, or else any slot of that group. */
+RARE_STEP slot_beside(__u32 kind, __u32 home, __u64 id) {
+    const __u32 matches = group_matches(kind, home, id);
+    return (int)(home ^ (3 - (matches >> 2 & 1) - (matches & 2)));
+}
+
 /* The slot of a key, with a copy of its entry in `copy`; or NO_SLOT or BUSY_SLOT. */
 RARE_STEP find_slot(union tunnel* copy, __u32 kind, __u32 scope, __u64 id) {
     const struct gtpgw_key key = {.id = id, .scope = scope, .kind = kind};
     const __u32 home = gtpgw_home(id, scope, slot_mask);
-    const __u32 matches =
-        gtpgw_is_uplink(key.kind) ? group_matches(&uplink, home, id) : group_matches(&downlink, home, id);
+    const __u32 matches = group_matches(key.kind, home, id);
     for (__u32 i = 0; i < GTPGW_GROUP_SLOTS; i++) {
         const int slot = matches >> i & 1 ? try_slot(copy, &key, home ^ i) : NO_SLOT;
         if (slot != NO_SLOT) return slot;

@@ -51,9 +51,7 @@ struct {
     __uint(max_entries, 1 << 20);
 } punts SEC(".maps");
 
-/* Set before loading, so that the verifier removes what they switch off. */
-const volatile __u32 slot_mask = 0;
-const volatile __u8 weak_memory_order = 0; /* The CPU may reorder two loads. */
+const volatile __u32 slot_mask = 0; /* The loader sets it. */
 
 static __always_inline void* array_element(void* map, __u32 index) {
     return bpf_map_lookup_elem(map, &index);

@@ -52,15 +52,19 @@ RARE_STEP classify(struct xdp_md* context, const struct packet* packet, __u32 po
     return packet ? (int)find_rule(context, packet, from_core, first_rule(policy)) : 0;
 }
 
+/* Whether a packet that is not IPv6 multicast takes its entry's own action. `qfi` is as in struct packet. */
+static __always_inline bool takes_own_action(__u32 policy, __u8 qfi, __u8 entry_qfi) {
+    return policy > GTPGW_POLICY_INDEX && (!(policy & GTPGW_POLICY_CHECK_QFI) || qfi == (QFI_PRESENT | entry_qfi));
+}
+
 static __always_inline bool passes_checks(struct xdp_md* context, const struct packet* packet,
                                           const union tunnel* tunnel) {
     const __u32 policy = tunnel->policy;
-    if ((policy & GTPGW_POLICY_CHECK_QFI) && packet->qfi != (QFI_PRESENT | tunnel->qfi)) return false;
     if (policy & GTPGW_POLICY_CHECK_MULTICAST) {
         const __u8* ip = bytes_at(context, packet->ip, offsetof(struct ipv6hdr, daddr) + 1);
         if (ip && ip[0] >> 4 == 6 && ip[offsetof(struct ipv6hdr, daddr)] == 0xff) return false;
     }
-    return policy > GTPGW_POLICY_INDEX;
+    return takes_own_action(policy, packet->qfi, tunnel->qfi);
 }
 
 /* For a packet that takes the own action of the entry in `slot`. */

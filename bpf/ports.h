@@ -7,7 +7,9 @@
 
 static __always_inline __u16 role_at(const struct gtpgw_state* shared, __u32 ifindex, __u16 vlan, __u32 probe) {
     const union gtpgw_port port = {.word = READ_ONCE(shared->ports[gtpgw_port_slot(ifindex, vlan, probe)].word)};
-    return port.fields.ifindex == ifindex && port.fields.vlan == vlan ? port.fields.role : 0;
+    if (LIKELY(port.fields.ifindex == ifindex && port.fields.vlan == vlan)) return port.fields.role;
+    barrier(); /* Keeps this a branch, which is predicted. */
+    return 0;
 }
 
 RARE_STEP search_ports(__u32 ifindex, __u32 vlan) {

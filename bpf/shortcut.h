@@ -1,8 +1,11 @@
 /* SPDX-License-Identifier: BSD-2-Clause OR GPL-2.0-only */
 /*
- * The commonest packet, in straight lines at fixed offsets: untagged IPv4 in IPv4, whose entry is at home and simply
- * forwards. It decides nothing. At the first doubt it gives up, having changed nothing, and the steps take the packet
- * from the start; so whatever it sends, they would have sent byte for byte.
+ * The commonest packet, in straight lines at fixed offsets: untagged IPv4 in IPv4, whose entry is in its home group
+ * and simply forwards. It decides nothing. At the first doubt it gives up, leaving the frame as it came, and the steps
+ * take the packet from the start; so whatever it sends, they would have sent byte for byte.
+ *
+ * Most of a packet's time is the wait for its entry, during which the CPU runs only a hundred or two instructions
+ * ahead. So the entry is asked for first, and what does not depend on it comes before what does.
  */
 #pragma once
 
@@ -25,17 +28,12 @@ enum {
     PLAIN_IPV4 = 0x45,
 };
 
-/* Whether the entry's first two words, of which `first` was read before, say that it is whole and forwards this key. */
+/* Whether an entry is whole and forwards this key. `first` is from begin_reading(). */
 static __always_inline bool forwards_key(const struct gtpgw_entry* entry, __u64 first, __u8 kind, __u16 scope,
                                          __u64 id) {
     const union tunnel wanted = {.scope = scope, .kind = kind, .action = GTPGW_ACTION_FORWARD};
     const union tunnel mask = {.version = 1, .scope = 0xffff, .kind = 0xff, .action = 0xff};
     return (first & mask.words[0]) == wanted.words[0] && READ_ONCE(entry->id) == id;
-}
-
-static __always_inline bool is_unchanged(const struct gtpgw_entry* entry, __u64 first) {
-    order_loads();
-    return READ_ONCE(*(const __u64*)entry) == first;
 }
 
 static __always_inline bool is_direct(const struct gtpgw_hop* hop, __u32 length) {
@@ -51,22 +49,28 @@ static __always_inline bool is_plain(const struct gtpgw_state* shared, const str
     return (const void*)(tcp + 1) <= end && !tcp->syn;
 }
 
-/* Counting comes last: an atomic operation waits for the entry's cache line, and all else can overlap with that. */
-static __always_inline int send_and_count(struct gtpgw_entry* entry, enum direction direction, void* frame,
-                                          const struct gtpgw_hop* hop, __u32 policy, __u32 length) {
-    write_link_addresses(frame, hop);
-    ((__be16*)frame)[6] = ether_type(false);
-    const int verdict = (int)bpf_redirect(hop->ifindex, 0);
-    count_traffic(entry, direction, length);
-    if (policy & GTPGW_POLICY_ACCOUNT) charge_account(policy, length);
-    return verdict;
+/* The one entry of the group that can have this id. */
+static __always_inline struct gtpgw_entry* likeliest_entry(__u8 kind, __u32 home, __u64 id) {
+    struct gtpgw_entry* entry = entry_at(kind, home);
+    if (UNLIKELY(!entry)) return NULL;
+    /* Where sessions have rules the CPU predicts so, and this cache miss overlaps the entry's. */
+    if (UNLIKELY(READ_ONCE(entry->policy))) {
+        const struct gtpgw_account* account = account_at(gtpgw_account_home(home, !gtpgw_is_uplink(kind)));
+        if (account) (void)READ_ONCE(account->due);
+    }
+    return LIKELY(READ_ONCE(entry->id) == id) ? entry : entry_at(kind, slot_beside(kind, home, id));
 }
 
-/* Where sessions have rules the CPU predicts so, and this cache miss overlaps the entry's instead of following it. */
-static __always_inline void fetch_account(const struct gtpgw_entry* entry, __u32 slot, bool from_core) {
-    if (LIKELY(!READ_ONCE(entry->policy))) return;
-    const struct gtpgw_account* account = account_at(gtpgw_account_home(slot, from_core));
-    if (account) (void)READ_ONCE(account->due);
+static __always_inline void write_link_header(void* frame, const struct gtpgw_hop* hop) {
+    write_link_addresses(frame, hop);
+    ((__be16*)frame)[6] = ether_type(false);
+}
+
+/* It comes last, since an atomic operation overlaps with nothing. */
+static __always_inline int count_sent(struct gtpgw_entry* entry, enum direction direction, __u32 policy, __u32 length) {
+    count_traffic(entry, direction, length);
+    if (policy & GTPGW_POLICY_ACCOUNT) charge_account(policy, length);
+    return XDP_REDIRECT;
 }
 
 static __always_inline int lose_frame(void) {
@@ -81,11 +85,8 @@ static __always_inline int shortcut_uplink(struct xdp_md* context, const struct 
     const struct gtp_header* gtp = (const struct gtp_header*)(frame + OUTER_GTP);
     const __u32 teid = bpf_ntohl(gtp->teid);
     const __u32 slot = gtpgw_home(teid, 0, slot_mask);
-    struct gtpgw_entry* entry = array_element(&uplink, slot);
+    struct gtpgw_entry* entry = likeliest_entry(GTPGW_KEY_TEID, slot, teid);
     EXPECT(entry);
-    fetch_account(entry, slot, false);
-    const __u64 first = READ_ONCE(*(const __u64*)entry);
-    order_loads();
 
     const struct iphdr* outer = (const struct iphdr*)(frame + OUTER_IP);
     __u32 length = end - frame - OUTER_END;
@@ -108,13 +109,12 @@ static __always_inline int shortcut_uplink(struct xdp_md* context, const struct 
     }
     EXPECT(is_plain(shared, ip, length, end) && !is_detour(&shared->detours, (const union ip_header*)ip, false));
 
+    const __u64 first = begin_reading(entry);
     const __u16 flags = GTPGW_ENTRY_UE4 | GTPGW_ENTRY_STRICT_PEER | GTPGW_ENTRY_SERVING;
     EXPECT(forwards_key(entry, first, GTPGW_KEY_TEID, 0, teid) &&
            (READ_ONCE(entry->flags) & flags) == GTPGW_ENTRY_UE4 && READ_ONCE(entry->ue4) == ip->saddr);
     const __u32 policy = READ_ONCE(entry->policy);
-    if (policy)
-        EXPECT(policy > GTPGW_POLICY_INDEX &&
-               (!(policy & GTPGW_POLICY_CHECK_QFI) || qfi == (QFI_PRESENT | READ_ONCE(entry->qfi))));
+    EXPECT(!policy || takes_own_action(policy, qfi, READ_ONCE(entry->qfi)));
     const struct gtpgw_network* network = array_element(&networks, READ_ONCE(entry->network));
     EXPECT(network && is_unchanged(entry, first));
     const struct gtpgw_hop* hop = current_hop(&network->route4);
@@ -124,7 +124,10 @@ static __always_inline int shortcut_uplink(struct xdp_md* context, const struct 
     if (UNLIKELY(make_room(context, qfi ? OUTER_END + CONTAINER_SIZE : OUTER_END, ETH_HLEN) != GO_ON))
         return lose_frame();
     frame = bytes_at(context, 0, ETH_HLEN);
-    return LIKELY(frame) ? send_and_count(entry, UPLINK, frame, hop, policy, length) : lose_frame();
+    if (UNLIKELY(!frame)) return lose_frame();
+    write_link_header(frame, hop);
+    bpf_redirect(hop->ifindex, 0);
+    return count_sent(entry, UPLINK, policy, length);
 }
 
 static __always_inline int shortcut_downlink(struct xdp_md* context, const struct gtpgw_state* shared, __u8* frame,
@@ -135,43 +138,51 @@ static __always_inline int shortcut_downlink(struct xdp_md* context, const struc
         __u32 slot;
         __u32 length;
         __u32 options;
-        __u8 tos;
+        __u8 ecn;
     } kept;
     asm volatile("" : : "r"(&kept) : "memory");
     const union tunnel* tunnel = &kept.tunnel;
 
     struct iphdr* ip = (struct iphdr*)(frame + OUTER_IP);
     kept.slot = gtpgw_home(bpf_ntohl(ip->daddr), network, slot_mask);
-    struct gtpgw_entry* entry = bpf_map_lookup_elem(&downlink, &kept.slot);
-    EXPECT(entry);
-    fetch_account(entry, kept.slot, true);
-    EXPECT(copy_entry(&kept.tunnel, entry) && has_key(tunnel, GTPGW_KEY_IPV4, network, bpf_ntohl(ip->daddr)));
-    EXPECT(tunnel->action == GTPGW_ACTION_FORWARD &&
-           (tunnel->flags & (GTPGW_ENTRY_PEER | UNUSUAL_HEADER)) == GTPGW_ENTRY_PEER);
-    if (tunnel->policy) EXPECT(tunnel->policy > GTPGW_POLICY_INDEX && !(tunnel->policy & GTPGW_POLICY_CHECK_QFI));
+    struct gtpgw_entry* entry = likeliest_entry(GTPGW_KEY_IPV4, kept.slot, bpf_ntohl(ip->daddr));
     kept.length = end - frame - OUTER_IP;
-    kept.options = tunnel->flags & GTPGW_ENTRY_QFI ? CONTAINER_SIZE : 0;
-    kept.tos = tunnel->dscp << 2 | (ip->tos & ECN_MASK);
-    EXPECT(is_plain(shared, ip, kept.length, end) && (shared->settings.fields.flags & GTPGW_SETTING_DF));
+    kept.ecn = ip->tos & ECN_MASK;
+    EXPECT(entry && is_plain(shared, ip, kept.length, end) && (shared->settings.fields.flags & GTPGW_SETTING_DF));
+
+    const __u64 first = begin_reading(entry);
+    copy_words(&kept.tunnel, entry, offsetof(union tunnel, peer_teid) / sizeof(__u64));
+    EXPECT(forwards_key(entry, first, GTPGW_KEY_IPV4, network, bpf_ntohl(ip->daddr)) && is_unchanged(entry, first));
+    EXPECT((tunnel->flags & (GTPGW_ENTRY_PEER | UNUSUAL_HEADER)) == GTPGW_ENTRY_PEER);
+    /* A branch, which is predicted, where clang would compute a value that has to wait for the entry. */
+    __u32 options = CONTAINER_SIZE;
+    if (UNLIKELY(!(tunnel->flags & GTPGW_ENTRY_QFI))) {
+        options = 0;
+        barrier_var(options);
+    }
+    kept.options = options;
 
     const struct gtpgw_path* path = array_element(&paths, tunnel->path);
     EXPECT(path && path->ip_version == 4);
     const struct gtpgw_hop* hop = current_hop(&path->next);
-    EXPECT(is_direct(hop, kept.length + kept.options + (OUTER_END - OUTER_IP)) &&
-           pass_account(tunnel->policy, kept.slot, true) == GO_ON);
+    EXPECT(is_direct(hop, kept.length + kept.options + (OUTER_END - OUTER_IP)));
+    EXPECT(!tunnel->policy ||
+           (takes_own_action(tunnel->policy, 0, 0) && pass_account(tunnel->policy, kept.slot, true) == GO_ON));
 
     decrement_ttl(ip);
     if (UNLIKELY(make_room(context, OUTER_IP, OUTER_END + kept.options) != GO_ON)) return lose_frame();
+    bpf_redirect(hop->ifindex, 0);
     frame = bytes_at(context, 0, OUTER_END + CONTAINER_SIZE);
     if (UNLIKELY(!frame)) return lose_frame();
 
     const __u32 datagram = kept.length + kept.options + (OUTER_END - OUTER_UDP);
-    write_ipv4((struct iphdr*)(frame + OUTER_IP), path->local4, path->peer4, path->address_sum, kept.tos, IPPROTO_UDP,
-               bpf_htonl(IPV4_DONT_FRAGMENT), datagram);
+    write_ipv4((struct iphdr*)(frame + OUTER_IP), path->local4, path->peer4, path->address_sum,
+               tunnel->dscp << 2 | kept.ecn, IPPROTO_UDP, bpf_htonl(IPV4_DONT_FRAGMENT), datagram);
     write_udp((struct udphdr*)(frame + OUTER_UDP), tunnel,
               (union gtpgw_settings){.word = READ_ONCE(shared->settings.word)}, datagram);
     write_usual_header((__be32*)(frame + OUTER_GTP), tunnel, kept.length);
-    return send_and_count(entry, DOWNLINK, frame, hop, tunnel->policy, kept.length);
+    write_link_header(frame, hop);
+    return count_sent(entry, DOWNLINK, tunnel->policy, kept.length);
 }
 
 /* The verdict, or GAVE_UP. `role` is that of the interface without a tag. */

@@ -64,9 +64,6 @@ void configure_object(gtpgw_bpf& skeleton, const DatapathOptions& options) {
     resize(skeleton.maps.stats, static_cast<std::uint32_t>(cpus) + 1);
 
     skeleton.rodata->slot_mask = slots - 1;
-#if !defined(__x86_64__) && !defined(__s390x__)
-    skeleton.rodata->weak_memory_order = 1;
-#endif
 }
 
 std::vector<bpf_map*> shared_maps(bpf_object* object) {
