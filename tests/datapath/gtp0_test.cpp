@@ -52,6 +52,12 @@ TEST_P(Gtp0, EchoIsAnswered) {
     EXPECT_TRUE(counted({{"other.echo_answered", 1}}));
 }
 
+TEST_P(Gtp0, EchoFromTheCoreSideIsNotAnswered) {
+    const Ip from_core{addresses::router(outer()), session.local};
+    lab().core.send_ip(from_core.carrying(Udp{gtpv0_port, gtpv0_port}, gtpv0_message(1, 0x1234, 0, Bytes(8), {})));
+    EXPECT_TRUE(dropped("not_access"));
+}
+
 TEST_P(Gtp0, FragmentsAreReassembledAndWrongLengthsDropped) {
     const Bytes message = gtpv0_message(255, 0, 0, tid, up().datagram(1500));
     for (const Bytes& fragment : fragments_of(from_peer().carrying(Udp{gtpv0_port, gtpv0_port}, message), 1000, 5))

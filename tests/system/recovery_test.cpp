@@ -55,6 +55,18 @@ TEST_F(Recovery, AfterKillSessionsAndCountersAreThere) {
     EXPECT_EQ(lab->gateway.counters(sessions[0]), round_trips(4));
 }
 
+TEST_F(Recovery, APortThatIsTakenIsRefusedAndSoCannotStopTheNextController) {
+    const UdpSocket occupant(lab->host, {sessions[0].local, 2153});
+    const Result result = lab->gateway.attempt("config set udp.port 2153");
+    EXPECT_EQ(result.status, 1) << result;
+    EXPECT_NE(result.err.find("is in use"), std::string::npos) << result;
+    lab->gateway.kill_controller();
+    expect_all_back_after_attach();
+
+    lab->gateway.run("config set udp.port 2154");
+    EXPECT_TRUE(eventually([&] { return !lab->host.run("ss -ulnH sport = 2154").empty(); }));
+}
+
 TEST_F(Recovery, AfterLosingThePinsOurOldProgramIsReplaced) {
     lab->gateway.kill_controller();
     lab->gateway.lose_runtime_folder();
