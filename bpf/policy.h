@@ -126,7 +126,9 @@ RARE_STEP buffer_packet(struct xdp_md* context, const struct packet* packet, con
     TRY(make_room(context, start, ETH_HLEN));
 
     __sync_fetch_and_add(&cell->queue.pending, 1);
-    const int outcome = punt_start(context, &header, ETH_HLEN + packet->ip + packet->length - start);
+    /* An outer packet may go on behind its GTP message. */
+    const __u32 end = from_core ? packet->ip + packet->length : packet->frame_length;
+    const int outcome = punt_start(context, &header, ETH_HLEN + end - start);
     if (outcome != TAKEN) __sync_fetch_and_add(&cell->queue.pending, -1);
     return outcome;
 }

@@ -110,6 +110,19 @@ TEST_F(RuleBuffering, HoldsOneBearerOfAServingGatewayWhileTheOthersFlow) {
     lab().access.drain();
 }
 
+TEST_F(RuleBuffering, ReleasesAGPduThatHasBytesBehindItsMessage) {
+    Json rules = R"({"rules": [{"id": 1, "from_tunnel": 0, "action": "buffer"}]})"_json;
+    set_rules(rules);
+    Bytes datagram = Gtp{.teid = session.teid}.carrying(up().numbered(0));
+    datagram.resize(datagram.size() + 4);
+    lab().access.send_ip(Ip{session.peer, session.local}.carrying(Udp{gtpu_port, gtpu_port}, datagram));
+    ASSERT_TRUE(holds(1));
+
+    rules["rules"][0]["action"] = "to_core";
+    set_rules(rules);
+    EXPECT_TRUE(same_bytes(lab().core.receive_ip(), up().routed().numbered(0)));
+}
+
 TEST_F(RuleBuffering, DiscardsOnRequest) {
     set_downlink("buffer", 4);
     send_down(4);
