@@ -22,10 +22,23 @@ gtpgw_state& sized_state(const MappedArray<gtpgw_state>& memory, const DatapathO
     return state;
 }
 
+/// Makes the first calls of the queue, for as long as their conditions hold. A call may add to the queue.
+void call_due(auto& queue, const auto& is_due) {
+    while (!queue.empty() && is_due(queue.front().first)) {
+        const std::function<void()> done = std::move(queue.front().second);
+        queue.pop_front();
+        done();
+    }
+}
+
 }  // namespace
 
 struct Datapath::Parts {
     explicit Parts(DatapathOptions chosen) : options(std::move(chosen)) {}
+
+    void call_behind_punts() {
+        call_due(behind_punts, [this](Ring::Mark mark) { return punts.has_reached(mark); });
+    }
 
     DatapathOptions options;
     Program program{options};
@@ -42,6 +55,7 @@ struct Datapath::Parts {
     Forwarding forwarding{state, networks.values(), paths.values(), detours, prefixes};
     Hooks hooks{program, options};
     std::deque<std::pair<Grace::Ticket, std::function<void()>>> waiting;
+    std::deque<std::pair<Ring::Mark, std::function<void()>>> behind_punts;
 };
 
 Datapath::Datapath(const DatapathOptions& options) : parts_(std::make_unique<Parts>(options)) {}
@@ -82,6 +96,7 @@ void Datapath::drain_punts(std::size_t limit, const PuntHandler& handler) {
         std::memcpy(&punt, record.data(), sizeof punt);
         handler(punt, record.subspan(sizeof punt, punt.length));
     });
+    parts_->call_behind_punts();
 }
 
 Datapath::RunResult Datapath::run(std::uint16_t role, std::vector<std::uint8_t>& frame) {
@@ -120,6 +135,10 @@ void Datapath::after_grace(std::function<void()> done) {
     parts_->waiting.emplace_back(parts_->grace.begin(), std::move(done));
 }
 
+void Datapath::after_punts(std::function<void()> done) {
+    after_grace([this, done = std::move(done)] { parts_->behind_punts.emplace_back(parts_->punts.mark(), done); });
+}
+
 MapRef Datapath::map(const char* name) const {
     return parts_->program.map(name);
 }
@@ -131,11 +150,8 @@ int Datapath::reclaim_fd() const {
 void Datapath::reclaim() {
     parts_->grace.clear_signal();
     parts_->tables.reclaim();
-    for (auto& waiting = parts_->waiting; !waiting.empty() && parts_->grace.has_passed(waiting.front().first);) {
-        const std::function<void()> done = std::move(waiting.front().second);
-        waiting.pop_front();
-        done();
-    }
+    call_due(parts_->waiting, [this](Grace::Ticket ticket) { return parts_->grace.has_passed(ticket); });
+    parts_->call_behind_punts();
 }
 
 }  // namespace gtpgw::loader

@@ -55,6 +55,8 @@ public:
 
     /// Calls `done` from reclaim() once no packet that is in the program now is still there.
     void after_grace(std::function<void()> done);
+    /// The same, but not before drain_punts() has handed over what those packets and earlier ones left in the ring.
+    void after_punts(std::function<void()> done);
     /// One of the program's maps, by its name.
     [[nodiscard]] MapRef map(const char* name) const;
 

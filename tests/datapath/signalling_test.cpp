@@ -135,8 +135,7 @@ TEST_F(EndMarkerOrder, NothingFollowsItUnderTraffic) {
     gpdus_until_end_of(last);
 }
 
-/// Fails: the marker waits for a grace period, but not for the packets that are in the ring by then.
-TEST_F(EndMarkerOrder, DISABLED_ItFollowsPacketsThatWaitToBeFragmented) {
+TEST_F(EndMarkerOrder, ItFollowsPacketsThatWaitToBeFragmented) {
     lab().access.audited = false;
     const SessionInfo session = lab().add_session();
     Ip header = to_ue(session);
