@@ -11,7 +11,7 @@ protected:
     static constexpr unsigned count = 6;
 
     /// A home is the low bits of a key, and these differ only above their sixteenth.
-    static Teid teid_of(unsigned number) { return number << 16 | 7; }
+    static std::uint32_t teid_of(unsigned number) { return number << 16 | 7; }
     static std::string ue_of(unsigned number) { return fmt::format("10.{}.0.7", 100 + number); }
 
     static SessionInfo add(unsigned number) {

@@ -106,7 +106,8 @@ Result Process::wait() {
     if (ends(pid_, limit_)) return reap();
     kill(pid_, SIGKILL);
     const Result result = reap();
-    throw std::runtime_error(fmt::format("{} took over {} ms\n{}{}", name_, limit_.count(), result.out, result.err));
+    throw std::runtime_error(
+        fmt::format("{} took over {} ms\n{}{}", name_, stretched(limit_).count(), result.out, result.err));
 }
 
 Result Process::stop(int signal) {

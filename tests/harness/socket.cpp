@@ -35,7 +35,7 @@ std::string describe(const SocketAddress& where) {
 Descriptor open_socket(const Namespace& host, int type) {
     const Namespace::Visit visit(host);
     Descriptor made(static_cast<int>(checked(socket(AF_INET6, type | SOCK_CLOEXEC, 0), "socket")));
-    const timeval limit{.tv_sec = patience.count() / 1000};
+    const timeval limit{.tv_sec = stretched(patience).count() / 1000};
     for (const int direction : {SO_RCVTIMEO, SO_SNDTIMEO}) {
         checked(setsockopt(made.get(), SOL_SOCKET, direction, &limit, sizeof limit), "setsockopt");
     }

@@ -4,10 +4,17 @@
 #include <unistd.h>
 
 #include <cerrno>
+#include <cstdlib>
+#include <string>
 
 #include "tests/harness/sandbox.hpp"
 
 namespace gtpgw::test {
+
+Duration stretched(Duration limit) {
+    static const char* const slowness = secure_getenv("GTPGW_SLOWNESS");
+    return slowness != nullptr && limit >= patience ? limit * std::stoi(slowness) : limit;
+}
 
 bool readable(int fd, Duration limit) {
     const Deadline deadline(limit);

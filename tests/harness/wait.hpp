@@ -12,9 +12,12 @@ using Duration = std::chrono::milliseconds;
 /// How long to wait for what should come at once. Only a failing test waits this long, so it is generous.
 inline constexpr Duration patience{10'000};
 
+/// A limit of `patience` or more, times GTPGW_SLOWNESS. Shorter ones are there to run out, and stay as they are.
+[[nodiscard]] Duration stretched(Duration limit);
+
 class Deadline {
 public:
-    explicit Deadline(Duration limit) : end_(std::chrono::steady_clock::now() + limit) {}
+    explicit Deadline(Duration limit) : end_(std::chrono::steady_clock::now() + stretched(limit)) {}
 
     [[nodiscard]] Duration left() const {
         return std::max(Duration(0), std::chrono::ceil<Duration>(end_ - std::chrono::steady_clock::now()));
