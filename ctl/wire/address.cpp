@@ -1,4 +1,4 @@
-#include <gtpgw/address.hpp>
+#include "ctl/wire/address.hpp"
 
 #include <arpa/inet.h>
 #include <endian.h>
@@ -8,6 +8,7 @@
 #include <cstring>
 
 #include "ctl/wire/fail.hpp"
+#include "ctl/wire/text.hpp"
 
 namespace gtpgw {
 namespace {
@@ -32,15 +33,19 @@ IpAddress IpAddress::from_bytes(std::span<const std::uint8_t> bytes) {
     return IpAddress(mapped);
 }
 
-IpAddress IpAddress::parse(std::string_view text) {
+std::optional<IpAddress> wire::address_in(std::string_view text) {
     std::array<char, INET6_ADDRSTRLEN> terminated{};
-    if (text.size() < terminated.size() && text.find('\0') == std::string_view::npos) {
-        std::ranges::copy(text, terminated.begin());
-        Bytes bytes{};
-        if (inet_pton(AF_INET, terminated.data(), bytes.data()) == 1) return from_bytes(std::span(bytes).first(4));
-        if (inet_pton(AF_INET6, terminated.data(), bytes.data()) == 1) return IpAddress(bytes);
-    }
-    fail(ErrorCode::invalid, "'{}' is not an IP address; write one like 192.0.2.1 or 2001:db8::1", text);
+    if (text.size() >= terminated.size() || text.find('\0') != std::string_view::npos) return std::nullopt;
+    std::ranges::copy(text, terminated.begin());
+    IpAddress::Bytes bytes{};
+    if (inet_pton(AF_INET, terminated.data(), bytes.data()) == 1) return IpAddress::from_bytes({bytes.data(), 4});
+    if (inet_pton(AF_INET6, terminated.data(), bytes.data()) == 1) return IpAddress(bytes);
+    return std::nullopt;
+}
+
+IpAddress IpAddress::parse(std::string_view text) {
+    if (const auto address = wire::address_in(text)) return *address;
+    fail(ErrorCode::invalid, "{} is not an IP address; write one like 192.0.2.1 or 2001:db8::1", wire::quote(text));
 }
 
 bool IpAddress::is_unspecified() const {
@@ -73,7 +78,8 @@ IpPrefix IpPrefix::parse(std::string_view text) {
     unsigned bits = 0;
     const auto [end, error] = std::from_chars(digits.begin(), digits.end(), bits);
     if (error != std::errc() || end != digits.end() || bits > parsed.bit_count()) {
-        fail(ErrorCode::invalid, "'{}' is not a prefix: its length must be from 0 to {}", text, parsed.bit_count());
+        fail(ErrorCode::invalid, "{} is not a prefix: its length must be from 0 to {}", wire::quote(text),
+             parsed.bit_count());
     }
     return {parsed, static_cast<std::uint8_t>(bits)};
 }

@@ -1,9 +1,8 @@
 #include "ctl/wire/pfcp_values.hpp"
 
-#include <arpa/inet.h>
-
 #include <algorithm>
 
+#include "ctl/wire/address.hpp"
 #include "ctl/wire/fail.hpp"
 #include "ctl/wire/text.hpp"
 
@@ -73,14 +72,6 @@ std::optional<std::string> joined_labels(std::string_view labels) {
         labels.remove_prefix(1 + size);
     }
     return name;
-}
-
-std::optional<IpAddress> address_in(std::string_view text) {
-    IpAddress::Bytes bytes{};
-    const std::string terminated(text);
-    if (inet_pton(AF_INET, terminated.c_str(), bytes.data()) == 1) return IpAddress::from_bytes({bytes.data(), 4});
-    if (inet_pton(AF_INET6, terminated.c_str(), bytes.data()) == 1) return IpAddress(bytes);
-    return std::nullopt;
 }
 
 }  // namespace

@@ -4,6 +4,7 @@
 
 #include <random>
 
+#include <gtpgw/address.hpp>
 #include <gtpgw/error.hpp>
 
 namespace gtpgw::wire {
@@ -50,6 +51,19 @@ TEST(Text, PrintableKeepsLettersAndEscapesControls) {
     EXPECT_EQ(printable("a\x1b[2J\n\x7f"), R"(a\x1b[2J\x0a\x7f)");
     EXPECT_EQ(printable("\xc2\x9b \xff \xc0\x80 \xe2\x82"), R"(\xc2\x9b \xff \xc0\x80 \xe2\x82)");
     EXPECT_EQ(quote(std::string(500, 'x')), "'" + std::string(80, 'x') + "...'");
+}
+
+TEST(Text, ARefusedAddressIsQuotedSafely) {
+    const auto refusal = [](const std::string& text) -> std::string {
+        try {
+            return IpPrefix::parse(text).to_string();
+        } catch (const Error& error) {
+            return error.what();
+        }
+    };
+    EXPECT_TRUE(refusal({"a\0\x1b", 3}).starts_with(R"('a\x00\x1b' is not an IP address)"));
+    EXPECT_TRUE(refusal("10.0.0.0/\xff").starts_with(R"('10.0.0.0/\xff' is not a prefix)"));
+    EXPECT_LT(refusal(std::string(5000, 'x')).size(), 200U);
 }
 
 TEST(Text, PrintableOfRandomBytesHasNoControlsAndIsStable) {
