@@ -162,7 +162,7 @@ void Channel::hand_over() {
     std::string_view rest = input_;
     // Once the handler has let go of the channel, only on_ready() holds it.
     while (rest.size() >= kLengthBytes && weak_from_this().use_count() > 1) {
-        const auto size = wire::read_big_endian({reinterpret_cast<const std::uint8_t*>(rest.data()), kLengthBytes});
+        const auto size = wire::read_big_endian(wire::bytes_of(rest).first(kLengthBytes));
         if (size > kMostBytes) fail(ErrorCode::invalid, "a message has more than 1 GiB");
         if (rest.size() < kLengthBytes + size) break;
         handler_(*this, core::read_fields<Message>(rest.substr(kLengthBytes, size)));

@@ -2,46 +2,18 @@
 
 #include <linux/rtnetlink.h>
 #include <net/if.h>
-#include <netinet/icmp6.h>
 #include <sys/ioctl.h>
 
-#include "ctl/wire/bytes.hpp"
+#include <algorithm>
+
+#include "ctl/wire/discovery.hpp"
 #include "ctl/wire/fail.hpp"
-#include "ctl/wire/ip.hpp"
 
 namespace gtpgw::cluster {
 namespace {
 
 constexpr MacAddress kEveryStation{0xff, 0xff, 0xff, 0xff, 0xff, 0xff};
 constexpr MacAddress kEveryIpv6Station{0x33, 0x33, 0, 0, 0, 1};
-constexpr IpAddress kEveryIpv6Node({0xff, 0x02, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 1});
-
-/// A request for the address itself (RFC 5227 clause 2.3). The link addresses are filled in as it is sent.
-std::vector<std::uint8_t> gratuitous_arp(const IpAddress& address, const MacAddress& mac) {
-    std::vector<std::uint8_t> frame(2 * mac.size());
-    frame.insert(frame.end(), {0x08, 0x06, 0, 1, 0x08, 0x00, 6, 4, 0, 1});
-    for (const MacAddress& station : {mac, MacAddress{}}) {
-        wire::append_bytes(frame, station);
-        wire::append_bytes(frame, address.bytes());
-    }
-    return frame;
-}
-
-/// With the Router and Override flags (RFC 4861 clause 7.2.6).
-std::vector<std::uint8_t> unsolicited_advertisement(const IpAddress& address, const MacAddress& mac) {
-    std::vector<std::uint8_t> message{ND_NEIGHBOR_ADVERT, 0, 0, 0, 0xa0, 0, 0, 0};
-    wire::append_bytes(message, address.bytes());
-    message.insert(message.end(), {ND_OPT_TARGET_LINKADDR, 1});
-    wire::append_bytes(message, mac);
-    const wire::IpHeader header{
-        .source = address, .destination = kEveryIpv6Node, .protocol = IPPROTO_ICMPV6, .ttl = 255};
-    wire::set_message_checksum(header, message);
-    std::vector<std::uint8_t> frame;
-    wire::append_ethernet_header(frame, Family::ipv6);
-    wire::append_ip_header(frame, header, message.size());
-    wire::append_bytes(frame, message);
-    return frame;
-}
 
 bool is_on(const net::Link* link, const IpPrefix& prefix) {
     return link != nullptr && std::ranges::count(link->addresses, prefix) != 0;
@@ -86,11 +58,8 @@ void Floating::announce() {
         const net::Link* link = host_.find_link(interface);
         const auto egress = link != nullptr ? host_.egress_of(*link) : std::nullopt;
         if (!egress) continue;
-        if (prefix.address.is_ipv4()) {
-            frames_.send(*egress, kEveryStation, gratuitous_arp(prefix.address, egress->source));
-        } else {
-            frames_.send(*egress, kEveryIpv6Station, unsolicited_advertisement(prefix.address, egress->source));
-        }
+        frames_.send(*egress, prefix.address.is_ipv4() ? kEveryStation : kEveryIpv6Station,
+                     wire::address_announcement(prefix.address, egress->source));
     }
 }
 

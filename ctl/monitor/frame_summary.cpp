@@ -4,16 +4,13 @@
 #include <netinet/in.h>
 
 #include "ctl/wire/fail.hpp"
-#include "ctl/wire/gtpu.hpp"
+#include "ctl/wire/gtp0.hpp"
 #include "ctl/wire/ip.hpp"
 
 namespace gtpgw::monitor {
 namespace {
 
 using Octets = std::span<const std::uint8_t>;
-
-constexpr std::uint16_t kGtp0WellKnownPort = 3386;
-constexpr std::size_t kGtp0HeaderOctets = 20;
 
 /// What is missing reads as zero.
 std::uint32_t number_in(Octets bytes, std::size_t offset, std::size_t size) {
@@ -70,7 +67,7 @@ std::string plain_text(const std::optional<LooseIp>& ip) {
 /// TS 29.281 clause 5.1.
 Octets past_gtp_header(Octets message) {
     const std::uint32_t flags = number_in(message, 0, 1);
-    if (flags >> 5 == 0) return past(message, kGtp0HeaderOctets);
+    if (flags >> 5 == 0) return past(message, wire::kGtp0HeaderSize);
     std::size_t offset = (flags & 7) != 0 ? 12 : 8;
     while ((flags & 4) != 0 && number_in(message, offset - 1, 1) != 0 && number_in(message, offset, 1) != 0) {
         offset += number_in(message, offset, 1) * 4;
@@ -100,7 +97,7 @@ FrameSummary summarise_packet(Octets packet, std::uint16_t gtp_port) {
     if (!ip || ip->protocol != IPPROTO_UDP) return {plain_text(ip)};
     const auto has_port = [&](std::size_t offset) {
         const std::uint32_t port = number_in(ip->payload, offset, 2);
-        return port == gtp_port || port == kGtp0WellKnownPort;
+        return port == gtp_port || port == wire::kGtp0Port;
     };
     const Octets message = past(ip->payload, wire::kUdpHeaderSize);
     if ((!has_port(0) && !has_port(2)) || message.size() < 8) return {plain_text(ip)};

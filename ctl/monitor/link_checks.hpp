@@ -5,6 +5,7 @@
 
 #include "ctl/monitor/findings.hpp"
 #include "ctl/monitor/link_facts.hpp"
+#include "ctl/wire/ip.hpp"
 
 namespace gtpgw::monitor {
 
@@ -12,7 +13,7 @@ namespace gtpgw::monitor {
 inline constexpr std::uint32_t kLeastUeMtu = 1358;
 /// IP, UDP, and GTP-U with a PDU Session Container.
 constexpr std::uint32_t tunnel_overhead(Family outer) {
-    return (outer == Family::ipv4 ? 20 : 40) + 8 + 16;
+    return wire::ip_header_size(outer) + wire::kUdpHeaderSize + 16;
 }
 
 struct Port {

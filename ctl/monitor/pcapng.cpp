@@ -2,6 +2,8 @@
 
 #include <gtpgw/monitor_layout.h>
 
+#include "ctl/wire/bytes.hpp"
+
 namespace gtpgw::monitor {
 namespace {
 
@@ -80,7 +82,7 @@ void PcapngWriter::add(const CapturedFrame& frame) {
     Block block(BlockType::packet);
     block.number(interface_number(frame.interface)).time(frame.time);
     block.number(static_cast<std::uint32_t>(frame.bytes.size())).number(frame.length);
-    block.padded({reinterpret_cast<const char*>(frame.bytes.data()), frame.bytes.size()});
+    block.padded(wire::chars_of(frame.bytes));
     block.option(kCommentOption, frame.comment).option(kPacketFlagsOption, bytes_of(direction)).write(out_);
 }
 

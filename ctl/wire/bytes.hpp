@@ -1,8 +1,9 @@
-// Numbers in network byte order.
+// Numbers in network byte order, and bytes as characters.
 #pragma once
 
 #include <cstdint>
 #include <span>
+#include <string_view>
 #include <vector>
 
 namespace gtpgw::wire {
@@ -26,6 +27,14 @@ inline void append_big_endian(std::vector<std::uint8_t>& bytes, std::uint64_t va
 
 inline void append_bytes(std::vector<std::uint8_t>& bytes, std::span<const std::uint8_t> more) {
     bytes.insert(bytes.end(), more.begin(), more.end());
+}
+
+inline std::string_view chars_of(std::span<const std::uint8_t> bytes) {
+    return {reinterpret_cast<const char*>(bytes.data()), bytes.size()};
+}
+
+inline std::span<const std::uint8_t> bytes_of(std::string_view chars) {
+    return {reinterpret_cast<const std::uint8_t*>(chars.data()), chars.size()};
 }
 
 }  // namespace gtpgw::wire

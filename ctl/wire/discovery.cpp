@@ -86,4 +86,25 @@ std::optional<std::vector<std::uint8_t>> answer_solicitation(std::span<const std
     return discovery_packet(target, asker, std::move(message));
 }
 
+std::vector<std::uint8_t> address_announcement(const IpAddress& address, const MacAddress& mac) {
+    std::vector<std::uint8_t> frame;
+    if (address.is_ipv4()) {
+        frame.resize(2 * mac.size());
+        frame.insert(frame.end(), {0x08, 0x06, 0, 1, 0x08, 0x00, 6, 4, 0, 1});
+        for (const MacAddress& station : {mac, MacAddress{}}) {
+            append_bytes(frame, station);
+            append_bytes(frame, address.bytes());
+        }
+        return frame;
+    }
+    constexpr std::uint8_t kRouterOverride = 0xa0;
+    std::vector<std::uint8_t> message{ND_NEIGHBOR_ADVERT, 0, 0, 0, kRouterOverride, 0, 0, 0};
+    append_bytes(message, address.bytes());
+    message.insert(message.end(), {ND_OPT_TARGET_LINKADDR, 1});
+    append_bytes(message, mac);
+    append_ethernet_header(frame, Family::ipv6);
+    append_bytes(frame, discovery_packet(address, kAllNodes, std::move(message)));
+    return frame;
+}
+
 }  // namespace gtpgw::wire

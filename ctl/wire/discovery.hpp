@@ -1,4 +1,4 @@
-// IPv6 neighbour discovery inside a tunnel, where there are no link addresses (RFC 4861, TS 29.061 11.2.1.3).
+// Neighbour discovery (RFC 4861): in a tunnel, which has no link addresses (TS 29.061 11.2.1.3), and on Ethernet.
 #pragma once
 
 #include <optional>
@@ -24,5 +24,9 @@ std::vector<std::uint8_t> router_advertisement(const Advertised& advertised);
 std::optional<std::vector<std::uint8_t>> answer_solicitation(std::span<const std::uint8_t> packet,
                                                              const Advertised& advertised,
                                                              std::span<const IpAddress> gateways);
+
+/// The frame by which a router says that `address` is now at `mac`: a gratuitous ARP request (RFC 5227 2.3), or an
+/// unsolicited Neighbor Advertisement (RFC 4861 7.2.6). The addresses of its Ethernet header are zero.
+std::vector<std::uint8_t> address_announcement(const IpAddress& address, const MacAddress& mac);
 
 }  // namespace gtpgw::wire

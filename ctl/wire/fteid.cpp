@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <array>
 
+#include "ctl/wire/bytes.hpp"
 #include "ctl/wire/fail.hpp"
 #include "ctl/wire/text.hpp"
 
@@ -70,7 +71,7 @@ std::span<const std::uint8_t> fteid_body(std::span<const std::uint8_t> element) 
     if (element[0] != kFteidType) {
         fail(ErrorCode::invalid, "this IE has type {}; an F-TEID starts with its type, 87 (0x57)", element[0]);
     }
-    const std::size_t length = std::size_t{element[1]} << 8 | element[2];
+    const std::size_t length = wire::read_big_endian(element.subspan(1, 2));
     const auto rest = element.subspan(kElementHeaderSize);
     if (rest.size() < length) {
         fail(ErrorCode::invalid, "the F-TEID is cut short: its length is {}, but {} octets follow", length,
@@ -107,7 +108,7 @@ Fteid Fteid::decode(std::span<const std::uint8_t> element) {
     Fteid fteid;
     fteid.interface_type = flags & kInterfaceTypeMask;
     fteid.instance = element[3] & kInstanceMask;
-    for (const std::uint8_t octet : body.subspan(1, 4)) fteid.teid = fteid.teid << 8 | octet;
+    fteid.teid = static_cast<Teid>(wire::read_big_endian(body.subspan(1, 4)));
     auto rest = body.subspan(kFlagsAndTeidSize);
     if ((flags & kFteidHasIpv4) != 0) fteid.ipv4 = take_fteid_address(rest, 4);
     if ((flags & kFteidHasIpv6) != 0) fteid.ipv6 = take_fteid_address(rest, 16);
@@ -123,9 +124,9 @@ std::vector<std::uint8_t> Fteid::encode() const {
     const auto flags =
         static_cast<std::uint8_t>((ipv4 ? kFteidHasIpv4 : 0) | (ipv6 ? kFteidHasIpv6 : 0) | interface_type);
     std::vector<std::uint8_t> element{kFteidType, 0, 0, instance, flags};
-    for (const int shift : {24, 16, 8, 0}) element.push_back(static_cast<std::uint8_t>(teid >> shift));
-    if (ipv4) std::ranges::copy(ipv4->bytes(), std::back_inserter(element));
-    if (ipv6) std::ranges::copy(ipv6->mapped(), std::back_inserter(element));
+    wire::append_big_endian(element, teid, 4);
+    if (ipv4) wire::append_bytes(element, ipv4->bytes());
+    if (ipv6) wire::append_bytes(element, ipv6->mapped());
     element[2] = static_cast<std::uint8_t>(element.size() - kElementHeaderSize);
     return element;
 }

@@ -7,7 +7,6 @@
 namespace gtpgw::wire {
 namespace {
 
-constexpr std::size_t kGtp0HeaderSize = 20;
 constexpr std::uint8_t kGtp0VersionMask = 0xf0;
 constexpr std::uint8_t kGtp0Flags = 0x1e;  // Version 0, GTP and not GTP', and no N-PDU number.
 

@@ -12,6 +12,7 @@
 namespace gtpgw::wire {
 
 inline constexpr std::uint16_t kGtp0Port = 3386;
+inline constexpr std::size_t kGtp0HeaderSize = 20;
 
 /// A decoded message, which points into the datagram. Echoes and G-PDUs have the same types as in GTP-U.
 struct Gtp0Message {

@@ -3,6 +3,7 @@
 #include <array>
 
 #include "ctl/wire/bytes.hpp"
+#include "ctl/wire/gtpu_extensions.hpp"
 
 namespace gtpgw::wire {
 namespace {
@@ -66,10 +67,10 @@ std::optional<std::span<const std::uint8_t>> decode_supported_extensions(const G
 
 std::vector<std::uint8_t> encode_downlink(GtpuType type, Teid teid, std::optional<std::uint8_t> qfi,
                                           std::span<const std::uint8_t> payload) {
-    if (!qfi) return encode_gtpu({.type = type, .teid = teid, .payload = payload});
-    const std::array<std::uint8_t, 4> container{1, 0, *qfi, 0};
-    return encode_gtpu(
-        {.type = type, .teid = teid, .first_extension = 0x85, .extensions = container, .payload = payload});
+    GtpuMessage message{.type = type, .teid = teid, .payload = payload};
+    ExtensionBuffer buffer{};
+    set_extensions(message, {.qfi = qfi}, buffer);
+    return encode_gtpu(message);
 }
 
 }  // namespace gtpgw::wire

@@ -5,8 +5,6 @@
 #include <algorithm>
 #include <array>
 
-#include "ctl/wire/bytes.hpp"
-
 namespace gtpgw::wire::pfcp {
 namespace {
 

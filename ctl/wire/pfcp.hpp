@@ -9,6 +9,7 @@
 #include <string_view>
 #include <vector>
 
+#include "ctl/wire/bytes.hpp"
 #include "ctl/wire/pfcp_numbers.hpp"
 
 namespace gtpgw::wire::pfcp {
@@ -16,12 +17,8 @@ namespace gtpgw::wire::pfcp {
 using Bytes = std::vector<std::uint8_t>;
 using ByteView = std::span<const std::uint8_t>;
 
-inline std::string_view chars_of(ByteView bytes) {
-    return {reinterpret_cast<const char*>(bytes.data()), bytes.size()};
-}
-inline ByteView bytes_of(std::string_view chars) {
-    return {reinterpret_cast<const std::uint8_t*>(chars.data()), chars.size()};
-}
+using wire::bytes_of;
+using wire::chars_of;
 
 inline constexpr std::size_t kMaxMessageSize = 16'384;
 /// An IE of the message itself is at level 1.

@@ -12,21 +12,16 @@ enum class MessageType : std::uint8_t {
     heartbeat_response = 2,
     pfd_management_request = 3,
     association_setup_request = 5,
-    association_setup_response = 6,
     association_update_request = 7,
-    association_update_response = 8,
     association_release_request = 9,
-    association_release_response = 10,
     version_not_supported_response = 11,
     node_report_request = 12,
-    node_report_response = 13,
     session_set_deletion_request = 14,
     session_set_modification_request = 16,
     session_establishment_request = 50,
     session_modification_request = 52,
     session_deletion_request = 54,
     session_report_request = 56,
-    session_report_response = 57,
 };
 
 constexpr MessageType response_to(MessageType request) {

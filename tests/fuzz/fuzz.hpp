@@ -10,16 +10,14 @@
 
 #include <gtpgw/error.hpp>
 
+#include "ctl/wire/bytes.hpp"
+
 namespace gtpgw::fuzz {
 
 using Input = std::span<const std::uint8_t>;
 
 /// Each target defines this.
 void run(Input input);
-
-inline std::string_view text_of(Input input) {
-    return {reinterpret_cast<const char*>(input.data()), input.size()};
-}
 
 inline void require(bool holds, std::string_view what) {
     if (holds) return;

@@ -2,6 +2,7 @@
 #include <algorithm>
 
 #include "ctl/wire/gtp0.hpp"
+#include "ctl/wire/gtpu_extensions.hpp"
 #include "ctl/wire/gtpu_signalling.hpp"
 #include "tests/fuzz/fuzz.hpp"
 
@@ -19,6 +20,14 @@ void check_gtpu(Input input) {
                 std::ranges::equal(again->payload, message->payload),
             "a GTP-U message survives encoding");
 
+    if (const auto found = wire::read_extensions(*message)) {
+        wire::GtpuMessage rebuilt;
+        wire::ExtensionBuffer buffer{};
+        wire::set_extensions(rebuilt, *found, buffer);
+        const auto read = wire::read_extensions(rebuilt);
+        require(read && read->qfi == found->qfi && read->pdcp_number == found->pdcp_number,
+                "extension headers survive encoding");
+    }
     if (const auto unknown = wire::decode_error_indication(*message)) {
         const auto indication = wire::encode_error_indication(*unknown, 1);
         const auto sent = wire::decode_gtpu(indication);

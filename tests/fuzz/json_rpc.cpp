@@ -14,7 +14,7 @@ void gtpgw::fuzz::run(Input input) {
     instance.holds_commits = true;
     api::Conversation conversation(std::make_shared<api::Service>(api::Service{instance}), [] {});
     conversation.caller().notify = [](std::string_view /*method*/, std::string_view /*params*/) {};
-    for (api::Lines lines(text_of(input)); lines.advance();) conversation.handle(lines.line());
+    for (api::Lines lines(wire::chars_of(input)); lines.advance();) conversation.handle(lines.line());
     instance.commit();
 
     std::string answers;

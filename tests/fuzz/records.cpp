@@ -31,7 +31,7 @@ void check_normal_form(std::string_view body) {
 }  // namespace
 
 void run(Input input) {
-    const std::string_view body = text_of(input);
+    const std::string_view body = wire::chars_of(input);
     check_normal_form<Session>(body);
     check_normal_form<Network>(body);
     check_record<Reservation>(body);

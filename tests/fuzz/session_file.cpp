@@ -11,7 +11,7 @@ namespace gtpgw::fuzz {
 namespace {
 
 std::string as_utf8(Input input) {
-    std::istringstream stream{std::string(text_of(input))};
+    std::istringstream stream{std::string(wire::chars_of(input))};
     client::TextFile file(stream, "input");
     std::string text;
     for (std::string piece = file.read(); !piece.empty(); piece = file.read()) text += piece;

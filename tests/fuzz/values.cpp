@@ -7,7 +7,7 @@
 #include "tests/fuzz/fuzz.hpp"
 
 void gtpgw::fuzz::run(Input input) {
-    const std::string_view text = text_of(input);
+    const std::string_view text = wire::chars_of(input);
     if (const auto fteid = unless_refused([&] { return Fteid::decode(input); })) {
         require(Fteid::decode(fteid->encode()) == *fteid, "an F-TEID survives encoding");
     }

@@ -4,6 +4,8 @@
 
 #include <algorithm>
 
+#include "ctl/wire/gtpu_signalling.hpp"
+
 namespace gtpgw::wire {
 namespace {
 
@@ -14,6 +16,12 @@ const Datagram kChained{0x36, 255, 0, 14, 1, 2, 3, 4, 0, 5, 0, 0xc0, 1, 9, 4, 0x
 TEST(Gtpu, EncodesEchoes) {
     EXPECT_EQ(encode_echo_request(0x1234), (Datagram{0x32, 1, 0, 4, 0, 0, 0, 0, 0x12, 0x34, 0, 0}));
     EXPECT_EQ(encode_echo_response(7), (Datagram{0x32, 2, 0, 6, 0, 0, 0, 0, 0, 7, 0, 0, 14, 0}));
+}
+
+TEST(Gtpu, EncodesADownlinkContainerOnlyForAQfi) {
+    EXPECT_EQ(encode_downlink(GtpuType::end_marker, 7, std::nullopt), (Datagram{0x30, 254, 0, 0, 0, 0, 0, 7}));
+    EXPECT_EQ(encode_downlink(GtpuType::g_pdu, 7, 9, Datagram{0x45}),
+              (Datagram{0x34, 255, 0, 9, 0, 0, 0, 7, 0, 0, 0, 0x85, 1, 0, 9, 0, 0x45}));
 }
 
 TEST(Gtpu, DecodesAChainAndEncodesItAgain) {
