@@ -111,9 +111,4 @@ std::string Membership::trouble() const {
     return "";
 }
 
-std::string member_name(const Etcd& etcd, const std::string& id) {
-    const std::string name = etcd.at(kMembersFolder + id)["name"];
-    return wire::printable(name.empty() ? id : name);
-}
-
 }  // namespace gtpgw::cluster

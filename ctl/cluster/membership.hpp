@@ -40,7 +40,4 @@ private:
     Clock::time_point announce_at_;
 };
 
-/// A member's name, or its id if it is not known.
-std::string member_name(const Etcd& etcd, const std::string& id);
-
 }  // namespace gtpgw::cluster

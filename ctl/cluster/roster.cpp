@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "ctl/cluster/keys.hpp"
+#include "ctl/wire/text.hpp"
 
 namespace gtpgw::cluster {
 namespace {
@@ -51,6 +52,11 @@ std::vector<BlockStatus> list_blocks(const Etcd& etcd) {
         blocks.push_back({std::string(key), names[block["owner"]]});
     });
     return blocks;
+}
+
+std::string member_name(const Etcd& etcd, const std::string& id) {
+    const std::string name = etcd.at(kMembersFolder + id)["name"];
+    return wire::printable(name.empty() ? id : name);
 }
 
 std::vector<std::string> others_with(const Etcd& etcd, const std::string& id, const char* field,

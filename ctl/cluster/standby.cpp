@@ -2,6 +2,7 @@
 
 #include <spdlog/spdlog.h>
 
+#include "ctl/cluster/roster.hpp"
 #include "ctl/wire/fail.hpp"
 
 namespace gtpgw::cluster {
@@ -39,8 +40,7 @@ void Standby::step() {
     if (seat_.record()["active"] != seat_.identity.id()) {
         replica_.step(seat_.etcd.at(kMembersFolder + seat_.record()["active"])["listen"]);
     }
-    if (!seat_.can_write() || (seat_.etcd.at(active_live_key()) && seat_.record()["active"] != seat_.identity.id()))
-        return;
+    if (!seat_.can_write() || is_active_live()) return;
 
     // With a link of its own down, it would hear silence from a healthy gateway too.
     const bool is_due = is_in_step() && probe_->is_silent() && seat_.floating.broken_link().empty() &&
@@ -48,6 +48,10 @@ void Standby::step() {
     if (!is_due && Clock::now() > force_until_) return;
     spdlog::warn("the active gateway has lost its lease{}; taking over", is_due ? ", and answers no echo" : "");
     seat_.appoint(seat_.identity.id(), {}, {active_live_key()});
+}
+
+bool Standby::is_active_live() const {
+    return seat_.etcd.at(active_live_key()) && seat_.record()["active"] != seat_.identity.id();
 }
 
 void Standby::stop_forwarding() {
@@ -58,9 +62,8 @@ void Standby::stop_forwarding() {
 }
 
 void Standby::switch_over(bool force) {
-    const bool is_active_live = seat_.etcd.at(active_live_key()) && seat_.record()["active"] != seat_.identity.id();
-    if (is_active_live && is_in_step() && replica_.is_connected()) return replica_.ask_for_switchover();
-    if (is_active_live) {
+    if (is_active_live() && is_in_step() && replica_.is_connected()) return replica_.ask_for_switchover();
+    if (is_active_live()) {
         fail(ErrorCode::conflict,
              "the active gateway is alive, and this one has not caught up with it; see 'gtpctl "
              "cluster status'");

@@ -23,6 +23,8 @@ private:
     void stop_forwarding();
     [[nodiscard]] bool is_in_step() const { return seat_.record()["standby"] == seat_.identity.id(); }
     [[nodiscard]] std::string active_live_key() const { return kLiveFolder + seat_.record()["active"]; }
+    /// Whether the record names another gateway as active, and that one has its lease.
+    [[nodiscard]] bool is_active_live() const;
 
     Seat& seat_;
     Replica replica_;

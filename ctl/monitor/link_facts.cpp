@@ -17,7 +17,6 @@ namespace {
 void read_link_message(LinkFacts& link, const net::Message& message) {
     const auto [header, attributes] = message.split<ifinfomsg>();
     link.has_carrier = net::read_value<std::uint8_t>(attributes.bytes(IFLA_CARRIER)) != 0;
-    link.has_native_xdp = attributes.nested(IFLA_XDP).has(IFLA_XDP_DRV_PROG_ID);
     link.rx_queues = link.max_rx_queues = attributes.u32(IFLA_NUM_RX_QUEUES);
     link.tx_dropped = net::read_value<rtnl_link_stats64>(attributes.bytes(IFLA_STATS64)).tx_dropped;
     if (link.kind != "veth") return;

@@ -13,7 +13,6 @@ namespace gtpgw::monitor {
 
 struct LinkFacts : net::Link {
     bool has_carrier = false;
-    bool has_native_xdp = false;
     bool offloads_checksums = false;  ///< Of what it sends.
     bool has_gro = false;
     bool has_lro = false;

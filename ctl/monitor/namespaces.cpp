@@ -4,7 +4,6 @@
 #include <sched.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
-#include <sys/un.h>
 
 #include <algorithm>
 #include <filesystem>
@@ -12,6 +11,7 @@
 
 #include <gtpgw/directories.hpp>
 
+#include "ctl/client/protocol.hpp"
 #include "ctl/wire/fail.hpp"
 
 namespace gtpgw::monitor {
@@ -95,8 +95,7 @@ void NetworkNamespace::visit(const std::function<void()>& work) const {
 }
 
 pid_t controller_process(const std::string& instance) {
-    sockaddr_un address{.sun_family = AF_UNIX};
-    Directories(instance).socket().native().copy(address.sun_path, sizeof address.sun_path - 1);
+    const sockaddr_un address = client::socket_address(Directories(instance).socket());
     const Descriptor probe(socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
     ucred peer{};
     socklen_t size = sizeof peer;

@@ -1,2 +1,1 @@
-find_package(absl REQUIRED)
 gtpgw_library(pfcp gtpgw_core gtpgw_net spdlog::spdlog)

@@ -1,7 +1,6 @@
 #include "ctl/pfcp/link.hpp"
 
 #include <spdlog/spdlog.h>
-#include <sys/socket.h>
 
 #include "ctl/wire/text.hpp"
 
@@ -21,8 +20,7 @@ std::uint64_t key_on(Shelf shelf, std::uint64_t key) {
 
 Link::Link(const Services& services, const IpAddress& address)
     : Services(services), rules(services.instance.feature<core::RuleService>()), socket(address, kPort) {
-    // Forcing the size takes a capability that a container may lack. The usual size then serves.
-    ::setsockopt(socket.fd(), SOL_SOCKET, SO_RCVBUFFORCE, &kReceiveBufferBytes, sizeof kReceiveBufferBytes);
+    socket.set_receive_buffer(kReceiveBufferBytes);
 }
 
 std::string Link::node_id() const {

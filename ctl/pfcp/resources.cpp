@@ -2,6 +2,7 @@
 
 #include <strings.h>
 
+#include "ctl/core/units.hpp"
 #include "ctl/pfcp/translate.hpp"
 #include "ctl/wire/fail.hpp"
 #include "ctl/wire/text.hpp"
@@ -10,7 +11,6 @@ namespace gtpgw::pfcp {
 namespace {
 
 constexpr std::string_view kDefaultNetwork = "default";
-constexpr Family kBothFamilies[]{Family::ipv4, Family::ipv6};
 
 const Network* find_network(const core::Gateway& gateway, std::string_view name) {
     for (const auto& [id, network] : gateway.networks()) {
@@ -65,7 +65,7 @@ IpAddress advertised_address(const core::Gateway& gateway, const IpAddress& loca
 
 void take_given_fteid(const core::Gateway& gateway, const TunnelEnd& given, Pdr& pdr) {
     if (given.id == 0) throw Refusal(id_of(pdr), "TEID 0 is for signalling", IeType::fteid);
-    for (const Family family : kBothFamilies) {
+    for (const Family family : core::kFamilies) {
         std::optional<IpAddress> address = given.address(family);
         if (address && has(gateway.settings().pfcp_advertise, *address)) address = receiving_address(gateway, family);
         if (address && has(gateway.locals(), *address)) pdr.locals.push_back({*address, given.id});
@@ -90,7 +90,7 @@ std::vector<Endpoint> choose_fteid(core::Gateway& gateway, const SessionState& s
         if (choice.id && other.choose_id == choice.id) return other.locals;
     }
     std::vector<Endpoint> locals;
-    for (const Family family : kBothFamilies) {
+    for (const Family family : core::kFamilies) {
         const bool is_wanted = choice.ipv4 == choice.ipv6 || choice.ipv4 == (family == Family::ipv4);
         const auto address = receiving_address(gateway, family);
         if (is_wanted && address) locals.push_back({*address});

@@ -16,6 +16,10 @@ Writer start_response(const Message& request, const SessionState& state) {
     return Writer(Header{response_to(request.header.type), request.header.sequence, state.cp_seid});
 }
 
+SourceChooser sources_of(core::Gateway& gateway) {
+    return [&gateway](const IpAddress& peer) { return gateway.pick_local(peer); };
+}
+
 bool owes_final_report(const SessionState& state, std::uint64_t key) {
     return std::ranges::count(state.urrs, key, &Urr::ended_by) != 0 ||
            std::ranges::count(state.removed_urrs, key, &Urr::ended_by) != 0;
@@ -54,7 +58,7 @@ std::optional<OwnedSession> load_session(const core::Gateway& gateway, SessionId
 
 void save_session(core::Gateway& gateway, OwnedSession& owned) {
     if (!owned.state.is_closing) owned.state.due = next_review(owned.state.urrs);
-    translate(owned.state, [&](const IpAddress& peer) { return gateway.pick_local(peer); }, owned.session);
+    translate(owned.state, sources_of(gateway), owned.session);
     owned.session = gateway.put_session(owned.session);
 }
 
@@ -182,7 +186,7 @@ Provisioned Sessions::apply(OwnedSession& owned, const Group& request, std::uint
         if (done.discards_buffer && id != 0) {
             // The packets cannot be brought back, so the request is checked first as far as it can be.
             Session trial = owned.session;
-            translate(owned.state, [&](const IpAddress& peer) { return link_.gateway.pick_local(peer); }, trial);
+            translate(owned.state, sources_of(link_.gateway), trial);
             core::check_rules(core::decode_rules(trial.rules), trial);
             link_.rules.discard_buffer(id);
         }
