@@ -7,14 +7,16 @@
 #include <string>
 #include <vector>
 
-#include "ctl/core/metrics.hpp"
-
 namespace gtpgw::monitor {
 
-class Exposition final : public core::Metrics {
+/// Samples of one name share its help, and may come in any order.
+class Exposition {
 public:
-    void counter(std::string_view name, std::string_view help, double value, Labels labels) override;
-    void gauge(std::string_view name, std::string_view help, double value, Labels labels) override;
+    /// Values may be any text. Keep their number bounded: never label by subscriber, session or TEID.
+    using Labels = std::initializer_list<std::pair<std::string_view, std::string_view>>;
+
+    void counter(std::string_view name, std::string_view help, double value, Labels labels = {});
+    void gauge(std::string_view name, std::string_view help, double value, Labels labels = {});
 
     [[nodiscard]] std::string text() const;
 

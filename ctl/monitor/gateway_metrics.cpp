@@ -13,7 +13,7 @@ namespace {
 
 const auto kProcessStart = std::chrono::system_clock::now();
 
-void add_counts(core::Metrics& metrics, const Statistics& counts) {
+void add_counts(Exposition& metrics, const Statistics& counts) {
     for (const auto& [direction, traffic] : {std::pair("uplink", counts.uplink), std::pair("downlink", counts.downlink),
                                              std::pair("relay", counts.relay)}) {
         metrics.counter("gtpgw_packets_total", "Subscribers' packets forwarded.", traffic.packets,
@@ -30,7 +30,7 @@ void add_counts(core::Metrics& metrics, const Statistics& counts) {
     }
 }
 
-void add_status(core::Metrics& metrics, const Status& status) {
+void add_status(Exposition& metrics, const Status& status) {
     metrics.gauge("gtpgw_info", "The gateway's instance name and version.", 1,
                   {{"name", status.instance}, {"version", status.version}});
     metrics.gauge("gtpgw_max_sessions", "The size of the session tables.", status.max_sessions);
@@ -43,14 +43,14 @@ void add_status(core::Metrics& metrics, const Status& status) {
     }
 }
 
-void add_networks(core::Metrics& metrics, const core::Gateway& gateway) {
+void add_networks(Exposition& metrics, const core::Gateway& gateway) {
     for (const auto& [id, network] : gateway.networks()) {
         metrics.gauge("gtpgw_sessions", "Sessions in a network.", gateway.session_count(id),
                       {{"network", network.name}});
     }
 }
 
-void add_paths(core::Metrics& metrics, std::vector<core::PathInfo> paths) {
+void add_paths(Exposition& metrics, std::vector<core::PathInfo> paths) {
     for (const PathState state : {PathState::unknown, PathState::up, PathState::down}) {
         metrics.gauge("gtpgw_paths", "Paths, by what their Echo Requests show.",
                       std::ranges::count(paths, state, &core::PathInfo::state), {{"state", client::name_of(state)}});
@@ -74,17 +74,14 @@ double seconds_of(const timeval& time) {
 
 }  // namespace
 
-void add_gateway_metrics(core::Metrics& metrics, core::Instance& instance) {
+void add_gateway_metrics(Exposition& metrics, core::Instance& instance) {
     add_status(metrics, instance.status());
     add_counts(metrics, instance.statistics());
     add_networks(metrics, instance.gateway());
     add_paths(metrics, instance.gateway().paths());
-    for (const auto& feature : instance.features()) {
-        if (auto* source = dynamic_cast<core::MetricSource*>(feature.get())) source->add_metrics(metrics);
-    }
 }
 
-void add_process_metrics(core::Metrics& metrics) {
+void add_process_metrics(Exposition& metrics) {
     metrics.gauge("process_start_time_seconds", "When the controller started, in seconds since 1970.",
                   std::chrono::duration<double>(kProcessStart.time_since_epoch()).count());
     if (rusage usage{}; getrusage(RUSAGE_SELF, &usage) == 0) {
