@@ -49,6 +49,7 @@ void Associations::load() {
     const std::uint32_t chosen = record_.recovery;
     record_ = core::read_fields<NodeRecord>(link_.get(Shelf::node, kAssociationsKey).value_or(""));
     if (record_.recovery == 0) record_.recovery = chosen;
+    guard();
 }
 
 void Associations::prepare() {
@@ -142,7 +143,7 @@ void Associations::release(const Sender& sender, const Group& request) {
 
 void Associations::note_recovery(const Sender& sender, const Group& heartbeat) {
     const auto stamp = heartbeat.find(IeType::recovery_time_stamp);
-    if (!stamp) return;
+    if (!stamp || !link_.is_active()) return;
     const auto recovery = read_number<std::uint32_t>(*stamp);
     // A heartbeat has no Node ID, so among nodes that share an address only the port tells whose it is.
     const bool is_shared = std::ranges::count(all(), sender.address, &Association::address) > 1;

@@ -31,6 +31,7 @@ public:
     Associations(Link& link, Outbox& outbox, std::function<void()> on_sessions_void)
         : link_(link), outbox_(outbox), on_sessions_void_(std::move(on_sessions_void)) {}
 
+    /// Reads the store, and guards the control planes' addresses. It writes nothing.
     void load();
     /// Chooses our Recovery Time Stamp if the store has none, and guards the control planes' addresses.
     void prepare();
@@ -53,6 +54,7 @@ public:
     void set_up(const Sender& sender, const Group& request, Writer& response);
     void release(const Sender& sender, const Group& request);
 
+    [[nodiscard]] bool has_recovery() const { return record_.recovery != 0; }
     void add_recovery(Writer& out) const { out.add_number(IeType::recovery_time_stamp, record_.recovery); }
 
 private:

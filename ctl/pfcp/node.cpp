@@ -60,8 +60,8 @@ void Node::apply_settings() {
 
 bool Node::load() {
     if (!needs_load_) return true;
-    if (!link_.is_active()) return false;
     associations_.load();
+    if (!link_.is_active()) return false;
     outbox_.load();
     answers_.load();
     associations_.prepare();
@@ -93,7 +93,10 @@ void Node::receive() {
         if (!datagram) break;
         ByteView rest = datagram->payload;
         while (const auto message = read_message(rest)) {
-            if (load()) take({datagram->sender, datagram->port}, *message);
+            // A gateway that cannot change still forwards, so its control planes must not take it for dead.
+            const bool is_heartbeat = message->header.type == MessageType::heartbeat_request;
+            if (load() || (is_heartbeat && associations_.has_recovery()))
+                take({datagram->sender, datagram->port}, *message);
             if (!message->follow_on) break;
             rest = rest.subspan(message->bytes.size());
         }

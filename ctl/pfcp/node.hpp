@@ -20,7 +20,7 @@ public:
     void apply_settings();
 
 private:
-    /// Reads the store if need be. Returns false if that must wait until the gateway is active.
+    /// Reads the store if need be. Returns false if all but the associations must wait until the gateway is active.
     bool load();
     void receive();
     void take(const Sender& sender, const Message& message);

@@ -8,16 +8,10 @@
 namespace gtpgw::test {
 namespace {
 
-using testing::HasSubstr;
-
 constexpr const char* kPairOptions = "--max-sessions 64 --local 192.0.2.1 2001:db8:a::1";
 
 bool has_floating_address(const Node& node) {
     return node.host.run("ip -o address").find(" 192.0.2.1/") != std::string::npos;
-}
-
-bool warns(const Node& node, const char* words) {
-    return node.status().at("warnings").dump().find(words) != std::string::npos;
 }
 
 /// `first` is active and `second` its standby, with sessions from before and after the pairing.
@@ -46,13 +40,23 @@ protected:
         node.set("cluster.pair", "site");
     }
 
+    Smf start_pfcp() {
+        first->set("pfcp.heartbeat", "0");
+        first->set("pfcp.listen", "198.51.100.1");
+        site->internet.host.ip("address replace 198.51.100.3/24 dev core");
+        return Smf(site->internet.host);
+    }
+
+    void send_up(const json& session, const IpAddress& destination, const Bytes& payload) {
+        const IpAddress ue = IpPrefix::parse(session.at("ue").at(0).get<std::string>()).address;
+        station->send({IpAddress::parse(session.at("local").get<std::string>()), gtpu_port},
+                      Gtp{.teid = session.at("teid")}.carrying(Ip{ue, destination}.carrying(Udp{4000, 7}, payload)));
+    }
+
     /// One round trip, between real sockets whose kernels know the gateway by ARP and ND alone.
     bool carries(const json& session) {
         const Bytes mark{static_cast<std::uint8_t>(++trips >> 8U), static_cast<std::uint8_t>(trips)};
-        const IpAddress ue = IpPrefix::parse(session.at("ue").at(0).get<std::string>()).address;
-        const Bytes inner = Ip{ue, addresses::router(Family::ipv4)}.carrying(Udp{4000, 7}, mark);
-        station->send({IpAddress::parse(session.at("local").get<std::string>()), gtpu_port},
-                      Gtp{.teid = session.at("teid")}.carrying(inner));
+        send_up(session, addresses::router(Family::ipv4), mark);
         const auto await = [&](const UdpSocket& socket) {
             std::optional<Datagram> datagram;
             do {
@@ -90,10 +94,7 @@ TEST_F(Failover, TheStandbyTakesOverWithAllThatWasAcknowledged) {
     const json reserved = first->gateway.json("cluster reserve --count 2");
     const json deleted = first->add();
     first->call("session.del", {{"id", deleted.at("id")}});
-    first->set("pfcp.heartbeat", "0");
-    first->set("pfcp.listen", "198.51.100.1");
-    site->internet.host.ip("address replace 198.51.100.3/24 dev core");
-    Smf smf(site->internet.host);
+    Smf smf = start_pfcp();
     ASSERT_TRUE(smf.associate() && smf.establish());
     const Bytes stamp = smf.recovery_time_stamp();
     EXPECT_EQ(second->host.run("ss --no-header --udp --all sport = 8805"), "");
@@ -148,8 +149,11 @@ TEST_F(Failover, ASwitchoverGoesBothWaysAndFollowsADeadLink) {
 }
 
 TEST_F(Failover, ADeadControllerOrAnEtcdOutageAloneMovesNothing) {
+    Smf smf = start_pfcp();
+    ASSERT_TRUE(smf.associate());
+    const Bytes stamp = smf.recovery_time_stamp();
     first->gateway.kill_controller();
-    ASSERT_SOON(warns(*second, "left alone while it answers echo"));
+    ASSERT_SOON(second->warns("left alone while it answers echo"));
     for (const Deadline while_it_could(Duration(800)); !while_it_could.passed();) ASSERT_TRUE(carries_all());
     EXPECT_EQ(second->role(), "standby");
     first->start_controller();
@@ -163,6 +167,9 @@ TEST_F(Failover, ADeadControllerOrAnEtcdOutageAloneMovesNothing) {
     first->start_controller();
     EXPECT_TRUE(first->refuses(kAddSession, "has not read its role"));
     EXPECT_TRUE(carries_all());
+    send_up(sessions[0], IpAddress::parse("198.51.100.3"), {});
+    EXPECT_TRUE(eventually([&] { return first->gateway.counters()["drops.forbidden_destination"] == 1; }));
+    EXPECT_EQ(smf.recovery_time_stamp(), stamp);
 
     // A reboot takes the addresses.
     first->gateway.kill_controller();
@@ -190,7 +197,7 @@ TEST_F(Failover, AStandbyThatFellBehindIsPromotedOnlyByForce) {
     second->gateway.kill_controller();
     first->cut_all();
     second->start_controller();
-    ASSERT_SOON(warns(*second, "only 'gtpctl cluster switchover --force'"));
+    ASSERT_SOON(second->warns("only 'gtpctl cluster switchover --force'"));
     EXPECT_FALSE(eventually([&] { return second->role() != "behind"; }, Duration(1000)));
     EXPECT_TRUE(second->refuses("cluster switchover", "may lack changes"));
     EXPECT_TRUE(second->refuses({"config", "set", "cluster.pair", ""}, "detach --purge"));
@@ -205,7 +212,7 @@ TEST_F(Failover, AGatewayWithSessionsOfItsOwnDoesNotStandBy) {
     const Node third(*site, "third", kPairOptions);
     third.add();
     pair_up(third);
-    ASSERT_SOON(warns(third, "would wipe this one's sessions"));
+    ASSERT_SOON(third.warns("would wipe this one's sessions"));
     EXPECT_EQ(third.call("status").at("sessions"), 1);
     third.set("cluster.pair", "");
     third.add();

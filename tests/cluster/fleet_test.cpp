@@ -115,7 +115,7 @@ TEST_F(Fleet, AGatewayGivesBackIdleBlocksAndGivesUpThoseOfOthers) {
     const Teid first = teids[0] & ~0xffU;
     site->etcdctl(fmt::format(R"(put {}blocks/teid/{:08x}-{:08x} {{"owner":"other"}})", prefix, first, first + 0xff))
         .value();
-    ASSERT_SOON(one.status().at("warnings").dump().find("in use twice") != std::string::npos);
+    ASSERT_SOON(one.warns("in use twice"));
     for (const Teid teid : drain(one)) EXPECT_NE(teid & ~0xffU, first);
 }
 
@@ -161,7 +161,7 @@ TEST_F(Fleet, ASharedPoolGivesEachAddressOnce) {
     // All but the network's, the gateway's and the broadcast address; and all but the gateway's /64.
     ASSERT_SOON(add_to(one, "ipv4"), add_to(two, "ipv4"), add_to(one, "ipv6"), add_to(two, "ipv6"),
                 addresses.size() == 29 + 31);
-    ASSERT_SOON(one.status().at("warnings").dump().find("no free block of IPv4") != std::string::npos);
+    ASSERT_SOON(one.warns("no free block of IPv4"));
 }
 
 TEST_F(Fleet, EtcdOverTlsNeedsTheClientCertificate) {
@@ -183,10 +183,7 @@ TEST_F(Fleet, EtcdOverTlsNeedsTheClientCertificate) {
                                         "{0}/ca.pem --client-cert-auth",
                                         folder));
     const Node one(*site, "one");
-    const auto complains = [&](const char* words) {
-        const json status = one.status();
-        return status.at("joined") == false && status.at("warnings").dump().find(words) != std::string::npos;
-    };
+    const auto complains = [&](const char* words) { return one.status().at("joined") == false && one.warns(words); };
     EXPECT_TRUE(one.refuses("config set cluster.ca /nowhere.pem", "cannot read"));
     one.set("cluster.cert", folder + "/client.pem");
     one.set("cluster.key", folder + "/client.key");

@@ -85,6 +85,9 @@ public:
     json call(std::string_view method, const json& params = json::object()) const;
     [[nodiscard]] json status() const { return call("cluster.status"); }
     [[nodiscard]] std::string role() const { return status().at("role"); }
+    [[nodiscard]] bool warns(const char* words) const {
+        return status().at("warnings").dump().find(words) != std::string::npos;
+    }
     /// What this gateway knows of a member; null if nothing.
     [[nodiscard]] json member(const std::string& member_name) const;
     /// `session.add` towards `ran`, with these further parameters.
