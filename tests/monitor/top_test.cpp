@@ -3,7 +3,7 @@
 
 #include <nlohmann/json.hpp>
 
-#include "tests/harness/lab.hpp"
+#include "tests/monitor/fixture.hpp"
 
 namespace gtpgw::test {
 namespace {
@@ -11,13 +11,9 @@ namespace {
 using testing::HasSubstr;
 
 /// Three sessions, of which the second is the busiest and the third is idle.
-class Top : public NetworkTest {
+class Top : public MonitoredLab {
 protected:
-    void SetUp() override {
-        NetworkTest::SetUp();
-        if (IsSkipped()) return;
-        lab.emplace();
-        lab->attach();
+    void prepare() override {
         for (SessionInfo& session : sessions) session = lab->add_session();
         lab->access.audited = lab->core.audited = false;
     }
@@ -26,10 +22,9 @@ protected:
         const IpAddress remote = addresses::remote(Family::ipv4);
         lab->access.send_ip(tunnelled(sessions[0], Ip{sessions[0].address(Family::ipv4), remote}.datagram(100)));
         lab->core.send_ip(Ip{remote, sessions[1].address(Family::ipv4)}.datagram(1000));
-        lab->core.send_ip(Ip{remote, IpAddress::parse("10.45.200.200")}.datagram());
+        send_to_unused_address();
     }
 
-    std::optional<Lab> lab;
     std::array<SessionInfo, 3> sessions;
 };
 

@@ -4,7 +4,7 @@
 #include <csignal>
 #include <nlohmann/json.hpp>
 
-#include "tests/harness/lab.hpp"
+#include "tests/monitor/fixture.hpp"
 
 namespace gtpgw::test {
 namespace {
@@ -12,13 +12,9 @@ namespace {
 using testing::HasSubstr;
 using Verdicts = std::vector<std::string>;
 
-class Trace : public NetworkTest {
+class Trace : public MonitoredLab {
 protected:
-    void SetUp() override {
-        NetworkTest::SetUp();
-        if (IsSkipped()) return;
-        lab.emplace();
-        lab->attach();
+    void prepare() override {
         mine = lab->add_session();
         other = lab->add_session(Family::ipv6);
         pins = lab->gateway.json("status")["pin_dir"];
@@ -56,7 +52,6 @@ protected:
         return state.at(0).at("formatted").at("value").at("tracing") != 0;
     }
 
-    std::optional<Lab> lab;
     SessionInfo mine;
     SessionInfo other;
     std::string pins;
@@ -93,7 +88,7 @@ TEST_F(Trace, ShowsDropsWithoutAControllerAndLeavesHostTrafficOut) {
     lab->gateway.kill_controller();
     start("--json trace --drops --count 1");
     ASSERT_TRUE(lab->carries(mine));
-    lab->core.send_ip(Ip{addresses::remote(Family::ipv4), IpAddress::parse("10.45.200.200")}.datagram());
+    send_to_unused_address();
     EXPECT_EQ(verdicts(), Verdicts{"no_session -"});
 
     start("--json trace --count 1");
