@@ -85,7 +85,7 @@ protected:
 
 TEST_F(Failover, TheStandbyTakesOverWithAllThatWasAcknowledged) {
     EXPECT_FALSE(has_floating_address(*second));
-    EXPECT_TRUE(second->refuses(kAddSession, "make changes on the active one, 'first'"));
+    EXPECT_TRUE(second->gateway.refuses(kAddSession, "make changes on the active one, 'first'"));
     ASSERT_SOON(second->gateway.json("cluster blocks").dump().find("second") == std::string::npos &&
                 second->gateway.json("cluster blocks").size() == second->member("first").at("teid_blocks"));
     first->set("icmp.rate", "77");
@@ -101,7 +101,7 @@ TEST_F(Failover, TheStandbyTakesOverWithAllThatWasAcknowledged) {
     sessions.push_back(first->add());
 
     first->cut_all();
-    EXPECT_TRUE(first->refuses(kAddSession, "reaches neither its standby nor etcd"));
+    EXPECT_TRUE(first->gateway.refuses(kAddSession, "reaches neither its standby nor etcd"));
     ASSERT_SOON(second->role() == "active");
     ASSERT_TRUE(carries_all());
     EXPECT_FALSE(carries(deleted));
@@ -165,10 +165,10 @@ TEST_F(Failover, ADeadControllerOrAnEtcdOutageAloneMovesNothing) {
     EXPECT_EQ(second->call("status").at("sessions"), sessions.size());
     first->gateway.kill_controller();
     first->start_controller();
-    EXPECT_TRUE(first->refuses(kAddSession, "has not read its role"));
+    EXPECT_TRUE(first->gateway.refuses(kAddSession, "has not read its role"));
     EXPECT_TRUE(carries_all());
-    send_up(sessions[0], IpAddress::parse("198.51.100.3"), {});
-    EXPECT_TRUE(eventually([&] { return first->gateway.counters()["drops.forbidden_destination"] == 1; }));
+    EXPECT_EQ(first->gateway.drops_of([&] { send_up(sessions[0], IpAddress::parse("198.51.100.3"), {}); }),
+              one_drop("forbidden_destination"));
     EXPECT_EQ(smf.recovery_time_stamp(), stamp);
 
     // A reboot takes the addresses.
@@ -192,15 +192,15 @@ TEST_F(Failover, AStandbyThatFellBehindIsPromotedOnlyByForce) {
     EXPECT_TRUE(eventually([&] { return first->status().at("replication").at("lag_commits") > 0; }));
     EXPECT_TRUE(adding.wait().ok());
     EXPECT_EQ(first->member("second").at("role"), "behind") << "it was acknowledged too early";
-    EXPECT_TRUE(first->refuses("cluster switchover", "no standby has caught up"));
+    EXPECT_TRUE(first->gateway.refuses("cluster switchover", "no standby has caught up"));
 
     second->gateway.kill_controller();
     first->cut_all();
     second->start_controller();
     ASSERT_SOON(second->warns("only 'gtpctl cluster switchover --force'"));
     EXPECT_FALSE(eventually([&] { return second->role() != "behind"; }, Duration(1000)));
-    EXPECT_TRUE(second->refuses("cluster switchover", "may lack changes"));
-    EXPECT_TRUE(second->refuses({"config", "set", "cluster.pair", ""}, "detach --purge"));
+    EXPECT_TRUE(second->gateway.refuses("cluster switchover", "may lack changes"));
+    EXPECT_TRUE(second->gateway.refuses({"config", "set", "cluster.pair", ""}, "detach --purge"));
     second->gateway.run("cluster switchover --force");
     EXPECT_TRUE(carries_all());
 

@@ -40,7 +40,7 @@ std::vector<Teid> drain(const Node& node) {
 TEST_F(Fleet, RoamingTeidsComeFromBlocksAndCanBeHandedOver) {
     const Node one(*site, "one");
     const Node two(*site, "two");
-    EXPECT_TRUE(one.refuses("cluster status", "cluster.etcd"));
+    EXPECT_TRUE(one.gateway.refuses("cluster status", "cluster.etcd"));
     one.join(prefix);
     two.join(prefix);
     const json roaming = one.gateway.json(kAddSession + std::string("--roaming"));
@@ -53,19 +53,20 @@ TEST_F(Fleet, RoamingTeidsComeFromBlocksAndCanBeHandedOver) {
     EXPECT_EQ(one.call("status").at("sessions"), 2);
     ASSERT_SOON(holder_of(two, pair.at("teid")) == "one");
     EXPECT_EQ(two.gateway.json(with_pair(pair)).at("control_teid"), pair.at("control_teid"));
-    EXPECT_TRUE(two.refuses(with_pair(pair), "in use"));
-    EXPECT_TRUE(two.refuses(with_pair({{"teid", 0x8000'0001}, {"control_teid", 0x8000'0002}}), "may not be unique"));
-    EXPECT_TRUE(two.refuses("cluster release --teid " + pair.at("teid").dump(), "not reserved here"));
+    EXPECT_TRUE(two.gateway.refuses(with_pair(pair), "in use"));
+    EXPECT_TRUE(
+        two.gateway.refuses(with_pair({{"teid", 0x8000'0001}, {"control_teid", 0x8000'0002}}), "may not be unique"));
+    EXPECT_TRUE(two.gateway.refuses("cluster release --teid " + pair.at("teid").dump(), "not reserved here"));
     one.gateway.kill_controller();
     one.start_controller();
     one.gateway.run("cluster release --teid " + pair.at("teid").dump());
     EXPECT_EQ(one.gateway.json("cluster reservations").size(), 2U);
 
-    EXPECT_TRUE(one.refuses("cluster reserve --count 10001", "from 1 to 10000"));
-    EXPECT_TRUE(two.refuses("config set cluster.teid-block-bits 9", "fixed that at 8 bits"));
-    EXPECT_TRUE(two.refuses("config set cluster.etcd 10.9.0.11:2379", "is not a URL"));
-    EXPECT_TRUE(two.refuses("config set cluster.pair p", "cluster.listen"));
-    EXPECT_TRUE(two.refuses("cluster switchover", "no failover pair"));
+    EXPECT_TRUE(one.gateway.refuses("cluster reserve --count 10001", "from 1 to 10000"));
+    EXPECT_TRUE(two.gateway.refuses("config set cluster.teid-block-bits 9", "fixed that at 8 bits"));
+    EXPECT_TRUE(two.gateway.refuses("config set cluster.etcd 10.9.0.11:2379", "is not a URL"));
+    EXPECT_TRUE(two.gateway.refuses("config set cluster.pair p", "cluster.listen"));
+    EXPECT_TRUE(two.gateway.refuses("cluster switchover", "no failover pair"));
 }
 
 TEST_F(Fleet, ACutOffGatewayKeepsItsBlocksUntilItIsEvicted) {
@@ -73,15 +74,15 @@ TEST_F(Fleet, ACutOffGatewayKeepsItsBlocksUntilItIsEvicted) {
     const Node two(*site, "two");
     one.join(prefix);
     two.join(prefix);
-    EXPECT_TRUE(two.refuses("cluster evict one", "is alive"));
-    EXPECT_TRUE(two.refuses("cluster evict three", "no member"));
+    EXPECT_TRUE(two.gateway.refuses("cluster evict one", "is alive"));
+    EXPECT_TRUE(two.gateway.refuses("cluster evict three", "no member"));
 
     one.cut("mgmt");
     one.gateway.kill_controller();
     one.start_controller();
     const std::vector<Teid> teids = drain(one);
     ASSERT_GE(teids.size(), 64U);
-    EXPECT_TRUE(one.refuses(kAddSession + std::string("--roaming"), "has not got more from etcd"));
+    EXPECT_TRUE(one.gateway.refuses(kAddSession + std::string("--roaming"), "has not got more from etcd"));
     one.add();
     ASSERT_SOON(two.member("one").at("live") == false);
     EXPECT_EQ(holder_of(two, teids[0]), "one");
@@ -157,7 +158,7 @@ TEST_F(Fleet, ASharedPoolGivesEachAddressOnce) {
     };
     const std::string taken = one.add({{"type", "ipv4"}}).at("ue").at(0);
     addresses.insert(taken);
-    EXPECT_TRUE(two.refuses(kAddSession + ("--ue " + taken), "not in this gateway's blocks"));
+    EXPECT_TRUE(two.gateway.refuses(kAddSession + ("--ue " + taken), "not in this gateway's blocks"));
     // All but the network's, the gateway's and the broadcast address; and all but the gateway's /64.
     ASSERT_SOON(add_to(one, "ipv4"), add_to(two, "ipv4"), add_to(one, "ipv6"), add_to(two, "ipv6"),
                 addresses.size() == 29 + 31);
@@ -184,7 +185,7 @@ TEST_F(Fleet, EtcdOverTlsNeedsTheClientCertificate) {
                                         folder));
     const Node one(*site, "one");
     const auto complains = [&](const char* words) { return one.status().at("joined") == false && one.warns(words); };
-    EXPECT_TRUE(one.refuses("config set cluster.ca /nowhere.pem", "cannot read"));
+    EXPECT_TRUE(one.gateway.refuses("config set cluster.ca /nowhere.pem", "cannot read"));
     one.set("cluster.cert", folder + "/client.pem");
     one.set("cluster.key", folder + "/client.key");
     one.set("cluster.ca", folder + "/stranger.pem");

@@ -125,11 +125,6 @@ json Node::add(json params) const {
     return call("session.add", params);
 }
 
-testing::AssertionResult Node::refuses(const Command& command, const std::string& words) const {
-    const Result result = gateway.attempt(command);
-    return testing::AssertionResult(result.status == 1 && result.err.find(words) != std::string::npos) << result;
-}
-
 void SiteTest::SetUp() {
     GTPGW_NEED_SANDBOX();
     if (!installed("etcd") || !installed("etcdctl")) GTEST_SKIP() << "etcd-server and etcd-client are not installed";

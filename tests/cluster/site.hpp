@@ -92,8 +92,6 @@ public:
     [[nodiscard]] json member(const std::string& member_name) const;
     /// `session.add` towards `ran`, with these further parameters.
     json add(json params = json::object()) const;
-    /// Whether the command fails with these words.
-    [[nodiscard]] testing::AssertionResult refuses(const Command& command, const std::string& words) const;
 
     const std::string name;
     const int number;  ///< The last byte of its addresses.

@@ -62,8 +62,7 @@ protected:
     }
 
     void send_uplink(int count = 1) const {
-        const Ip header{session.address(Family::ipv4), addresses::remote(Family::ipv4)};
-        for (int i = 0; i < count; ++i) lab->access.send_ip(tunnelled(session, header.datagram()));
+        for (int i = 0; i < count; ++i) lab->access.send_ip(tunnelled(session, from_ue(session).datagram()));
     }
 
     [[nodiscard]] bool counts(const std::string& name, std::uint64_t count) const {
@@ -200,8 +199,7 @@ TEST_F(Doctor, CountsFramesThatTheDriverLosesOnceAndOnlyForTheirGateway) {
     Lab other;
     other.attach();
     lab->internet.ip("link set eth0 mtu 1280");
-    const Ip header{session.address(Family::ipv4), addresses::remote(Family::ipv4)};
-    const auto lose_one = [&] { lab->access.send_ip(tunnelled(session, header.datagram(1400))); };
+    const auto lose_one = [&] { lab->access.send_ip(tunnelled(session, from_ue(session).datagram(1400))); };
 
     lose_one();
     ASSERT_TRUE(counts("drops.redirect_failed", 1));

@@ -5,7 +5,7 @@
 #include <nlohmann/json.hpp>
 #include <set>
 
-#include "tests/monitor/fixture.hpp"
+#include "tests/harness/lab.hpp"
 
 namespace gtpgw::test {
 namespace {
@@ -13,9 +13,12 @@ namespace {
 using testing::HasSubstr;
 using testing::StartsWith;
 
-class Metrics : public MonitoredLab {
+class Metrics : public LabTest {
 protected:
-    void prepare() override { session = lab->add_session(Family::ipv4, "--imsi 001010123456789"); }
+    void prepare() override {
+        lab->attach();
+        session = lab->add_session(Family::ipv4, "--imsi 001010123456789");
+    }
 
     [[nodiscard]] TcpStream connect(const char* address = "127.0.0.1", std::uint16_t port = 12'152) const {
         return {lab->host, {IpAddress::parse(address), port}};
@@ -53,7 +56,7 @@ std::set<std::string> metric_names_in(std::string text) {
 TEST_F(Metrics, CountPacketsAndNameNoSubscriber) {
     ASSERT_TRUE(lab->carries(session));
     ASSERT_TRUE(lab->carries_uplink(session));
-    send_to_unused_address();
+    lab->core.send_ip(Ip{addresses::remote(Family::ipv4), IpAddress::parse("10.45.200.200")}.datagram());
     ASSERT_TRUE(eventually([&] { return lab->gateway.counters()["drops.no_session"] == 1; }));
     const std::string text = scrape();
     for (const char* line :

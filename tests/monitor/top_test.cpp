@@ -3,7 +3,7 @@
 
 #include <nlohmann/json.hpp>
 
-#include "tests/monitor/fixture.hpp"
+#include "tests/harness/lab.hpp"
 
 namespace gtpgw::test {
 namespace {
@@ -11,18 +11,19 @@ namespace {
 using testing::HasSubstr;
 
 /// Three sessions, of which the second is the busiest and the third is idle.
-class Top : public MonitoredLab {
+class Top : public LabTest {
 protected:
     void prepare() override {
+        lab->attach();
+
         for (SessionInfo& session : sessions) session = lab->add_session();
         lab->access.audited = lab->core.audited = false;
     }
 
     void send_round() const {
-        const IpAddress remote = addresses::remote(Family::ipv4);
-        lab->access.send_ip(tunnelled(sessions[0], Ip{sessions[0].address(Family::ipv4), remote}.datagram(100)));
-        lab->core.send_ip(Ip{remote, sessions[1].address(Family::ipv4)}.datagram(1000));
-        send_to_unused_address();
+        lab->access.send_ip(tunnelled(sessions[0], from_ue(sessions[0]).datagram(100)));
+        lab->core.send_ip(to_ue(sessions[1]).datagram(1000));
+        lab->core.send_ip(Ip{addresses::remote(Family::ipv4), IpAddress::parse("10.45.200.200")}.datagram());
     }
 
     std::array<SessionInfo, 3> sessions;

@@ -4,7 +4,7 @@
 #include <csignal>
 #include <nlohmann/json.hpp>
 
-#include "tests/monitor/fixture.hpp"
+#include "tests/harness/lab.hpp"
 
 namespace gtpgw::test {
 namespace {
@@ -12,9 +12,11 @@ namespace {
 using testing::HasSubstr;
 using Verdicts = std::vector<std::string>;
 
-class Trace : public MonitoredLab {
+class Trace : public LabTest {
 protected:
     void prepare() override {
+        lab->attach();
+
         mine = lab->add_session();
         other = lab->add_session(Family::ipv6);
         pins = lab->gateway.json("status")["pin_dir"];
@@ -36,15 +38,9 @@ protected:
         return all;
     }
 
-    static Ip from(const SessionInfo& session, Family family = Family::ipv4) {
-        return {session.address(family), addresses::remote(family)};
-    }
-
     /// The two interfaces have queues of their own, so the next packet must wait for this one's drop.
     void send_dropped(const LabPort& port, const Bytes& packet, const std::string& reason) const {
-        const std::uint64_t before = lab->gateway.counters()["drops." + reason];
-        port.send_ip(packet);
-        ASSERT_TRUE(eventually([&] { return lab->gateway.counters()["drops." + reason] > before; })) << reason;
+        ASSERT_EQ(lab->gateway.drops_of([&] { port.send_ip(packet); }), one_drop(reason));
     }
 
     [[nodiscard]] bool is_tracing() const {
@@ -63,10 +59,10 @@ TEST_F(Trace, FollowsATeidsSessionBothWays) {
     ASSERT_TRUE(lab->carries(other));
     ASSERT_TRUE(lab->carries_downlink(mine, Family::ipv6));
     ASSERT_TRUE(lab->carries_uplink(mine));
-    send_dropped(lab->access, tunnelled(other, from(mine).datagram()), "wrong_source");
-    send_dropped(lab->access, tunnelled(mine, from(other).datagram()), "wrong_source");
+    send_dropped(lab->access, tunnelled(other, from_ue(mine).datagram()), "wrong_source");
+    send_dropped(lab->access, tunnelled(mine, from_ue(other).datagram()), "wrong_source");
     lab->gateway.run("session del " + mine.id);
-    lab->access.send_ip(tunnelled(mine, from(mine).datagram()));
+    lab->access.send_ip(tunnelled(mine, from_ue(mine).datagram()));
     EXPECT_EQ(verdicts(),
               (Verdicts{"sent " + mine.id, "sent " + mine.id, "wrong_source " + mine.id, "unknown_teid -"}));
 }
@@ -79,7 +75,7 @@ TEST_F(Trace, FollowsAUeInsideAndOutsideTunnels) {
         ASSERT_TRUE(lab->carries(mine, family));
         const Gtp header{.teid = other.teid, .extensions = {{0x40, {1, 2}}, GtpExtension::uplink_container(5)}};
         lab->access.send_ip(Ip{other.peer, other.local}.carrying(Udp{gtpu_port, gtpu_port},
-                                                                 header.carrying(from(mine, family).datagram())));
+                                                                 header.carrying(from_ue(mine, family).datagram())));
         EXPECT_EQ(verdicts(), (Verdicts{"sent " + mine.id, "sent " + mine.id, "wrong_source " + other.id}));
     }
 }
@@ -88,7 +84,7 @@ TEST_F(Trace, ShowsDropsWithoutAControllerAndLeavesHostTrafficOut) {
     lab->gateway.kill_controller();
     start("--json trace --drops --count 1");
     ASSERT_TRUE(lab->carries(mine));
-    send_to_unused_address();
+    lab->core.send_ip(Ip{addresses::remote(Family::ipv4), IpAddress::parse("10.45.200.200")}.datagram());
     EXPECT_EQ(verdicts(), Verdicts{"no_session -"});
 
     start("--json trace --count 1");
@@ -101,7 +97,7 @@ TEST_F(Trace, WritesFramesAsTheyCameAndLeftForWireshark) {
     const Scratch scratch;
     const std::string file = scratch.path() / "trace.pcapng";
     start("trace --write " + file);
-    const Bytes in = lab->access.inward.carrying(tunnelled(mine, from(mine).datagram(101)));
+    const Bytes in = lab->access.inward.carrying(tunnelled(mine, from_ue(mine).datagram(101)));
     lab->access.send(in);
     const Bytes out = lab->core.receive();
     Ip dying{addresses::remote(Family::ipv4), mine.address(Family::ipv4), 1};
@@ -140,12 +136,12 @@ TEST_F(Trace, CountsWhatASlowReaderMisses) {
     const auto counted = [&] { return lab->gateway.counters()["uplink.packets"]; };
     kill(tracer->pid(), SIGSTOP);
     lab->core.audited = false;
-    const Bytes packet = tunnelled(mine, from(mine).datagram(1400));
+    const Bytes packet = tunnelled(mine, from_ue(mine).datagram(1400));
     for (int i = 0; i < kPackets; ++i) lab->access.send_ip(packet);
     kill(tracer->pid(), SIGCONT);
     ASSERT_TRUE(eventually([&] { return counted() == kPackets; }));
     ASSERT_TRUE(eventually([&] {
-        lab->access.send_ip(tunnelled(mine, from(other).datagram()));
+        lab->access.send_ip(tunnelled(mine, from_ue(other).datagram()));
         return tracer->prints("wrong_source", Duration(100));
     }));
 
