@@ -1,14 +1,11 @@
 #include "ctl/cluster/channel.hpp"
 
-#include <netinet/in.h>
 #include <netinet/tcp.h>
 #include <openssl/err.h>
 #include <openssl/ssl.h>
-#include <sys/socket.h>
-
-#include <cstring>
 
 #include "ctl/core/record_fields.hpp"
+#include "ctl/net/socket.hpp"
 #include "ctl/wire/bytes.hpp"
 
 namespace gtpgw::cluster {
@@ -32,22 +29,12 @@ namespace {
 constexpr std::size_t kLengthBytes = 4;
 constexpr int kRecordsPerTurn = 256;
 
-void set_socket_option(const Descriptor& socket, int level, int option, int value) {
-    setsockopt(socket.get(), level, option, &value, sizeof value);
-}
-
 /// Runs bind() or connect() on a new socket.
 Descriptor open_stream(const core::ListenAddress& place, int (*operation)(int, const sockaddr*, socklen_t)) {
-    const bool is_ipv4 = place.address.is_ipv4();
-    Descriptor opened(socket(is_ipv4 ? AF_INET : AF_INET6, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
-    set_socket_option(opened, SOL_SOCKET, SO_REUSEADDR, 1);
-    const sockaddr_in ipv4{AF_INET, htons(place.port), {htonl(place.address.to_ipv4())}};
-    sockaddr_in6 ipv6{AF_INET6, htons(place.port)};
-    std::memcpy(&ipv6.sin6_addr, place.address.mapped().data(), sizeof ipv6.sin6_addr);
-    const void* address = is_ipv4 ? static_cast<const void*>(&ipv4) : &ipv6;
-    if (!opened ||
-        (operation(opened.get(), static_cast<const sockaddr*>(address), is_ipv4 ? sizeof ipv4 : sizeof ipv6) != 0 &&
-         errno != EINPROGRESS)) {
+    const auto address = net::SocketAddress::of(place.address, place.port);
+    Descriptor opened(socket(address.any.sa_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
+    if (!opened || !net::set_option(opened, SOL_SOCKET, SO_REUSEADDR, 1) ||
+        (operation(opened.get(), &address.any, address.size()) != 0 && errno != EINPROGRESS)) {
         fail_errno(errno, "cannot use {} port {} (cluster.listen)", place.address, place.port);
     }
     return opened;
@@ -95,11 +82,11 @@ Channel::Channel(net::Loop& loop, Descriptor socket, Side side, std::string secr
       handler_(std::move(handler)),
       tls_(make_tls(), SSL_free),
       reading_(loop.when_readable(socket_.get(), [this] { on_ready(); })) {
-    set_socket_option(socket_, IPPROTO_TCP, TCP_NODELAY, 1);
-    set_socket_option(socket_, SOL_SOCKET, SO_KEEPALIVE, 1);
-    set_socket_option(socket_, IPPROTO_TCP, TCP_KEEPIDLE, 1);
-    set_socket_option(socket_, IPPROTO_TCP, TCP_KEEPINTVL, 1);
-    set_socket_option(socket_, IPPROTO_TCP, TCP_KEEPCNT, 3);
+    net::set_option(socket_, IPPROTO_TCP, TCP_NODELAY, 1);
+    net::set_option(socket_, SOL_SOCKET, SO_KEEPALIVE, 1);
+    net::set_option(socket_, IPPROTO_TCP, TCP_KEEPIDLE, 1);
+    net::set_option(socket_, IPPROTO_TCP, TCP_KEEPINTVL, 1);
+    net::set_option(socket_, IPPROTO_TCP, TCP_KEEPCNT, 3);
     SSL_set_fd(tls_.get(), socket_.get());
     SSL_set_ex_data(tls_.get(), 0, &secret_);
     if (side == Side::server) {

@@ -1,11 +1,8 @@
 #include "ctl/monitor/scrape_server.hpp"
 
-#include <netinet/in.h>
-#include <sys/socket.h>
-
 #include <array>
-#include <cstring>
 
+#include "ctl/net/socket.hpp"
 #include "ctl/wire/fail.hpp"
 
 namespace gtpgw::monitor {
@@ -13,23 +10,11 @@ namespace {
 
 constexpr std::chrono::milliseconds kAcceptPause{200};
 
-union AnySocketAddress {
-    sockaddr any;
-    sockaddr_in ipv4;
-    sockaddr_in6 ipv6;
-};
-
 Descriptor listen_on(const IpAddress& address, std::uint16_t port) {
-    AnySocketAddress local{.ipv6 = {.sin6_family = AF_INET6, .sin6_port = htons(port)}};
-    if (address.is_ipv4()) {
-        local.ipv4 = {.sin_family = AF_INET, .sin_port = htons(port), .sin_addr = {htonl(address.to_ipv4())}};
-    } else {
-        std::memcpy(&local.ipv6.sin6_addr, address.mapped().data(), sizeof local.ipv6.sin6_addr);
-    }
+    const auto local = net::SocketAddress::of(address, port);
     Descriptor listener(socket(local.any.sa_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
-    const int on = 1;
-    if (listener && setsockopt(listener.get(), SOL_SOCKET, SO_REUSEADDR, &on, sizeof on) == 0 &&
-        bind(listener.get(), &local.any, sizeof local) == 0 && listen(listener.get(), SOMAXCONN) == 0) {
+    if (listener && net::set_option(listener, SOL_SOCKET, SO_REUSEADDR, 1) &&
+        bind(listener.get(), &local.any, local.size()) == 0 && listen(listener.get(), SOMAXCONN) == 0) {
         return listener;
     }
     if (errno == EADDRINUSE) {
@@ -58,15 +43,8 @@ bool would_block() {
 
 ScrapeServer::ScrapeServer(net::Loop& loop, const IpAddress& address, std::uint16_t port,
                            std::function<std::string()> render)
-    : loop_(loop), render_(std::move(render)), socket_(listen_on(address, port)) {
+    : loop_(loop), render_(std::move(render)), port_(port), socket_(listen_on(address, port)) {
     listen();
-}
-
-std::uint16_t ScrapeServer::port() const {
-    AnySocketAddress local{};
-    socklen_t size = sizeof local;
-    if (getsockname(socket_.get(), &local.any, &size) != 0) fail_errno(errno, "cannot read the metrics port");
-    return ntohs(local.ipv4.sin_port);
 }
 
 void ScrapeServer::listen() {

@@ -20,10 +20,10 @@ public:
     static constexpr std::size_t kMaxRequestBytes = 8192;
     static constexpr std::chrono::seconds kPatience{10};
 
-    /// Throws `conflict` if the port is taken. Port 0 picks a free one.
+    /// Throws `conflict` if the port is taken.
     ScrapeServer(net::Loop& loop, const IpAddress& address, std::uint16_t port, std::function<std::string()> render);
 
-    [[nodiscard]] std::uint16_t port() const;
+    [[nodiscard]] std::uint16_t port() const { return port_; }
 
 private:
     struct Visitor {
@@ -44,6 +44,7 @@ private:
 
     net::Loop& loop_;
     std::function<std::string()> render_;
+    std::uint16_t port_;
     Descriptor socket_;
     std::list<Visitor> visitors_;
     net::Loop::Handle watch_;
