@@ -1,5 +1,7 @@
 #include "ctl/pfcp/associations.hpp"
 
+#include <thread>
+
 #include "ctl/core/record_fields.hpp"
 
 namespace gtpgw::pfcp {
@@ -43,6 +45,12 @@ void fields(core::Is<NodeRecord> auto& node, auto&& field) {
 
 bool is_pfcp_owner(std::string_view owner) {
     return owner.starts_with(kOwnerPrefix);
+}
+
+Associations::~Associations() {
+    const WallTime now = Link::wall_time();
+    if (record_.recovery == time_stamp(now / 1000))
+        std::this_thread::sleep_for(std::chrono::milliseconds(1000 - now % 1000));
 }
 
 void Associations::load() {

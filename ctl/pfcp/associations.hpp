@@ -30,6 +30,10 @@ public:
     /// `on_sessions_void` is called when is_void() has become true of more sessions.
     Associations(Link& link, Outbox& outbox, std::function<void()> on_sessions_void)
         : link_(link), outbox_(outbox), on_sessions_void_(std::move(on_sessions_void)) {}
+    /// Waits out the second that our Recovery Time Stamp names, so that a node without our sessions gets a later one.
+    ~Associations();
+    Associations(const Associations&) = delete;
+    Associations& operator=(const Associations&) = delete;
 
     /// Reads the store, and guards the control planes' addresses. It writes nothing.
     void load();

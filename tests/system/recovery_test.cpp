@@ -105,8 +105,7 @@ TEST_F(RecoveryStamp, ChangesOnlyWhenTheSessionsAreLost) {
     EXPECT_GT(start(), first);
 }
 
-/// Fails: a stamp is the second in which the node started, and two nodes can start in one.
-TEST_F(RecoveryStamp, DISABLED_ChangesHoweverSoonTheyAreLost) {
+TEST_F(RecoveryStamp, ChangesHoweverSoonTheyAreLost) {
     await_next_second();
     const std::uint32_t first = start();
     lab->gateway.run("detach --purge");
