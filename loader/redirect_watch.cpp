@@ -2,8 +2,8 @@
 
 #include <bpf/bpf.h>
 #include <bpf/libbpf.h>
-#include <sys/socket.h>
 
+#include "ctl/net/socket.hpp"
 #include "ctl/wire/fail.hpp"
 #include "loader/pins.hpp"
 #include "redirects.skel.h"
@@ -15,16 +15,6 @@ constexpr const char* kLossesPin = "redirect_losses";
 constexpr const char* kReceiversPin = "redirect_receivers";
 constexpr const char* kRefusedPin = "redirect_refused";
 constexpr const char* kFlushedPin = "redirect_flushed";
-
-std::uint64_t own_namespace_cookie() {
-    const Descriptor probe(socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0));
-    std::uint64_t cookie = 0;
-    socklen_t size = sizeof cookie;
-    if (getsockopt(probe.get(), SOL_SOCKET, SO_NETNS_COOKIE, &cookie, &size) != 0) {
-        fail_errno(errno, "cannot identify the network namespace");
-    }
-    return cookie;
-}
 
 void silence_predecessor(const std::filesystem::path& pin_dir) {
     const Descriptor pinned = open_pin(pin_dir / kReceiversPin);
@@ -39,7 +29,7 @@ RedirectWatch::RedirectWatch(const MapRef& stats, const std::set<std::uint32_t>&
                              const std::filesystem::path& pin_dir)
     : skeleton_(redirects_bpf__open(), &redirects_bpf__destroy) {
     if (!skeleton_) fail_errno(errno, "cannot open the built-in tracepoint programs");
-    skeleton_->rodata->namespace_cookie = own_namespace_cookie();
+    skeleton_->rodata->namespace_cookie = net::namespace_cookie();
     if (bpf_map__reuse_fd(skeleton_->maps.stats, stats.fd) != 0 || redirects_bpf__load(skeleton_.get()) != 0) {
         fail_errno(errno, "cannot load the tracepoint programs (they need CAP_PERFMON and /sys/kernel/btf/vmlinux)");
     }

@@ -29,17 +29,6 @@ namespace {
 constexpr std::size_t kLengthBytes = 4;
 constexpr int kRecordsPerTurn = 256;
 
-/// Runs bind() or connect() on a new socket.
-Descriptor open_stream(const core::ListenAddress& place, int (*operation)(int, const sockaddr*, socklen_t)) {
-    const auto address = net::SocketAddress::of(place.address, place.port);
-    Descriptor opened(socket(address.any.sa_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
-    if (!opened || !net::set_option(opened, SOL_SOCKET, SO_REUSEADDR, 1) ||
-        (operation(opened.get(), &address.any, address.size()) != 0 && errno != EINPROGRESS)) {
-        fail_errno(errno, "cannot use {} port {} (cluster.listen)", place.address, place.port);
-    }
-    return opened;
-}
-
 unsigned copy_secret(SSL* tls, const char* /*identity*/, unsigned char* key, unsigned room) {
     const auto& secret = *static_cast<const std::string*>(SSL_get_ex_data(tls, 0));
     return static_cast<unsigned>(secret.copy(reinterpret_cast<char*>(key), room));
@@ -64,16 +53,6 @@ SSL* make_tls() {
 }
 
 }  // namespace
-
-Descriptor listen_on(const core::ListenAddress& local) {
-    Descriptor listener = open_stream(local, bind);
-    if (listen(listener.get(), 8) != 0) fail_errno(errno, "cannot listen on {} port {}", local.address, local.port);
-    return listener;
-}
-
-Descriptor connect_to(const core::ListenAddress& remote) {
-    return open_stream(remote, connect);
-}
 
 Channel::Channel(net::Loop& loop, Descriptor socket, Side side, std::string secret, Handler handler)
     : loop_(loop),

@@ -5,7 +5,6 @@
 #include <gtpgw/descriptor.hpp>
 
 #include "ctl/cluster/tap.hpp"
-#include "ctl/core/cluster_settings.hpp"
 #include "ctl/net/loop.hpp"
 
 struct ssl_st;
@@ -28,10 +27,6 @@ struct Message {
     std::uint64_t sequence = 0;
     std::vector<Change> changes;
 };
-
-/// Non-blocking TCP sockets. They throw Error.
-Descriptor listen_on(const core::ListenAddress& local);
-Descriptor connect_to(const core::ListenAddress& remote);
 
 /// Always held by a shared_ptr, so that the handler may drop it.
 class Channel : public std::enable_shared_from_this<Channel> {

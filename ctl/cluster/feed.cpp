@@ -3,6 +3,8 @@
 #include <spdlog/spdlog.h>
 #include <sys/socket.h>
 
+#include "ctl/core/cluster_settings.hpp"
+#include "ctl/net/stream.hpp"
 #include "ctl/wire/fail.hpp"
 
 namespace gtpgw::cluster {
@@ -32,8 +34,9 @@ void Feed::step() {
     }
     if (accepting_) return;
     try {
-        socket_ = listen_on(core::parse_listen_address(context_.gateway.settings().cluster_listen));
-        accepting_ = context_.loop.when_readable(socket_.get(), [this] { accept_caller(); });
+        const auto local = core::parse_listen_address(context_.gateway.settings().cluster_listen);
+        socket_ = net::listen_on(local.address, local.port, "cluster.listen");
+        accepting_ = net::accept_callers(context_.loop, socket_.get(), std::bind_front(&Feed::take_caller, this));
         trouble_.clear();
     } catch (const Error& error) {
         trouble_ = error.what();
@@ -46,9 +49,7 @@ void Feed::disconnect() {
     backlog_ = 0;
 }
 
-void Feed::accept_caller() {
-    Descriptor accepted(accept4(socket_.get(), nullptr, nullptr, SOCK_NONBLOCK | SOCK_CLOEXEC));
-    if (!accepted) return;
+void Feed::take_caller(Descriptor accepted) {
     if (callers_.size() == kMostCallers) callers_.pop_front();
     callers_.push_back(
         std::make_shared<Channel>(context_.loop, std::move(accepted), Channel::Side::server, secret_,

@@ -36,7 +36,7 @@ public:
     [[nodiscard]] const std::string& trouble() const { return trouble_; }
 
 private:
-    void accept_caller();
+    void take_caller(Descriptor accepted);
     void receive(Channel& channel, const Message& message);
     void welcome(Channel& channel, const Message& hello);
     void ship(std::vector<Change>&& changes);

@@ -4,7 +4,9 @@
 
 #include <algorithm>
 
+#include "ctl/core/cluster_settings.hpp"
 #include "ctl/core/records.hpp"
+#include "ctl/net/stream.hpp"
 #include "ctl/wire/fail.hpp"
 
 namespace gtpgw::cluster {
@@ -53,9 +55,10 @@ void Replica::step(const std::string& listen) {
     if (Clock::now() < connect_at_ + kPauseBeforeReconnecting || listen.empty()) return;
     connect_at_ = Clock::now();
     try {
-        channel_ = std::make_shared<Channel>(context_.loop, connect_to(core::parse_listen_address(listen)),
-                                             Channel::Side::client, secret_,
-                                             [this](Channel& /*channel*/, Message&& message) { receive(message); });
+        const auto remote = core::parse_listen_address(listen);
+        channel_ = std::make_shared<Channel>(
+            context_.loop, net::connect_to(remote.address, remote.port, "cluster.listen"), Channel::Side::client,
+            secret_, [this](Channel& /*channel*/, Message&& message) { receive(message); });
         channel_->send({.type = Message::Type::hello, .member = id_, .epoch = epoch_});
     } catch (const Error& error) {
         trouble_ = error.what();

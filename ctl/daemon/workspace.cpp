@@ -8,6 +8,7 @@
 #include <thread>
 
 #include "ctl/daemon/bpffs.hpp"
+#include "ctl/net/socket.hpp"
 #include "ctl/wire/fail.hpp"
 #include "loader/pins.hpp"
 
@@ -23,15 +24,6 @@ std::filesystem::path namespace_file(const Directories& directories) {
 }
 
 /// Unlike its inode's number, it is never given to another namespace.
-std::uint64_t network_namespace_cookie() {
-    const Descriptor any(socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0));
-    std::uint64_t cookie = 0;
-    socklen_t size = sizeof cookie;
-    if (getsockopt(any.get(), SOL_SOCKET, SO_NETNS_COOKIE, &cookie, &size) != 0)
-        fail_errno(errno, "cannot identify the network namespace");
-    return cookie;
-}
-
 void make_directory(const std::filesystem::path& directory, mode_t mode) {
     std::error_code error;
     std::filesystem::create_directories(directory.parent_path(), error);
@@ -97,7 +89,7 @@ void Workspace::purge() const {
 }
 
 void Workspace::note_network_namespace() const {
-    std::ofstream(namespace_file(directories_)) << network_namespace_cookie() << '\n';
+    std::ofstream(namespace_file(directories_)) << net::namespace_cookie() << '\n';
 }
 
 void Workspace::forget_network_namespace() const {
@@ -106,7 +98,7 @@ void Workspace::forget_network_namespace() const {
 
 void Workspace::check_network_namespace() const {
     std::uint64_t noted = 0;
-    if (!(std::ifstream(namespace_file(directories_)) >> noted) || noted == network_namespace_cookie()) return;
+    if (!(std::ifstream(namespace_file(directories_)) >> noted) || noted == net::namespace_cookie()) return;
     // The kernel takes a moment to clear away a namespace that has just been deleted, and our program with it.
     for (int attempt = 0; attempt < 20; ++attempt) {
         if (!loader::are_pins_in_use(directories_.pins())) return;

@@ -1,28 +1,14 @@
 #include "ctl/monitor/scrape_server.hpp"
 
+#include <sys/socket.h>
+
 #include <array>
 
-#include "ctl/net/socket.hpp"
+#include "ctl/net/stream.hpp"
 #include "ctl/wire/fail.hpp"
 
 namespace gtpgw::monitor {
 namespace {
-
-constexpr std::chrono::milliseconds kAcceptPause{200};
-
-Descriptor listen_on(const IpAddress& address, std::uint16_t port) {
-    const auto local = net::SocketAddress::of(address, port);
-    Descriptor listener(socket(local.any.sa_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
-    if (listener && net::set_option(listener, SOL_SOCKET, SO_REUSEADDR, 1) &&
-        bind(listener.get(), &local.any, local.size()) == 0 && listen(listener.get(), SOMAXCONN) == 0) {
-        return listener;
-    }
-    if (errno == EADDRINUSE) {
-        fail(ErrorCode::conflict, "TCP port {} of {} is taken; set metrics.listen to another, or to off", port,
-             address);
-    }
-    fail_errno(errno, "cannot serve metrics on TCP port {} of {}", port, address);
-}
 
 std::string http_response(std::string_view status, std::string_view body, std::string_view further_headers = {}) {
     return fmt::format(
@@ -43,21 +29,13 @@ bool would_block() {
 
 ScrapeServer::ScrapeServer(net::Loop& loop, const IpAddress& address, std::uint16_t port,
                            std::function<std::string()> render)
-    : loop_(loop), render_(std::move(render)), port_(port), socket_(listen_on(address, port)) {
-    listen();
-}
+    : loop_(loop),
+      render_(std::move(render)),
+      port_(port),
+      socket_(net::listen_on(address, port, "metrics.listen")),
+      accepting_(net::accept_callers(loop, socket_.get(), std::bind_front(&ScrapeServer::welcome, this))) {}
 
-void ScrapeServer::listen() {
-    watch_ = loop_.when_readable(socket_.get(), [this] { accept(); });
-}
-
-void ScrapeServer::accept() {
-    Descriptor accepted(accept4(socket_.get(), nullptr, nullptr, SOCK_NONBLOCK | SOCK_CLOEXEC));
-    if (!accepted) {
-        // Out of descriptors, the socket stays readable, and the loop would spin.
-        if (!would_block() && errno != ECONNABORTED) watch_ = loop_.after(kAcceptPause, [this] { listen(); });
-        return;
-    }
+void ScrapeServer::welcome(Descriptor accepted) {
     if (visitors_.size() == kMaxClients) visitors_.pop_front();
     const auto visitor = visitors_.insert(visitors_.end(), {.socket = std::move(accepted)});
     visitor->watch = loop_.when_readable(visitor->socket.get(), [this, visitor] { receive(visitor); });

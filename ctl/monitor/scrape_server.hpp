@@ -36,8 +36,7 @@ private:
     };
     using Place = std::list<Visitor>::iterator;
 
-    void listen();
-    void accept();
+    void welcome(Descriptor accepted);
     void receive(Place visitor);
     void send(Place visitor);
     std::string respond(std::string_view request);
@@ -47,7 +46,7 @@ private:
     std::uint16_t port_;
     Descriptor socket_;
     std::list<Visitor> visitors_;
-    net::Loop::Handle watch_;
+    net::Loop::Handle accepting_;
 };
 
 }  // namespace gtpgw::monitor

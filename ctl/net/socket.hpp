@@ -9,6 +9,8 @@
 #include <gtpgw/address.hpp>
 #include <gtpgw/descriptor.hpp>
 
+#include "ctl/wire/fail.hpp"
+
 namespace gtpgw::net {
 
 union SocketAddress {
@@ -48,6 +50,16 @@ inline void set_receive_buffer(const Descriptor& socket, int bytes) {
 }
 inline void set_send_buffer(const Descriptor& socket, int bytes) {
     if (!set_option(socket, SOL_SOCKET, SO_SNDBUFFORCE, bytes)) set_option(socket, SOL_SOCKET, SO_SNDBUF, bytes);
+}
+
+/// What tells the calling thread's network namespace from all others.
+inline std::uint64_t namespace_cookie() {
+    const Descriptor any(socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0));
+    std::uint64_t cookie = 0;
+    socklen_t size = sizeof cookie;
+    if (getsockopt(any.get(), SOL_SOCKET, SO_NETNS_COOKIE, &cookie, &size) != 0)
+        fail_errno(errno, "cannot identify the network namespace");
+    return cookie;
 }
 
 }  // namespace gtpgw::net

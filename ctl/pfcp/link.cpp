@@ -9,8 +9,6 @@ namespace {
 
 /// A control plane that restores its sessions sends thousands of requests at once.
 constexpr int kReceiveBufferBytes = 8 << 20;
-constexpr std::chrono::milliseconds kAnnouncementInterval{50};
-constexpr std::chrono::seconds kAnnouncementBurst{5};
 
 std::uint64_t key_on(Shelf shelf, std::uint64_t key) {
     return std::uint64_t{static_cast<std::uint8_t>(shelf)} << kShelfShift | key;
@@ -64,9 +62,7 @@ void Link::commit_soon() {
 }
 
 void Link::announce(Event event) {
-    const Clock::time_point now = Clock::now();
-    if (next_announcement_ > now + kAnnouncementBurst) return;
-    next_announcement_ = std::max(next_announcement_, now) + kAnnouncementInterval;
+    if (!announcements_.allows()) return;
 
     std::string line = event.name;
     for (const auto& [key, value] : event.fields) {

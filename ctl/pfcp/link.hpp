@@ -4,6 +4,7 @@
 #include <chrono>
 
 #include "ctl/core/rules_service.hpp"
+#include "ctl/net/rate_limit.hpp"
 #include "ctl/net/udp_socket.hpp"
 #include "ctl/pfcp/feature.hpp"
 #include "ctl/pfcp/state.hpp"
@@ -63,7 +64,7 @@ public:
 
 private:
     std::shared_ptr<bool> alive_ = std::make_shared<bool>();
-    Clock::time_point next_announcement_;
+    net::RateLimit<20, 5000> announcements_;
 };
 
 }  // namespace gtpgw::pfcp

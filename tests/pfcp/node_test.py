@@ -106,7 +106,7 @@ class Node(PfcpTest):
         self.gateway.await_sessions(0)
 
     def test_takes_back_its_teids_after_losing_its_state(self) -> None:
-        """Field case: the user plane has lost its sessions, and the control plane restores them."""
+        """The user plane has lost its sessions, and the control plane restores them."""
         teid = self.cp.establish(*self.usual()).teids[1]
         self.gateway.do("detach --purge")
         self.gateway.start()

@@ -34,7 +34,7 @@ class Rules(PfcpTest):
             self.station.send(session.teids[1], datagram(self.ue, REMOTE))
 
     def test_a_tunnel_of_both_families_and_every_outer_header_removal(self) -> None:
-        """Field case: Outer Header Removal 6 was accepted, and all uplink lost."""
+        """A user plane that accepts Outer Header Removal 6 without acting on it loses all uplink."""
         station6 = self.own(Peer("2001:db8:a::2"))
         for removal in (0, 1, 6):
             session = self.cp.establish(pdr(1, "Access", p.IE_FTEID(CH=1, V4=1, V6=1), far=1, removal=removal),
@@ -115,7 +115,7 @@ class Rules(PfcpTest):
         self.assert_uplink(77, datagram(self.ue, REMOTE))
 
     def test_a_dedicated_bearer(self) -> None:
-        """Field case: a packet that fails the bearer's filter must not draw an Error Indication."""
+        """A packet that fails the bearer's filter must not draw an Error Indication."""
         session = self.cp.establish(*self.usual())
         voice = [sdf("permit out 17 from 203.0.113.0/24 5060,6000-6010 to assigned", BID=1, sdf_filter_id=1),
                  sdf("permit out 17 from 3fff:1::/64 to assigned 7000", BID=1, sdf_filter_id=2)]
@@ -223,7 +223,7 @@ class Rules(PfcpTest):
         self.assert_downlink(datagram(REMOTE, self.ue), 0x600)
 
     def test_buffers_for_an_idle_ue(self) -> None:
-        """Field case: the held packets left joined in one G-PDU."""
+        """Each held packet leaves in a G-PDU of its own."""
         bar = p.IE_Create_BAR(IE_list=[p.IE_BAR_Id(id=1), p.IE_SuggestedBufferingPacketsCount(count=5)])
         session = self.cp.establish(*self.usual(qers=[1]), qer(1, p.IE_QFI(QFI=9)), bar)
         packets = [datagram(REMOTE, self.ue, payload=b"%d" % number) for number in range(8)]

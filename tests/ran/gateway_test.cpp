@@ -3,6 +3,7 @@
 
 #include <deque>
 
+#include "tests/harness/example.hpp"
 #include "tests/ran/fixture.hpp"
 
 namespace gtpgw::test {
@@ -79,34 +80,16 @@ class RanExample : public NetworkTest {};
 
 TEST_F(RanExample, BuildsOutsideTheTreeAndRunsWithoutRoot) {
     const Scratch prefix;
-    run({GTPGW_CMAKE, "--install", GTPGW_BINARY_DIR, "--prefix", prefix.path(), "--component", "dev"});
-    const std::string page = read_file(GTPGW_SOURCE_DIR "/docs/base-station.md");
-    const auto block = [&](const std::string& language) {
-        const std::size_t start = page.find('\n', page.find("```" + language));
-        return page.substr(start, page.find("```", start) - start);
-    };
-    prefix.write("main.cpp", block("cpp"));
+    install_component(prefix.path(), "dev");
+    prefix.write("main.cpp", code_block("base-station.md", "cpp"));
     prefix.write("xdp.cpp",
                  "#include <gtpgw/ran.hpp>\n"
                  "void open(gtpgw::ran::Listener& listener) { gtpgw::ran::Layer({}, {\"eth0\"}, listener); }\n"
                  "int main() {}\n");
-    prefix.write("CMakeLists.txt", block("cmake") +
+    prefix.write("CMakeLists.txt", code_block("base-station.md", "cmake") +
                                        "find_package(gtpgw REQUIRED COMPONENTS ran_xdp)\n"
                                        "add_executable(xdp xdp.cpp)\ntarget_link_libraries(xdp gtpgw::ran_xdp)\n");
-    const std::filesystem::path build = prefix.path() / "build";
-    Command configure{GTPGW_CMAKE,
-                      "-G",
-                      "Ninja",
-                      "-S",
-                      prefix.path(),
-                      "-B",
-                      build,
-                      "-DCMAKE_PREFIX_PATH=" + prefix.path().string(),
-                      std::string("-DCMAKE_CXX_COMPILER=") + GTPGW_CXX};
-    Command compile{GTPGW_CMAKE, "--build", build};
-    configure.limit = compile.limit = Duration(150'000);
-    run(configure);
-    run(compile);
+    const std::filesystem::path build = build_project(prefix.path());
     run({"chmod", "-R", "a+rX", prefix.path()});
 
     Lab lab;

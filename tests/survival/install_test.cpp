@@ -1,6 +1,7 @@
 // What `cmake --install` puts in place, used from outside the source tree.
 #include <fmt/format.h>
 
+#include "tests/harness/example.hpp"
 #include "tests/survival/fixture.hpp"
 
 namespace gtpgw::test {
@@ -8,10 +9,6 @@ namespace {
 
 class Installed : public SurvivalTest {
 protected:
-    void install(const char* component) const {
-        run({GTPGW_CMAKE, "--install", GTPGW_BINARY_DIR, "--prefix", prefix.path(), "--component", component});
-    }
-
     [[nodiscard]] std::string completions(const std::string& line) const {
         return run({"bash", "-c",
                     fmt::format("source {}/share/bash-completion/completions/gtpctl; COMP_WORDS=(gtpctl {}); "
@@ -23,7 +20,7 @@ protected:
 };
 
 TEST_F(Installed, TheManualPageAndTheCompletionKnowTheCommands) {
-    install("runtime");
+    install_component(prefix.path(), "runtime");
     EXPECT_THAT(
         read_file(prefix.path() / "share/man/man8/gtpctl.8"),
         testing::AllOf(HasSubstr("session import"), HasSubstr(R"(\-\-max\-sessions)"), HasSubstr("echo.interval")));
@@ -36,7 +33,7 @@ TEST_F(Installed, TheManualPageAndTheCompletionKnowTheCommands) {
 
 TEST_F(Installed, SystemdAcceptsTheUnits) {
     if (!installed("systemd-analyze")) GTEST_SKIP() << "systemd-analyze is not installed";
-    install("runtime");
+    install_component(prefix.path(), "runtime");
     const std::filesystem::path units = prefix.path() / "lib/systemd/system";
     const Result result =
         attempt({"systemd-analyze", "--man=no", "verify", units / "gtpgw.service", units / "gtpgw@second.service"});
@@ -45,18 +42,10 @@ TEST_F(Installed, SystemdAcceptsTheUnits) {
 }
 
 TEST_F(Installed, TheDocumentedProgramBuildsAndAddsASession) {
-    install("dev");
-    const std::string page = read_file(GTPGW_SOURCE_DIR "/docs/install.md");
-    const auto block = [&](const std::string& language) {
-        const std::size_t start = page.find('\n', page.find("```" + language));
-        return page.substr(start, page.find("```", start) - start);
-    };
-    prefix.write("CMakeLists.txt", block("cmake"));
-    prefix.write("main.cpp", block("cpp"));
-    const std::filesystem::path build = prefix.path() / "build";
-    run({GTPGW_CMAKE, "-G", "Ninja", "-S", prefix.path(), "-B", build, "-DCMAKE_PREFIX_PATH=" + prefix.path().string(),
-         std::string("-DCMAKE_CXX_COMPILER=") + GTPGW_CXX});
-    run({GTPGW_CMAKE, "--build", build});
+    install_component(prefix.path(), "dev");
+    prefix.write("CMakeLists.txt", code_block("install.md", "cmake"));
+    prefix.write("main.cpp", code_block("install.md", "cpp"));
+    const std::filesystem::path build = build_project(prefix.path());
 
     lab->attach();
     Command program = lab->gateway.command("status");

@@ -6,7 +6,7 @@
 #include "ctl/daemon/host/path_hops.hpp"
 #include "ctl/daemon/host/slow_sender.hpp"
 #include "ctl/net/route_watch.hpp"
-#include "ctl/net/udp_packet.hpp"
+#include "ctl/wire/udp_packet.hpp"
 
 namespace gtpgw::daemon {
 namespace {
@@ -109,7 +109,7 @@ struct Routing::Parts final : core::Observer {
             access_sender.send({route->neighbour(), *route->egress}, frame);
             return true;
         }
-        const auto udp = net::decode_udp(frame.subspan(wire::kEthernetHeaderSize));
+        const auto udp = wire::decode_udp(frame.subspan(wire::kEthernetHeaderSize));
         if (!udp || !stack.send(route->local, route->peer, udp->ends.destination_port, udp->payload, udp->ends.tos))
             datapath.count(GTPGW_DROP_send_failed);
         return true;

@@ -143,7 +143,7 @@ bool RuleBuffers::send(SessionId session, const Packet& packet) {
         plane_.refeeder.feed_core(packet.network, packet.bytes);
         return true;
     }
-    const auto udp = net::decode_udp(packet.bytes);
+    const auto udp = wire::decode_udp(packet.bytes);
     const auto message = udp ? wire::decode_gtpu(udp->payload) : std::nullopt;
     if (!message || plane_.gateway.session_at({udp->ends.destination, message->teid}) != session) return false;
     plane_.refeeder.feed_access(udp->ends, udp->payload);

@@ -12,8 +12,8 @@ void Refeeder::feed_core(core::NetworkId network, std::span<const std::uint8_t> 
     run(network);
 }
 
-bool Refeeder::feed_access(const net::UdpEnds& ends, std::span<const std::uint8_t> message) {
-    net::start_udp_frame(frame_, ends, message.size());  // The program does not look at the checksum.
+bool Refeeder::feed_access(const wire::UdpEnds& ends, std::span<const std::uint8_t> message) {
+    wire::start_udp_frame(frame_, ends, message.size());  // The program does not look at the checksum.
     wire::append_bytes(frame_, message);
     return run(GTPGW_ROLE_ACCESS);
 }

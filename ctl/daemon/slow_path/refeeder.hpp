@@ -2,7 +2,7 @@
 #pragma once
 
 #include "ctl/net/frame_socket.hpp"
-#include "ctl/net/udp_packet.hpp"
+#include "ctl/wire/udp_packet.hpp"
 #include "loader/datapath.hpp"
 
 namespace gtpgw::daemon {
@@ -15,7 +15,7 @@ public:
     /// An IP packet for one of the network's sessions. Throws nothing.
     void feed_core(core::NetworkId network, std::span<const std::uint8_t> packet);
     /// A GTP message for a local address. Returns whether the program left it to the controller.
-    bool feed_access(const net::UdpEnds& ends, std::span<const std::uint8_t> message);
+    bool feed_access(const wire::UdpEnds& ends, std::span<const std::uint8_t> message);
     /// Sends a frame that the program has finished, link addresses included.
     void transmit(std::uint32_t ifindex, std::uint16_t vlan, std::span<const std::uint8_t> frame);
 

@@ -1,11 +1,11 @@
 // The tunnels' packets over AF_XDP. Signalling, multicast, fragments and other interfaces stay with the UDP sockets.
 #include <gtpgw/ran.hpp>
 
-#include "ctl/net/udp_packet.hpp"
 #include "ctl/ran/engine.hpp"
 #include "ctl/ran/transport.hpp"
 #include "ctl/ran/xdp/next_hops.hpp"
 #include "ctl/wire/fail.hpp"
+#include "ctl/wire/udp_packet.hpp"
 #include "loader/xsk/steering.hpp"
 
 namespace gtpgw::ran {
@@ -76,7 +76,7 @@ private:
     /// The program has seen a whole Ethernet, IP, UDP and GTP header, and one of our addresses.
     void take_frame(std::span<std::uint8_t> frame, Engine& engine) {
         const auto packet = frame.subspan(wire::kEthernetHeaderSize);
-        const auto udp = net::decode_udp(packet);
+        const auto udp = wire::decode_udp(packet);
         const auto& addresses = options().addresses;
         const auto local = udp ? std::ranges::find(addresses, udp->ends.destination) : addresses.end();
         if (local == addresses.end() || udp->payload.size() < 2) return void(++malformed_);
@@ -98,7 +98,7 @@ private:
     void send_frame(const Route& route, const Envelope& envelope, const wire::GtpuMessage& message) {
         const IpAddress& local = options().addresses[route.local];
         const std::size_t size = wire::encoded_size(message);
-        net::start_udp_frame(
+        wire::start_udp_frame(
             headers_, {local, route.peer, source_port(route.local, *envelope.flow), envelope.port, envelope.tos}, size);
         std::ranges::copy(steering_.mac(), std::ranges::copy(*route.next_hop, headers_.begin()).out);
 

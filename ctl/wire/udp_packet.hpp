@@ -1,9 +1,9 @@
-// The IP and UDP headers of datagrams that go past the kernel's stack. No I/O.
+// The IP and UDP headers of datagrams that go past the kernel's stack.
 #pragma once
 
 #include "ctl/wire/ip.hpp"
 
-namespace gtpgw::net {
+namespace gtpgw::wire {
 
 struct UdpEnds {
     IpAddress source;
@@ -26,4 +26,4 @@ std::optional<UdpPacket> decode_udp(std::span<const std::uint8_t> packet);
 /// Makes `frame` the headers of such a datagram, with zeros for the link addresses and the UDP checksum.
 void start_udp_frame(std::vector<std::uint8_t>& frame, const UdpEnds& ends, std::size_t payload_size);
 
-}  // namespace gtpgw::net
+}  // namespace gtpgw::wire
