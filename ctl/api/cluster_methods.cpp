@@ -14,11 +14,6 @@ cluster::Control& cluster_of(const Call& call) {
     return call.instance.feature<cluster::Control>();
 }
 
-/// Names come from etcd, where anyone may have written anything.
-std::string ascii_text(const client::Json& json) {
-    return json.dump(-1, ' ', /*ensure_ascii=*/true, client::Json::error_handler_t::replace);
-}
-
 std::string cluster_status(Call& call) {
     const cluster::ClusterStatus status = cluster_of(call).status();
     client::Json result{{"id", status.id},
@@ -49,7 +44,7 @@ std::string cluster_status(Call& call) {
     if (const auto& [name, pending, failure] = status.operation; !name.empty()) {
         result["operation"] = {{"name", name}, {"pending", pending}, {"failure", failure}};
     }
-    return ascii_text(result);
+    return client::json_text(result);
 }
 
 std::string list_cluster_blocks(Call& call) {
@@ -64,7 +59,7 @@ std::string list_cluster_blocks(Call& call) {
         }
         page["items"].push_back({{"block", key}, {"member", member}});
     }
-    return ascii_text(page);
+    return client::json_text(page);
 }
 
 std::string evict_member(Call& call) {
@@ -75,15 +70,6 @@ std::string evict_member(Call& call) {
 std::string switch_over(Call& call) {
     cluster_of(call).switch_over(call.optional<bool>("force").value_or(false));
     return kNoResult;
-}
-
-std::string pairs_text(const std::vector<TeidPair>& pairs) {
-    std::string text = "[";
-    for (const auto& [user, control] : pairs) {
-        fmt::format_to(std::back_inserter(text), R"({}{{"teid":{},"control_teid":{}}})", text.size() > 1 ? "," : "",
-                       user, control);
-    }
-    return text + ']';
 }
 
 void check_pair_count(std::string_view parameter, std::size_t count) {
@@ -97,7 +83,7 @@ std::string reserve_pairs(Call& call) {
     std::vector<TeidPair> pairs;
     call.instance.gateway().change_resources(
         [&](core::Resources& resources) { pairs = resources.roaming.reserve(count); });
-    return client::JsonObject().add_json("pairs", pairs_text(pairs)).text();
+    return client::JsonObject().add("pairs", pairs).text();
 }
 
 std::string release_pairs(Call& call) {
@@ -115,17 +101,16 @@ std::string release_pairs(Call& call) {
 std::string list_reserved_pairs(Call& call) {
     const auto first = wire::parse_number<Teid>(call.optional<std::string>("from").value_or("0"));
     const std::size_t limit = call.page_limit();
-    std::vector<TeidPair> pairs;
-    std::optional<std::string> next;
+    client::Page<TeidPair> page;
     call.instance.gateway().resources().roaming.scan_reservations(first, [&](const TeidPair& pair) {
-        if (pairs.size() == limit) {
-            next = std::to_string(pair.user);
+        if (page.items.size() == limit) {
+            page.next = std::to_string(pair.user);
             return false;
         }
-        pairs.push_back(pair);
+        page.items.push_back(pair);
         return true;
     });
-    return client::JsonObject().add_json("items", pairs_text(pairs)).add("next", next).text();
+    return client::json_text(page);
 }
 
 }  // namespace

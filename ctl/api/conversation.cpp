@@ -121,7 +121,7 @@ Conversation::Reply& Conversation::open_reply() {
 
 void Conversation::handle_request(Json& request, Reply& reply) {
     const Json* const id = client::find_member(request, "id");
-    std::string id_text = id != nullptr && is_request_id(*id) ? id->dump(-1, ' ', /*ensure_ascii=*/true) : "null";
+    std::string id_text = id != nullptr && is_request_id(*id) ? client::json_text(*id) : "null";
     if (const std::string_view fault = request_fault(request); !fault.empty()) {
         return add_answer(reply, std::move(id_text), error_outcome(client::kInvalidRequest, fault));
     }

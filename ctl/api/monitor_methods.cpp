@@ -1,5 +1,4 @@
 #include "ctl/api/method.hpp"
-#include "ctl/client/monitor_json.hpp"
 #include "ctl/core/monitoring.hpp"
 
 namespace gtpgw::api {
@@ -11,7 +10,7 @@ std::string rank_sessions(Call& call) {
         throw BadParams(
             fmt::format("limit: a ranking has from 1 to {} sessions, not {}", Ranking::kMaxSessions, limit));
     }
-    return client::ranking_json_text(call.instance.feature<core::Monitoring>().busiest_sessions(limit));
+    return client::json_text(call.instance.feature<core::Monitoring>().busiest_sessions(limit));
 }
 
 std::string show_metrics(Call& call) {

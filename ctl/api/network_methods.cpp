@@ -5,19 +5,14 @@
 namespace gtpgw::api {
 namespace {
 
-/// What an option makes meaningless goes with it: the other kind of core side, and the gateways of former pools.
+/// What an option makes meaningless goes with it: the other kind of core side, and the VLAN of a former one.
 Network with_options(Network network, const NetworkOptions& options) {
     if (options.core || options.device) {
         network.core = options.core.value_or("");
         network.device = options.device.value_or("");
         if (network.core.empty()) network.vlan.reset();
     }
-    if (options.pools) {
-        network.pools = *options.pools;
-        std::erase_if(network.gateways, [&](const IpAddress& gateway) {
-            return std::ranges::none_of(network.pools, [&](const IpPrefix& pool) { return pool.contains(gateway); });
-        });
-    }
+    if (options.pools) network.pools = *options.pools;
     if (options.vlan) network.vlan = *options.vlan;
     if (options.table) network.table = *options.table;
     if (options.gateways) network.gateways = *options.gateways;

@@ -14,12 +14,12 @@ constexpr std::array<client::Spelling, 4> spellings(Action /*tag*/) {
     return {"drop", "to_core", "to_tunnel", "buffer"};
 }
 
-void members(auto& member, client::Is<PortRange> auto& ports) {
+void members(auto& member, Is<PortRange> auto& ports) {
     member("first", ports.first);
     member("last", ports.last);
 }
 
-void members(auto& member, client::Is<Filter> auto& filter) {
+void members(auto& member, Is<Filter> auto& filter) {
     member.option("source", filter.source);
     member.option("destination", filter.destination);
     member.option("protocol", filter.protocol);
@@ -31,7 +31,7 @@ void members(auto& member, client::Is<Filter> auto& filter) {
     member.option("flow_label", filter.flow_label);
 }
 
-void members(auto& member, client::Is<Rule> auto& rule) {
+void members(auto& member, Is<Rule> auto& rule) {
     member("id", rule.id);
     member("from_tunnel", rule.from_tunnel);
     member("qfis", rule.qfis);
@@ -46,24 +46,24 @@ void members(auto& member, client::Is<Rule> auto& rule) {
     member("counters", rule.counters);
 }
 
-void members(auto& member, client::Is<Gate> auto& gate) {
+void members(auto& member, Is<Gate> auto& gate) {
     member("open", gate.open);
     member("bits_per_second", gate.bits_per_second);
 }
 
-void members(auto& member, client::Is<Meter> auto& meter) {
+void members(auto& member, Is<Meter> auto& meter) {
     member("id", meter.id);
     member("uplink", meter.uplink);
     member("downlink", meter.downlink);
 }
 
-void members(auto& member, client::Is<Volume> auto& volume) {
+void members(auto& member, Is<Volume> auto& volume) {
     member.option("total", volume.total);
     member.option("uplink", volume.uplink);
     member.option("downlink", volume.downlink);
 }
 
-void members(auto& member, client::Is<Counter> auto& counter) {
+void members(auto& member, Is<Counter> auto& counter) {
     member("id", counter.id);
     member("threshold", counter.threshold);
     member("quota", counter.quota);
@@ -71,7 +71,7 @@ void members(auto& member, client::Is<Counter> auto& counter) {
     member("least_downlink", counter.least_downlink);
 }
 
-void members(auto& member, client::Is<Usage> auto& usage) {
+void members(auto& member, Is<Usage> auto& usage) {
     member("counter", usage.counter);
     member("uplink", usage.uplink);
     member("downlink", usage.downlink);
@@ -85,7 +85,7 @@ struct RulesDocument {
     std::uint64_t buffered = 0;
 };
 
-void members(auto& member, client::Is<RulesDocument> auto& document) {
+void members(auto& member, Is<RulesDocument> auto& document) {
     member("rules", document.rules.rules);
     member("meters", document.rules.meters);
     member("counters", document.rules.counters);

@@ -5,7 +5,8 @@
 
 #include <nlohmann/json.hpp>
 
-#include "ctl/client/protocol.hpp"
+#include <gtpgw/directories.hpp>
+
 #include "ctl/wire/fail.hpp"
 
 namespace gtpgw::client {
@@ -22,16 +23,23 @@ void throw_if_refusal(const Json& message) {
 
 }  // namespace
 
+std::string how_to_start(std::string_view instance) {
+    return fmt::format("start one with 'gtpctl {}attach --access IF --core IF'",
+                       instance == "default" ? "" : fmt::format("--instance {} ", instance));
+}
+
 const Json& result_member(const Json& result, std::string_view name) {
     const Json* const member = find_member(result, name);
     if (member == nullptr) fail(ErrorCode::system, "the controller's answer lacks '{}'", name);
     return *member;
 }
 
-Channel::Channel(const std::filesystem::path& socket, std::string_view remedy) : message_(std::make_unique<Json>()) {
+Channel::Channel(const std::filesystem::path& socket, std::string_view remedy) : result_(std::make_unique<Json>()) {
     connect(socket, remedy);
     call("hello", JsonObject().add("protocol", kProtocolVersion).text());
 }
+
+Channel::Channel(std::string_view instance) : Channel(Directories(instance).socket(), how_to_start(instance)) {}
 
 Channel::~Channel() = default;
 
@@ -53,17 +61,48 @@ void Channel::connect(const std::filesystem::path& socket, std::string_view reme
 }
 
 const Json& Channel::call(std::string_view method, std::string_view params, const ProgressListener& on_progress) {
-    send(fmt::format(R"({{"jsonrpc":"2.0","id":{},"method":"{}","params":{}}})"
-                     "\n",
-                     ++last_id_, method, params));
+    return *result_ = parse_json(call_for_text(method, params, on_progress));
+}
+
+void Channel::for_each_item(std::string_view method, const JsonObject& params,
+                            const std::function<void(std::string_view item)>& visit) {
+    constexpr std::string_view kStart = R"({"items":[)";
+    std::optional<std::string> from;
+    do {
+        const std::string page = call_for_text(method, JsonObject(params).add("from", from).text(), {});
+        if (!page.starts_with(kStart)) fail(ErrorCode::system, "the controller's answer lacks 'items'");
+        std::string_view rest = std::string_view(page).substr(kStart.size());
+        while (rest.starts_with('{')) {
+            const std::size_t size = json_value_size(rest);
+            visit(rest.substr(0, size));
+            rest.remove_prefix(size);
+            if (rest.starts_with(',')) rest.remove_prefix(1);
+        }
+        const Json emptied = parse_json(std::string(kStart).append(rest));
+        from = from_json<std::optional<std::string>>(result_member(emptied, "next"));
+    } while (from);
+}
+
+std::string Channel::call_for_text(std::string_view method, std::string_view params,
+                                   const ProgressListener& on_progress) {
+    const std::string start = fmt::format(R"({{"jsonrpc":"2.0","id":{},)", ++last_id_);
+    const std::string result_start = start + R"("result":)";
+    send(fmt::format(R"({}"method":"{}","params":{}}})", start, method, params) + '\n');
     for (;;) {
-        if (!receive(call_deadline())) give_up();
-        const Json* const id = find_member(*message_, "id");
+        std::optional<std::string> line = receive(call_deadline());
+        if (!line) give_up();
+        // A result as the controller spells it needs no parsing, which would be most of the time of a long list.
+        if (line->starts_with(result_start)) {
+            line->pop_back();
+            return std::move(line->erase(0, result_start.size()));
+        }
+        const Json message = parse_json(*line);
+        const Json* const id = find_member(message, "id");
         if (id == nullptr || id->is_null()) {
-            handle_unasked(on_progress);
+            handle_unasked(message, on_progress);
         } else if (*id == last_id_) {  // An earlier id answers a call that a listener left by throwing.
-            throw_if_refusal(*message_);
-            return result_member(*message_, "result");
+            throw_if_refusal(message);
+            return json_text(result_member(message, "result"));
         }
     }
 }
@@ -71,21 +110,22 @@ const Json& Channel::call(std::string_view method, std::string_view params, cons
 std::optional<Event> Channel::next_event(std::optional<std::chrono::milliseconds> timeout) {
     const Deadline deadline = timeout ? Deadline(std::chrono::steady_clock::now() + *timeout) : std::nullopt;
     while (events_.empty()) {
-        if (!receive(deadline)) return std::nullopt;
-        handle_unasked({});
+        const auto line = receive(deadline);
+        if (!line) return std::nullopt;
+        handle_unasked(parse_json(*line), {});
     }
     Event event = std::move(events_.front());
     events_.pop_front();
     return event;
 }
 
-void Channel::handle_unasked(const ProgressListener& on_progress) {
-    throw_if_refusal(*message_);
-    const Json* const method = find_member(*message_, "method");
+void Channel::handle_unasked(const Json& message, const ProgressListener& on_progress) {
+    throw_if_refusal(message);
+    const Json* const method = find_member(message, "method");
     if (method == nullptr) return;
-    if (*method == "event") events_.push_back(from_json<Event>(result_member(*message_, "params")));
+    if (*method == "event") events_.push_back(from_json<Event>(result_member(message, "params")));
     if (*method == "import.progress" && on_progress) {
-        on_progress(from_json<ImportProgress>(result_member(*message_, "params")));
+        on_progress(from_json<ImportProgress>(result_member(message, "params")));
     }
 }
 
@@ -123,10 +163,10 @@ void Channel::send(std::string_view text) {
     }
 }
 
-bool Channel::receive(Deadline deadline) {
+std::optional<std::string> Channel::receive(Deadline deadline) {
     std::size_t end = input_.find('\n');
     while (end == std::string::npos) {
-        if (!wait_for(POLLIN, deadline)) return false;
+        if (!wait_for(POLLIN, deadline)) return std::nullopt;
         std::array<char, 65536> buffer;  // NOLINT(*-member-init): recv() fills what is used.
         const ssize_t size = recv(socket_.get(), buffer.data(), buffer.size(), 0);
         if (size < 0 && (errno == EAGAIN || errno == EINTR)) continue;
@@ -137,10 +177,9 @@ bool Channel::receive(Deadline deadline) {
         input_.append(buffer.data(), static_cast<std::size_t>(size));
         end = input_.find('\n', searched);
     }
-    const std::string line = input_.substr(0, end);
+    std::string line = input_.substr(0, end);
     input_.erase(0, end + 1);
-    *message_ = parse_json(line);
-    return true;
+    return line;
 }
 
 void Channel::give_up() {

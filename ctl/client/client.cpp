@@ -2,10 +2,7 @@
 
 #include <ostream>
 
-#include <gtpgw/directories.hpp>
-
 #include "ctl/client/channel.hpp"
-#include "ctl/client/protocol.hpp"
 #include "ctl/client/text_file.hpp"
 #include "ctl/wire/fail.hpp"
 
@@ -16,34 +13,16 @@ using client::from_json;
 using client::json_text;
 using client::JsonObject;
 
-std::string how_to_start(std::string_view instance) {
-    return fmt::format("start one with 'gtpctl {}attach --access IF --core IF'",
-                       instance == "default" ? "" : fmt::format("--instance {} ", instance));
-}
-
-template <typename T>
-void visit_pages(client::Channel& channel, std::string_view method, const JsonObject& params,
-                 const std::function<void(const T&)>& visit) {
-    std::optional<std::string> from;
-    do {
-        auto page = from_json<client::Page<T>>(channel.call(method, JsonObject(params).add("from", from).text()));
-        for (const T& item : page.items) visit(item);
-        from = std::move(page.next);
-    } while (from);
-}
-
-template <typename T>
-std::vector<T> collect_pages(client::Channel& channel, std::string_view method, JsonObject params = {}) {
-    std::vector<T> items;
-    visit_pages<T>(channel, method, params.add("limit", client::kMaxPageItems),
-                   [&](const T& item) { items.push_back(item); });
-    return items;
+void visit_sessions(client::Channel& channel, std::string_view method,
+                    const std::function<void(const SessionStatus&)>& visit) {
+    channel.for_each_item(method, {}, [&](std::string_view item) {
+        visit(client::from_json_text<SessionStatus>(item, client::UnknownMembers::ignore));
+    });
 }
 
 }  // namespace
 
-Client::Client(std::string_view instance)
-    : Client(std::make_unique<client::Channel>(Directories(instance).socket(), how_to_start(instance))) {}
+Client::Client(std::string_view instance) : Client(std::make_unique<client::Channel>(instance)) {}
 
 Client::Client(std::unique_ptr<client::Channel> channel) : channel_(std::move(channel)) {}
 Client::Client(Client&& other) noexcept = default;
@@ -51,7 +30,7 @@ Client& Client::operator=(Client&& other) noexcept = default;
 Client::~Client() = default;
 
 Client Client::at_socket(const std::filesystem::path& socket) {
-    return Client(std::make_unique<client::Channel>(socket, how_to_start("default")));
+    return Client(std::make_unique<client::Channel>(socket, client::how_to_start("default")));
 }
 
 void Client::set_timeout(std::chrono::milliseconds timeout) {
@@ -94,7 +73,7 @@ Statistics Client::statistics() {
 }
 
 std::vector<PathStatus> Client::paths() {
-    return collect_pages<PathStatus>(*channel_, "path.list");
+    return channel_->items<PathStatus>("path.list");
 }
 
 std::map<std::string, std::string> Client::settings() {
@@ -123,7 +102,7 @@ void Client::remove_network(const std::string& name) {
 }
 
 std::vector<NetworkStatus> Client::networks() {
-    return collect_pages<NetworkStatus>(*channel_, "network.list");
+    return channel_->items<NetworkStatus>("network.list");
 }
 
 void Client::reserve(const Reservation& reservation) {
@@ -135,7 +114,7 @@ void Client::unreserve(const std::string& network, const std::string& imsi) {
 }
 
 std::vector<Reservation> Client::reservations(const std::string& network) {
-    return collect_pages<Reservation>(*channel_, "network.reservations", JsonObject().add("network", network));
+    return channel_->items<Reservation>("network.reservations", JsonObject().add("network", network));
 }
 
 SessionStatus Client::add_session(const SessionOptions& options) {
@@ -159,7 +138,7 @@ std::vector<SessionStatus> Client::find_sessions(const SessionOptions& options) 
 }
 
 void Client::for_each_session(const std::function<void(const SessionStatus&)>& visit) {
-    visit_pages(*channel_, "session.list", {}, visit);
+    visit_sessions(*channel_, "session.list", visit);
 }
 
 SessionStatus Client::add_relay(const SessionOptions& options) {
@@ -171,7 +150,7 @@ SessionStatus Client::remove_relay(SessionId id) {
 }
 
 void Client::for_each_relay(const std::function<void(const SessionStatus&)>& visit) {
-    visit_pages(*channel_, "relay.list", {}, visit);
+    visit_sessions(*channel_, "relay.list", visit);
 }
 
 std::uint64_t Client::import_sessions(std::istream& file, const std::string& name,

@@ -13,9 +13,10 @@ using Json = nlohmann::json;
 /// A request with a member that the controller does not know is a mistake. An answer with one is from a later release.
 enum class UnknownMembers : bool { ignore, refuse };
 
-/// One line of ASCII.
+/// One line of ASCII, in which bytes that are not UTF-8 become U+FFFD.
 template <typename T>
 std::string json_text(const T& value);
+std::string json_text(const Json& document);
 
 /// Throws Error, naming the member that is wrong.
 template <typename T>
@@ -26,9 +27,11 @@ const Json* find_member(const Json& object, std::string_view name);
 
 /// Throws Error for bad syntax, or for nesting past kMaxNesting.
 Json parse_json(std::string_view text);
-/// Parses and converts, refusing unknown members.
+/// Parses and converts.
 template <typename T>
-T from_json_text(std::string_view text);
+T from_json_text(std::string_view text, UnknownMembers unknown = UnknownMembers::refuse);
+/// Where the object or array at the front of the text ends, without parsing it. Throws Error past kMaxNesting.
+std::size_t json_value_size(std::string_view text);
 
 /// An object in which the settings that are numbers or booleans have that type.
 std::string settings_json_text(const std::map<std::string, std::string>& settings);

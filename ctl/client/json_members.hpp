@@ -1,20 +1,17 @@
 // The members of each JSON object, stated once for reading and writing. These names are a promise to scripts.
 #pragma once
 
-#include <concepts>
-
 #include <gtpgw/client.hpp>
 #include <gtpgw/fteid.hpp>
+#include <gtpgw/monitor.hpp>
+#include <gtpgw/roaming.hpp>
 
 #include "ctl/client/names.hpp"
 #include "ctl/client/protocol.hpp"
+#include "ctl/wire/is.hpp"
 #include "ctl/wire/text.hpp"
 
 namespace gtpgw::client {
-
-/// `Value` is T when reading and const T when writing.
-template <typename Value, typename T>
-concept Is = std::same_as<std::remove_const_t<Value>, T>;
 
 /// A Tunnel with its two ends spread out.
 struct FlatTunnel {
@@ -223,6 +220,26 @@ void members(auto& member, Is<ImportProgress> auto& progress) {
     member("sessions", progress.sessions);
     member("bytes", progress.bytes);
     member("total_bytes", progress.total_bytes);
+}
+
+void members(auto& member, Is<BusySession> auto& session) {
+    member("id", session.id);
+    member("network", session.network);
+    member("imsi", session.imsi);
+    member("ue", session.ue);
+    member("uplink", session.uplink);
+    member("downlink", session.downlink);
+}
+
+void members(auto& member, Is<Ranking> auto& ranking) {
+    member("interval_ms", ranking.interval_ms);
+    member("active_sessions", ranking.active_sessions);
+    member("sessions", ranking.sessions);
+}
+
+void members(auto& member, Is<TeidPair> auto& pair) {
+    member("teid", pair.user);
+    member("control_teid", pair.control);
 }
 
 template <typename Value>

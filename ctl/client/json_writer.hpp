@@ -2,7 +2,9 @@
 #pragma once
 
 #include <algorithm>
+#include <charconv>
 #include <nlohmann/json.hpp>
+#include <utility>
 
 #include "ctl/client/json.hpp"
 #include "ctl/client/json_members.hpp"
@@ -10,17 +12,29 @@
 
 namespace gtpgw::client {
 
+/// The characters that are escaped with a letter, and those letters.
+inline constexpr std::string_view kEscapedCharacters = "\n\r\t\"\\";
+inline constexpr std::string_view kEscapeLetters = "nrt\"\\";
+
+/// How many characters at the front stand for themselves in a JSON string in ASCII.
+inline std::size_t plain_size(std::string_view text) {
+    const auto is_plain = [](char c) { return c >= ' ' && c <= '~' && c != '"' && c != '\\'; };
+    return static_cast<std::size_t>(std::ranges::find_if_not(text, is_plain) - text.begin());
+}
+
 class JsonWriter {
 public:
-    template <typename T>
-    void operator()(std::string_view name, const T& value) {
+    /// A member's name is a literal that needs no escaping.
+    template <std::size_t Size, typename T>
+    void operator()(const char (&name)[Size], const T& value) {  // NOLINT(*-c-arrays)
         separate();
-        write_string(name);
-        text_ += ':';
+        put('"');
+        put({name, Size - 1});
+        put("\":");
         write(value);
     }
     template <typename T>
-    void option(std::string_view name, const std::optional<T>& value) {
+    void option(const auto& name, const std::optional<T>& value) {
         if (value) (*this)(name, *value);
     }
     void derived(const auto& add_members) { add_members(*this); }
@@ -28,15 +42,17 @@ public:
     template <typename T>
     void write(const T& value) {
         if constexpr (std::same_as<T, bool>) {
-            text_ += value ? "true" : "false";
+            value ? put("true") : put("false");
         } else if constexpr (std::integral<T>) {
-            text_ += std::to_string(value);
+            constexpr std::size_t kMostDigits = 20;
+            char* const digits = room_for(kMostDigits);
+            size_ += static_cast<std::size_t>(std::to_chars(digits, digits + kMostDigits, +value).ptr - digits);
         } else if constexpr (std::is_enum_v<T>) {
             write_string(name_of(value));
         } else {
-            text_ += '{';
+            put('{');
             members(*this, value);
-            text_ += '}';
+            put('}');
         }
     }
     void write(const std::string& text) { write_string(text); }
@@ -48,52 +64,88 @@ public:
         std::visit([this](const auto& alternative) { write(alternative); }, value);
     }
     void write(const Event& event) {
-        text_ += '{';
+        put('{');
         (*this)("event", event.name);
         (*this)("time", time_text(event.time));
-        for (const auto& [name, value] : event.fields) (*this)(name, value);
-        text_ += '}';
+        write_entries(event.fields);
+        put('}');
     }
     template <typename T>
     void write(const std::optional<T>& value) {
         if (value) {
             write(*value);
         } else {
-            text_ += "null";
+            put("null");
         }
     }
     template <typename T>
     void write(const std::vector<T>& items) {
-        text_ += '[';
+        put('[');
         for (const T& item : items) {
             separate();
             write(item);
         }
-        text_ += ']';
+        put(']');
     }
     template <typename T>
     void write(const std::map<std::string, T>& items) {
-        text_ += '{';
-        for (const auto& [name, value] : items) (*this)(name, value);
-        text_ += '}';
+        put('{');
+        write_entries(items);
+        put('}');
     }
 
-    std::string take() { return std::move(text_); }
+    std::string take() {
+        text_.resize(std::exchange(size_, 0));
+        return std::move(text_);
+    }
 
 private:
-    void separate() {
-        if (text_.back() != '{' && text_.back() != '[') text_ += ',';
+    /// std::string's own append is a call into the library, for each of a session's two hundred little pieces.
+    char* room_for(std::size_t size) {
+        if (text_.size() - size_ < size) text_.resize(2 * size_ + size);
+        return &text_[size_];
+    }
+    void put(char c) {
+        *room_for(1) = c;
+        ++size_;
+    }
+    void put(std::string_view piece) {
+        std::ranges::copy(piece, room_for(piece.size()));
+        size_ += piece.size();
     }
 
-    void write_string(std::string_view text) {
-        if (std::ranges::all_of(text, [](char c) { return c >= ' ' && c <= '~' && c != '"' && c != '\\'; })) {
-            text_.append(1, '"').append(text).append(1, '"');
-        } else {
-            text_ += Json(text).dump(-1, ' ', /*ensure_ascii=*/true, Json::error_handler_t::replace);
+    void separate() {
+        if (text_[size_ - 1] != '{' && text_[size_ - 1] != '[') put(',');
+    }
+
+    void write_entries(const auto& map) {
+        for (const auto& [name, value] : map) {
+            separate();
+            write_string(name);
+            put(':');
+            write(value);
         }
     }
 
+    void write_string(std::string_view text) {
+        put('"');
+        for (;;) {
+            const std::size_t plain = plain_size(text);
+            put(text.substr(0, plain));
+            text.remove_prefix(plain);
+            if (text.empty()) return put('"');
+            const std::size_t escape = kEscapedCharacters.find(text.front());
+            if (escape == std::string_view::npos) break;
+            put('\\');
+            put(kEscapeLetters[escape]);
+            text.remove_prefix(1);
+        }
+        const std::string rest = json_text(Json(text));
+        put(std::string_view(rest).substr(1));
+    }
+
     std::string text_;
+    std::size_t size_ = 0;  ///< So much of text_ is written.
 };
 
 }  // namespace gtpgw::client

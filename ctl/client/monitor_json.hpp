@@ -1,11 +1,13 @@
 #pragma once
 
-#include <string>
-
 #include <gtpgw/monitor.hpp>
+
+#include "ctl/client/json.hpp"
 
 namespace gtpgw::client {
 
-std::string ranking_json_text(const Ranking& ranking);
+inline std::string ranking_json_text(const Ranking& ranking) {
+    return json_text(ranking);
+}
 
 }  // namespace gtpgw::client

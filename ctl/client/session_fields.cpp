@@ -70,7 +70,7 @@ constexpr SessionField make_field(std::string_view name, std::string_view json_n
 
 constexpr std::array kSessionFields = {
     make_field<&SessionOptions::network, parse_verbatim>("network", "network", Shape::text, "NAME",
-                                                         "The network; 'default' if left out"),
+                                                         "The network; the only one, or else 'default', if left out"),
     make_field<&SessionOptions::imsi, parse_verbatim>("imsi", "imsi", Shape::text, "DIGITS",
                                                       "The subscriber, whose reserved addresses are used"),
     make_field<&SessionOptions::ue, parse_prefixes>("ue", "ue", Shape::list, "ADDR|PREFIX",

@@ -65,15 +65,7 @@ std::vector<FloatingAddress> parse_floating_addresses(std::string_view list) {
 }
 
 ListenAddress parse_listen_address(std::string_view text) {
-    const auto colon = text.rfind(':');
-    std::string_view host = text.substr(0, colon);
-    const bool bracketed = host.starts_with('[') && host.ends_with(']');
-    if (colon == std::string_view::npos || (!bracketed && host.find(':') != std::string_view::npos)) {
-        fail(ErrorCode::invalid, "{} is neither ADDRESS:PORT nor [ADDRESS]:PORT", wire::quote(text));
-    }
-    if (bracketed) host = host.substr(1, host.size() - 2);
-    const ListenAddress listen{IpAddress::parse(host),
-                               wire::parse_number<std::uint16_t, UINT16_MAX, 1>(text.substr(colon + 1))};
+    const ListenAddress listen = ListenAddress::parse(text);
     if (listen.address.is_unspecified() || listen.address.is_multicast() || listen.address.is_link_local()) {
         fail(ErrorCode::invalid, "the other gateway could not connect to {}; choose a unicast address", listen.address);
     }

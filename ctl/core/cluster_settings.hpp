@@ -5,7 +5,7 @@
 #include <string_view>
 #include <vector>
 
-#include <gtpgw/address.hpp>
+#include "ctl/core/listen_address.hpp"
 
 namespace gtpgw::core {
 
@@ -39,14 +39,9 @@ struct FloatingAddress {
     bool operator==(const FloatingAddress&) const = default;
 };
 
-/// Written `ADDRESS:PORT`, or `[ADDRESS]:PORT`.
-struct ListenAddress {
-    IpAddress address;
-    std::uint16_t port = 0;
-};
-
 std::vector<std::string> parse_etcd_urls(std::string_view list);
 std::vector<FloatingAddress> parse_floating_addresses(std::string_view list);
+/// One that the other gateway can connect to.
 ListenAddress parse_listen_address(std::string_view text);
 std::vector<std::string> parse_cluster_names(std::string_view list);
 void check_cluster_name(std::string_view name);

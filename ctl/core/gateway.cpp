@@ -232,14 +232,11 @@ SessionStatus Gateway::status_of(Session session) const {
 }
 
 std::optional<SessionId> Gateway::session_at(const Endpoint& local) const {
-    return parts_->sessions.at(local);
+    return parts_->sessions.at(local.address, {.local = local});
 }
 
 std::optional<SessionId> Gateway::session_at_tid(const IpAddress& local, std::uint64_t tid) const {
-    const Tables& tables = parts_->context.tables;
-    const auto index = tables.local_index(local);
-    const auto entry = index ? tables.find(uplink_key(*index, Tunnel{.gtp_version = 0, .tid = tid})) : std::nullopt;
-    return entry ? std::optional(entry->session) : std::nullopt;
+    return parts_->sessions.at(local, {.gtp_version = 0, .tid = tid});
 }
 
 std::optional<SessionId> Gateway::session_at(NetworkId network, const IpAddress& ue) const {

@@ -8,19 +8,18 @@
 #include <protozero/pbf_reader.hpp>
 #include <protozero/pbf_writer.hpp>
 
-#include <concepts>
 #include <map>
 #include <utility>
 
 #include "ctl/core/records.hpp"
 #include "ctl/wire/fail.hpp"
+#include "ctl/wire/is.hpp"
 
 namespace gtpgw::core {
 
 using Tag = protozero::pbf_tag_type;
 
-template <typename Value, typename Type>
-concept Is = std::same_as<std::remove_const_t<Value>, Type>;
+using gtpgw::Is;
 
 void fields(Is<Endpoint> auto& endpoint, auto&& field) {
     field(1, endpoint.address);

@@ -121,9 +121,9 @@ SessionStatus Sessions::status_of(Session session) {
     return status;
 }
 
-std::optional<SessionId> Sessions::at(const Endpoint& local) const {
-    const auto index = context_.tables.local_index(local.address);
-    const auto entry = index ? context_.tables.find(uplink_key(*index, local.teid)) : std::nullopt;
+std::optional<SessionId> Sessions::at(const IpAddress& local, const Tunnel& tunnel) const {
+    const auto index = context_.tables.local_index(local);
+    const auto entry = index ? context_.tables.find(uplink_key(*index, tunnel)) : std::nullopt;
     if (!entry) return std::nullopt;
     return entry->session;
 }

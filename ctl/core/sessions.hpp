@@ -42,7 +42,8 @@ public:
     [[nodiscard]] Session get(SessionId id) const;
     void scan(SessionId first, const std::function<bool(Session&&)>& visit) const;
     [[nodiscard]] SessionStatus status_of(Session session);
-    [[nodiscard]] std::optional<SessionId> at(const Endpoint& local) const;
+    /// The session that has this tunnel's TEID or TID at the local address.
+    [[nodiscard]] std::optional<SessionId> at(const IpAddress& local, const Tunnel& tunnel) const;
 
 private:
     [[nodiscard]] SessionId next_id() const;

@@ -24,12 +24,18 @@ struct SettingKey {
     std::string (*write)(const Settings&);
 };
 
+/// Nothing if `parse` refuses, so that the error can say what the key takes.
+auto unless_refused(const auto& parse) -> std::optional<decltype(parse())> {
+    try {
+        return parse();
+    } catch (const Error&) {
+        return std::nullopt;
+    }
+}
+
 template <typename Number>
 std::optional<Number> number_between(std::string_view text, Number least, Number most) {
-    Number value{};
-    const auto [end, error] = std::from_chars(text.begin(), text.end(), value);
-    if (error == std::errc() && end == text.end() && value >= least && value <= most) return value;
-    return std::nullopt;
+    return unless_refused([&] { return static_cast<Number>(wire::parse_unsigned(text, least, most)); });
 }
 
 template <auto Member, unsigned Least, unsigned Most, bool ZeroIsOff = false>
@@ -48,9 +54,11 @@ template <auto Member, bool ZeroIsOff = false>
 constexpr SettingKey seconds_key(std::string_view name, std::string_view expects) {
     return {name, expects,
             [](Settings& settings, std::string_view text) {
-                const auto value = number_between(text, 0.0, 86'400.0);
-                if (!value || (*value < 0.001 && !(ZeroIsOff && *value == 0))) return false;
-                settings.*Member = std::chrono::milliseconds(std::llround(*value * 1000));
+                double value = 0;
+                const auto [end, error] = std::from_chars(text.begin(), text.end(), value);
+                const bool fits = (value >= 0.001 && value <= 86'400) || (ZeroIsOff && value == 0);
+                if (error != std::errc() || end != text.end() || !fits) return false;
+                settings.*Member = std::chrono::milliseconds(std::llround(value * 1000));
                 return true;
             },
             [](const Settings& settings) {
@@ -62,12 +70,9 @@ template <auto Member>
 constexpr SettingKey switch_key(std::string_view name) {
     return {name, "true or false",
             [](Settings& settings, std::string_view text) {
-                std::string word(text);
-                for (char& letter : word) letter = static_cast<char>(std::tolower(static_cast<unsigned char>(letter)));
-                const bool on = word == "true" || word == "on" || word == "yes" || word == "1";
-                if (!on && word != "false" && word != "off" && word != "no" && word != "0") return false;
-                settings.*Member = on;
-                return true;
+                const auto on = unless_refused([&] { return wire::parse_boolean(text); });
+                if (on) settings.*Member = *on;
+                return on.has_value();
             },
             [](const Settings& settings) { return std::string(settings.*Member ? "true" : "false"); }};
 }

@@ -11,9 +11,8 @@
 
 #include <gtpgw/address.hpp>
 
-#include "ctl/core/metrics_address.hpp"
-
 #include "ctl/core/cluster_settings.hpp"
+#include "ctl/core/metrics_address.hpp"
 
 namespace gtpgw::core {
 

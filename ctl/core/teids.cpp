@@ -22,7 +22,7 @@ void Teids::release(Teid teid) {
     for (int ended = 0; ended < 4; ++ended) {
         const auto oldest = quarantine_.oldest();
         if (!oldest) return;
-        if (quarantine_.size() <= kQuarantineSize && oldest->time + kQuarantineTime.count() >= now) return;
+        if (quarantine_.size() <= kTeidQuarantineSize && oldest->time + kTeidQuarantineTime.count() >= now) return;
         quarantine_.erase(oldest->value, oldest->value);
     }
 }

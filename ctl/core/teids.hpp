@@ -9,9 +9,6 @@ namespace gtpgw::core {
 /// Draws local TEIDs at random, and keeps released ones of any kind in quarantine. The tables say which are live.
 class Teids {
 public:
-    static constexpr std::chrono::seconds kQuarantineTime = kTeidQuarantineTime;
-    static constexpr std::size_t kQuarantineSize = kTeidQuarantineSize;
-
     explicit Teids(const Context& context) : context_(context), quarantine_(context.store, Kind::released_teid, 0) {}
 
     void restore() { quarantine_.restore(); }

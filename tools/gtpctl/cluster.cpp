@@ -1,7 +1,6 @@
 #include <nlohmann/json.hpp>
 #include <thread>
 
-#include <gtpgw/directories.hpp>
 #include <gtpgw/roaming.hpp>
 
 #include "ctl/client/channel.hpp"
@@ -13,14 +12,6 @@ namespace {
 
 using client::Json;
 
-client::Channel cluster_channel(const Invocation& invocation) {
-    return {Directories(invocation.instance).socket(), "start one with 'gtpctl attach --access IF --core IF'"};
-}
-
-std::string cluster_json(const Json& json) {
-    return json.dump(-1, ' ', /*ensure_ascii=*/true);
-}
-
 std::string cluster_cell(const Json& object, const char* name) {
     const Json& value = object.at(name);
     return value.is_string() ? value.get<std::string>() : value.dump();
@@ -31,13 +22,7 @@ Row pair_row(const TeidPair& pair) {
 }
 
 void print_pairs(bool as_json, const std::vector<TeidPair>& pairs) {
-    Json items = Json::array();
-    Table table;
-    table.add({"TEID", "CONTROL-TEID"});
-    for (const TeidPair& pair : pairs) {
-        as_json ? items.push_back({{"teid", pair.user}, {"control_teid", pair.control}}) : table.add(pair_row(pair));
-    }
-    as_json ? print_line(cluster_json(items)) : table.print();
+    print_list(as_json, {"TEID", "CONTROL-TEID"}, pair_row, pairs);
 }
 
 Row block_row(const Json& block) {
@@ -56,29 +41,9 @@ Row member_row(const Json& member) {
             cluster_cell(member, "pool_blocks")};
 }
 
-void print_cluster_items(bool as_json, const Json& items, Row heading, Row (*row_of)(const Json&)) {
-    if (as_json) return print_line(cluster_json(items));
-    Table table;
-    table.add(std::move(heading));
-    for (const Json& item : items) table.add(row_of(item));
-    table.print();
-}
-
-Json all_pages(const Invocation& invocation, std::string_view method) {
-    client::Channel channel = cluster_channel(invocation);
-    Json items = Json::array();
-    Json from;
-    do {
-        const Json& page = channel.call(method, Json{{"from", from}}.dump());
-        items.insert(items.end(), page.at("items").begin(), page.at("items").end());
-        from = page.at("next");
-    } while (!from.is_null());
-    return items;
-}
-
 void run_cluster_status(const Invocation& invocation) {
-    const Json status = cluster_channel(invocation).call("cluster.status");
-    if (invocation.json) return print_line(cluster_json(status));
+    const Json status = client::Channel(invocation.instance).call("cluster.status");
+    if (invocation.json) return print_json(status);
     std::vector<Row> rows{
         {"member", cluster_cell(status, "name")},
         {"role", cluster_cell(status, "role")},
@@ -98,18 +63,22 @@ void run_cluster_status(const Invocation& invocation) {
     for (const Json& warning : status.at("warnings")) rows.push_back({"warning", warning.get<std::string>()});
     print_table(rows);
     print_line("");
-    print_cluster_items(false, status.at("members"),
-                        {"MEMBER", "ID", "STATE", "ROLE", "PAIR", "EPOCH", "TEID-BLOCKS", "POOL-BLOCKS"}, member_row);
+    print_list(false, {"MEMBER", "ID", "STATE", "ROLE", "PAIR", "EPOCH", "TEID-BLOCKS", "POOL-BLOCKS"}, member_row,
+               status.at("members").get_ref<const Json::array_t&>());
 }
 
 void run_cluster_blocks(const Invocation& invocation) {
-    print_cluster_items(invocation.json, all_pages(invocation, "cluster.blocks"), {"BLOCK", "MEMBER"}, block_row);
+    std::vector<Json> blocks;
+    client::Channel(invocation.instance).for_each_item("cluster.blocks", {}, [&](std::string_view block) {
+        blocks.push_back(client::parse_json(block));
+    });
+    print_list(invocation.json, {"BLOCK", "MEMBER"}, block_row, blocks);
 }
 
 /// The controller gives up on an operation by itself, so this ends.
 void run_cluster_operation(const Invocation& invocation, std::string_view method, const Json& params) {
-    client::Channel channel = cluster_channel(invocation);
-    channel.call(method, params.dump(-1, ' ', true, Json::error_handler_t::replace));
+    client::Channel channel(invocation.instance);
+    channel.call(method, client::json_text(params));
     Json operation;
     do {
         std::this_thread::sleep_for(std::chrono::milliseconds(20));

@@ -145,10 +145,10 @@ void run_tunnel_list(const Invocation& invocation) {
     for (const NetworkStatus& status : client.networks()) {
         if (!status.network.device.empty()) networks.push_back(status.network.name);
     }
-    Listing<SessionStatus> json(true, {}, nullptr);
+    JsonArray json;
     client.for_each_session([&](const SessionStatus& status) {
         if (std::ranges::count(networks, status.session.network) == 0) return;
-        invocation.json ? json.add(status) : print_contexts(status.session);
+        invocation.json ? json.add(client::json_text(status)) : print_contexts(status.session);
     });
     if (invocation.json) json.finish();
 }

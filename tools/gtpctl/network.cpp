@@ -62,9 +62,9 @@ Row network_row(const NetworkStatus& status) {
 }
 
 void run_network_list(const Invocation& invocation) {
-    Listing(invocation.json,
-            {"NAME", "CORE", "DEVICE", "VLAN", "TABLE", "POOLS", "GATEWAYS", "DNS", "SESSIONS", "FLAGS"}, network_row)
-        .print(invocation.connect().networks());
+    print_list(invocation.json,
+               {"NAME", "CORE", "DEVICE", "VLAN", "TABLE", "POOLS", "GATEWAYS", "DNS", "SESSIONS", "FLAGS"},
+               network_row, invocation.connect().networks());
 }
 
 void run_network_reserve(const Invocation& invocation) {
@@ -81,8 +81,8 @@ Row reservation_row(const Reservation& reservation) {
 }
 
 void run_network_reservations(const Invocation& invocation) {
-    Listing(invocation.json, {"IMSI", "UE"}, reservation_row)
-        .print(invocation.connect().reservations(invocation.values.at("NAME")));
+    print_list(invocation.json, {"IMSI", "UE"}, reservation_row,
+               invocation.connect().reservations(invocation.values.at("NAME")));
 }
 
 }  // namespace

@@ -67,6 +67,16 @@ void Table::print() {
     rows_.clear();
 }
 
+void JsonArray::add(std::string_view item) {
+    print_line(last_.empty() ? last_.append("[") : last_.append(","));
+    last_ = item;
+}
+
+void JsonArray::finish() const {
+    if (!last_.empty()) print_line(last_);
+    print_line(last_.empty() ? "[]" : "]");
+}
+
 void print_table(const std::vector<Row>& rows) {
     Table table;
     for (const Row& row : rows) table.add(row);

@@ -54,34 +54,24 @@ private:
 
 void print_table(const std::vector<Row>& rows);
 
-/// A list of any length: a table, or a JSON array with an item a line.
-template <typename T>
-class Listing {
+/// A JSON array of any length, with an item a line.
+class JsonArray {
 public:
-    Listing(bool json, Row heading, Row (*row_of)(const T&)) : json_(json), row_of_(row_of) {
-        table_.add(std::move(heading));
-    }
-
-    void add(const T& item) {
-        if (!json_) return table_.add(row_of_(item));
-        print_line(last_.empty() ? "[" : last_ + ',');
-        last_ = client::json_text(item);
-    }
-    void finish() {
-        if (!json_) return table_.print();
-        if (!last_.empty()) print_line(last_);
-        print_line(last_.empty() ? "[]" : "]");
-    }
-    void print(const std::vector<T>& items) {
-        for (const T& item : items) add(item);
-        finish();
-    }
+    void add(std::string_view item);
+    void finish() const;
 
 private:
-    bool json_;
-    Row (*row_of_)(const T&);
-    Table table_;
     std::string last_;  ///< Held back until it is known whether a comma follows.
 };
+
+/// A table, or a JSON array.
+template <typename T>
+void print_list(bool json, Row heading, Row (*row_of)(const T&), const std::vector<T>& items) {
+    JsonArray array;
+    Table table;
+    table.add(std::move(heading));
+    for (const T& item : items) json ? array.add(client::json_text(item)) : table.add(row_of(item));
+    json ? array.finish() : table.print();
+}
 
 }  // namespace gtpgw::cli

@@ -16,8 +16,8 @@ Row path_row(const PathStatus& path) {
 }
 
 void run_path_list(const Invocation& invocation) {
-    Listing(invocation.json, {"LOCAL", "PEER", "STATE", "MTU", "TUNNELS", "INTERFACE", "NEXT-HOP", "MAC"}, path_row)
-        .print(invocation.connect().paths());
+    print_list(invocation.json, {"LOCAL", "PEER", "STATE", "MTU", "TUNNELS", "INTERFACE", "NEXT-HOP", "MAC"}, path_row,
+               invocation.connect().paths());
 }
 
 }  // namespace

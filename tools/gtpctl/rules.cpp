@@ -2,8 +2,6 @@
 #include <iostream>
 #include <nlohmann/json.hpp>
 
-#include <gtpgw/directories.hpp>
-
 #include "ctl/client/channel.hpp"
 #include "ctl/client/protocol.hpp"
 #include "ctl/client/text_file.hpp"
@@ -16,8 +14,7 @@ namespace {
 /// Rules have no public type, so they travel as the JSON that the socket takes.
 client::Json call_rules(const Invocation& invocation, std::string_view method, client::Json params = {}) {
     params["id"] = invocation.value("ID", wire::parse_number<SessionId>);
-    client::Channel channel(Directories(invocation.instance).socket(), "start one with 'gtpctl attach'");
-    return channel.call(method, params.dump());
+    return client::Channel(invocation.instance).call(method, params.dump());
 }
 
 client::Json read_rules_file(const std::string& path) {

@@ -3,6 +3,7 @@
 
 #include <gtpgw/fteid.hpp>
 
+#include "ctl/client/channel.hpp"
 #include "ctl/client/session_fields.hpp"
 #include "tools/gtpctl/command.hpp"
 #include "tools/gtpctl/output.hpp"
@@ -130,13 +131,19 @@ Row session_row(const SessionStatus& status) {
             cell(status.downlink.bytes)};
 }
 
+/// The controller's objects are printed as they come: to parse them would take several times as long as all the rest.
+void print_json_list(const Invocation& invocation, std::string_view method) {
+    JsonArray array;
+    client::Channel(invocation.instance).for_each_item(method, {}, [&](std::string_view item) { array.add(item); });
+    array.finish();
+}
+
 void run_session_list(const Invocation& invocation) {
-    Listing listing(
-        invocation.json,
-        {"ID", "NETWORK", "IMSI", "UE", "LOCAL", "TEID", "PEER", "PEER-TEID", "QFI", "UP-BYTES", "DOWN-BYTES"},
-        session_row);
-    invocation.connect().for_each_session([&](const SessionStatus& status) { listing.add(status); });
-    listing.finish();
+    if (invocation.json) return print_json_list(invocation, "session.list");
+    Table table;
+    table.add({"ID", "NETWORK", "IMSI", "UE", "LOCAL", "TEID", "PEER", "PEER-TEID", "QFI", "UP-BYTES", "DOWN-BYTES"});
+    invocation.connect().for_each_session([&](const SessionStatus& status) { table.add(session_row(status)); });
+    table.print();
 }
 
 void run_session_import(const Invocation& invocation) {
@@ -189,9 +196,11 @@ Row relay_row(const SessionStatus& status) {
 }
 
 void run_relay_list(const Invocation& invocation) {
-    Listing listing(invocation.json, {"ID", "LOCAL", "TEID", "PEER", "PEER-TEID", "PACKETS", "BYTES"}, relay_row);
-    invocation.connect().for_each_relay([&](const SessionStatus& status) { listing.add(status); });
-    listing.finish();
+    if (invocation.json) return print_json_list(invocation, "relay.list");
+    Table table;
+    table.add({"ID", "LOCAL", "TEID", "PEER", "PEER-TEID", "PACKETS", "BYTES"});
+    invocation.connect().for_each_relay([&](const SessionStatus& status) { table.add(relay_row(status)); });
+    table.print();
 }
 
 }  // namespace

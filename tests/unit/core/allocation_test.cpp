@@ -35,7 +35,7 @@ TEST_F(TeidTest, ACallerMayChooseAnyThatIsNotLiveAtThatAddress) {
 
 TEST_F(TeidTest, QuarantineEndsWithTime) {
     gateway->remove_session(add({.teid = 6}).id);
-    now += Teids::kQuarantineTime;
+    now += kTeidQuarantineTime;
     gateway->remove_session(add({.teid = 7}).id);
     EXPECT_EQ(store.count(Kind::released_teid), 2U);
     now += 1s;
@@ -47,8 +47,8 @@ TEST_F(TeidTest, QuarantineEndsWithTime) {
 TEST_F(TeidTest, QuarantineIsBoundedInSize) {
     const Context context{store, tables, {.wall_clock = [] { return std::chrono::system_clock::time_point(); }}};
     Teids teids(context);
-    for (Teid teid = 1; teid <= Teids::kQuarantineSize + 10; ++teid) teids.release(teid);
-    EXPECT_EQ(store.count(Kind::released_teid), Teids::kQuarantineSize);
+    for (Teid teid = 1; teid <= kTeidQuarantineSize + 10; ++teid) teids.release(teid);
+    EXPECT_EQ(store.count(Kind::released_teid), kTeidQuarantineSize);
 }
 
 TEST_F(PoolTest, GivesFreshAddressesAndThenTheOldestReleasedAcrossRestarts) {
