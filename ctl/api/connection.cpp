@@ -88,7 +88,7 @@ void Connection::advance() {
     } else if (!writable_) {
         writable_ = loop_.when_writable(socket_.get(), [this] { advance(); });
     }
-    if (!wants_input && !is_congested()) advance_soon();
+    if (!wants_input && !must_wait()) advance_soon();
 }
 
 void Connection::advance_soon() {
@@ -106,7 +106,7 @@ bool Connection::handle_lines() {
         conversation_.refuse(client::kInvalidRequest,
                              fmt::format("a message may have {} bytes at most", client::kMaxMessageBytes));
     };
-    for (unsigned count = 0; end != std::string::npos && count < kLinesPerTurn && !is_congested(); ++count) {
+    for (unsigned count = 0; end != std::string::npos && count < kLinesPerTurn && !must_wait(); ++count) {
         if (skipping_line_) {
             skipping_line_ = false;
         } else if (end - start > client::kMaxMessageBytes) {

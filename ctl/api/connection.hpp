@@ -36,6 +36,7 @@ private:
     void transmit();
     void report_lost_events();
     [[nodiscard]] bool is_congested() const;
+    [[nodiscard]] bool must_wait() const { return is_congested() || conversation_.has_job(); }
     [[nodiscard]] bool has_hung_up() const;
     void dismiss(std::string_view reason);
     void close();

@@ -19,6 +19,19 @@ std::string error_outcome(ErrorCode code, std::string_view message) {
     return error_outcome(static_cast<int>(code), message);
 }
 
+/// Of the exception that is being handled.
+std::string failure_outcome() {
+    try {
+        throw;
+    } catch (const BadParams& error) {
+        return error_outcome(client::kInvalidParams, error.what());
+    } catch (const Error& error) {
+        return error_outcome(error.code(), error.what());
+    } catch (const std::exception& error) {
+        return error_outcome(ErrorCode::system, error.what());
+    }
+}
+
 void append_answer(std::string& output, std::string_view id, std::string_view outcome) {
     output.append(R"({"jsonrpc":"2.0","id":)").append(id).append(1, ',').append(outcome).append(1, '}');
 }
@@ -69,7 +82,7 @@ struct Conversation::Reply {
 
     std::vector<Answer> answers;
     std::size_t bytes = 0;
-    std::size_t awaited_commits = 0;
+    std::size_t awaited = 0;  ///< Commits and jobs.
     bool is_batch = false;
 };
 
@@ -101,7 +114,7 @@ void Conversation::refuse(int code, std::string_view message) {
 }
 
 void Conversation::take_answers(std::string& output) {
-    for (; !replies_.empty() && replies_.front()->awaited_commits == 0; replies_.pop_front()) {
+    for (; !replies_.empty() && replies_.front()->awaited == 0; replies_.pop_front()) {
         const Reply& reply = *replies_.front();
         held_bytes_ -= reply.bytes;
         if (reply.answers.empty()) continue;
@@ -120,6 +133,7 @@ Conversation::Reply& Conversation::open_reply() {
 }
 
 void Conversation::handle_request(Json& request, Reply& reply) {
+    while (has_job_) service_->run_slice();
     const Json* const id = client::find_member(request, "id");
     std::string id_text = id != nullptr && is_request_id(*id) ? client::json_text(*id) : "null";
     if (const std::string_view fault = request_fault(request); !fault.empty()) {
@@ -128,7 +142,7 @@ void Conversation::handle_request(Json& request, Reply& reply) {
 
     const auto& name = request["method"].get_ref<const std::string&>();
     const auto method = std::ranges::find(all_methods(), name, &Method::name);
-    bool awaits_commit = false;
+    Job job;
     std::string outcome;
     if (method == all_methods().end()) {
         outcome = error_outcome(client::kMethodNotFound,
@@ -137,29 +151,51 @@ void Conversation::handle_request(Json& request, Reply& reply) {
         outcome =
             error_outcome(ErrorCode::exhausted, "not run: the batch's answers are too large; send smaller batches");
     } else {
-        outcome = invoke(*method, request["params"], awaits_commit);
+        outcome = invoke(*method, request["params"], job);
     }
 
+    const bool succeeded = outcome.starts_with(kResultMember);
     const auto answer = id != nullptr ? std::optional(reply.answers.size()) : std::nullopt;
     add_answer(reply, answer ? std::optional(std::move(id_text)) : std::nullopt, std::move(outcome));
-    if (awaits_commit) hold_until_commit(answer, method->effect == Effect::changes);
+    if (job) return start_job(std::move(job), answer, method->effect);
+    if (succeeded) hold_until_commit(replies_.back(), answer, method->effect);
 }
 
-std::string Conversation::invoke(const Method& method, Json& params, bool& awaits_commit) {
+std::string Conversation::invoke(const Method& method, Json& params, Job& job) {
     try {
         const Json named = take_named_parameters(method, params);
         Call call{service_->instance, caller_, named, params};
         std::string outcome = kResultMember + method.run(call);
-        awaits_commit =
-            method.effect == Effect::changes || (method.effect == Effect::reads && service_->uncommitted_changes > 0);
+        job = std::move(call.job);
         return outcome;
-    } catch (const BadParams& error) {
-        return error_outcome(client::kInvalidParams, error.what());
-    } catch (const Error& error) {
-        return error_outcome(error.code(), error.what());
-    } catch (const std::exception& error) {
-        return error_outcome(ErrorCode::system, error.what());
+    } catch (const std::exception&) {
+        return failure_outcome();
     }
+}
+
+void Conversation::start_job(Job job, std::optional<std::size_t> answer, Effect effect) {
+    has_job_ = true;
+    ++replies_.back()->awaited;
+    service_->jobs.emplace_back([this, job = std::move(job), held = std::weak_ptr(replies_.back()), answer, effect] {
+        const auto reply = held.lock();  // Null if the client has gone, and `this` with it. The job goes on.
+        std::string outcome;
+        try {
+            const auto result = job(reply ? caller_.notify : Notify([](std::string_view, std::string_view) {}));
+            if (!result) return false;
+            outcome = kResultMember + *result;
+        } catch (const std::exception&) {
+            outcome = failure_outcome();
+        }
+        if (!reply) return true;
+        if (answer) reply->answers[*answer].outcome = outcome;
+        has_job_ = false;
+        --reply->awaited;
+        on_ready_();
+        if (outcome.starts_with(kResultMember)) hold_until_commit(reply, answer, effect);
+        return true;
+    });
+    if (service_->jobs.size() == 1) service_->run_slice();
+    if (has_job_) service_->on_job();
 }
 
 void Conversation::add_answer(Reply& reply, std::optional<std::string> id, std::string outcome) {
@@ -171,19 +207,24 @@ void Conversation::add_answer(Reply& reply, std::optional<std::string> id, std::
     if (id) reply.answers.push_back({*std::move(id), std::move(outcome)});
 }
 
-void Conversation::hold_until_commit(std::optional<std::size_t> answer, bool is_change) {
+void Conversation::hold_until_commit(const std::shared_ptr<Reply>& reply, std::optional<std::size_t> answer,
+                                     Effect effect) {
+    const bool is_change = effect == Effect::changes || effect == Effect::commits;
+    if (!is_change && (effect != Effect::reads || service_->uncommitted_changes == 0)) return;
     // Each answer waits by itself: a method in the middle of a batch may commit what came before it.
-    ++replies_.back()->awaited_commits;
+    ++reply->awaited;
     if (is_change) ++service_->uncommitted_changes;
     service_->instance.after_commit(
-        [this, service = service_, held = std::weak_ptr(replies_.back()), answer, is_change](const Error* failure) {
+        [this, service = service_, held = std::weak_ptr(reply), answer, is_change](const Error* failure) {
             if (is_change) --service->uncommitted_changes;
-            const auto reply = held.lock();
-            if (!reply) return;  // The client has gone, and `this` with it.
+            const auto waiting = held.lock();
+            if (!waiting) return;  // The client has gone, and `this` with it.
             if (failure != nullptr && answer)
-                reply->answers[*answer].outcome = error_outcome(failure->code(), failure->what());
-            if (--reply->awaited_commits == 0) on_ready_();
+                waiting->answers[*answer].outcome = error_outcome(failure->code(), failure->what());
+            if (--waiting->awaited == 0) on_ready_();
         });
+    // It must not share the fate of later changes, whose failed commit cannot undo it.
+    if (effect == Effect::commits) service_->instance.transact([] {});
 }
 
 std::string notification_line(std::string_view method, std::string_view params) {

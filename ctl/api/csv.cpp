@@ -14,7 +14,7 @@ std::string_view without_text_mark(std::string_view cell) {
 
 }  // namespace
 
-CsvSplitter::CsvSplitter(char separator) {
+CsvSplitter::CsvSplitter(char separator) : separator_(separator) {
     // Not CSV_STRICT, which refuses ="001". A stray quote stays in its cell, whose parser then refuses it.
     csv_init(&parser_, CSV_REPALL_NL);
     csv_set_delim(&parser_, static_cast<unsigned char>(separator));
@@ -25,7 +25,17 @@ CsvSplitter::~CsvSplitter() {
 }
 
 bool CsvSplitter::feed(std::string_view line) {
-    if (complete_) count_ = 0;
+    if (complete_) {
+        cells_.clear();
+        copies_.clear();
+    }
+    if (complete_ && !line.empty() && line.find('"') == std::string_view::npos) {
+        for (std::size_t start = 0, end = 0; end != std::string_view::npos; start = end + 1) {
+            end = line.find(separator_, start);
+            add_cell(line.substr(start, end - start));
+        }
+        return true;
+    }
     complete_ = false;
     for (const std::string_view part : {line, std::string_view("\n")}) {
         if (csv_parse(&parser_, part.data(), part.size(), on_cell, on_row_end, this) != part.size()) {
@@ -35,10 +45,13 @@ bool CsvSplitter::feed(std::string_view line) {
     return complete_;
 }
 
+void CsvSplitter::add_cell(std::string_view text) {
+    cells_.push_back(without_text_mark(wire::trim(text)));
+}
+
 void CsvSplitter::on_cell(void* text, std::size_t size, void* splitter) noexcept {
     auto& self = *static_cast<CsvSplitter*>(splitter);
-    if (self.count_ == self.cells_.size()) self.cells_.emplace_back();
-    self.cells_[self.count_++] = without_text_mark(wire::trim({static_cast<const char*>(text), size}));
+    self.add_cell(self.copies_.emplace_back(std::string_view(static_cast<const char*>(text), size)));
 }
 
 void CsvSplitter::on_row_end(int /*terminator*/, void* splitter) noexcept {

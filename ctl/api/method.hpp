@@ -21,10 +21,15 @@ public:
     explicit BadParams(const std::string& message) : Error(ErrorCode::invalid, message) {}
 };
 
+/// Sends a notification at once, ahead of any answers that wait for a commit.
+using Notify = std::function<void(std::string_view method, std::string_view params)>;
+
+/// Work that is too long for one turn of the loop. Each call does a slice of it, and the last returns the result.
+using Job = std::function<std::optional<std::string>(const Notify& notify)>;
+
 /// What lasts from one call of a connection to the next.
 struct Caller {
-    /// Sends a notification at once, ahead of any answers that wait for a commit.
-    std::function<void(std::string_view method, std::string_view params)> notify;
+    Notify notify;
     Upload upload;
     bool subscribed = false;
     bool is_root = false;
@@ -35,6 +40,7 @@ struct Call {
     Caller& caller;
     const client::Json& named;  ///< The parameters that the method lists.
     const client::Json& rest;   ///< The others, if it takes an object.
+    Job job;                    ///< If the method sets it, its result is the job's. Jobs run one after another.
 
     template <typename T>
     [[nodiscard]] std::optional<T> optional(std::string_view name) const {
@@ -69,7 +75,8 @@ private:
 enum class Effect : std::uint8_t {
     reads,    ///< Answered once the changes that it may have seen are committed.
     changes,  ///< Answered once its change is committed.
-    settles,  ///< Commits by itself, or has nothing to do with the store.
+    commits,  ///< Commits its change by itself, and is answered once a standby has that too.
+    settles,  ///< Answered at once: it changes nothing that a standby copies.
 };
 
 struct Method {
@@ -114,7 +121,8 @@ std::string page_text(const Call& call, const std::vector<T>& items, KeyOf key_o
     return client::json_text(page);
 }
 
-/// Visits the page of sessions that `call` asks for, and returns where the next one starts.
+/// Visits the page of sessions that `call` asks for, but for those of an import that is under way, and returns where
+/// the next one starts.
 std::optional<std::string> visit_session_page(const Call& call, const std::function<void(Session&&)>& visit);
 
 }  // namespace gtpgw::api

@@ -73,9 +73,9 @@ std::string list_reservations(Call& call) {
 
 Methods network_methods() {
     return {
-        {.name = "network.add", .effect = Effect::changes, .run = add_network, .takes_object = true},
-        {.name = "network.set", .effect = Effect::changes, .run = set_network, .takes_object = true},
-        {"network.del", Effect::changes, delete_network, {"name"}},
+        {.name = "network.add", .effect = Effect::commits, .run = add_network, .takes_object = true},
+        {.name = "network.set", .effect = Effect::commits, .run = set_network, .takes_object = true},
+        {"network.del", Effect::commits, delete_network, {"name"}},
         {"network.list", Effect::reads, list_networks, {"from", "limit"}},
         {.name = "network.reserve", .effect = Effect::changes, .run = reserve_addresses, .takes_object = true},
         {"network.unreserve", Effect::changes, unreserve_addresses, {"network", "imsi"}},

@@ -13,6 +13,8 @@ namespace {
 
 constexpr mode_t kOwnerOnly = 0600;
 constexpr mode_t kOwnerAndGroup = 0660;
+/// A request takes several turns of the loop, which should not each wait for a slice of a job.
+constexpr std::chrono::microseconds kPauseBetweenSlices{300};
 
 Descriptor listen_at(const std::filesystem::path& path) {
     const sockaddr_un address = client::socket_address(path);
@@ -36,6 +38,16 @@ struct Server::Parts {
     std::list<Connection> connections;
     net::Loop::Handle accepting;
     net::Loop::Handle ticking;
+    net::Loop::Handle slicing;
+
+    void slice_soon() {
+        if (service->jobs.empty() || slicing) return;
+        slicing = loop.after(kPauseBetweenSlices, [this] {
+            slicing.reset();
+            service->run_slice();
+            slice_soon();
+        });
+    }
 
     void start_accepting() {
         accepting = loop.when_readable(listener.get(), [this] { accept_client(); });
@@ -91,6 +103,7 @@ Server::Server(net::Loop& loop, core::Instance& instance, const std::filesystem:
                Descriptor listener)
     : parts_(std::make_shared<Parts>(Parts{loop, std::make_shared<Service>(Service{instance, limits}), socket,
                                            listener ? std::move(listener) : listen_at(socket)})) {
+    parts_->service->on_job = [this] { parts_->slice_soon(); };
     parts_->start_accepting();
     parts_->ticking = loop.every(limits.tick, [this] { parts_->tick(); });
     instance.subscribe([weak = std::weak_ptr(parts_)](const Event& event) {

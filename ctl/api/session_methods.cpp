@@ -43,7 +43,7 @@ std::string find_sessions(Call& call) {
     for (const IpAddress& local : gateway.locals()) {
         const auto id = options.tid ? gateway.session_at_tid(local, *options.tid)
                                     : gateway.session_at({local, options.teid.value_or(0)});
-        if (id) page.items.push_back(gateway.status_of(gateway.session(*id)));
+        if (id && !gateway.is_being_imported(*id)) page.items.push_back(gateway.status_of(gateway.session(*id)));
     }
     return client::json_text(page);
 }
@@ -84,13 +84,14 @@ std::optional<std::string> visit_session_page(const Call& call, const std::funct
     const auto first = wire::parse_number<SessionId>(call.optional<std::string>("from").value_or("0"));
     std::uint32_t room = call.page_limit();
     std::optional<std::string> next;
-    call.instance.gateway().scan_sessions(first, [&](Session&& session) {
+    const core::Gateway& gateway = call.instance.gateway();
+    gateway.scan_sessions(first, [&](Session&& session) {
         if (room == 0) {
             next = std::to_string(session.id);
             return false;
         }
         --room;
-        visit(std::move(session));
+        if (!gateway.is_being_imported(session.id)) visit(std::move(session));
         return true;
     });
     return next;

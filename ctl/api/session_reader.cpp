@@ -10,8 +10,10 @@ namespace gtpgw::api {
 namespace {
 
 using client::SessionField;
-using Cells = std::span<const std::string>;
+using Cells = std::span<const std::string_view>;
 
+constexpr std::size_t kMaxRowBytes = 65'536;
+constexpr std::size_t kMaxLinesAboveHeader = 20;
 constexpr std::string_view kCsvSeparators = ",;\t|";
 constexpr std::string_view kHeaderRemedy = "the first row must name the columns, such as 'ue,teid,peer,peer-teid'";
 
@@ -66,27 +68,24 @@ bool looks_like_session(std::string_view line) {
     });
 }
 
-class SessionReader {
-public:
-    SessionReader(std::string_view text, const SessionVisitor& visit) : lines_(text), visit_(visit) {}
+}  // namespace
 
-    void read() {
-        for (std::size_t titles = 0; next_line();) {
-            const std::string_view line = wire::trim(lines_.line());
-            if (line.starts_with('{')) return read_json_lines();
-            if (line.starts_with("[{") || line == "[") {
-                fail(ErrorCode::invalid, "this is a JSON array; give one object a line, as \"jq -c '.[]'\" writes");
+class SessionReader::Parser {
+public:
+    explicit Parser(std::string_view text) : lines_(text) {}
+
+    bool read(std::size_t lines, const SessionVisitor& visit) {
+        for (; lines > 0; --lines) {
+            if (!next_line()) {
+                // An empty file is what an export of no sessions writes as JSON Lines.
+                if (!format_ && first_title_ != 0) fail_headless();
+                return false;
             }
-            if (const auto separator = header_separator(lines_.line())) return read_csv(*separator);
-            if (is_blank_or_comment(line)) continue;
-            if (first_title_ == 0) first_title_ = line_number_;
-            if (looks_like_session(line))
-                fail(ErrorCode::invalid, "a session comes before any header; {}", kHeaderRemedy);
-            if (++titles > kMaxLinesAboveHeader) break;
+            if (!format_ && !detect_format()) continue;
+            if (is_blank_or_comment(lines_.line())) continue;
+            format_ == FileFormat::csv ? read_csv_row(visit) : read_json_line(visit);
         }
-        if (first_title_ == 0) return;  // An empty file is what an export of no sessions writes as JSON Lines.
-        line_number_ = first_title_;
-        fail(ErrorCode::invalid, "found no header row; {}", kHeaderRemedy);
+        return true;
     }
 
     /// Where reading stopped, such as "line 3, column 2 (teid)".
@@ -106,28 +105,46 @@ private:
         return true;
     }
 
-    void read_json_lines() {
-        if (first_title_ != 0) {
+    /// Returns whether this line, which no row has preceded, is a row.
+    bool detect_format() {
+        const std::string_view line = wire::trim(lines_.line());
+        if (line.starts_with('{')) {
+            format_ = FileFormat::json_lines;
+            if (first_title_ == 0) return true;
             line_number_ = first_title_;
             fail(ErrorCode::invalid, "this is not a JSON object, though later lines are; mend it, or put # in front");
         }
-        do {
-            if (is_blank_or_comment(lines_.line())) continue;
-            deliver(client::from_json_text<SessionOptions>(wire::trim(lines_.line())));
-        } while (next_line());
+        if (line.starts_with("[{") || line == "[") {
+            fail(ErrorCode::invalid, "this is a JSON array; give one object a line, as \"jq -c '.[]'\" writes");
+        }
+        if (const auto separator = header_separator(lines_.line())) {
+            format_ = FileFormat::csv;
+            header_ = header_text(lines_.line());
+            splitter_ = std::make_unique<CsvSplitter>(*separator);
+            splitter_->feed(header_);
+            read_header(splitter_->cells());
+        } else if (!is_blank_or_comment(line)) {
+            if (first_title_ == 0) first_title_ = line_number_;
+            if (looks_like_session(line))
+                fail(ErrorCode::invalid, "a session comes before any header; {}", kHeaderRemedy);
+            if (++titles_ > kMaxLinesAboveHeader) fail_headless();
+        }
+        return false;
     }
 
-    void read_csv(char separator) {
-        CsvSplitter splitter(separator);
-        const std::string_view header = header_text(lines_.line());
-        splitter.feed(header);
-        read_header(splitter.cells());
-        while (next_line()) {
-            // The header comes again where files were joined.
-            if (is_blank_or_comment(lines_.line()) || header_text(lines_.line()) == header) continue;
-            split_row(splitter);
-            read_row(splitter.cells());
-        }
+    [[noreturn]] void fail_headless() {
+        line_number_ = first_title_;
+        fail(ErrorCode::invalid, "found no header row; {}", kHeaderRemedy);
+    }
+
+    void read_json_line(const SessionVisitor& visit) {
+        deliver(client::from_json_text<SessionOptions>(wire::trim(lines_.line())), visit);
+    }
+
+    void read_csv_row(const SessionVisitor& visit) {
+        if (header_text(lines_.line()) == header_) return;  // It comes again where files were joined.
+        split_row(*splitter_);
+        read_row(splitter_->cells(), visit);
     }
 
     void split_row(CsvSplitter& splitter) {
@@ -160,7 +177,7 @@ private:
         }
     }
 
-    void read_row(Cells cells) {
+    void read_row(Cells cells, const SessionVisitor& visit) {
         SessionOptions options;
         bool blank = true;
         for (std::size_t i = 0; i < cells.size(); ++i) {
@@ -176,13 +193,13 @@ private:
             field_at(i)->parse(options, cells[i]);
         }
         column_.reset();
-        if (!blank) deliver(options);
+        if (!blank) deliver(options, visit);
     }
 
-    void deliver(const SessionOptions& options) {
+    void deliver(const SessionOptions& options, const SessionVisitor& visit) {
         if (!options.peer) missing("peer");
         if (!options.peer_teid) missing("peer-teid");
-        visit_(options, lines_.offset());
+        visit(options, lines_.offset());
     }
 
     [[noreturn]] void missing(std::string_view name) {
@@ -196,22 +213,27 @@ private:
     }
 
     Lines lines_;
-    const SessionVisitor& visit_;
+    std::optional<FileFormat> format_;
+    std::string_view header_;
+    std::unique_ptr<CsvSplitter> splitter_;
     std::vector<const SessionField*> fields_;  ///< By column; null for one that names no option.
     std::vector<bool> remarks_;                ///< By column.
+    std::size_t titles_ = 0;
     std::size_t first_title_ = 0;
     std::size_t line_number_ = 0;
     std::optional<std::size_t> column_;
 };
 
-}  // namespace
+SessionReader::SessionReader(std::string_view name, std::string_view text)
+    : name_(name), parser_(std::make_unique<Parser>(text)) {}
 
-void read_sessions(std::string_view name, std::string_view text, const SessionVisitor& visit) {
-    SessionReader reader(text, visit);
+SessionReader::~SessionReader() = default;
+
+bool SessionReader::read(std::size_t lines, const SessionVisitor& visit) {
     try {
-        reader.read();
+        return parser_->read(lines, visit);
     } catch (const Error& error) {
-        fail(error.code(), "{}, {}: {}", name, reader.position(), error.what());
+        fail(error.code(), "{}, {}: {}", name_, parser_->position(), error.what());
     }
 }
 

@@ -1,4 +1,6 @@
 // Importing and exporting sessions.
+#include <utility>
+
 #include "ctl/api/method.hpp"
 #include "ctl/api/session_file.hpp"
 #include "ctl/wire/text.hpp"
@@ -7,6 +9,59 @@ namespace gtpgw::api {
 namespace {
 
 constexpr std::uint64_t kSessionsBetweenReports = 8192;
+/// Each slice ends with a commit, and is as long as other work has to wait.
+constexpr std::size_t kLinesPerSlice = 8192;
+
+/// A file on its way into the gateway, which is asked for anew in each slice, since it may have been attached anew.
+class Import {
+public:
+    Import(core::Instance& instance, Upload file)
+        : instance_(instance),
+          file_(std::move(file)),
+          reader_(file_.name(), file_.text()),
+          progress_{.total_bytes = file_.text().size()} {}
+
+    /// As a Job.
+    std::optional<std::string> apply_slice(const Notify& notify) {
+        bool goes_on = false;
+        try {
+            instance_.transact([&] { goes_on = add_rows(instance_.gateway(), notify); });
+        } catch (const std::exception&) {
+            abandon();
+            throw;
+        }
+        if (goes_on) return std::nullopt;
+        return client::JsonObject().add("sessions", progress_.sessions).text();
+    }
+
+private:
+    bool add_rows(core::Gateway& gateway, const Notify& notify) {
+        if (!std::exchange(has_begun_, true)) gateway.begin_import();
+        const bool goes_on = reader_.read(kLinesPerSlice, [&](const SessionOptions& options, std::size_t bytes_read) {
+            gateway.import_session(options);
+            progress_.bytes = bytes_read;
+            if (++progress_.sessions % kSessionsBetweenReports == 0) {
+                notify("import.progress", client::json_text(progress_));
+            }
+        });
+        if (!goes_on) gateway.finish_import();
+        return goes_on;
+    }
+
+    void abandon() {
+        try {
+            instance_.transact([&] { instance_.gateway().abandon_import(); });
+        } catch (const Error&) {  // NOLINT(bugprone-empty-catch)
+            // The first failure is the one to report. The sessions are gone, and a later change erases their records.
+        }
+    }
+
+    core::Instance& instance_;
+    Upload file_;
+    SessionReader reader_;
+    ImportProgress progress_;
+    bool has_begun_ = false;
+};
 
 std::string begin_import(Call& call) {
     constexpr std::size_t kLongestName = 4096;
@@ -22,19 +77,9 @@ std::string append_to_import(Call& call) {
 }
 
 std::string apply_import(Call& call) {
-    const Upload::File file = call.caller.upload.take();
-    core::Gateway& gateway = call.instance.gateway();
-    ImportProgress progress{.total_bytes = file.text.size()};
-    call.instance.transact([&] {
-        read_sessions(file.name, file.text, [&](const SessionOptions& options, std::size_t bytes_read) {
-            gateway.add_session(options);
-            progress.bytes = bytes_read;
-            if (++progress.sessions % kSessionsBetweenReports == 0) {
-                call.caller.notify("import.progress", client::json_text(progress));
-            }
-        });
-    });
-    return client::JsonObject().add("sessions", progress.sessions).text();
+    const auto import = std::make_shared<Import>(call.instance, call.caller.upload.take());
+    call.job = [import](const Notify& notify) { return import->apply_slice(notify); };
+    return kNoResult;
 }
 
 std::string export_sessions(Call& call) {
@@ -57,7 +102,7 @@ Methods transfer_methods() {
     return {
         {"import.begin", Effect::settles, begin_import, {"name"}},
         {"import.append", Effect::settles, append_to_import, {"text"}},
-        {"import.apply", Effect::changes, apply_import},
+        {"import.apply", Effect::commits, apply_import},
         {"session.export", Effect::reads, export_sessions, {"format", "from", "limit"}},
     };
 }

@@ -6,35 +6,37 @@
 
 namespace gtpgw::api {
 
+Upload::Upload(Upload&& other) noexcept
+    : held_(other.held_),
+      limit_(other.limit_),
+      name_(std::move(other.name_)),
+      text_(std::exchange(other.text_, {})),
+      open_(std::exchange(other.open_, false)) {}
+
 void Upload::begin(std::string name) {
     discard();
-    file_.name = std::move(name);
+    name_ = std::move(name);
     open_ = true;
 }
 
 void Upload::append(std::string_view text) {
     require_open();
     if (held_ + text.size() > limit_) {
-        fail(ErrorCode::exhausted, "{} is too large: imports may hold {} bytes at a time; split the file", file_.name,
+        fail(ErrorCode::exhausted, "{} is too large: imports may hold {} bytes at a time; split the file", name_,
              limit_);
     }
-    file_.text += text;
+    text_ += text;
     held_ += text.size();
 }
 
-Upload::File Upload::take() {
+Upload Upload::take() {
     require_open();
-    return release();
-}
-
-Upload::File Upload::release() noexcept {
-    open_ = false;
-    held_ -= file_.text.size();
-    return std::exchange(file_, {});
+    return std::move(*this);
 }
 
 void Upload::discard() noexcept {
-    release();
+    open_ = false;
+    held_ -= std::exchange(text_, {}).size();
 }
 
 void Upload::require_open() const {

@@ -10,9 +10,10 @@ namespace {
 
 /// The position of the quote that closes the string that opens at `start`, or else the text's size.
 std::size_t string_end(std::string_view text, std::size_t start) {
-    for (std::size_t i = start + 1; i < text.size(); ++i) {
-        if (text[i] == '"') return i;
-        if (text[i] == '\\') ++i;
+    for (std::size_t quote = start; (quote = text.find('"', quote + 1)) != std::string_view::npos;) {
+        std::size_t backslashes = 0;
+        while (text[quote - 1 - backslashes] == '\\') ++backslashes;
+        if (backslashes % 2 == 0) return quote;
     }
     return text.size();
 }

@@ -102,15 +102,16 @@ public:
 private:
     /// std::string's own append is a call into the library, for each of a session's two hundred little pieces.
     char* room_for(std::size_t size) {
-        if (text_.size() - size_ < size) text_.resize(2 * size_ + size);
+        if (text_.size() - size_ < size) grow(size);
         return &text_[size_];
     }
+    [[gnu::noinline]] void grow(std::size_t size) { text_.resize(2 * size_ + size); }
     void put(char c) {
         *room_for(1) = c;
         ++size_;
     }
-    void put(std::string_view piece) {
-        std::ranges::copy(piece, room_for(piece.size()));
+    [[gnu::always_inline]] void put(std::string_view piece) {
+        piece.copy(room_for(piece.size()), piece.size());
         size_ += piece.size();
     }
 

@@ -25,7 +25,10 @@ std::optional<Claim> Claims::find(const IpPrefix& prefix, const Condition& condi
     const Family family = prefix.address.family();
     const auto& units = units_[family];
     const Unit last = last_unit(prefix);
-    for (auto next = units.lower_bound(unit_of(prefix.address)); next != units.end() && *next <= last; ++next) {
+    const Unit first = unit_of(prefix.address);
+    // Pools hand out their addresses in order, so most new ones lie beyond all that are held.
+    const bool is_beyond = units.empty() || first > *units.rbegin();
+    for (auto next = is_beyond ? units.end() : units.lower_bound(first); next != units.end() && *next <= last; ++next) {
         const IpPrefix unit = unit_prefix(family, *next);
         const Claim claim{unit, tables_.find(downlink_key(network_, unit.address)).value_or(gtpgw_entry{}).session};
         if (condition(claim)) return claim;

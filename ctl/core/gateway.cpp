@@ -20,6 +20,7 @@ struct Gateway::Parts {
         resources.paths.begin_restore();
         resources.teids.restore();
         resources.networks.begin_restore();
+        duty == Duty::standby ? import.ignore() : import.restore();
         sessions.restore();
         resources.networks.end_restore();
         resources.locals.end_restore();
@@ -27,6 +28,12 @@ struct Gateway::Parts {
         resources.paths.end_restore();
         in_step = true;
         context.notify(&Observer::on_restored);
+    }
+
+    /// Stores what is written only once for each commit.
+    void flush() {
+        sessions.flush();
+        import.flush();
     }
 
     void rollback() {
@@ -65,7 +72,20 @@ struct Gateway::Parts {
 
     decltype(auto) change(const auto& operation) {
         if (duty != Duty::active) throw Error(ErrorCode::unavailable, refusal);
+        // A standby has to see an abandoned import's sessions go before their addresses are used again.
+        if (!in_step || import.has_abandoned()) apply([&] { import.erase_abandoned(); });
         return apply(operation);
+    }
+
+    void change_import(const auto& operation) {
+        change([&] {
+            if (!import.is_under_way()) {
+                fail(ErrorCode::unavailable,
+                     "the import was undone, because the gateway was attached anew, changed its role or could not use "
+                     "its store; run it again");
+            }
+            operation();
+        });
     }
 
     Duty duty = Duty::active;
@@ -73,7 +93,8 @@ struct Gateway::Parts {
     Journal journal;
     Context context;
     Resources resources{context};
-    Sessions sessions{context, resources};
+    UnfinishedImport import{journal};
+    Sessions sessions{context, resources, import};
     bool in_step = false;             ///< Whether the parts and the tables agree with the store.
     std::optional<std::string> lost;  ///< Why changes that wait for a commit were undone.
 };
@@ -108,7 +129,7 @@ const std::vector<IpAddress>& Gateway::locals() const {
 }
 
 void Gateway::restore() {
-    if (parts_->in_step) parts_->apply([&] { parts_->sessions.flush(); });
+    if (parts_->in_step) parts_->apply([&] { parts_->flush(); });
     parts_->restore();
 }
 
@@ -123,13 +144,13 @@ bool Gateway::has_uncommitted() const {
 void Gateway::commit() {
     try {
         if (parts_->lost) fail(ErrorCode::system, "the change was undone: {}", *parts_->lost);
-        if (parts_->in_step) parts_->sessions.flush();
+        if (parts_->in_step) parts_->flush();
         parts_->journal.commit();
     } catch (...) {
         parts_->recover();
         throw;
     }
-    parts_->resources.locals.forget_choices();
+    if (!parts_->import.is_under_way()) parts_->resources.locals.forget_choices();
 }
 
 void Gateway::rollback() {
@@ -142,8 +163,11 @@ void Gateway::rollback() {
 }
 
 void Gateway::set_duty(Duty duty, std::string why) {
+    const bool leaves_standby = parts_->duty == Duty::standby && duty != Duty::standby;
     parts_->duty = duty;
     parts_->refusal = std::move(why);
+    // Nobody is left to finish an import that the other gateway began.
+    if (leaves_standby && parts_->import.is_in_store()) restore();
 }
 
 Duty Gateway::duty() const {
@@ -249,11 +273,36 @@ void Gateway::scan_sessions(SessionId first, const std::function<bool(Session&&)
 }
 
 std::uint64_t Gateway::session_count() const {
-    return parts_->sessions.count();
+    return parts_->sessions.count() - parts_->import.pending_count();
 }
 
 bool Gateway::has_gtp0_tunnels() const {
     return parts_->sessions.has_gtp0_tunnels();
+}
+
+void Gateway::begin_import() {
+    abandon_import();
+    parts_->change([&] { parts_->import.begin(); });
+}
+
+void Gateway::import_session(const SessionOptions& options) {
+    parts_->change_import(
+        [&] { parts_->import.add(parts_->sessions.put(with_options({}, options, parts_->resources)).id); });
+}
+
+void Gateway::finish_import() {
+    parts_->change_import([&] { parts_->import.finish(); });
+}
+
+void Gateway::abandon_import() {
+    const bool has_sessions = parts_->import.pending_count() != 0;
+    parts_->import.abandon();
+    if (has_sessions) restore();
+    if (duty() == Duty::active) parts_->apply([&] { parts_->import.erase_abandoned(); });
+}
+
+bool Gateway::is_being_imported(SessionId id) const {
+    return parts_->import.is_pending(id);
 }
 
 Teid Gateway::pick_teid(const IpAddress& local) {

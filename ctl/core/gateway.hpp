@@ -122,9 +122,21 @@ public:
     [[nodiscard]] std::optional<SessionId> session_at(NetworkId network, const IpAddress& ue) const;
     /// Visits the sessions whose ids are at least `first`, in order, until `visit` returns false.
     void scan_sessions(SessionId first, const std::function<bool(Session&&)>& visit) const;
+    /// Without those of an import that is under way.
     [[nodiscard]] std::uint64_t session_count() const;
     /// Port 3386 is served only while this holds (TS 29.281 clause 1).
     [[nodiscard]] bool has_gtp0_tunnels() const;
+
+    /// An import adds sessions over any number of commits, among other changes, and still adds all or none: they stay
+    /// only if finish_import() is committed. Until then they forward and hold their addresses, but cannot be changed.
+    /// To begin one abandons an earlier one.
+    void begin_import();
+    /// These two throw `unavailable` once the import is abandoned, as it also is when some of it is rolled back.
+    void import_session(const SessionOptions& options);
+    void finish_import();
+    /// Takes its sessions out. They are gone even if this is never committed.
+    void abandon_import();
+    [[nodiscard]] bool is_being_imported(SessionId id) const;
 
     /// A free TEID, and a free address or prefix (the subscriber's reserved one first), for put_session() to claim.
     [[nodiscard]] Teid pick_teid(const IpAddress& local);

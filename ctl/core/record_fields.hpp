@@ -6,8 +6,9 @@
 #pragma once
 
 #include <protozero/pbf_reader.hpp>
-#include <protozero/pbf_writer.hpp>
+#include <protozero/varint.hpp>
 
+#include <cstring>
 #include <map>
 #include <utility>
 
@@ -34,13 +35,25 @@ void fields(Pair& entry, auto&& field) {
     field(2, entry.second);
 }
 
+/// A member that starts as zero or empty, and is not written while it is. The disk sets the pace of an import.
+template <typename Value>
+struct Sparse {
+    Value& value;
+};
+template <typename Value>
+Sparse<Value> sparse(Value& value) {
+    return {value};
+}
+
 template <typename Value>
 concept Varint = std::is_integral_v<Value> || std::is_enum_v<Value>;
 
+/// protozero's own writer resizes the string for each number, which would be a tenth of the time of an import.
 struct FieldWriter {
-    protozero::pbf_writer& out;
+    std::string& out;
+    std::size_t& size;  ///< So much of `out` is written.
 
-    void operator()(Tag tag, const std::string& text) const { out.add_string(tag, text); }
+    void operator()(Tag tag, const std::string& text) const { add_bytes(tag, text); }
     void operator()(Tag tag, const IpAddress& address) const { add_bytes(tag, address.bytes()); }
     void operator()(Tag tag, const IpPrefix& prefix) const {
         std::array<std::uint8_t, 17> bytes{prefix.length};
@@ -53,6 +66,10 @@ struct FieldWriter {
         for (const auto& entry : values) (*this)(tag, entry);
     }
     template <typename Value>
+    void operator()(Tag tag, Sparse<Value> member) const {
+        if (member.value != Value{}) (*this)(tag, member.value);
+    }
+    template <typename Value>
     void operator()(Tag tag, const std::optional<Value>& value) const {
         if (value) (*this)(tag, *value);
     }
@@ -63,15 +80,38 @@ struct FieldWriter {
     template <typename Value>
     void operator()(Tag tag, const Value& value) const {
         if constexpr (Varint<Value>) {
-            out.add_uint64(tag, static_cast<std::uint64_t>(value));
+            add_field(tag, protozero::pbf_wire_type::varint, static_cast<std::uint64_t>(value));
         } else {
-            protozero::pbf_writer nested(out, tag);
-            fields(value, FieldWriter{nested});
+            add_field(tag, protozero::pbf_wire_type::length_delimited, 0);
+            const std::size_t start = size;
+            fields(value, *this);
+            set_length(start);
         }
     }
 
-    void add_bytes(Tag tag, std::span<const std::uint8_t> bytes) const {
-        out.add_bytes(tag, reinterpret_cast<const char*>(bytes.data()), bytes.size());
+    [[nodiscard, gnu::always_inline]] char* room_for(std::size_t bytes) const {
+        constexpr std::size_t kUsualRecord = 128;
+        if (out.size() - size < bytes) out.resize(2 * size + bytes + kUsualRecord);
+        return &out[size];
+    }
+    /// `number` is the value, or the length of what follows.
+    void add_field(Tag tag, protozero::pbf_wire_type type, std::uint64_t number) const {
+        char* const place = room_for(2 * protozero::max_varint_length);
+        const int head = protozero::write_varint(place, protozero::tag_and_type(tag, type));
+        size += static_cast<std::size_t>(head + protozero::write_varint(place + head, number));
+    }
+    void add_bytes(Tag tag, const auto& bytes) const {
+        add_field(tag, protozero::pbf_wire_type::length_delimited, bytes.size());
+        if (!bytes.empty()) std::memcpy(room_for(bytes.size()), bytes.data(), bytes.size());
+        size += bytes.size();
+    }
+    /// Of the message from `start` on, in front of which one byte was left for it.
+    void set_length(std::size_t start) const {
+        const std::size_t length = size - start;
+        const auto more = static_cast<std::size_t>(protozero::length_of_varint(length) - 1);
+        if (more != 0) out.insert(start, more, '\0');
+        size += more;
+        protozero::write_varint(&out[start - 1], length);
     }
 };
 
@@ -82,7 +122,7 @@ struct FieldReader {
         while (in.next()) {
             const Tag found = in.tag();
             bool known = false;
-            fields(message, [&](Tag tag, auto& value) {
+            fields(message, [&](Tag tag, auto&& value) {
                 if (tag != found) return;
                 known = true;
                 this->read(value);
@@ -104,6 +144,10 @@ struct FieldReader {
         std::pair<Key, Value> entry;
         read(entry);
         values.insert(std::move(entry));
+    }
+    template <typename Value>
+    void read(Sparse<Value>& member) {
+        read(member.value);
     }
     template <typename Value>
     void read(std::optional<Value>& value) {
@@ -138,8 +182,9 @@ struct FieldReader {
 
 /// Appends to `body`.
 void write_fields(const auto& record, std::string& body) {
-    protozero::pbf_writer out(body);
-    fields(record, FieldWriter{out});
+    std::size_t size = body.size();
+    fields(record, FieldWriter{body, size});
+    body.resize(size);
 }
 
 /// Skips fields that it does not know. Throws `system` if the body is damaged.

@@ -9,25 +9,25 @@ void fields(Is<Tunnel> auto& tunnel, auto&& field) {
     field(2, tunnel.peer);
     field(3, tunnel.source);
     field(4, tunnel.qfi);
-    field(5, tunnel.dscp);
+    field(5, sparse(tunnel.dscp));
     field(6, tunnel.interface_type);
-    field(7, tunnel.strict_peer);
-    field(8, tunnel.relay);
-    field(9, tunnel.sequence);
+    field(7, sparse(tunnel.strict_peer));
+    field(8, sparse(tunnel.relay));
+    field(9, sparse(tunnel.sequence));
     field(10, tunnel.gtp_version);
-    field(11, tunnel.tid);
+    field(11, sparse(tunnel.tid));
 }
 
 void fields(Is<Session> auto& session, auto&& field) {
     field(1, session.network);
-    field(2, session.imsi);
+    field(2, sparse(session.imsi));
     field(3, session.ue);
     field(4, session.routes);
     field(5, session.tunnels);
     field(6, session.control_teid);
-    field(7, session.owner);
-    field(8, session.owner_data);
-    field(9, session.rules);
+    field(7, sparse(session.owner));
+    field(8, sparse(session.owner_data));
+    field(9, sparse(session.rules));
 }
 
 void fields(Is<Network> auto& network, auto&& field) {

@@ -55,7 +55,7 @@ Session Sessions::put(Session session) {
     normalise(session);
     std::optional<Session> stored;
     if (session.id != 0) {
-        stored = get(session.id);
+        stored = get_to_change(session.id);
     } else if (count_ >= context_.tables.max_sessions()) {
         fail(ErrorCode::exhausted, "the gateway is full, with {} sessions; delete some, or raise --max-sessions",
              count_);
@@ -71,7 +71,7 @@ Session Sessions::put(Session session) {
 }
 
 SessionStatus Sessions::remove(SessionId id) {
-    SessionStatus last = status_of(get(id));
+    SessionStatus last = status_of(get_to_change(id));
     replace(&last.session, nullptr);
     return last;
 }
@@ -86,14 +86,15 @@ void Sessions::mirror(SessionId id, const std::optional<std::string>& body) {
 }
 
 Session Sessions::get(SessionId id) const {
-    const auto body = context_.store.get(Kind::session, id);
+    const auto body = import_.is_abandoned(id) ? std::nullopt : context_.store.get(Kind::session, id);
     if (!body) fail(ErrorCode::not_found, "there is no session {}; 'gtpctl session list' shows those there are", id);
     return decode_session(id, *body);
 }
 
 void Sessions::scan(SessionId first, const std::function<bool(Session&&)>& visit) const {
-    context_.store.scan(Kind::session, first,
-                        [&](std::uint64_t key, std::string_view body) { return visit(decode_session(key, body)); });
+    context_.store.scan(Kind::session, first, [&](std::uint64_t key, std::string_view body) {
+        return import_.is_abandoned(static_cast<SessionId>(key)) || visit(decode_session(key, body));
+    });
 }
 
 SessionStatus Sessions::status_of(Session session) {
@@ -126,6 +127,13 @@ std::optional<SessionId> Sessions::at(const IpAddress& local, const Tunnel& tunn
     const auto entry = index ? context_.tables.find(uplink_key(*index, tunnel)) : std::nullopt;
     if (!entry) return std::nullopt;
     return entry->session;
+}
+
+Session Sessions::get_to_change(SessionId id) const {
+    if (import_.is_pending(id)) {
+        fail(ErrorCode::conflict, "session {} belongs to an import that is under way; wait until that has ended", id);
+    }
+    return get(id);
 }
 
 SessionId Sessions::next_id() const {

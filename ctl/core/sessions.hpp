@@ -5,6 +5,7 @@
 #include "ctl/core/networks.hpp"
 #include "ctl/core/paths.hpp"
 #include "ctl/core/roaming.hpp"
+#include "ctl/core/unfinished_import.hpp"
 
 namespace gtpgw::core {
 
@@ -23,7 +24,8 @@ struct Resources {
 /// Puts sessions into the store and the tables, and takes and returns what they hold.
 class Sessions {
 public:
-    Sessions(const Context& context, Resources& resources) : context_(context), resources_(resources) {}
+    Sessions(const Context& context, Resources& resources, const UnfinishedImport& import)
+        : context_(context), resources_(resources), import_(import) {}
 
     /// Puts every stored session into the tables.
     void restore();
@@ -46,6 +48,8 @@ public:
     [[nodiscard]] std::optional<SessionId> at(const IpAddress& local, const Tunnel& tunnel) const;
 
 private:
+    /// Throws as get() does, and `conflict` for a session that may yet go with its import.
+    [[nodiscard]] Session get_to_change(SessionId id) const;
     [[nodiscard]] SessionId next_id() const;
     void check_tunnels(const Session* before, const Session& after) const;
     /// Either may be null. Until its first write to the store, a failure leaves nothing behind.
@@ -60,6 +64,7 @@ private:
 
     const Context& context_;
     Resources& resources_;
+    const UnfinishedImport& import_;
     std::uint64_t count_ = 0;
     std::uint32_t gtp0_tunnels_ = 0;
     SessionId last_id_ = 0;

@@ -22,6 +22,7 @@ enum class Kind : std::uint8_t {
     pfcp = 9,
     usage = 10,
     cluster = 11,
+    unfinished_import = 12,
 };
 
 /// Opaque records by kind and number. Writes join one open transaction, and reads see them. Failures throw Error.

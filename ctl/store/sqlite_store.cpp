@@ -3,6 +3,9 @@
 #include <fcntl.h>
 #include <sqlite3.h>
 
+#include <array>
+#include <utility>
+
 #include <gtpgw/descriptor.hpp>
 
 #include "ctl/wire/fail.hpp"
@@ -17,6 +20,8 @@ constexpr int kFormatVersion = 1;
 constexpr unsigned kKeyBits = 56;
 constexpr std::uint64_t kLastKey = (std::uint64_t{1} << kKeyBits) - 1;
 constexpr int kBusyMilliseconds = 1000;
+/// One statement for so many rows takes less than half the time of one for each.
+constexpr std::size_t kRowsPerBatch = 64;
 
 template <auto Release>
 struct Releaser {
@@ -63,6 +68,13 @@ void refuse_later_format(const std::string& name, int version) {
          version, kFormatVersion);
 }
 
+/// With OR REPLACE, SQLite would keep a journal for each statement in order to undo it alone.
+std::string put_statement(std::size_t rows) {
+    std::string sql = "INSERT OR FAIL INTO records VALUES (?, ?)";
+    while (--rows > 0) sql += ", (?, ?)";
+    return sql + " ON CONFLICT (id) DO UPDATE SET body = excluded.body";
+}
+
 class SqliteStore final : public core::Store {
 public:
     explicit SqliteStore(const std::filesystem::path& file) : name_(file.string()) {
@@ -82,24 +94,30 @@ public:
 
         execute("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA journal_size_limit = 4194304");
         if (is_new) create_table();
-        put_ = prepare("INSERT OR REPLACE INTO records VALUES (?, ?)");
+        put_ = prepare(put_statement(1).c_str());
+        put_batch_ = prepare(put_statement(kRowsPerBatch).c_str());
         erase_ = prepare("DELETE FROM records WHERE id = ?");
         get_ = prepare("SELECT body FROM records WHERE id = ?");
     }
 
     void put(Kind kind, std::uint64_t key, std::string_view body) override {
-        sqlite3_bind_int64(put_.get(), 1, row_id(kind, key));
-        // A null pointer would bind NULL.
-        sqlite3_bind_blob64(put_.get(), 2, body.empty() ? "" : body.data(), body.size(), SQLITE_STATIC);
-        write(put_);
+        const sqlite3_int64 id = row_id(kind, key);
+        begin();
+        batch_.at(batched_).id = id;
+        batch_.at(batched_).body = body;
+        if (++batched_ == kRowsPerBatch) write_batch();
     }
 
     void erase(Kind kind, std::uint64_t key) override {
         sqlite3_bind_int64(erase_.get(), 1, row_id(kind, key));
-        write(erase_);
+        begin();
+        write_batch();
+        const Run run(erase_.get());
+        step(run.get());
     }
 
     [[nodiscard]] std::optional<std::string> get(Kind kind, std::uint64_t key) const override {
+        write_batch();
         const Run run(get_.get());
         sqlite3_bind_int64(run.get(), 1, row_id(kind, key));
         if (!step(run.get())) return std::nullopt;
@@ -107,6 +125,7 @@ public:
     }
 
     void scan(Kind kind, std::uint64_t first, const Visitor& visit) const override {
+        write_batch();
         // A statement of its own, because the visitor may scan too.
         const Statement rows = prepare("SELECT id, body FROM records WHERE id BETWEEN ? AND ? ORDER BY id");
         sqlite3_bind_int64(rows.get(), 1, row_id(kind, first));
@@ -121,6 +140,7 @@ public:
         if (!begun_) return;
         try {
             require_transaction();
+            write_batch();
             execute("COMMIT");
             begun_ = false;
         } catch (const Error&) {
@@ -131,10 +151,16 @@ public:
 
     void rollback() override {
         begun_ = false;
+        batched_ = 0;
         if (in_transaction()) execute("ROLLBACK");
     }
 
 private:
+    struct Row {
+        sqlite3_int64 id = 0;
+        std::string body;
+    };
+
     [[noreturn]] void raise(int result) const {
         fail(ErrorCode::system, "cannot use the store {}: {}; {}", name_, sqlite3_errmsg(connection_.get()),
              remedy_for(result));
@@ -191,20 +217,43 @@ private:
              remedy_for(SQLITE_IOERR));
     }
 
-    void write(const Statement& statement) {
+    void begin() {
         if (!begun_) execute("BEGIN IMMEDIATE");
         begun_ = true;
         require_transaction();
-        const Run run(statement.get());
-        step(run.get());
+    }
+
+    /// Its rows were accepted earlier, so a failure ends the transaction, and commit() refuses what is left of it.
+    void write_batch() const {
+        const std::size_t count = std::exchange(batched_, 0);
+        if (count == 0) return;
+        require_transaction();
+        const bool is_full = count == kRowsPerBatch;
+        try {
+            for (std::size_t next = 0; next < count;) {
+                const Run run(is_full ? put_batch_.get() : put_.get());
+                for (int place = 0; place < sqlite3_bind_parameter_count(run.get());) {
+                    const Row& row = batch_.at(next++);
+                    sqlite3_bind_int64(run.get(), ++place, row.id);
+                    sqlite3_bind_blob64(run.get(), ++place, row.body.data(), row.body.size(), SQLITE_STATIC);
+                }
+                step(run.get());
+            }
+        } catch (const Error&) {
+            if (in_transaction()) execute("ROLLBACK");
+            throw;
+        }
     }
 
     std::string name_;
     Connection connection_;
     Statement put_;
+    Statement put_batch_;
     Statement erase_;
     Statement get_;
     bool begun_ = false;
+    std::array<Row, kRowsPerBatch> batch_;
+    mutable std::size_t batched_ = 0;  ///< So many of batch_ have been put, and are not in SQLite yet.
 };
 
 }  // namespace

@@ -76,6 +76,13 @@ TEST_F(ClientTest, NetworkSetKeepsWhatIsLeftOutAndDropsWhatNoLongerApplies) {
     EXPECT_EQ(client.networks().size(), 1U);
 }
 
+TEST_F(ClientTest, PoolsThatAreJoinedKeepOneGateway) {
+    Client client = connect();
+    client.change_network({.name = "default", .pools = prefixes({"10.1.0.0/24", "10.1.1.0/24", "10.2.0.0/24"})});
+    EXPECT_EQ(client.change_network({.name = "default", .pools = prefixes({"10.1.0.0/16"})}).network.gateways,
+              std::vector{ip("10.1.0.1")});
+}
+
 TEST_F(ClientTest, InstanceOperationsAndSettings) {
     Client client = connect();
     const Attachment attachment{{"a", "b"}, "c", "", locals, XdpMode::generic, 5, 6, true};
@@ -131,6 +138,14 @@ TEST_F(ClientTest, ARefusedRowOrAnOversizedFileImportsNothing) {
         std::istringstream blank(csv_of_sessions(0) + std::string(900, '\n'));
         EXPECT_EQ(client.import_sessions(blank, "f.csv"), 0U);
     }
+}
+
+TEST_F(ClientTest, ARowRefusedAfterSeveralCommitsImportsNothing) {
+    Client client = connect();
+    std::istringstream clashing(csv_of_sessions(9000) + "2,192.0.2.2,9\n");
+    EXPECT_REFUSED(conflict, "f.csv, line 9002: ", client.import_sessions(clashing, "f.csv"));
+    EXPECT_EQ(client.status().sessions, 0U);
+    EXPECT_EQ(on_loop([&] { return tables.entries.size() + store.count(core::Kind::session); }), 0U);
 }
 
 TEST_F(ClientTest, EventsThatArriveDuringACallAreKept) {

@@ -19,6 +19,10 @@ using core::test::ip;
 using core::test::prefixes;
 using core::test::refuses;
 
+inline std::string request(int id, std::string_view method, std::string_view params = "{}") {
+    return fmt::format(R"({{"jsonrpc":"2.0","id":{},"method":"{}","params":{}}})", id, method, params);
+}
+
 class TestInstance final : public core::Instance {
 public:
     TestInstance(net::Loop& loop, core::Gateway& gateway) : loop_(loop), gateway_(gateway) {}

@@ -13,10 +13,6 @@ using testing::HasSubstr;
 using testing::Not;
 using testing::StartsWith;
 
-std::string request(int id, std::string_view method, std::string_view params = "{}") {
-    return fmt::format(R"({{"jsonrpc":"2.0","id":{},"method":"{}","params":{}}})", id, method, params);
-}
-
 std::string add_request(int id) {
     return request(id, "session.add", R"({"peer":"192.0.2.2","peer_teid":1})");
 }
@@ -134,6 +130,16 @@ TEST_F(ServerTest, AnImportThatLostAPieceCannotBeApplied) {
         for (int i = 0; i < 3; ++i) raw.line();
         EXPECT_THAT(raw.line(), HasSubstr("no import is under way"));
     }
+}
+
+TEST_F(ServerTest, RequestsBehindALongImportWaitForIt) {
+    RawClient raw(path);
+    const std::string text = R"({"text":"peer,peer-teid)" + repeated("\\n", 20'000) + R"(192.0.2.2,1"})";
+    raw.say(request(1, "import.begin") + '\n' + request(2, "import.append", text) + '\n' + request(3, "import.apply") +
+            '\n' + request(4, "status"));
+    raw.finish();
+    for (const int id : {1, 2, 3}) EXPECT_THAT(raw.line(), StartsWith(result_for(id)));
+    EXPECT_THAT(raw.line(), HasSubstr(R"("sessions":1,)"));
 }
 
 TEST_F(ServerTest, AClientThatDoesNotReadIsHeldBackAndLosesNothing) {

@@ -105,6 +105,11 @@ TEST_F(SettingsTest, ReachTheTablesAndSurviveAReboot) {
     EXPECT_EQ(tables.icmp_rate, 7U);
 }
 
+TEST_F(SettingsTest, NumbersMayBeInHex) {
+    gateway->configure("udp.port", "0x869");
+    EXPECT_EQ(gateway->settings().port, 2153);
+}
+
 TEST_F(SettingsTest, DefaultsReadBack) {
     Settings settings;
     for (const auto& [key, value] : Settings().all()) settings.set(key, value);

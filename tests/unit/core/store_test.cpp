@@ -95,6 +95,22 @@ TEST_F(StoreTest, ScansOneKindInOrderAndMayBeReadMeanwhile) {
     EXPECT_REFUSED(invalid, "too large", records->put(Kind::network, last + 1, ""));
 }
 
+TEST_F(StoreTest, WritesTakeEffectInTheirOrderHoweverManyThereAre) {
+    const auto records = store::open(file);
+    std::map<std::uint64_t, std::string> expected;
+    for (std::uint64_t turn = 0; turn < 500; ++turn) {
+        records->put(Kind::session, turn % 50, expected[turn % 50] = std::to_string(turn));
+        if (turn % 163 == 162) records->erase(Kind::session, expected.extract(turn % 50).key());
+    }
+    records->commit();
+    records->put(Kind::session, 1, "undone");
+    records->rollback();
+    std::map<std::uint64_t, std::string> found;
+    records->scan(Kind::session, 0,
+                  [&](std::uint64_t key, std::string_view body) { return found.emplace(key, body).second; });
+    EXPECT_EQ(found, expected);
+}
+
 TEST_F(StoreTest, RefusesANewerFormat) {
     store::open(file);
     run_sql("PRAGMA user_version = 2");
@@ -155,10 +171,22 @@ TEST(RecordTest, ASessionHasTheDocumentedBytesAndMayGainFields) {
         "123456\x1a\x05\x20\x0a\0\0\x01\x22\x05\x08\x0b\0\0\0\x2a\x22"
         "\x0a\x08\x0a\x04\x01\x01\x01\x01\x10\x02\x12\x08\x0a\x04\x03\x03\x03\x03\x10\x04"
         "\x1a\x04\x05\x05\x05\x05\x20\x06\x28\x07\x30\0\x38\x01"s;
-    std::string with_later_fields = bytes + "\x40\0\x48\0\x50\x01\x58\0\x3a\0\x42\0\x4a\0"s;
-    with_later_fields[bytes.find("\x2a\x22") + 1] += 8;  // The tunnel's length.
-    EXPECT_EQ(encoded(sample_session()), with_later_fields);
+    const auto with_more_in_its_tunnel = [&](const std::string& more) {
+        std::string longer = bytes + more;
+        longer[bytes.find("\x2a\x22") + 1] = static_cast<char>(0x22 + more.size());
+        return longer;
+    };
+    EXPECT_EQ(encoded(sample_session()), with_more_in_its_tunnel("\x50\x01"));
+    EXPECT_EQ(decoded<Session>(with_more_in_its_tunnel("\x40\0\x48\0\x58\0"s) + "\x3a\0\x42\0\x4a\0"s),
+              sample_session());
     EXPECT_EQ(decoded<Session>("\x78\x05\x72\x01x" + bytes), sample_session());
+}
+
+TEST(RecordTest, ANestedMessageMayHaveAnyLength) {
+    for (const std::size_t size : {0, 122, 123, 124, 20'000}) {
+        const SettingsRecord settings{{"a", std::string(size, 'x')}, {"b", "c"}};
+        EXPECT_EQ(decoded<SettingsRecord>(encoded(settings)), settings);
+    }
 }
 
 TEST(RecordTest, DamageGivesAnErrorOrAValueButNothingWorse) {
