@@ -2,9 +2,10 @@
 /* The maps of compiled rules. They take no memory until a session has rules. */
 #pragma once
 
+#include <gtpgw/policy_layout.h>
+
 #include "maps.h"
 #include "packet.h"
-#include "policy_layout.h"
 
 /* The kernel inlines both look-ups, as long as all chunks have one size. */
 #define CHUNKED_ARRAY(name, value_type, chunk)          \

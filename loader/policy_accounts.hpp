@@ -3,7 +3,8 @@
 
 #include <unordered_map>
 
-#include "bpf/policy_layout.h"
+#include <gtpgw/policy_layout.h>
+
 #include "ctl/core/rules_compile.hpp"
 #include "ctl/core/rules_service.hpp"
 #include "loader/policy_chunks.hpp"

@@ -7,6 +7,7 @@
 
 #include "ctl/api/connection.hpp"
 #include "ctl/api/group.hpp"
+#include "ctl/net/stream.hpp"
 
 namespace gtpgw::api {
 namespace {
@@ -49,17 +50,7 @@ struct Server::Parts {
         });
     }
 
-    void start_accepting() {
-        accepting = loop.when_readable(listener.get(), [this] { accept_client(); });
-    }
-
-    void accept_client() {
-        Descriptor socket(accept4(listener.get(), nullptr, nullptr, SOCK_CLOEXEC | SOCK_NONBLOCK));
-        if (!socket) {
-            // Out of descriptors or memory, the listener stays readable. The next tick tries again.
-            if (errno != EAGAIN && errno != EINTR && errno != ECONNABORTED) accepting.reset();
-            return;
-        }
+    void welcome(Descriptor socket) {
         ucred peer{};
         socklen_t size = sizeof peer;
         if (getsockopt(socket.get(), SOL_SOCKET, SO_PEERCRED, &peer, &size) != 0) return;
@@ -86,7 +77,6 @@ struct Server::Parts {
     void tick() {
         for (Connection& connection : connections) connection.tick();
         connections.remove_if([](const Connection& connection) { return connection.is_closed(); });
-        if (!accepting) start_accepting();
     }
 
     void broadcast(const Event& event) {
@@ -104,7 +94,8 @@ Server::Server(net::Loop& loop, core::Instance& instance, const std::filesystem:
     : parts_(std::make_shared<Parts>(Parts{loop, std::make_shared<Service>(Service{instance, limits}), socket,
                                            listener ? std::move(listener) : listen_at(socket)})) {
     parts_->service->on_job = [this] { parts_->slice_soon(); };
-    parts_->start_accepting();
+    parts_->accepting =
+        net::accept_callers(loop, parts_->listener.get(), std::bind_front(&Parts::welcome, parts_.get()));
     parts_->ticking = loop.every(limits.tick, [this] { parts_->tick(); });
     instance.subscribe([weak = std::weak_ptr(parts_)](const Event& event) {
         if (const auto parts = weak.lock()) parts->broadcast(event);

@@ -1,7 +1,8 @@
 // From rules to the data path's terms, as far as that needs no map.
 #pragma once
 
-#include "bpf/policy_layout.h"
+#include <gtpgw/policy_layout.h>
+
 #include "ctl/core/compile.hpp"
 #include "ctl/core/rules.hpp"
 

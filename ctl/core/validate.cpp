@@ -13,7 +13,6 @@ constexpr std::size_t kMaxInterfaceName = 15;
 constexpr std::size_t kMaxPools = 64;
 constexpr std::size_t kMaxDnsServers = 8;
 constexpr std::size_t kMaxRoutes = 64;
-constexpr std::size_t kMaxTunnels = 32;
 
 bool is_digit(char character) {
     return character >= '0' && character <= '9';

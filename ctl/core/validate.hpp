@@ -8,6 +8,8 @@
 
 namespace gtpgw::core {
 
+inline constexpr std::size_t kMaxTunnels = 32;  ///< Of one session.
+
 /// Letters, digits, '-', '_' and '.', starting with neither '-' nor '.'.
 bool is_plain_name(std::string_view text, std::size_t longest);
 

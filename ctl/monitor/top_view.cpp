@@ -4,7 +4,6 @@
 #include <cmath>
 
 #include "ctl/client/json.hpp"
-#include "ctl/client/monitor_json.hpp"
 #include "ctl/client/names.hpp"
 
 namespace gtpgw::monitor {
@@ -208,7 +207,7 @@ std::string TopView::json() const {
         .add_json("relay", rate_json(history_.back().relay))
         .add_json("drops_per_second", drops.text())
         .add_json("paths", paths.text())
-        .add_json("busiest", client::ranking_json_text(last_->ranking))
+        .add("busiest", last_->ranking)
         .text();
 }
 

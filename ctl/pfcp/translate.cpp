@@ -1,12 +1,11 @@
 #include "ctl/pfcp/translate.hpp"
 
+#include "ctl/core/validate.hpp"
 #include "ctl/pfcp/usage.hpp"
 #include "ctl/wire/fail.hpp"
 
 namespace gtpgw::pfcp {
 namespace {
-
-constexpr std::size_t kMaxTunnels = 32;
 
 [[noreturn]] void refuse_too_many(std::size_t most, std::string_view things) {
     throw Refusal(Cause::no_resources, fmt::format("a session has at most {} {}", most, things));
@@ -49,7 +48,7 @@ public:
 
 private:
     void add(const Tunnel& tunnel, Interface side) {
-        if (tunnels.size() == kMaxTunnels) refuse_too_many(kMaxTunnels, "tunnels");
+        if (tunnels.size() == core::kMaxTunnels) refuse_too_many(core::kMaxTunnels, "tunnels");
         tunnels.push_back(tunnel);
         sides_.push_back(side);
     }

@@ -65,8 +65,10 @@ bool IpAddress::is_multicast() const {
 }
 
 std::string IpAddress::to_string() const {
+    // For IPv4, inet_ntop() calls sprintf(), which a long list of sessions feels.
+    if (is_ipv4()) return fmt::format("{}.{}.{}.{}", bytes()[0], bytes()[1], bytes()[2], bytes()[3]);
     std::array<char, INET6_ADDRSTRLEN> text{};
-    return inet_ntop(is_ipv4() ? AF_INET : AF_INET6, bytes().data(), text.data(), text.size());
+    return inet_ntop(AF_INET6, bytes().data(), text.data(), text.size());
 }
 
 IpPrefix IpPrefix::parse(std::string_view text) {

@@ -8,7 +8,7 @@
 namespace gtpgw::test {
 namespace {
 
-constexpr const char* kPairOptions = "--max-sessions 64 --local 192.0.2.1 2001:db8:a::1";
+constexpr const char* kPairOptions = "--max-sessions 65536 --local 192.0.2.1 2001:db8:a::1";
 
 bool has_floating_address(const Node& node) {
     return node.host.run("ip -o address").find(" 192.0.2.1/") != std::string::npos;
@@ -120,6 +120,30 @@ TEST_F(Failover, TheStandbyTakesOverWithAllThatWasAcknowledged) {
     EXPECT_EQ(first->host.run("ss --no-header --udp --all sport = 8805"), "");
     EXPECT_EQ(first->gateway.run("session export"), second->gateway.run("session export"));
     EXPECT_TRUE(carries_all());
+}
+
+TEST_F(Failover, AnImportThatItInterruptsLeavesNoRow) {
+    constexpr unsigned rows = 60'000;
+    std::string table = "ue,peer,peer-teid\n";
+    for (unsigned i = 1; i <= rows; ++i) table += fmt::format("100.64.{}.{},192.0.2.2,{}\n", i / 256, i % 256, i);
+    const Scratch scratch;
+    const Command import{"session", "import", scratch.write("rows.csv", table)};
+    const auto held = [&] { return second->gateway.json("status").at("sessions").get<std::size_t>(); };
+
+    const int controller = first->gateway.controller();
+    ASSERT_GT(controller, 0);
+    const Process importing = first->gateway.start(import);
+    for (const Deadline deadline(patience); held() == sessions.size();) ASSERT_FALSE(deadline.passed());
+    ASSERT_EQ(kill(controller, SIGSTOP), 0);
+    first->cut_all();
+    first->gateway.kill_controller();
+    if (held() == sessions.size() + rows) GTEST_SKIP() << "the import ended before it could be interrupted";
+
+    ASSERT_SOON(second->role() == "active");
+    EXPECT_EQ(held(), sessions.size());
+    EXPECT_TRUE(carries_all());
+    second->gateway.run(import);
+    EXPECT_EQ(held(), sessions.size() + rows);
 }
 
 TEST_F(Failover, ASwitchoverGoesBothWaysAndFollowsADeadLink) {
