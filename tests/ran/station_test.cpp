@@ -207,26 +207,32 @@ TEST_P(BaseStation, ChangesItsPortsOrKeepsThemAll) {
 
 TEST_P(BaseStation, AllocatesNothingPerPacket) {
     station->keeps_packets = false;
-    constexpr ran::BearerKey moving{.rnti = 1};
-    const Teid held = station->open({.bearer = moving, .peer = {core, 1}}).options.local.teid;
-    station->open({.bearer = moving, .type = TunnelType::source_downlink, .peer = {core, 2}, .active = true});
     const Bytes packet = up.datagram(1000);
-    std::size_t counted = 0;
-    for (int round = 0; round < 20; ++round) {
-        for (int i = 0; i < 20; ++i) {
-            arrive(Gtp{.teid = held}.carrying(packet));
-            arrive(g_pdu(packet));
+    const auto allocations_during_handover_of = [&](const ran::BearerKey& moving) {
+        const Teid held = station->open({.bearer = moving, .peer = {core, 1}}).options.local.teid;
+        station->open({.bearer = moving, .type = TunnelType::source_downlink, .peer = {core, 2}, .active = true});
+        const std::uint64_t sent = layer().statistics().sent.packets;
+        std::size_t counted = 0;
+        for (int round = 0; round < 20; ++round) {
+            for (int i = 0; i < 20; ++i) {
+                arrive(Gtp{.teid = held}.carrying(packet));
+                arrive(g_pdu(packet));
+            }
+            const std::size_t before = allocations;
+            for (int i = 0; i < 20; ++i) layer().send(bearer, packet).value();
+            if (round < 10) layer().forward(moving, Direction::downlink, packet, round).value();
+            if (round == 10) layer().end_forwarding(moving).value();
+            if (round == 10) layer().start_hairpin(moving).value();
+            const bool has_all = station->receives(station->count + 20);
+            counted += allocations - before;
+            if (!has_all) break;
         }
-        const std::size_t before = allocations;
-        for (int i = 0; i < 20; ++i) layer().send(bearer, packet).value();
-        if (round < 10) layer().forward(moving, Direction::downlink, packet, round).value();
-        if (round == 10) layer().end_forwarding(moving).value();
-        if (round == 10) layer().start_hairpin(moving).value();
-        const bool has_all = station->receives(20 * (round + 1));
-        counted += allocations - before;
-        ASSERT_TRUE(has_all);
-    }
-    EXPECT_EQ(layer().statistics().sent.packets, 810U);
+        EXPECT_EQ(layer().statistics().sent.packets - sent, 810U);
+        return counted;
+    };
+    // Reading the kernel's routes, every 2 s, does allocate. A handover that this fell into is done again.
+    std::size_t counted = allocations_during_handover_of({.rnti = 1});
+    if (counted != 0) counted = allocations_during_handover_of({.rnti = 2});
     EXPECT_EQ(counted, 0U);
     EXPECT_GT(allocations, 0U);
 }
