@@ -8,6 +8,7 @@
 #include <sys/socket.h>
 
 #include <cstring>
+#include <regex>
 #include <stdexcept>
 
 #include <fmt/format.h>
@@ -47,6 +48,18 @@ void await_carrier(const LinkEnd& end) {
     if (!eventually(up)) throw std::runtime_error(end.name + " did not come up");
 }
 
+/// Even without duplicate detection, the kernel finishes adding an IPv6 address in the background, with its local
+/// route.
+void await_ipv6_addresses(const Namespace& host, const std::string& lines) {
+    static const std::regex addition(R"(address add ([0-9a-f]*:[0-9a-f:]*)\S* dev (\S+))");
+    for (std::sregex_iterator added(lines.begin(), lines.end(), addition), end; added != end; ++added) {
+        const std::string address = added->str(1);
+        if ((ask_interface(host, added->str(2), SIOCGIFFLAGS).ifr_flags & IFF_RUNNING) == 0) continue;
+        if (!eventually([&] { return !host.run("ip -6 route show table all type local " + address).empty(); }))
+            throw std::runtime_error(address + " did not become local");
+    }
+}
+
 }  // namespace
 
 Namespace::Visit::Visit(const Namespace& target) : home_(open_file("/proc/thread-self/ns/net", O_RDONLY)) {
@@ -80,6 +93,7 @@ void Namespace::ip(const std::string& lines) const {
     Result result = attempt(Command("ip -batch -").reading(lines + "\n"));
     result.command += "\n" + lines;
     result.value();
+    await_ipv6_addresses(*this, lines);
 }
 
 void Namespace::sysctl(const std::string& key, const std::string& value) const {

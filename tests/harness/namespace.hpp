@@ -39,7 +39,8 @@ public:
     Result attempt(const Command& command) const { return start(command).wait(); }
     [[nodiscard]] Process start(const Command& command) const { return Process(command, fd_.get()); }
 
-    /// Runs `ip` commands, one a line and without the word `ip`, in one process.
+    /// Runs `ip` commands, one a line and without the word `ip`, in one process. An address that they add to a
+    /// running link is usable on return.
     void ip(const std::string& lines) const;
     /// For example `sysctl("net/ipv4/ip_forward", "1")`.
     void sysctl(const std::string& key, const std::string& value) const;
