@@ -138,16 +138,15 @@ def floor_cases(workload: Workload, scratch: Path) -> Iterator[list[Case]]:
 
 def measure(builds: Sequence[gateway.Build], workloads: Sequence[Workload], others: Sequence[Case], rounds: int,
             scratch: Path, with_floor: bool) -> list[Cost]:
-    """Small gateways and the other cases share one comparison. A large gateway has its own, to bound the memory."""
-    subjects = [(build, workload) for workload in workloads for build in builds]
-    small = [subject for subject in subjects if subject[1].sessions <= STANDARD_SESSIONS]
-    groups = [(small, others), *(([subject], ()) for subject in subjects if subject not in small)]
+    """Small tables and the other cases share one comparison. Large ones are loaded one at a time, to bound memory."""
+    subjects = [(workload, gateway_cases(build, workload, scratch)) for workload in workloads for build in builds]
+    subjects += [(workload, floor_cases(workload, scratch)) for workload in workloads if with_floor]
+    small = [subject for workload, subject in subjects if workload.sessions <= STANDARD_SESSIONS]
+    groups = [(small, others), *(([subject], ()) for _, subject in subjects if subject not in small)]
     costs = []
     for group, extra in groups:
         with ExitStack() as stack:
-            cases = [case for subject in group for case in stack.enter_context(gateway_cases(*subject, scratch))]
-            for workload in dict.fromkeys(workload for _, workload in group if with_floor):
-                cases += stack.enter_context(floor_cases(workload, scratch))
+            cases = [case for subject in group for case in stack.enter_context(subject)]
             if cases or extra:
                 costs += compare([*cases, *extra], rounds, scratch)
     return costs
