@@ -16,8 +16,7 @@ Duration stretched(Duration limit) {
     return slowness != nullptr && limit >= patience ? limit * std::stoi(slowness) : limit;
 }
 
-bool readable(int fd, Duration limit) {
-    const Deadline deadline(limit);
+bool readable(int fd, const Deadline& deadline) {
     pollfd request{.fd = fd, .events = POLLIN};
     return checked(TEMP_FAILURE_RETRY(poll(&request, 1, static_cast<int>(deadline.left().count()))), "poll") > 0;
 }

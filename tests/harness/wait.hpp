@@ -40,6 +40,9 @@ template <typename Condition>
 }
 
 /// Whether the descriptor became readable in time.
-[[nodiscard]] bool readable(int fd, Duration limit);
+[[nodiscard]] bool readable(int fd, const Deadline& deadline);
+[[nodiscard]] inline bool readable(int fd, Duration limit) {
+    return readable(fd, Deadline(limit));
+}
 
 }  // namespace gtpgw::test

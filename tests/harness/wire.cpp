@@ -54,8 +54,9 @@ Bytes Wire::receive() {
 
 std::optional<Bytes> Wire::poll(Duration limit) {
     const Deadline deadline(limit);
-    while (auto frame = poll_any(deadline.left())) {
-        if (is_link_upkeep(*frame)) continue;
+    while (readable(socket_.get(), deadline)) {
+        auto frame = poll_any();
+        if (!frame || is_link_upkeep(*frame)) continue;
         if (audited) submit_for_audit(*frame);
         return frame;
     }
