@@ -111,7 +111,8 @@ static __always_inline int take_steps(struct xdp_md* context) {
     return outcome == PASS ? XDP_PASS : outcome == SPREAD ? XDP_REDIRECT : XDP_DROP;
 }
 
-SEC("xdp.frags")
+/* The loader declares it fit for frames of several buffers, where the kernel can redirect those. */
+SEC("xdp")
 int gtpgw(struct xdp_md* context) {
     const struct gtpgw_state* shared = array_element(&state, 0);
     const int verdict = shared ? shortcut(context, shared, role_at(shared, context->ingress_ifindex, 0, 0)) : GAVE_UP;

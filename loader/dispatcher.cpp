@@ -45,7 +45,7 @@ std::uint32_t join_dispatcher(std::uint32_t ifindex, XdpMode mode, const Datapat
     const Program copy(options, Program::Unloaded{});
     // All programs that share a map of CPUs must agree on multi-buffer frames, and here the dispatcher decides that.
     give_empty_cpumap(copy);
-    xdp_program* opened = xdp_program__from_bpf_obj(copy.object(), "xdp.frags");
+    xdp_program* opened = xdp_program__from_bpf_obj(copy.object(), "xdp");
     if (const long error = libxdp_get_error(opened))
         fail_errno(static_cast<int>(-error), "libxdp cannot open the program");
     const XdpProgram program(opened, &xdp_program__close);

@@ -2,6 +2,7 @@
 
 #include <bpf/libbpf.h>
 #include <fmt/format.h>
+#include <linux/if_ether.h>
 #include <linux/if_link.h>
 
 #include <algorithm>
@@ -23,6 +24,15 @@ int exchange_program(std::uint32_t ifindex, XdpMode mode, int program, int expec
     options.old_prog_fd = expected;
     const std::uint32_t flags = mode_flag(mode) | (expected == 0 ? XDP_FLAGS_UPDATE_IF_NOEXIST : 0);
     return -bpf_xdp_attach(static_cast<int>(ifindex), program, flags, &options);
+}
+
+std::string why_refused(const Interface& interface, XdpMode mode, int error) {
+    std::string why = error == EOPNOTSUPP ? "its driver lacks support" : std::generic_category().message(error);
+    // Drivers differ in their largest MTU, and in the error that they give beyond it.
+    if (mode == XdpMode::native && interface.mtu > ETH_DATA_LEN && !redirects_multi_buffer_frames()) {
+        why += fmt::format(" (its MTU is {}, and native XDP forwards jumbo frames only from Linux 6.3)", interface.mtu);
+    }
+    return why;
 }
 
 /// The ids of an instance's programs in the interface's dispatcher.
@@ -96,8 +106,7 @@ void Hooks::attach_alone(const Interface& interface, XdpMode mode) {
 
     const bool contested = error == EBUSY || error == EEXIST;
     fail(contested ? ErrorCode::conflict : ErrorCode::unavailable, "{} does not take a {} XDP program: {}",
-         interface.name, mode == XdpMode::generic ? "generic" : "native",
-         error == EOPNOTSUPP ? "its driver lacks support" : std::generic_category().message(error));
+         interface.name, mode == XdpMode::generic ? "generic" : "native", why_refused(interface, mode, error));
 }
 
 void Hooks::attach_shared(const Interface& interface, XdpMode mode) {

@@ -12,6 +12,7 @@ namespace gtpgw::loader {
 struct Interface {
     std::uint32_t index = 0;
     std::string name;
+    std::uint32_t mtu = 0;
 };
 
 /// How an instance's program sits on an interface, if it does.

@@ -3,11 +3,13 @@
 #include <bpf/bpf.h>
 #include <bpf/libbpf.h>
 #include <spdlog/spdlog.h>
+#include <sys/utsname.h>
 #include <xdp/libxdp.h>
 
 #include <algorithm>
 #include <array>
 #include <bit>
+#include <cstring>
 
 #include <gtpgw/layout.h>
 #include <gtpgw/descriptor.hpp>
@@ -64,6 +66,8 @@ void configure_object(gtpgw_bpf& skeleton, const DatapathOptions& options) {
     resize(skeleton.maps.stats, static_cast<std::uint32_t>(cpus) + 1);
 
     skeleton.rodata->slot_mask = slots - 1;
+    // Without this flag a driver refuses native XDP at an MTU beyond one buffer, and generic XDP takes over.
+    if (redirects_multi_buffer_frames()) bpf_program__set_flags(skeleton.progs.gtpgw, BPF_F_XDP_HAS_FRAGS);
 }
 
 std::vector<bpf_map*> shared_maps(bpf_object* object) {
@@ -102,6 +106,11 @@ void adopt_lasting_maps(bpf_object* object, const std::filesystem::path& pins) {
 
 std::uint32_t slots_for(std::uint32_t max_sessions) {
     return 2 * std::bit_ceil(std::max(max_sessions, 512U));
+}
+
+bool redirects_multi_buffer_frames() {
+    utsname system{};
+    return uname(&system) == 0 && strverscmp(system.release, "6.3") >= 0;
 }
 
 Program::Program(const DatapathOptions& options, Unloaded /*tag*/) : skeleton_(nullptr, &gtpgw_bpf__destroy) {

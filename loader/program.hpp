@@ -47,4 +47,7 @@ private:
 /// The slots of an entry table: room for two entries a session, rounded up to a power of two.
 std::uint32_t slots_for(std::uint32_t max_sessions);
 
+/// Whether the running kernel can redirect a frame that spans several buffers. Before 6.3 it drops each one.
+bool redirects_multi_buffer_frames();
+
 }  // namespace gtpgw::loader

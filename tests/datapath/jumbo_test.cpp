@@ -1,4 +1,8 @@
 // Frames that span several buffers.
+#include <gmock/gmock.h>
+
+#include <nlohmann/json.hpp>
+
 #include "tests/datapath/fixture.hpp"
 
 namespace gtpgw::test {
@@ -16,6 +20,18 @@ TEST_P(Jumbo, PacketsCrossInBothDirections) {
         ASSERT_TRUE(core_gets(up().routed().datagram(size))) << size << " bytes";
         lab().core.send_ip(down().datagram(size));
         ASSERT_TRUE(ue_gets(down().routed().datagram(size))) << size << " bytes";
+    }
+}
+
+TEST_P(Jumbo, TheModeIsNativeWhereTheKernelCanRedirectThem) {
+    const auto release = split(run("uname -r"), '.');
+    const bool can = std::pair(std::stoi(release.at(0)), std::stoi(release.at(1))) >= std::pair(6, 3);
+    const nlohmann::json status = lab().gateway.json("status");
+    EXPECT_EQ(status.at("interfaces").at(0).at("mode"), can ? "native" : "generic");
+    if (can) {
+        EXPECT_THAT(status.at("warnings").dump(), testing::Not(testing::HasSubstr("generic")));
+    } else {
+        EXPECT_THAT(status.at("warnings").dump(), testing::ContainsRegex("its MTU is 9000.*Linux 6.3"));
     }
 }
 

@@ -14,7 +14,8 @@ constexpr std::uint32_t kLargestDeviceMtu = 9000;
 
 loader::Interface interface_at(const net::Host& host, std::uint32_t index) {
     const net::Link* link = host.find_link(index);
-    return {index, link != nullptr ? link->name : std::to_string(index)};
+    if (link == nullptr) return {index, std::to_string(index)};
+    return {index, link->name, link->mtu};
 }
 
 std::optional<net::Egress> egress_named(const net::Host& host, const std::string& name) {
