@@ -1,6 +1,7 @@
 #include <fmt/format.h>
 
 #include <csignal>
+#include <thread>
 
 #include "tests/cluster/site.hpp"
 #include "tests/cluster/smf.hpp"
@@ -133,8 +134,13 @@ TEST_F(Failover, AnImportThatItInterruptsLeavesNoRow) {
     const int controller = first->gateway.controller();
     ASSERT_GT(controller, 0);
     const Process importing = first->gateway.start(import);
-    for (const Deadline deadline(patience); held() == sessions.size();) ASSERT_FALSE(deadline.passed());
-    ASSERT_EQ(kill(controller, SIGSTOP), 0);
+    // The controller runs in short steps, so that it cannot finish while the standby is being asked.
+    for (const Deadline deadline(patience); held() == sessions.size();) {
+        ASSERT_FALSE(deadline.passed());
+        ASSERT_EQ(kill(controller, SIGCONT), 0);
+        std::this_thread::sleep_for(Duration(10));
+        ASSERT_EQ(kill(controller, SIGSTOP), 0);
+    }
     first->cut_all();
     first->gateway.kill_controller();
     if (held() == sessions.size() + rows) GTEST_SKIP() << "the import ended before it could be interrupted";
