@@ -54,9 +54,8 @@ Bytes Wire::receive() {
 
 std::optional<Bytes> Wire::poll(Duration limit) {
     const Deadline deadline(limit);
-    while (readable(socket_.get(), deadline)) {
-        auto frame = poll_any();
-        if (!frame || is_link_upkeep(*frame)) continue;
+    while (auto frame = next_frame(deadline)) {
+        if (is_link_upkeep(*frame)) continue;
         if (audited) submit_for_audit(*frame);
         return frame;
     }
@@ -64,7 +63,11 @@ std::optional<Bytes> Wire::poll(Duration limit) {
 }
 
 std::optional<Bytes> Wire::poll_any(Duration limit) {
-    if (!readable(socket_.get(), limit)) return std::nullopt;
+    return next_frame(Deadline(limit));
+}
+
+std::optional<Bytes> Wire::next_frame(const Deadline& deadline) {
+    if (!readable(socket_.get(), deadline)) return std::nullopt;
     std::array<std::uint8_t, 65'600> buffer;
     alignas(cmsghdr) std::array<char, CMSG_SPACE(sizeof(tpacket_auxdata))> control{};
     iovec data{buffer.data(), buffer.size()};

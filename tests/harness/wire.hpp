@@ -31,6 +31,8 @@ public:
     bool audited = true;
 
 private:
+    std::optional<Bytes> next_frame(const Deadline& deadline);
+
     std::string name_;
     Descriptor socket_;
 };
