@@ -101,13 +101,16 @@ TEST_F(RuleBuffering, HoldsOneBearerOfAServingGatewayWhileTheOthersFlow) {
     rules["rules"][0]["action"] = "to_tunnel";
     rules["tunnels"][0]["peer_teid"] = 55;
     set_rules(rules);
-    // The peer has changed, so the old tunnel may get an End Marker.
-    for (unsigned i = 0; i < 3;) {
+    // The peer has changed, so the old tunnel gets an End Marker, before or after the released packets.
+    bool ended = false;
+    for (unsigned i = 0; i < 3 || !ended;) {
         const Bytes message = lab().access.receive_message();
-        if (message.at(1) != 254) EXPECT_TRUE(same_bytes(message, Gtp{.teid = 55}.carrying(down().numbered(i++))));
+        if (message.at(1) == 254) {
+            ended = true;
+        } else {
+            EXPECT_TRUE(same_bytes(message, Gtp{.teid = 55}.carrying(down().numbered(i++))));
+        }
     }
-    lab().gateway.run("status");
-    lab().access.drain();
 }
 
 TEST_F(RuleBuffering, ReleasesAGPduThatHasBytesBehindItsMessage) {
