@@ -8,7 +8,7 @@
 namespace gtpgw::loader {
 namespace {
 
-using core::Direction;
+using rules::Direction;
 
 constexpr std::array kBothDirections{Direction::uplink, Direction::downlink};
 
@@ -65,7 +65,7 @@ std::uint32_t Accounts::home_of(const gtpgw_entry& entry) const {
     return gtpgw_account_home(gtpgw_home(entry.id, entry.scope, slots_ - 1), core::is_uplink(entry) ? 0 : 1);
 }
 
-std::uint32_t Accounts::find_meter(SessionId session, Direction direction, core::MeterId meter) const {
+std::uint32_t Accounts::find_meter(SessionId session, Direction direction, rules::MeterId meter) const {
     for (const Held& held : held_by(session)) {
         const gtpgw_account& account = accounts_[held.index];
         if (account.has_meter != 0 && account.meter == meter && direction_of(account) == direction) return held.index;
@@ -73,7 +73,7 @@ std::uint32_t Accounts::find_meter(SessionId session, Direction direction, core:
     return 0;
 }
 
-std::uint32_t Accounts::find_counter(SessionId session, Direction direction, core::CounterId counter) const {
+std::uint32_t Accounts::find_counter(SessionId session, Direction direction, rules::CounterId counter) const {
     for (const Held& held : held_by(session)) {
         const gtpgw_account& account = accounts_[held.index];
         if (account.has_counter != 0 && account.counter == counter && direction_of(account) == direction) {
@@ -94,7 +94,7 @@ Accounts::Held& Accounts::host(SessionId session, Direction direction, std::uint
     return sessions_[session].emplace_back(Held{.index = index});
 }
 
-void Accounts::provide(SessionId session, const core::Rules& rules, const Wanted& wanted, std::uint32_t home) {
+void Accounts::provide(SessionId session, const rules::Rules& rules, const Wanted& wanted, std::uint32_t home) {
     const std::uint32_t meter = wanted.meter ? find_meter(session, wanted.direction, *wanted.meter) : 0;
     std::uint32_t counter = wanted.counter ? find_counter(session, wanted.direction, *wanted.counter) : 0;
 
@@ -120,10 +120,10 @@ void Accounts::provide(SessionId session, const core::Rules& rules, const Wanted
     }
 }
 
-void Accounts::provide_all(const core::RuledSession& ruled, std::span<const gtpgw_entry> entries) {
+void Accounts::provide_all(const rules::RuledSession& ruled, std::span<const gtpgw_entry> entries) {
     const SessionId session = ruled.session.id;
-    const auto provide_for = [&](const core::Rule& rule, std::uint32_t home) {
-        const std::vector<core::MeterId> meters = ruled.rules.limiting_meters(rule);
+    const auto provide_for = [&](const rules::Rule& rule, std::uint32_t home) {
+        const std::vector<rules::MeterId> meters = ruled.rules.limiting_meters(rule);
         for (std::size_t i = 0; i < std::max(meters.size(), rule.counters.size()); ++i) {
             provide(session, ruled.rules, {rule.direction, nth(meters, i), nth(rule.counters, i)}, home);
         }
@@ -132,18 +132,18 @@ void Accounts::provide_all(const core::RuledSession& ruled, std::span<const gtpg
     for (const bool from_core : {true, false}) {
         for (const gtpgw_entry& entry : entries) {
             if (core::is_uplink(entry) == from_core) continue;
-            if (const core::Rule* rule = core::find_shortcut(entry, ruled).rule) provide_for(*rule, home_of(entry));
+            if (const rules::Rule* rule = rules::find_shortcut(entry, ruled).rule) provide_for(*rule, home_of(entry));
         }
     }
-    for (const core::Rule& rule : ruled.rules.rules) provide_for(rule, 0);
+    for (const rules::Rule& rule : ruled.rules.rules) provide_for(rule, 0);
     // A counter exists even while no rule names it.
-    for (const core::Counter& counter : ruled.rules.counters) {
+    for (const rules::Counter& counter : ruled.rules.counters) {
         if (find_counter(session, Direction::downlink, counter.id) == 0)
             provide(session, ruled.rules, {.counter = counter.id});
     }
 }
 
-void Accounts::retain(SessionId session, const core::Rules& rules) {
+void Accounts::retain(SessionId session, const rules::Rules& rules) {
     const auto found = sessions_.find(session);
     if (found == sessions_.end()) return;
     bool retires = false;
@@ -152,7 +152,7 @@ void Accounts::retain(SessionId session, const core::Rules& rules) {
     };
     for (Held& held : found->second) {
         gtpgw_account& account = accounts_[held.index];
-        const core::Meter* meter = account.has_meter != 0 ? rules.meter(account.meter) : nullptr;
+        const rules::Meter* meter = account.has_meter != 0 ? rules.meter(account.meter) : nullptr;
         const std::uint64_t rate = meter != nullptr ? meter->gate(direction_of(account)).bits_per_second : 0;
         const bool counts = account.has_counter != 0 && rules.counter(account.counter) != nullptr;
         if (rate != 0) set_rate(account, rate);
@@ -172,19 +172,19 @@ void Accounts::abandon(SessionId session) {
     sessions_.erase(session);
 }
 
-std::vector<core::Usage> Accounts::usage(SessionId session, bool with_retired) const {
-    std::vector<core::Usage> all;
+std::vector<rules::Usage> Accounts::usage(SessionId session, bool with_retired) const {
+    std::vector<rules::Usage> all;
     for (const Held& held : held_by(session)) {
         const gtpgw_account& account = accounts_[held.index];
         if (account.has_counter == 0 || (held.counter_retired != 0 && !with_retired)) continue;
-        auto place = std::ranges::lower_bound(all, account.counter, {}, &core::Usage::counter);
+        auto place = std::ranges::lower_bound(all, account.counter, {}, &rules::Usage::counter);
         if (place == all.end() || place->counter != account.counter) place = all.insert(place, {account.counter});
         traffic_in(*place, direction_of(account)) = {observe(account.packets), observe(account.bytes)};
     }
     return all;
 }
 
-void Accounts::resume(SessionId session, const core::Rules& rules, const core::Usage& stored) {
+void Accounts::resume(SessionId session, const rules::Rules& rules, const rules::Usage& stored) {
     for (const Direction direction : kBothDirections) {
         const Traffic& traffic = traffic_in(stored, direction);
         if (traffic == Traffic{}) continue;
@@ -195,14 +195,14 @@ void Accounts::resume(SessionId session, const core::Rules& rules, const core::U
     }
 }
 
-bool Accounts::set_alarm(SessionId session, const core::Usage& usage, std::span<const core::Volume> volumes) {
+bool Accounts::set_alarm(SessionId session, const rules::Usage& usage, std::span<const rules::Volume> volumes) {
     bool in_time = true;
     for (const Direction direction : kBothDirections) {
         const std::uint32_t index = find_counter(session, direction, usage.counter);
         if (index == 0) continue;
         const std::uint64_t used = traffic_in(usage, direction).bytes;
         std::uint64_t margin = GTPGW_NO_ALARM - 1 - used;  // That very value says that it has gone off.
-        for (const core::Volume& volume : volumes) {
+        for (const rules::Volume& volume : volumes) {
             // A total cannot be reached before one of the directions has used half of what is left.
             const std::uint64_t total = left_of(volume.total, usage.uplink.bytes + usage.downlink.bytes);
             margin = std::min({margin, left_of(traffic_in(volume, direction), used), total - total / 2});

@@ -5,8 +5,8 @@
 
 #include <gtpgw/policy_layout.h>
 
-#include "ctl/core/rules_compile.hpp"
-#include "ctl/core/rules_service.hpp"
+#include "ctl/rules/compiler.hpp"
+#include "ctl/rules/service.hpp"
 #include "loader/policy_chunks.hpp"
 
 namespace gtpgw::loader {
@@ -26,24 +26,24 @@ public:
     Accounts(const MapRef& map, std::uint32_t slots);
 
     /// Makes what the session lacks of its rules' meters and counters. They count as retired until retain().
-    void provide_all(const core::RuledSession& ruled, std::span<const gtpgw_entry> entries);
+    void provide_all(const rules::RuledSession& ruled, std::span<const gtpgw_entry> entries);
     /// The index of the account, or 0.
-    [[nodiscard]] std::uint32_t find_meter(SessionId session, core::Direction direction, core::MeterId meter) const;
-    [[nodiscard]] std::uint32_t find_counter(SessionId session, core::Direction direction,
-                                             core::CounterId counter) const;
+    [[nodiscard]] std::uint32_t find_meter(SessionId session, rules::Direction direction, rules::MeterId meter) const;
+    [[nodiscard]] std::uint32_t find_counter(SessionId session, rules::Direction direction,
+                                             rules::CounterId counter) const;
 
     /// Keeps what these rules have, at their rates, and retires the session's other meters and counters.
-    void retain(SessionId session, const core::Rules& rules);
+    void retain(SessionId session, const rules::Rules& rules);
     /// For an id that is given out again, after its session was rolled back.
     void abandon(SessionId session);
     [[nodiscard]] std::vector<SessionId> sessions() const;
 
-    [[nodiscard]] std::vector<core::Usage> usage(SessionId session, bool with_retired) const;
+    [[nodiscard]] std::vector<rules::Usage> usage(SessionId session, bool with_retired) const;
     /// Raises the counter to these readings, if it is below them.
-    void resume(SessionId session, const core::Rules& rules, const core::Usage& stored);
+    void resume(SessionId session, const rules::Rules& rules, const rules::Usage& stored);
     /// Has the program raise an alarm no later than when one of the volumes is reached. Returns false if the counter
     /// has moved so far from `usage` that it may have been already.
-    bool set_alarm(SessionId session, const core::Usage& usage, std::span<const core::Volume> volumes);
+    bool set_alarm(SessionId session, const rules::Usage& usage, std::span<const rules::Volume> volumes);
     /// Whether an alarm has gone off, or should have, since it was set.
     [[nodiscard]] bool has_raised_alarm(SessionId session) const;
 
@@ -62,17 +62,17 @@ private:
     };
 
     struct Wanted {
-        core::Direction direction = core::Direction::uplink;
-        std::optional<core::MeterId> meter;
-        std::optional<core::CounterId> counter;
+        rules::Direction direction = rules::Direction::uplink;
+        std::optional<rules::MeterId> meter;
+        std::optional<rules::CounterId> counter;
     };
 
     /// Where an account is quickest to reach from this entry.
     [[nodiscard]] std::uint32_t home_of(const gtpgw_entry& entry) const;
     /// Makes what the session lacks of these, in one account if it can, and that at `home` if it is free.
-    void provide(SessionId session, const core::Rules& rules, const Wanted& wanted, std::uint32_t home = 0);
+    void provide(SessionId session, const rules::Rules& rules, const Wanted& wanted, std::uint32_t home = 0);
     [[nodiscard]] std::span<const Held> held_by(SessionId session) const;
-    Held& host(SessionId session, core::Direction direction, std::uint32_t existing, std::uint32_t home);
+    Held& host(SessionId session, rules::Direction direction, std::uint32_t existing, std::uint32_t home);
     void free_account(std::uint32_t index);
 
     ChunkedArray<gtpgw_account> accounts_;

@@ -9,7 +9,7 @@
 namespace gtpgw::loader {
 namespace {
 
-using core::Rule;
+using rules::Rule;
 
 bool forwards(const gtpgw_verdict& verdict) {
     return verdict.action == GTPGW_ACTION_FORWARD || verdict.action == GTPGW_ACTION_RELAY;
@@ -21,7 +21,7 @@ bool has_checks(const gtpgw_entry& entry) {
 
 }  // namespace
 
-const RuleQueue* queue_for(const Binding* binding, core::RuleId rule) {
+const RuleQueue* queue_for(const Binding* binding, rules::RuleId rule) {
     if (binding == nullptr) return nullptr;
     const auto found = std::ranges::find(binding->queues, rule, &RuleQueue::rule);
     return found == binding->queues.end() ? nullptr : &*found;
@@ -30,17 +30,17 @@ const RuleQueue* queue_for(const Binding* binding, core::RuleId rule) {
 /// Writes one version.
 class RuleLists::Writer {
 public:
-    Writer(RuleLists& lists, const core::RuledSession& ruled)
+    Writer(RuleLists& lists, const rules::RuledSession& ruled)
         : lists_(lists), accounts_(lists.accounts_), ruled_(ruled), id_(ruled.session.id), old_(lists.find(id_)) {}
 
     void write(std::span<gtpgw_entry> entries) {
-        binding().buffer_packets = std::min(ruled_.rules.buffer_packets, core::kMaxBufferPackets);
+        binding().buffer_packets = std::min(ruled_.rules.buffer_packets, rules::kMaxBufferPackets);
         for (const Rule& rule : ruled_.rules.rules) provide_queue(rule);
 
         std::vector<bool> direct;
         for (gtpgw_entry& entry : entries) {
             direct.push_back(!take_shortcut(entry));
-            if (direct.back() || has_checks(entry) || is_held(entry)) first_rules_[core::source_of(entry, ruled_)] = 0;
+            if (direct.back() || has_checks(entry) || is_held(entry)) first_rules_[rules::source_of(entry, ruled_)] = 0;
         }
         write_list();
         for (std::size_t index = 0; index < entries.size(); ++index) link(entries[index], direct[index]);
@@ -50,7 +50,7 @@ private:
     Binding& binding() { return lists_.prepared_; }
 
     void provide_queue(const Rule& rule) {
-        const gtpgw_verdict verdict = core::verdict_of(rule, ruled_);
+        const gtpgw_verdict verdict = rules::verdict_of(rule, ruled_);
         const bool buffering = verdict.action == GTPGW_ACTION_BUFFER;
         const RuleQueue* old = queue_for(old_, rule.id);
         if (old != nullptr && lists_.queue_of(*old).holding == 0) old = nullptr;
@@ -66,10 +66,10 @@ private:
     /// The meters first. One that shares an account with one of the counters takes that along.
     [[nodiscard]] std::vector<std::uint32_t> accounts_of(const Rule& rule) const {
         std::vector<std::uint32_t> all;
-        for (const core::MeterId meter : ruled_.rules.limiting_meters(rule)) {
+        for (const rules::MeterId meter : ruled_.rules.limiting_meters(rule)) {
             all.push_back(accounts_.find_meter(id_, rule.direction, meter) | GTPGW_POLICY_METER);
         }
-        for (const core::CounterId counter : rule.counters) {
+        for (const rules::CounterId counter : rule.counters) {
             const std::uint32_t index = accounts_.find_counter(id_, rule.direction, counter);
             const auto shared = std::ranges::find(all, index | GTPGW_POLICY_METER);
             (shared != all.end() ? *shared : all.emplace_back(index)) |= GTPGW_POLICY_COUNT;
@@ -77,22 +77,22 @@ private:
         return all;
     }
 
-    [[nodiscard]] bool has_quota(core::CounterId counter) const {
-        return ruled_.rules.counter(counter)->quota != core::Volume{};
+    [[nodiscard]] bool has_quota(rules::CounterId counter) const {
+        return ruled_.rules.counter(counter)->quota != rules::Volume{};
     }
 
     /// Gives the entry an action of its own, and says whether packets may take it. End Markers do in any case.
     bool take_shortcut(gtpgw_entry& entry) {
-        const auto [rule, checks] = core::find_shortcut(entry, ruled_);
+        const auto [rule, checks] = rules::find_shortcut(entry, ruled_);
         if (rule == nullptr) {
-            const core::Source source = core::source_of(entry, ruled_);
+            const rules::Source source = rules::source_of(entry, ruled_);
             for (const Rule& last : ruled_.rules.rules) {
-                if (last.from_tunnel == source) core::adopt_verdict(entry, core::verdict_of(last, ruled_));
+                if (last.from_tunnel == source) rules::adopt_verdict(entry, rules::verdict_of(last, ruled_));
             }
             return false;
         }
-        const gtpgw_verdict verdict = core::verdict_of(*rule, ruled_);
-        core::adopt_verdict(entry, verdict);
+        const gtpgw_verdict verdict = rules::verdict_of(*rule, ruled_);
+        rules::adopt_verdict(entry, verdict);
         if ((checks & GTPGW_POLICY_CHECK_QFI) != 0) entry.qfi = rule->qfis.front();
         entry.policy = checks;
         if (!forwards(verdict)) return verdict.action == GTPGW_ACTION_DROP;
@@ -103,7 +103,7 @@ private:
     }
 
     bool is_held(const gtpgw_entry& entry) {
-        const Rule* rule = core::find_shortcut(entry, ruled_).rule;
+        const Rule* rule = rules::find_shortcut(entry, ruled_).rule;
         return rule != nullptr && queue_for(&binding(), rule->id) != nullptr;
     }
 
@@ -111,14 +111,14 @@ private:
 
     std::uint32_t write_quotas(const Rule& rule) {
         std::uint32_t first = 0;
-        for (const core::CounterId counter : rule.counters) {
+        for (const rules::CounterId counter : rule.counters) {
             if (!has_quota(counter)) continue;
-            const core::Volume& quota = ruled_.rules.counter(counter)->quota;
+            const rules::Volume& quota = ruled_.rules.counter(counter)->quota;
             constexpr std::uint64_t kNone = UINT64_MAX;
             add_cell().quota = {.used = 1,
                                 .next = first,
-                                .accounts = {accounts_.find_counter(id_, core::Direction::uplink, counter),
-                                             accounts_.find_counter(id_, core::Direction::downlink, counter)},
+                                .accounts = {accounts_.find_counter(id_, rules::Direction::uplink, counter),
+                                             accounts_.find_counter(id_, rules::Direction::downlink, counter)},
                                 .limits = {quota.uplink.value_or(kNone), quota.downlink.value_or(kNone)},
                                 .total = quota.total.value_or(kNone)};
             first = binding().cells.back();
@@ -128,13 +128,13 @@ private:
 
     /// Puts the rule in front of `next`, and returns where it starts.
     std::uint32_t write_rule(const Rule& rule, std::uint32_t next) {
-        gtpgw_verdict verdict = core::verdict_of(rule, ruled_);
+        gtpgw_verdict verdict = rules::verdict_of(rule, ruled_);
         if (forwards(verdict)) {
             verdict.quota = write_quotas(rule);
             std::ranges::copy(accounts_of(rule), verdict.accounts);
         }
         if (const RuleQueue* queue = queue_for(&binding(), rule.id)) verdict.queue = queue->cell;
-        for (gtpgw_match match : core::matches_of(rule, ruled_)) {
+        for (gtpgw_match match : rules::matches_of(rule, ruled_)) {
             match.next = next;
             add_cell().rule = {verdict, match};
             next = binding().cells.back();
@@ -153,7 +153,7 @@ private:
     }
 
     void link(gtpgw_entry& entry, bool direct) {
-        const auto found = first_rules_.find(core::source_of(entry, ruled_));
+        const auto found = first_rules_.find(rules::source_of(entry, ruled_));
         if (found == first_rules_.end()) return;
         const std::uint32_t first = found->second != 0 ? found->second : GTPGW_POLICY_NO_RULES;
         if (!direct && has_checks(entry)) {
@@ -177,10 +177,10 @@ private:
 
     RuleLists& lists_;
     Accounts& accounts_;
-    const core::RuledSession& ruled_;
+    const rules::RuledSession& ruled_;
     SessionId id_;
     const Binding* old_;
-    std::map<core::Source, std::uint32_t> first_rules_;  ///< For the sources whose packets may need classifying.
+    std::map<rules::Source, std::uint32_t> first_rules_;  ///< For the sources whose packets may need classifying.
 };
 
 RuleLists::RuleLists(const MapRef& cells, const MapRef& lists, Accounts& accounts)
@@ -198,7 +198,7 @@ std::uint32_t RuleLists::take_cell() {
     return fresh_.emplace_back(pool_.take([this](std::uint32_t index) { return cells_.make(index).used == 0; }));
 }
 
-void RuleLists::prepare(const core::RuledSession& ruled, std::span<gtpgw_entry> entries) {
+void RuleLists::prepare(const rules::RuledSession& ruled, std::span<gtpgw_entry> entries) {
     cancel();
     Writer(*this, ruled).write(entries);
 }
@@ -214,7 +214,7 @@ void RuleLists::finish(SessionId session) {
     for (const std::uint32_t account : prepared_.listed) publish(lists_[account], prepared_.first);
     for (const RuleQueue& queue : prepared_.queues) {
         // While a full buffer leaves, newer packets need room behind it.
-        publish(queue_of(queue).limit, prepared_.buffer_packets + (queue.buffering ? 0 : core::kMaxBufferPackets));
+        publish(queue_of(queue).limit, prepared_.buffer_packets + (queue.buffering ? 0 : rules::kMaxBufferPackets));
     }
     if (const auto old = bindings_.extract(session)) {
         retired_.insert(retired_.end(), old.mapped().cells.begin(), old.mapped().cells.end());

@@ -1,14 +1,14 @@
 // Sessions' compiled rules in the maps.
 #pragma once
 
-#include "ctl/core/rules_compile.hpp"
+#include "ctl/rules/compiler.hpp"
 #include "loader/policy_accounts.hpp"
 
 namespace gtpgw::loader {
 
 /// Where the packets of one rule wait.
 struct RuleQueue {
-    core::RuleId rule = 0;
+    rules::RuleId rule = 0;
     std::uint32_t cell = 0;
     bool buffering = false;  ///< If not, the rule forwards again, and the queue is to be emptied.
     bool notify = false;
@@ -25,7 +25,7 @@ struct Binding {
 };
 
 /// Null if there is no binding, or the rule has no queue.
-const RuleQueue* queue_for(const Binding* binding, core::RuleId rule);
+const RuleQueue* queue_for(const Binding* binding, rules::RuleId rule);
 
 /// A version is written beside the one in use, and never changed. It is freed when no packet can be under it.
 class RuleLists {
@@ -33,7 +33,7 @@ public:
     RuleLists(const MapRef& cells, const MapRef& lists, Accounts& accounts);
 
     /// Writes a new version, and rewrites the entries to follow it. No packet notices. Its accounts must exist.
-    void prepare(const core::RuledSession& ruled, std::span<gtpgw_entry> entries);
+    void prepare(const rules::RuledSession& ruled, std::span<gtpgw_entry> entries);
     /// Puts what was prepared in the place of the session's old version. For a session without rules, it is empty.
     void finish(SessionId session);
     /// Forgets what was prepared.

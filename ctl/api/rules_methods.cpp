@@ -2,16 +2,20 @@
 #include "ctl/api/method.hpp"
 #include "ctl/client/json_reader.hpp"
 #include "ctl/client/json_writer.hpp"
-#include "ctl/core/rules_service.hpp"
+#include "ctl/rules/service.hpp"
 
 // These names are a promise to scripts. They are found through the namespace of their types.
-namespace gtpgw::core {
+namespace gtpgw::rules {
 
 constexpr std::array<client::Spelling, 2> spellings(Direction /*tag*/) {
     return {"uplink", "downlink"};
 }
 constexpr std::array<client::Spelling, 4> spellings(Action /*tag*/) {
     return {"drop", "to_core", "to_tunnel", "buffer"};
+}
+
+constexpr std::array<client::Spelling, 4> spellings(Container /*tag*/) {
+    return {"keep", "remove", "uplink", "downlink"};
 }
 
 void members(auto& member, Is<PortRange> auto& ports) {
@@ -40,6 +44,7 @@ void members(auto& member, Is<Rule> auto& rule) {
     member("to_tunnel", rule.to_tunnel);
     member("qfi", rule.qfi);
     member("dscp", rule.dscp);
+    member("container", rule.container);
     member("notify", rule.notify);
     member("direction", rule.direction);
     member("meters", rule.meters);
@@ -95,17 +100,17 @@ void members(auto& member, Is<RulesDocument> auto& document) {
     member("buffered", document.buffered);
 }
 
-}  // namespace gtpgw::core
+}  // namespace gtpgw::rules
 
 namespace gtpgw::api {
 namespace {
 
 std::string show_rules(Call& call) {
     const Session session = call.instance.gateway().session(call.required<SessionId>("id"));
-    const auto& service = call.instance.feature<core::RuleService>();
+    const auto& service = call.instance.feature<rules::RuleService>();
     client::JsonWriter writer;
-    writer.write(core::RulesDocument{core::decode_rules(session.rules), session.tunnels, service.usage(session.id),
-                                     service.buffered_packets(session.id)});
+    writer.write(rules::RulesDocument{rules::decode_rules(session.rules), session.tunnels, service.usage(session.id),
+                                      service.buffered_packets(session.id)});
     return writer.take();
 }
 
@@ -118,7 +123,7 @@ Session session_to_change(Call& call) {
 }
 
 std::string set_rules(Call& call) {
-    core::RulesDocument document;
+    rules::RulesDocument document;
     try {
         client::JsonReader(call.rest, client::UnknownMembers::refuse).read(document);
     } catch (const Error& error) {
@@ -128,7 +133,7 @@ std::string set_rules(Call& call) {
 
     core::Gateway& gateway = call.instance.gateway();
     Session session = session_to_change(call);
-    session.rules = core::encode_rules(document.rules);
+    session.rules = rules::encode_rules(document.rules);
     if (document.tunnels) session.tunnels = *document.tunnels;
     for (Tunnel& tunnel : session.tunnels) {
         if (tunnel.peer && tunnel.source.is_unspecified()) tunnel.source = gateway.pick_local(tunnel.peer->address);
@@ -145,7 +150,7 @@ std::string clear_rules(Call& call) {
 }
 
 std::string discard_buffered(Call& call) {
-    call.instance.feature<core::RuleService>().discard_buffer(session_to_change(call).id);
+    call.instance.feature<rules::RuleService>().discard_buffer(session_to_change(call).id);
     return kNoResult;
 }
 

@@ -3,11 +3,11 @@
 
 #include <chrono>
 
-#include "ctl/core/rules_service.hpp"
 #include "ctl/net/rate_limit.hpp"
 #include "ctl/net/udp_socket.hpp"
 #include "ctl/pfcp/feature.hpp"
 #include "ctl/pfcp/state.hpp"
+#include "ctl/rules/service.hpp"
 
 namespace gtpgw::pfcp {
 
@@ -59,7 +59,7 @@ public:
     /// Logs and publishes an event. A flood of them is thinned out.
     void announce(Event event);
 
-    core::RuleService& rules;
+    rules::RuleService& rules;
     net::UdpSocket socket;
 
 private:

@@ -103,12 +103,12 @@ void Reporter::review(SessionId id) try {
     timers_.insert({Link::wall_time() + kRetryMilliseconds, id});
 }
 
-void Reporter::on_volume_reached(SessionId session, const core::Usage& /*usage*/) {
+void Reporter::on_volume_reached(SessionId session, const rules::Usage& /*usage*/) {
     review(session);
     link_.commit_soon();
 }
 
-void Reporter::on_first_buffered(SessionId session, core::RuleId rule) {
+void Reporter::on_first_buffered(SessionId session, rules::RuleId rule) {
     constexpr std::uint8_t kHasQfi = 0x02;
     const auto owned = reportable(session);
     const Pdr* pdr = owned ? find_rule(owned->state.pdrs, rule % kSecondRuleOfPdr) : nullptr;

@@ -7,7 +7,7 @@
 
 namespace gtpgw::pfcp {
 
-class Reporter final : public core::RuleListener {
+class Reporter final : public rules::RuleListener {
 public:
     Reporter(Link& link, Outbox& outbox, const Associations& associations);
     ~Reporter() override;
@@ -24,8 +24,8 @@ public:
     void report_error_indication(SessionId id, const Endpoint& peer);
     void report_path(const IpAddress& peer, bool is_up);
 
-    void on_volume_reached(SessionId session, const core::Usage& usage) override;
-    void on_first_buffered(SessionId session, core::RuleId rule) override;
+    void on_volume_reached(SessionId session, const rules::Usage& usage) override;
+    void on_first_buffered(SessionId session, rules::RuleId rule) override;
 
 private:
     void sweep();

@@ -175,7 +175,7 @@ void Sessions::take_fseid(const Ie& ie, const Sender& sender, SessionState& stat
 Provisioned Sessions::apply(OwnedSession& owned, const Group& request, std::uint64_t key) {
     const SessionId id = owned.session.id;
     const ProvisionInput input{
-        .snapshot = {owned.state.urrs.empty() ? std::vector<core::Usage>() : link_.rules.usage(id), Link::wall_time()},
+        .snapshot = {owned.state.urrs.empty() ? std::vector<rules::Usage>() : link_.rules.usage(id), Link::wall_time()},
         .request = key,
         .prefers_ipv6 = std::ranges::none_of(link_.gateway.locals(), &IpAddress::is_ipv4),
     };
@@ -187,7 +187,7 @@ Provisioned Sessions::apply(OwnedSession& owned, const Group& request, std::uint
             // The packets cannot be brought back, so the request is checked first as far as it can be.
             Session trial = owned.session;
             translate(owned.state, sources_of(link_.gateway), trial);
-            core::check_rules(core::decode_rules(trial.rules), trial);
+            rules::check_rules(rules::decode_rules(trial.rules), trial);
             link_.rules.discard_buffer(id);
         }
         put_replacing_stale(owned);

@@ -5,7 +5,7 @@
 
 #include <gtpgw/session.hpp>
 
-#include "ctl/core/rules.hpp"
+#include "ctl/rules/rules.hpp"
 #include "ctl/wire/pfcp_values.hpp"
 
 namespace gtpgw::pfcp {
@@ -17,7 +17,7 @@ using WallTime = std::uint64_t;
 
 struct Pdr {
     static constexpr RuleKind kKind = RuleKind::pdr;
-    static constexpr std::size_t kMost = core::kMaxRules;
+    static constexpr std::size_t kMost = rules::kMaxRules;
 
     std::uint32_t id = 0;
     std::uint32_t precedence = 0;
@@ -49,11 +49,11 @@ struct Far {
 
 struct Qer {
     static constexpr RuleKind kKind = RuleKind::qer;
-    static constexpr std::size_t kMost = core::kMaxMeters;
+    static constexpr std::size_t kMost = rules::kMaxMeters;
 
     std::uint32_t id = 0;
-    core::Gate uplink;
-    core::Gate downlink;
+    rules::Gate uplink;
+    rules::Gate downlink;
     std::optional<std::uint8_t> qfi;
 };
 
@@ -66,7 +66,7 @@ struct Reading {
 
 struct Urr {
     static constexpr RuleKind kKind = RuleKind::urr;
-    static constexpr std::size_t kMost = core::kMaxCounters;
+    static constexpr std::size_t kMost = rules::kMaxCounters;
     enum Method : std::uint8_t { kDuration = 0x01, kVolume = 0x02 };
     enum Information : std::uint8_t { kInactive = 0x02, kStartTimeAtOnce = 0x08 };
     /// Reporting Triggers and Usage Report Trigger agree on these.
@@ -94,7 +94,7 @@ struct Urr {
     std::uint32_t holding_time = 0;
     std::optional<std::uint32_t> time_quota;
 
-    core::CounterId counter = 0;
+    rules::CounterId counter = 0;
     std::uint32_t next_sequence = 0;
     Reading reported;
     WallTime reported_at = 0;
@@ -128,7 +128,7 @@ struct SessionState {
     std::vector<Urr> removed_urrs;  ///< Those whose final report is still owed.
     std::optional<std::uint8_t> bar;
     std::optional<std::uint16_t> buffer_packets;
-    core::CounterId last_counter = 0;
+    rules::CounterId last_counter = 0;
     bool is_closing = false;  ///< Its traffic is stopped, and it goes with its final report.
 };
 

@@ -31,15 +31,15 @@ public:
         if (tunnels.empty()) add({}, Interface::access);
     }
 
-    [[nodiscard]] std::optional<core::TunnelIndex> index_of(std::optional<Endpoint> Tunnel::* half,
-                                                            const std::optional<Endpoint>& end) const {
+    [[nodiscard]] std::optional<rules::TunnelIndex> index_of(std::optional<Endpoint> Tunnel::* half,
+                                                             const std::optional<Endpoint>& end) const {
         const auto found = std::ranges::find(tunnels, end, half);
         if (found == tunnels.end()) return std::nullopt;
-        return static_cast<core::TunnelIndex>(found - tunnels.begin());
+        return static_cast<rules::TunnelIndex>(found - tunnels.begin());
     }
 
     /// The tunnel to this peer; without one, a tunnel that leads nowhere.
-    core::TunnelIndex towards(const std::optional<Endpoint>& peer) {
+    rules::TunnelIndex towards(const std::optional<Endpoint>& peer) {
         if (!index_of(&Tunnel::peer, peer)) add({}, Interface::access);
         return *index_of(&Tunnel::peer, peer);
     }
@@ -130,15 +130,15 @@ SdfFilter dereference(const SessionState& state, const Pdr& pdr, const SdfFilter
     throw Refusal(id_of(pdr), fmt::format("there is no SDF filter {}", *filter.id), IeType::sdf_filter);
 }
 
-std::vector<std::optional<core::PortRange>> port_choices(const FlowEnd& end) {
-    std::vector<std::optional<core::PortRange>> choices;
-    for (const PortRange& range : end.ports) choices.emplace_back(core::PortRange{range.first, range.last});
+std::vector<std::optional<rules::PortRange>> port_choices(const FlowEnd& end) {
+    std::vector<std::optional<rules::PortRange>> choices;
+    for (const PortRange& range : end.ports) choices.emplace_back(rules::PortRange{range.first, range.last});
     if (choices.empty()) choices.emplace_back();
     return choices;
 }
 
 /// Adds the filters of one SDF filter, with the UE as the destination.
-void add_filters(const SdfFilter& sdf, const std::optional<IpPrefix>& within, std::vector<core::Filter>& filters) {
+void add_filters(const SdfFilter& sdf, const std::optional<IpPrefix>& within, std::vector<rules::Filter>& filters) {
     Flow flow = sdf.flow.value_or(Flow{});
     if (within) {
         if (flow.remote.prefix && flow.remote.prefix->address.family() != within->address.family()) return;
@@ -147,7 +147,7 @@ void add_filters(const SdfFilter& sdf, const std::optional<IpPrefix>& within, st
     }
     for (const auto& remote_ports : port_choices(flow.remote)) {
         for (const auto& ue_ports : port_choices(flow.ue)) {
-            if (filters.size() == core::kMaxFilters) refuse_too_many(core::kMaxFilters, "filters");
+            if (filters.size() == rules::kMaxFilters) refuse_too_many(rules::kMaxFilters, "filters");
             filters.push_back({flow.remote.prefix, flow.ue.prefix, flow.protocol, remote_ports, ue_ports, sdf.tos,
                                sdf.tos_mask, sdf.spi, sdf.flow_label});
         }
@@ -155,9 +155,9 @@ void add_filters(const SdfFilter& sdf, const std::optional<IpPrefix>& within, st
 }
 
 /// Empty if the PDR matches every packet, and nothing if it can match none.
-std::optional<std::vector<core::Filter>> filters_of(const SessionState& state, const Pdr& pdr) {
+std::optional<std::vector<rules::Filter>> filters_of(const SessionState& state, const Pdr& pdr) {
     const std::vector<IpPrefix> prefixes = confinement(state, pdr);
-    std::vector<core::Filter> filters;
+    std::vector<rules::Filter> filters;
     const auto add = [&](const SdfFilter& sdf) {
         if (prefixes.empty()) add_filters(sdf, std::nullopt, filters);
         for (const IpPrefix& prefix : prefixes) add_filters(sdf, prefix, filters);
@@ -166,10 +166,10 @@ std::optional<std::vector<core::Filter>> filters_of(const SessionState& state, c
     for (const SdfFilter& filter : pdr.filters) add(dereference(state, pdr, filter));
 
     if (filters.empty()) return std::nullopt;
-    if (has(filters, core::Filter{})) filters.clear();
+    if (has(filters, rules::Filter{})) filters.clear();
     // A flow description is written for the downlink: clause 5.2.1A.2A.
     if (pdr.source == Interface::access) {
-        for (core::Filter& filter : filters) {
+        for (rules::Filter& filter : filters) {
             std::swap(filter.source, filter.destination);
             std::swap(filter.source_ports, filter.destination_ports);
         }
@@ -177,17 +177,17 @@ std::optional<std::vector<core::Filter>> filters_of(const SessionState& state, c
     return filters;
 }
 
-void set_action(const SessionState& state, const Pdr& pdr, TunnelPlan& plan, core::Rule& rule) {
+void set_action(const SessionState& state, const Pdr& pdr, TunnelPlan& plan, rules::Rule& rule) {
     const Far& far = *find_rule(state.fars, pdr.far);
     if ((far.action & Far::kBuffer) != 0) {
-        rule.action = core::Action::buffer;
+        rule.action = rules::Action::buffer;
         rule.notify = (far.action & Far::kNotify) != 0;
     } else if ((far.action & Far::kDrop) != 0) {
-        rule.action = core::Action::drop;
+        rule.action = rules::Action::drop;
     } else if (!is_from_core(pdr) && (is_to_core(far) || (!far.destination && pdr.source == Interface::access))) {
-        rule.action = core::Action::to_core;
+        rule.action = rules::Action::to_core;
     } else {
-        rule.action = core::Action::to_tunnel;
+        rule.action = rules::Action::to_tunnel;
         rule.to_tunnel = plan.towards(far.peer);
         rule.qfi = marking_qfi(state, pdr);
         rule.dscp = far.dscp;
@@ -196,13 +196,13 @@ void set_action(const SessionState& state, const Pdr& pdr, TunnelPlan& plan, cor
     }
 }
 
-void add_rules(const SessionState& state, const Pdr& pdr, TunnelPlan& plan, std::vector<core::Rule>& rules) {
+void add_rules(const SessionState& state, const Pdr& pdr, TunnelPlan& plan, std::vector<rules::Rule>& rules) {
     auto filters = filters_of(state, pdr);
     if (!filters) return;
-    core::Rule rule{
+    rules::Rule rule{
         .id = pdr.id,
         .filters = std::move(*filters),
-        .direction = pdr.source == Interface::access ? core::Direction::uplink : core::Direction::downlink,
+        .direction = pdr.source == Interface::access ? rules::Direction::uplink : rules::Direction::downlink,
         .meters = pdr.qers,
     };
     set_action(state, pdr, plan, rule);
@@ -248,7 +248,7 @@ void translate(const SessionState& state, const SourceChooser& choose_source, Se
     for (const Pdr& pdr : state.pdrs) order.push_back(&pdr);
     std::ranges::sort(order, {}, [](const Pdr* pdr) { return std::pair(pdr->precedence, pdr->id); });
 
-    core::Rules rules{.buffer_packets = state.buffer_packets.value_or(core::kDefaultBufferPackets)};
+    rules::Rules rules{.buffer_packets = state.buffer_packets.value_or(rules::kDefaultBufferPackets)};
     for (const Pdr* pdr : order) add_rules(state, *pdr, plan, rules.rules);
     if (state.is_closing) rules.rules.clear();
     for (const Qer& qer : state.qers) rules.meters.push_back({qer.id, qer.uplink, qer.downlink});
@@ -256,7 +256,7 @@ void translate(const SessionState& state, const SourceChooser& choose_source, Se
     for (const Urr& urr : state.removed_urrs) rules.counters.push_back(counter_of(urr));
 
     session.tunnels = std::move(plan.tunnels);
-    session.rules = core::encode_rules(rules);
+    session.rules = rules::encode_rules(rules);
     session.owner_data = encode_state(state);
 }
 

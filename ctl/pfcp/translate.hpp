@@ -1,4 +1,4 @@
-// A session's PFCP rules in the gateway's own terms: tunnels, addresses, and the rules of ctl/core/rules.hpp.
+// A session's PFCP rules in the gateway's own terms: tunnels, addresses, and the rules of ctl/rules/rules.hpp.
 #pragma once
 
 #include <functional>
@@ -8,7 +8,7 @@
 namespace gtpgw::pfcp {
 
 /// A rule has the id of its PDR. One with an F-TEID of both families makes a second rule, whose id is this much higher.
-inline constexpr core::RuleId kSecondRuleOfPdr = 0x1'0000;
+inline constexpr rules::RuleId kSecondRuleOfPdr = 0x1'0000;
 
 /// Whether the PDR takes packets from the core side as plain IP.
 bool is_from_core(const Pdr& pdr);

@@ -44,7 +44,7 @@ void set_clock(Urr& urr, WallTime now) {
 Reading reading_of(const Urr& urr, const Snapshot& snapshot) {
     Reading reading = urr.reported;
     reading.milliseconds = measured_time(urr, snapshot.now);
-    const auto usage = std::ranges::find(snapshot.usage, urr.counter, &core::Usage::counter);
+    const auto usage = std::ranges::find(snapshot.usage, urr.counter, &rules::Usage::counter);
     if (usage == snapshot.usage.end()) return reading;
     // A reading below the reported one would turn into a report of nearly 2^64 bytes.
     const auto later = [](const Traffic& one, const Traffic& other) {
@@ -55,7 +55,7 @@ Reading reading_of(const Urr& urr, const Snapshot& snapshot) {
     return reading;
 }
 
-core::Volume counted_from(const Reading& base, const VolumeLimit& limit) {
+rules::Volume counted_from(const Reading& base, const VolumeLimit& limit) {
     const auto sum = [](std::uint64_t start, std::optional<std::uint64_t> more) {
         if (more) more = start + std::min(*more, std::numeric_limits<std::uint64_t>::max() - start);
         return more;
@@ -64,8 +64,8 @@ core::Volume counted_from(const Reading& base, const VolumeLimit& limit) {
             sum(base.downlink.bytes, limit.downlink)};
 }
 
-core::Volume threshold_of(const Urr& urr) {
-    return wants(urr, Urr::kVolumeThreshold) ? counted_from(urr.threshold_base, urr.volume_threshold) : core::Volume{};
+rules::Volume threshold_of(const Urr& urr) {
+    return wants(urr, Urr::kVolumeThreshold) ? counted_from(urr.threshold_base, urr.volume_threshold) : rules::Volume{};
 }
 
 bool awaits_traffic(const Urr& urr) {
@@ -143,7 +143,7 @@ void provision_thresholds(Urr& urr, const Group& ies) {
 std::uint32_t quota_triggers(Urr& urr, const Reading& reading, WallTime now) {
     if (urr.is_spent) return 0;
     std::uint32_t triggers = 0;
-    if (core::has_reached({0, reading.uplink, reading.downlink}, counted_from(urr.quota_base, urr.volume_quota))) {
+    if (rules::has_reached({0, reading.uplink, reading.downlink}, counted_from(urr.quota_base, urr.volume_quota))) {
         triggers |= Urr::kVolumeQuota;
     }
     if (has_passed(time_quota_due(urr), now)) triggers |= Urr::kTimeQuota;
@@ -170,7 +170,7 @@ void review_urr(Urr& urr, const Snapshot& snapshot, Review& review) {
     if (!urr.is_spent && has_passed(urr.idle_check, now)) review.has_changed = true;
     std::uint32_t triggers = quota_triggers(urr, reading, now);
     if (triggers != 0) urr.is_spent = true;
-    if (core::has_reached({0, reading.uplink, reading.downlink}, threshold_of(urr))) triggers |= Urr::kVolumeThreshold;
+    if (rules::has_reached({0, reading.uplink, reading.downlink}, threshold_of(urr))) triggers |= Urr::kVolumeThreshold;
     if (has_passed(time_threshold_due(urr), now)) triggers |= Urr::kTimeThreshold;
     if (has_passed(urr.period_ends, now)) {
         const std::uint64_t period = in_milliseconds(urr.period);
@@ -265,9 +265,9 @@ Review review_usage(std::vector<Urr>& urrs, const Snapshot& snapshot) {
     return review;
 }
 
-core::Counter counter_of(const Urr& urr) {
-    core::Counter counter{urr.counter, threshold_of(urr), counted_from(urr.quota_base, urr.volume_quota),
-                          urr.reported.uplink, urr.reported.downlink};
+rules::Counter counter_of(const Urr& urr) {
+    rules::Counter counter{urr.counter, threshold_of(urr), counted_from(urr.quota_base, urr.volume_quota),
+                           urr.reported.uplink, urr.reported.downlink};
     if (awaits_traffic(urr)) counter.threshold.total = 1;
     if (urr.is_spent) counter.quota = {.total = 0};
     return counter;

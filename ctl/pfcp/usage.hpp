@@ -2,8 +2,8 @@
 // the reading that was last reported. The two are stored together, so no byte is lost or reported twice.
 #pragma once
 
-#include "ctl/core/rules_service.hpp"
 #include "ctl/pfcp/state.hpp"
+#include "ctl/rules/service.hpp"
 
 namespace gtpgw::pfcp {
 
@@ -25,7 +25,7 @@ struct UsageReport {
 
 /// A session's counters at one moment.
 struct Snapshot {
-    std::vector<core::Usage> usage;
+    std::vector<rules::Usage> usage;
     WallTime now = 0;
 };
 
@@ -45,7 +45,7 @@ struct Review {
 Review review_usage(std::vector<Urr>& urrs, const Snapshot& snapshot);
 
 /// The readings at which the data path must tell us, or stop the traffic.
-core::Counter counter_of(const Urr& urr);
+rules::Counter counter_of(const Urr& urr);
 /// When review_usage() next has work that no traffic causes; 0 for never.
 WallTime next_review(const std::vector<Urr>& urrs);
 

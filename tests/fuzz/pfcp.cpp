@@ -36,7 +36,7 @@ SessionState applied(SessionState state, const Message& message, WallTime now) {
     translate(state, [&](const IpAddress& /*peer*/) { return local; }, session);
     require(encode_state(decode_state(session.owner_data)) == session.owner_data, "the state survives the store");
     unless_refused([&] {
-        core::check_rules(core::decode_rules(session.rules), session);
+        rules::check_rules(rules::decode_rules(session.rules), session);
         return true;
     });
     return state;

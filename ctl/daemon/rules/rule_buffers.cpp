@@ -19,7 +19,7 @@ constexpr std::chrono::seconds kLongestRelease{1};
 RuleBuffers::RuleBuffers(net::Loop& loop, Plane& plane, loader::RuleLists& lists, Notifier notifier)
     : loop_(loop), plane_(plane), lists_(lists), notifier_(std::move(notifier)) {}
 
-const loader::RuleQueue* RuleBuffers::find_queue(SessionId session, core::RuleId rule) const {
+const loader::RuleQueue* RuleBuffers::find_queue(SessionId session, rules::RuleId rule) const {
     return loader::queue_for(lists_.find(session), rule);
 }
 

@@ -12,7 +12,7 @@ namespace gtpgw::daemon {
 /// until the count is back at zero. So no packet overtakes one that waits, here or in the ring.
 class RuleBuffers {
 public:
-    using Notifier = std::function<void(SessionId, core::RuleId)>;
+    using Notifier = std::function<void(SessionId, rules::RuleId)>;
 
     /// For all sessions together, each packet with kPacketOverhead bytes added.
     static constexpr std::size_t kMostBytes = std::size_t{64} << 20U;
@@ -30,18 +30,18 @@ private:
     using Clock = std::chrono::steady_clock;
 
     struct Packet {
-        core::RuleId rule = 0;
+        rules::RuleId rule = 0;
         std::uint32_t queue = 0;
         core::NetworkId network = 0;  ///< 0 for a G-PDU, which has its outer headers.
         std::vector<std::uint8_t> bytes;
     };
     struct Buffer {
         std::vector<Packet> packets;
-        std::optional<core::RuleId> notified;
+        std::optional<rules::RuleId> notified;
         std::optional<Clock::time_point> releasing_since;
     };
 
-    [[nodiscard]] const loader::RuleQueue* find_queue(SessionId session, core::RuleId rule) const;
+    [[nodiscard]] const loader::RuleQueue* find_queue(SessionId session, rules::RuleId rule) const;
     [[nodiscard]] bool must_stay(SessionId session, const Packet& packet) const;
     void schedule(SessionId session);
     void release_some();

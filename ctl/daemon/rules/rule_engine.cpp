@@ -5,10 +5,10 @@
 #include <unordered_set>
 
 #include "ctl/core/rules_binder.hpp"
-#include "ctl/core/rules_checkpoint.hpp"
 #include "ctl/daemon/features.hpp"
 #include "ctl/daemon/rules/rule_buffers.hpp"
 #include "ctl/daemon/rules/rule_volumes.hpp"
+#include "ctl/rules/checkpoint.hpp"
 #include "ctl/wire/fail.hpp"
 
 namespace gtpgw::daemon {
@@ -28,7 +28,7 @@ void check_can_have_rules(const Session& session, const core::Image& image) {
 }
 
 class RuleEngine final : public core::Feature,
-                         public core::RuleService,
+                         public rules::RuleService,
                          private core::RuleBinder,
                          private core::Observer {
 public:
@@ -41,7 +41,7 @@ public:
           lists_(datapath_.map("rules"), datapath_.map("rule_lists"), accounts_),
           volumes_(accounts_),
           buffers_(loop_, context.plane, lists_,
-                   [this](SessionId session, core::RuleId rule) { tell_buffered(session, rule); }) {
+                   [this](SessionId session, rules::RuleId rule) { tell_buffered(session, rule); }) {
         context.plane.on_punt(GTPGW_PUNT_BUFFER,
                               [this](const gtpgw_punt& punt, auto frame) { buffers_.take(punt, frame); });
         // The packet that raised the alarm may not have reached its other counters yet.
@@ -78,14 +78,14 @@ public:
         settle_soon();
     }
 
-    void add_listener(core::RuleListener& listener) override { listeners_.push_back(&listener); }
-    void remove_listener(core::RuleListener& listener) override { std::erase(listeners_, &listener); }
+    void add_listener(rules::RuleListener& listener) override { listeners_.push_back(&listener); }
+    void remove_listener(rules::RuleListener& listener) override { std::erase(listeners_, &listener); }
 
-    [[nodiscard]] std::vector<core::Usage> usage(SessionId session) const override {
+    [[nodiscard]] std::vector<rules::Usage> usage(SessionId session) const override {
         return accounts_.usage(session, false);
     }
 
-    void settle(SessionId session, std::function<void(std::vector<core::Usage>)> done) override {
+    void settle(SessionId session, std::function<void(std::vector<rules::Usage>)> done) override {
         waiters_.emplace_back([this, session, done = std::move(done)] { done(accounts_.usage(session, true)); });
         settle_soon();
     }
@@ -105,10 +105,10 @@ private:
         if (occasion == Occasion::added) accounts_.abandon(session.id);
         if (session.rules.empty()) return;
 
-        rules_ = core::decode_rules(session.rules);
-        core::check_rules(rules_, session);
+        rules_ = rules::decode_rules(session.rules);
+        rules::check_rules(rules_, session);
         check_can_have_rules(session, image);
-        const core::RuledSession ruled{session, rules_, places};
+        const rules::RuledSession ruled{session, rules_, places};
         accounts_.provide_all(ruled, image.entries);
         resume_counters(session.id);
         lists_.prepare(ruled, image.entries);
@@ -116,11 +116,11 @@ private:
 
     /// It may make accounts, which quotas then have to name.
     void resume_counters(SessionId session) {
-        for (const core::Counter& counter : rules_.counters) {
+        for (const rules::Counter& counter : rules_.counters) {
             accounts_.resume(session, rules_, {counter.id, counter.least_uplink, counter.least_downlink});
         }
         if (occasion_ != Occasion::restored || rules_.counters.empty()) return;
-        for (const core::Usage& stored : core::load_usage(gateway_.store(), session)) {
+        for (const rules::Usage& stored : rules::load_usage(gateway_.store(), session)) {
             if (rules_.counter(stored.counter) != nullptr) accounts_.resume(session, rules_, stored);
         }
     }
@@ -132,13 +132,13 @@ private:
         }
         const bool counted = occasion_ == Occasion::changed && !usage(session.id).empty();
         put_in_force(session.id, rules_);
-        if (counted) core::save_usage(gateway_.store(), session.id, usage(session.id));
+        if (counted) rules::save_usage(gateway_.store(), session.id, usage(session.id));
     }
 
     void remove(const Session& session) override {
         const bool counted = !usage(session.id).empty();
         drop_session(session.id);
-        if (counted) core::save_usage(gateway_.store(), session.id, {});
+        if (counted) rules::save_usage(gateway_.store(), session.id, {});
     }
 
     void on_restored() override {
@@ -152,7 +152,7 @@ private:
         settle_soon();
     }
 
-    void put_in_force(SessionId session, const core::Rules& rules) {
+    void put_in_force(SessionId session, const rules::Rules& rules) {
         lists_.finish(session);
         accounts_.retain(session, rules);
         if (volumes_.watch(session, rules)) check_soon(session);
@@ -169,15 +169,15 @@ private:
     }
 
     /// A control plane that owns the session hears through its listener, and any other through the events.
-    void tell_buffered(SessionId session, core::RuleId rule) {
+    void tell_buffered(SessionId session, rules::RuleId rule) {
         if (gateway_.session(session).owner.empty()) {
             gateway_.publish({.name = "packet_buffered",
                               .fields = {{"session", std::uint64_t{session}}, {"rule", std::uint64_t{rule}}}});
         }
-        for (core::RuleListener* listener : std::vector(listeners_)) listener->on_first_buffered(session, rule);
+        for (rules::RuleListener* listener : std::vector(listeners_)) listener->on_first_buffered(session, rule);
     }
 
-    void tell_reached(const Session& session, const core::Usage& reached) {
+    void tell_reached(const Session& session, const rules::Usage& reached) {
         if (session.owner.empty()) {
             gateway_.publish({.name = "volume_reached",
                               .fields = {{"session", std::uint64_t{session.id}},
@@ -185,7 +185,7 @@ private:
                                          {"uplink_bytes", reached.uplink.bytes},
                                          {"downlink_bytes", reached.downlink.bytes}}});
         }
-        for (core::RuleListener* listener : std::vector(listeners_)) listener->on_volume_reached(session.id, reached);
+        for (rules::RuleListener* listener : std::vector(listeners_)) listener->on_volume_reached(session.id, reached);
     }
 
     /// What is retired can be freed once no rollback can bring it back, and no packet can be using it.
@@ -230,17 +230,17 @@ private:
     void check_volumes(SessionId session) {
         if (usage(session).empty()) return;
         const Session stored = gateway_.session(session);
-        const core::Rules rules = core::decode_rules(stored.rules);
-        const std::vector<core::Usage> reached = volumes_.take_reached(session, rules);
+        const rules::Rules rules = rules::decode_rules(stored.rules);
+        const std::vector<rules::Usage> reached = volumes_.take_reached(session, rules);
         if (volumes_.watch(session, rules)) check_soon(session);
-        for (const core::Usage& one : reached) tell_reached(stored, one);
+        for (const rules::Usage& one : reached) tell_reached(stored, one);
     }
 
     void checkpoint(SessionId session) {
-        const std::vector<core::Usage> now = usage(session);
-        const auto is_unused = [](const core::Usage& one) { return one == core::Usage{one.counter}; };
-        if (!std::ranges::all_of(now, is_unused) && now != core::load_usage(gateway_.store(), session)) {
-            core::save_usage(gateway_.store(), session, now);
+        const std::vector<rules::Usage> now = usage(session);
+        const auto is_unused = [](const rules::Usage& one) { return one == rules::Usage{one.counter}; };
+        if (!std::ranges::all_of(now, is_unused) && now != rules::load_usage(gateway_.store(), session)) {
+            rules::save_usage(gateway_.store(), session, now);
         }
     }
 
@@ -267,11 +267,11 @@ private:
     loader::RuleLists lists_;
     RuleVolumes volumes_;
     RuleBuffers buffers_;
-    std::vector<core::RuleListener*> listeners_;
+    std::vector<rules::RuleListener*> listeners_;
     bool started_ = false;
 
     // From prepare() to finish().
-    core::Rules rules_;
+    rules::Rules rules_;
     Occasion occasion_ = Occasion::added;
     std::unordered_set<SessionId> restored_;
 

@@ -1,9 +1,9 @@
-#include "ctl/core/rules.hpp"
+#include "ctl/rules/rules.hpp"
 
 #include "ctl/core/record_fields.hpp"
-#include "ctl/core/rules_checkpoint.hpp"
+#include "ctl/rules/checkpoint.hpp"
 
-namespace gtpgw::core {
+namespace gtpgw::rules {
 
 void fields(Is<PortRange> auto& ports, auto&& field) {
     field(1, ports.first);
@@ -35,6 +35,7 @@ void fields(Is<Rule> auto& rule, auto&& field) {
     field(10, rule.direction);
     field(11, rule.meters);
     field(12, rule.counters);
+    field(13, core::sparse(rule.container));
 }
 
 void fields(Is<Meter> auto& meter, auto&& field) {
@@ -84,23 +85,23 @@ void fields(Is<UsageRecord> auto& record, auto&& field) {
 
 std::string encode_rules(const Rules& rules) {
     std::string stored;
-    write_fields(rules, stored);
+    core::write_fields(rules, stored);
     return stored;
 }
 
 Rules decode_rules(std::string_view stored) {
-    return read_fields<Rules>(stored);
+    return core::read_fields<Rules>(stored);
 }
 
-void save_usage(Store& store, SessionId session, std::vector<Usage> usage) {
-    if (usage.empty()) return store.erase(Kind::usage, session);
+void save_usage(core::Store& store, SessionId session, std::vector<Usage> usage) {
+    if (usage.empty()) return store.erase(core::Kind::usage, session);
     std::string body;
-    write_fields(UsageRecord{std::move(usage)}, body);
-    store.put(Kind::usage, session, body);
+    core::write_fields(UsageRecord{std::move(usage)}, body);
+    store.put(core::Kind::usage, session, body);
 }
 
-std::vector<Usage> load_usage(const Store& store, SessionId session) {
-    return read_fields<UsageRecord>(store.get(Kind::usage, session).value_or("")).readings;
+std::vector<Usage> load_usage(const core::Store& store, SessionId session) {
+    return core::read_fields<UsageRecord>(store.get(core::Kind::usage, session).value_or("")).readings;
 }
 
-}  // namespace gtpgw::core
+}  // namespace gtpgw::rules

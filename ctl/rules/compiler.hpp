@@ -4,15 +4,15 @@
 #include <gtpgw/policy_layout.h>
 
 #include "ctl/core/compile.hpp"
-#include "ctl/core/rules.hpp"
+#include "ctl/rules/rules.hpp"
 
-namespace gtpgw::core {
+namespace gtpgw::rules {
 
 /// A session with its rules, which have been checked.
 struct RuledSession {
     const Session& session;
     const Rules& rules;
-    std::span<const TunnelPlace> places;
+    std::span<const core::TunnelPlace> places;
 };
 
 /// Where the packets of an entry come from: a tunnel, or else the core side.
@@ -34,4 +34,4 @@ void adopt_verdict(gtpgw_entry& entry, const gtpgw_verdict& verdict);
 /// One for each pair of a filter and a QFI, without `next`.
 std::vector<gtpgw_match> matches_of(const Rule& rule, const RuledSession& ruled);
 
-}  // namespace gtpgw::core
+}  // namespace gtpgw::rules

@@ -1,11 +1,11 @@
-#include "ctl/core/rules_compile.hpp"
+#include "ctl/rules/compiler.hpp"
 
 #include <endian.h>
 
 #include <algorithm>
 #include <cstring>
 
-namespace gtpgw::core {
+namespace gtpgw::rules {
 namespace {
 
 static_assert(kMaxFilters == GTPGW_MAX_RULE_LIST && kMaxCountersPerRule == GTPGW_RULE_QUOTAS &&
@@ -100,7 +100,7 @@ gtpgw_match match_of(const Filter& filter) {
 }  // namespace
 
 Source source_of(const gtpgw_entry& entry, const RuledSession& ruled) {
-    for (std::size_t index = 0; is_uplink(entry) && index < ruled.places.size(); ++index) {
+    for (std::size_t index = 0; core::is_uplink(entry) && index < ruled.places.size(); ++index) {
         const auto& local = ruled.session.tunnels[index].local;
         if (local && local->teid == entry.id && ruled.places[index].local_index == entry.scope) return index;
     }
@@ -170,4 +170,4 @@ std::vector<gtpgw_match> matches_of(const Rule& rule, const RuledSession& ruled)
     return matches;
 }
 
-}  // namespace gtpgw::core
+}  // namespace gtpgw::rules

@@ -9,7 +9,7 @@
 
 #include <gtpgw/session.hpp>
 
-namespace gtpgw::core {
+namespace gtpgw::rules {
 
 using RuleId = std::uint32_t;
 using MeterId = std::uint32_t;
@@ -58,6 +58,14 @@ enum class Action : std::uint8_t {
     buffer = 3,     ///< Holds packets until the rule with this id does something else, or goes.
 };
 
+/// What a relay does with a G-PDU's PDU Session Container (TS 38.415). Other extension headers always go on.
+enum class Container : std::uint8_t {
+    keep = 0,      ///< A G-PDU with optional fields goes on as it came. One without gets a container if there is a QFI.
+    remove = 1,    ///< It leaves without one.
+    uplink = 2,    ///< It leaves with an uplink container, of the rule's QFI or else its own; with neither, with none.
+    downlink = 3,  ///< The same, with a downlink container.
+};
+
 struct Rule {
     RuleId id = 0;  ///< Unique in the session, and the same from one change to the next.
 
@@ -69,7 +77,8 @@ struct Rule {
     TunnelIndex to_tunnel = 0;         ///< For `to_tunnel`. While it has no peer, packets are dropped as `no_peer`.
     std::optional<std::uint8_t> qfi;   ///< For `to_tunnel`, in place of the tunnel's.
     std::optional<std::uint8_t> dscp;  ///< The same.
-    bool notify = false;               ///< For `buffer`: tell the listener of the first packet.
+    Container container = Container::keep;  ///< For `to_tunnel` from a tunnel.
+    bool notify = false;                    ///< For `buffer`: tell the listener of the first packet.
 
     Direction direction = Direction::uplink;  ///< Which half of its meters and counters it uses.
     std::vector<MeterId> meters;
@@ -143,4 +152,4 @@ Rules decode_rules(std::string_view stored);
 /// Throws `exhausted` past a limit, and `invalid` for any other fault. Gateway::put_session() does this too.
 void check_rules(const Rules& rules, const Session& session);
 
-}  // namespace gtpgw::core
+}  // namespace gtpgw::rules

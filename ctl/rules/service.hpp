@@ -4,9 +4,9 @@
 #include <functional>
 #include <vector>
 
-#include "ctl/core/rules.hpp"
+#include "ctl/rules/rules.hpp"
 
-namespace gtpgw::core {
+namespace gtpgw::rules {
 
 /// What a counter has counted since it was made.
 struct Usage {
@@ -58,4 +58,4 @@ public:
     [[nodiscard]] virtual std::size_t buffered_packets(SessionId session) const = 0;
 };
 
-}  // namespace gtpgw::core
+}  // namespace gtpgw::rules

@@ -1,10 +1,10 @@
 // What makes a session's rules acceptable.
 #include <algorithm>
 
-#include "ctl/core/rules.hpp"
+#include "ctl/rules/rules.hpp"
 #include "ctl/wire/fail.hpp"
 
-namespace gtpgw::core {
+namespace gtpgw::rules {
 namespace {
 
 constexpr unsigned kMaxSixBits = 63;
@@ -62,7 +62,7 @@ void check_rule_ends(const Rule& rule, const Session& session) {
 }
 
 void check_rule(const Rule& rule, const Rules& rules) {
-    if (rule.action > Action::buffer || rule.direction > Direction::downlink) {
+    if (rule.action > Action::buffer || rule.direction > Direction::downlink || rule.container > Container::downlink) {
         fail(ErrorCode::invalid, "rule {} has an action or a direction that this release does not know", rule.id);
     }
     const auto too_high = [](unsigned value) { return value > kMaxSixBits; };
@@ -124,4 +124,4 @@ void check_rules(const Rules& rules, const Session& session) {
     }
 }
 
-}  // namespace gtpgw::core
+}  // namespace gtpgw::rules

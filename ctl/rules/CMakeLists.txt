@@ -1,0 +1,1 @@
+gtpgw_library(rules gtpgw_core)
