@@ -6,7 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from . import controller_cost, options, packet_cost, report, tables
+from . import controller_cost, options, packet_cost, packet_rate, report, tables
 from .commands import BenchError
 
 
@@ -16,17 +16,21 @@ def bench(chosen: argparse.Namespace, scratch: Path) -> None:
     workloads = chosen.sessions or options.STANDARD_WORKLOADS
     for name in chosen.only:
         if name == "packets":
-            rows += packet_cost.measure(chosen.builds, workloads, chosen.cases, chosen.rounds, scratch, chosen.floor)
+            rows += packet_cost.measure(chosen.subjects, workloads, chosen.rounds, scratch)
+        elif name == "rate":
+            rows += packet_rate.measure(chosen.subjects, workloads, chosen.rounds, scratch)
         elif name == "controller":
             rows += controller_cost.measure(chosen.builds, workloads, chosen.rounds, scratch)
         else:
             for build in chosen.builds:
                 rows += tables.measure(name, tables.Request(build, chosen.rounds, chosen.sessions, scratch))
     costs = [row for row in rows if isinstance(row, packet_cost.Cost)]
+    rates = [row for row in rows if isinstance(row, packet_rate.Rate)]
     figures = [row for row in rows if isinstance(row, controller_cost.Figure)]
-    (report.print_json if chosen.json else report.print_tables)(costs, figures, chosen.rounds)
-    if lossy := [f"{cost.case} {cost.direction}" for cost in costs if not cost.is_result]:
-        raise BenchError(f"packets were lost, so these are not results: {'; '.join(lossy)}")
+    (report.print_json if chosen.json else report.print_tables)(costs, rates, figures, chosen.rounds)
+    if lossy := [f"{row.case} {row.sessions} {row.direction}" for row in rows
+                 if not isinstance(row, controller_cost.Figure) and not row.result]:
+        raise BenchError(f"packets were lost, so these have no result: {'; '.join(lossy)}")
 
 
 def main() -> int:

@@ -12,19 +12,19 @@ from . import testbed
 from .commands import BenchError
 
 
-def arrivals(netns: str, link: testbed.Link) -> int:
+def arrivals(netns: str, interface: str) -> int:
     """A veth counts what its own XDP program drops as received."""
-    return int(testbed.link_state(netns, link.far_name)["stats64"]["rx"]["packets"])
+    return int(testbed.link_state(netns, interface)["stats64"]["rx"]["packets"])
 
 
 def packets_per_second(netns: str, direction: str, captures: Mapping[int, Path], loops: int) -> float:
     """Sends each capture from its CPU, all at once. What is lost is not counted."""
     inlet, outlet = testbed.DIRECTIONS[direction]
-    before, start = arrivals(netns, outlet), time.perf_counter()
+    before, start = arrivals(netns, outlet.far_name), time.perf_counter()
     options = "--topspeed", "--preload-pcap", f"--loop={loops}"
     senders = [subprocess.Popen(testbed.sender(netns, inlet, cpu, capture, *options), stdout=subprocess.DEVNULL)
                for cpu, capture in captures.items()]
     if any([sender.wait() for sender in senders]):
         raise BenchError("tcpreplay failed")
     seconds = time.perf_counter() - start
-    return (arrivals(netns, outlet) - before) / seconds
+    return (arrivals(netns, outlet.far_name) - before) / seconds

@@ -50,7 +50,9 @@ def inside(netns: str) -> tuple[str, ...]:
     return "nsenter", f"--net=/run/netns/{netns}"
 
 
-def udp_socket(netns: str) -> socket.socket:
+@contextmanager
+def entered(netns: str) -> Iterator[None]:
+    """Moves the calling thread into the namespace for a while."""
     def enter(descriptor: int) -> None:
         if ctypes.CDLL(None).setns(descriptor, CLONE_NEWNET) != 0:
             raise BenchError(f"cannot enter or leave the namespace {netns}")
@@ -58,9 +60,14 @@ def udp_socket(netns: str) -> socket.socket:
     with open("/proc/thread-self/ns/net") as home, open(f"/run/netns/{netns}") as away:
         enter(away.fileno())
         try:
-            opened = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+            yield
         finally:
             enter(home.fileno())
+
+
+def udp_socket(netns: str) -> socket.socket:
+    with entered(netns):
+        opened = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
     opened.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, 16 << 20)
     return opened
 

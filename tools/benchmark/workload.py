@@ -24,6 +24,7 @@ UE_ADDRESSES = range(int(testbed.UES[1]), int(testbed.UES[-1]))
 QFI = 9
 GTPU_PORT, UE_PORT, HOST_PORT = 2152, 40000, 443
 PACKET_BYTES, HEADER_BYTES = 128, 28
+FILE_HEADER, FRAME_HEADER = struct.Struct("<IHH8xII"), struct.Struct("<8xII")  # Of a pcap file.
 
 
 @dataclass(frozen=True)
@@ -83,11 +84,22 @@ def downlink_packet(session: Session, host: int = FIRST_HOST, size: int = PACKET
 def write_capture(path: Path, link: testbed.Link, packets: Iterable[bytes]) -> None:
     addresses = bytes.fromhex((link.mac + link.far_mac).replace(":", ""))
     with path.open("wb") as file:
-        file.write(struct.pack("<IHH8xII", 0xA1B2C3D4, 2, 4, 65535, 1))  # pcap 2.4, Ethernet.
+        file.write(FILE_HEADER.pack(0xA1B2C3D4, 2, 4, 65535, 1))  # pcap 2.4, Ethernet.
         for packet in packets:
             ethernet = addresses + (b"\x86\xdd" if packet[0] >> 4 == 6 else b"\x08\x00")
             length = len(ethernet) + len(packet)
-            file.write(struct.pack("<8xII", length, length) + ethernet + packet)
+            file.write(FRAME_HEADER.pack(length, length) + ethernet + packet)
+
+
+def read_capture(path: Path) -> list[bytes]:
+    """The frames of a file that write_capture made."""
+    data, frames = path.read_bytes(), []
+    offset = FILE_HEADER.size
+    while offset < len(data):
+        length, _ = FRAME_HEADER.unpack_from(data, offset)
+        offset += FRAME_HEADER.size + length
+        frames.append(data[offset - length:offset])
+    return frames
 
 
 def write_table(path: Path, header: str, rows: Iterable[Iterable[object]]) -> Path:

@@ -30,7 +30,7 @@ SEC("xdp") int bench_floor(struct xdp_md* context) {
     if ((void*)(key + 1) > (void*)(long)context->data_end) return XDP_DROP;
     const __u32 slot = gtpgw_home(bpf_ntohl(*key), 0, SLOTS - 1);
     struct gtpgw_entry* entry = bpf_map_lookup_elem(&entries, &slot);
-    if (!entry || entry->policy) return XDP_DROP;
+    if (!entry || entry->session) return XDP_DROP;
 
     bpf_xdp_adjust_head(context, UPLINK ? TUNNEL_HEADERS : -TUNNEL_HEADERS);
     const int verdict = (int)bpf_redirect(TARGET, 0);

@@ -11,9 +11,10 @@ from typing import NamedTuple
 from ..controller_cost import Figure
 from ..gateway import Build
 from ..packet_cost import Cost
+from ..packet_rate import Rate
 from ..workload import Workload
 
-Row = Cost | Figure
+Row = Cost | Rate | Figure
 
 
 class Request(NamedTuple):

@@ -4,7 +4,7 @@ import random
 from pathlib import Path
 from statistics import median
 
-from .. import baselines, flood, gateway, packet_cost, testbed
+from .. import baselines, flood, gateway, libbpf, testbed
 from ..commands import BenchError
 from ..controller_cost import Figure
 from ..workload import MIN_FRAMES, Session, Workload, draw_sessions, files_of, uplink_packet, write_capture
@@ -34,7 +34,7 @@ def measure(request: Request) -> list[Figure]:
              f"one queue, {SESSIONS} sessions, spread": (f"{first}-{second}", {first: many})}
     rates: dict[str, list[float]] = {name: [] for name in cases}
     costs: dict[str, list[float]] = {name: [] for name in cases}
-    with gateway.attached(request.build, SESSIONS) as subject, packet_cost.run_time_statistics():
+    with gateway.attached(request.build, SESSIONS) as subject, libbpf.run_time_statistics():
         subject.do("session", "import", files_of(Workload(SESSIONS), request.scratch).sessions)
         testbed.give_each_cpu_a_queue(subject.netns, [first, second])
         baselines.add_sinks(subject.netns, request.scratch)
@@ -42,9 +42,9 @@ def measure(request: Request) -> list[Figure]:
         for _ in range(request.rounds):
             for name, (spread, captures) in cases.items():
                 subject.do("config", "set", "spread.cpus", spread)
-                before = packet_cost.run_totals(program)
+                before = libbpf.run_totals(program)
                 rates[name].append(flood.packets_per_second(subject.netns, "uplink", captures, LOOPS))
-                nanoseconds, runs = (new - old for new, old in zip(packet_cost.run_totals(program), before))
+                nanoseconds, runs = (new - old for new, old in zip(libbpf.run_totals(program), before))
                 costs[name].append(nanoseconds / runs)
     base = median(rates["one CPU"])
     return [Figure(name, "uplink packets a second against one CPU", median(rates[name]) / base, "x",

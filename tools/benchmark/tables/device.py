@@ -10,10 +10,11 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from statistics import median
 
-from .. import baselines, gateway, packet_cost, testbed, workload
+from .. import baselines, gateway, libbpf, testbed, workload
 from ..commands import BenchError, progress, run
 from ..controller_cost import Figure
-from ..packet_cost import Case
+from ..rounds import MIN_DELIVERED
+from ..subjects import Case
 from . import Request
 
 # Each session talks to a host of its own, so that NAT keeps the ports and the answers can be written in advance.
@@ -52,19 +53,19 @@ def cases_of(label: str, request: Request, files: dict[str, Path]) -> Iterator[l
         if has_nat:
             run(*testbed.inside(netns), "nft", "--file", "-", stdin=MASQUERADE)
         baselines.add_sinks(netns, request.scratch)
-        yield [Case(label, netns, "uplink", files["uplink"]),
-               Case(label, netns, "downlink", files["masqueraded" if has_nat else "downlink"])]
+        yield [Case(label, None, netns, "uplink", files["uplink"]),
+               Case(label, None, netns, "downlink", files["masqueraded" if has_nat else "downlink"])]
 
 
 def nanoseconds_for(case: Case, counted_at: str) -> float:
     counter, cpu = testbed.program_id(case.netns, counted_at), max(os.sched_getaffinity(0))
-    before = packet_cost.run_totals(counter)[1]
+    before = libbpf.run_totals(counter).runs
     start = time.perf_counter_ns()
     run("nice", "-n", "-20", *testbed.sender(case.netns, testbed.DIRECTIONS[case.direction][0], cpu, case.capture,
                                              "--topspeed", "--preload-pcap", f"--loop={REPEATS}"))
     elapsed = time.perf_counter_ns() - start
-    delivered = packet_cost.run_totals(counter)[1] - before
-    if delivered < packet_cost.MIN_DELIVERED * FLOWS * REPEATS:
+    delivered = libbpf.run_totals(counter).runs - before
+    if delivered < MIN_DELIVERED * FLOWS * REPEATS:
         raise BenchError(f"'{case.label}' delivered {delivered} of {FLOWS * REPEATS} packets of the {case.direction}")
     return elapsed / delivered
 
@@ -72,8 +73,8 @@ def nanoseconds_for(case: Case, counted_at: str) -> float:
 def measure(request: Request) -> list[Figure]:
     files = write_files(request.scratch)
     with ExitStack() as stack:
-        stack.enter_context(packet_cost.run_time_statistics())
-        idle = Case("idle", stack.enter_context(testbed.namespace()), "downlink", files["downlink"])
+        stack.enter_context(libbpf.run_time_statistics())
+        idle = Case("idle", None, stack.enter_context(testbed.namespace()), "downlink", files["downlink"])
         testbed.attach(idle.netns, testbed.CORE.name, baselines.xdp_program("idle", request.scratch))
         cases = [case for label in ("direct", "device", "device, masquerade")
                  for case in stack.enter_context(cases_of(label, request, files))]

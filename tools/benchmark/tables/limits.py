@@ -3,9 +3,7 @@
 UDP is counted beyond the gateway, once the burst has gone. Limits go up tenfold until the machine cannot offer twice
 as much, and the last is half of what it can.
 """
-import ctypes
 import os
-import re
 import subprocess
 import time
 from contextlib import ExitStack
@@ -13,7 +11,7 @@ from pathlib import Path
 from statistics import median
 from typing import NamedTuple
 
-from .. import baselines, end_to_end, gateway, packet_cost, rule_sets, testbed
+from .. import baselines, end_to_end, gateway, libbpf, testbed
 from ..commands import BenchError
 from ..controller_cost import Figure
 from ..workload import Workload, downlink_packet, files_of, first_session, write_capture
@@ -28,21 +26,21 @@ class Rates(NamedTuple):
     delivered: float
 
 
-def runs_of(descriptor: int) -> int:
-    """Quicker than bpftool, whose start would blur the interval."""
-    found = re.search(r"run_cnt:\s*(\d+)", Path(f"/proc/self/fdinfo/{descriptor}").read_text())
-    return int(found[1]) if found else 0
+def set_limit(subject: gateway.Gateway, bits_per_second: int) -> None:
+    """Of the first session, in each direction."""
+    rate = {"bits_per_second": bits_per_second}
+    rules = [{"id": 1, "action": "to_tunnel", "direction": "downlink", "meters": [1]},
+             {"id": 2, "from_tunnel": 0, "action": "to_core", "meters": [1]}]
+    meters = [{"id": 1, "uplink": rate, "downlink": rate}]
+    subject.call_for_each("rules.set", [{"id": 1, "rules": rules, "meters": meters}])
 
 
 def offer(subject: gateway.Gateway, capture: Path, cpus: list[int], limit: int) -> Rates:
     """Bits a second of downlink, when the CPUs together aim at twice the limit."""
-    rule_sets.give(subject, [1], rule_sets.usual(limit))
+    set_limit(subject, limit)
     pace = "--topspeed" if limit == NO_LIMIT else f"--pps={2 * limit / 8 / PACKET_BYTES / len(cpus):.3f}"
+    programs = [testbed.program_id(subject.netns, name) for name in (testbed.CORE.name, testbed.ACCESS.far_name)]
     with ExitStack() as stack:
-        programs = [ctypes.CDLL("libbpf.so.1").bpf_prog_get_fd_by_id(testbed.program_id(subject.netns, name))
-                    for name in (testbed.CORE.name, testbed.ACCESS.far_name)]
-        for descriptor in programs:
-            stack.callback(os.close, descriptor)
         for cpu in cpus:
             command = testbed.sender(subject.netns, testbed.CORE, cpu, capture, pace, "--preload-pcap", "--loop=0",
                                      "--duration=30")
@@ -50,9 +48,9 @@ def offer(subject: gateway.Gateway, capture: Path, cpus: list[int], limit: int) 
                 subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL))
             stack.callback(sender.kill)
         time.sleep(WARM_UP_SECONDS)
-        start, before = time.monotonic(), [runs_of(program) for program in programs]
+        start, before = time.monotonic(), [libbpf.run_totals(program).runs for program in programs]
         time.sleep(SECONDS)
-        end, after = time.monotonic(), [runs_of(program) for program in programs]
+        end, after = time.monotonic(), [libbpf.run_totals(program).runs for program in programs]
     if after == before:
         raise BenchError("tcpreplay sent nothing")
     return Rates(*(8 * PACKET_BYTES * (new - old) / (end - start) for new, old in zip(after, before)))
@@ -64,7 +62,7 @@ def udp_figures(request: Request) -> list[Figure]:
     packet = downlink_packet(first_session(), size=PACKET_BYTES)
     write_capture(capture, testbed.CORE, [packet] * 4096)
     figures = []
-    with gateway.attached(request.build, 16) as subject, packet_cost.run_time_statistics():
+    with gateway.attached(request.build, 16) as subject, libbpf.run_time_statistics():
         subject.do("session", "import", files_of(Workload(1), request.scratch).sessions)
         testbed.give_each_cpu_a_queue(subject.netns, both, testbed.CORE)
         baselines.add_sinks(subject.netns, request.scratch)
@@ -81,7 +79,7 @@ def udp_figures(request: Request) -> list[Figure]:
 def tcp_figures(request: Request) -> list[Figure]:
     with end_to_end.three_hosts() as hosts, ExitStack() as stack:
         end_to_end.by_gtpgw(hosts, request.build, request.scratch, stack)
-        rule_sets.give(gateway.Gateway(request.build, hosts.middle, 0), [1], rule_sets.usual(TCP_LIMIT, qfis=()))
+        set_limit(gateway.Gateway(request.build, hosts.middle, 0), TCP_LIMIT)
         ways: dict[str, list[str]] = {"uplink": [], "downlink": ["--reverse"]}
         rates = {name: median(end_to_end.received(hosts, ["--omit=1", "--time=8", *way]) for _ in range(request.rounds))
                  for name, way in ways.items()}

@@ -1,4 +1,4 @@
-"""Packets of other shapes than the standard workload's: outer IPv6, 1400 bytes, and relayed."""
+"""Other kinds of packet than the standard workload's: outer IPv6, 1400 bytes, and relayed."""
 import random
 import struct
 from collections.abc import Callable, Iterator
@@ -6,9 +6,10 @@ from contextlib import ExitStack
 from functools import partial
 from ipaddress import IPv4Address, IPv6Address
 
-from .. import gateway, packet_cost, testbed
+from .. import baselines, gateway, packet_cost, testbed
 from ..commands import run
-from ..packet_cost import Case, Cost
+from ..packet_cost import Cost
+from ..subjects import Case
 from ..workload import (GTPU_PORT, MIN_FRAMES, QFI, Session, Workload, downlink_packet, draw_sessions, uplink_message,
                         uplink_packet, visiting_order, write_capture, write_sessions, write_table)
 from . import Request
@@ -38,15 +39,17 @@ def cases_of(workload: Workload, request: Request, stack: ExitStack) -> Iterator
     chance = random.Random(1)
     sessions = draw_sessions(workload, chance)
     order = visiting_order(sessions, chance)
-    table = request.scratch / "shapes.csv"
+    table = request.scratch / "kinds.csv"
 
     def start() -> gateway.Gateway:
-        return stack.enter_context(gateway.attached(request.build, max(len(sessions), MIN_FRAMES)))
+        subject = stack.enter_context(gateway.attached(request.build, max(len(sessions), MIN_FRAMES)))
+        baselines.add_sinks(subject.netns, request.scratch)
+        return subject
 
     def case(label: str, subject: gateway.Gateway, direction: str, packets: Packets) -> Case:
         capture = request.scratch / f"{subject.netns}-{label}-{direction}.pcap".replace(" ", "-")
         write_capture(capture, testbed.DIRECTIONS[direction][0], map(packets, order))
-        return Case(f"{workload}, {label}", subject.netns, direction, capture)
+        return Case(label, workload, subject.netns, direction, capture)
 
     plain = start()
     plain.do("session", "import", write_sessions(table, sessions))
