@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: BSD-2-Clause OR GPL-2.0-only */
-/* A redirect fails after the XDP program has returned, so only the kernel's tracepoints can count it. */
+/* A redirect fails after the XDP program has returned, so only the kernel's tracepoints see why. */
 #include <linux/bpf.h>
 #include <stdbool.h>
 
@@ -55,11 +55,7 @@ static __always_inline bool is_ours(const struct net_device* receiver) {
            bpf_map_lookup_elem(&receivers, &ifindex);
 }
 
-static __always_inline void count_loss(__u32 ifindex, int error, __u64 frames) {
-    const __u32 cpu = bpf_get_smp_processor_id();
-    struct gtpgw_stats* row = bpf_map_lookup_elem(&stats, &cpu);
-    if (row) row->drops.redirect_failed += frames;
-
+static __always_inline void note_loss(__u32 ifindex, int error, __u64 frames) {
     const struct gtpgw_redirect_loss first = {.time = bpf_ktime_get_ns(), .frames = frames, .error = -error};
     struct gtpgw_redirect_loss* loss = bpf_map_lookup_elem(&redirect_losses, &ifindex);
     if (!loss) {
@@ -74,16 +70,21 @@ static __always_inline void count_loss(__u32 ifindex, int error, __u64 frames) {
 /* The kernel refused one frame. The arguments: device, program, target, error, map type, map id, interface. */
 SEC("raw_tp/xdp_redirect_err")
 int gtpgw_refused(struct bpf_raw_tracepoint_args* context) {
-    if (is_ours((const void*)context->args[0])) count_loss(context->args[6], (int)context->args[3], 1);
+    if (!is_ours((const void*)context->args[0])) return 0;
+    const __u32 cpu = bpf_get_smp_processor_id();
+    struct gtpgw_stats* row = bpf_map_lookup_elem(&stats, &cpu);
+    if (row) row->drops.redirect_failed++;
+    note_loss(context->args[6], (int)context->args[3], 1);
     return 0;
 }
 
-/* A driver was handed a batch. The arguments: receiving device, sending device, frames sent, frames lost, error. */
+/* A driver was handed a batch. The arguments: receiving device, sending device, frames sent, frames lost, error.
+ * This runs for delivered frames too, so only `doctor` attaches it. The links' counters do the counting. */
 SEC("raw_tp/xdp_devmap_xmit")
 int gtpgw_flushed(struct bpf_raw_tracepoint_args* context) {
     const int lost = (int)context->args[3];
     if (lost <= 0 || !is_ours((const void*)context->args[0])) return 0;
     const struct net_device* sender = (const void*)context->args[1];
-    count_loss(BPF_CORE_READ(sender, ifindex), (int)context->args[4], lost);
+    note_loss(BPF_CORE_READ(sender, ifindex), (int)context->args[4], lost);
     return 0;
 }

@@ -14,12 +14,39 @@ namespace {
 constexpr const char* kLossesPin = "redirect_losses";
 constexpr const char* kReceiversPin = "redirect_receivers";
 constexpr const char* kRefusedPin = "redirect_refused";
-constexpr const char* kFlushedPin = "redirect_flushed";
+constexpr std::string_view kRedirectPinPrefix = "redirect_";
+
+using Receivers = KeyedMap<std::uint32_t, std::uint8_t>;
+using LossTable = KeyedMap<std::uint32_t, gtpgw_redirect_loss>;
+
+MapRef redirect_map(const bpf_map* map) {
+    return {bpf_map__fd(map), bpf_map__name(map), bpf_map__max_entries(map)};
+}
+
+RedirectPrograms open_redirect_programs() {
+    RedirectPrograms skeleton(redirects_bpf__open(), &redirects_bpf__destroy);
+    if (!skeleton) fail_errno(errno, "cannot open the built-in tracepoint programs");
+    skeleton->rodata->namespace_cookie = net::namespace_cookie();
+    return skeleton;
+}
+
+void load_without(redirects_bpf& skeleton, bpf_program* unwanted) {
+    if (bpf_program__set_autoload(unwanted, false) != 0 || redirects_bpf__load(&skeleton) != 0)
+        fail_errno(errno, "cannot load a tracepoint program (it needs CAP_PERFMON and /sys/kernel/btf/vmlinux)");
+}
+
+RedirectLosses losses_in(const LossTable& table) {
+    RedirectLosses losses;
+    for (const std::uint32_t ifindex : table.keys()) {
+        if (const auto loss = table.find(ifindex)) losses.emplace(ifindex, *loss);
+    }
+    return losses;
+}
 
 void silence_predecessor(const std::filesystem::path& pin_dir) {
     const Descriptor pinned = open_pin(pin_dir / kReceiversPin);
     if (!pinned) return;
-    KeyedMap<std::uint32_t, std::uint8_t> table({pinned.get(), kReceiversPin});
+    Receivers table({pinned.get(), kReceiversPin});
     for (const std::uint32_t ifindex : table.keys()) table.erase(ifindex);
 }
 
@@ -27,27 +54,22 @@ void silence_predecessor(const std::filesystem::path& pin_dir) {
 
 RedirectWatch::RedirectWatch(const MapRef& stats, const std::set<std::uint32_t>& receivers,
                              const std::filesystem::path& pin_dir)
-    : skeleton_(redirects_bpf__open(), &redirects_bpf__destroy) {
-    if (!skeleton_) fail_errno(errno, "cannot open the built-in tracepoint programs");
-    skeleton_->rodata->namespace_cookie = net::namespace_cookie();
-    if (bpf_map__reuse_fd(skeleton_->maps.stats, stats.fd) != 0 || redirects_bpf__load(skeleton_.get()) != 0) {
-        fail_errno(errno, "cannot load the tracepoint programs (they need CAP_PERFMON and /sys/kernel/btf/vmlinux)");
-    }
+    : skeleton_(open_redirect_programs()) {
+    if (bpf_map__reuse_fd(skeleton_->maps.stats, stats.fd) != 0) fail_errno(errno, "cannot share the map 'stats'");
+    load_without(*skeleton_, skeleton_->progs.gtpgw_flushed);
     set_receivers(receivers);
 
     // The kernel lets go of an unpinned link only after a grace period, so its program is first told to count nothing.
     for (const std::filesystem::path& folder : all_pins(pin_dir)) silence_predecessor(folder);
     unpin(pin_dir);
-    if (redirects_bpf__attach(skeleton_.get()) != 0) fail_errno(errno, "cannot attach to the XDP tracepoints");
+    if (redirects_bpf__attach(skeleton_.get()) != 0) fail_errno(errno, "cannot attach to xdp_redirect_err");
     pin_object(bpf_map__fd(skeleton_->maps.receivers), pin_dir / kReceiversPin);
     pin_object(bpf_map__fd(skeleton_->maps.redirect_losses), pin_dir / kLossesPin);
     pin_object(bpf_link__fd(skeleton_->links.gtpgw_refused), pin_dir / kRefusedPin);
-    pin_object(bpf_link__fd(skeleton_->links.gtpgw_flushed), pin_dir / kFlushedPin);
 }
 
 void RedirectWatch::set_receivers(const std::set<std::uint32_t>& receivers) {
-    const bpf_map* map = skeleton_->maps.receivers;
-    KeyedMap<std::uint32_t, std::uint8_t> table({bpf_map__fd(map), bpf_map__name(map), bpf_map__max_entries(map)});
+    Receivers table(redirect_map(skeleton_->maps.receivers));
     for (const std::uint32_t ifindex : receivers_) {
         if (!receivers.contains(ifindex)) table.erase(ifindex);
     }
@@ -57,20 +79,34 @@ void RedirectWatch::set_receivers(const std::set<std::uint32_t>& receivers) {
     receivers_ = receivers;
 }
 
-void RedirectWatch::unpin(const std::filesystem::path& pin_dir) {
-    std::error_code ignored;
-    for (const char* name : {kRefusedPin, kFlushedPin, kLossesPin, kReceiversPin})
-        std::filesystem::remove(pin_dir / name, ignored);
+void RedirectWatch::note_loss(std::uint32_t ifindex, std::uint64_t frames) {
+    LossTable table(redirect_map(skeleton_->maps.redirect_losses));
+    const std::uint64_t earlier = table.find(ifindex).value_or(gtpgw_redirect_loss{}).frames;
+    table.put(ifindex, {.time = program_time(), .frames = earlier + frames});
 }
 
-std::map<std::uint32_t, gtpgw_redirect_loss> redirect_losses(const PinnedMaps& pins) {
-    std::map<std::uint32_t, gtpgw_redirect_loss> losses;
-    if (!pins.has(kLossesPin)) return losses;
-    const KeyedMap<std::uint32_t, gtpgw_redirect_loss> table(pins.map(kLossesPin));
-    for (const std::uint32_t ifindex : table.keys()) {
-        if (const auto loss = table.find(ifindex)) losses.emplace(ifindex, *loss);
+void RedirectWatch::unpin(const std::filesystem::path& pin_dir) {
+    std::error_code ignored;
+    std::vector<std::filesystem::path> pins;
+    for (const auto& entry : std::filesystem::directory_iterator(pin_dir, ignored)) {
+        if (entry.path().filename().native().starts_with(kRedirectPinPrefix)) pins.push_back(entry.path());
     }
-    return losses;
+    for (const std::filesystem::path& pin : pins) std::filesystem::remove(pin, ignored);
+}
+
+RedirectLosses redirect_losses(const PinnedMaps& pins) {
+    return pins.has(kLossesPin) ? losses_in(LossTable(pins.map(kLossesPin))) : RedirectLosses{};
+}
+
+RedirectProbe::RedirectProbe(const std::set<std::uint32_t>& receivers) : skeleton_(open_redirect_programs()) {
+    load_without(*skeleton_, skeleton_->progs.gtpgw_refused);
+    Receivers table(redirect_map(skeleton_->maps.receivers));
+    for (const std::uint32_t ifindex : receivers) table.put(ifindex, 1);
+    if (redirects_bpf__attach(skeleton_.get()) != 0) fail_errno(errno, "cannot attach to xdp_devmap_xmit");
+}
+
+RedirectLosses RedirectProbe::losses() const {
+    return losses_in(LossTable(redirect_map(skeleton_->maps.redirect_losses)));
 }
 
 }  // namespace gtpgw::loader

@@ -5,6 +5,7 @@
 #include "ctl/daemon/features.hpp"
 #include "ctl/monitor/exposition.hpp"
 #include "ctl/monitor/gateway_metrics.hpp"
+#include "ctl/monitor/loss_counter.hpp"
 #include "ctl/monitor/ranker.hpp"
 #include "ctl/monitor/scrape_server.hpp"
 #include "loader/redirect_watch.hpp"
@@ -13,6 +14,7 @@ namespace gtpgw::daemon {
 namespace {
 
 constexpr std::chrono::seconds kListenRetry{2};
+constexpr std::chrono::seconds kLossInterval{1};
 
 class MonitoringFeature final : public core::Feature, public core::Monitoring, private core::Observer {
 public:
@@ -47,7 +49,12 @@ public:
         if (address_) listen(/*is_first_attempt=*/true);
     }
 
-    void on_detach() override { loader::RedirectWatch::unpin(pin_dir()); }
+    void on_detach() override {
+        loss_timer_.reset();
+        losses_.reset();
+        loader::LinkReadings::unpin(pin_dir());
+        loader::RedirectWatch::unpin(pin_dir());
+    }
 
     Ranking busiest_sessions(std::uint32_t limit) override { return ranker_.busiest(limit); }
 
@@ -86,10 +93,20 @@ private:
     }
 
     void watch_redirects() {
+        const loader::MapRef stats = context_.plane.datapath.map("stats");
         try {
-            redirects_.emplace(context_.plane.datapath.map("stats"), hooked_interfaces(), pin_dir());
+            losses_.emplace(context_.host, stats, pin_dir());
+            loss_timer_ = context_.loop.every(kLossInterval, [this] { count_losses(); });
+            redirects_.emplace(stats, hooked_interfaces(), pin_dir());
         } catch (const Error& failure) {
-            spdlog::warn("failed redirects will not be counted: {}", failure.what());
+            spdlog::warn("not all failed redirects will be counted: {}", failure.what());
+        }
+    }
+
+    void count_losses() {
+        if (!losses_) return;
+        for (const auto& [ifindex, frames] : losses_->count(hooked_interfaces())) {
+            if (redirects_) redirects_->note_loss(ifindex, frames);
         }
     }
 
@@ -97,6 +114,7 @@ private:
     void review_ports_soon() {
         review_ = context_.loop.after({}, [this] {
             if (redirects_) redirects_->set_receivers(hooked_interfaces());
+            count_losses();  // A new port is counted from its first reading on.
         });
     }
 
@@ -109,9 +127,11 @@ private:
     bool started_ = false;
     bool is_running_ = false;
     std::optional<loader::RedirectWatch> redirects_;
+    std::optional<monitor::LossCounter> losses_;
     std::optional<core::MetricsAddress> address_;
     std::unique_ptr<monitor::ScrapeServer> server_;
     net::Loop::Handle retry_;
+    net::Loop::Handle loss_timer_;
     net::Loop::Handle review_;
     net::Loop::Handle links_watch_;
     net::Loop::Handle first_turn_;

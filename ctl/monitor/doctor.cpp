@@ -20,6 +20,7 @@ namespace {
 constexpr std::chrono::seconds kControllerPatience{5};
 constexpr std::chrono::seconds kRecentLoss{10};
 constexpr std::chrono::milliseconds kOverflowSample{200};
+constexpr std::chrono::milliseconds kLossSample{200};
 
 /// What only a running controller knows.
 struct ControllerView {
@@ -153,11 +154,15 @@ private:
         return port;
     }
 
-    std::vector<Port> survey_ports() {
+    [[nodiscard]] std::set<std::uint32_t> port_indexes() const {
         std::set<std::uint32_t> indexes;
         for (const gtpgw_port& role : setup_.ports) indexes.insert(role.fields.ifindex);
+        return indexes;
+    }
+
+    std::vector<Port> survey_ports() {
         std::vector<Port> ports;
-        for (const std::uint32_t ifindex : indexes) {
+        for (const std::uint32_t ifindex : port_indexes()) {
             if (auto port = survey_port(ifindex)) {
                 ports.push_back(*std::move(port));
             } else if (!controller_) {
@@ -222,8 +227,25 @@ private:
         }
     }
 
+    /// Only the tracepoint says why a driver loses frames, and some drivers do not even count them.
+    [[nodiscard]] loader::RedirectLosses sample_losses() const {
+        try {
+            const loader::RedirectProbe probe(port_indexes());
+            std::this_thread::sleep_for(kLossSample);
+            return probe.losses();
+        } catch (const Error&) {
+            return {};  // The kernel has no BTF. The controller has warned of that, and all other checks still hold.
+        }
+    }
+
     void check_losses() {
-        for (const auto& [ifindex, loss] : loader::redirect_losses(*pins_)) {
+        const loader::RedirectLosses sampled = sample_losses();
+        loader::RedirectLosses losses = loader::redirect_losses(*pins_);
+        for (auto [ifindex, loss] : sampled) {
+            loss.frames = std::max(loss.frames, losses[ifindex].frames);
+            losses[ifindex] = loss;
+        }
+        for (const auto& [ifindex, loss] : losses) {
             if (std::chrono::nanoseconds(loader::program_time() - loss.time) > kRecentLoss) continue;
             if (const auto port = survey_port(ifindex)) check_loss(*port, loss, findings_);
         }

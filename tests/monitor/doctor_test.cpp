@@ -211,11 +211,25 @@ TEST_F(Doctor, CountsFramesThatTheDriverLosesOnceAndOnlyForTheirGateway) {
     EXPECT_TRUE(counts("drops.redirect_failed", 3));
     EXPECT_EQ(faults(), (Names{"mtu_too_small", "redirect_failed"}));
     EXPECT_EQ(other.gateway.counters()["drops.redirect_failed"], 0U);
+}
 
-    const std::filesystem::path pins = lab->gateway.json("status")["pin_dir"].get<std::string>();
-    EXPECT_TRUE(exists(pins / "redirect_flushed"));
-    lab->gateway.run("detach");
-    EXPECT_FALSE(exists(pins / "redirect_flushed"));
+TEST_F(Doctor, SeesFramesBeingLostThatNoControllerCounts) {
+    start();
+    lab->internet.ip("link set eth0 mtu 1280");
+    lab->gateway.kill_controller();
+    is_inside = true;
+    std::uint64_t sent = 0;
+    {
+        const std::jthread sender([&](const std::stop_token& stop) {
+            for (; !stop.stop_requested(); ++sent) {
+                lab->access.send_ip(tunnelled(session, from_ue(session).datagram(1400)));
+                std::this_thread::sleep_for(Duration(5));
+            }
+        });
+        EXPECT_TRUE(eventually([&] { return std::ranges::count(faults(), "redirect_failed") == 1; }));
+    }
+    lab->attach();
+    EXPECT_TRUE(counts("drops.redirect_failed", sent));
 }
 
 TEST_F(Doctor, FindsGenericMode) {

@@ -1,0 +1,89 @@
+#include "ctl/monitor/link_drops.hpp"
+
+#include <net/if.h>
+#include <sys/ioctl.h>
+#include <sys/socket.h>
+
+#include <linux/ethtool.h>
+#include <linux/rtnetlink.h>
+#include <linux/sockios.h>
+
+#include <gtpgw/descriptor.hpp>
+
+namespace gtpgw::monitor {
+namespace {
+
+using NameTest = bool (*)(std::string_view name);
+
+/// Which of a driver's statistics, as `ethtool -S` names them, add up to its lost XDP frames. Null if none do.
+NameTest loss_statistics_of(std::string_view driver) {
+    // One tx_queue_N_xdp_tx_drops for each queue, or on later kernels their sum, tx_xdp_tx_drops.
+    if (driver == "virtio_net")
+        return [](std::string_view name) { return name.starts_with("tx_") && name.ends_with("_xdp_tx_drops"); };
+    if (driver == "mlx5_core")
+        return [](std::string_view name) { return name == "tx_xdp_full" || name == "tx_xdp_err"; };
+    return nullptr;
+}
+
+bool ask_driver(const Descriptor& socket, const net::Link& link, void* question) {
+    ifreq request{};
+    link.name.copy(request.ifr_name, IFNAMSIZ - 1);
+    request.ifr_data = static_cast<char*>(question);
+    return ioctl(socket.get(), SIOCETHTOOL, &request) == 0;
+}
+
+/// The items that follow the header in the driver's answer. Empty unless there are exactly `count`.
+template <typename Item, typename Header>
+std::vector<Item> ask_for_list(const Descriptor& socket, const net::Link& link, Header header, __u32 Header::* length,
+                               std::uint32_t count) {
+    // Older kernels write as many items as the driver has by now, whatever was asked for, and it may have added queues.
+    constexpr std::size_t kSpareItems = 1 << 14;
+    header.*length = count;
+    std::vector<std::uint8_t> answer(sizeof header + (count + kSpareItems) * sizeof(Item));
+    std::memcpy(answer.data(), &header, sizeof header);
+    if (!ask_driver(socket, link, answer.data()) || net::read_value<Header>(answer).*length != count) return {};
+    std::vector<Item> items(count);
+    std::memcpy(items.data(), answer.data() + sizeof header, count * sizeof(Item));
+    return items;
+}
+
+std::optional<LinkDrops> drops_by_driver(const net::Link& link) {
+    const Descriptor socket(::socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0));
+    ethtool_drvinfo driver{.cmd = ETHTOOL_GDRVINFO};
+    if (!ask_driver(socket, link, &driver) || driver.n_stats == 0) return std::nullopt;
+    const NameTest is_loss = loss_statistics_of(driver.driver);
+    if (is_loss == nullptr) return std::nullopt;
+
+    const auto names = ask_for_list<std::array<char, ETH_GSTRING_LEN>>(
+        socket, link, ethtool_gstrings{.cmd = ETHTOOL_GSTRINGS, .string_set = ETH_SS_STATS}, &ethtool_gstrings::len,
+        driver.n_stats);
+    const auto values = ask_for_list<std::uint64_t>(socket, link, ethtool_stats{.cmd = ETHTOOL_GSTATS},
+                                                    &ethtool_stats::n_stats, driver.n_stats);
+    if (names.empty() || values.empty()) return std::nullopt;
+    LinkDrops drops;
+    for (std::size_t i = 0; i < names.size(); ++i) {
+        if (is_loss({names[i].data(), strnlen(names[i].data(), names[i].size())})) drops.frames += values[i];
+    }
+    return drops;
+}
+
+std::optional<LinkDrops> drops_by_netlink(net::Netlink& netlink, const net::Link& link) {
+    std::optional<LinkDrops> drops;
+    net::Request request(RTM_GETLINK);
+    request.header(ifinfomsg{.ifi_index = static_cast<int>(link.index)});
+    netlink.ask(request, [&](const net::Message& message) {
+        const auto counters = net::read_value<rtnl_link_stats64>(message.split<ifinfomsg>().second.bytes(IFLA_STATS64));
+        drops = {.frames = counters.tx_dropped, .includes_host = true};
+    });
+    return drops;
+}
+
+}  // namespace
+
+std::optional<LinkDrops> read_link_drops(net::Netlink& netlink, const net::Link& link) {
+    // In native mode, the drivers of NICs leave XDP frames out of tx_dropped.
+    const bool is_in_tx_dropped = link.has_generic_xdp || link.kind == "veth" || link.kind == "tun";
+    return is_in_tx_dropped ? drops_by_netlink(netlink, link) : drops_by_driver(link);
+}
+
+}  // namespace gtpgw::monitor
