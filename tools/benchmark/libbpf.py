@@ -1,5 +1,6 @@
 """The few calls of libbpf that the benchmark makes itself, where starting bpftool would blur what is timed."""
 import ctypes
+import errno
 import os
 import re
 from collections.abc import Iterator
@@ -88,9 +89,10 @@ class Program:
         return value.raw
 
     def run_live(self, frame: bytes, count: int, batch: int) -> None:
-        """Runs it on `count` copies of the frame, and has the kernel carry out its verdicts."""
+        """Runs it on `count` copies of the frame, and has the kernel carry out its verdicts. A signal ends it."""
         program = ctypes.c_void_p(library().bpf_object__next_program(self._object, None))
         run = TestRun(sz=ctypes.sizeof(TestRun), data_in=frame, data_size_in=len(frame), repeat=count,
                       flags=BPF_F_TEST_XDP_LIVE_FRAMES, batch_size=batch)
-        checked(library().bpf_prog_test_run_opts(library().bpf_program__fd(program), ctypes.byref(run)),
-                "make a test run with live frames, which the kernel must have (from 5.18) and permit")
+        result = library().bpf_prog_test_run_opts(library().bpf_program__fd(program), ctypes.byref(run))
+        if result != -errno.EINTR:
+            checked(result, "make a test run with live frames, which the kernel must have (from 5.18) and permit")

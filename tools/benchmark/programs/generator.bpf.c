@@ -8,6 +8,7 @@
 #define TARGET 1
 #define FRAMES 1024
 #define HEAD_BYTES 88
+#define BATCH 64
 #endif
 
 char LICENSE[] SEC("license") = "Dual BSD/GPL";
@@ -45,7 +46,7 @@ SEC("xdp") int bench_generator(struct xdp_md* context) {
 
     const __u32 index = run->sent % FRAMES;
     if (run->sent++ == 0) run->first_frame_time = bpf_ktime_get_ns();
-    if (index == FRAMES - 1) run->last_frame_time = bpf_ktime_get_ns();
+    if (run->sent % BATCH == 0) run->last_frame_time = bpf_ktime_get_ns();
 
     const struct head* head = bpf_map_lookup_elem(&heads, &index);
     struct head* frame = (void*)(long)context->data;
