@@ -3,12 +3,14 @@
 #include <thread>
 
 #include "ctl/core/record_fields.hpp"
+#include "ctl/pfcp/unsupported.hpp"
 
 namespace gtpgw::pfcp {
 namespace {
 
 constexpr std::string_view kOwnerPrefix = "pfcp:";
 constexpr std::size_t kMaxAssociations = 256;
+constexpr std::size_t kMaxAlternatives = 16;
 
 /// UP Function Features, clause 8.2.25.
 enum Capability : std::uint32_t {
@@ -21,10 +23,6 @@ enum Capability : std::uint32_t {
     kVtime = 0x400'0000,  ///< Quota Validity Time.
 };
 
-std::string owner_in(const Group& ies) {
-    return std::string(kOwnerPrefix) + read_node_id(ies.require(IeType::node_id));
-}
-
 }  // namespace
 
 void fields(core::Is<Association> auto& association, auto&& field) {
@@ -35,6 +33,7 @@ void fields(core::Is<Association> auto& association, auto&& field) {
     field(5, association.setup);
     field(6, association.first_live_setup);
     field(7, association.has_restarted);
+    field(8, association.alternatives);
 }
 
 void fields(core::Is<NodeRecord> auto& node, auto&& field) {
@@ -45,6 +44,10 @@ void fields(core::Is<NodeRecord> auto& node, auto&& field) {
 
 bool is_pfcp_owner(std::string_view owner) {
     return owner.starts_with(kOwnerPrefix);
+}
+
+std::string owner_in(const Group& ies) {
+    return std::string(kOwnerPrefix) + read_node_id(ies.require(IeType::node_id));
 }
 
 Associations::~Associations() {
@@ -76,14 +79,14 @@ const Association* Associations::find(std::string_view owner) const {
 const Association& Associations::require(const Sender& sender, const Group& request) const {
     const std::string owner = owner_in(request);
     const Association* association = find(owner);
-    if (association == nullptr || association->address != sender.address) {
+    if (association == nullptr || !association->has_address(sender.address)) {
         throw Refusal(Cause::no_association, fmt::format("{} has no association as {}", sender.address, owner));
     }
     return *association;
 }
 
 bool Associations::knows(const IpAddress& address) const {
-    return std::ranges::find(all(), address, &Association::address) != all().end();
+    return std::ranges::any_of(all(), [&](const Association& association) { return association.has_address(address); });
 }
 
 bool Associations::is_void(std::string_view owner, std::uint64_t setup) const {
@@ -94,7 +97,8 @@ bool Associations::is_void(std::string_view owner, std::uint64_t setup) const {
 std::uint64_t Associations::last_setup_from(const Sender& sender) const {
     std::uint64_t last = 0;
     for (const Association& association : all()) {
-        if (association.address == sender.address && association.port == sender.port) {
+        if ((association.address == sender.address && association.port == sender.port) ||
+            has(association.alternatives, sender.address)) {
             last = std::max(last, association.setup);
         }
     }
@@ -107,6 +111,7 @@ void Associations::answer_heartbeat(const Sender& sender, const Group& request, 
 }
 
 void Associations::set_up(const Sender& sender, const Group& request, Writer& response) {
+    refuse_unsupported(request);
     const bool asks_retention = request.find(IeType::session_retention_information).has_value();
     const bool retains = asks_retention && find(owner_in(request)) != nullptr;
     associate(sender, request, retains);
@@ -125,10 +130,17 @@ void Associations::associate(const Sender& sender, const Group& ies, bool retain
         throw Refusal(Cause::no_resources, fmt::format("there are {} associations already", kMaxAssociations));
     }
     const bool has_restarted = earlier != nullptr && earlier->recovery != recovery && !retains_sessions;
+    std::vector<IpAddress> alternatives = alternatives_in(ies);
     const std::uint64_t setup = ++record_.last_setup;
-    const Association association{owner,       sender.address,
-                                  sender.port, recovery,
-                                  setup,       earlier == nullptr || has_restarted ? setup : earlier->first_live_setup};
+    const Association association{
+        .owner = owner,
+        .address = sender.address,
+        .port = sender.port,
+        .recovery = recovery,
+        .setup = setup,
+        .first_live_setup = earlier == nullptr || has_restarted ? setup : earlier->first_live_setup,
+        .alternatives = std::move(alternatives),
+    };
     std::erase_if(record_.associations, [&](const Association& other) { return other.owner == owner; });
     record_.associations.push_back(association);
     save();
@@ -138,6 +150,32 @@ void Associations::associate(const Sender& sender, const Group& ies, bool retain
         on_sessions_void_();
     }
     announce("pfcp_associated", association);
+}
+
+/// An address that `pfcp.allow` does not have stays a stranger's, whoever names it.
+std::vector<IpAddress> Associations::alternatives_in(const Group& ies) const {
+    std::vector<IpAddress> addresses;
+    for (const Ie& ie : ies) {
+        if (ie.type != IeType::alternative_smf_address) continue;
+        for (const IpAddress& address : read_smf_addresses(ie)) {
+            if (link_.allows(address)) add_once(addresses, address);
+        }
+        if (addresses.size() > kMaxAlternatives) {
+            throw Refusal(Cause::no_resources,
+                          fmt::format("an association has at most {} alternative addresses", kMaxAlternatives),
+                          ie.type);
+        }
+    }
+    return addresses;
+}
+
+void Associations::update(const Sender& sender, const Group& request) {
+    const std::string owner = require(sender, request).owner;
+    refuse_unsupported(request);
+    if (!request.find(IeType::alternative_smf_address)) return;
+    std::ranges::find(record_.associations, owner, &Association::owner)->alternatives = alternatives_in(request);
+    save();
+    guard();
 }
 
 void Associations::release(const Sender& sender, const Group& request) {
@@ -242,7 +280,10 @@ void Associations::save() {
 void Associations::guard() {
     std::vector<IpAddress> addresses = link_.settings().pfcp_connect;
     add_once(addresses, link_.socket.address());
-    for (const Association& association : all()) add_once(addresses, association.address);
+    for (const Association& association : all()) {
+        add_once(addresses, association.address);
+        for (const IpAddress& alternative : association.alternatives) add_once(addresses, alternative);
+    }
     link_.guard(addresses);
 }
 

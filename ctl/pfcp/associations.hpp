@@ -13,8 +13,13 @@ struct Association {
     std::uint16_t port = 0;
     std::uint32_t recovery = 0;  ///< Its Recovery Time Stamp.
     std::uint64_t setup = 0;     ///< Set-ups and restarts are numbered across all associations; this is its latest.
-    std::uint64_t first_live_setup = 0;  ///< It has forgotten the sessions of those before.
-    bool has_restarted = false;          ///< And has not set the association up again yet.
+    std::uint64_t first_live_setup = 0;   ///< It has forgotten the sessions of those before.
+    bool has_restarted = false;           ///< And has not set the association up again yet.
+    std::vector<IpAddress> alternatives;  ///< Further addresses from which its requests may come.
+
+    [[nodiscard]] bool has_address(const IpAddress& other) const {
+        return other == address || has(alternatives, other);
+    }
 };
 
 struct NodeRecord {
@@ -24,6 +29,8 @@ struct NodeRecord {
 };
 
 [[nodiscard]] bool is_pfcp_owner(std::string_view owner);
+/// The Session::owner that a message's Node ID stands for. Throws Refusal.
+[[nodiscard]] std::string owner_in(const Group& ies);
 
 class Associations {
 public:
@@ -56,6 +63,7 @@ public:
     // These carry out a request and add to its response, or throw Refusal.
     void answer_heartbeat(const Sender& sender, const Group& request, Writer& response);
     void set_up(const Sender& sender, const Group& request, Writer& response);
+    void update(const Sender& sender, const Group& request);
     void release(const Sender& sender, const Group& request);
 
     [[nodiscard]] bool has_recovery() const { return record_.recovery != 0; }
@@ -70,6 +78,7 @@ private:
     };
 
     void associate(const Sender& sender, const Group& ies, bool retains_sessions);
+    [[nodiscard]] std::vector<IpAddress> alternatives_in(const Group& ies) const;
     void note_recovery(const Sender& sender, const Group& heartbeat);
     void add_capabilities(Writer& out) const;
     void contact(const IpAddress& peer, bool sets_up);

@@ -16,7 +16,7 @@ using Clock = std::chrono::steady_clock;
 /// The top two bits of a key of core::Kind::pfcp. The numbers are part of the store's format.
 enum class Shelf : std::uint8_t { node = 0, reports = 1, answers = 2 };
 inline constexpr unsigned kShelfShift = 54;
-enum NodeKey : std::uint8_t { kAssociationsKey = 1, kSequenceKey = 2 };
+enum NodeKey : std::uint8_t { kAssociationsKey = 1, kSequenceKey = 2, kFallbackNetworkKey = 3 };
 
 struct Sender {
     IpAddress address;

@@ -64,6 +64,7 @@ bool Node::load() {
     if (!link_.is_active()) return false;
     outbox_.load();
     answers_.load();
+    networks_.load();
     associations_.prepare();
     on_sessions_void();
     needs_load_ = false;
@@ -82,6 +83,8 @@ void Node::tick() {
     outbox_.tick();
     if (!link_.is_active()) return;
     associations_.tick();
+    networks_.follow_networks();
+    data_reporter_.tick();
     const bool has_more_answers = answers_.expire();
     if (reporter_.work() || has_more_answers) timer_ = link_.loop.after({}, [this] { tick(); });
     link_.commit_soon();
@@ -185,7 +188,7 @@ Outcome Node::carry_out(const Sender& sender, const Message& request, std::uint6
     if (type == MessageType::association_release_request) {
         associations_.release(sender, request.ies);
     } else if (type == MessageType::association_update_request) {
-        static_cast<void>(associations_.require(sender, request.ies));
+        associations_.update(sender, request.ies);
     } else {
         throw Refusal(Cause::service_not_supported, "this procedure is not supported");
     }

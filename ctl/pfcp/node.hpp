@@ -4,7 +4,9 @@
 #include <set>
 
 #include "ctl/pfcp/answers.hpp"
+#include "ctl/pfcp/data_reporter.hpp"
 #include "ctl/pfcp/reporter.hpp"
+#include "ctl/pfcp/sessions.hpp"
 
 namespace gtpgw::pfcp {
 
@@ -40,11 +42,13 @@ private:
     void on_event(const Event& event) override;
 
     Link link_;
-    Outbox outbox_{link_};
+    Outbox outbox_{link_, [this](const OutgoingRequest& report, Cause cause) { reporter_.take_answer(report, cause); }};
     Answers answers_{link_};
     Associations associations_{link_, outbox_, [this] { on_sessions_void(); }};
-    Sessions sessions_{link_, outbox_, associations_};
+    NetworkSelector networks_{link_};
+    Sessions sessions_{link_, outbox_, associations_, networks_};
     Reporter reporter_{link_, outbox_, associations_};
+    DataReporter data_reporter_{link_, outbox_, associations_};
 
     std::set<std::uint64_t> settling_;  ///< The keys of the requests whose answers wait for final usage.
     std::set<std::pair<std::string, std::string>> failed_paths_;

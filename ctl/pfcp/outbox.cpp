@@ -15,9 +15,9 @@ Header header_of(const OutgoingRequest& request) {
     return message->header;
 }
 
-bool is_congested(const Message& response) {
-    const auto cause = response.ies.find(IeType::cause);
-    return cause && read_number<Cause>(*cause) == Cause::congestion;
+/// Whether the control plane has left the request aside, and may take it later.
+bool is_for_now(Cause cause) {
+    return cause == Cause::congestion || cause == Cause::no_association;
 }
 
 }  // namespace
@@ -28,6 +28,11 @@ void fields(core::Is<OutgoingRequest> auto& request, auto&& field) {
     field(3, request.session);
     field(4, request.setup);
     field(5, request.owner);
+}
+
+Cause cause_in(const Message& response) {
+    const auto cause = response.ies.find(IeType::cause);
+    return cause ? read_number<Cause>(*cause) : Cause::accepted;
 }
 
 void Outbox::load() {
@@ -113,13 +118,30 @@ Outbox::Table::iterator Outbox::remove(Table::iterator entry) {
     return pending_.erase(entry);
 }
 
+Outbox::Table::iterator Outbox::find_request(const IpAddress& sender, const Header& response) {
+    const auto is_answered = [&](const Table::value_type& entry) {
+        const OutgoingRequest& request = entry.second.request;
+        return request.peer == sender && response_to(header_of(request).type) == response.type;
+    };
+    // SD-Core and free5GC answer every set-up with sequence number 1. A peer has only one of ours to answer.
+    if (response.type == response_to(MessageType::association_setup_request)) {
+        return std::ranges::find_if(pending_, is_answered);
+    }
+    const auto entry = pending_.find(response.sequence);
+    return entry != pending_.end() && is_answered(*entry) ? entry : pending_.end();
+}
+
 void Outbox::take_response(const IpAddress& sender, const Message& response) {
-    const auto entry = pending_.find(response.header.sequence);
-    if (entry == pending_.end() || entry->second.request.peer != sender ||
-        response_to(header_of(entry->second.request).type) != response.header.type) {
+    const auto entry = find_request(sender, response.header);
+    if (entry == pending_.end()) return;
+    if (entry->second.is_stored) {
+        const Cause cause = cause_in(response);
+        if (is_for_now(cause)) return;
+        const OutgoingRequest report = entry->second.request;
+        remove(entry);
+        on_stored_answered_(report, cause);
         return;
     }
-    if (entry->second.is_stored && is_congested(response)) return;
     const Handler handler = std::move(entry->second.handler);
     remove(entry);
     if (handler) handler(&response);

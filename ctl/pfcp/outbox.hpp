@@ -15,12 +15,19 @@ struct OutgoingRequest {
     std::string owner;
 };
 
+/// A response without a Cause still shows that the request has arrived, and counts as accepted.
+Cause cause_in(const Message& response);
+
 class Outbox {
 public:
     /// Gets null if no response came.
     using Handler = std::function<void(const Message* response)>;
 
-    explicit Outbox(Link& link) : link_(link) {}
+    using StoredHandler = std::function<void(const OutgoingRequest& report, Cause cause)>;
+
+    /// `on_stored_answered` hears how each stored report ended.
+    Outbox(Link& link, StoredHandler on_stored_answered)
+        : link_(link), on_stored_answered_(std::move(on_stored_answered)) {}
 
     /// Reads the stored reports, in place of those in memory, and repeats them.
     void load();
@@ -55,10 +62,12 @@ private:
     using Table = std::map<std::uint32_t, Pending>;
 
     void add(Pending pending);
+    Table::iterator find_request(const IpAddress& sender, const Header& response);
     void transmit(Pending& pending);
     Table::iterator remove(Table::iterator entry);
 
     Link& link_;
+    StoredHandler on_stored_answered_;
     Table pending_;
     std::map<IpAddress, std::size_t> stored_counts_;
     std::uint64_t next_sequence_ = 1;

@@ -6,36 +6,12 @@
 #include <bit>
 #include <utility>
 
+#include "ctl/pfcp/unsupported.hpp"
+
 namespace gtpgw::pfcp {
 namespace {
 
 enum ModificationFlag : std::uint8_t { kDropBuffered = 0x01, kSendEndMarker = 0x02, kQueryAll = 0x04 };
-
-struct Unsupported {
-    IeType type;
-    std::string_view name;
-};
-
-/// Skipping one of these would forward traffic in a way that the control plane did not ask for.
-constexpr Unsupported kUnsupported[]{
-    {IeType::application_id, "Application ID"},
-    {IeType::ethernet_packet_filter, "Ethernet Packet Filter"},
-    {IeType::ethernet_pdu_session_information, "Ethernet PDU Session Information"},
-    {IeType::traffic_endpoint_id, "Traffic Endpoint ID"},
-    {IeType::activate_predefined_rules, "Activate Predefined Rules"},
-    {IeType::redirect_information, "Redirect Information"},
-    {IeType::header_enrichment, "Header Enrichment"},
-    {IeType::packet_rate, "Packet Rate"},
-};
-
-void refuse_unsupported(const Group& ies, RuleId rule) {
-    for (const Ie& ie : ies) {
-        const auto* found = std::ranges::find(kUnsupported, ie.type, &Unsupported::type);
-        if (found != std::end(kUnsupported)) {
-            throw Refusal(rule, fmt::format("{} is not supported", found->name), ie.type);
-        }
-    }
-}
 
 void for_each_of(const Group& ies, IeType type, const auto& visit) {
     for (const Ie& ie : ies) {
@@ -58,6 +34,14 @@ Interface read_interface(const Ie& ie, RuleId rule) {
     const auto interface = static_cast<Interface>(read_number<std::uint8_t>(ie) & 0x0fU);
     if (interface > Interface::cp_function) throw Refusal(rule, "its interface is not supported", ie.type);
     return interface == Interface::sgi_lan ? Interface::core : interface;
+}
+
+/// free5GC and SD-Core keep an action as separate flags, and send them all in every Update FAR.
+std::uint32_t updated_action(std::uint32_t earlier, std::uint32_t given) {
+    // free5GC has set none for a flow that it added in mid-session, although it created the FAR with FORW.
+    if (given == 0) return earlier;
+    // SD-Core's FARs start with DROP, which it does not clear when the UE goes idle.
+    return (given & Far::kBuffer) != 0 ? given & ~std::uint32_t{Far::kDrop} : given;
 }
 
 template <typename Rule>
@@ -84,7 +68,9 @@ public:
 
     Provisioned run() && {
         answer_queries();
-        const std::vector<std::uint32_t> used_before = used_urrs();
+        for (const Pdr& pdr : state_.pdrs) {
+            for (const std::uint32_t id : pdr.urrs) add_once(used_urrs_, id);
+        }
         remove_rules();
         change_rules(state_.fars, IeType::create_far, IeType::update_far);
         change_rules(state_.qers, IeType::create_qer, IeType::update_qer);
@@ -92,23 +78,18 @@ public:
         change_rules(state_.pdrs, IeType::create_pdr, IeType::update_pdr);
         change_bar();
         for (Pdr& pdr : state_.pdrs) resolve_references(pdr);
-
-        // A URR that has lost its last PDR reports as if it were removed: clause 5.2.2.3.1.
-        const std::vector<std::uint32_t> used = used_urrs();
-        for (Urr& urr : state_.urrs) {
-            if (has(used_before, urr.id) && !has(used, urr.id)) urr.ended_by = input_.request;
-        }
-        result_.discards_buffer = (flags_ & kDropBuffered) != 0;
+        for (Urr& urr : state_.urrs) follow_use(urr);
+        if ((flags_ & kDropBuffered) != 0) result_.discards_buffer = true;
         return std::move(result_);
     }
 
 private:
-    [[nodiscard]] std::vector<std::uint32_t> used_urrs() const {
-        std::vector<std::uint32_t> used;
-        for (const Pdr& pdr : state_.pdrs) {
-            for (const std::uint32_t id : pdr.urrs) add_once(used, id);
-        }
-        return used;
+    /// A URR gets a counter with its first PDR. Once it has lost its last, it reports as if it were removed (clause
+    /// 5.2.2.3.1), and gives up the counter with that report.
+    void follow_use(Urr& urr) {
+        const bool is_used = is_named(state_, &Pdr::urrs, urr.id);
+        if (is_used && urr.counter == 0) urr.counter = ++state_.last_counter;
+        if (!is_used && urr.counter != 0 && has(used_urrs_, urr.id)) urr.ended_by = input_.request;
     }
 
     void answer_queries() {
@@ -149,25 +130,36 @@ private:
 
     template <typename Rule>
     void change_rules(std::vector<Rule>& rules, IeType create, IeType update) {
-        std::vector<ByteView> created;
+        std::vector<std::pair<std::uint32_t, ByteView>> created;
         for_each_of(request_, create, [&](const Ie& ie) {
             const std::uint32_t id = read_rule_id<Rule>(Group(ie));
-            if (find_rule(rules, id) != nullptr) {
+            for (const auto& [earlier_id, earlier] : created) {
+                if (earlier_id != id) continue;
                 // A control plane may list a shared rule once for each PDR that names it.
-                if (std::ranges::any_of(created, [&](ByteView seen) { return std::ranges::equal(seen, ie.value); })) {
-                    return;
-                }
-                throw Refusal({Rule::kKind, id}, "it exists already");
+                if (std::ranges::equal(earlier, ie.value)) return;
+                throw Refusal({Rule::kKind, id}, "one request creates it twice, in different ways");
             }
+            created.emplace_back(id, ie.value);
+            if (Rule* existing = find_rule(rules, id)) return restate(*existing, Group(ie));
             if (rules.size() == Rule::kMost) {
                 throw Refusal(Cause::no_resources,
-                              fmt::format("a session has at most {} rules of one kind", Rule::kMost), create);
+                              fmt::format("a session has at most {} rules of this kind", Rule::kMost), create);
             }
-            created.push_back(ie.value);
             apply(rules.emplace_back(Rule{.id = id}), Group(ie), true);
         });
         for_each_of(request_, update, [&](const Ie& ie) { apply(existing_rule(rules, Group(ie)), Group(ie), false); });
     }
+
+    /// free5GC and SD-Core lose track of which rules they have sent, and create some again. The rule then becomes what
+    /// the request says.
+    void restate(Far& far, const Group& ies) { apply(far = {.id = far.id}, ies, true); }
+    static void restate(Qer& qer, const Group& ies) { apply(qer = {.id = qer.id}, ies, true); }
+    void restate(Pdr& pdr, const Group& ies) {
+        // Its CHOOSE ID may stand for its F-TEID again.
+        pdr = {.id = pdr.id, .source = pdr.source, .locals = pdr.locals, .choose_id = pdr.choose_id};
+        apply(pdr, ies, true);
+    }
+    void restate(Urr& urr, const Group& ies) const { restate_urr(urr, ies, input_.snapshot.now); }
 
     void apply(Pdr& pdr, const Group& ies, bool is_new) {
         refuse_unsupported(ies, id_of(pdr));
@@ -180,6 +172,8 @@ private:
             if (!has(std::array{0, 1, 6}, read_number<std::uint8_t>(*removal))) {
                 throw Refusal(id_of(pdr), "only GTP-U headers can be removed", removal->type);
             }
+            constexpr std::uint32_t kDeleteContainer = 0x100;
+            pdr.removes_container = (read_flags(*removal) & kDeleteContainer) != 0;
         }
         if (const auto far = ies.find(IeType::far_id)) {
             pdr.far = read_number<std::uint32_t>(*far);
@@ -195,15 +189,17 @@ private:
     void apply_pdi(Pdr& pdr, const Group& ies, bool is_new) {
         refuse_unsupported(ies, id_of(pdr));
         const Interface source = read_interface(ies.require(IeType::source_interface), id_of(pdr));
-        if (std::exchange(pdr.source, source) != source) pdr.locals.clear();
+        const auto fteid = ies.find(IeType::fteid);
+        if (std::exchange(pdr.source, source) != source || (is_new && !fteid)) {
+            pdr.locals.clear();
+            pdr.choose_id.reset();
+        }
         if (const auto name = ies.find(IeType::network_instance)) pdr.network_instance = read_name(*name);
         replace_list(pdr.qfis, ies, IeType::qfi, read_qfi);
 
         PdrNeeds needs{.pdr = pdr.id, .is_new = is_new};
-        if (const auto fteid = ies.find(IeType::fteid)) {
+        if (fteid) {
             needs.fteid = read_fteid(*fteid);
-            pdr.locals.clear();
-            pdr.choose_id.reset();
         } else if (pdr.locals.empty() && source != Interface::core) {
             throw Refusal(Cause::conditional_ie_missing, fmt::format("PDR {} has no F-TEID", pdr.id), IeType::fteid);
         }
@@ -232,13 +228,12 @@ private:
     }
 
     void apply(Far& far, const Group& ies, bool is_new) {
-        if (is_new || ies.find(IeType::apply_action)) far.action = read_flags(ies.require(IeType::apply_action));
+        refuse_unsupported(ies, id_of(far));
+        far.action = is_new ? read_flags(ies.require(IeType::apply_action))
+                            : updated_action(far.action, ies.flags(IeType::apply_action));
         if (!std::has_single_bit(far.action & (Far::kDrop | Far::kForward | Far::kBuffer))) {
             throw Refusal(Cause::mandatory_ie_incorrect,
                           fmt::format("FAR {} needs exactly one of DROP, FORW and BUFF", far.id), IeType::apply_action);
-        }
-        if ((far.action & Far::kDuplicate) != 0) {
-            throw Refusal(id_of(far), "duplication is not supported", IeType::apply_action);
         }
         for (const Ie& ie : ies) {
             if (ie.type == IeType::forwarding_parameters || ie.type == IeType::update_forwarding_parameters) {
@@ -260,17 +255,23 @@ private:
             far.destination = destination;
         }
         if (const auto name = ies.find(IeType::network_instance)) far.network_instance = read_name(*name);
-        if (const auto marking = ies.find(IeType::transport_level_marking)) {
-            far.dscp = read_number<std::uint8_t>(*marking) >> 2U;
-        }
         if (const auto header = ies.find(IeType::outer_header_creation)) {
             const auto end = read_outer_header(*header);
             if (!end) throw Refusal(id_of(far), "only GTP-U headers can be created", header->type);
             const bool takes_ipv6 = end->ipv6 && (!end->ipv4 || input_.prefers_ipv6);
             far.peer = {takes_ipv6 ? *end->ipv6 : *end->ipv4, end->id};
         }
-        if (old_peer && ((flags_ | ies.flags(IeType::modification_flags)) & kSendEndMarker) != 0) {
-            add_once(result_.ended, *old_peer);
+        if (const auto marking = ies.find(IeType::transport_level_marking)) {
+            if (far.destination == Interface::core && !far.peer && (far.action & Far::kForward) != 0) {
+                throw Refusal(id_of(far), "only tunnelled packets can be marked", marking->type);
+            }
+            far.dscp = read_number<std::uint8_t>(*marking) >> 2U;
+        }
+        const std::uint32_t flags = ies.flags(IeType::modification_flags);
+        if ((flags & kQueryAll) != 0) throw Refusal(id_of(far), "QAURR is not for a FAR", IeType::modification_flags);
+        if ((flags & kDropBuffered) != 0) result_.discards_buffer = true;
+        if (old_peer && old_peer != far.peer && ((flags_ | flags) & kSendEndMarker) != 0) {
+            result_.switches.push_back({far.id, *old_peer});
         }
     }
 
@@ -289,10 +290,7 @@ private:
         if (const auto qfi = ies.find(IeType::qfi)) qer.qfi = read_qfi(*qfi);
     }
 
-    void apply(Urr& urr, const Group& ies, bool is_new) {
-        if (is_new) urr.counter = ++state_.last_counter;
-        provision_urr(urr, ies, is_new, input_.snapshot.now);
-    }
+    void apply(Urr& urr, const Group& ies, bool is_new) const { provision_urr(urr, ies, is_new, input_.snapshot.now); }
 
     /// A session has one BAR at most, and it serves every FAR that buffers.
     void change_bar() {
@@ -304,7 +302,15 @@ private:
                 throw Refusal({RuleKind::bar, id}, "there is no such rule");
             }
             state_.bar = type == IeType::remove_bar ? std::nullopt : std::optional(id);
-            if (type != IeType::update_bar) state_.buffer_packets.reset();
+            refuse_unsupported(Group(*bar), RuleId{RuleKind::bar, id});
+            if (type != IeType::update_bar) {
+                state_.buffer_packets.reset();
+                state_.notification_delay = 0;
+            }
+            if (const auto delay = Group(*bar).find(IeType::downlink_data_notification_delay)) {
+                constexpr std::uint32_t kMillisecondsPerUnit = 50;
+                state_.notification_delay = read_number<std::uint8_t>(*delay) * kMillisecondsPerUnit;
+            }
             const auto count = Group(*bar).find(IeType::suggested_buffering_packets_count);
             // free5GC suggests 0 when it has no wish.
             if (count && read_number<std::uint8_t>(*count) != 0) state_.buffer_packets = count->value[0];
@@ -328,6 +334,7 @@ private:
     const Group& request_;
     const ProvisionInput& input_;
     std::uint32_t flags_;
+    std::vector<std::uint32_t> used_urrs_;  ///< Those that PDRs named before the request.
     std::vector<std::uint32_t> removed_qers_;
     std::vector<std::uint32_t> removed_urrs_;
     Provisioned result_;
@@ -336,6 +343,7 @@ private:
 }  // namespace
 
 Provisioned provision(SessionState& state, const Group& request, const ProvisionInput& input) {
+    refuse_unsupported(request);
     if (const auto dnn = request.find(IeType::apn_dnn)) state.dnn = read_name(*dnn);
     // IPv4, IPv6 and IPv4v6 are 1 to 3; Non-IP and Ethernet follow.
     if (const auto type = request.find(IeType::pdn_type); type && (read_number<std::uint8_t>(*type) & 0x07U) > 3) {

@@ -14,11 +14,17 @@ struct PdrNeeds {
     bool wants_ipv6 = false;
 };
 
+/// A FAR that was told to end the tunnel that it had.
+struct PathSwitch {
+    std::uint32_t far = 0;
+    Endpoint old_peer;
+};
+
 /// What a request asks for besides its rules.
 struct Provisioned {
     std::vector<PdrNeeds> needs;
     std::vector<UsageReport> reports;  ///< The answers to its queries.
-    std::vector<Endpoint> ended;       ///< The peers that get an End Marker, if nothing is sent to them any more.
+    std::vector<PathSwitch> switches;
     bool discards_buffer = false;
 };
 

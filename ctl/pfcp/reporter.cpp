@@ -2,7 +2,7 @@
 
 #include <spdlog/spdlog.h>
 
-#include "ctl/pfcp/translate.hpp"
+#include "ctl/pfcp/claims.hpp"
 
 namespace gtpgw::pfcp {
 namespace {
@@ -10,7 +10,6 @@ namespace {
 constexpr int kSessionsPerSlice = 128;
 constexpr WallTime kRetryMilliseconds = 1000;
 
-enum ReportType : std::uint8_t { kDownlinkData = 0x01, kUsage = 0x02, kErrorIndication = 0x04 };
 enum NodeReportType : std::uint8_t { kPathFailure = 0x01, kPathRecovery = 0x02 };
 
 WallTime due_of(const Session* session) {
@@ -53,7 +52,7 @@ void Reporter::sweep() {
             const SessionState state = decode_state(session.owner_data);
             if (associations_.is_void(session.owner, state.setup)) {
                 lost.push_back(session.id);
-            } else if (!state.urrs.empty() || state.is_closing) {
+            } else if (!state.urrs.empty() || state.due != 0) {
                 // A threshold may have been reached while nobody listened.
                 timers_.insert({0, session.id});
             }
@@ -70,14 +69,8 @@ void Reporter::follow(const Session* before, const Session* after) {
     if (const WallTime due = due_of(after)) timers_.insert({due, after->id});
 }
 
-std::optional<OwnedSession> Reporter::reportable(SessionId id) const {
-    auto owned = load_session(link_.gateway, id);
-    if (owned && associations_.is_void(owned->session.owner, owned->state.setup)) owned.reset();
-    return owned;
-}
-
 void Reporter::review(SessionId id) try {
-    auto owned = reportable(id);
+    auto owned = sender_.reportable(id);
     if (!owned) return;
     SessionState& state = owned->state;
     const WallTime now = Link::wall_time();
@@ -86,21 +79,66 @@ void Reporter::review(SessionId id) try {
         if (state.due <= now) link_.gateway.remove_session(id);
         return;
     }
+    if (state.displaced_until != 0 && !review_displacement(*owned, now)) return;
     const Review review = review_usage(state.urrs, {link_.rules.usage(id), now});
-    if (!review.has_changed) return;
+    if (!review.has_changed && !has_untold_block(state, now)) return;
     if (!review.reports.empty() && !outbox_.has_room(state.cp_address)) {
         held_back_[state.cp_address].insert(id);
         return;
     }
-    save_session(link_.gateway, *owned);
-    if (review.reports.empty()) return;
-    Writer report = start_report(*owned, kUsage);
-    add_usage_reports(report, IeType::usage_report_in_report, review.reports);
-    outbox_.send_stored(
-        {state.cp_address, std::string(chars_of(std::move(report).finish())), id, state.setup, owned->session.owner});
+    save_session(link_, *owned);
+    send_usage(*owned, review.reports);
 } catch (const std::exception& failure) {
     spdlog::error("cannot report the usage of session {}, and will try again: {}", id, failure.what());
     timers_.insert({Link::wall_time() + kRetryMilliseconds, id});
+}
+
+bool Reporter::review_displacement(OwnedSession& owned, WallTime now) {
+    const SessionId id = owned.session.id;
+    if (reclaim_addresses(link_, owned)) return true;
+    if (now < owned.state.displaced_until || !outbox_.has_room(owned.state.cp_address)) {
+        timers_.insert({next_reclaim(now), id});
+        return true;
+    }
+    const Snapshot snapshot{link_.rules.usage(id), now};
+    std::vector<UsageReport> reports;
+    for (Urr& urr : owned.state.urrs) reports.push_back(take_report(urr, UsageReport::kFinal, snapshot));
+    sender_.remove(id, "a newer session has its address, and the control plane did not delete it");
+    send_usage(owned, reports, true);
+    return false;
+}
+
+void Reporter::send_usage(const OwnedSession& owned, std::span<const UsageReport> reports, bool is_removed) {
+    constexpr std::uint32_t kDeletedByUserPlane = 0x01;
+    if (reports.empty()) return;
+    Writer report = sender_.start(owned, ReportType::usage);
+    add_usage_reports(report, IeType::usage_report_in_report, reports);
+    if (is_removed) report.add_flags(IeType::report_request_flags, kDeletedByUserPlane, 1);
+    outbox_.send_stored({owned.state.cp_address, std::string(chars_of(std::move(report).finish())), owned.session.id,
+                         owned.state.setup, owned.session.owner});
+}
+
+void Reporter::take_answer(const OutgoingRequest& report, Cause cause) try {
+    const auto message = read_message(bytes_of(report.message));
+    if (!message) return;
+    if (cause != Cause::accepted) {
+        link_.announce(
+            {"pfcp_usage_rejected", {{"session", report.session}, {"cause", static_cast<std::uint64_t>(cause)}}});
+    }
+    const auto short_of_time =
+        cause == Cause::accepted ? urrs_short_of_time(message->ies) : std::vector<std::uint32_t>();
+    if (cause != Cause::session_not_found && short_of_time.empty()) return;
+
+    auto owned = sender_.changeable(report.session, message->header.seid.value_or(0));
+    if (!owned) return;
+    if (cause == Cause::session_not_found) return sender_.remove_forgotten(report.session);
+    bool is_renewed = false;
+    for (Urr& urr : owned->state.urrs) {
+        if (has(short_of_time, urr.id)) is_renewed |= renew_time_grant(urr, Link::wall_time());
+    }
+    if (is_renewed) save_session(link_, *owned);
+} catch (const std::exception& failure) {
+    spdlog::error("cannot act on the answer to the usage report of session {}: {}", report.session, failure.what());
 }
 
 void Reporter::on_volume_reached(SessionId session, const rules::Usage& /*usage*/) {
@@ -108,30 +146,12 @@ void Reporter::on_volume_reached(SessionId session, const rules::Usage& /*usage*
     link_.commit_soon();
 }
 
-void Reporter::on_first_buffered(SessionId session, rules::RuleId rule) {
-    constexpr std::uint8_t kHasQfi = 0x02;
-    const auto owned = reportable(session);
-    const Pdr* pdr = owned ? find_rule(owned->state.pdrs, rule % kSecondRuleOfPdr) : nullptr;
-    if (pdr == nullptr) return;
-    Writer report = start_report(*owned, kDownlinkData);
-    report.add(IeType::downlink_data_report, [&] {
-        report.add_number(IeType::pdr_id, static_cast<std::uint16_t>(pdr->id));
-        if (const auto qfi = marking_qfi(owned->state, *pdr)) {
-            report.add(IeType::downlink_data_service_information, [&] {
-                report.append(kHasQfi, 1);
-                report.append(*qfi, 1);
-            });
-        }
-    });
-    send_report(*owned, std::move(report));
-}
-
 void Reporter::report_error_indication(SessionId id, const Endpoint& peer) {
-    const auto owned = reportable(id);
+    const auto owned = sender_.reportable(id);
     if (!owned) return;
-    Writer report = start_report(*owned, kErrorIndication);
+    Writer report = sender_.start(*owned, ReportType::error_indication);
     report.add(IeType::error_indication_report, [&] { add_fteid(report, TunnelEnd::at(peer.teid, peer.address)); });
-    send_report(*owned, std::move(report));
+    sender_.send(*owned, std::move(report));
 }
 
 void Reporter::report_path(const IpAddress& peer, bool is_up) {
@@ -143,21 +163,6 @@ void Reporter::report_path(const IpAddress& peer, bool is_up) {
                    [&] { add_remote_peer(report, peer); });
         outbox_.send(association.address, std::move(report));
     }
-}
-
-Writer Reporter::start_report(const OwnedSession& owned, std::uint8_t type) {
-    Writer report = outbox_.start(MessageType::session_report_request, owned.state.cp_seid);
-    report.add_flags(IeType::report_type, type, 1);
-    return report;
-}
-
-void Reporter::send_report(const OwnedSession& owned, Writer&& report) {
-    outbox_.send(owned.state.cp_address, std::move(report), [this, id = owned.session.id](const Message* response) {
-        constexpr std::uint32_t kDropBufferedPackets = 0x01;
-        if (response != nullptr && (response->ies.flags(IeType::report_response_flags) & kDropBufferedPackets) != 0) {
-            link_.rules.discard_buffer(id);
-        }
-    });
 }
 
 }  // namespace gtpgw::pfcp

@@ -1,9 +1,11 @@
-// The reports that we send unasked (TS 29.244 clauses 6.2.9 and 6.3.5), and the timers and the sweep behind them.
+// The reports of usage, Error Indications and paths that we send unasked (TS 29.244 clauses 6.2.9 and 6.3.5), and the
+// timers and the sweep behind them.
 #pragma once
 
 #include <absl/container/btree_set.h>
 
-#include "ctl/pfcp/sessions.hpp"
+#include "ctl/pfcp/report_sender.hpp"
+#include "ctl/pfcp/usage.hpp"
 
 namespace gtpgw::pfcp {
 
@@ -21,23 +23,24 @@ public:
 
     /// Keeps the session's timer in step with its state.
     void follow(const Session* before, const Session* after);
+    /// Acts on the cause with which the control plane answered a usage report.
+    void take_answer(const OutgoingRequest& report, Cause cause);
     void report_error_indication(SessionId id, const Endpoint& peer);
     void report_path(const IpAddress& peer, bool is_up);
 
     void on_volume_reached(SessionId session, const rules::Usage& usage) override;
-    void on_first_buffered(SessionId session, rules::RuleId rule) override;
 
 private:
     void sweep();
     void review(SessionId id);
-    /// Nothing for a session that no control plane wants to hear of.
-    [[nodiscard]] std::optional<OwnedSession> reportable(SessionId id) const;
-    Writer start_report(const OwnedSession& owned, std::uint8_t type);
-    void send_report(const OwnedSession& owned, Writer&& report);
+    /// Returns false if the session is gone.
+    bool review_displacement(OwnedSession& owned, WallTime now);
+    void send_usage(const OwnedSession& owned, std::span<const UsageReport> reports, bool is_removed = false);
 
     Link& link_;
     Outbox& outbox_;
     const Associations& associations_;
+    ReportSender sender_{link_, outbox_, associations_};
     absl::btree_set<std::pair<WallTime, SessionId>> timers_;
     /// Sessions whose review waits for room in their control plane's window. Their counters lose nothing meanwhile.
     std::map<IpAddress, absl::btree_set<SessionId>> held_back_;

@@ -1,52 +1,14 @@
 #include "ctl/pfcp/resources.hpp"
 
-#include <strings.h>
-
 #include "ctl/core/units.hpp"
 #include "ctl/pfcp/translate.hpp"
 #include "ctl/wire/fail.hpp"
-#include "ctl/wire/text.hpp"
 
 namespace gtpgw::pfcp {
 namespace {
 
-constexpr std::string_view kDefaultNetwork = "default";
-
-const Network* find_network(const core::Gateway& gateway, std::string_view name) {
-    for (const auto& [id, network] : gateway.networks()) {
-        if (network.name.size() == name.size() && strncasecmp(network.name.data(), name.data(), name.size()) == 0) {
-            return &network;
-        }
-    }
-    return nullptr;
-}
-
-/// Null if the name selects none.
-const Network* network_named(const core::Gateway& gateway, std::string_view name) {
-    if (gateway.networks().size() == 1) return &gateway.networks().begin()->second;
-    if (const Network* found = find_network(gateway, name.empty() ? kDefaultNetwork : name)) return found;
-    // A full APN ends in an operator identifier, mncNNN.mccNNN.gprs: TS 23.003 clause 9.1.2.
-    return name.ends_with(".gprs") ? find_network(gateway, name.substr(0, name.rfind(".mnc"))) : nullptr;
-}
-
-struct NetworkMention {
-    std::string_view name;
-    RuleId rule;
-};
-
-std::vector<NetworkMention> core_side_names(const SessionState& state) {
-    std::vector<NetworkMention> mentions;
-    for (const Pdr& pdr : state.pdrs) {
-        if (is_from_core(pdr)) mentions.push_back({pdr.network_instance, id_of(pdr)});
-    }
-    for (const Far& far : state.fars) {
-        if (is_to_core(far)) mentions.push_back({far.network_instance, id_of(far)});
-    }
-    if (std::ranges::any_of(mentions, [](const NetworkMention& mention) { return !mention.name.empty(); })) {
-        std::erase_if(mentions, [](const NetworkMention& mention) { return mention.name.empty(); });
-    }
-    return mentions;
-}
+/// Stands for the CHOOSE ID of a session's N3 tunnel. A control plane's own ids have eight bits.
+constexpr std::uint16_t kN3ChooseId = 0x100;
 
 std::optional<IpAddress> first_of(std::span<const IpAddress> addresses, Family family) {
     const auto found = std::ranges::find(addresses, family, &IpAddress::family);
@@ -65,6 +27,8 @@ IpAddress advertised_address(const core::Gateway& gateway, const IpAddress& loca
 
 void take_given_fteid(const core::Gateway& gateway, const TunnelEnd& given, Pdr& pdr) {
     if (given.id == 0) throw Refusal(id_of(pdr), "TEID 0 is for signalling", IeType::fteid);
+    pdr.locals.clear();
+    pdr.choose_id.reset();
     for (const Family family : core::kFamilies) {
         std::optional<IpAddress> address = given.address(family);
         if (address && has(gateway.settings().pfcp_advertise, *address)) address = receiving_address(gateway, family);
@@ -84,10 +48,20 @@ bool is_free(const core::Gateway& gateway, const SessionState& state, const Endp
            std::ranges::none_of(state.pdrs, [&](const Pdr& pdr) { return has(pdr.locals, local); });
 }
 
-std::vector<Endpoint> choose_fteid(core::Gateway& gateway, const SessionState& state, const TeidChoice& choice) {
+/// SD-Core has each uplink PDR choose, with neither a CHOOSE ID nor an address family, and gives the base station only
+/// the first F-TEID. All QoS flows of a PDU session share its N3 tunnel, so those PDRs get the same one.
+std::optional<std::uint16_t> choose_id_of(const SessionState& state, const Pdr& pdr, const TeidChoice& choice) {
+    if (choice.id) return *choice.id;
+    const bool is_n3 = pdr.source == Interface::access && flow_qfi(state, pdr) &&
+                       find_rule(state.fars, pdr.far)->destination == Interface::core;
+    return is_n3 && !choice.ipv4 && !choice.ipv6 ? std::optional(kN3ChooseId) : std::nullopt;
+}
+
+std::vector<Endpoint> choose_fteid(core::Gateway& gateway, const SessionState& state, const TeidChoice& choice,
+                                   std::optional<std::uint16_t> id) {
     // Open5GS names a CHOOSE ID again in later requests, and expects the same TEID.
     for (const Pdr& other : state.pdrs) {
-        if (choice.id && other.choose_id == choice.id) return other.locals;
+        if (id && other.choose_id == id) return other.locals;
     }
     std::vector<Endpoint> locals;
     for (const Family family : core::kFamilies) {
@@ -128,47 +102,21 @@ IpPrefix choose_address(core::Gateway& gateway, const Session& session, const Se
     }
 }
 
-/// The core side's Network Instance selects it, or else the DNN.
-void select_network(const core::Gateway& gateway, SessionState& state, Session& session) {
-    const std::string earlier_name = state.network_instance;
-    const Network* selected = nullptr;
-    for (const auto& [given, rule] : core_side_names(state)) {
-        const std::string_view name = given.empty() ? state.dnn : given;
-        // A session stays where it is when networks are added.
-        const bool is_unchanged = session.id != 0 && name == earlier_name;
-        const Network* network = is_unchanged ? find_network(gateway, session.network) : network_named(gateway, name);
-        if (network == nullptr) {
-            throw Refusal(rule,
-                          fmt::format("there is no network {}; add it with 'gtpctl network add'", wire::quote(name)),
-                          IeType::network_instance);
-        }
-        if (selected != nullptr && selected != network) {
-            throw Refusal(rule, "a session's rules must all name one network", IeType::network_instance);
-        }
-        if (selected == nullptr) state.network_instance = name;
-        selected = network;
-    }
-    if (selected != nullptr) {
-        session.network = selected->name;
-    } else if (session.network.empty()) {
-        if (gateway.networks().empty()) throw Refusal(Cause::no_resources, "the gateway has no network");
-        session.network = gateway.networks().begin()->second.name;
-    }
-}
-
 }  // namespace
 
-void meet_needs(core::Gateway& gateway, std::span<const PdrNeeds> needs, SessionState& state, Session& session) {
+void meet_needs(core::Gateway& gateway, NetworkSelector& networks, std::span<const PdrNeeds> needs, SessionState& state,
+                Session& session) {
     for (const PdrNeeds& need : needs) {
         Pdr& pdr = *find_rule(state.pdrs, need.pdr);
         if (need.fteid && need.fteid->choice) {
-            pdr.locals = choose_fteid(gateway, state, *need.fteid->choice);
-            pdr.choose_id = need.fteid->choice->id;
+            const auto id = choose_id_of(state, pdr, *need.fteid->choice);
+            pdr.locals = choose_fteid(gateway, state, *need.fteid->choice, id);
+            pdr.choose_id = id;
         } else if (need.fteid) {
             take_given_fteid(gateway, need.fteid->given, pdr);
         }
     }
-    select_network(gateway, state, session);
+    networks.select(state, session);
     for (const PdrNeeds& need : needs) {
         Pdr& pdr = *find_rule(state.pdrs, need.pdr);
         if (need.wants_ipv4) add_once(pdr.ue, choose_address(gateway, session, state, Family::ipv4));

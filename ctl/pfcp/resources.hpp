@@ -1,14 +1,15 @@
 // What a request leaves to the gateway: the network, the local F-TEIDs and the UE's addresses.
 #pragma once
 
-#include "ctl/core/gateway.hpp"
+#include "ctl/pfcp/network_selector.hpp"
 #include "ctl/pfcp/provision.hpp"
 
 namespace gtpgw::pfcp {
 
 /// Fills in the PDRs' F-TEIDs and UE addresses, and Session::network. What it picks is free, and is claimed by
 /// put_session(). Throws Refusal.
-void meet_needs(core::Gateway& gateway, std::span<const PdrNeeds> needs, SessionState& state, Session& session);
+void meet_needs(core::Gateway& gateway, NetworkSelector& networks, std::span<const PdrNeeds> needs, SessionState& state,
+                Session& session);
 
 /// Adds a Created PDR or an Updated PDR for each choice that meet_needs() made.
 void add_choices(const core::Gateway& gateway, std::span<const PdrNeeds> needs, const SessionState& state, Writer& out);

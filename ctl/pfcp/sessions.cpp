@@ -1,5 +1,7 @@
 #include "ctl/pfcp/sessions.hpp"
 
+#include "ctl/pfcp/claims.hpp"
+#include "ctl/pfcp/path_switch.hpp"
 #include "ctl/pfcp/resources.hpp"
 #include "ctl/pfcp/translate.hpp"
 #include "ctl/wire/fail.hpp"
@@ -14,10 +16,6 @@ std::uint64_t seid_of(const OwnedSession& owned) {
 
 Writer start_response(const Message& request, const SessionState& state) {
     return Writer(Header{response_to(request.header.type), request.header.sequence, state.cp_seid});
-}
-
-SourceChooser sources_of(core::Gateway& gateway) {
-    return [&gateway](const IpAddress& peer) { return gateway.pick_local(peer); };
 }
 
 bool owes_final_report(const SessionState& state, std::uint64_t key) {
@@ -44,24 +42,6 @@ void check_core_side(const OwnedSession& owned) {
 
 }  // namespace
 
-std::optional<OwnedSession> load_session(const core::Gateway& gateway, SessionId id) {
-    try {
-        Session session = gateway.session(id);
-        if (!is_pfcp_owner(session.owner)) return std::nullopt;
-        SessionState state = decode_state(session.owner_data);
-        return OwnedSession{std::move(session), std::move(state)};
-    } catch (const Error& error) {
-        if (error.code() != ErrorCode::not_found) throw;
-        return std::nullopt;
-    }
-}
-
-void save_session(core::Gateway& gateway, OwnedSession& owned) {
-    if (!owned.state.is_closing) owned.state.due = next_review(owned.state.urrs);
-    translate(owned.state, sources_of(gateway), owned.session);
-    owned.session = gateway.put_session(owned.session);
-}
-
 Outcome Sessions::establish(const Sender& sender, const Message& request) {
     const Ie fseid = request.ies.require(IeType::fseid);
     const Association& association = associations_.require(sender, request.ies);
@@ -85,11 +65,12 @@ Outcome Sessions::modify(const Sender& sender, const Message& request, std::uint
     OwnedSession owned = addressed(sender, request);
     if (owned.state.is_closing) throw Refusal(Cause::session_not_found, "the session is being deleted");
     if (const auto fseid = request.ies.find(IeType::fseid)) take_fseid(*fseid, sender, owned.state);
-    std::vector<Tunnel> ended = owned.session.tunnels;
+    if (const auto node = request.ies.find(IeType::node_id); node && owner_in(request.ies) != owned.session.owner) {
+        throw Refusal(Cause::service_not_supported, "a session cannot pass to another control plane", node->type);
+    }
+    const std::vector<Tunnel> earlier_tunnels = owned.session.tunnels;
     const Provisioned done = apply(owned, request.ies, key);
-    std::erase_if(ended, [&](const Tunnel& old) {
-        return !has(done.ended, old.peer) || std::ranges::count(owned.session.tunnels, old.peer, &Tunnel::peer) != 0;
-    });
+    std::vector<Tunnel> ended = ended_flows(owned.state, done.switches, earlier_tunnels);
 
     Writer response = start_response(request, owned.state);
     response.add_number(IeType::cause, Cause::accepted);
@@ -110,7 +91,7 @@ Outcome Sessions::remove(const Sender& sender, const Message& request, std::chro
     outbox_.hurry(owned.session.id);
     owned.state.is_closing = true;
     owned.state.due = Link::wall_time() + static_cast<WallTime>(patience.count());
-    save_session(link_.gateway, owned);
+    save_session(link_, owned);
     return {std::move(response).finish(), owned.session.id};
 }
 
@@ -128,6 +109,7 @@ Bytes Sessions::settle(SessionId id, std::uint64_t key, ByteView response) {
             if (!is_deletion && urr.ended_by != key) continue;
             reports.push_back(take_report(urr, UsageReport::kFinal, snapshot));
             urr.ended_by.reset();
+            if (!is_named(state, &Pdr::urrs, urr.id)) urr.counter = 0;
         }
     }
     if (is_deletion) {
@@ -135,7 +117,7 @@ Bytes Sessions::settle(SessionId id, std::uint64_t key, ByteView response) {
     } else {
         add_linked_reports(state.urrs, snapshot, reports);
         std::erase_if(state.removed_urrs, [](const Urr& urr) { return !urr.ended_by; });
-        save_session(link_.gateway, *owned);
+        save_session(link_, *owned);
     }
     add_usage_reports(out, is_deletion ? IeType::usage_report_in_deletion : IeType::usage_report_in_modification,
                       reports);
@@ -158,7 +140,7 @@ OwnedSession Sessions::addressed(const Sender& sender, const Message& request) c
     auto owned = load_session(link_.gateway, static_cast<SessionId>(seid));
     if (owned && seid_of(*owned) == seid && !associations_.is_void(owned->session.owner, owned->state.setup) &&
         (sender.address == owned->state.cp_address ||
-         sender.address == associations_.find(owned->session.owner)->address)) {
+         associations_.find(owned->session.owner)->has_address(sender.address))) {
         return std::move(*owned);
     }
     throw Refusal(associations_.knows(sender.address) ? Cause::session_not_found : Cause::no_association,
@@ -180,75 +162,21 @@ Provisioned Sessions::apply(OwnedSession& owned, const Group& request, std::uint
         .prefers_ipv6 = std::ranges::none_of(link_.gateway.locals(), &IpAddress::is_ipv4),
     };
     Provisioned done = provision(owned.state, request, input);
-    meet_needs(link_.gateway, done.needs, owned.state, owned.session);
+    meet_needs(link_.gateway, networks_, done.needs, owned.state, owned.session);
     check_core_side(owned);
     try {
         if (done.discards_buffer && id != 0) {
             // The packets cannot be brought back, so the request is checked first as far as it can be.
             Session trial = owned.session;
-            translate(owned.state, sources_of(link_.gateway), trial);
+            translate(owned.state, [&](const IpAddress& peer) { return link_.gateway.pick_local(peer); }, trial);
             rules::check_rules(rules::decode_rules(trial.rules), trial);
             link_.rules.discard_buffer(id);
         }
-        put_replacing_stale(owned);
+        save_claiming(link_, associations_, owned);
     } catch (const Error& error) {
         refuse_for(error, owned.state);
     }
     return done;
-}
-
-void Sessions::put_replacing_stale(OwnedSession& owned) {
-    std::vector<SessionId> stale;
-    try {
-        save_session(link_.gateway, owned);
-        return;
-    } catch (const Error& error) {
-        if (error.code() == ErrorCode::conflict) stale = stale_holders(owned);
-        if (stale.empty()) throw;
-    }
-    link_.instance.transact([&] {
-        for (const SessionId id : stale) link_.gateway.remove_session(id);
-        save_session(link_.gateway, owned);
-    });
-    for (const SessionId id : stale) {
-        link_.announce({"pfcp_replaced", {{"session", id}, {"by", owned.session.id}}});
-    }
-}
-
-/// A control plane that gives out a UE address again has forgotten the session that had it. So has one that gives out
-/// a TEID again after setting the association up anew. Throws Refusal if any other session is in the way.
-std::vector<SessionId> Sessions::stale_holders(const OwnedSession& owned) const {
-    const Session& session = owned.session;
-    std::vector<SessionId> stale;
-    const auto consider = [&](std::optional<SessionId> holder, const Pdr& pdr, IeType claim) {
-        if (!holder || *holder == session.id || has(stale, *holder)) return;
-        const auto other = load_session(link_.gateway, *holder);
-        const bool is_own = other && other->session.owner == session.owner;
-        const bool is_stale = other && (associations_.is_void(other->session.owner, other->state.setup) ||
-                                        (is_own && (claim == IeType::ue_ip_address || other->state.is_closing ||
-                                                    other->state.setup < owned.state.setup)));
-        if (!is_stale) {
-            throw Refusal(id_of(pdr),
-                          fmt::format("session {} has its {}", *holder, claim == IeType::fteid ? "F-TEID" : "address"),
-                          claim);
-        }
-        stale.push_back(*holder);
-    };
-    const core::NetworkId network = link_.gateway.network_id(session.network);
-    const bool claims_addresses = !session.ue.empty() || !session.routes.empty();
-    for (const Pdr& pdr : owned.state.pdrs) {
-        for (const IpPrefix& ue : claims_addresses ? pdr.ue : std::vector<IpPrefix>()) {
-            consider(link_.gateway.session_at(network, ue.address), pdr, IeType::ue_ip_address);
-        }
-    }
-    for (const Pdr& pdr : owned.state.pdrs) {
-        for (const IpPrefix& route : claims_addresses ? pdr.routes : std::vector<IpPrefix>()) {
-            consider(link_.gateway.session_at(network, route.address), pdr,
-                     route.address.is_ipv4() ? IeType::framed_route : IeType::framed_ipv6_route);
-        }
-        for (const Endpoint& local : pdr.locals) consider(link_.gateway.session_at(local), pdr, IeType::fteid);
-    }
-    return stale;
 }
 
 }  // namespace gtpgw::pfcp

@@ -1,35 +1,27 @@
-// The procedures that establish, modify and delete sessions: TS 29.244 clause 6.3. Sessions live in the store alone.
+// The procedures that establish, modify and delete sessions: TS 29.244 clause 6.3.
 #pragma once
 
 #include <random>
 
 #include "ctl/pfcp/associations.hpp"
+#include "ctl/pfcp/network_selector.hpp"
+#include "ctl/pfcp/owned_session.hpp"
 #include "ctl/pfcp/provision.hpp"
 
 namespace gtpgw::pfcp {
-
-struct OwnedSession {
-    Session session;
-    SessionState state;
-};
-
-/// Nothing unless the session exists and is PFCP's.
-std::optional<OwnedSession> load_session(const core::Gateway& gateway, SessionId id);
-/// Translates the state into the session, and puts that into the gateway.
-void save_session(core::Gateway& gateway, OwnedSession& owned);
 
 /// A request that was carried out.
 struct Outcome {
     Bytes response;
     SessionId unsettled = 0;    ///< The response is not complete before Sessions::settle() of this session.
-    std::vector<Tunnel> ended;  ///< These get an End Marker once the change is committed.
+    std::vector<Tunnel> ended;  ///< Each gets an End Marker, with its QFI, once the change is committed.
 };
 
 /// A procedure applies whole, or throws Refusal or Error and changes nothing. `key` is the request's RequestId::key.
 class Sessions {
 public:
-    Sessions(Link& link, Outbox& outbox, const Associations& associations)
-        : link_(link), outbox_(outbox), associations_(associations) {}
+    Sessions(Link& link, Outbox& outbox, const Associations& associations, NetworkSelector& networks)
+        : link_(link), outbox_(outbox), associations_(associations), networks_(networks) {}
 
     Outcome establish(const Sender& sender, const Message& request);
     Outcome modify(const Sender& sender, const Message& request, std::uint64_t key);
@@ -47,12 +39,11 @@ private:
     [[nodiscard]] OwnedSession addressed(const Sender& sender, const Message& request) const;
     Provisioned apply(OwnedSession& owned, const Group& request, std::uint64_t key);
     void take_fseid(const Ie& ie, const Sender& sender, SessionState& state) const;
-    void put_replacing_stale(OwnedSession& owned);
-    [[nodiscard]] std::vector<SessionId> stale_holders(const OwnedSession& owned) const;
 
     Link& link_;
     Outbox& outbox_;
     const Associations& associations_;
+    NetworkSelector& networks_;
     std::random_device random_;
 };
 

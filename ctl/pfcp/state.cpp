@@ -55,6 +55,7 @@ void fields(Is<Pdr> auto& pdr, auto&& field) {
     field(11, pdr.far);
     field(12, pdr.qers);
     field(13, pdr.urrs);
+    field(14, core::sparse(pdr.removes_container));
 }
 
 void fields(Is<Far> auto& far, auto&& field) {
@@ -110,6 +111,7 @@ void fields(Is<Urr> auto& urr, auto&& field) {
     field(24, urr.has_seen_traffic);
     field(25, urr.is_spent);
     field(26, urr.ended_by);
+    field(27, core::sparse(urr.validity_time));
 }
 
 void fields(Is<SessionState> auto& state, auto&& field) {
@@ -129,6 +131,10 @@ void fields(Is<SessionState> auto& state, auto&& field) {
     field(14, state.buffer_packets);
     field(15, state.last_counter);
     field(16, state.is_closing);
+    field(17, core::sparse(state.notification_delay));
+    field(18, core::sparse(state.blocked_since));
+    field(19, core::sparse(state.is_block_told));
+    field(20, core::sparse(state.displaced_until));
 }
 
 /// A SessionState of which only the first field is read.

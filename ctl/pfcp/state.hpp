@@ -15,6 +15,11 @@ using namespace wire::pfcp;
 /// Milliseconds since 1970. Deadlines are stored, so they cannot be on the steady clock.
 using WallTime = std::uint64_t;
 
+/// The earlier of two deadlines, where 0 means never.
+constexpr WallTime sooner(WallTime one, WallTime other) {
+    return one == 0 || other == 0 ? one + other : std::min(one, other);
+}
+
 struct Pdr {
     static constexpr RuleKind kKind = RuleKind::pdr;
     static constexpr std::size_t kMost = rules::kMaxRules;
@@ -23,7 +28,7 @@ struct Pdr {
     std::uint32_t precedence = 0;
     Interface source = Interface::access;
     std::vector<Endpoint> locals;  ///< Its F-TEID, at one address of each family at most; none on the core side.
-    std::optional<std::uint8_t> choose_id;
+    std::optional<std::uint16_t> choose_id;
     std::string network_instance;
     std::vector<IpPrefix> ue;
     std::vector<IpPrefix> routes;
@@ -32,12 +37,13 @@ struct Pdr {
     std::uint32_t far = 0;
     std::vector<std::uint32_t> qers;
     std::vector<std::uint32_t> urrs;
+    bool removes_container = false;  ///< Its Outer Header Removal also deletes the PDU Session Container.
 };
 
 struct Far {
     static constexpr RuleKind kKind = RuleKind::far;
     static constexpr std::size_t kMost = 64;
-    enum Action : std::uint8_t { kDrop = 0x01, kForward = 0x02, kBuffer = 0x04, kNotify = 0x08, kDuplicate = 0x10 };
+    enum Action : std::uint8_t { kDrop = 0x01, kForward = 0x02, kBuffer = 0x04, kNotify = 0x08 };
 
     std::uint32_t id = 0;
     std::uint32_t action = 0;
@@ -49,7 +55,8 @@ struct Far {
 
 struct Qer {
     static constexpr RuleKind kKind = RuleKind::qer;
-    static constexpr std::size_t kMost = rules::kMaxMeters;
+    /// More than there are meters, because free5GC never removes a QER. Only those at work become meters.
+    static constexpr std::size_t kMost = 256;
 
     std::uint32_t id = 0;
     rules::Gate uplink;
@@ -66,7 +73,8 @@ struct Reading {
 
 struct Urr {
     static constexpr RuleKind kKind = RuleKind::urr;
-    static constexpr std::size_t kMost = rules::kMaxCounters;
+    /// As many as have room for their final reports in one message. Only those that PDRs name have counters.
+    static constexpr std::size_t kMost = 128;
     enum Method : std::uint8_t { kDuration = 0x01, kVolume = 0x02 };
     enum Information : std::uint8_t { kInactive = 0x02, kStartTimeAtOnce = 0x08 };
     /// Reporting Triggers and Usage Report Trigger agree on these.
@@ -89,12 +97,13 @@ struct Urr {
     std::vector<std::uint32_t> linked;
     VolumeLimit volume_threshold;
     VolumeLimit volume_quota;
-    std::uint32_t period = 0;  ///< Seconds, like the next three; 0 for none.
+    std::uint32_t period = 0;  ///< Seconds, like the next four; 0 for none, but for the quota.
     std::uint32_t time_threshold = 0;
     std::uint32_t holding_time = 0;
+    std::uint32_t validity_time = 0;
     std::optional<std::uint32_t> time_quota;
 
-    rules::CounterId counter = 0;
+    rules::CounterId counter = 0;  ///< 0 while no PDR names it.
     std::uint32_t next_sequence = 0;
     Reading reported;
     WallTime reported_at = 0;
@@ -114,7 +123,7 @@ struct Urr {
 };
 
 struct SessionState {
-    WallTime due = 0;             ///< When a URR next needs a look; 0 for never.
+    WallTime due = 0;             ///< When it next needs a review; 0 for never.
     std::uint32_t seid_salt = 0;  ///< The random half of our SEID.
     std::uint64_t setup = 0;      ///< The Association::setup under which it was established.
     std::uint64_t cp_seid = 0;
@@ -128,8 +137,12 @@ struct SessionState {
     std::vector<Urr> removed_urrs;  ///< Those whose final report is still owed.
     std::optional<std::uint8_t> bar;
     std::optional<std::uint16_t> buffer_packets;
+    std::uint32_t notification_delay = 0;  ///< Milliseconds from the first buffered packet to its report.
     rules::CounterId last_counter = 0;
-    bool is_closing = false;  ///< Its traffic is stopped, and it goes with its final report.
+    WallTime blocked_since = 0;    ///< While a spent quota stops traffic; otherwise 0.
+    bool is_block_told = false;    ///< The operator knows of that.
+    WallTime displaced_until = 0;  ///< Unless 0, a newer session has its addresses, and it is removed at this time.
+    bool is_closing = false;       ///< Its traffic is stopped, and it goes with its final report.
 };
 
 std::string encode_state(const SessionState& state);
@@ -155,6 +168,11 @@ bool has(const auto& values, const auto& value) {
 
 void add_once(auto& values, const auto& value) {
     if (!has(values, value)) values.push_back(value);
+}
+
+/// Whether a PDR has the id in this list, which is Pdr::qers or Pdr::urrs.
+inline bool is_named(const SessionState& state, std::vector<std::uint32_t> Pdr::* list, std::uint32_t id) {
+    return std::ranges::any_of(state.pdrs, [&](const Pdr& pdr) { return has(pdr.*list, id); });
 }
 
 }  // namespace gtpgw::pfcp

@@ -25,8 +25,9 @@ public:
                 }
             }
         }
+        // A FAR that buffers keeps its tunnel, because an Error Indication for the last G-PDUs may still come.
         for (const Far& far : state.fars) {
-            if ((far.action & Far::kForward) != 0 && far.peer && !index_of(&Tunnel::peer, far.peer)) add_peer(far);
+            if ((far.action & Far::kDrop) == 0 && far.peer && !index_of(&Tunnel::peer, far.peer)) add_peer(far);
         }
         if (tunnels.empty()) add({}, Interface::access);
     }
@@ -85,6 +86,7 @@ private:
 void collect_addresses(const SessionState& state, Session& session) {
     session.ue.clear();
     session.routes.clear();
+    if (state.displaced_until != 0) return;
     if (std::ranges::none_of(state.pdrs, is_from_core) && std::ranges::none_of(state.fars, is_to_core)) return;
     for (const Pdr& pdr : state.pdrs) {
         for (const IpPrefix& ue : pdr.ue) {
@@ -177,6 +179,25 @@ std::optional<std::vector<rules::Filter>> filters_of(const SessionState& state, 
     return filters;
 }
 
+/// The PDU Session Container with which a G-PDU goes on.
+void set_container(const SessionState& state, const Pdr& pdr, const Far& far, rules::Rule& rule) {
+    using enum rules::Container;
+    const Interface destination = far.destination.value_or(Interface::access);
+    const auto qfi = flow_qfi(state, pdr);
+    if (destination == Interface::cp_function || (pdr.removes_container && !qfi)) {
+        // The control plane's tunnel carries no QoS flows, and Open5GS's SMF drops a G-PDU that has a QFI.
+        rule.container = remove;
+        rule.qfi.reset();
+    } else if (destination == Interface::access && (qfi || pdr.source == Interface::access)) {
+        // In indirect forwarding, downlink packets may come from the source base station in uplink containers.
+        rule.container = downlink;
+        rule.qfi = qfi;
+    } else if (pdr.removes_container) {
+        rule.container = uplink;
+        rule.qfi = qfi;
+    }
+}
+
 void set_action(const SessionState& state, const Pdr& pdr, TunnelPlan& plan, rules::Rule& rule) {
     const Far& far = *find_rule(state.fars, pdr.far);
     if ((far.action & Far::kBuffer) != 0) {
@@ -191,9 +212,15 @@ void set_action(const SessionState& state, const Pdr& pdr, TunnelPlan& plan, rul
         rule.to_tunnel = plan.towards(far.peer);
         rule.qfi = marking_qfi(state, pdr);
         rule.dscp = far.dscp;
+        if (!is_from_core(pdr)) set_container(state, pdr, far, rule);
         // The last rule is the default flow's, which suits what the gateway itself sends down the tunnel.
         if (far.peer && rule.qfi && is_from_core(pdr)) plan.tunnels[rule.to_tunnel].qfi = rule.qfi;
     }
+}
+
+/// Whether it needs a meter. Many a QER only gives a QFI.
+bool restricts(const Qer& qer) {
+    return qer.uplink != rules::Gate{} || qer.downlink != rules::Gate{};
 }
 
 void add_rules(const SessionState& state, const Pdr& pdr, TunnelPlan& plan, std::vector<rules::Rule>& rules) {
@@ -203,9 +230,11 @@ void add_rules(const SessionState& state, const Pdr& pdr, TunnelPlan& plan, std:
         .id = pdr.id,
         .filters = std::move(*filters),
         .direction = pdr.source == Interface::access ? rules::Direction::uplink : rules::Direction::downlink,
-        .meters = pdr.qers,
     };
     set_action(state, pdr, plan, rule);
+    for (const std::uint32_t id : pdr.qers) {
+        if (restricts(*find_rule(state.qers, id))) rule.meters.push_back(id);
+    }
     for (const std::uint32_t id : pdr.urrs) {
         const Urr& urr = *find_rule(state.urrs, id);
         if ((urr.information & Urr::kInactive) == 0) rule.counters.push_back(urr.counter);
@@ -229,15 +258,22 @@ bool is_to_core(const Far& far) {
     return far.destination == Interface::core && !far.peer;
 }
 
-std::optional<std::uint8_t> marking_qfi(const SessionState& state, const Pdr& pdr) {
-    if (pdr.source == Interface::access) return std::nullopt;
-    // free5GC lists a flow's own QER after those of the session, which have the default flow's QFI.
-    std::optional<std::uint8_t> qfi;
+/// A QER that is for the whole session may have the default flow's QFI. free5GC lists it before the flow's own QER and
+/// SD-Core after, but in both more PDRs share it.
+std::optional<std::uint8_t> flow_qfi(const SessionState& state, const Pdr& pdr) {
+    const auto sharers = [&](const Qer& qer) {
+        return std::ranges::count_if(state.pdrs, [&](const Pdr& other) { return has(other.qers, qer.id); });
+    };
+    const Qer* own = nullptr;
     for (const std::uint32_t id : pdr.qers) {
         const Qer& qer = *find_rule(state.qers, id);
-        if (qer.qfi.value_or(0) != 0) qfi = qer.qfi;
+        if (qer.qfi.value_or(0) != 0 && (own == nullptr || sharers(qer) <= sharers(*own))) own = &qer;
     }
-    return qfi;
+    return own != nullptr ? own->qfi : std::nullopt;
+}
+
+std::optional<std::uint8_t> marking_qfi(const SessionState& state, const Pdr& pdr) {
+    return pdr.source == Interface::access ? std::nullopt : flow_qfi(state, pdr);
 }
 
 void translate(const SessionState& state, const SourceChooser& choose_source, Session& session) {
@@ -251,9 +287,15 @@ void translate(const SessionState& state, const SourceChooser& choose_source, Se
     rules::Rules rules{.buffer_packets = state.buffer_packets.value_or(rules::kDefaultBufferPackets)};
     for (const Pdr* pdr : order) add_rules(state, *pdr, plan, rules.rules);
     if (state.is_closing) rules.rules.clear();
-    for (const Qer& qer : state.qers) rules.meters.push_back({qer.id, qer.uplink, qer.downlink});
-    for (const Urr& urr : state.urrs) rules.counters.push_back(counter_of(urr));
-    for (const Urr& urr : state.removed_urrs) rules.counters.push_back(counter_of(urr));
+    for (const Qer& qer : state.qers) {
+        if (!restricts(qer) || !is_named(state, &Pdr::qers, qer.id)) continue;
+        rules.meters.push_back({qer.id, qer.uplink, qer.downlink});
+    }
+    for (const auto* urrs : {&state.urrs, &state.removed_urrs}) {
+        for (const Urr& urr : *urrs) {
+            if (urr.counter != 0) rules.counters.push_back(counter_of(urr));
+        }
+    }
 
     session.tunnels = std::move(plan.tunnels);
     session.rules = rules::encode_rules(rules);

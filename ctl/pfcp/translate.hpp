@@ -14,6 +14,8 @@ inline constexpr rules::RuleId kSecondRuleOfPdr = 0x1'0000;
 bool is_from_core(const Pdr& pdr);
 /// Whether the FAR sends packets to the core side as plain IP, or would if it forwarded.
 bool is_to_core(const Far& far);
+/// The QFI of the QoS flow that the PDR's QERs put its packets in.
+std::optional<std::uint8_t> flow_qfi(const SessionState& state, const Pdr& pdr);
 /// The QFI that the PDR's downlink packets are marked with.
 std::optional<std::uint8_t> marking_qfi(const SessionState& state, const Pdr& pdr);
 

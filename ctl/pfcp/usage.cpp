@@ -1,14 +1,15 @@
 #include "ctl/pfcp/usage.hpp"
 
 #include <limits>
+#include <tuple>
 #include <utility>
+
+#include "ctl/pfcp/unsupported.hpp"
 
 namespace gtpgw::pfcp {
 namespace {
 
 constexpr std::uint32_t kQuotaTriggers = Urr::kVolumeQuota | Urr::kTimeQuota | std::uint32_t{Urr::kWhenQuotaExpires};
-constexpr std::uint32_t kKnownTriggers = kQuotaTriggers | Urr::kPeriodic | Urr::kVolumeThreshold | Urr::kTimeThreshold |
-                                         Urr::kHoldingTime | Urr::kStartOfTraffic | Urr::kWhenLinked;
 
 constexpr std::uint64_t in_milliseconds(std::uint32_t seconds) {
     return std::uint64_t{seconds} * 1000;
@@ -97,34 +98,61 @@ VolumeLimit without_zeros(VolumeLimit limit) {
     return limit;
 }
 
-/// What was used since the last report counts against a new quota: clause 5.2.2.3.1.
+/// Whether nothing was left of a quota at the last report. That holds for a quota of zero from the start.
+bool is_used_up(const Urr& urr) {
+    const Reading& used = urr.reported;
+    return rules::has_reached({0, used.uplink, used.downlink}, counted_from(urr.quota_base, urr.volume_quota)) ||
+           (urr.time_quota && used.milliseconds >= urr.quota_base.milliseconds + in_milliseconds(*urr.time_quota));
+}
+
+/// A grant also renews the limits that it does not repeat, because Open5GS leaves out what has not changed. What was
+/// used since the last report counts against it: clause 5.2.2.3.1.
+void start_grant(Urr& urr, WallTime now) {
+    urr.quota_base = urr.reported;
+    // A URR that an earlier release stored has its deadline, but not the time that led to it.
+    if (urr.validity_time != 0 || has_passed(urr.quota_expires, now)) {
+        urr.quota_expires = deadline_after(urr.validity_time, now);
+    }
+    urr.idle_check = deadline_after(urr.holding_time, now);
+    // A quota of zero is spent without a report, which would only be answered with the same quota.
+    urr.is_spent = is_used_up(urr);
+}
+
+void set_validity(Urr& urr, std::uint32_t seconds, WallTime now) {
+    urr.validity_time = seconds;
+    urr.quota_expires = deadline_after(seconds, now);
+    // More time to use a quota is not more quota.
+    urr.is_spent = urr.is_spent && is_used_up(urr);
+}
+
 void provision_quotas(Urr& urr, const Group& ies, std::uint32_t cleared_triggers, WallTime now) {
     // Open5GS withdraws a quota by clearing its trigger.
     const std::uint32_t withdrawn = cleared_triggers & kQuotaTriggers;
     if ((withdrawn & Urr::kVolumeQuota) != 0) urr.volume_quota = {};
     if ((withdrawn & Urr::kTimeQuota) != 0) urr.time_quota.reset();
-    if ((withdrawn & Urr::kWhenQuotaExpires) != 0) urr.quota_expires = 0;
+    if ((withdrawn & Urr::kWhenQuotaExpires) != 0) set_validity(urr, 0, now);
 
     const auto volume = ies.find(IeType::volume_quota);
     const auto time = ies.find(IeType::time_quota);
-    const auto validity = ies.find(IeType::quota_validity_time);
-    const auto holding = ies.find(IeType::quota_holding_time);
-    if (volume) {
-        urr.volume_quota = read_volume_limit(*volume);
-        urr.quota_base.uplink = urr.reported.uplink;
-        urr.quota_base.downlink = urr.reported.downlink;
+    if (volume) urr.volume_quota = read_volume_limit(*volume);
+    if (time) urr.time_quota = read_number<std::uint32_t>(*time);
+    if (const auto validity = ies.find(IeType::quota_validity_time)) {
+        set_validity(urr, read_number<std::uint32_t>(*validity), now);
     }
-    if (time) {
-        urr.time_quota = read_number<std::uint32_t>(*time);
-        urr.quota_base.milliseconds = urr.reported.milliseconds;
+    if (const auto holding = ies.find(IeType::quota_holding_time)) {
+        urr.holding_time = read_number<std::uint32_t>(*holding);
+        urr.idle_check = deadline_after(urr.holding_time, now);
     }
-    if (validity) urr.quota_expires = deadline_after(read_number<std::uint32_t>(*validity), now);
-    if (holding) urr.holding_time = read_number<std::uint32_t>(*holding);
-    if (volume || time || validity || withdrawn != 0) {
-        // A quota of zero is spent without a report, which would only be answered with the same quota.
-        urr.is_spent = urr.time_quota == 0U || urr.volume_quota != without_zeros(urr.volume_quota);
-    }
-    if (volume || time || holding) urr.idle_check = deadline_after(urr.holding_time, now);
+    // free5GC leaves out a quota of zero, so its trigger alone says that there is no credit.
+    const bool has_no_credit = wants(urr, Urr::kVolumeQuota) && urr.volume_quota == VolumeLimit{};
+    if (has_no_credit) urr.volume_quota.total = 0;
+    if (volume || time || withdrawn != 0 || has_no_credit) start_grant(urr, now);
+}
+
+/// All that a control plane sets.
+auto orders_of(const Urr& urr) {
+    return std::tie(urr.method, urr.triggers, urr.information, urr.linked, urr.volume_threshold, urr.volume_quota,
+                    urr.period, urr.time_threshold, urr.holding_time, urr.validity_time, urr.time_quota);
 }
 
 void provision_thresholds(Urr& urr, const Group& ies) {
@@ -199,18 +227,13 @@ void add_volume_measurement(Writer& out, const UsageReport& report) {
 }  // namespace
 
 void provision_urr(Urr& urr, const Group& ies, bool is_new, WallTime now) {
+    refuse_unsupported(ies, id_of(urr));
     const std::uint32_t earlier_triggers = urr.triggers;
     if (is_new) urr.reported_at = now;
     if (is_new || ies.find(IeType::measurement_method))
         urr.method = read_flags(ies.require(IeType::measurement_method));
     if (is_new || ies.find(IeType::reporting_triggers)) {
         urr.triggers = read_flags(ies.require(IeType::reporting_triggers));
-    }
-    if ((urr.triggers & ~kKnownTriggers) != 0) {
-        throw Refusal(id_of(urr), "one of its triggers is not supported", IeType::reporting_triggers);
-    }
-    if (ies.find(IeType::monitoring_time)) {
-        throw Refusal(id_of(urr), "Monitoring Time is not supported", IeType::monitoring_time);
     }
     if (const auto information = ies.find(IeType::measurement_information)) urr.information = read_flags(*information);
 
@@ -226,6 +249,36 @@ void provision_urr(Urr& urr, const Group& ies, bool is_new, WallTime now) {
     provision_thresholds(urr, ies);
     provision_quotas(urr, ies, earlier_triggers & ~urr.triggers, now);
     set_clock(urr, now);
+}
+
+void restate_urr(Urr& urr, const Group& ies, WallTime now) {
+    Urr restated{.id = urr.id};
+    provision_urr(restated, ies, true, now);
+    if (orders_of(restated) != orders_of(urr)) provision_urr(urr, ies, false, now);
+}
+
+std::vector<std::uint32_t> urrs_short_of_time(const Group& report) {
+    constexpr std::uint32_t kOfTime = Urr::kTimeThreshold | Urr::kTimeQuota | std::uint32_t{UsageReport::kQuotaExpired};
+    std::vector<std::uint32_t> ids;
+    for (const Ie& ie : report) {
+        if (ie.type == IeType::usage_report_in_report &&
+            (Group(ie).flags(IeType::usage_report_trigger) & kOfTime) != 0) {
+            ids.push_back(read_number<std::uint32_t>(Group(ie).require(IeType::urr_id)));
+        }
+    }
+    return ids;
+}
+
+/// When a charging server grants the same time again, and no volume, Open5GS has nothing to update and sends no request
+/// at all. When credit is refused, it deletes the session. Its URR then measures time alone, and from the start.
+bool renew_time_grant(Urr& urr, WallTime now) {
+    if (urr.method != Urr::kDuration || (urr.information & Urr::kStartTimeAtOnce) == 0 ||
+        urr.volume_quota != VolumeLimit{} || (!urr.time_quota && urr.quota_expires == 0)) {
+        return false;
+    }
+    start_grant(urr, now);
+    set_clock(urr, now);
+    return true;
 }
 
 UsageReport take_report(Urr& urr, std::uint32_t triggers, const Snapshot& snapshot) {
@@ -269,15 +322,15 @@ rules::Counter counter_of(const Urr& urr) {
     rules::Counter counter{urr.counter, threshold_of(urr), counted_from(urr.quota_base, urr.volume_quota),
                            urr.reported.uplink, urr.reported.downlink};
     if (awaits_traffic(urr)) counter.threshold.total = 1;
-    if (urr.is_spent) counter.quota = {.total = 0};
+    // A control plane may give no quota until traffic starts. Only a packet that is counted can show that, so one
+    // passes.
+    if (urr.is_spent) counter.quota = {.total = awaits_traffic(urr) ? 1 : 0};
     return counter;
 }
 
 WallTime next_review(const std::vector<Urr>& urrs) {
     WallTime next = 0;
-    const auto consider = [&](WallTime due) {
-        if (due != 0 && (next == 0 || due < next)) next = due;
-    };
+    const auto consider = [&](WallTime due) { next = sooner(next, due); };
     for (const Urr& urr : urrs) {
         consider(urr.period_ends);
         consider(time_threshold_due(urr));
@@ -293,10 +346,12 @@ void add_usage_reports(Writer& out, IeType type, std::span<const UsageReport> re
             out.add_number(IeType::urr_id, report.urr);
             out.add_number(IeType::ur_seqn, report.sequence);
             out.add_flags(IeType::usage_report_trigger, report.triggers, 3);
-            if (report.triggers == Urr::kStartOfTraffic) return;
-            out.add_number(IeType::start_time, time_stamp(report.start / 1000));
-            out.add_number(IeType::end_time, time_stamp(report.end / 1000));
-            if ((report.method & Urr::kVolume) != 0) add_volume_measurement(out, report);
+            if (report.triggers != Urr::kStartOfTraffic) {
+                out.add_number(IeType::start_time, time_stamp(report.start / 1000));
+                out.add_number(IeType::end_time, time_stamp(report.end / 1000));
+            }
+            // Without it, Open5GS's SMF crashes, and free5GC's bills the volume of the message's previous report again.
+            add_volume_measurement(out, report);
             if ((report.method & Urr::kDuration) != 0) out.add_number(IeType::duration_measurement, report.seconds);
             if (report.query_reference) out.add_number(IeType::query_urr_reference, *report.query_reference);
         });

@@ -120,7 +120,7 @@ LocalFteid read_fteid(const Ie& ie) {
 std::optional<TunnelEnd> read_outer_header(const Ie& ie) {
     Cursor cursor(ie);
     const auto description = cursor.take(2)[0];
-    if ((description & (kTunnelOrder.ipv4 | kTunnelOrder.ipv6)) == 0) return std::nullopt;
+    if (description == 0 || description > (kTunnelOrder.ipv4 | kTunnelOrder.ipv6)) return std::nullopt;
     return take_located<std::uint32_t>(ie, cursor, description, kTunnelOrder);
 }
 
@@ -199,6 +199,16 @@ VolumeLimit read_volume_limit(const Ie& ie) {
         flags >>= 1U;
     }
     return limit;
+}
+
+std::vector<IpAddress> read_smf_addresses(const Ie& ie) {
+    Cursor cursor(ie);
+    const auto flags = cursor.number<std::uint8_t>();
+    std::vector<IpAddress> addresses;
+    if ((flags & kUsualOrder.ipv4) != 0) addresses.push_back(IpAddress::from_bytes(cursor.take(4)));
+    if ((flags & kUsualOrder.ipv6) != 0) addresses.push_back(take_ipv6(ie, cursor));
+    std::erase_if(addresses, [](const IpAddress& address) { return address.is_unspecified(); });
+    return addresses;
 }
 
 std::string read_imsi(const Ie& ie) {

@@ -99,7 +99,7 @@ std::string read_name(const Ie& ie);
 std::string read_node_id(const Ie& ie);
 Fseid read_fseid(const Ie& ie);
 LocalFteid read_fteid(const Ie& ie);
-/// Nothing if it asks for a header other than GTP-U's.
+/// Nothing if it asks for any header other than GTP-U's.
 std::optional<TunnelEnd> read_outer_header(const Ie& ie);
 UeAddress read_ue_address(const Ie& ie);
 SdfFilter read_sdf_filter(const Ie& ie);
@@ -108,6 +108,8 @@ Flow parse_flow(std::string_view description);
 /// Of a Framed-Route or a Framed-IPv6-Route.
 IpPrefix read_framed_route(const Ie& ie);
 VolumeLimit read_volume_limit(const Ie& ie);
+/// The addresses in an Alternative SMF IP Address.
+std::vector<IpAddress> read_smf_addresses(const Ie& ie);
 /// From a User ID; empty if it has none.
 std::string read_imsi(const Ie& ie);
 

@@ -11,6 +11,7 @@ using namespace gtpgw::pfcp;
 void read_identities(const Group& ies) {
     for (const Ie& ie : ies) {
         if (ie.type == IeType::user_id) require(read_imsi(ie).size() <= 15, "an IMSI has at most 15 digits");
+        if (ie.type == IeType::alternative_smf_address) require(read_smf_addresses(ie).size() <= 2, "one of a family");
         if (ie.type != IeType::fseid && ie.type != IeType::node_id) continue;
         Writer out(Header{});
         ie.type == IeType::fseid ? add_fseid(out, read_fseid(ie)) : add_node_id(out, read_node_id(ie));
@@ -18,6 +19,16 @@ void read_identities(const Group& ies) {
         const Ie again = read_message(bytes)->ies.require(ie.type);
         require(ie.type != IeType::fseid || read_fseid(again) == read_fseid(ie), "an F-SEID survives encoding");
     }
+}
+
+/// A control plane that answers a report with the same request again must not get another report for it.
+void require_no_loop(SessionState state, const Message& message, const Snapshot& snapshot) {
+    try {
+        provision(state, message.ies, {snapshot, snapshot.now});
+    } catch (const Refusal&) {
+        return;
+    }
+    require(review_usage(state.urrs, snapshot).reports.empty(), "a report takes new traffic or time");
 }
 
 SessionState applied(SessionState state, const Message& message, WallTime now) {
@@ -28,6 +39,7 @@ SessionState applied(SessionState state, const Message& message, WallTime now) {
     }
     const Review review = review_usage(state.urrs, snapshot);
     require(review_usage(state.urrs, snapshot).reports.empty(), "nothing is reported twice");
+    require_no_loop(state, message, snapshot);
     Writer out(Header{});
     add_usage_reports(out, IeType::usage_report_in_report, review.reports);
     check_framing(*read_message(std::move(out).finish()));

@@ -1,7 +1,9 @@
 """A control plane whose messages scapy encodes and decodes, and the fixture of the tests that use one."""
 import itertools
+import select
 import struct
 import tempfile
+import time
 import unittest
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -95,9 +97,21 @@ def qer(number: int, *more: Packet) -> Packet:
     return p.IE_CreateQER(IE_list=[p.IE_QER_Id(id=number), p.IE_GateStatus(ul="OPEN", dl="OPEN"), *more])
 
 
-def urr(number: int, *more: Packet, **triggers: int) -> Packet:
-    return p.IE_CreateURR(IE_list=[p.IE_URR_Id(id=number), p.IE_MeasurementMethod(VOLUM=1, DURAT=1),
+def urr(number: int, *more: Packet, volume: bool = True, **triggers: int) -> Packet:
+    return p.IE_CreateURR(IE_list=[p.IE_URR_Id(id=number), p.IE_MeasurementMethod(VOLUM=volume, DURAT=1),
                                    p.IE_ReportingTriggers(**triggers), *more])
+
+
+def update_urr(*ies: Packet) -> Packet:
+    return p.IE_UpdateURR(IE_list=[p.IE_URR_Id(id=1), *ies])
+
+
+def validity(seconds: int) -> Packet:
+    return raw_ie(181, seconds.to_bytes(4, "big"))
+
+
+QUERY = p.IE_QueryURR(IE_list=[p.IE_URR_Id(id=1)])
+AT_ONCE = p.IE_MeasurementInformation(ISTM=1)
 
 
 class Usage(NamedTuple):
@@ -182,8 +196,16 @@ class ControlPlane:
         self.requests.remove(waiting[0])
         return p.PFCP(waiting[0])
 
-    def acknowledge(self, report: Packet, session: Session, *more: Packet) -> None:
-        body = p.PFCPSessionReportResponse(IE_list=[p.IE_Cause(cause=ACCEPTED), *more])
+    def has_report_within(self, seconds: float) -> bool:
+        deadline = time.monotonic() + seconds
+        while not any(data[1] == SESSION_REPORT for data in self.requests):
+            if not select.select([self.socket], [], [], max(0, deadline - time.monotonic()))[0]:
+                return False
+            self.requests.append(self.receive())
+        return True
+
+    def acknowledge(self, report: Packet, session: Session, *more: Packet, cause: int = ACCEPTED) -> None:
+        body = p.PFCPSessionReportResponse(IE_list=[p.IE_Cause(cause=cause), *more])
         self.send(self.encode(body, session.seid, report.seq))
 
     def report(self, session: Session) -> Packet:
@@ -258,6 +280,7 @@ class PfcpTest(unittest.TestCase):
         gateway_messages.clear()
 
     def setUp(self) -> None:
+        self.log_start = len(self.gateway.log())
         self.station = self.own(Peer("192.0.2.2"))
         self.other = self.own(Peer("192.0.2.3"))
         self.router = self.own(Router("core"))
@@ -303,6 +326,27 @@ class PfcpTest(unittest.TestCase):
         remote = REMOTE6 if ":" in ue else REMOTE
         self.assert_uplink(session.teids[1], datagram(ue, remote))
         self.assert_downlink(datagram(remote, ue))
+
+    def carry(self, session: Session, up: int = 0, down: int = 0, size: int = 100) -> Counter[str]:
+        """Returns the usage that the packets should come to."""
+        self.station.send(session.teids[1], datagram(self.ue, REMOTE, payload=bytes(size - 28)), count=up)
+        self.router.send(datagram(REMOTE, self.ue, payload=bytes(size - 28)), count=down)
+        for receiver in [self.router] * up + [self.station] * down:
+            receiver.receive()
+        return +Counter(up_packets=up, up_bytes=up * size, down_packets=down, down_bytes=down * size)
+
+    def reported(self, session: Session) -> Usage:
+        [usage] = usage_in(self.cp.report(session))
+        return usage
+
+    def await_event(self, name: str) -> str:
+        """The fields of this test's first such event, as the log has them."""
+        lines = wait_for(lambda: self.events(name), f"the event {name}")
+        return lines[0]
+
+    def events(self, name: str) -> list[str]:
+        lines = self.gateway.log()[self.log_start:].splitlines()
+        return [line.split(f" {name} ")[1] for line in lines if f" {name} " in line]
 
     @contextmanager
     def dropping(self, reason: str, count: int = 1) -> Iterator[None]:

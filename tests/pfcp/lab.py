@@ -29,6 +29,7 @@ LOCAL, LOCAL6, GTP_PORT = "192.0.2.1", "2001:db8:a::1", 2152
 NODE, NODE6 = "10.4.0.1", "fd00:4::1"
 REMOTE, REMOTE6 = "203.0.113.99", "3fff:1::99"
 ECHO_REQUEST, ERROR_INDICATION, END_MARKER, G_PDU = 1, 26, 254, 255
+DOWNLINK_CONTAINER, UPLINK_CONTAINER = 0, 1
 SOLICITATION = IPv6(src="fe80::2", dst="ff02::2") / ICMPv6ND_RS()
 ADVERTISEMENT = IPv6(src="fe80::1", dst="fe80::2") / ICMPv6ND_RA()
 INSIDE = ("nsenter", "--net=/run/netns/gateway")
@@ -146,6 +147,7 @@ class Tunnelled(NamedTuple):
     qfi: int | None
     payload: bytes
     dscp: int
+    container: int | None  # The PDU Session Container's type.
 
 
 class Peer:
@@ -163,23 +165,27 @@ class Peer:
         header = GTP_U_Header(teid=teid, gtp_type=G_PDU)
         if qfi is not None:
             header.E, header.next_ex = 1, 0x85
-            header /= GTPPDUSessionContainer(type=1, QFI=qfi)
+            header /= GTPPDUSessionContainer(type=UPLINK_CONTAINER, QFI=qfi)
         message = bytes(header / bytes(packet))
         for _ in range(count):
             self.send_message(message)
+
+    def send_error_indication(self, teid: int) -> None:
+        self.send_message(bytes.fromhex("321a0010 00000000 00000000 10") + teid.to_bytes(4, "big") + b"\x85\0\4"
+                          + socket.inet_aton(self.address))
 
     def receive(self) -> Tunnelled:
         while True:
             data, ancillary, _, _ = self.socket.recvmsg(65535, 64)
             if data[1] != ECHO_REQUEST:
                 break
-        offset, qfi = 12 if data[0] & 7 else 8, None
+        offset, qfi, container = 12 if data[0] & 7 else 8, None, None
         while data[0] & 4 and data[offset - 1] != 0:
             if data[offset - 1] == 0x85:
-                qfi = data[offset + 2] & 0x3f
+                container, qfi = data[offset + 1] >> 4, data[offset + 2] & 0x3f
             offset += 4 * data[offset]
         dscp = ancillary[0][2][0] >> 2 if ancillary else 0
-        return Tunnelled(data[1], int.from_bytes(data[4:8], "big"), qfi, data[offset:], dscp)
+        return Tunnelled(data[1], int.from_bytes(data[4:8], "big"), qfi, data[offset:], dscp, container)
 
 
 class Router:

@@ -1,4 +1,5 @@
 """Associations, heartbeats, repetition, restarts and faulty messages."""
+import socket
 import struct
 
 from scapy.contrib import pfcp as p
@@ -38,6 +39,25 @@ class Node(PfcpTest):
         self.assertEqual(cause(rival.release()), ACCEPTED)
         self.gateway.await_sessions(1)
         self.assert_carries(session)
+
+    def test_requests_may_come_from_an_alternative_address(self) -> None:
+        def alternative(address: str) -> Packet:
+            return raw_ie(178, b"\2" + socket.inet_aton(address))
+
+        second = self.own(ControlPlane("10.4.0.3"))
+        second.node_id = self.cp.node_id
+        self.cp.associate(alternative(second.address), alternative("198.51.100.3"))
+        self.gateway.kill()
+        self.gateway.attach()
+        session = second.establish(*self.usual())
+        self.assert_carries(session)
+        with self.dropping("forbidden_destination"):
+            self.station.send(session.teids[1], datagram(self.ue, "198.51.100.3"))
+        self.assertEqual(cause(self.cp.delete(session)), ACCEPTED)
+        self.assertEqual(cause(second.delete(self.cp.establish(*self.usual()))), ACCEPTED)
+
+        self.cp.ask(p.PFCPAssociationUpdateRequest, self.cp.node_id, alternative("10.4.0.4"))
+        self.assertEqual(cause(second.exchange(second.establishment(*self.usual()))), NO_ASSOCIATION)
 
     def test_allow_list(self) -> None:
         self.configure("pfcp.allow", "10.4.0.2, fd00:4::/64")

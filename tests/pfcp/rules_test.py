@@ -1,17 +1,16 @@
 """PDRs, FARs and QERs, by what becomes of packets."""
-import socket
+import time
 
 from scapy.contrib import pfcp as p
 from scapy.layers.inet import ICMP, IP
 from scapy.packet import Packet
 
-from control_plane import (ACCEPTED, ADDRESSES_OCCUPIED, CONDITIONAL_MISSING, INCORRECT, NO_SESSION, RULE_FAILURE,
-                           SESSION_REPORT, TO_CORE, PfcpTest, cause, choose, each, far, one, pdr, qer, raw_ie, sdf,
-                           to_peer, ue_ip, urr, usage_in)
-from lab import (ADVERTISEMENT, END_MARKER, LOCAL, LOCAL6, REMOTE, REMOTE6, SOLICITATION, Peer, Router, datagram,
-                 routed, wait_for)
+from control_plane import (ACCEPTED, CONDITIONAL_MISSING, INCORRECT, NO_SESSION, RULE_FAILURE, PfcpTest, cause,
+                           choose, each, far, one, pdr, qer, raw_ie, sdf, to_peer, ue_ip)
+from lab import (ADVERTISEMENT, END_MARKER, LOCAL, LOCAL6, REMOTE, REMOTE6, SOLICITATION, Peer, datagram, routed,
+                 wait_for)
 
-CHOOSE_IPV4, CHOOSE_BOTH = raw_ie(93, b"\x10"), raw_ie(93, b"\x30")
+CHOOSE_BOTH = raw_ie(93, b"\x30")
 
 
 class Rules(PfcpTest):
@@ -61,7 +60,6 @@ class Rules(PfcpTest):
             (uplink(), (CONDITIONAL_MISSING, [21], [])),
             (uplink(p.IE_FTEID(V4=1, TEID=taken, ipv4=LOCAL)), (RULE_FAILURE, [21], [3])),
             (uplink(p.IE_FTEID(V4=1, TEID=1, ipv4="192.0.2.77")), (RULE_FAILURE, [21], [3])),
-            (pdr(1, "Access", choose(), far=1), (RULE_FAILURE, [], [1])),
             (p.IE_RemovePDR(IE_list=[p.IE_PDR_Id(id=8)]), (RULE_FAILURE, [], [8])),
             (far(3, FORW=1, DROP=1), (INCORRECT, [44], [])),
         ]:
@@ -69,6 +67,8 @@ class Rules(PfcpTest):
             self.assertEqual((cause(response), [ie.type for ie in each(response, p.IE_OffendingIE)],
                               [ie.pdr_id for ie in each(response, p.IE_FailedRuleId)]), expected, repr(fault))
             self.assertEqual(response.seid, session.cp_seid)
+        response = self.cp.try_modify(session, move, uplink(choose()), uplink(choose(), far=2))
+        self.assertEqual((cause(response), one(response, p.IE_FailedRuleId).pdr_id), (RULE_FAILURE, 3))
         self.assert_carries(session)
 
     def test_allocates_ue_addresses(self) -> None:
@@ -79,32 +79,6 @@ class Rules(PfcpTest):
         self.assert_carries(session, ipv4)
         self.assert_carries(session, ipv6 + "1")
         self.assertNotEqual(next(each(self.cp.establish(*rules).response, p.IE_UE_IP_Address)).ipv4, ipv4)
-
-    def test_a_reissued_address_replaces_the_stale_session(self) -> None:
-        stale = self.cp.establish(*self.usual())
-        refused = self.cp.establishment(*self.usual([self.ue, "fd00:45::1"]))  # The pool's gateway address.
-        self.assertEqual(cause(self.cp.exchange(refused)), RULE_FAILURE)
-        self.assert_carries(stale)
-        self.assert_carries(self.cp.establish(*self.usual()))
-        self.assertEqual((self.gateway.session_count(), cause(self.cp.delete(stale))), (1, NO_SESSION))
-
-    def test_network_instance_selects_the_network(self) -> None:
-        def rules(name: Packet, address: Packet = CHOOSE_IPV4) -> list[Packet]:
-            return [pdr(1, "Access", choose(), p.IE_NetworkInstance(instance="ran"), far=1),
-                    pdr(2, "Core", name, address, far=2), far(1, [*TO_CORE, name]), self.usual()[3]]
-
-        early = self.cp.establish(*rules(p.IE_NetworkInstance(instance="internet"), ue_ip(self.ue)))
-        self.gateway.do("network add corp.example --core core2 --table 2 --pool 10.46.0.0/30")
-        self.addCleanup(self.gateway.do, "network del corp.example")
-        self.cp.modify(early)
-        self.assert_carries(early)
-
-        self.router = self.own(Router("core2"))
-        for name in (p.IE_NetworkInstance(instance="corp.example"), raw_ie(22, b"Corp.Example")):
-            self.assert_carries(self.cp.establish(*rules(name, ue_ip(self.ue))))
-        self.cp.establish(*rules(raw_ie(22, b"corp.example")))
-        for name, expected in ((b"corp.example", ADDRESSES_OCCUPIED), (b"nowhere", RULE_FAILURE)):
-            self.assertEqual(cause(self.cp.exchange(self.cp.establishment(*rules(raw_ie(22, name))))), expected)
 
     def test_advertises_another_address(self) -> None:
         self.configure("pfcp.advertise", "203.0.113.7")
@@ -164,26 +138,6 @@ class Rules(PfcpTest):
         self.assert_uplink(session.teids[1], up, qfi=1)
         self.assert_downlink(datagram(REMOTE, self.ue), qfi=1)
 
-    def test_a_session_as_free5gc_builds_it(self) -> None:
-        name, address = raw_ie(22, b"internet"), ue_ip(self.ue)
-        fteid = p.IE_FTEID(V4=1, TEID=1, ipv4=LOCAL)
-        rules = [far(1, [*TO_CORE, name]), far(2, DROP=1), qer(1, p.IE_QFI(QFI=1)),
-                 qer(2, p.IE_QFI(QFI=1), p.IE_MBR(ul=100_000, dl=100_000)), qer(3, p.IE_QFI(QFI=2))]
-        rules += [urr(number, p.IE_MeasurementInformation(MNOP=1, MBQE=number % 2), p.IE_MeasurementPeriod(period=600),
-                      periodic_reporting=1) for number in range(1, 5)]
-        for first, remote, qers, precedence in ((1, "any", [1, 2], 255), (3, "203.0.113.5/32", [1, 2, 3], 128)):
-            shared = {"qers": qers, "urrs": range(1, 5), "precedence": precedence}
-            flow = sdf(f"permit out ip from {remote} to assigned")
-            rules += [pdr(first, "Access", fteid, name, address, flow, far=1, **shared),
-                      pdr(first + 1, "Core", name, address, flow, far=2, **shared)]
-        session = self.cp.establish(*rules, p.IE_PDNType(pdn_type="IPv4"))
-        self.cp.modify(session, far(2, [*to_peer(self.station, 0x100), name, p.IE_PFCPSMReqFlags()], update=True))
-        for remote, qfi in ((REMOTE, 1), ("203.0.113.5", 2)):
-            self.assert_uplink(1, datagram(self.ue, remote), qfi)
-            self.assert_downlink(datagram(remote, self.ue), qfi=qfi)
-        self.assertEqual([usage.counts for usage in usage_in(self.cp.delete(session))],
-                         [{"up_packets": 2, "up_bytes": 64, "down_packets": 2, "down_bytes": 64}] * 4)
-
     def test_a_bit_rate_limits_its_own_direction(self) -> None:
         session = self.cp.establish(*self.usual(qers=[1]), qer(1, p.IE_MBR(ul=8, dl=10_000_000)))
         before = self.gateway.drops("over_rate")
@@ -222,6 +176,24 @@ class Rules(PfcpTest):
         self.cp.modify(session, far(2, to_peer(self.station, 0x600), update=True))
         self.assert_downlink(datagram(REMOTE, self.ue), 0x600)
 
+    def test_a_notification_waits_out_its_delay(self) -> None:
+        bar = p.IE_Create_BAR(IE_list=[p.IE_BAR_Id(id=1), p.IE_DownlinkDataNotificationDelay(delay=20)])  # 1 s.
+        idle, held = far(2, update=True, BUFF=1, NOCP=1), datagram(REMOTE, self.ue)
+        session = self.cp.establish(*self.usual(), bar)
+        wake = self.cp.encode(p.PFCPSessionModificationRequest(IE_list=[far(2, update=True)]), session.seid)
+        self.cp.modify(session, idle)
+        self.router.send(held)
+        self.assertFalse(self.cp.has_report_within(0.1))
+        self.cp.exchange(wake)
+        self.assertEqual(self.station.receive().payload, routed(held))
+        self.assertFalse(self.cp.has_report_within(1.2))
+
+        self.cp.modify(session, idle)
+        start = time.monotonic()
+        self.router.send(held)
+        self.assertEqual(one(self.cp.report(session), p.IE_ReportType).DLDR, 1)
+        self.assertGreaterEqual(time.monotonic() - start, 1)
+
     def test_buffers_for_an_idle_ue(self) -> None:
         """Each held packet leaves in a G-PDU of its own."""
         bar = p.IE_Create_BAR(IE_list=[p.IE_BAR_Id(id=1), p.IE_SuggestedBufferingPacketsCount(count=5)])
@@ -248,12 +220,12 @@ class Rules(PfcpTest):
         self.cp.modify(session, far(2, update=True), p.IE_PFCPSMReqFlags(DROBU=1))
         self.assert_downlink(packets[1], 0x700, qfi=9)
 
-    def test_reports_an_error_indication(self) -> None:
+    def test_reports_an_error_indication_also_for_an_idle_ue(self) -> None:
         session = self.cp.establish(*self.usual())
-        self.station.send_message(bytes.fromhex("321a0010 00000000 00000000 10 00000100 85 0004")
-                                  + socket.inet_aton(self.station.address))
-        report = self.cp.expect(SESSION_REPORT)
-        fteid = one(one(report, p.IE_ErrorIndicationReport), p.IE_FTEID)
-        self.assertEqual((report.seid, one(report, p.IE_ReportType).ERIR, fteid.TEID, fteid.ipv4),
-                         (session.cp_seid, 1, 0x100, self.station.address))
-        self.cp.acknowledge(report, session)
+        for action in ({"FORW": 1}, {"BUFF": 1, "NOCP": 1}):
+            self.cp.modify(session, far(2, update=True, **action))
+            self.station.send_error_indication(0x100)
+            report = self.cp.report(session)
+            fteid = one(one(report, p.IE_ErrorIndicationReport), p.IE_FTEID)
+            self.assertEqual((one(report, p.IE_ReportType).ERIR, fteid.TEID, fteid.ipv4),
+                             (1, 0x100, self.station.address))

@@ -4,31 +4,13 @@ import time
 from collections import Counter
 
 from scapy.contrib import pfcp as p
-from scapy.packet import Packet
 
-from control_plane import SESSION_REPORT, PfcpTest, Session, Usage, raw_ie, urr, usage_in
+from control_plane import (AT_ONCE, QUERY, SESSION_REPORT, PfcpTest, Session, Usage, far, pdr, sdf, update_urr, urr,
+                           usage_in, validity)
 from lab import REMOTE, datagram
-
-QUERY = p.IE_QueryURR(IE_list=[p.IE_URR_Id(id=1)])
-AT_ONCE = p.IE_MeasurementInformation(ISTM=1)
-
-
-def update(*ies: Packet) -> Packet:
-    return p.IE_UpdateURR(IE_list=[p.IE_URR_Id(id=1), *ies])
 
 
 class Reports(PfcpTest):
-    def carry(self, session: Session, up: int = 0, down: int = 0, size: int = 100) -> Counter[str]:
-        self.station.send(session.teids[1], datagram(self.ue, REMOTE, payload=bytes(size - 28)), count=up)
-        self.router.send(datagram(REMOTE, self.ue, payload=bytes(size - 28)), count=down)
-        for receiver in [self.router] * up + [self.station] * down:
-            receiver.receive()
-        return +Counter(up_packets=up, up_bytes=up * size, down_packets=down, down_bytes=down * size)
-
-    def reported(self, session: Session) -> Usage:
-        [usage] = usage_in(self.cp.report(session))
-        return usage
-
     def test_queries_removal_and_the_final_report(self) -> None:
         session = self.cp.establish(*self.usual(urrs=[1, 2]), urr(1), urr(2))
         first = self.carry(session, 3, 2)
@@ -41,7 +23,7 @@ class Reports(PfcpTest):
         self.assertEqual([usage[:4] for usage in usage_in(self.cp.modify(session, p.IE_PFCPSMReqFlags(QUARR=1)))],
                          [(1, 1, {"IMMER"}, second + third), (2, 0, {"IMMER"}, third)])
 
-        self.cp.modify(session, update(p.IE_MeasurementInformation(INAM=1)))
+        self.cp.modify(session, update_urr(p.IE_MeasurementInformation(INAM=1)))
         last = self.carry(session, down=1)
         self.assertEqual([usage[:4] for usage in usage_in(self.cp.delete(session))],
                          [(1, 2, {"TERMR"}, Counter()), (2, 1, {"TERMR"}, last)])
@@ -69,8 +51,8 @@ class Reports(PfcpTest):
             with self.dropping("quota_exhausted"):
                 self.router.send(datagram(REMOTE, self.ue))
             self.assertEqual(self.reported(session)[1:4], (sequence, {"VOLQU"}, sent))
-            self.cp.modify(session, update(quota))
-        self.cp.modify(session, update(p.IE_ReportingTriggers()))
+            self.cp.modify(session, update_urr(quota))
+        self.cp.modify(session, update_urr(p.IE_ReportingTriggers()))
         self.carry(session, 20)
 
     def test_triggers_of_time(self) -> None:
@@ -84,7 +66,7 @@ class Reports(PfcpTest):
             *self.usual(urrs=[3]), urr(1, p.IE_MeasurementPeriod(period=1), periodic_reporting=1),
             urr(2, AT_ONCE, p.IE_TimeThreshold(threshold=1), time_threshold=1),
             urr(3, AT_ONCE, p.IE_TimeQuota(quota=1), time_quota=1),
-            urr(4, raw_ie(181, b"\0\0\0\1")), urr(5, p.IE_QuotaHoldingTime(time_value=1), quota_holding_time=1))
+            urr(4, validity(1)), urr(5, p.IE_QuotaHoldingTime(time_value=1), quota_holding_time=1))
         found = usage_by_urr(session, 5)
         self.assertEqual([found[number].triggers for number in range(1, 6)],
                          [{"PERIO"}, {"TIMTH"}, {"TIMQU"}, {"QUVTI"}, {"QUHTI"}])
@@ -97,6 +79,36 @@ class Reports(PfcpTest):
         last = usage_in(self.cp.modify(session, QUERY))[0].sequence
         while not any(usage.urr == 1 and usage.sequence > last for usage in usage_in(self.cp.report(session))):
             pass
+
+    def test_a_urr_that_is_created_again_counts_on(self) -> None:
+        rule = urr(1, p.IE_VolumeQuota(TOVOL=1, total=1000), volume_quota=1)
+        session = self.cp.establish(*self.usual(urrs=[1]), rule)
+        sent = self.carry(session, 3, 2)
+        self.cp.modify(session, rule, pdr(3, "Core", sdf("permit out 6 from any to any"), far=3, urrs=[1]),
+                       far(3, DROP=1))
+        sent += self.carry(session, 5)
+        self.assertEqual(self.reported(session)[1:4], (0, {"VOLQU"}, sent))
+        self.cp.modify(session, rule)
+        with self.dropping("quota_exhausted"):
+            self.router.send(datagram(REMOTE, self.ue))
+
+        self.cp.modify(session, urr(1, p.IE_VolumeQuota(TOVOL=1, total=300), volume_quota=1))
+        sent = self.carry(session, 3)
+        self.assertEqual(self.reported(session)[1:4], (1, {"VOLQU"}, sent))
+
+    def test_only_the_urrs_that_pdrs_name_take_counters(self) -> None:
+        def count_in(number: int) -> list[Usage]:
+            return usage_in(self.cp.modify(session, *(
+                p.IE_UpdatePDR(IE_list=[p.IE_PDR_Id(id=n), p.IE_URR_Id(id=number)]) for n in (1, 2))))
+
+        session = self.cp.establish(*self.usual(urrs=[1]), *(urr(number) for number in range(1, 129)))
+        first = self.carry(session, 2, 1)
+        self.assertEqual([usage[:4] for usage in count_in(128)], [(1, 0, {"TERMR"}, first)])
+        second = self.carry(session, 1, 3)
+        self.assertEqual([usage[:4] for usage in count_in(1)], [(128, 0, {"TERMR"}, second)])
+        third = self.carry(session, 4)
+        self.assertEqual({usage.urr: usage.counts for usage in usage_in(self.cp.delete(session)) if usage.counts},
+                         {1: third})
 
     def test_an_unacknowledged_report_is_repeated_after_a_crash(self) -> None:
         session = self.cp.establish(*self.usual(urrs=[1]),

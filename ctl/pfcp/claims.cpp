@@ -1,0 +1,120 @@
+#include "ctl/pfcp/claims.hpp"
+
+#include <fmt/format.h>
+
+namespace gtpgw::pfcp {
+namespace {
+
+/// How long a displaced session waits for its control plane to delete it.
+constexpr WallTime kDisplacedMilliseconds = 30'000;
+
+/// A session that has something which another one claims.
+struct Holder {
+    OwnedSession owned;
+    bool must_go = false;  ///< To give up its addresses is not enough.
+};
+
+class HolderSearch {
+public:
+    HolderSearch(const core::Gateway& gateway, const Associations& associations, const OwnedSession& claimant)
+        : gateway_(gateway), associations_(associations), claimant_(claimant) {}
+
+    std::map<SessionId, Holder> run() && {
+        const Session& session = claimant_.session;
+        if (!session.ue.empty() || !session.routes.empty()) consider_addresses(gateway_.network_id(session.network));
+        for (const Pdr& pdr : claimant_.state.pdrs) {
+            for (const Endpoint& local : pdr.locals) consider(gateway_.session_at(local), pdr, IeType::fteid);
+        }
+        return std::move(holders_);
+    }
+
+private:
+    void consider_addresses(core::NetworkId network) {
+        for (const Pdr& pdr : claimant_.state.pdrs) {
+            for (const IpPrefix& ue : pdr.ue) {
+                consider(gateway_.session_at(network, ue.address), pdr, IeType::ue_ip_address);
+            }
+        }
+        for (const Pdr& pdr : claimant_.state.pdrs) {
+            for (const IpPrefix& route : pdr.routes) {
+                consider(gateway_.session_at(network, route.address), pdr,
+                         route.address.is_ipv4() ? IeType::framed_route : IeType::framed_ipv6_route);
+            }
+        }
+    }
+
+    void consider(std::optional<SessionId> id, const Pdr& pdr, IeType claim) {
+        if (!id || *id == claimant_.session.id) return;
+        if (!holders_.contains(*id)) {
+            auto other = load_session(gateway_, *id);
+            if (!other || !yields(*other, claim)) {
+                throw Refusal(id_of(pdr),
+                              fmt::format("session {} has its {}", *id, claim == IeType::fteid ? "F-TEID" : "address"),
+                              claim);
+            }
+            const bool is_lost = is_void(*other);
+            holders_.emplace(*id, Holder{std::move(*other), is_lost});
+        }
+        if (claim == IeType::fteid) holders_.at(*id).must_go = true;
+    }
+
+    /// A control plane that gives out a TEID or a route again after setting the association up anew has forgotten the
+    /// session that had it.
+    [[nodiscard]] bool yields(const OwnedSession& other, IeType claim) const {
+        if (is_void(other)) return true;
+        return other.session.owner == claimant_.session.owner &&
+               (claim == IeType::ue_ip_address || other.state.is_closing || other.state.setup < claimant_.state.setup);
+    }
+
+    [[nodiscard]] bool is_void(const OwnedSession& other) const {
+        return associations_.is_void(other.session.owner, other.state.setup);
+    }
+
+    const core::Gateway& gateway_;
+    const Associations& associations_;
+    const OwnedSession& claimant_;
+    std::map<SessionId, Holder> holders_;
+};
+
+}  // namespace
+
+void save_claiming(Link& link, const Associations& associations, OwnedSession& owned) {
+    std::map<SessionId, Holder> holders;
+    try {
+        save_session(link, owned);
+        return;
+    } catch (const Error& error) {
+        if (error.code() == ErrorCode::conflict) holders = HolderSearch(link.gateway, associations, owned).run();
+        if (holders.empty()) throw;
+    }
+    link.instance.transact([&] {
+        for (auto& [id, holder] : holders) {
+            if (holder.must_go) {
+                link.gateway.remove_session(id);
+            } else {
+                holder.owned.state.displaced_until = Link::wall_time() + kDisplacedMilliseconds;
+                save_session(link, holder.owned);
+            }
+        }
+        save_session(link, owned);
+    });
+    for (const auto& [id, holder] : holders) {
+        link.announce(
+            {holder.must_go ? "pfcp_replaced" : "pfcp_displaced", {{"session", id}, {"by", owned.session.id}}});
+    }
+}
+
+bool reclaim_addresses(Link& link, OwnedSession& owned) {
+    OwnedSession restored = owned;
+    restored.state.displaced_until = 0;
+    try {
+        save_session(link, restored);
+    } catch (const Error& error) {
+        if (error.code() != ErrorCode::conflict && error.code() != ErrorCode::invalid) throw;
+        return false;
+    }
+    owned = std::move(restored);
+    return true;
+}
+
+}  // namespace gtpgw::pfcp

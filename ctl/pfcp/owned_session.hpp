@@ -1,0 +1,24 @@
+// A gateway's session together with its PFCP state. Sessions live in the store alone.
+#pragma once
+
+#include "ctl/pfcp/link.hpp"
+
+namespace gtpgw::pfcp {
+
+struct OwnedSession {
+    Session session;
+    SessionState state;
+};
+
+/// Nothing unless the session exists and is PFCP's.
+std::optional<OwnedSession> load_session(const core::Gateway& gateway, SessionId id);
+/// Translates the state into the session, and puts that into the gateway. It sets the time of the next review, and
+/// tells the operator when the subscriber is out of credit, and when that is over.
+void save_session(Link& link, OwnedSession& owned);
+
+/// Whether save_session() would now have something to tell of a subscriber who is out of credit.
+bool has_untold_block(const SessionState& state, WallTime now);
+/// When a displaced session next looks whether its addresses are free.
+WallTime next_reclaim(WallTime now);
+
+}  // namespace gtpgw::pfcp
