@@ -1,5 +1,5 @@
 # Real cores. Each test skips unless the environment says where its core was built; `run` gives it namespaces of its own.
-foreach(module open5gs_suites open5gs_test)
+foreach(module open5gs_suites open5gs_test free5gc_test)
   string(REGEX REPLACE "_test$" "" name ${module})
   add_test(NAME cores.${name} COMMAND ${CMAKE_CURRENT_LIST_DIR}/run ${module})
   set_tests_properties(cores.${name} PROPERTIES LABELS cores TIMEOUT 1800 SKIP_RETURN_CODE 77 RUN_SERIAL TRUE
