@@ -1,7 +1,7 @@
 find_program(GTPGW_BPF_CLANG NAMES clang-19 clang-18 clang-17 clang-16 clang REQUIRED)
 find_program(GTPGW_BPFTOOL NAMES bpftool PATHS /usr/sbin REQUIRED)
 
-set(flags -O2 -g -target bpf -mcpu=v3 -std=gnu17 -Wall -Wextra $<$<BOOL:${GTPGW_WERROR}>:-Werror>
+set(flags -O2 -g -target bpf -mcpu=v3 -std=gnu17 -Wall -Wextra -Wenum-conversion $<$<BOOL:${GTPGW_WERROR}>:-Werror>
   -I${PROJECT_SOURCE_DIR}/include -idirafter /usr/include/${CMAKE_LIBRARY_ARCHITECTURE}
   -ffile-prefix-map=${PROJECT_SOURCE_DIR}/=)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|s390x)$")

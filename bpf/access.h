@@ -2,19 +2,10 @@
 /* Telling GTP-U for one of our addresses from the rest of what an access interface receives. */
 #pragma once
 
+#include "chain.h"
 #include "gtp0.h"
 #include "gtpu.h"
 #include "ipsec.h"
-
-/* The index of a local address, or -1. */
-RARE_STEP find_local(const union gtpgw_address* address) {
-    const struct gtpgw_state* shared = array_element(&state, 0);
-    if (!shared || !address || is_zero(address)) return -1;
-    for (__u32 i = 0; i < GTPGW_MAX_LOCALS && i < shared->local_count; i++) {
-        if (is_same(&shared->locals[i], address)) return (int)i;
-    }
-    return -1;
-}
 
 static __always_inline int local_of(const struct gtpgw_state* shared, const union ip_header* ip, bool ipv6) {
     union gtpgw_address address;
@@ -31,8 +22,8 @@ static __always_inline int local_of(const struct gtpgw_state* shared, const unio
  * Says GO_ON to anything but GTP-U for a local address. That includes fragments and IPv6 extension headers: the kernel
  * takes those to the controller's socket, from which the whole datagram comes back here.
  */
-static __always_inline int handle_access(struct xdp_md* context, const struct gtpgw_state* shared,
-                                         struct packet* packet, bool ipv6) {
+static __always_inline enum stage handle_access(context_t* context, const struct gtpgw_state* shared,
+                                                struct packet* packet, bool ipv6) {
     const union ip_header* ip = bytes_at(context, packet->outer, ip_header_size(ipv6));
     if (!ip || (ipv6 ? ip->v6.nexthdr : ip->v4.protocol) != IPPROTO_UDP) return GO_ON;
     if (!ipv6 && (ip->v4.frag_off & bpf_htons(IPV4_MORE_FRAGMENTS | IPV4_OFFSET_MASK))) return GO_ON;

@@ -24,7 +24,7 @@ static __always_inline __u64 sum_words(const void* bytes, __u32 count) {
 }
 
 struct summing {
-    struct xdp_md* context;
+    context_t* context;
     __u64 sum;
     __u32 offset;
     __u32 left;
@@ -37,7 +37,7 @@ static long sum_copied_chunk(__u32 index __attribute__((unused)), struct summing
     __u64 copy[COPIED_CHUNK / 8] = {};
     __u64 size = ((summing->left < COPIED_CHUNK ? summing->left : COPIED_CHUNK) - 1) & (COPIED_CHUNK - 1);
     barrier_var(size);
-    bpf_xdp_load_bytes(summing->context, summing->offset, copy, size + 1);
+    load_bytes(summing->context, summing->offset, copy, size + 1);
     summing->sum += sum_words(copy, COPIED_CHUNK / 4);
     summing->offset += COPIED_CHUNK;
     summing->left -= COPIED_CHUNK;
@@ -45,14 +45,14 @@ static long sum_copied_chunk(__u32 index __attribute__((unused)), struct summing
 }
 
 /* `size` is a constant, and the bytes are known to be in the first buffer. */
-static __always_inline __u64 sum_piece(struct xdp_md* context, __u32 offset, __u32 size) {
+static __always_inline __u64 sum_piece(context_t* context, __u32 offset, __u32 size) {
     const __u8* bytes = bytes_at(context, offset, size);
     if (!bytes) return 0;
     return size >= 4 ? sum_words(bytes, size / 4) : size == 2 ? *(const __u16*)bytes : bpf_htons(*bytes << 8);
 }
 
 /* What follows the whole chunks: a piece for each low bit of the length. */
-RARE_STEP sum_rest(struct xdp_md* context, __u32 offset, __u32 length) {
+SUBPROGRAM int sum_rest(context_t* context, __u32 offset, __u32 length) {
     __u64 sum = 0;
 #pragma unroll
     for (__u32 size = DIRECT_CHUNK / 2; size > 0; size /= 2) {
@@ -62,7 +62,7 @@ RARE_STEP sum_rest(struct xdp_md* context, __u32 offset, __u32 length) {
 }
 
 /* The checksum of `length` bytes at `offset` and of `seed`. The bytes must exist, and their checksum field be zero. */
-RARE_STEP checksum_of(struct xdp_md* context, __u32 offset, __u32 length, __u32 seed) {
+SUBPROGRAM int checksum_of(context_t* context, __u32 offset, __u32 length, __u32 seed) {
     length &= 0xffff;
     if (!bytes_at(context, (__u64)offset + length, 0)) {
         struct summing summing = {.context = context, .sum = seed, .offset = offset, .left = length};

@@ -15,7 +15,7 @@ static __always_inline void count_tally(enum gtpgw_tally tally) {
     if (row) ((__u64*)&row->other)[tally]++;
 }
 
-static __always_inline void count_drop(__u32 reason) {
+static __always_inline void count_drop(enum gtpgw_drop reason) {
     struct gtpgw_stats* row = own_stats();
     if (row) ((__u64*)&row->drops)[reason & (GTPGW_DROP_SLOTS - 1)]++;
 }

@@ -5,7 +5,7 @@
 #include "icmp.h"
 #include "lookup.h"
 #include "mss.h"
-#include "policy.h"
+#include "rules/apply.h"
 #include "subscriber.h"
 
 /* The id in the key of a session's own IPv4 address or IPv6 /64. */
@@ -15,9 +15,9 @@ static __always_inline __u64 subscriber_id(const union ip_header* ip, bool ipv6,
 }
 
 /* Sends the subscriber's packet into the tunnel of `entry`, of which packet->to is the copy. */
-static __always_inline int deliver(struct xdp_md* context, const struct gtpgw_state* shared, struct packet* packet,
-                                   struct gtpgw_entry* entry, bool ipv6) {
-    if (packet->to.policy) TRY(apply_policy(context, packet, &packet->to));
+static __always_inline enum stage deliver(context_t* context, const struct gtpgw_state* shared, struct packet* packet,
+                                          struct gtpgw_entry* entry, bool ipv6) {
+    if (packet->to.rules) TRY(apply_rules(context, packet, true));
     if (UNLIKELY(packet->to.action != GTPGW_ACTION_FORWARD))
         return packet->to.action == GTPGW_ACTION_BUFFER ? buffer_packet(context, packet, &packet->to)
                                                         : DROP(session_blocked);
@@ -25,20 +25,21 @@ static __always_inline int deliver(struct xdp_md* context, const struct gtpgw_st
     if (!path) return DROP(no_peer);
     if (UNLIKELY(packet->hop.kind == GTPGW_HOP_NONE)) return DROP(no_route);
 
+    const __u32 mtu = outgoing_mtu(packet, path);
     union ip_header* ip = subscriber_header(context, packet, ipv6);
     if (!ip) return DROP(bad_inner_header);
-    TRY(take_one_hop(packet, ip, ipv6, tunnel_mtu(packet, path), &packet->to));
+    TRY(take_one_hop(packet, ip, ipv6, mtu, &packet->to));
     const __u8 ecn = tos_of(ip, ipv6) & ECN_MASK;
     if (may_need_clamping(shared, ip, ipv6)) lower_mss(context, packet, &packet->to);
 
-    const int outcome = encapsulate(context, shared, packet, path, ecn);
-    if (LIKELY(outcome < DROPPED))
+    const enum stage next = encapsulate(context, shared, packet, path, ecn);
+    if (LIKELY(next != DROPPED))
         count_forwarded(entry, &packet->to, direction_in(&packet->to, DOWNLINK), packet->length);
-    return outcome;
+    return next;
 }
 
 /* Checks a packet from the core, once it is known to be ours. */
-static __always_inline int accept_from_core(struct xdp_md* context, struct packet* packet, bool ipv6) {
+static __always_inline enum stage accept_from_core(context_t* context, struct packet* packet, bool ipv6) {
     const union ip_header* ip = subscriber_header(context, packet, ipv6);
     const __u32 length = ip ? claimed_length(ip, ipv6) : 0;
     if (UNLIKELY(length - 1 >= 0xffff || !frame_holds(context, packet, packet->ip + length)))
@@ -47,8 +48,13 @@ static __always_inline int accept_from_core(struct xdp_md* context, struct packe
     return GO_ON;
 }
 
+STEP accept_flow(context_t* context, struct packet* packet, const struct flow* flow) {
+    if (!packet || !flow) return DROP(bad_inner_header);
+    return flow->ipv6 ? accept_from_core(context, packet, true) : accept_from_core(context, packet, false);
+}
+
 /* Carries out DELIVER. */
-RARE_STEP deliver_found(struct xdp_md* context, struct packet* packet) {
+STEP deliver_found(context_t* context, struct packet* packet) {
     const struct gtpgw_state* shared = array_element(&state, 0);
     struct gtpgw_entry* entry = packet ? array_element(&downlink, packet->to_slot) : NULL;
     const __u8* first = packet ? bytes_at(context, packet->ip, 1) : NULL;
@@ -58,10 +64,24 @@ RARE_STEP deliver_found(struct xdp_md* context, struct packet* packet) {
 }
 
 /* Says DELIVER if the network has a downlink entry with this key, else GO_ON. */
-static __always_inline int find_receiver(struct packet* packet, __u32 kind, __u64 id) {
+static __always_inline enum stage find_receiver(struct packet* packet, __u32 kind, __u64 id) {
     const int slot = find_slot(&packet->to, kind, packet->network, id);
     packet->to_slot = slot;
     return slot >= 0 ? DELIVER : slot == BUSY_SLOT ? DROP(entry_busy) : GO_ON;
+}
+
+/* The same for the IPv4 address or the IPv6 /64 that a flow is for. */
+static __always_inline enum stage find_addressee(struct packet* packet, const struct flow* flow) {
+    return flow->ipv6 ? find_receiver(packet, GTPGW_KEY_IPV6, bpf_be64_to_cpu(flow->destination.halves[0]))
+                      : find_receiver(packet, GTPGW_KEY_IPV4, bpf_ntohl(flow->destination.words[3]));
+}
+
+/* Goes on to the next network that has the same core side as packet->network, if there is one. */
+static __always_inline bool take_next_network(struct packet* packet) {
+    const struct gtpgw_network* network = array_element(&networks, packet->network);
+    const __u32 next = network ? READ_ONCE(network->next_on_link) : 0;
+    if (next) packet->network = next;
+    return next;
 }
 
 static __always_inline __u32 prefix_kind(__u32 network, const union gtpgw_address* address) {
@@ -74,7 +94,7 @@ static __always_inline __u32 guard_of(const union gtpgw_address* address) {
 }
 
 /* For a destination that no entry has as its key: a route behind a UE, a pool, or its gateway. Else says GO_ON. */
-RARE_STEP try_prefixes(struct xdp_md* context, struct packet* packet, struct flow* flow) {
+STEP try_prefixes(context_t* context, struct packet* packet, struct flow* flow) {
     if (!packet || !flow) return GO_ON;
     const struct gtpgw_prefix* prefix = find_prefix(packet->network, &flow->destination);
     if (!prefix) return GO_ON;
@@ -84,8 +104,7 @@ RARE_STEP try_prefixes(struct xdp_md* context, struct packet* packet, struct flo
     /* A pool or a route may enclose one of the host's own addresses. */
     if (!(packet->tunnelled && kind == GTPGW_PREFIX_GATEWAY) && guard_of(&flow->destination) == GTPGW_PREFIX_OWN)
         return GO_ON;
-    if (!packet->tunnelled)
-        TRY(flow->ipv6 ? accept_from_core(context, packet, true) : accept_from_core(context, packet, false));
+    if (!packet->tunnelled) TRY(accept_flow(context, packet, flow));
     if (kind == GTPGW_PREFIX_SESSION) TRY(find_receiver(packet, GTPGW_KEY_SESSION, session));
     if (kind == GTPGW_PREFIX_GATEWAY) {
         TRY(answer_ping(context, packet, flow));
@@ -94,31 +113,40 @@ RARE_STEP try_prefixes(struct xdp_md* context, struct packet* packet, struct flo
     return DROP(no_session);
 }
 
+/* Networks that share a link have no address in common, so the first that knows the destination is the one. */
+static __always_inline enum stage search_link(context_t* context, struct packet* packet) {
+    for (int i = 0; i < GTPGW_MAX_NETWORKS_ON_LINK; i++) {
+        TRY(try_prefixes(context, packet, &packet->flow));
+        if (!take_next_network(packet)) break;
+        const enum stage next = find_addressee(packet, &packet->flow);
+        if (next == DELIVER) TRY(accept_flow(context, packet, &packet->flow));
+        TRY(next);
+    }
+    return PASS;
+}
+
 /* Carries out UNMATCHED. */
-RARE_STEP downlink_without_entry(struct xdp_md* context, struct packet* packet) {
-    struct flow flow = {};
-    if (!packet || read_flow(context, packet->ip, &flow) != GO_ON) return PASS;
+STEP downlink_without_entry(context_t* context, struct packet* packet) {
+    if (!packet || read_flow(context, packet, packet->ip, &packet->flow) != GO_ON) return PASS;
     if ((int)packet->to_slot == BUSY_SLOT) return DROP(entry_busy);
     packet->to.session = 0;
-    if (!packet->serving) {
-        TRY(try_prefixes(context, packet, &flow));
-        return PASS;
-    }
+    if (!packet->serving) return search_link(context, packet);
 
     /* The sender may be behind a UE. Anything else that could be routed would only come round again. */
-    if (!is_routable(&flow.source, flow.ipv6) || !is_routable(&flow.destination, flow.ipv6)) return PASS;
-    const struct gtpgw_prefix* prefix = find_prefix(packet->network, &flow.source);
+    if (!is_routable(&packet->flow.source, packet->flow.ipv6) ||
+        !is_routable(&packet->flow.destination, packet->flow.ipv6))
+        return PASS;
+    const struct gtpgw_prefix* prefix = find_prefix(packet->network, &packet->flow.source);
     if (!prefix || prefix->kind != GTPGW_PREFIX_SESSION)
-        return guard_of(&flow.destination) == GTPGW_PREFIX_OWN ? PASS : DROP(no_session);
+        return guard_of(&packet->flow.destination) == GTPGW_PREFIX_OWN ? PASS : DROP(no_session);
     const __u32 session = prefix->session;
-    TRY(flow.ipv6 ? accept_from_core(context, packet, true) : accept_from_core(context, packet, false));
+    TRY(accept_flow(context, packet, &packet->flow));
     TRY(find_receiver(packet, GTPGW_KEY_SESSION, session));
     return DROP(no_session);
 }
 
 /* For an IP packet from the core side of packet->network. */
-static __always_inline int handle_downlink(struct xdp_md* context, const struct gtpgw_state* shared,
-                                           struct packet* packet, bool ipv6) {
+static __always_inline enum stage handle_downlink(context_t* context, struct packet* packet, bool ipv6) {
     packet->ip = packet->outer;
     const union ip_header* ip = subscriber_header(context, packet, ipv6);
     if (!ip) return PASS;
@@ -126,5 +154,5 @@ static __always_inline int handle_downlink(struct xdp_md* context, const struct 
                                            packet->network, subscriber_id(ip, ipv6, packet->serving));
     if (UNLIKELY(!entry)) return UNMATCHED;
     TRY(accept_from_core(context, packet, ipv6));
-    return deliver(context, shared, packet, entry, ipv6);
+    return DELIVER;
 }

@@ -6,12 +6,17 @@
 #include "transmit.h"
 
 /* The flags that ask for more than a GTPv1 header with or without a downlink container. */
-enum { UNUSUAL_HEADER = GTPGW_ENTRY_SEQUENCE | GTPGW_ENTRY_V0 | GTPGW_ENTRY_SERVING };
+enum { UNUSUAL_HEADER = GTPGW_ENTRY_SEQUENCE | GTPGW_ENTRY_V0 | GTPGW_ENTRY_UPLINK_CONTAINER };
 
 static __always_inline __u32 gtp_header_size(const union tunnel* tunnel) {
     if (UNLIKELY(tunnel->flags & GTPGW_ENTRY_V0)) return sizeof(struct gtp0_header);
     if (tunnel->flags & GTPGW_ENTRY_QFI) return sizeof(struct gtp_header) + 8;
     return sizeof(struct gtp_header) + (tunnel->flags & GTPGW_ENTRY_SEQUENCE ? sizeof(struct gtp_options) : 0);
+}
+
+/* The PDU Type of the container that a tunnel sends: TS 38.415 5.5.3.1. */
+static __always_inline __u8 container_type(const union tunnel* tunnel) {
+    return tunnel->flags & GTPGW_ENTRY_UPLINK_CONTAINER ? 1 : 0;
 }
 
 /* What a path puts in front of a GTP message. */
@@ -27,9 +32,9 @@ static __always_inline const struct gtpgw_path* take_path(struct packet* packet)
     return path;
 }
 
-/* The largest subscriber's packet that fits. */
-static __always_inline __u32 tunnel_mtu(const struct packet* packet, const struct gtpgw_path* path) {
-    const int left = (int)packet->hop.mtu - (int)(path_overhead(path) + gtp_header_size(&packet->to));
+/* The largest subscriber's packet that fits into the tunnel, on a hop with this MTU. */
+static __always_inline __u32 mtu_left(__u32 mtu, const struct gtpgw_path* path, const union tunnel* tunnel) {
+    const int left = (int)mtu - (int)(path_overhead(path) + gtp_header_size(tunnel));
     return left > 0 ? left : 0;
 }
 
@@ -43,28 +48,27 @@ static __always_inline void write_udp(struct udphdr* udp, const union tunnel* tu
 }
 
 /* For a path whose hop is not direct. */
-RARE_STEP punt_for_path(struct xdp_md* context, const struct packet* packet) {
+STEP leave_indirectly(context_t* context, struct packet* packet) {
     if (!packet) return DROP(no_route);
-    struct gtpgw_punt header = {.path = packet->to.path, .session = packet->to.session};
-    if ((packet->hop.kind & ~HOP_IN_FRAGMENTS) == GTPGW_HOP_KERNEL) {
-        header.reason = GTPGW_PUNT_KERNEL_PATH;
-        return punt(context, &header);
-    }
+    const __u32 kind = packet->hop.kind & ~HOP_IN_FRAGMENTS;
+    if (kind == GTPGW_HOP_OWN) return LOOP_BACK;
+    start_punt(packet, GTPGW_PUNT_KERNEL_PATH, packet->to.session)->path = packet->to.path;
+    if (kind == GTPGW_HOP_KERNEL) return punt(context, packet);
     if (packet->hop.kind & HOP_IN_FRAGMENTS) {
-        header.reason = GTPGW_PUNT_PATH_FRAGMENT;
-        return punt_for_fragments(context, packet, &header);
+        packet->punt.reason = GTPGW_PUNT_PATH_FRAGMENT;
+        return punt_for_fragments(context, packet);
     }
-    header.reason = GTPGW_PUNT_PATH_NEIGHBOUR;
-    return await_neighbour(context, &header);
+    packet->punt.reason = GTPGW_PUNT_PATH_NEIGHBOUR;
+    return await_neighbour(context, packet);
 }
 
-static __always_inline int leave_by_path(struct xdp_md* context, const struct packet* packet, struct ethhdr* ethernet) {
+static __always_inline enum stage leave_by_path(context_t* context, struct packet* packet, struct ethhdr* ethernet) {
     return LIKELY(packet->hop.kind == GTPGW_HOP_DIRECT) ? transmit(context, packet, ethernet)
-                                                        : punt_for_path(context, packet);
+                                                        : leave_indirectly(context, packet);
 }
 
 /* IPv6 forbids a zero UDP checksum unless both ends agree (RFC 8200 8.1, RFC 6935). */
-RARE_STEP send_over_ipv6(struct xdp_md* context, const struct packet* packet, __u32 tos, __u32 length) {
+STEP send_over_ipv6(context_t* context, struct packet* packet, __u32 tos, __u32 length) {
     const struct gtpgw_state* shared = array_element(&state, 0);
     const struct gtpgw_path* path = packet ? array_element(&paths, packet->to.path) : NULL;
     const __u32 headers = ETH_HLEN + sizeof(struct ipv6hdr) + sizeof(struct udphdr);
@@ -86,9 +90,9 @@ RARE_STEP send_over_ipv6(struct xdp_md* context, const struct packet* packet, __
 }
 
 /* Sends the GTP message of `length` bytes that stands behind room for an Ethernet header and the path's overhead. */
-static __always_inline int send_on_path(struct xdp_md* context, const struct gtpgw_state* shared,
-                                        const struct packet* packet, const struct gtpgw_path* path, __u8 ecn,
-                                        __u32 length) {
+static __always_inline enum stage send_on_path(context_t* context, const struct gtpgw_state* shared,
+                                               struct packet* packet, const struct gtpgw_path* path, __u8 ecn,
+                                               __u32 length) {
     const __u8 tos = packet->to.dscp << 2 | ecn; /* RFC 6040 4.1, normal mode */
     length += sizeof(struct udphdr);
     if (path->ip_version == 6) return send_over_ipv6(context, packet, tos, length);
@@ -113,7 +117,7 @@ static __always_inline __u16 next_sequence(__u32 session) {
     return all ? __sync_fetch_and_add(&all->next[session % GTPGW_SEQUENCES], 1) : 0;
 }
 
-RARE_STEP write_unusual_header(struct xdp_md* context, const struct packet* packet, __u32 offset) {
+STEP write_unusual_header(context_t* context, struct packet* packet, __u32 offset) {
     if (!packet) return DROP(no_room);
     const union tunnel* tunnel = &packet->to;
     const bool numbered = tunnel->flags & (GTPGW_ENTRY_SEQUENCE | GTPGW_ENTRY_V0);
@@ -126,20 +130,19 @@ RARE_STEP write_unusual_header(struct xdp_md* context, const struct packet* pack
         words[1] = bpf_htonl(sequence << 16 | (bpf_ntohl(tunnel->peer_teid) & 0xffff));
         words[2] = 0xffffffff;
         __builtin_memcpy(&words[3], &tid, sizeof(tid));
-        return bpf_xdp_store_bytes(context, offset, words, sizeof(struct gtp0_header)) ? DROP(no_room) : GO_ON;
+        return store_bytes(context, offset, words, sizeof(struct gtp0_header)) ? DROP(no_room) : GO_ON;
     }
 
     const bool container = tunnel->flags & GTPGW_ENTRY_QFI;
     const __u32 flags = GTP_VERSION_1 | (numbered ? GTP_HAS_SEQUENCE : 0) | (container ? GTP_HAS_EXTENSION : 0);
-    const __u32 pdu_type = tunnel->flags & GTPGW_ENTRY_SERVING ? 1 : 0; /* Uplink: TS 38.415 5.5.2.2 */
+    const __u32 pdu_type = container_type(tunnel);
     __u64 options = container ? 8 : numbered ? 4 : 0;
     words[0] = bpf_htonl(flags << 24 | GTP_G_PDU << 16 | (packet->length + options));
     words[1] = tunnel->peer_teid;
     words[2] = bpf_htonl(sequence << 16 | (container ? GTP_EXTENSION_PDU_SESSION : 0));
     words[3] = bpf_htonl(1 << 24 | pdu_type << 20 | tunnel->qfi << 8);
     barrier_var(options);
-    return bpf_xdp_store_bytes(context, offset, words, sizeof(struct gtp_header) + (options & 12)) ? DROP(no_room)
-                                                                                                   : GO_ON;
+    return store_bytes(context, offset, words, sizeof(struct gtp_header) + (options & 12)) ? DROP(no_room) : GO_ON;
 }
 
 static __always_inline void write_usual_header(__be32* words, const union tunnel* tunnel, __u16 length) {
@@ -153,7 +156,7 @@ static __always_inline void write_usual_header(__be32* words, const union tunnel
     words[1] = tunnel->peer_teid;
 }
 
-static __always_inline int write_gtp_header(struct xdp_md* context, const struct packet* packet, __u32 offset) {
+static __always_inline enum stage write_gtp_header(context_t* context, struct packet* packet, __u32 offset) {
     __be32* words = bytes_at(context, offset, sizeof(struct gtp_header) + 8);
     if (UNLIKELY(!words || (packet->to.flags & UNUSUAL_HEADER))) return write_unusual_header(context, packet, offset);
     write_usual_header(words, &packet->to, packet->length);
@@ -161,12 +164,12 @@ static __always_inline int write_gtp_header(struct xdp_md* context, const struct
 }
 
 /* `path` comes from take_path(), and has a route. */
-static __always_inline int encapsulate(struct xdp_md* context, const struct gtpgw_state* shared, struct packet* packet,
-                                       const struct gtpgw_path* path, __u8 ecn) {
+static __always_inline enum stage encapsulate(context_t* context, const struct gtpgw_state* shared,
+                                              struct packet* packet, const struct gtpgw_path* path, __u8 ecn) {
     const __u32 message = ETH_HLEN + path_overhead(path);
     const __u32 header = gtp_header_size(&packet->to);
     TRY(trim_frame(context, packet));
-    TRY(make_room(context, packet->ip, message + header));
+    TRY(make_room(context, packet, packet->ip, message + header));
     TRY(write_gtp_header(context, packet, message));
     return send_on_path(context, shared, packet, path, ecn, header + packet->length);
 }

@@ -1,20 +1,9 @@
 /* SPDX-License-Identifier: BSD-2-Clause OR GPL-2.0-only */
-/* An IP header of either family in one form, for the rare steps: reading one, and writing one. */
+/* Reading an IP header of either family into a struct flow, and writing one. */
 #pragma once
 
 #include "checksum.h"
 #include "protocols.h"
-
-struct flow {
-    union gtpgw_address source;
-    union gtpgw_address destination;
-    __u16 payload; /* Offset of what follows the IP header. */
-    __u8 protocol;
-    __u8 tos;
-    bool ipv6;
-    bool fragment;
-    bool later_fragment; /* It has no transport header. */
-};
 
 static __always_inline void map_ipv4(union gtpgw_address* address, __be32 ipv4) {
     address->halves[0] = 0;
@@ -42,7 +31,7 @@ static __always_inline bool is_routable(const union gtpgw_address* address, bool
 
 enum { MAX_IPV6_EXTENSIONS = 6 };
 
-static __always_inline void skip_ipv6_extensions(struct xdp_md* context, struct flow* flow) {
+static __always_inline void skip_ipv6_extensions(context_t* context, struct flow* flow) {
     for (int i = 0; i < MAX_IPV6_EXTENSIONS; i++) {
         const __u8 type = flow->protocol;
         if (type != IPPROTO_HOPOPTS && type != IPPROTO_ROUTING && type != IPPROTO_DSTOPTS && type != IPPROTO_FRAGMENT)
@@ -61,7 +50,7 @@ static __always_inline void skip_ipv6_extensions(struct xdp_md* context, struct 
 }
 
 /* Reads the IP header at `offset`. */
-RARE_STEP read_flow(struct xdp_md* context, __u32 offset, struct flow* flow) {
+STEP read_flow(context_t* context, struct packet* packet, __u32 offset, struct flow* flow) {
     const struct iphdr* ip = bytes_at(context, offset, sizeof(*ip));
     if (!ip || !flow) return DROP(bad_inner_header);
     if (ip->version == 4) {
@@ -128,7 +117,7 @@ static __always_inline __u16 address_sum_of(const struct flow* flow) {
  * Gives a packet that the gateway originates its headers. Its UDP or ICMP message, `length` bytes with a zero checksum,
  * stands behind room for an Ethernet and an IP header.
  */
-RARE_STEP finish_packet(struct xdp_md* context, struct packet* packet, const struct flow* flow, __u32 length) {
+STEP finish_packet(context_t* context, struct packet* packet, const struct flow* flow, __u32 length) {
     if (!packet || !flow) return DROP(no_room);
     const __u32 message = ETH_HLEN + ip_header_size(flow->ipv6);
     const __u16 address_sum = address_sum_of(flow);
@@ -150,7 +139,7 @@ RARE_STEP finish_packet(struct xdp_md* context, struct packet* packet, const str
 }
 
 /* Fills in the checksum of that message. The pseudo header's addresses lie just before it. */
-static __always_inline int finish_checksum(struct xdp_md* context, const struct packet* packet) {
+static __always_inline enum stage finish_checksum(context_t* context, struct packet* packet) {
     const struct iphdr* ip = bytes_at(context, ETH_HLEN, sizeof(*ip));
     if (!ip) return DROP(no_room);
     const bool ipv6 = ip->version == 6;
@@ -164,5 +153,5 @@ static __always_inline int finish_checksum(struct xdp_md* context, const struct 
     if (checksum == 0 && protocol == IPPROTO_UDP) checksum = 0xffff;
     const __u32 field =
         protocol == IPPROTO_UDP ? offsetof(struct udphdr, check) : offsetof(struct icmp_header, checksum);
-    return bpf_xdp_store_bytes(context, message + field, &checksum, sizeof(checksum)) ? DROP(no_room) : GO_ON;
+    return store_bytes(context, message + field, &checksum, sizeof(checksum)) ? DROP(no_room) : GO_ON;
 }

@@ -6,7 +6,7 @@
 #include "uplink.h"
 
 /* Carries out GTP0. Takes the G-PDUs of our tunnels; unknown ones and Echo Requests only if the port is ours. */
-RARE_STEP handle_gtp0(struct xdp_md* context, struct packet* packet) {
+STEP handle_gtp0(context_t* context, struct packet* packet) {
     if (!packet) return PASS;
     const __u32 local = packet->from.scope;
     const __u32 length = packet->length;

@@ -7,7 +7,7 @@
 #include "uplink.h"
 
 /* An End Marker follows its tunnel's G-PDUs through a relay. Any other goes to the controller's socket. */
-RARE_STEP handle_end_marker(struct xdp_md* context, struct packet* packet, __u32 local, __u32 teid) {
+STEP handle_end_marker(context_t* context, struct packet* packet, __u32 local, __u32 teid) {
     if (!packet) return PASS;
     const int slot = find_slot(&packet->from, GTPGW_KEY_TEID, local, teid);
     if (slot < 0) return DROP(unknown_teid);
@@ -15,11 +15,12 @@ RARE_STEP handle_end_marker(struct xdp_md* context, struct packet* packet, __u32
     packet->tunnelled = true;
     packet->network = packet->from.network;
     if (packet->from.flags & GTPGW_ENTRY_STRICT_PEER) TRY(check_strict_peer(context, packet));
-    if (packet->from.policy && apply_policy(context, packet, &packet->from) != GO_ON) return PASS;
+    /* It has nothing to classify, so whatever the session's rules, it follows the entry's own action. */
     return packet->from.action == GTPGW_ACTION_RELAY && !(packet->from.flags & GTPGW_ENTRY_V0) ? RELAY : PASS;
 }
 
-static __always_inline int handle_signalling(struct xdp_md* context, struct packet* packet, __u32 local, __u32 teid) {
+static __always_inline enum stage handle_signalling(context_t* context, struct packet* packet, __u32 local,
+                                                    __u32 teid) {
     switch (packet->gtp_type) {
         case GTP_ECHO_REQUEST:
             return answer_echo(context, packet);
@@ -35,8 +36,8 @@ static __always_inline int handle_signalling(struct xdp_md* context, struct pack
 }
 
 /* The datagram has `length` bytes at packet->udp, and came to the local address with index `local`. */
-static __always_inline int handle_gtpu(struct xdp_md* context, const struct gtpgw_state* shared, struct packet* packet,
-                                       __u32 local, __u32 length) {
+static __always_inline enum stage handle_gtpu(context_t* context, const struct gtpgw_state* shared,
+                                              struct packet* packet, __u32 local, __u32 length) {
     const __u32 headers = sizeof(struct udphdr) + sizeof(struct gtp_header);
     const struct udphdr* udp = bytes_at(context, packet->udp, headers);
     if (UNLIKELY(!udp || length < headers)) return DROP(bad_gtp_header);

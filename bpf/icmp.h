@@ -2,42 +2,22 @@
 /* The ICMP that the gateway sends: errors about packets that it drops, and answers to pings. */
 #pragma once
 
-#include "encapsulate.h"
+#include "chain.h"
 
-/* Prepares to answer the subscriber's packet the way it came. Sets packet->mtu to the room for the answer. */
-RARE_STEP aim_answer(struct xdp_md* context, struct packet* packet) {
+/* Prepares to answer the subscriber's packet, if icmp.rate allows it. */
+STEP aim_answer(context_t* context, struct packet* packet) {
     const struct gtpgw_state* shared = array_element(&state, 0);
     if (!packet || !shared) return DROP(no_route);
+    if (!packet->tunnelled) TRY(aim_back(context, packet));
 
     const __u32 session = packet->tunnelled ? packet->from.session : packet->to.session;
-    if (packet->tunnelled) {
-        packet->to = packet->from;
-        const struct gtpgw_path* path = take_path(packet);
-        if (!path) return DROP(no_peer);
-        if (packet->hop.kind == GTPGW_HOP_NONE) return DROP(no_route);
-        packet->mtu = tunnel_mtu(packet, path);
-    } else {
-        TRY(aim_back(context, packet));
-        packet->mtu = 0xffff;
-    }
-
     if (within_rate(GTPGW_LIMIT_ICMP, session, shared->icmp_interval)) return GO_ON;
     count_tally(GTPGW_TALLY_icmp_limited);
     return DROP(rate_limited);
 }
 
-RARE_STEP send_answer(struct xdp_md* context, struct packet* packet) {
-    if (!packet) return DROP(no_route);
-    TRY(finish_checksum(context, packet));
-    if (!packet->tunnelled) return transmit_frame(context, packet);
-
-    const struct gtpgw_state* shared = array_element(&state, 0);
-    const struct gtpgw_path* path = array_element(&paths, packet->to.path);
-    return shared && path ? encapsulate(context, shared, packet, path, ECN_NOT_ECT) : DROP(no_route);
-}
-
 /* RFC 1812 4.3.2.7 and RFC 4443 2.4 (e). */
-static __always_inline bool deserves_error(struct xdp_md* context, const struct flow* flow) {
+static __always_inline bool deserves_error(context_t* context, const struct flow* flow) {
     if (!is_routable(&flow->source, flow->ipv6) || (!flow->ipv6 && !is_routable(&flow->destination, false)))
         return false;
     if (flow->later_fragment) return flow->ipv6;
@@ -52,7 +32,7 @@ static __always_inline bool deserves_error(struct xdp_md* context, const struct 
 
 /* Turns the offender's flow into the error's. Lacking any address of its own, the gateway borrows the offender's
  * target. */
-RARE_STEP address_error(const struct packet* packet, struct flow* flow) {
+STEP address_error(struct packet* packet, struct flow* flow) {
     if (!packet || !flow) return DROP(no_route);
     reverse_flow(flow);
     flow->protocol = flow->ipv6 ? IPPROTO_ICMPV6 : IPPROTO_ICMP;
@@ -82,32 +62,32 @@ static __always_inline struct icmp_header error_header(const struct packet* pack
 }
 
 /* Turns the subscriber's packet, already counted as dropped, into Too Big or Time Exceeded, if that is allowed. */
-RARE_STEP make_error(struct xdp_md* context, struct packet* packet, __u32 too_big) {
-    struct flow flow = {};
+STEP make_error(context_t* context, struct packet* packet, __u32 too_big) {
     if (!packet) return DROP(no_route);
-    TRY(read_flow(context, packet->ip, &flow));
-    if (!deserves_error(context, &flow)) return DROP(not_routable);
+    TRY(read_flow(context, packet, packet->ip, &packet->flow));
+    if (!deserves_error(context, &packet->flow)) return DROP(not_routable);
 
-    struct icmp_header header = error_header(packet, flow.ipv6, too_big);
-    TRY(address_error(packet, &flow));
+    struct icmp_header header = error_header(packet, packet->flow.ipv6, too_big);
+    TRY(address_error(packet, &packet->flow));
     TRY(aim_answer(context, packet));
 
-    const __u32 headers = ip_header_size(flow.ipv6) + sizeof(header);
-    __u32 total = flow.ipv6 ? IPV6_MIN_MTU : 576;
-    if (total > packet->mtu) total = packet->mtu;
+    const __u32 headers = ip_header_size(packet->flow.ipv6) + sizeof(header);
+    __u32 total = packet->flow.ipv6 ? IPV6_MIN_MTU : 576;
+    const __u32 room = packet->tunnelled ? carried_mtu(packet, &packet->from, packet->qfi) : total;
+    if (total > room) total = room;
     if (total < 2 * headers) return DROP(too_big);
     const __u32 quote = total - headers < packet->length ? total - headers : packet->length;
 
-    TRY(resize_frame(context, packet->ip + quote));
-    TRY(make_room(context, packet->ip, ETH_HLEN + headers));
-    bpf_xdp_store_bytes(context, ETH_HLEN + headers - sizeof(header), &header, sizeof(header));
-    TRY(finish_packet(context, packet, &flow, sizeof(header) + quote));
+    TRY(resize_frame(context, packet, packet->ip + quote));
+    TRY(make_room(context, packet, packet->ip, ETH_HLEN + headers));
+    store_bytes(context, ETH_HLEN + headers - sizeof(header), &header, sizeof(header));
+    TRY(finish_packet(context, packet, &packet->flow, sizeof(header) + quote));
     count_tally(GTPGW_TALLY_icmp_sent);
     return ANSWER;
 }
 
 /* For a packet to a pool's gateway address: answers a ping, and says GO_ON to anything else. */
-RARE_STEP answer_ping(struct xdp_md* context, struct packet* packet, struct flow* flow) {
+STEP answer_ping(context_t* context, struct packet* packet, struct flow* flow) {
     if (!packet || !flow) return GO_ON;
     const __u32 offset = flow->payload;
     const __u32 end = packet->ip + packet->length;
@@ -120,11 +100,10 @@ RARE_STEP answer_ping(struct xdp_md* context, struct packet* packet, struct flow
 
     struct icmp_header reply = {.type = flow->ipv6 ? ICMPV6_ECHO_REPLY : ICMP4_ECHO_REPLY, .rest = request->rest};
     TRY(aim_answer(context, packet));
-    if (packet->length > packet->mtu) return DROP(too_big);
 
-    bpf_xdp_store_bytes(context, offset, &reply, sizeof(reply));
-    TRY(resize_frame(context, end));
-    TRY(make_room(context, offset, ETH_HLEN + ip_header_size(flow->ipv6)));
+    store_bytes(context, offset, &reply, sizeof(reply));
+    TRY(resize_frame(context, packet, end));
+    TRY(make_room(context, packet, offset, ETH_HLEN + ip_header_size(flow->ipv6)));
     reverse_flow(flow);
     flow->tos &= ~ECN_MASK;
     TRY(finish_packet(context, packet, flow, end - offset));

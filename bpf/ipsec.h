@@ -6,8 +6,8 @@
 #include "maps.h"
 
 /* Says PASS or GO_ON. What the kernel accepts reaches the controller's socket, and comes back here. */
-RARE_STEP check_sender(struct xdp_md* context, const struct packet* packet) {
-    struct flow flow = {};
-    if (!packet || packet->refed || read_flow(context, packet->outer, &flow) != GO_ON) return GO_ON;
-    return find_prefix(GTPGW_PROTECTED_SENDERS + flow.ipv6, &flow.source) ? PASS : GO_ON;
+STEP check_sender(context_t* context, struct packet* packet) {
+    if (!packet || !is_from_link(packet) || read_flow(context, packet, packet->outer, &packet->flow) != GO_ON)
+        return GO_ON;
+    return find_prefix(GTPGW_PROTECTED_SENDERS + packet->flow.ipv6, &packet->flow.source) ? PASS : GO_ON;
 }

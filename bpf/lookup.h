@@ -57,7 +57,7 @@ enum { NO_SLOT = -1, BUSY_SLOT = -2 };
  * Copies a slot, and returns it if it holds the key. While the controller rewrites an entry, the shadow has the new
  * contents, so one of the two is whole at any moment, even if the controller dies half way.
  */
-RARE_STEP try_slot(union tunnel* copy, const struct gtpgw_key* key, __u32 slot) {
+SUBPROGRAM int try_slot(union tunnel* copy, const struct gtpgw_key* key, __u32 slot) {
     const struct gtpgw_entry* entry = key ? entry_at(key->kind, slot) : NULL;
     const struct gtpgw_state* shared = array_element(&state, 0);
     if (!copy || !entry || !shared) return NO_SLOT;
@@ -96,13 +96,13 @@ static __always_inline __u32 group_matches(__u8 kind, __u32 home, __u64 id) {
 }
 
 /* The slot beside `home` that has this id, or else any slot of that group. */
-RARE_STEP slot_beside(__u32 kind, __u32 home, __u64 id) {
+SUBPROGRAM int slot_beside(__u32 kind, __u32 home, __u64 id) {
     const __u32 matches = group_matches(kind, home, id);
     return (int)(home ^ (3 - (matches >> 2 & 1) - (matches & 2)));
 }
 
 /* The slot of a key, with a copy of its entry in `copy`; or NO_SLOT or BUSY_SLOT. */
-RARE_STEP find_slot(union tunnel* copy, __u32 kind, __u32 scope, __u64 id) {
+SUBPROGRAM int find_slot(union tunnel* copy, __u32 kind, __u32 scope, __u64 id) {
     const struct gtpgw_key key = {.id = id, .scope = scope, .kind = kind};
     const __u32 home = gtpgw_home(id, scope, slot_mask);
     const __u32 matches = group_matches(key.kind, home, id);

@@ -1,47 +1,49 @@
 /* SPDX-License-Identifier: BSD-2-Clause OR GPL-2.0-only */
-/* What the steps know about a packet, what they can decide, and how they reach its bytes. */
+/* What the steps know about a packet, and what they can decide. */
 #pragma once
 
-#include <linux/bpf.h>
 #include <linux/if_ether.h>
-#include <stdbool.h>
-#include <stddef.h>
-
-#include <bpf/bpf_endian.h>
-#include <bpf/bpf_helpers.h>
 
 #include <gtpgw/layout.h>
 
-#define LIKELY(condition) __builtin_expect(!!(condition), 1)
-#define UNLIKELY(condition) __builtin_expect(!!(condition), 0)
-#define READ_ONCE(place) (*(const volatile typeof(place)*)&(place))
+#include "frame.h"
+
+/* It needs the helpers' macros, which frame.h brings. */
+#include <bpf/bpf_endian.h>
 
 /*
- * A step that common packets do not take. The verifier checks a global function once, whoever calls it, which keeps
- * loading quick; in return the function must test its pointer arguments, and the caller's packet pointers lapse.
+ * The verifier checks a global function once, whoever calls it, which keeps loading quick. In return the function must
+ * test its pointer arguments, and the caller's packet pointers lapse.
  */
-#define RARE_STEP __attribute__((noinline)) int
+#define SUBPROGRAM __attribute__((noinline))
+#define STEP SUBPROGRAM enum stage
 
-/* What a step decided. Steps hand on through these rather than call on, as the kernel allows only eight frames. */
-enum outcome {
-    GO_ON,     /* Nothing yet: take the next step. */
-    PASS,      /* Not ours: the kernel gets the frame unchanged. */
-    SEND,      /* The frame is ready to leave by packet.hop. */
-    TAKEN,     /* The controller has a copy to finish. */
-    DETOUR,    /* An uplink packet that the cached route does not settle. */
-    SPREAD,    /* It is on its way to another CPU, which starts again. */
+/* Where a packet goes next. Stages hand on through these rather than call on, as the kernel allows only eight frames.
+ */
+enum stage {
+    GO_ON, /* Nothing is decided yet: the caller takes its next step. */
+
+    RECEIVE,   /* The frame has just arrived. */
     GTP0,      /* A datagram of packet.length bytes for the GTPv0 port of the local address packet.from.scope. */
+    DETOUR,    /* An uplink packet that the cached route does not settle. */
     UNMATCHED, /* A packet from the core whose address is no entry's key. */
     RELAY,     /* It goes on in the tunnel of packet.from. */
     DELIVER,   /* It goes to the downlink entry in packet.to and packet.to_slot. */
-    ANSWER,    /* The frame has become an answer, which goes back the way the packet came. */
-    DROPPED,   /* Plus the reason. */
+    ANSWER,    /* The frame has become an answer to its sender. */
+    LOOP_BACK, /* The frame is finished, and is for one of our own local addresses. */
+    PASS,      /* No tunnel and no session wants it, and it is unchanged. */
+    DROPPED,   /* For the reason in packet.drop, which is not counted yet. */
+
+    /* The ends. */
+    SEND,      /* The frame is ready to leave by packet.hop. */
+    TO_KERNEL, /* The kernel gets the frame unchanged. */
+    SPREAD,    /* It is on its way to another CPU, which starts again. */
+    DONE,      /* Nothing is left to send: the drop is counted, or the controller has a copy to finish. */
 };
-#define DROP(reason) (DROPPED + GTPGW_DROP_##reason)
 
 #define TRY(step)                                       \
     do {                                                \
-        const int decided = (step);                     \
+        const enum stage decided = (step);              \
         if (UNLIKELY(decided != GO_ON)) return decided; \
     } while (0)
 
@@ -54,7 +56,30 @@ union tunnel {
 };
 GTPGW_ASSERT_SIZE(union tunnel, offsetof(struct gtpgw_entry, packets));
 
-/* Scalars only, so that it can be handed to a RARE_STEP. Offsets count from the frame's first byte. */
+/* An IP header of either family in one form. */
+struct flow {
+    union gtpgw_address source;
+    union gtpgw_address destination;
+    __u16 payload; /* Offset of what follows the IP header. */
+    __u8 protocol;
+    __u8 tos;
+    bool ipv6;
+    bool fragment;
+    bool later_fragment; /* It has no transport header. */
+};
+
+/* What rules may ask about the subscriber's packet. */
+struct facts {
+    struct flow flow;
+    __u32 transport; /* Both ports, or the SPI. */
+    __u32 flow_label;
+    __u8 traits;
+};
+
+/*
+ * It lives in a map with an element for each CPU, since Linux 6.1 gives a whole chain of calls only 512 bytes of stack.
+ * Offsets count from the frame's first byte.
+ */
 struct packet {
     union tunnel from;    /* The tunnel that it came in, if `tunnelled`. */
     union tunnel to;      /* The tunnel that it leaves in. */
@@ -62,75 +87,82 @@ struct packet {
     __u32 from_slot;
     __u32 to_slot;
     __u32 frame_length;
-    __u16 udp;    /* Offset of the UDP header, in GTP. */
-    __u16 ip;     /* Offset of the subscriber's packet, and */
-    __u16 length; /* its length. */
-    __u16 vlan;   /* The tag that the frame came with, or 0. */
+    __u32 released_by; /* The rule that had buffered it, or 0. */
+    __u16 udp;         /* Offset of the UDP header, in GTP. */
+    __u16 container;   /* Offset of the PDU Session Container, or 0. */
+    __u16 ip;          /* Offset of the subscriber's packet, and */
+    __u16 length;      /* its length. */
+    __u16 vlan;        /* The tag that the frame came with, or 0. */
     __u16 network;
     __u16 mtu;  /* What would have fitted, when it is too big. */
     __u8 outer; /* Offset of the frame's first IP header. */
     __u8 outer_tos;
-    bool tunnelled : 1;
-    bool refed : 1;     /* The controller has fed it in. */
-    bool serving : 1;   /* Its network is serving, and it came from the plain IP side. */
-    bool by_device : 1; /* It comes from, or goes to, the kernel's routing. */
-    __u8 trace;         /* Not 0 if it is traced; then its drop, once it has one. */
+    bool tunnelled;
+    bool serving;   /* Its network is serving, and it came from the plain IP side. */
+    bool keeps_ttl; /* The kernel routes it, before or after us, or we have made it. */
     __u8 gtp_flags;
     __u8 gtp_type;
     __u8 qfi;        /* QFI_PRESENT and the QFI of the container that it came with, or 0. */
     __u8 extensions; /* What its unknown extension headers ask for. */
-} __attribute__((aligned(8)));
+
+    /* These last while the packet goes from one of our tunnels into the next. */
+    struct {
+        __u16 last_path; /* The one by which it last looped back. */
+        __u8 loops;
+        bool refed;     /* The controller has fed it in. */
+        bool is_answer; /* We have made it. */
+        bool is_traced;
+        bool was_dropped;
+        __u8 first_drop; /* The reason, if it was: the frame may since have become the error that says so. */
+    } __attribute__((aligned(8))) journey;
+
+    /* These are written before they are read, and so are never cleared. */
+    enum gtpgw_drop drop;
+    __u32 queue;      /* Of the rule that buffers it. */
+    __u64 sums[2];    /* Of a quota's accounts: uplink and downlink. */
+    struct flow flow; /* For one step at a time. */
+    struct facts facts;
+    union tunnel ahead; /* One that it has yet to reach, in a chain. */
+    struct bpf_fib_lookup fib;
+    struct gtpgw_punt punt;
+};
 
 enum { QFI_PRESENT = 0x80 };
 
 /* Added to the kind of packet.hop: the packet is too big for it, and may be fragmented. */
 enum { HOP_IN_FRAGMENTS = 0x100 };
 
-/* Headers lie within this many bytes of a frame's start. */
-#define MAX_HEADER_OFFSET 2047
+static __always_inline enum stage drop(struct packet* packet, enum gtpgw_drop reason) {
+    if (packet) packet->drop = reason;
+    return DROPPED;
+}
+#define DROP(reason) drop(packet, GTPGW_DROP_##reason)
 
-/* In assembly, since clang would otherwise copy these pointers as the 32-bit numbers that their C type says. */
-#define CONTEXT_POINTER(context, field)                                                                             \
-    ({                                                                                                              \
-        void* pointer;                                                                                              \
-        asm volatile("%0 = *(u32 *)(%1 + %2)" : "=r"(pointer) : "r"(context), "i"(offsetof(struct xdp_md, field))); \
-        pointer;                                                                                                    \
-    })
-
-/* `size` bytes at `offset`, or null if the frame's first buffer ends sooner. */
-static __always_inline void* bytes_at(struct xdp_md* context, __u64 offset, __u32 size) {
-    if (!__builtin_constant_p(offset)) {
-        barrier_var(offset);
-        if (UNLIKELY(offset > MAX_HEADER_OFFSET)) return NULL;
-    }
-    void* start = CONTEXT_POINTER(context, data) + offset;
-    __builtin_assume(start != NULL);
-    return LIKELY(start + size <= CONTEXT_POINTER(context, data_end)) ? start : NULL;
+/* Whether it comes from a link, rather than from the controller or from one of our own tunnels. */
+static __always_inline bool is_from_link(const struct packet* packet) {
+    return !packet->journey.refed && !packet->journey.loops;
 }
 
 /* Whether the frame has `needed` bytes. Notes its length, sparing the helper when the first buffer has enough. */
-static __always_inline bool frame_holds(struct xdp_md* context, struct packet* packet, __u32 needed) {
-    __u32 length = CONTEXT_POINTER(context, data_end) - CONTEXT_POINTER(context, data);
-    if (UNLIKELY(length < needed)) length = bpf_xdp_get_buff_len(context);
+static __always_inline bool frame_holds(context_t* context, struct packet* packet, __u32 needed) {
+    __u32 length = buffer_end(context) - buffer_start(context);
+    if (UNLIKELY(length < needed)) length = frame_length(context);
     packet->frame_length = length;
     return length >= needed;
 }
 
-/* Makes the frame `length` bytes long. */
-static __always_inline int resize_frame(struct xdp_md* context, __u32 length) {
-    const int change = (int)length - (int)bpf_xdp_get_buff_len(context);
-    return change == 0 || bpf_xdp_adjust_tail(context, change) == 0 ? GO_ON : DROP(no_room);
+static __always_inline enum stage resize_frame(context_t* context, struct packet* packet, __u32 length) {
+    return move_end(context, length) == 0 ? GO_ON : DROP(no_room);
 }
 
 /* Cuts off padding and whatever else follows the subscriber's packet. */
-static __always_inline int trim_frame(struct xdp_md* context, const struct packet* packet) {
+static __always_inline enum stage trim_frame(context_t* context, struct packet* packet) {
     const __u32 end = packet->ip + packet->length;
-    return LIKELY(packet->frame_length == end) ? GO_ON : resize_frame(context, end);
+    return LIKELY(packet->frame_length == end) ? GO_ON : resize_frame(context, packet, end);
 }
 
-/* Moves the frame's start so that exactly `room` bytes precede what is now at `offset`. */
-static __always_inline int make_room(struct xdp_md* context, __u32 offset, __u32 room) {
-    return LIKELY(bpf_xdp_adjust_head(context, (int)offset - (int)room) == 0) ? GO_ON : DROP(no_room);
+static __always_inline enum stage make_room(context_t* context, struct packet* packet, __u32 offset, __u32 room) {
+    return LIKELY(move_start(context, offset, room) == 0) ? GO_ON : DROP(no_room);
 }
 
 /* The half that the controller has published. */

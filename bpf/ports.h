@@ -12,7 +12,7 @@ static __always_inline __u16 role_at(const struct gtpgw_state* shared, __u32 ifi
     return 0;
 }
 
-RARE_STEP search_ports(__u32 ifindex, __u32 vlan) {
+SUBPROGRAM int search_ports(__u32 ifindex, __u32 vlan) {
     const struct gtpgw_state* shared = array_element(&state, 0);
     for (__u32 probe = 0; shared && probe < GTPGW_PORT_PROBES; probe++) {
         const __u16 role = role_at(shared, ifindex, vlan, probe);
@@ -22,7 +22,7 @@ RARE_STEP search_ports(__u32 ifindex, __u32 vlan) {
 }
 
 /* GTP-U is taken on any VLAN of an access interface that has no role of its own. */
-RARE_STEP find_role(__u32 ifindex, __u32 vlan) {
+SUBPROGRAM int find_role(__u32 ifindex, __u32 vlan) {
     const int role = search_ports(ifindex, vlan);
     return role || !vlan ? role : search_ports(ifindex, 0) & GTPGW_ROLE_ACCESS;
 }

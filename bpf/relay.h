@@ -5,14 +5,70 @@
 #include "encapsulate.h"
 #include "extensions.h"
 #include "lookup.h"
-#include "policy.h"
+#include "rules/apply.h"
 
-/* Sends the GTP message on as it is, but for its TEID. */
-RARE_STEP relay_message(struct xdp_md* context, struct packet* packet) {
+/* The header of a message that has optional fields, and room for a container behind them. */
+struct long_header {
+    struct gtp_header gtp;
+    struct gtp_options options;
+    __u8 container[4];
+};
+enum { LONG_HEADER_SIZE = offsetof(struct long_header, container) };
+
+/* Gives the container the tunnel's type and QFI. Its other fields mean something only in the type that it had. */
+static __always_inline enum stage rewrite_container(context_t* context, struct packet* packet) {
+    __u8* container = bytes_at(context, packet->container, 4);
+    if (!container) return DROP(bad_extension);
+    const __u8 type = container_type(&packet->to);
+    if (container[1] >> 4 != type) {
+        container[1] = type << 4;
+        container[2] &= 0x3f;
+    }
+    if (packet->to.flags & GTPGW_ENTRY_QFI) container[2] = (container[2] & 0xc0) | packet->to.qfi;
+    return GO_ON;
+}
+
+/*
+ * After a container has gone, drops the fields that only served it; or adds a container to a message that has optional
+ * fields. The header moves, and packet->udp with it: the UDP header that it may overwrite is made anew in any case.
+ */
+STEP reshape_header(context_t* context, struct packet* packet, __u32 adds_container) {
+    struct long_header header = {};
+    if (!packet || load_bytes(context, packet->udp + sizeof(struct udphdr), &header, LONG_HEADER_SIZE))
+        return DROP(bad_gtp_header);
+    __u64 size = LONG_HEADER_SIZE;
+    if (adds_container) {
+        header.container[0] = 1;
+        header.container[1] = container_type(&packet->to) << 4;
+        header.container[2] = packet->to.qfi;
+        header.container[3] = header.gtp.flags & GTP_HAS_EXTENSION ? header.options.next : 0;
+        header.options.next = GTP_EXTENSION_PDU_SESSION;
+        header.gtp.flags |= GTP_HAS_EXTENSION;
+        size = sizeof(header);
+    } else if (header.options.next == 0) {
+        header.gtp.flags &= ~GTP_HAS_EXTENSION;
+        if (!(header.gtp.flags & GTP_HAS_OPTIONS)) size = sizeof(header.gtp);
+    }
+    packet->udp += LONG_HEADER_SIZE - size;
+    return store_bytes(context, packet->udp + sizeof(struct udphdr), &header, size) ? DROP(no_room) : GO_ON;
+}
+
+static __always_inline enum stage edit_extensions(context_t* context, struct packet* packet) {
+    const __u16 flags = packet->to.flags;
+    const bool sets = flags & GTPGW_ENTRY_SET_CONTAINER;
+    const bool removes = packet->container && (flags & GTPGW_ENTRY_REMOVE_CONTAINER);
+    const bool adds = !packet->container && sets && (flags & GTPGW_ENTRY_QFI) && packet->gtp_type == GTP_G_PDU;
+    if (packet->container && sets) TRY(rewrite_container(context, packet));
+    if (removes || (packet->extensions & UNKNOWN_FOR_THIS_NODE)) strip_extensions(context, packet);
+    return removes || adds ? reshape_header(context, packet, adds) : GO_ON;
+}
+
+/* Sends the GTP message on under its own header, with the tunnel's TEID. */
+STEP relay_message(context_t* context, struct packet* packet) {
     const struct gtpgw_state* shared = array_element(&state, 0);
     const struct gtpgw_path* path = packet ? array_element(&paths, packet->to.path) : NULL;
     if (!shared || !path) return DROP(no_route);
-    if (packet->extensions & UNKNOWN_FOR_THIS_NODE) strip_extensions(context, packet);
+    TRY(edit_extensions(context, packet));
 
     const __u32 message = packet->udp + sizeof(struct udphdr);
     const __u32 length = packet->ip + packet->length - message;
@@ -23,16 +79,16 @@ RARE_STEP relay_message(struct xdp_md* context, struct packet* packet) {
 
     if (length + path_overhead(path) > packet->hop.mtu) packet->hop.kind |= HOP_IN_FRAGMENTS;
     TRY(trim_frame(context, packet));
-    TRY(make_room(context, message, ETH_HLEN + path_overhead(path)));
+    TRY(make_room(context, packet, message, ETH_HLEN + path_overhead(path)));
     return send_on_path(context, shared, packet, path, packet->outer_tos & ECN_MASK, length);
 }
 
 /* Sends the subscriber's packet on under a new GTP header. */
-RARE_STEP relay_payload(struct xdp_md* context, struct packet* packet) {
+STEP relay_payload(context_t* context, struct packet* packet) {
     const struct gtpgw_state* shared = array_element(&state, 0);
     const struct gtpgw_path* path = packet ? array_element(&paths, packet->to.path) : NULL;
     if (!shared || !path) return DROP(no_route);
-    if (packet->length > tunnel_mtu(packet, path)) packet->hop.kind |= HOP_IN_FRAGMENTS;
+    if (packet->length > mtu_left(packet->hop.mtu, path, &packet->to)) packet->hop.kind |= HOP_IN_FRAGMENTS;
     return encapsulate(context, shared, packet, path, packet->outer_tos & ECN_MASK);
 }
 
@@ -43,20 +99,21 @@ static __always_inline bool needs_new_header(const struct packet* packet) {
 }
 
 /* Carries out RELAY, for a G-PDU or an End Marker. */
-static __always_inline int relay(struct xdp_md* context, struct packet* packet) {
+STEP relay(context_t* context, struct packet* packet) {
+    if (!packet) return DROP(no_route);
     packet->to = packet->from;
     if (!take_path(packet)) return DROP(no_peer);
     if (packet->hop.kind == GTPGW_HOP_NONE) return DROP(no_route);
 
     const bool is_data = packet->gtp_type == GTP_G_PDU;
-    const int outcome =
+    const enum stage next =
         is_data && needs_new_header(packet) ? relay_payload(context, packet) : relay_message(context, packet);
     struct gtpgw_entry* entry = entry_at(GTPGW_KEY_TEID, packet->from_slot);
-    if (outcome >= DROPPED || !entry) return outcome;
+    if (next == DROPPED || !entry) return next;
     if (is_data) {
         count_forwarded(entry, &packet->from, RELAYED, packet->length);
     } else {
         count_tally(GTPGW_TALLY_end_markers_relayed);
     }
-    return outcome;
+    return next;
 }

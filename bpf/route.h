@@ -23,7 +23,7 @@ static __always_inline bool is_detour(const struct gtpgw_detours* detours, const
     return has_detour_bit(detours, ipv6 ? ip->v6.daddr.in6_u.u6_addr32[0] : ip->v4.daddr, ipv6);
 }
 
-static __always_inline void ask_about(struct bpf_fib_lookup* fib, struct xdp_md* context, const struct flow* flow) {
+static __always_inline void ask_about(struct bpf_fib_lookup* fib, context_t* context, const struct flow* flow) {
     fib->l4_protocol = flow->protocol;
     if (flow->ipv6) {
         fib->family = FAMILY_IPV6;
@@ -45,17 +45,18 @@ static __always_inline void ask_about(struct bpf_fib_lookup* fib, struct xdp_md*
 }
 
 /* Fills packet->hop from the kernel's FIB. If the neighbour is unknown, flow->destination becomes its address.
- * Says TAKEN, with packet->mtu set, if the packet is too big: only a second call then learns the next hop. */
-RARE_STEP ask_fib(struct xdp_md* context, struct packet* packet, struct flow* flow) {
+ * Says DETOUR, with packet->mtu set, if the packet is too big: only a second call then learns the next hop. */
+STEP ask_fib(context_t* context, struct packet* packet, struct flow* flow) {
     const struct gtpgw_network* network = packet ? array_element(&networks, packet->network) : NULL;
     if (!network || !flow) return DROP(no_route);
 
-    struct bpf_fib_lookup fib = {.ifindex = network->routed_ifindex, .tot_len = packet->mtu ? 0 : packet->length};
-    ask_about(&fib, context, flow);
+    struct bpf_fib_lookup* fib = &packet->fib;
+    *fib = (struct bpf_fib_lookup){.ifindex = network->routed_ifindex, .tot_len = packet->mtu ? 0 : packet->length};
+    ask_about(fib, context, flow);
     const __u32 table = network->table;
-    *(__u32*)&fib.h_vlan_proto = table; /* The same word is `tbid` on input. */
+    *(__u32*)&fib->h_vlan_proto = table; /* The same word is `tbid` on input. */
     const long answer =
-        bpf_fib_lookup(context, &fib, sizeof(fib), table ? BPF_FIB_LOOKUP_DIRECT | FIB_LOOKUP_TABLE : 0);
+        bpf_fib_lookup(context, fib, sizeof(*fib), table ? BPF_FIB_LOOKUP_DIRECT | FIB_LOOKUP_TABLE : 0);
 
     packet->hop.ifindex = network->ifindex;
     packet->hop.vlan = network->vlan;
@@ -63,55 +64,52 @@ RARE_STEP ask_fib(struct xdp_md* context, struct packet* packet, struct flow* fl
     packet->hop.kind = GTPGW_HOP_DIRECT;
     switch (answer) {
         case BPF_FIB_LKUP_RET_SUCCESS:
-            __builtin_memcpy(packet->hop.destination, fib.dmac, ETH_ALEN);
-            __builtin_memcpy(packet->hop.source, fib.smac, ETH_ALEN);
+            __builtin_memcpy(packet->hop.destination, fib->dmac, ETH_ALEN);
+            __builtin_memcpy(packet->hop.source, fib->smac, ETH_ALEN);
             break;
         case BPF_FIB_LKUP_RET_NO_NEIGH:
             packet->hop.kind = GTPGW_HOP_UNRESOLVED;
-            if (fib.family == FAMILY_IPV6) {
-                __builtin_memcpy(flow->destination.words, fib.ipv6_dst, 16);
+            if (fib->family == FAMILY_IPV6) {
+                __builtin_memcpy(flow->destination.words, fib->ipv6_dst, 16);
             } else {
-                map_ipv4(&flow->destination, fib.ipv4_dst);
+                map_ipv4(&flow->destination, fib->ipv4_dst);
             }
             break;
         case BPF_FIB_LKUP_RET_FRAG_NEEDED:
-            packet->mtu = fib.mtu_result;
-            return TAKEN;
+            packet->mtu = fib->mtu_result;
+            return DETOUR;
         case BPF_FIB_LKUP_RET_FWD_DISABLED:
             return DROP(forwarding_disabled);
         default:
             return DROP(no_route);
     }
     /* Any other interface leads to the backhaul, to management, or into another network. */
-    return fib.ifindex == network->routed_ifindex ? GO_ON : DROP(forbidden_destination);
+    return fib->ifindex == network->routed_ifindex ? GO_ON : DROP(forbidden_destination);
 }
 
 /* Strips the tunnel's headers, and sends the subscriber's packet by packet->hop, unless `neighbour` is unresolved. */
-static __always_inline int leave_by_core(struct xdp_md* context, struct packet* packet, bool ipv6, __u32 mtu,
-                                         const union gtpgw_address* neighbour) {
+static __always_inline enum stage leave_by_core(context_t* context, struct packet* packet, bool ipv6, __u32 mtu,
+                                                const union gtpgw_address* neighbour) {
     union ip_header* ip = subscriber_header(context, packet, ipv6);
     if (!ip) return DROP(bad_inner_header);
     TRY(take_one_hop(packet, ip, ipv6, mtu, &packet->from));
     TRY(trim_frame(context, packet));
-    TRY(make_room(context, packet->ip, ETH_HLEN));
+    TRY(make_room(context, packet, packet->ip, ETH_HLEN));
 
     struct ethhdr* ethernet = bytes_at(context, 0, ETH_HLEN);
     if (!ethernet) return DROP(no_room);
     ethernet->h_proto = ether_type(ipv6);
     if (!neighbour || packet->hop.kind == GTPGW_HOP_DIRECT) return transmit(context, packet, ethernet);
 
-    struct gtpgw_punt header = {
-        .reason = GTPGW_PUNT_CORE_NEIGHBOUR,
-        .network = packet->network,
-        .session = packet->from.session,
-        .next_hop = *neighbour,
-    };
-    if (!(packet->hop.kind & HOP_IN_FRAGMENTS)) return await_neighbour(context, &header);
-    header.reason = GTPGW_PUNT_CORE_FRAGMENT;
-    return punt_for_fragments(context, packet, &header);
+    struct gtpgw_punt* header = start_punt(packet, GTPGW_PUNT_CORE_NEIGHBOUR, packet->from.session);
+    header->network = packet->network;
+    header->next_hop = *neighbour;
+    if (!(packet->hop.kind & HOP_IN_FRAGMENTS)) return await_neighbour(context, packet);
+    header->reason = GTPGW_PUNT_CORE_FRAGMENT;
+    return punt_for_fragments(context, packet);
 }
 
-RARE_STEP leave_by_fib(struct xdp_md* context, struct packet* packet, struct flow* flow) {
+STEP leave_by_fib(context_t* context, struct packet* packet, struct flow* flow) {
     if (!packet || !flow) return DROP(no_route);
     if (guard_of(&flow->destination)) return DROP(forbidden_destination);
 
@@ -120,64 +118,63 @@ RARE_STEP leave_by_fib(struct xdp_md* context, struct packet* packet, struct flo
     const __be32 first = flow->ipv6 ? flow->destination.words[0] : flow->destination.words[3];
     if (shared && packet->hop.kind == GTPGW_HOP_DIRECT && !has_detour_bit(&shared->detours, first, flow->ipv6))
         packet->mtu = packet->hop.mtu;
-    int outcome = ask_fib(context, packet, flow);
-    if (outcome == TAKEN) outcome = ask_fib(context, packet, flow);
-    TRY(outcome);
+    enum stage next = ask_fib(context, packet, flow);
+    if (next == DETOUR) next = ask_fib(context, packet, flow);
+    TRY(next);
     return flow->ipv6 ? leave_by_core(context, packet, true, packet->hop.mtu, &flow->destination)
                       : leave_by_core(context, packet, false, packet->hop.mtu, &flow->destination);
 }
 
 /* Refuses what the kernel would take from the device to the backhaul, or into another network. */
-RARE_STEP check_kernel_route(struct xdp_md* context, const struct flow* flow, __u32 device) {
-    if (!flow) return DROP(no_route);
-    struct bpf_fib_lookup fib = {.ifindex = device};
-    ask_about(&fib, context, flow);
-    const long answer = bpf_fib_lookup(context, &fib, sizeof(fib), 0);
+STEP check_kernel_route(context_t* context, struct packet* packet, const struct flow* flow, __u32 device) {
+    if (!packet || !flow) return DROP(no_route);
+    struct bpf_fib_lookup* fib = &packet->fib;
+    *fib = (struct bpf_fib_lookup){.ifindex = device};
+    ask_about(fib, context, flow);
+    const long answer = bpf_fib_lookup(context, fib, sizeof(*fib), 0);
     const bool forwarded = answer == BPF_FIB_LKUP_RET_SUCCESS || answer == BPF_FIB_LKUP_RET_NO_NEIGH;
-    return forwarded && search_ports(fib.ifindex, GTPGW_PORT_SEALED) ? DROP(forbidden_destination) : GO_ON;
+    return forwarded && search_ports(fib->ifindex, GTPGW_PORT_SEALED) ? DROP(forbidden_destination) : GO_ON;
 }
 
 /* packet->hop is the network's. */
-RARE_STEP leave_by_device(struct xdp_md* context, struct packet* packet, struct flow* flow) {
+STEP leave_by_device(context_t* context, struct packet* packet, struct flow* flow) {
     if (!packet || !flow) return DROP(no_route);
     /* The device accepts the host's own addresses as sources, and a route behind a UE may enclose one. */
     if ((packet->from.flags & (GTPGW_ENTRY_PREFIXES | GTPGW_ENTRY_SERVING)) &&
         guard_of(&flow->source) == GTPGW_PREFIX_OWN)
         return DROP(wrong_source);
     packet->hop.kind = GTPGW_HOP_DIRECT;
-    packet->by_device = true;
+    packet->keeps_ttl = true;
     return flow->ipv6 ? leave_by_core(context, packet, true, packet->hop.mtu, &flow->destination)
                       : leave_by_core(context, packet, false, packet->hop.mtu, &flow->destination);
 }
 
 /* Says DELIVER if a session of the network has the destination. */
-static __always_inline int find_subscriber(struct xdp_md* context, struct packet* packet, struct flow* flow) {
-    TRY(flow->ipv6 ? find_receiver(packet, GTPGW_KEY_IPV6, bpf_be64_to_cpu(flow->destination.halves[0]))
-                   : find_receiver(packet, GTPGW_KEY_IPV4, bpf_ntohl(flow->destination.words[3])));
+static __always_inline enum stage find_subscriber(context_t* context, struct packet* packet, struct flow* flow) {
+    TRY(find_addressee(packet, flow));
     return try_prefixes(context, packet, flow);
 }
 
 /* The whole decision: another session of the network, one of its prefixes, or the kernel's routes. */
-RARE_STEP take_detour(struct xdp_md* context, struct packet* packet) {
-    struct flow flow = {};
+STEP take_detour(context_t* context, struct packet* packet) {
     const struct gtpgw_network* network = packet ? array_element(&networks, packet->network) : NULL;
     if (!network) return DROP(no_route);
-    TRY(read_flow(context, packet->ip, &flow));
-    if (!is_routable(&flow.destination, flow.ipv6)) return DROP(not_routable);
+    TRY(read_flow(context, packet, packet->ip, &packet->flow));
+    if (!is_routable(&packet->flow.destination, packet->flow.ipv6)) return DROP(not_routable);
 
     /* On the serving side, every packet is for a UE, and the UEs are on the plain IP side. */
     const bool serving = packet->from.flags & GTPGW_ENTRY_SERVING;
     const bool has_device = packet->hop.kind == GTPGW_HOP_KERNEL;
-    const struct gtpgw_prefix* guard = has_device ? find_prefix(0, &flow.destination) : NULL;
+    const struct gtpgw_prefix* guard = has_device ? find_prefix(0, &packet->flow.destination) : NULL;
     const bool for_host = guard && guard->kind == GTPGW_PREFIX_OWN && guard->session != GTPGW_OWN_BACKHAUL;
     if (!serving && !for_host) {
-        const int outcome = find_subscriber(context, packet, &flow);
-        if (outcome == DELIVER && (network->flags & GTPGW_NETWORK_NO_UE_TO_UE)) return DROP(ue_to_ue_forbidden);
-        TRY(outcome);
+        const enum stage next = find_subscriber(context, packet, &packet->flow);
+        if (next == DELIVER && (network->flags & GTPGW_NETWORK_NO_UE_TO_UE)) return DROP(ue_to_ue_forbidden);
+        TRY(next);
     }
-    if (!has_device) return leave_by_fib(context, packet, &flow);
+    if (!has_device) return leave_by_fib(context, packet, &packet->flow);
 
     if (guard && !for_host) return DROP(forbidden_destination);
-    if (!serving && !for_host) TRY(check_kernel_route(context, &flow, network->routed_ifindex));
-    return leave_by_device(context, packet, &flow);
+    if (!serving && !for_host) TRY(check_kernel_route(context, packet, &packet->flow, network->routed_ifindex));
+    return leave_by_device(context, packet, &packet->flow);
 }

@@ -1,8 +1,9 @@
 /* SPDX-License-Identifier: BSD-2-Clause OR GPL-2.0-only */
 /*
- * The commonest packet, in straight lines at fixed offsets: untagged IPv4 in IPv4, whose entry is in its home group
- * and simply forwards. It decides nothing. At the first doubt it gives up, leaving the frame as it came, and the steps
- * take the packet from the start; so whatever it sends, they would have sent byte for byte.
+ * The commonest packets, in straight lines at fixed offsets: untagged IPv4 in IPv4, whose entry is in its home group
+ * and forwards by its default rule, perhaps through one relay of our own. It decides nothing. At the first doubt it
+ * gives up, leaving the frame as it came, and the steps take the packet from the start; so whatever it sends and
+ * counts, they would have sent and counted.
  *
  * Most of a packet's time is the wait for its entry, during which the CPU runs only a hundred or two instructions
  * ahead. So the entry is asked for first, and what does not depend on it comes before what does.
@@ -12,11 +13,9 @@
 #include "extensions.h"
 #include "route.h"
 
-enum { GAVE_UP = -1 };
-
-#define EXPECT(condition)                           \
-    do {                                            \
-        if (UNLIKELY(!(condition))) return GAVE_UP; \
+#define EXPECT(condition)                                \
+    do {                                                 \
+        if (UNLIKELY(!(condition))) return VERDICT_NONE; \
     } while (0)
 
 enum {
@@ -26,18 +25,31 @@ enum {
     OUTER_END = OUTER_GTP + sizeof(struct gtp_header),
     CONTAINER_SIZE = 8, /* With the optional fields. */
     PLAIN_IPV4 = 0x45,
+    PORTS_END = sizeof(struct iphdr) + 4,
 };
 
-/* Whether an entry is whole and forwards this key. `first` is from begin_reading(). */
-static __always_inline bool forwards_key(const struct gtpgw_entry* entry, __u64 first, __u8 kind, __u16 scope,
-                                         __u64 id) {
-    const union tunnel wanted = {.scope = scope, .kind = kind, .action = GTPGW_ACTION_FORWARD};
+/* One session that the packet passes. */
+struct leg {
+    struct gtpgw_entry* entry;
+    struct gtpgw_account* account; /* Null unless the entry has rules. */
+};
+
+/* Whether an entry is whole, has this key, and takes this action. `first` is from begin_reading(). */
+static __always_inline bool is_entry(const struct gtpgw_entry* entry, __u64 first, __u8 kind, __u16 scope, __u64 id,
+                                     __u8 action) {
+    const union tunnel wanted = {.scope = scope, .kind = kind, .action = action};
     const union tunnel mask = {.version = 1, .scope = 0xffff, .kind = 0xff, .action = 0xff};
     return (first & mask.words[0]) == wanted.words[0] && READ_ONCE(entry->id) == id;
 }
 
 static __always_inline bool is_direct(const struct gtpgw_hop* hop, __u32 length) {
     return hop->kind == GTPGW_HOP_DIRECT && hop->vlan == 0 && length <= hop->mtu;
+}
+
+/* Whether the path leads to our first local address. */
+static __always_inline bool leads_back(const struct gtpgw_state* shared, const struct gtpgw_path* path) {
+    return current_hop(&path->next)->kind == GTPGW_HOP_OWN && path->ip_version == 4 &&
+           path->peer4 == shared->locals4[0];
 }
 
 /* Whether a subscriber's packet of this length needs no more than its TTL lowered. */
@@ -49,16 +61,50 @@ static __always_inline bool is_plain(const struct gtpgw_state* shared, const str
     return (const void*)(tcp + 1) <= end && !tcp->syn;
 }
 
-/* The one entry of the group that can have this id. */
-static __always_inline struct gtpgw_entry* likeliest_entry(__u8 kind, __u32 home, __u64 id) {
-    struct gtpgw_entry* entry = entry_at(kind, home);
-    if (UNLIKELY(!entry)) return NULL;
+/* The one entry of the group that can have this id, and the account that is likeliest to be its own. */
+static __always_inline bool find_leg(struct leg* leg, __u8 kind, __u32 home, __u64 id) {
+    leg->entry = entry_at(kind, home);
+    if (UNLIKELY(!leg->entry)) return false;
+    leg->account = NULL;
     /* Where sessions have rules the CPU predicts so, and this cache miss overlaps the entry's. */
-    if (UNLIKELY(READ_ONCE(entry->policy))) {
-        const struct gtpgw_account* account = account_at(gtpgw_account_home(home, !gtpgw_is_uplink(kind)));
-        if (account) (void)READ_ONCE(account->due);
+    if (READ_ONCE(leg->entry->rules)) {
+        leg->account = (struct gtpgw_account*)cell_at(gtpgw_account_home(home, !gtpgw_is_uplink(kind), slot_mask));
+        if (leg->account) (void)READ_ONCE(leg->account->bytes);
     }
-    return LIKELY(READ_ONCE(entry->id) == id) ? entry : entry_at(kind, slot_beside(kind, home, id));
+    if (LIKELY(READ_ONCE(leg->entry->id) == id)) return true;
+    leg->entry = entry_at(kind, slot_beside(kind, home, id));
+    leg->account = NULL;
+    return leg->entry;
+}
+
+/* Whether the entry's own action stands for this packet. Settles leg->account. `qfi` is as in struct packet. */
+static __always_inline bool passes_rules(struct leg* leg, __u32 home, bool from_core, __u8 qfi, const struct iphdr* ip,
+                                         __u32 length) {
+    const __u32 entry_rules = READ_ONCE(leg->entry->rules);
+    if (!entry_rules) return !leg->account;
+    if (UNLIKELY(!has_default_for(entry_rules, READ_ONCE(leg->entry->qfi), qfi))) return false;
+    if (UNLIKELY(!leg->account || (entry_rules & GTPGW_RULES_CELL) != gtpgw_account_home(home, from_core, slot_mask))) {
+        leg->account = account_at(entry_rules);
+        if (!leg->account) return false;
+    }
+    if (UNLIKELY(!has_room(leg->account, length))) return false;
+
+    const __u64 suspects = READ_ONCE(leg->account->suspects);
+    if (!(suspects & ~(GTPGW_SIGNATURE_IPV6_MULTICAST | GTPGW_SIGNATURE_IPV6_UNICAST))) return true;
+    return !(suspects & (gtpgw_sign_remote_ipv4(*(const __u8*)(from_core ? &ip->saddr : &ip->daddr)) |
+                         sign_transport(ip->protocol, bpf_ntohl(*(const __be32*)(ip + 1)), from_core)));
+}
+
+/* A relay that is not strict, numbers nothing and sends GTPv1. */
+static __always_inline bool is_simple_relay(__u16 flags) {
+    const __u16 unusual = GTPGW_ENTRY_STRICT_PEER | GTPGW_ENTRY_SEQUENCE | GTPGW_ENTRY_V0;
+    return (flags & (GTPGW_ENTRY_PEER | unusual)) == GTPGW_ENTRY_PEER;
+}
+
+/* The QFI with which a G-PDU leaves a relay, if it has a short container or no optional fields at all. */
+static __always_inline __u8 relayed_qfi(__u16 flags, __u8 relay_qfi, __u8 qfi) {
+    if (flags & GTPGW_ENTRY_REMOVE_CONTAINER) return 0;
+    return (flags & GTPGW_ENTRY_QFI) && (!qfi || (flags & GTPGW_ENTRY_SET_CONTAINER)) ? QFI_PRESENT | relay_qfi : qfi;
 }
 
 static __always_inline void write_link_header(void* frame, const struct gtpgw_hop* hop) {
@@ -67,26 +113,32 @@ static __always_inline void write_link_header(void* frame, const struct gtpgw_ho
 }
 
 /* It comes last, since an atomic operation overlaps with nothing. */
-static __always_inline int count_sent(struct gtpgw_entry* entry, enum direction direction, __u32 policy, __u32 length) {
-    count_traffic(entry, direction, length);
-    if (policy & GTPGW_POLICY_ACCOUNT) charge_account(policy, length);
-    return XDP_REDIRECT;
+static __always_inline void count_leg(const struct leg* leg, enum direction direction, __u32 length) {
+    count_traffic(leg->entry, direction, length);
+    if (leg->account) count_in_account(leg->account, length);
 }
 
-static __always_inline int lose_frame(void) {
+static __always_inline enum verdict lose_frame(void) {
     count_drop(GTPGW_DROP_no_room);
-    return XDP_DROP;
+    return VERDICT_DROP;
 }
 
-/* For a UDP datagram to the GTP-U port. */
-static __always_inline int shortcut_uplink(struct xdp_md* context, const struct gtpgw_state* shared, __u8* frame,
-                                           const __u8* end) {
-    EXPECT(frame + OUTER_END + CONTAINER_SIZE + sizeof(struct iphdr) <= end);
+/*
+ * For a UDP datagram to the GTP-U port, whose TEID has the entry in `arrival`. If `chained`, which is a constant, that
+ * is a relay, and the session that ends the tunnel is the next.
+ */
+static __always_inline enum verdict decapsulate_plain(context_t* context, const struct gtpgw_state* shared, __u8* frame,
+                                                      const __u8* end, struct leg* arrival, __u32 home, bool chained) {
     const struct gtp_header* gtp = (const struct gtp_header*)(frame + OUTER_GTP);
-    const __u32 teid = bpf_ntohl(gtp->teid);
-    const __u32 slot = gtpgw_home(teid, 0, slot_mask);
-    struct gtpgw_entry* entry = likeliest_entry(GTPGW_KEY_TEID, slot, teid);
-    EXPECT(entry);
+    __u32 teid = bpf_ntohl(gtp->teid);
+    struct leg onward;
+    __u32 onward_teid = 0;
+    __u32 onward_home = 0;
+    if (chained) {
+        onward_teid = bpf_ntohl(READ_ONCE(arrival->entry->peer_teid));
+        onward_home = gtpgw_home(onward_teid, 0, slot_mask);
+        EXPECT(find_leg(&onward, GTPGW_KEY_TEID, onward_home, onward_teid));
+    }
 
     const struct iphdr* outer = (const struct iphdr*)(frame + OUTER_IP);
     __u32 length = end - frame - OUTER_END;
@@ -109,95 +161,169 @@ static __always_inline int shortcut_uplink(struct xdp_md* context, const struct 
     }
     EXPECT(is_plain(shared, ip, length, end) && !is_detour(&shared->detours, (const union ip_header*)ip, false));
 
+    struct leg* leg = arrival;
+    __u32 final_qfi = qfi;
+    if (chained) {
+        const struct gtpgw_entry* relay = arrival->entry;
+        const __u64 first = begin_reading(relay);
+        const __u16 flags = READ_ONCE(relay->flags);
+        EXPECT(is_entry(relay, first, GTPGW_KEY_TEID, 0, teid, GTPGW_ACTION_RELAY) && is_simple_relay(flags) &&
+               bpf_ntohl(READ_ONCE(relay->peer_teid)) == onward_teid);
+        EXPECT(passes_rules(arrival, home, false, qfi, ip, length));
+        final_qfi = relayed_qfi(flags, READ_ONCE(relay->qfi), qfi);
+        const struct gtpgw_path* path = array_element(&paths, READ_ONCE(relay->path));
+        EXPECT(path && is_unchanged(relay, first) && leads_back(shared, path));
+        leg = &onward;
+        teid = onward_teid;
+        home = onward_home;
+    }
+
+    const struct gtpgw_entry* entry = leg->entry;
     const __u64 first = begin_reading(entry);
     const __u16 flags = GTPGW_ENTRY_UE4 | GTPGW_ENTRY_STRICT_PEER | GTPGW_ENTRY_SERVING;
-    EXPECT(forwards_key(entry, first, GTPGW_KEY_TEID, 0, teid) &&
+    EXPECT(is_entry(entry, first, GTPGW_KEY_TEID, 0, teid, GTPGW_ACTION_FORWARD) &&
            (READ_ONCE(entry->flags) & flags) == GTPGW_ENTRY_UE4 && READ_ONCE(entry->ue4) == ip->saddr);
-    const __u32 policy = READ_ONCE(entry->policy);
-    EXPECT(!policy || takes_own_action(policy, qfi, READ_ONCE(entry->qfi)));
+    EXPECT(passes_rules(leg, home, false, final_qfi, ip, length));
     const struct gtpgw_network* network = array_element(&networks, READ_ONCE(entry->network));
     EXPECT(network && is_unchanged(entry, first));
     const struct gtpgw_hop* hop = current_hop(&network->route4);
-    EXPECT(is_direct(hop, length) && pass_account(policy, slot, false) == GO_ON);
+    EXPECT(is_direct(hop, length));
 
     decrement_ttl(ip);
-    if (UNLIKELY(make_room(context, qfi ? OUTER_END + CONTAINER_SIZE : OUTER_END, ETH_HLEN) != GO_ON))
-        return lose_frame();
+    if (UNLIKELY(move_start(context, qfi ? OUTER_END + CONTAINER_SIZE : OUTER_END, ETH_HLEN))) return lose_frame();
     frame = bytes_at(context, 0, ETH_HLEN);
     if (UNLIKELY(!frame)) return lose_frame();
     write_link_header(frame, hop);
-    bpf_redirect(hop->ifindex, 0);
-    return count_sent(entry, UPLINK, policy, length);
+    redirect_to(hop->ifindex);
+    if (chained) count_leg(arrival, RELAYED, length);
+    count_leg(leg, UPLINK, length);
+    return VERDICT_REDIRECT;
 }
 
-static __always_inline int shortcut_downlink(struct xdp_md* context, const struct gtpgw_state* shared, __u8* frame,
-                                             const __u8* end, __u16 network) {
-    /* In memory, which the steps' `packet` reuses. Registers would be spilt to more stack than Linux 6.1 has left. */
-    struct {
-        union tunnel tunnel;
-        __u32 slot;
-        __u32 length;
-        __u32 options;
-        __u8 ecn;
-    } kept;
-    asm volatile("" : : "r"(&kept) : "memory");
-    const union tunnel* tunnel = &kept.tunnel;
+static __always_inline enum verdict shortcut_uplink(context_t* context, const struct gtpgw_state* shared, __u8* frame,
+                                                    const __u8* end) {
+    EXPECT(frame + OUTER_END + CONTAINER_SIZE + PORTS_END <= end);
+    const __u32 teid = bpf_ntohl(((const struct gtp_header*)(frame + OUTER_GTP))->teid);
+    const __u32 home = gtpgw_home(teid, 0, slot_mask);
+    struct leg leg;
+    EXPECT(find_leg(&leg, GTPGW_KEY_TEID, home, teid));
+    if (UNLIKELY(READ_ONCE(leg.entry->action) == GTPGW_ACTION_RELAY))
+        return decapsulate_plain(context, shared, frame, end, &leg, home, true);
+    return decapsulate_plain(context, shared, frame, end, &leg, home, false);
+}
 
-    struct iphdr* ip = (struct iphdr*)(frame + OUTER_IP);
-    kept.slot = gtpgw_home(bpf_ntohl(ip->daddr), network, slot_mask);
-    struct gtpgw_entry* entry = likeliest_entry(GTPGW_KEY_IPV4, kept.slot, bpf_ntohl(ip->daddr));
-    kept.length = end - frame - OUTER_IP;
-    kept.ecn = ip->tos & ECN_MASK;
-    EXPECT(entry && is_plain(shared, ip, kept.length, end) && (shared->settings.fields.flags & GTPGW_SETTING_DF));
-
-    const __u64 first = begin_reading(entry);
-    copy_words(&kept.tunnel, entry, offsetof(union tunnel, peer_teid) / sizeof(__u64));
-    EXPECT(forwards_key(entry, first, GTPGW_KEY_IPV4, network, bpf_ntohl(ip->daddr)) && is_unchanged(entry, first));
-    EXPECT((tunnel->flags & (GTPGW_ENTRY_PEER | UNUSUAL_HEADER)) == GTPGW_ENTRY_PEER);
+/* Sends the subscriber's packet into a tunnel whose header is a usual one. */
+static __always_inline enum verdict encapsulate_plain(context_t* context, const struct gtpgw_state* shared,
+                                                      struct iphdr* ip, __u32 length, const union tunnel* tunnel,
+                                                      const struct gtpgw_path* path) {
     /* A branch, which is predicted, where clang would compute a value that has to wait for the entry. */
     __u32 options = CONTAINER_SIZE;
     if (UNLIKELY(!(tunnel->flags & GTPGW_ENTRY_QFI))) {
         options = 0;
         barrier_var(options);
     }
-    kept.options = options;
-
-    const struct gtpgw_path* path = array_element(&paths, tunnel->path);
-    EXPECT(path && path->ip_version == 4);
     const struct gtpgw_hop* hop = current_hop(&path->next);
-    EXPECT(is_direct(hop, kept.length + kept.options + (OUTER_END - OUTER_IP)));
-    EXPECT(!tunnel->policy ||
-           (takes_own_action(tunnel->policy, 0, 0) && pass_account(tunnel->policy, kept.slot, true) == GO_ON));
+    EXPECT(path->ip_version == 4 && is_direct(hop, length + options + (OUTER_END - OUTER_IP)));
 
+    const __u8 ecn = ip->tos & ECN_MASK;
     decrement_ttl(ip);
-    if (UNLIKELY(make_room(context, OUTER_IP, OUTER_END + kept.options) != GO_ON)) return lose_frame();
-    bpf_redirect(hop->ifindex, 0);
-    frame = bytes_at(context, 0, OUTER_END + CONTAINER_SIZE);
+    if (UNLIKELY(move_start(context, OUTER_IP, OUTER_END + options))) return lose_frame();
+    redirect_to(hop->ifindex);
+    __u8* frame = bytes_at(context, 0, OUTER_END + CONTAINER_SIZE);
     if (UNLIKELY(!frame)) return lose_frame();
 
-    const __u32 datagram = kept.length + kept.options + (OUTER_END - OUTER_UDP);
-    write_ipv4((struct iphdr*)(frame + OUTER_IP), path->local4, path->peer4, path->address_sum,
-               tunnel->dscp << 2 | kept.ecn, IPPROTO_UDP, bpf_htonl(IPV4_DONT_FRAGMENT), datagram);
+    const __u32 datagram = length + options + (OUTER_END - OUTER_UDP);
+    write_ipv4((struct iphdr*)(frame + OUTER_IP), path->local4, path->peer4, path->address_sum, tunnel->dscp << 2 | ecn,
+               IPPROTO_UDP, bpf_htonl(IPV4_DONT_FRAGMENT), datagram);
     write_udp((struct udphdr*)(frame + OUTER_UDP), tunnel,
               (union gtpgw_settings){.word = READ_ONCE(shared->settings.word)}, datagram);
-    write_usual_header((__be32*)(frame + OUTER_GTP), tunnel, kept.length);
+    write_usual_header((__be32*)(frame + OUTER_GTP), tunnel, length);
     write_link_header(frame, hop);
-    return count_sent(entry, DOWNLINK, tunnel->policy, kept.length);
+    return VERDICT_REDIRECT;
 }
 
-/* The verdict, or GAVE_UP. `role` is that of the interface without a tag. */
-static __always_inline int shortcut(struct xdp_md* context, const struct gtpgw_state* shared, __u32 role) {
-    __u8* frame = CONTEXT_POINTER(context, data);
-    const __u8* end = CONTEXT_POINTER(context, data_end);
+/* The fields of an entry that say how to send. */
+static __always_inline void copy_sending(union tunnel* tunnel, const struct gtpgw_entry* entry) {
+    copy_words(tunnel, entry, offsetof(union tunnel, peer_teid) / sizeof(__u64));
+}
+
+/* For a `tunnel` that leads back to us: sends the packet into the tunnel of the relay that receives it. */
+static __always_inline enum verdict relay_plain(context_t* context, const struct gtpgw_state* shared, struct iphdr* ip,
+                                                __u32 length, union tunnel* tunnel) {
+    const __u32 teid = bpf_ntohl(tunnel->peer_teid);
+    const __u32 home = gtpgw_home(teid, 0, slot_mask);
+    struct leg leg;
+    EXPECT(find_leg(&leg, GTPGW_KEY_TEID, home, teid));
+    __u8 qfi = tunnel->flags & GTPGW_ENTRY_QFI ? QFI_PRESENT | tunnel->qfi : 0;
+
+    const __u64 first = begin_reading(leg.entry);
+    copy_sending(tunnel, leg.entry);
+    EXPECT(is_entry(leg.entry, first, GTPGW_KEY_TEID, 0, teid, GTPGW_ACTION_RELAY) &&
+           passes_rules(&leg, home, false, qfi, ip, length) && is_unchanged(leg.entry, first));
+    const struct gtpgw_path* path = array_element(&paths, tunnel->path);
+    EXPECT(path && is_simple_relay(tunnel->flags) && !(tunnel->flags & GTPGW_ENTRY_UPLINK_CONTAINER));
+    qfi = relayed_qfi(tunnel->flags, tunnel->qfi, qfi);
+    tunnel->flags = qfi ? GTPGW_ENTRY_QFI : 0;
+    tunnel->qfi = qfi & ~QFI_PRESENT;
+
+    const enum verdict verdict = encapsulate_plain(context, shared, ip, length, tunnel, path);
+    if (LIKELY(verdict == VERDICT_REDIRECT)) count_leg(&leg, RELAYED, length);
+    return verdict;
+}
+
+static __always_inline enum verdict shortcut_downlink(context_t* context, const struct gtpgw_state* shared, __u8* frame,
+                                                      const __u8* end, __u16 network) {
+    struct iphdr* ip = (struct iphdr*)(frame + OUTER_IP);
+    const __u32 home = gtpgw_home(bpf_ntohl(ip->daddr), network, slot_mask);
+    struct leg leg;
+    EXPECT(find_leg(&leg, GTPGW_KEY_IPV4, home, bpf_ntohl(ip->daddr)));
+    const __u32 length = end - frame - OUTER_IP;
+    EXPECT(is_plain(shared, ip, length, end) && (shared->settings.fields.flags & GTPGW_SETTING_DF));
+
+    union tunnel tunnel;
+    const __u64 first = begin_reading(leg.entry);
+    copy_sending(&tunnel, leg.entry);
+    EXPECT(is_entry(leg.entry, first, GTPGW_KEY_IPV4, network, bpf_ntohl(ip->daddr), GTPGW_ACTION_FORWARD) &&
+           passes_rules(&leg, home, true, 0, ip, length) && is_unchanged(leg.entry, first));
+    const struct gtpgw_path* path = array_element(&paths, tunnel.path);
+    EXPECT(path && (tunnel.flags & (GTPGW_ENTRY_PEER | UNUSUAL_HEADER)) == GTPGW_ENTRY_PEER);
+
+    const enum verdict verdict = UNLIKELY(leads_back(shared, path))
+                                     ? relay_plain(context, shared, ip, length, &tunnel)
+                                     : encapsulate_plain(context, shared, ip, length, &tunnel, path);
+    if (LIKELY(verdict == VERDICT_REDIRECT)) count_leg(&leg, DOWNLINK, length);
+    return verdict;
+}
+
+/* Of the networks on a shared link, the one whose largest pool has the address; or else the first. */
+SUBPROGRAM int guess_network(__u32 first, __be32 address) {
+    __u32 id = first;
+    for (int i = 0; i < GTPGW_MAX_NETWORKS_ON_LINK && id; i++) {
+        const struct gtpgw_network* network = array_element(&networks, id);
+        if (!network) break;
+        if (network->pool4_mask && (address & network->pool4_mask) == network->pool4) return (int)id;
+        id = network->next_on_link;
+    }
+    return (int)first;
+}
+
+/* A function of its own, so that its stack is free again when the steps begin. */
+SUBPROGRAM enum verdict shortcut(context_t* context) {
+    const struct gtpgw_state* shared = array_element(&state, 0);
+    EXPECT(shared);
+    const __u32 role = role_at(shared, ingress_of(context), 0, 0);
+    __u8* frame = buffer_start(context);
+    const __u8* end = buffer_end(context);
     EXPECT(frame + OUTER_GTP <= end && ((const __be16*)frame)[6] == ether_type(false) && !READ_ONCE(shared->tracing));
+    const struct iphdr* ip = (const struct iphdr*)(frame + OUTER_IP);
     if (role & GTPGW_ROLE_ACCESS) {
-        const struct iphdr* ip = (const struct iphdr*)(frame + OUTER_IP);
         const __be16 port = ((const struct udphdr*)(frame + OUTER_UDP))->dest;
         if (ip->protocol == IPPROTO_UDP && port == shared->settings.fields.port)
             return shortcut_uplink(context, shared, frame, end);
         EXPECT(port != bpf_htons(GTP0_PORT));
     }
-    const __u16 network = role & ~GTPGW_ROLE_ACCESS;
-    EXPECT(network != 0 && network <= GTPGW_ROLE_NETWORK_MASK);
+    __u16 network = role & GTPGW_ROLE_NETWORK_MASK;
+    EXPECT(network != 0 && !(role & (GTPGW_ROLE_DEVICE | GTPGW_ROLE_SERVING)));
+    if (UNLIKELY(role & GTPGW_ROLE_SHARED)) network = guess_network(network, ip->daddr);
     return shortcut_downlink(context, shared, frame, end, network);
 }

@@ -38,44 +38,44 @@ static __always_inline __u32 turn_into_response(union echo* echo, bool is_v0) {
     return size;
 }
 
-RARE_STEP answer_echo(struct xdp_md* context, struct packet* packet) {
-    struct flow flow = {};
+STEP answer_echo(context_t* context, struct packet* packet) {
     union echo echo = {};
     if (!packet) return DROP(bad_gtp_header);
-    TRY(read_flow(context, packet->outer, &flow));
+    TRY(read_flow(context, packet, packet->outer, &packet->flow));
     TRY(aim_back(context, packet));
 
     const bool is_v0 = (packet->gtp_flags & GTP_VERSION_MASK) == GTP_VERSION_0;
     const __u32 start = sizeof(echo.udp) + sizeof(struct gtp_header);
-    bpf_xdp_load_bytes(context, packet->udp, &echo, start);
-    if (!is_v0) bpf_xdp_load_bytes(context, packet->udp + start, &echo.v1.options, sizeof(echo.v1.options));
+    load_bytes(context, packet->udp, &echo, start);
+    if (!is_v0) load_bytes(context, packet->udp + start, &echo.v1.options, sizeof(echo.v1.options));
     const __u32 size = is_v0 ? turn_into_response(&echo, true) : turn_into_response(&echo, false);
 
     /* A frame may have no room at its tail, so it grows at its head. */
-    const __u32 headers = ETH_HLEN + ip_header_size(flow.ipv6);
+    const __u32 headers = ETH_HLEN + ip_header_size(packet->flow.ipv6);
     const __u32 end = packet->udp + start;
-    TRY(resize_frame(context, end));
-    TRY(make_room(context, end, headers + size));
-    bpf_xdp_store_bytes(context, headers, &echo, is_v0 ? ECHO0_SIZE : ECHO1_SIZE);
+    TRY(resize_frame(context, packet, end));
+    TRY(make_room(context, packet, end, headers + size));
+    store_bytes(context, headers, &echo, is_v0 ? ECHO0_SIZE : ECHO1_SIZE);
 
-    reverse_flow(&flow);
-    flow.tos &= ~ECN_MASK;
-    TRY(finish_packet(context, packet, &flow, size));
+    reverse_flow(&packet->flow);
+    packet->flow.tos &= ~ECN_MASK;
+    TRY(finish_packet(context, packet, &packet->flow, size));
     count_tally(GTPGW_TALLY_echo_answered);
     return ANSWER;
 }
 
 /* Shows the controller the headers of a dropped GTPv1 message, so that it can tell the sender. */
-RARE_STEP report_to_sender(struct xdp_md* context, const struct packet* packet, __u32 reason) {
+STEP report_to_sender(context_t* context, struct packet* packet, enum gtpgw_punt_reason reason) {
     const __u64 interval = 10 * 1000 * 1000;
-    struct flow outer = {};
     if (!packet || (packet->gtp_flags & GTP_VERSION_MASK) != GTP_VERSION_1) return GO_ON;
     if (reason == GTPGW_PUNT_UNKNOWN_TEID && packet->gtp_type != GTP_G_PDU) return GO_ON;
-    TRY(read_flow(context, packet->outer, &outer));
-    if (!is_routable(&outer.source, outer.ipv6) && !packet->refed) return GO_ON;
-    if (!within_rate(GTPGW_LIMIT_SIGNALLING, fold_sum(sum_words(&outer.source, 4)) % 251, interval)) return GO_ON;
+    TRY(read_flow(context, packet, packet->outer, &packet->flow));
+    if (!is_routable(&packet->flow.source, packet->flow.ipv6) && is_from_link(packet)) return GO_ON;
+    if (!within_rate(GTPGW_LIMIT_SIGNALLING, fold_sum(sum_words(&packet->flow.source, 4)) % 251, interval))
+        return GO_ON;
 
-    const struct gtpgw_punt header = {.reason = reason, .detail = packet->udp - packet->outer};
-    TRY(make_room(context, packet->outer, ETH_HLEN));
-    return punt_start(context, &header, ETH_HLEN + header.detail + sizeof(struct udphdr) + sizeof(struct gtp_header));
+    const __u32 ip_header = packet->udp - packet->outer;
+    start_punt(packet, reason, 0)->detail = ip_header;
+    TRY(make_room(context, packet, packet->outer, ETH_HLEN));
+    return punt_start(context, packet, ETH_HLEN + ip_header + sizeof(struct udphdr) + sizeof(struct gtp_header));
 }

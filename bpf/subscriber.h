@@ -10,8 +10,7 @@ union ip_header {
     struct ipv6hdr v6;
 };
 
-static __always_inline union ip_header* subscriber_header(struct xdp_md* context, const struct packet* packet,
-                                                          bool ipv6) {
+static __always_inline union ip_header* subscriber_header(context_t* context, const struct packet* packet, bool ipv6) {
     return bytes_at(context, packet->ip, ip_header_size(ipv6));
 }
 
@@ -36,17 +35,18 @@ static __always_inline void decrement_ttl(struct iphdr* ip) {
 /*
  * Checks that the packet may take packet->hop with this MTU, and takes that hop off its TTL. A tunnel is an IPv6 link,
  * and so must carry 1280 bytes somehow (RFC 8200 5). The serving end of a tunnel is no router, and leaves the TTL
- * alone; nor does it lose a second hop here if the kernel routes the packet.
+ * alone; nor does it lose a second hop here if the kernel routes the packet. Nobody could act on an error about one of
+ * our own answers, so those are fragmented.
  */
-static __always_inline int take_one_hop(struct packet* packet, union ip_header* ip, bool ipv6, __u32 mtu,
-                                        const union tunnel* tunnel) {
-    const bool routes = !((tunnel->flags & GTPGW_ENTRY_SERVING) | packet->by_device);
+static __always_inline enum stage take_one_hop(struct packet* packet, union ip_header* ip, bool ipv6, __u32 mtu,
+                                               const union tunnel* tunnel) {
+    const bool routes = !((tunnel->flags & GTPGW_ENTRY_SERVING) | packet->keeps_ttl);
     if (UNLIKELY((ipv6 ? ip->v6.hop_limit : ip->v4.ttl) <= routes)) return DROP(ttl_expired);
     if (UNLIKELY(packet->length > mtu)) {
         packet->mtu = mtu;
-        if (ipv6 ? packet->length > IPV6_MIN_MTU || tunnel != &packet->to
-                 : ip->v4.frag_off & bpf_htons(IPV4_DONT_FRAGMENT))
-            return DROP(too_big);
+        const bool must_fit = ipv6 ? packet->length > IPV6_MIN_MTU || tunnel != &packet->to
+                                   : ip->v4.frag_off & bpf_htons(IPV4_DONT_FRAGMENT);
+        if (must_fit && !packet->journey.is_answer) return DROP(too_big);
         packet->hop.kind |= HOP_IN_FRAGMENTS;
     }
     if (UNLIKELY(!routes)) return GO_ON;
@@ -59,7 +59,7 @@ static __always_inline int take_one_hop(struct packet* packet, union ip_header* 
 }
 
 /* RFC 6040 4.2, for an outer header that says ECT(1) or CE. */
-RARE_STEP inherit_ecn(struct xdp_md* context, const struct packet* packet) {
+STEP inherit_ecn(context_t* context, struct packet* packet) {
     struct iphdr* ip = packet ? bytes_at(context, packet->ip, sizeof(*ip)) : NULL;
     if (!ip) return DROP(bad_inner_header);
     const bool ipv6 = ip->version == 6;

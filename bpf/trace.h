@@ -5,9 +5,9 @@
 #include "trace_filter.h"
 
 /* Appends the frame as it is now to the draft's first `offset` bytes. */
-static __always_inline void keep_frame(struct xdp_md* context, struct trace_draft* draft, __u64 offset,
+static __always_inline void keep_frame(context_t* context, struct trace_draft* draft, __u64 offset,
                                        struct gtpgw_trace_frame* frame) {
-    __u64 length = bpf_xdp_get_buff_len(context);
+    __u64 length = frame_length(context);
     frame->length = length;
     __u64 last = (length < GTPGW_TRACE_SNAP ? length : GTPGW_TRACE_SNAP) - 1;
     barrier_var(last);
@@ -15,11 +15,11 @@ static __always_inline void keep_frame(struct xdp_md* context, struct trace_draf
     barrier_var(last);
     barrier_var(offset);
     if (offset > GTPGW_TRACE_SNAP) return;
-    frame->kept = bpf_xdp_load_bytes(context, 0, draft->bytes + offset, last + 1) == 0 ? last + 1 : 0;
+    frame->kept = load_bytes(context, 0, draft->bytes + offset, last + 1) == 0 ? last + 1 : 0;
 }
 
-/* Returns packet.trace. A reader that was killed has stopped renewing its lease. */
-RARE_STEP trace_arrival(struct xdp_md* context) {
+/* Says whether the frame is traced. A reader that was killed has stopped renewing its lease. */
+SUBPROGRAM int trace_arrival(context_t* context) {
     struct gtpgw_state* shared = array_element(&state, 0);
     const struct gtpgw_trace* wanted = array_element(&trace, 0);
     struct trace_draft* draft = array_element(&trace_scratch, 0);
@@ -30,28 +30,27 @@ RARE_STEP trace_arrival(struct xdp_md* context) {
         shared->tracing = 0;
         return 0;
     }
-    draft->record = (struct gtpgw_trace_record){.time = now, .in.ifindex = context->ingress_ifindex};
+    draft->record = (struct gtpgw_trace_record){.time = now, .in.ifindex = ingress_of(context)};
     keep_frame(context, draft, 0, &draft->record.in);
     return 1;
 }
 
-/* packet->trace is not 0, and the frame is as it will leave. */
-RARE_STEP trace_departure(struct xdp_md* context, const struct packet* packet, int outcome) {
+/* For a traced frame, which is as it will leave. */
+SUBPROGRAM int trace_departure(context_t* context, const struct packet* packet, enum stage end) {
     struct gtpgw_trace* wanted = array_element(&trace, 0);
     struct trace_draft* draft = array_element(&trace_scratch, 0);
     if (!packet || !wanted || !draft) return 0;
 
     struct gtpgw_trace_record* record = &draft->record;
-    const int decided = packet->trace >= DROPPED ? packet->trace : outcome;
-    record->verdict = decided >= DROPPED ? GTPGW_TRACE_DROPPED
-                      : decided == SEND  ? GTPGW_TRACE_SENT
-                      : decided == PASS  ? GTPGW_TRACE_PASSED
-                                         : GTPGW_TRACE_PUNTED;
+    record->verdict = packet->journey.was_dropped ? GTPGW_TRACE_DROPPED
+                      : end == SEND               ? GTPGW_TRACE_SENT
+                      : end == TO_KERNEL          ? GTPGW_TRACE_PASSED
+                                                  : GTPGW_TRACE_PUNTED;
     if (!is_traced(packet)) return 0;
 
-    record->reason = decided >= DROPPED ? decided - DROPPED : 0;
+    record->reason = packet->journey.first_drop;
     record->session = packet->from.session ?: packet->to.session;
-    if (outcome == SEND) {
+    if (end == SEND) {
         record->out.ifindex = packet->hop.ifindex;
         keep_frame(context, draft, record->in.kept, &record->out);
     }

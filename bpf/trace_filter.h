@@ -20,7 +20,7 @@ static __always_inline __u32 copied_number(const __u8* bytes) {
 }
 
 /* The offset of the GTP header behind the IP header at `offset`, or 0. */
-RARE_STEP find_copied_gtp(__u32 offset) {
+SUBPROGRAM int find_copied_gtp(__u32 offset) {
     const struct gtpgw_state* shared = array_element(&state, 0);
     const struct trace_draft* draft = array_element(&trace_scratch, 0);
     const __u8* ip = shared && draft ? copied_bytes(draft, offset, 20) : NULL;
@@ -36,7 +36,7 @@ RARE_STEP find_copied_gtp(__u32 offset) {
 }
 
 /* The offset of what follows the GTP header at `offset` and its extensions, or 0. */
-RARE_STEP skip_copied_gtp(__u32 offset) {
+SUBPROGRAM int skip_copied_gtp(__u32 offset) {
     const struct trace_draft* draft = array_element(&trace_scratch, 0);
     const __u8* gtp = draft ? copied_bytes(draft, offset, 8) : NULL;
     if (!gtp) return 0;
@@ -63,7 +63,7 @@ static __always_inline bool is_traced_ue(const struct gtpgw_trace* wanted, const
 }
 
 /* Whether the IP packet at `offset` is from or to the traced UE. */
-RARE_STEP names_traced_ue(__u32 offset) {
+SUBPROGRAM int names_traced_ue(__u32 offset) {
     const struct gtpgw_trace* wanted = array_element(&trace, 0);
     const struct trace_draft* draft = array_element(&trace_scratch, 0);
     const __u8* ip = wanted && draft && offset ? copied_bytes(draft, offset, 20) : NULL;
@@ -93,7 +93,7 @@ static __always_inline __u32 find_copied_ip(const struct trace_draft* draft) {
     return protocol == ETH_P_IP || protocol == ETH_P_IPV6 ? offset : 0;
 }
 
-RARE_STEP is_traced(const struct packet* packet) {
+SUBPROGRAM int is_traced(const struct packet* packet) {
     struct gtpgw_trace* wanted = array_element(&trace, 0);
     const struct trace_draft* draft = array_element(&trace_scratch, 0);
     if (!packet || !wanted || !draft) return false;

@@ -5,23 +5,21 @@
 #include "relay.h"
 #include "route.h"
 
-RARE_STEP check_strict_peer(struct xdp_md* context, const struct packet* packet) {
-    struct flow outer = {};
+STEP check_strict_peer(context_t* context, struct packet* packet) {
     if (!packet || !(packet->from.flags & GTPGW_ENTRY_PEER)) return DROP(wrong_peer);
     const struct gtpgw_path* path = array_element(&paths, packet->from.path);
-    TRY(read_flow(context, packet->outer, &outer));
-    return path && is_same(&outer.source, &path->peer) ? GO_ON : DROP(wrong_peer);
+    TRY(read_flow(context, packet, packet->outer, &packet->flow));
+    return path && is_same(&packet->flow.source, &path->peer) ? GO_ON : DROP(wrong_peer);
 }
 
 /* For a UE address that is not the entry's own: it may lie in one of the session's prefixes. */
-RARE_STEP check_other_address(struct xdp_md* context, const struct packet* packet) {
-    struct flow flow = {};
+STEP check_other_address(context_t* context, struct packet* packet) {
     if (!packet) return DROP(wrong_source);
-    TRY(read_flow(context, packet->ip, &flow));
-    if (packet->from.flags & GTPGW_ENTRY_SERVING) flow.source = flow.destination;
-    if (!(packet->from.flags & GTPGW_ENTRY_PREFIXES) || !is_routable(&flow.source, flow.ipv6))
+    TRY(read_flow(context, packet, packet->ip, &packet->flow));
+    if (packet->from.flags & GTPGW_ENTRY_SERVING) packet->flow.source = packet->flow.destination;
+    if (!(packet->from.flags & GTPGW_ENTRY_PREFIXES) || !is_routable(&packet->flow.source, packet->flow.ipv6))
         return DROP(wrong_source);
-    const struct gtpgw_prefix* prefix = find_prefix(packet->network, &flow.source);
+    const struct gtpgw_prefix* prefix = find_prefix(packet->network, &packet->flow.source);
     return prefix && prefix->kind == GTPGW_PREFIX_SESSION && prefix->session == packet->from.session
                ? GO_ON
                : DROP(wrong_source);
@@ -37,8 +35,8 @@ static __always_inline bool is_own_address(const union tunnel* tunnel, const uni
 }
 
 /* Checks and routes the subscriber's packet, which lies within packet->length bytes at packet->ip. */
-static __always_inline int decapsulate(struct xdp_md* context, const struct gtpgw_state* shared, struct packet* packet,
-                                       bool ipv6) {
+static __always_inline enum stage decapsulate(context_t* context, const struct gtpgw_state* shared,
+                                              struct packet* packet, bool ipv6) {
     const union ip_header* ip = subscriber_header(context, packet, ipv6);
     const __u32 length = ip ? claimed_length(ip, ipv6) : 0;
     if (UNLIKELY(!ip || length - 1 >= packet->length)) return DROP(bad_inner_header);
@@ -58,8 +56,8 @@ static __always_inline int decapsulate(struct xdp_md* context, const struct gtpg
 }
 
 /* Hands router and neighbour solicitations to the controller, whatever their source. Says GO_ON to the rest. */
-static __always_inline int take_solicitation(struct xdp_md* context, const struct gtpgw_state* shared,
-                                             struct packet* packet) {
+static __always_inline enum stage take_solicitation(context_t* context, const struct gtpgw_state* shared,
+                                                    struct packet* packet) {
     const struct ipv6hdr* ip = bytes_at(context, packet->ip, sizeof(*ip) + 1);
     if (LIKELY(!ip || ip->hop_limit != ND_HOP_LIMIT || ip->nexthdr != IPPROTO_ICMPV6 || packet->length <= sizeof(*ip)))
         return GO_ON;
@@ -67,12 +65,12 @@ static __always_inline int take_solicitation(struct xdp_md* context, const struc
     if (type != ICMP6_ROUTER_SOLICITATION && type != ICMP6_NEIGHBOUR_SOLICITATION) return GO_ON;
     if (!within_rate(GTPGW_LIMIT_ICMP, packet->from.session, shared->icmp_interval)) return DROP(rate_limited);
 
-    const struct gtpgw_punt header = {.reason = GTPGW_PUNT_SOLICITATION, .session = packet->from.session};
-    TRY(make_room(context, packet->ip, ETH_HLEN));
-    return punt_start(context, &header, ETH_HLEN + packet->length);
+    start_punt(packet, GTPGW_PUNT_SOLICITATION, packet->from.session);
+    TRY(make_room(context, packet, packet->ip, ETH_HLEN));
+    return punt_start(context, packet, ETH_HLEN + packet->length);
 }
 
-RARE_STEP decapsulate_ipv6(struct xdp_md* context, struct packet* packet) {
+STEP decapsulate_ipv6(context_t* context, struct packet* packet) {
     const struct gtpgw_state* shared = array_element(&state, 0);
     if (!packet || !shared) return DROP(no_route);
     if (packet->from.flags & GTPGW_ENTRY_ADVERTISE) TRY(take_solicitation(context, shared, packet));
@@ -84,36 +82,37 @@ static __always_inline void count_uplink(struct packet* packet, struct gtpgw_ent
 }
 
 /* For every action but forwarding. */
-static __always_inline int divert(struct xdp_md* context, struct packet* packet) {
+static __always_inline enum stage divert(context_t* context, struct packet* packet) {
     if (packet->from.action == GTPGW_ACTION_BUFFER) return buffer_packet(context, packet, &packet->from);
     return packet->from.action == GTPGW_ACTION_RELAY ? RELAY : DROP(session_blocked);
 }
 
 /* For a G-PDU whose tunnel is `entry`, of which packet->from is the copy. */
-static __always_inline int handle_uplink(struct xdp_md* context, const struct gtpgw_state* shared,
-                                         struct packet* packet, struct gtpgw_entry* entry) {
+static __always_inline enum stage handle_uplink(context_t* context, const struct gtpgw_state* shared,
+                                                struct packet* packet, struct gtpgw_entry* entry) {
     packet->tunnelled = true;
     packet->network = packet->from.network;
     if (UNLIKELY(packet->from.flags & GTPGW_ENTRY_STRICT_PEER)) TRY(check_strict_peer(context, packet));
-    if (packet->from.policy) TRY(apply_policy(context, packet, &packet->from));
+    if (packet->from.rules) TRY(apply_rules(context, packet, false));
     if (UNLIKELY(packet->from.action != GTPGW_ACTION_FORWARD)) return divert(context, packet);
     if (UNLIKELY(packet->extensions & UNKNOWN_FOR_ENDPOINT)) return DROP(unsupported_extension);
 
     const __u8* first = bytes_at(context, packet->ip, 1);
     if (!first) return DROP(bad_inner_header);
-    const int outcome =
+    const enum stage next =
         *first >> 4 == 6 ? decapsulate_ipv6(context, packet) : decapsulate(context, shared, packet, false);
-    if (LIKELY(outcome == SEND)) count_uplink(packet, entry, packet->length);
-    return outcome;
+    if (LIKELY(next == SEND)) count_uplink(packet, entry, packet->length);
+    return next;
 }
 
 /* Carries out DETOUR, and counts the packet if it gets anywhere. */
-static __always_inline int finish_uplink(struct xdp_md* context, struct packet* packet) {
+static __always_inline enum stage finish_uplink(context_t* context, struct packet* packet) {
+    packet->released_by = 0; /* The rule was the sender's, and another UE has its own. */
     const __u32 length = packet->length;
-    int outcome = take_detour(context, packet);
-    if (outcome == DELIVER) outcome = deliver_found(context, packet);
+    enum stage next = take_detour(context, packet);
+    if (next == DELIVER) next = deliver_found(context, packet);
 
     struct gtpgw_entry* entry = array_element(&uplink, packet->from_slot);
-    if (entry && outcome < DROPPED) count_uplink(packet, entry, length);
-    return outcome;
+    if (entry && next != DROPPED) count_uplink(packet, entry, length);
+    return next;
 }

@@ -141,11 +141,12 @@ void carry_map(const CarriedMap& carried, const std::filesystem::path& retired, 
 
 }  // namespace
 
-void carry_retired_counts(const std::filesystem::path& pins) {
+void carry_retired_counts(const std::filesystem::path& pins, const std::function<void()>& carry_more) {
     const std::vector<std::filesystem::path> folders = retired_pins(pins);
     if (folders.empty()) return;
     Grace grace;
     grace.wait(grace.begin());
+    carry_more();
     for (const std::filesystem::path& retired : folders) {
         for (const CarriedMap& carried : carried_maps()) carry_map(carried, retired, pins);
         std::filesystem::remove_all(retired);

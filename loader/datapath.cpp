@@ -99,11 +99,11 @@ void Datapath::drain_punts(std::size_t limit, const PuntHandler& handler) {
     parts_->call_behind_punts();
 }
 
-Datapath::RunResult Datapath::run(std::uint16_t role, std::vector<std::uint8_t>& frame) {
+Datapath::RunResult Datapath::run(const gtpgw_refeed& how, std::vector<std::uint8_t>& frame) {
     constexpr std::size_t kMostGrowth = 1500;  // An ICMPv6 error in a tunnel.
+    frame.insert(frame.begin(), sizeof how, 0);
+    std::memcpy(frame.data(), &how, sizeof how);
     const std::size_t size = frame.size();
-    const gtpgw_refeed marker{.role = role};
-    std::memcpy(frame.data(), &marker, sizeof marker);
     frame.resize(size + kMostGrowth);
 
     LibbpfOptions<bpf_test_run_opts> test;

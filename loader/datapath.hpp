@@ -46,8 +46,8 @@ public:
         std::uint32_t ifindex = 0;  ///< Where the frame, as it is now, must leave; 0 if there is nothing to send.
         bool passed = false;
     };
-    /// Runs an untagged frame through the program as if a port with this role had received it.
-    RunResult run(std::uint16_t role, std::vector<std::uint8_t>& frame);
+    /// Runs an untagged frame through the program as `how` says.
+    RunResult run(const gtpgw_refeed& how, std::vector<std::uint8_t>& frame);
     /// Whether the program answers for the GTPv0 port.
     void serve_gtp0(bool serves);
     /// See spread_over().

@@ -89,6 +89,9 @@ void Forwarding::set_network(std::uint16_t network, const CoreSide& side) {
     place.address6 = to_layout(side.address6);
     write_hop(place.route4, side.route4);
     write_hop(place.route6, side.route6);
+    publish(place.pool4, side.pool4 ? htobe32(side.pool4->address.to_ipv4()) : 0);
+    publish(place.pool4_mask, side.pool4 ? htobe32(~std::uint64_t{0} << (32U - side.pool4->length)) : 0);
+    publish(place.next_on_link, side.next_on_link);
 }
 
 void Forwarding::set_path_hop(std::uint16_t path, const gtpgw_hop& hop) {

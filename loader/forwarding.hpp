@@ -28,6 +28,8 @@ struct CoreSide {
     IpAddress address6;
     gtpgw_hop route4{};
     gtpgw_hop route6{};
+    std::uint16_t next_on_link = 0;
+    std::optional<IpPrefix> pool4;
 };
 
 /// Every write is seen by the next packet, and writing what is already there costs little.

@@ -13,6 +13,10 @@ namespace {
 
 constexpr std::string_view kRetiredPrefix = "retired-";
 
+unsigned long number_of(const std::filesystem::path& retired) {
+    return std::stoul(retired.filename().string().substr(kRetiredPrefix.size()));
+}
+
 std::uint32_t checked_version_in(const std::filesystem::path& folder) {
     const Descriptor state = open_pin(folder / kStatePin);
     if (!state) return 0;
@@ -53,9 +57,10 @@ void retire_pins(const std::filesystem::path& pins) {
     if (names.empty()) return;
     std::ranges::sort(names, {}, [](const std::filesystem::path& name) { return name != kStatePin; });
 
-    std::filesystem::path folder;
-    for (int number = 1; folder.empty() || !std::filesystem::create_directory(folder); ++number)
-        folder = pins / fmt::format("{}{}", kRetiredPrefix, number);
+    const std::vector<std::filesystem::path> earlier = retired_pins(pins);
+    const std::filesystem::path folder =
+        pins / fmt::format("{}{}", kRetiredPrefix, earlier.empty() ? 1 : number_of(earlier.back()) + 1);
+    std::filesystem::create_directory(folder);
     for (const std::filesystem::path& name : names) std::filesystem::rename(pins / name, folder / name);
 }
 
@@ -65,6 +70,7 @@ std::vector<std::filesystem::path> retired_pins(const std::filesystem::path& pin
     for (const auto& entry : std::filesystem::directory_iterator(pins, missing)) {
         if (entry.path().filename().string().starts_with(kRetiredPrefix)) folders.push_back(entry.path());
     }
+    std::ranges::sort(folders, {}, number_of);
     return folders;
 }
 

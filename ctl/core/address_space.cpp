@@ -173,6 +173,22 @@ bool AddressSpace::is_idle(const IpPrefix& block) const {
     return find_overlap(reservations_.by_prefix(), block) == nullptr && !claims_.find(block, any_claim);
 }
 
+bool AddressSpace::uses(const IpPrefix& prefix) const {
+    return std::ranges::any_of(network_.pools, [&](const IpPrefix& pool) { return pool.overlaps(prefix); }) ||
+           !is_idle(prefix);
+}
+
+std::optional<IpPrefix> AddressSpace::find_held(const std::function<bool(const IpPrefix&)>& condition) const {
+    for (const auto& [reserved, imsi] : reservations_.by_prefix()) {
+        if (condition(reserved)) return reserved;
+    }
+    for (const IpPrefix& everything : {IpPrefix{IpAddress::from_ipv4(0), 0}, IpPrefix{IpAddress(), 0}}) {
+        if (const auto claim = claims_.find(everything, [&](const Claim& held) { return condition(held.prefix); }))
+            return claim->prefix;
+    }
+    return std::nullopt;
+}
+
 std::size_t AddressSpace::spare(Family family, std::size_t limit) {
     follow_sharing();
     return pools_[family].spare(limit);

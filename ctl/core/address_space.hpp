@@ -50,6 +50,10 @@ public:
     void drop_block(const IpPrefix& block);
     /// Whether no session and no reservation has an address in it.
     [[nodiscard]] bool is_idle(const IpPrefix& block) const;
+    /// Whether a pool, a session or a reservation has an address in it.
+    [[nodiscard]] bool uses(const IpPrefix& prefix) const;
+    /// A prefix that a session or a reservation has, and that meets the condition.
+    [[nodiscard]] std::optional<IpPrefix> find_held(const std::function<bool(const IpPrefix&)>& condition) const;
     /// How many addresses are free, counting no further than `limit`.
     [[nodiscard]] std::size_t spare(Family family, std::size_t limit);
 

@@ -28,7 +28,7 @@ gtpgw_entry tunnel_entry(const gtpgw_key& key, SessionId session, NetworkPlace n
     }
     if (tunnel.sequence) entry.flags |= GTPGW_ENTRY_SEQUENCE;
     if (tunnel.gtp_version == 0) entry.flags |= GTPGW_ENTRY_V0;
-    if (network.serving && !tunnel.relay) entry.flags |= GTPGW_ENTRY_SERVING;
+    if (network.serving && !tunnel.relay) entry.flags |= GTPGW_ENTRY_SERVING | GTPGW_ENTRY_UPLINK_CONTAINER;
     return entry;
 }
 
@@ -91,7 +91,7 @@ void compile(const Session& session, NetworkPlace network, std::span<const Tunne
     for_each_wide_prefix(session, [&](const IpPrefix& prefix) {
         image.prefixes[{network.id, prefix}] = {.kind = GTPGW_PREFIX_SESSION, .session = session.id};
     });
-    if (!image.prefixes.empty()) add_downlink({.id = session.id, .scope = network.id, .kind = GTPGW_KEY_SESSION});
+    if (!image.prefixes.empty()) add_downlink(session_key(network.id, session.id));
 }
 
 }  // namespace gtpgw::core

@@ -36,6 +36,11 @@ inline gtpgw_key downlink_key(NetworkId network, const IpAddress& ue) {
             .kind = static_cast<std::uint8_t>(ue.is_ipv4() ? GTPGW_KEY_IPV4 : GTPGW_KEY_IPV6)};
 }
 
+/// Of the entry that the session's routes lead to.
+inline gtpgw_key session_key(NetworkId network, SessionId session) {
+    return {.id = session, .scope = network, .kind = GTPGW_KEY_SESSION};
+}
+
 /// Visits what the session holds beyond its units: its routes, and an IPv6 prefix that is not a /64.
 void for_each_wide_prefix(const Session& session, const auto& visit) {
     for (const IpPrefix& ue : session.ue) {

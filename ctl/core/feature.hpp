@@ -15,6 +15,8 @@ public:
     /// Called once the gateway is restored and attached, and again after each committed change of the settings, and
     /// when the gateway becomes a standby or is promoted.
     virtual void apply_settings() {}
+    /// The maps have been replaced, and no packet counts in the retired ones any more. They are about to go.
+    virtual void on_maps_replaced() {}
     /// The gateway is about to be detached, as opposed to its controller merely ending.
     virtual void on_detach() {}
 };

@@ -24,7 +24,22 @@ void drop_orphaned_gateways(Network& network, const Network& old) {
     network.gateways = std::move(kept);
 }
 
+std::string link_name(const Network& network) {
+    return interface_of(network) + (network.vlan ? fmt::format(" VLAN {}", *network.vlan) : "");
+}
+
+[[noreturn]] void refuse_overlap(const IpPrefix& prefix, const Network& network, const Network& other) {
+    fail(ErrorCode::conflict,
+         "{} overlaps the addresses of network '{}', which shares {} with network '{}'; choose other addresses, or "
+         "give each network its own interface or --vlan",
+         prefix, other.name, link_name(network), network.name);
+}
+
 }  // namespace
+
+bool share_link(const Network& one, const Network& other) {
+    return one.name != other.name && interface_of(one) == interface_of(other) && one.vlan == other.vlan;
+}
 
 void Networks::begin_restore() {
     networks_.clear();
@@ -50,7 +65,7 @@ const Network& Networks::add(Network network) {
     if (spaces_.contains(network.name)) {
         fail(ErrorCode::conflict, "network '{0}' exists; change it with 'gtpctl network set {0}'", network.name);
     }
-    check_core_side_is_free(network);
+    check_core_side(network);
     NetworkId id = 1;
     while (networks_.contains(id)) ++id;
     if (id >= GTPGW_MAX_NETWORKS) {
@@ -75,7 +90,7 @@ const Network& Networks::change(Network network) {
         fail(ErrorCode::conflict, "--serving turns every session of network '{}' round; delete its sessions first",
              network.name);
     }
-    check_core_side_is_free(network);
+    check_core_side(network);
     addresses.change(network);
     return save(addresses.id(), std::move(network));
 }
@@ -98,7 +113,9 @@ void Networks::reserve(Reservation reservation) {
     check_imsi(reservation.imsi);
     if (reservation.ue.empty()) fail(ErrorCode::invalid, "a reservation needs an address; give one with --ue");
     normalise_ue(reservation.ue);
-    space(reservation.network).reserve(reservation);
+    AddressSpace& addresses = space(reservation.network);
+    check_free_on_link(reservation.network, reservation.ue);
+    addresses.reserve(reservation);
     context_.notify(&Observer::on_networks_changed);
 }
 
@@ -128,11 +145,42 @@ std::string_view Networks::default_name() const {
     return spaces_.size() == 1 ? std::string_view(spaces_.begin()->first) : "default";
 }
 
-void Networks::check_core_side_is_free(const Network& network) const {
+void Networks::check_core_side(const Network& network) const {
+    const auto own = spaces_.find(network.name);
+    unsigned on_link = 1;
     for (const auto& [id, other] : networks_) {
-        if (other.name != network.name && interface_of(other) == interface_of(network) && other.vlan == network.vlan) {
-            fail(ErrorCode::conflict, "{}{} already serves network '{}'; use another interface or --vlan",
-                 interface_of(network), network.vlan ? fmt::format(" VLAN {}", *network.vlan) : "", other.name);
+        if (!share_link(network, other)) continue;
+        if (network.core.empty() || other.core.empty() || network.serving || other.serving) {
+            fail(ErrorCode::conflict,
+                 "{} already serves network '{}', and neither a device nor a serving network's link can be shared; use "
+                 "another interface or --vlan",
+                 link_name(network), other.name);
+        }
+        if (++on_link > GTPGW_MAX_NETWORKS_ON_LINK) {
+            fail(ErrorCode::exhausted, "at most {} networks can share {}; use another interface or --vlan",
+                 int{GTPGW_MAX_NETWORKS_ON_LINK}, link_name(network));
+        }
+        const AddressSpace& theirs = spaces_.at(other.name);
+        for (const IpPrefix& pool : network.pools) {
+            if (theirs.uses(pool)) refuse_overlap(pool, network, other);
+        }
+        if (own == spaces_.end() || share_link(networks_.at(own->second.id()), other)) continue;
+        // It is moving here, with its sessions and reservations.
+        for (const IpPrefix& pool : other.pools) {
+            if (!own->second.is_idle(pool)) refuse_overlap(pool, other, network);
+        }
+        if (const auto both = own->second.find_held([&](const IpPrefix& held) { return !theirs.is_idle(held); }))
+            refuse_overlap(*both, network, other);
+    }
+}
+
+void Networks::check_free_on_link(std::string_view name, std::span<const IpPrefix> prefixes) const {
+    if (prefixes.empty() || networks_.size() == 1) return;
+    const Network& network = networks_.at(spaces_.find(name)->second.id());
+    for (const auto& [id, other] : networks_) {
+        if (!share_link(network, other)) continue;
+        for (const IpPrefix& prefix : prefixes) {
+            if (spaces_.at(other.name).uses(prefix)) refuse_overlap(prefix, network, other);
         }
     }
 }

@@ -6,6 +6,9 @@
 
 namespace gtpgw::core {
 
+/// Whether both have the same interface and VLAN as their core side.
+bool share_link(const Network& one, const Network& other);
+
 /// The networks by id and by name, each with its address space.
 class Networks {
 public:
@@ -27,9 +30,12 @@ public:
     [[nodiscard]] const AddressSpace* find(NetworkId id) const;
     /// The network of a session that names none: the only one, or else `default`.
     [[nodiscard]] std::string_view default_name() const;
+    /// Throws `conflict` if one of these belongs to another network on this one's link.
+    void check_free_on_link(std::string_view name, std::span<const IpPrefix> prefixes) const;
 
 private:
-    void check_core_side_is_free(const Network& network) const;
+    /// Networks may share a link if each packet's destination says whose it is.
+    void check_core_side(const Network& network) const;
     const Network& save(NetworkId id, Network network);
 
     const Context& context_;

@@ -13,11 +13,13 @@ public:
     virtual ~RuleBinder() = default;
 
     /// Turns the session's plain entries into those that follow its rules, if it has any, and builds what they refer
-    /// to. No packet notices. If finish() does not come next, the change was refused.
+    /// to. No packet notices. Then comes finish() or cancel(), also if this throws.
     virtual void prepare(const Session& session, std::span<const TunnelPlace> places, Occasion occasion,
                          Image& image) = 0;
     /// The prepared entries are in the tables, and the old ones gone. It may write to the store.
     virtual void finish(const Session& session) = 0;
+    /// The change was refused, and the old entries are in the tables.
+    virtual void cancel() = 0;
     /// The session's entries are gone. It may write to the store.
     virtual void remove(const Session& session) = 0;
 };

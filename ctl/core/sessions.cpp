@@ -66,6 +66,8 @@ Session Sessions::put(Session session) {
     check_tunnels(before, session);
     resources_.roaming.check(before, session);
     space_of(&session)->check(session);
+    resources_.networks.check_free_on_link(session.network, session.ue);
+    resources_.networks.check_free_on_link(session.network, session.routes);
     replace(before, &session);
     return session;
 }
@@ -161,6 +163,7 @@ void Sessions::replace(const Session* before, const Session* after) {
         build_images(before, after);
         write_changes(context_.tables, old_image_, new_image_);
     } catch (...) {
+        if (context_.rules != nullptr) context_.rules->cancel();
         if (after != nullptr) release_tunnels(after->tunnels);
         throw;
     }

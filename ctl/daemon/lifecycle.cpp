@@ -83,7 +83,9 @@ void Lifecycle::start_plane(const Attachment& attachment, const Changes& changes
     }
     net::log_failure_of([&] {
         if (!loader::has_retired_pins(pins)) return;
-        loader::carry_retired_counts(pins);
+        loader::carry_retired_counts(pins, [&] {
+            for (const auto& feature : plane->features) feature->on_maps_replaced();
+        });
         restore_counters(store(), plane->datapath);
         spdlog::info("replaced the maps");
     });

@@ -3,62 +3,19 @@
 #include <endian.h>
 
 #include <algorithm>
-#include <cstring>
+
+#include "ctl/rules/filters.hpp"
 
 namespace gtpgw::rules {
 namespace {
 
-static_assert(kMaxFilters == GTPGW_MAX_RULE_LIST && kMaxCountersPerRule == GTPGW_RULE_QUOTAS &&
-              kMaxMetersPerRule + kMaxCountersPerRule == GTPGW_RULE_ACCOUNTS);
+static_assert(kMaxRules == GTPGW_MAX_RULES && kMaxFilters == GTPGW_MAX_FILTERS &&
+              kMaxCountersPerRule == GTPGW_RULE_QUOTAS && kMaxMetersPerRule == GTPGW_RULE_METERS);
 
-std::optional<Family> filter_family(const Filter& filter) {
-    if (filter.source) return filter.source->address.family();
-    if (filter.destination) return filter.destination->address.family();
-    return filter.flow_label ? std::optional(Family::ipv6) : std::nullopt;
-}
+constexpr std::uint64_t kEveryPacket = ~std::uint64_t{0};
 
-bool is_for_multicast(const Filter& filter) {
-    const auto& to = filter.destination;
-    return to && !to->address.is_ipv4() && to->length >= 8 && to->address.is_multicast();
-}
-
-/// A packet from the core has the family of its entry's key.
-bool can_match(const Filter& filter, const gtpgw_entry& entry) {
-    const auto family = filter_family(filter);
-    return !(entry.kind == GTPGW_KEY_IPV4 && family == Family::ipv6) &&
-           !(entry.kind == GTPGW_KEY_IPV6 && family == Family::ipv4);
-}
-
-/// The checks that show that `earlier` does not match a packet which `rule` does, if there are such.
-std::optional<std::uint32_t> checks_against(const Rule& earlier, const Rule& rule, const gtpgw_entry& entry) {
-    if (!rule.qfis.empty() && !earlier.qfis.empty() && std::ranges::count(earlier.qfis, rule.qfis.front()) == 0)
-        return 0;
-    if (earlier.filters.empty()) return std::nullopt;
-    std::uint32_t checks = 0;
-    for (const Filter& filter : earlier.filters) {
-        if (!can_match(filter, entry)) continue;
-        if (!is_for_multicast(filter)) return std::nullopt;
-        checks = GTPGW_POLICY_CHECK_MULTICAST;
-    }
-    return checks;
-}
-
-std::optional<std::uint32_t> checks_for(const Rule& rule, const gtpgw_entry& entry, const RuledSession& ruled) {
-    if (!rule.filters.empty()) return std::nullopt;
-    std::uint32_t checks = 0;
-    if (!rule.qfis.empty()) {
-        // An entry has one QFI, to check for and to send.
-        const gtpgw_verdict verdict = verdict_of(rule, ruled);
-        if ((verdict.flags & GTPGW_ENTRY_QFI) != 0 && verdict.qfi != rule.qfis.front()) return std::nullopt;
-        checks = GTPGW_POLICY_CHECK_QFI;
-    }
-    for (const Rule* earlier = ruled.rules.rules.data(); earlier != &rule; ++earlier) {
-        if (earlier->from_tunnel != rule.from_tunnel) continue;
-        const auto more = checks_against(*earlier, rule, entry);
-        if (!more) return std::nullopt;
-        checks |= *more;
-    }
-    return checks;
+Side tunnel_side(std::uint16_t local_index, std::uint64_t teid) {
+    return (Side{local_index} + 1) << 32U | teid;
 }
 
 gtpgw_action action_of(const Rule& rule, const Rules& rules) {
@@ -68,106 +25,127 @@ gtpgw_action action_of(const Rule& rule, const Rules& rules) {
     return rule.action == Action::to_tunnel && rule.from_tunnel ? GTPGW_ACTION_RELAY : GTPGW_ACTION_FORWARD;
 }
 
-void match_prefix(const std::optional<IpPrefix>& prefix, gtpgw_address& address, std::uint8_t& length) {
-    if (!prefix) return;
-    std::memcpy(address.bytes, prefix->address.mapped().data(), sizeof address);
-    length = static_cast<std::uint8_t>(128 - prefix->address.bit_count() + prefix->length);
+/// The flags that say which container a relay sends, given whether it has a QFI to send.
+std::uint16_t container_flags(const Rule& rule, bool has_qfi) {
+    if (rule.container == Container::remove) return GTPGW_ENTRY_REMOVE_CONTAINER;
+    const bool keeps = rule.container == Container::keep;
+    const bool is_uplink = keeps ? has_qfi && rule.direction == Direction::uplink : rule.container == Container::uplink;
+    return (has_qfi ? GTPGW_ENTRY_QFI : 0) | (keeps ? 0 : GTPGW_ENTRY_SET_CONTAINER) |
+           (is_uplink ? GTPGW_ENTRY_UPLINK_CONTAINER : 0);
 }
 
-gtpgw_match match_of(const Filter& filter) {
-    const PortRange from = filter.source_ports.value_or(PortRange{});
-    const PortRange to = filter.destination_ports.value_or(PortRange{});
-    gtpgw_match match{.spi = filter.spi.value_or(0),
-                      .flow_label = filter.flow_label.value_or(0),
-                      .source_ports = {from.first, from.last},
-                      .destination_ports = {to.first, to.last},
-                      .traits = GTPGW_TRAIT_IP,
-                      .protocol = filter.protocol.value_or(0),
-                      .tos = filter.tos,
-                      .tos_mask = filter.tos_mask};
-    match_prefix(filter.source, match.source, match.source_length);
-    match_prefix(filter.destination, match.destination, match.destination_length);
-    if (const auto family = filter_family(filter)) {
-        match.traits |= family == Family::ipv4 ? GTPGW_TRAIT_IPV4 : GTPGW_TRAIT_IPV6;
+gtpgw_rule cell_of(const Rule& rule, const Session& session, const Rules& rules,
+                   std::span<const core::TunnelPlace> places) {
+    // What goes to the core keeps its own tunnel, whose MTU sets a TCP connection's segment size.
+    const bool sends = rule.action == Action::to_tunnel;
+    const TunnelIndex index = sends ? rule.to_tunnel : rule.from_tunnel.value_or(0);
+    const Tunnel& tunnel = session.tunnels[index];
+    gtpgw_rule cell{.filters = static_cast<std::uint8_t>(rule.filters.size()),
+                    .action = static_cast<std::uint8_t>(action_of(rule, rules)),
+                    .dscp = sends ? rule.dscp.value_or(tunnel.dscp) : tunnel.dscp};
+    for (const std::uint8_t qfi : rule.qfis) cell.qfis |= std::uint64_t{1} << qfi;
+
+    const bool relays = cell.action == GTPGW_ACTION_RELAY;
+    const bool has_own_qfi = sends && (rule.qfi || (relays && rule.container != Container::keep));
+    auto qfi = has_own_qfi ? rule.qfi : tunnel.qfi;
+    if (!sends && !rule.qfis.empty()) qfi = rule.qfis.front();
+    cell.qfi = qfi.value_or(0);
+    cell.flags = relays ? container_flags(rule, qfi.has_value()) : qfi ? GTPGW_ENTRY_QFI : 0;
+    if (tunnel.sequence) cell.flags |= GTPGW_ENTRY_SEQUENCE;
+    if (tunnel.peer) {
+        cell.flags |= GTPGW_ENTRY_PEER;
+        cell.path = places[index].path;
+        cell.peer_teid = htobe32(tunnel.peer->teid);
     }
-    if (filter.protocol) match.traits |= GTPGW_TRAIT_PROTOCOL;
-    if (filter.source_ports || filter.destination_ports) match.traits |= GTPGW_TRAIT_PORTS;
-    if (filter.spi) match.traits |= GTPGW_TRAIT_SPI;
-    if (filter.flow_label) match.traits |= GTPGW_TRAIT_FLOW_LABEL;
-    return match;
+    return cell;
+}
+
+CompiledRule compile_rule(const Rule& rule, const Session& session, const Rules& rules,
+                          std::span<const core::TunnelPlace> places) {
+    CompiledRule compiled{
+        .rule = &rule, .cell = cell_of(rule, session, rules, places), .meters = rules.limiting_meters(rule)};
+    if (rule.from_tunnel) {
+        compiled.side = tunnel_side(places[*rule.from_tunnel].local_index,
+                                    session.tunnels[*rule.from_tunnel].local.value_or(Endpoint{}).teid);
+    }
+    std::ranges::transform(rule.filters, std::back_inserter(compiled.filters), compile_filter);
+    compiled.needs_account = !compiled.meters.empty() || !rule.counters.empty();
+    return compiled;
+}
+
+/// The suspects for the last of these rules, if an entry can have its action and send the suspects down the list.
+std::optional<std::uint64_t> suspects_before_last(std::span<const CompiledRule> side) {
+    const CompiledRule& last = side.back();
+    const std::vector<std::uint8_t>& qfis = last.rule->qfis;
+    if (!last.filters.empty()) return std::nullopt;
+    // An entry has one QFI, to check for and to send.
+    if (!qfis.empty() && (last.cell.flags & GTPGW_ENTRY_QFI) != 0 && last.cell.qfi != qfis.front()) return std::nullopt;
+
+    std::uint64_t suspects = 0;
+    for (const CompiledRule& earlier : side.first(side.size() - 1)) {
+        if (!qfis.empty() && earlier.cell.qfis != 0 && (earlier.cell.qfis >> qfis.front() & 1U) == 0) continue;
+        if (earlier.filters.empty()) return std::nullopt;
+        for (const Filter& filter : earlier.rule->filters) suspects |= suspects_of(filter, last.side == 0);
+    }
+    return suspects == kEveryPacket ? std::nullopt : std::optional(suspects);
+}
+
+void take_action(gtpgw_entry& entry, const gtpgw_rule& cell) {
+    entry.action = cell.action;
+    entry.flags = static_cast<std::uint16_t>((entry.flags & ~GTPGW_RULE_FLAGS) | cell.flags);
+    entry.path = cell.path;
+    entry.peer_teid = cell.peer_teid;
+    entry.qfi = cell.qfi;
+    entry.dscp = cell.dscp;
+}
+
+CompiledEntry compile_entry(const gtpgw_entry& plain, std::span<CompiledRule> all) {
+    CompiledEntry compiled{.entry = plain, .classifies = true};
+    const Side wanted = core::is_uplink(plain) ? tunnel_side(plain.scope, plain.id) : 0;
+    const auto found = std::ranges::equal_range(all, wanted, {}, &CompiledRule::side);
+    const std::span side(found.begin(), found.end());
+    if (side.empty()) return compiled;
+    compiled.first_rule = found.begin() - all.begin();
+    take_action(compiled.entry, side.back().cell);
+
+    // Where several rules have a QFI each, the last is that of the default flow.
+    for (std::size_t count = side.size(); count > 0; --count) {
+        const auto suspects = suspects_before_last(side.first(count));
+        if (!suspects) continue;
+        CompiledRule& rule = side[count - 1];
+        const bool checks_qfi = !rule.rule->qfis.empty();
+        const bool has_checks = checks_qfi || *suspects != 0;
+        take_action(compiled.entry, rule.cell);
+        if (rule.cell.action == GTPGW_ACTION_BUFFER || (!rule.forwards() && has_checks)) break;
+
+        compiled.classifies = false;
+        compiled.default_rule = *compiled.first_rule + count - 1;
+        rule.suspects = *suspects;
+        rule.needs_account |= has_checks;
+        if (rule.forwards() && rule.needs_account) compiled.entry.rules = GTPGW_RULES_DEFAULT;
+        if (checks_qfi) {
+            compiled.entry.rules |= GTPGW_RULES_CHECK_QFI;
+            compiled.entry.qfi = rule.rule->qfis.front();
+        }
+        break;
+    }
+    return compiled;
 }
 
 }  // namespace
 
-Source source_of(const gtpgw_entry& entry, const RuledSession& ruled) {
-    for (std::size_t index = 0; core::is_uplink(entry) && index < ruled.places.size(); ++index) {
-        const auto& local = ruled.session.tunnels[index].local;
-        if (local && local->teid == entry.id && ruled.places[index].local_index == entry.scope) return index;
+Compiled compile(const Session& session, const Rules& rules, std::span<const core::TunnelPlace> places,
+                 std::span<const gtpgw_entry> entries) {
+    Compiled compiled;
+    compiled.rules.reserve(rules.rules.size());
+    for (const Rule& rule : rules.rules) compiled.rules.push_back(compile_rule(rule, session, rules, places));
+    std::ranges::sort(compiled.rules, {}, [](const CompiledRule& one) { return std::pair(one.side, one.rule); });
+    for (auto rule = compiled.rules.begin(); rule != compiled.rules.end(); ++rule) {
+        rule->cell.is_last = rule + 1 == compiled.rules.end() || rule[1].side != rule->side ? 1 : 0;
     }
-    return std::nullopt;
-}
-
-Shortcut find_shortcut(const gtpgw_entry& entry, const RuledSession& ruled) {
-    const Source source = source_of(entry, ruled);
-    // The last is the default flow, where several have a QFI each.
-    for (auto rule = ruled.rules.rules.rbegin(); rule != ruled.rules.rules.rend(); ++rule) {
-        if (rule->from_tunnel != source) continue;
-        if (const auto checks = checks_for(*rule, entry, ruled)) return {&*rule, *checks};
-    }
-    return {};
-}
-
-gtpgw_verdict verdict_of(const Rule& rule, const RuledSession& ruled) {
-    // What goes to the core keeps the way back into its own tunnel, for ICMP errors.
-    const bool sends = rule.action == Action::to_tunnel;
-    const TunnelIndex index = sends ? rule.to_tunnel : rule.from_tunnel.value_or(0);
-    const Tunnel& tunnel = ruled.session.tunnels[index];
-    auto qfi = sends && rule.qfi ? rule.qfi : tunnel.qfi;
-    if (!sends && !rule.qfis.empty()) qfi = rule.qfis.front();
-
-    gtpgw_verdict verdict{.used = 1,
-                          .action = static_cast<std::uint8_t>(action_of(rule, ruled.rules)),
-                          .qfi = qfi.value_or(0),
-                          .dscp = sends ? rule.dscp.value_or(tunnel.dscp) : tunnel.dscp};
-    if (tunnel.peer) {
-        verdict.flags |= GTPGW_ENTRY_PEER;
-        verdict.path = ruled.places[index].path;
-        verdict.peer_teid = htobe32(tunnel.peer->teid);
-    }
-    if (tunnel.sequence) verdict.flags |= GTPGW_ENTRY_SEQUENCE;
-    if (qfi) verdict.flags |= GTPGW_ENTRY_QFI;
-    // A container that a relay adds on the way up is of the uplink type, as on the serving side.
-    if (qfi && verdict.action == GTPGW_ACTION_RELAY && rule.direction == Direction::uplink) {
-        verdict.flags |= GTPGW_ENTRY_SERVING;
-    }
-    return verdict;
-}
-
-void adopt_verdict(gtpgw_entry& entry, const gtpgw_verdict& verdict) {
-    entry.action = verdict.action;
-    entry.flags = static_cast<std::uint16_t>((entry.flags & ~GTPGW_RULE_FLAGS) | verdict.flags);
-    entry.path = verdict.path;
-    entry.peer_teid = verdict.peer_teid;
-    entry.qfi = verdict.qfi;
-    entry.dscp = verdict.dscp;
-}
-
-std::vector<gtpgw_match> matches_of(const Rule& rule, const RuledSession& ruled) {
-    std::vector<gtpgw_match> matches;
-    for (std::size_t filter = 0; filter < std::max<std::size_t>(rule.filters.size(), 1); ++filter) {
-        gtpgw_match match = rule.filters.empty() ? gtpgw_match{} : match_of(rule.filters[filter]);
-        match.scope = GTPGW_FROM_CORE;
-        if (rule.from_tunnel) {
-            match.scope = static_cast<std::uint8_t>(ruled.places[*rule.from_tunnel].local_index);
-            match.teid = ruled.session.tunnels[*rule.from_tunnel].local.value_or(Endpoint{}).teid;
-        }
-        if (rule.qfis.empty()) matches.push_back(match);
-        for (const std::uint8_t qfi : rule.qfis) {
-            match.qfi = GTPGW_QFI_WANTED | qfi;
-            matches.push_back(match);
-        }
-    }
-    return matches;
+    compiled.entries.reserve(entries.size());
+    for (const gtpgw_entry& entry : entries) compiled.entries.push_back(compile_entry(entry, compiled.rules));
+    return compiled;
 }
 
 }  // namespace gtpgw::rules

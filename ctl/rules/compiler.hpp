@@ -1,37 +1,48 @@
-// From rules to the data path's terms, as far as that needs no map.
+// From a session's rules to what the XDP program reads. It is a pure function: which cells of the map the result goes
+// into, and so every reference to a cell, is left to the loader.
 #pragma once
 
-#include <gtpgw/policy_layout.h>
+#include <gtpgw/rules_layout.h>
 
 #include "ctl/core/compile.hpp"
 #include "ctl/rules/rules.hpp"
 
 namespace gtpgw::rules {
 
-/// A session with its rules, which have been checked.
-struct RuledSession {
-    const Session& session;
-    const Rules& rules;
-    std::span<const core::TunnelPlace> places;
+/// Where a rule's packets come from: the local address's index and the TEID of a tunnel, or 0 for the core side.
+using Side = std::uint64_t;
+
+struct CompiledRule {
+    const Rule* rule = nullptr;
+    Side side = 0;
+    gtpgw_rule cell{};
+    std::vector<gtpgw_filter> filters;
+    std::vector<MeterId> meters;  ///< Those with a rate in its direction.
+    /// If it is its side's default rule: the signature bits of the packets that an earlier rule might match.
+    std::uint64_t suspects = 0;
+    bool needs_account = false;
+
+    [[nodiscard]] bool forwards() const {
+        return cell.action == GTPGW_ACTION_FORWARD || cell.action == GTPGW_ACTION_RELAY;
+    }
 };
 
-/// Where the packets of an entry come from: a tunnel, or else the core side.
-using Source = std::optional<TunnelIndex>;
-Source source_of(const gtpgw_entry& entry, const RuledSession& ruled);
-
-/// A rule that decides every packet of an entry that passes a few cheap checks.
-struct Shortcut {
-    const Rule* rule = nullptr;  ///< Null if there is none.
-    std::uint32_t checks = 0;    ///< Flags of gtpgw_entry.policy. The QFI to check for is the rule's first.
+/// An entry that has the action of its side's default rule, or else of its last, which is what End Markers follow.
+struct CompiledEntry {
+    gtpgw_entry entry{};  ///< Its `rules` has only the flags. With none, it is plain unless it `classifies`.
+    /// These are positions in Compiled::rules. A side may have no rule at all.
+    std::optional<std::size_t> first_rule;
+    std::optional<std::size_t> default_rule;
+    bool classifies = false;  ///< No rule is the default, so every packet goes down the list.
 };
-Shortcut find_shortcut(const gtpgw_entry& entry, const RuledSession& ruled);
 
-/// The rule's action, without its quota, queue and accounts.
-gtpgw_verdict verdict_of(const Rule& rule, const RuledSession& ruled);
-/// Makes it the entry's own action.
-void adopt_verdict(gtpgw_entry& entry, const gtpgw_verdict& verdict);
+struct Compiled {
+    std::vector<CompiledRule> rules;  ///< Side by side, each side in its order.
+    std::vector<CompiledEntry> entries;
+};
 
-/// One for each pair of a filter and a QFI, without `next`.
-std::vector<gtpgw_match> matches_of(const Rule& rule, const RuledSession& ruled);
+/// `entries` are those of the session without its rules, which have been checked. The result points into `rules`.
+Compiled compile(const Session& session, const Rules& rules, std::span<const core::TunnelPlace> places,
+                 std::span<const gtpgw_entry> entries);
 
 }  // namespace gtpgw::rules

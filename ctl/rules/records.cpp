@@ -2,8 +2,11 @@
 
 #include "ctl/core/record_fields.hpp"
 #include "ctl/rules/checkpoint.hpp"
+#include "ctl/rules/ledger.hpp"
 
 namespace gtpgw::rules {
+
+using core::sparse;
 
 void fields(Is<PortRange> auto& ports, auto&& field) {
     field(1, ports.first);
@@ -35,7 +38,7 @@ void fields(Is<Rule> auto& rule, auto&& field) {
     field(10, rule.direction);
     field(11, rule.meters);
     field(12, rule.counters);
-    field(13, core::sparse(rule.container));
+    field(13, sparse(rule.container));
 }
 
 void fields(Is<Meter> auto& meter, auto&& field) {
@@ -81,6 +84,65 @@ struct UsageRecord {
 
 void fields(Is<UsageRecord> auto& record, auto&& field) {
     field(1, record.readings);
+}
+
+void fields(Is<Ledger::Account> auto& account, auto&& field) {
+    field(1, account.cell);
+    field(2, account.rule);
+    field(3, sparse(account.side));
+    field(4, sparse(account.direction));
+    field(5, account.feeds);
+    field(6, sparse(account.suspects));
+    field(7, sparse(account.retired));
+}
+
+void fields(Is<Ledger::Counter> auto& counter, auto&& field) {
+    field(1, counter.base.counter);
+    field(2, sparse(counter.base.uplink.packets));
+    field(3, sparse(counter.base.uplink.bytes));
+    field(4, sparse(counter.base.downlink.packets));
+    field(5, sparse(counter.base.downlink.bytes));
+    field(6, sparse(counter.quota));
+    field(7, sparse(counter.retired));
+}
+
+void fields(Is<Ledger::Meter> auto& meter, auto&& field) {
+    field(1, meter.cell);
+    field(2, meter.id);
+    field(3, sparse(meter.direction));
+}
+
+void fields(Is<Ledger::Queue> auto& queue, auto&& field) {
+    field(1, queue.cell);
+    field(2, queue.rule);
+    field(3, sparse(queue.side));
+    field(4, queue.rule_cell);
+    field(5, sparse(queue.buffering));
+    field(6, sparse(queue.notify));
+}
+
+void fields(Is<Ledger::Extent> auto& extent, auto&& field) {
+    field(1, extent.first);
+    field(2, extent.size);
+    field(3, sparse(extent.retired));
+}
+
+void fields(Is<Ledger> auto& ledger, auto&& field) {
+    field(1, ledger.accounts);
+    field(2, ledger.counters);
+    field(3, ledger.meters);
+    field(4, ledger.queues);
+    field(5, ledger.extents);
+    field(6, ledger.buffer_packets);
+    field(7, ledger.changed);
+}
+
+void encode_ledger(const Ledger& ledger, std::string& out) {
+    core::write_fields(ledger, out);
+}
+
+Ledger decode_ledger(std::string_view encoded) {
+    return core::read_fields<Ledger>(encoded);
 }
 
 std::string encode_rules(const Rules& rules) {

@@ -13,9 +13,11 @@
 #endif
 
 enum {
-    GTPGW_LAYOUT_VERSION = 1,
+    GTPGW_LAYOUT_VERSION = 2,
     GTPGW_MAX_LOCALS = 32,
     GTPGW_MAX_NETWORKS = 1024, /* Network 0 means none. */
+    GTPGW_MAX_NETWORKS_ON_LINK = 16,
+    GTPGW_MAX_CHAIN = 4, /* How often one packet may be sent to one of the gateway's own addresses. */
     GTPGW_PORT_SLOTS = 4096,
     GTPGW_PORT_PROBES = 8,
     GTPGW_MAX_EXTENSIONS = 16, /* Extension headers in one G-PDU. */
@@ -74,6 +76,9 @@ enum gtpgw_entry_flag {
         1 << 7, /* Send GTPv0: peer_teid's low half is the flow label, and a downlink entry's ue6 the TID. */
     GTPGW_ENTRY_SERVING = 1 << 8,   /* The UE is on the plain IP side: sources and destinations change places. */
     GTPGW_ENTRY_ADVERTISE = 1 << 9, /* uplink: the controller answers router and neighbour solicitations. */
+    GTPGW_ENTRY_UPLINK_CONTAINER = 1 << 10, /* The container that it sends is of the uplink type. */
+    GTPGW_ENTRY_SET_CONTAINER = 1 << 11,    /* A relay also puts its type, and any QFI, into one that it receives. */
+    GTPGW_ENTRY_REMOVE_CONTAINER = 1 << 12, /* A relay takes out one that it receives. */
 };
 
 /* An entry without its counters. */
@@ -92,7 +97,7 @@ enum gtpgw_entry_flag {
     __u8 qfi;                                                                                           \
     __u8 dscp;                                                                                          \
     __u32 session;                                                                                      \
-    __u32 policy /* Compiled rules, meters and usage; 0 for none. */
+    __u32 rules /* See rules_layout.h; 0 for none. */
 
 /* All that one packet needs, and its counters, in one cache line. */
 struct gtpgw_entry {
@@ -105,8 +110,17 @@ GTPGW_ASSERT_SIZE(struct gtpgw_entry, 64);
 /* A key lives in its home slot, elsewhere in that slot's aligned group, or where the hash map says. */
 #define GTPGW_GROUP_SLOTS 4U
 
+/*
+ * Consecutive keys have consecutive homes. Ranges that differ only in their high bits, such as two pools or the TEIDs
+ * of two control planes, must not have the same ones, so each high bit moves a key by a large part of the table.
+ */
 static inline __u32 gtpgw_home(__u64 id, __u16 scope, __u32 slot_mask) {
-    return ((__u32)id + (__u32)(id >> 32) * 0x85ebca6bU + scope * 0x9e3779b1U) & slot_mask;
+    __u32 high = (__u32)id & ~slot_mask;
+    high ^= high << 2;
+    high ^= high << 4;
+    high ^= high << 8;
+    const __u32 start = (__u32)((__u64)high * (slot_mask + 1) >> 32);
+    return ((__u32)id + start + (__u32)(id >> 32) * 0x85ebca6bU + scope * 0x9e3779b1U) & slot_mask;
 }
 
 /* ---- Prefixes: the longest-match map `prefixes` ---- */
@@ -144,7 +158,8 @@ enum gtpgw_hop_kind {
     GTPGW_HOP_NONE = 0,       /* A path: no route. A network: ask the kernel's FIB for every packet. */
     GTPGW_HOP_DIRECT = 1,     /* Redirect to ifindex with these link addresses. */
     GTPGW_HOP_UNRESOLVED = 2, /* The neighbour is unknown: the controller holds the frame until it is. */
-    GTPGW_HOP_KERNEL = 3,     /* Local, not Ethernet, or under IPsec: the packet must cross the kernel's stack. */
+    GTPGW_HOP_KERNEL = 3, /* On this host, not Ethernet, or under IPsec: the packet must cross the kernel's stack. */
+    GTPGW_HOP_OWN = 4,    /* The peer is one of our local addresses: the program receives the packet itself. */
 };
 
 struct gtpgw_hop {
@@ -191,10 +206,12 @@ struct gtpgw_network {
     __u32 ifindex; /* Where frames for routed_ifindex really leave, and with which tag. */
     __u16 vlan;
     __u16 mtu;
-    __u32 padding;
+    __u32 next_on_link;           /* The next network that has the same core side, or 0. */
     union gtpgw_address address4; /* The core side's addresses, or all zero: the source of ICMP errors. */
     union gtpgw_address address6;
-    __u8 spare[32];
+    __be32 pool4; /* Its largest IPv4 pool, from which the shortcut guesses the network on a shared link. */
+    __be32 pool4_mask;
+    __u8 spare[24];
 };
 GTPGW_ASSERT_SIZE(struct gtpgw_network, 192);
 
@@ -207,6 +224,7 @@ static inline __u16 gtpgw_source_port(__u32 peer_teid, __u16 first, __u32 count)
 
 enum gtpgw_role {
     GTPGW_ROLE_NETWORK_MASK = 0x0fff, /* The network whose core side this is, or 0. */
+    GTPGW_ROLE_SHARED = 0x1000,       /* That network is the first of several: see gtpgw_network.next_on_link. */
     GTPGW_ROLE_DEVICE = 0x2000,       /* The network has a device, so the kernel takes the hop off the TTL. */
     GTPGW_ROLE_SERVING = 0x4000,      /* The network is serving: its packets are matched by their source. */
     GTPGW_ROLE_ACCESS = 0x8000,
@@ -311,11 +329,24 @@ enum gtpgw_punt_reason {
     GTPGW_PUNT_PATH_FRAGMENT = 4,     /* A finished frame that `path` can carry only in pieces of `detail` bytes. */
     GTPGW_PUNT_CORE_FRAGMENT = 5,     /* The same, for `next_hop` on the core side of `network`. */
     GTPGW_PUNT_SOLICITATION = 6,      /* A router or neighbour solicitation from `session`. */
-    GTPGW_PUNT_BUFFER = 7,            /* A packet of `session` to hold. */
+    GTPGW_PUNT_BUFFER = 7,            /* A packet of `session` to hold for the rule `detail`. */
     GTPGW_PUNT_UNKNOWN_TEID = 8,      /* The start of a G-PDU's outer packet, which deserves an Error Indication. */
     GTPGW_PUNT_UNKNOWN_EXTENSION = 9, /* The same, for a Supported Extension Headers Notification. */
-    GTPGW_PUNT_USAGE = 16,            /* No frame: a counter of `session` has reached its alarm. */
+    GTPGW_PUNT_USAGE = 16,            /* No frame: an account of `session` has reached its allowance. */
 };
+
+/*
+ * The controller feeds a frame to the program by a test run, which comes from the loopback interface, with this in
+ * front of it. If something is to be sent, the verdict is XDP_TX, and the interface's index precedes the frame.
+ */
+struct gtpgw_refeed {
+    __u64 id;   /* With `kind` and `network`, the key of the downlink entry that an IP packet is for. */
+    __u32 rule; /* The cell of the rule that has buffered the packet and now releases it, or 0. */
+    __u16 network;
+    __u8 kind;      /* GTPGW_KEY_NONE for a GTP message. */
+    __u8 keeps_ttl; /* The gateway has made the packet, or the kernel has routed it. */
+};
+GTPGW_ASSERT_SIZE(struct gtpgw_refeed, 16);
 
 /* The frame follows: an untagged Ethernet header and an IP packet. */
 struct gtpgw_punt {
@@ -325,60 +356,54 @@ struct gtpgw_punt {
     __u16 network;
     __u32 session;
     __u32 detail;
-    union gtpgw_address next_hop;
+    union {
+        union gtpgw_address next_hop;
+        struct gtpgw_refeed refeed; /* Of a packet to hold, with the cell of its queue as `rule`. */
+    };
     __u32 ifindex; /* If the frame has its link addresses: where it leaves, and */
     __u16 vlan;    /* with which tag. */
     __u16 padding;
 };
 GTPGW_ASSERT_SIZE(struct gtpgw_punt, 40);
 
-/*
- * The controller feeds a frame to the program by a test run, which comes from the loopback interface, with this in
- * place of the link addresses. If something is to be sent, the verdict is XDP_TX, and the interface's index precedes
- * the frame.
- */
-struct gtpgw_refeed {
-    __u16 role;
-    __u8 padding[10];
-};
-
 /* ---- The map `stats`: a row for each CPU, and a last one for the controller. A figure is the sum of the rows. ---- */
 
 /* Every reason to drop a packet. Names and positions are public: add at the end, and never remove one. */
-#define GTPGW_DROP_REASONS(X)                                                                      \
-    X(bad_outer_header, "the outer IP or UDP header is damaged or longer than the frame")          \
-    X(bad_gtp_header, "the GTP header is cut short, or its length is wrong")                       \
-    X(bad_gtp_version, "the GTP version or protocol type does not belong on this port")            \
-    X(bad_extension, "an extension header has length 0 or overruns, or the chain is too long")     \
-    X(unsupported_extension, "an unknown extension header must be understood")                     \
-    X(unknown_message, "the GTP message type is not one of GTP-U")                                 \
-    X(unknown_teid, "no tunnel has this local address and TEID")                                   \
-    X(wrong_peer, "the tunnel has a strict peer, and another address sent the packet")             \
-    X(bad_inner_header, "the subscriber's packet is not IP, or is damaged or cut short")           \
-    X(wrong_source, "the subscriber's source address is not the session's")                        \
-    X(not_routable, "the destination is multicast, broadcast, loopback or link-local")             \
-    X(forbidden_destination, "the destination is the gateway itself or the backhaul")              \
-    X(no_session, "no session holds this pool address")                                            \
-    X(no_peer, "the tunnel has no peer to send to")                                                \
-    X(no_route, "the kernel has no route, or one that discards")                                   \
-    X(no_neighbour, "the next hop did not answer ARP or neighbour discovery")                      \
-    X(forwarding_disabled, "IP forwarding is off on the core interface")                           \
-    X(ttl_expired, "the TTL or hop limit ran out")                                                 \
-    X(too_big, "the packet does not fit the path, and may not be fragmented")                      \
-    X(congestion, "the outer header says congestion, and the subscriber's packet cannot carry it") \
-    X(session_blocked, "the session's rules drop the packet")                                      \
-    X(slow_path_full, "the controller's queue is full, or its rate limit was reached")             \
-    X(no_room, "the driver left no room to rewrite the frame")                                     \
-    X(entry_busy, "the entry changed during every attempt to read it")                             \
-    X(send_failed, "the kernel refused to send the frame")                                         \
-    X(rate_limited, "the gateway would have answered, but for icmp.rate")                          \
-    X(ue_to_ue_forbidden, "the network does not let its sessions reach each other")                \
-    X(not_access, "GTP-U reached a local address through an interface that is only core")          \
-    X(no_rule, "none of the session's rules matches the packet")                                   \
-    X(over_rate, "the packet exceeds a bit rate of the session")                                   \
-    X(quota_exhausted, "the session has used up a quota")                                          \
-    X(buffer_full, "the buffer of an idle session is full, or its packets were discarded")         \
-    X(redirect_failed, "the kernel lost the frame after the program had sent it and counted it as forwarded")
+#define GTPGW_DROP_REASONS(X)                                                                                 \
+    X(bad_outer_header, "the outer IP or UDP header is damaged or longer than the frame")                     \
+    X(bad_gtp_header, "the GTP header is cut short, or its length is wrong")                                  \
+    X(bad_gtp_version, "the GTP version or protocol type does not belong on this port")                       \
+    X(bad_extension, "an extension header has length 0 or overruns, or the chain is too long")                \
+    X(unsupported_extension, "an unknown extension header must be understood")                                \
+    X(unknown_message, "the GTP message type is not one of GTP-U")                                            \
+    X(unknown_teid, "no tunnel has this local address and TEID")                                              \
+    X(wrong_peer, "the tunnel has a strict peer, and another address sent the packet")                        \
+    X(bad_inner_header, "the subscriber's packet is not IP, or is damaged or cut short")                      \
+    X(wrong_source, "the subscriber's source address is not the session's")                                   \
+    X(not_routable, "the destination is multicast, broadcast, loopback or link-local")                        \
+    X(forbidden_destination, "the destination is the gateway itself or the backhaul")                         \
+    X(no_session, "no session holds this pool address")                                                       \
+    X(no_peer, "the tunnel has no peer to send to")                                                           \
+    X(no_route, "the kernel has no route, or one that discards")                                              \
+    X(no_neighbour, "the next hop did not answer ARP or neighbour discovery")                                 \
+    X(forwarding_disabled, "IP forwarding is off on the core interface")                                      \
+    X(ttl_expired, "the TTL or hop limit ran out")                                                            \
+    X(too_big, "the packet does not fit the path, and may not be fragmented")                                 \
+    X(congestion, "the outer header says congestion, and the subscriber's packet cannot carry it")            \
+    X(session_blocked, "the session's rules drop the packet")                                                 \
+    X(slow_path_full, "the controller's queue is full, or its rate limit was reached")                        \
+    X(no_room, "the driver left no room to rewrite the frame")                                                \
+    X(entry_busy, "the entry changed during every attempt to read it")                                        \
+    X(send_failed, "the kernel refused to send the frame")                                                    \
+    X(rate_limited, "the gateway would have answered, but for icmp.rate")                                     \
+    X(ue_to_ue_forbidden, "the network does not let its sessions reach each other")                           \
+    X(not_access, "GTP-U reached a local address through an interface that is only core")                     \
+    X(no_rule, "none of the session's rules matches the packet")                                              \
+    X(over_rate, "the packet exceeds a bit rate of the session")                                              \
+    X(quota_exhausted, "the session has used up a quota")                                                     \
+    X(buffer_full, "the buffer of an idle session is full, or its packets were discarded")                    \
+    X(redirect_failed, "the kernel lost the frame after the program had sent it and counted it as forwarded") \
+    X(relay_loop, "the packet went round tunnels that lead back to the gateway itself")
 
 enum gtpgw_drop {
 #define GTPGW_ENUMERATOR(name, meaning) GTPGW_DROP_##name,
@@ -418,7 +443,8 @@ struct gtpgw_traffic {
     X(from_stack, "GTP-U datagrams that came through the kernel: reassembled, decrypted or local") \
     X(solicitations_answered, "router and neighbour solicitations answered")                       \
     X(proxy_answered, "ARP requests and neighbour solicitations answered for a pool")              \
-    X(buffered, "packets held for idle sessions")
+    X(buffered, "packets held for idle sessions")                                                  \
+    X(full_steps, "frames that the program's shortcut for the commonest packets left to its full steps")
 
 enum gtpgw_tally {
 #define GTPGW_ENUMERATOR(name, meaning) GTPGW_TALLY_##name,

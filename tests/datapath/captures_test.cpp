@@ -197,7 +197,9 @@ TEST_F(Captures, GPdusGiveThePacketThatTsharkSees) {
         if (captured.first_fragment != 0) ++expected["other.from_stack"];
 
         if (is_solicitation(inner)) {
-            EXPECT_EQ(Packet::parse(gtp_payload_of(lab().access.receive_message())).payload.at(0), 134);
+            const Bytes advertisement = gtp_payload_of(lab().access.receive_message());
+            EXPECT_EQ(Packet::parse(advertisement).payload.at(0), 134);
+            expected = with_downlink(expected, advertisement);
             ++expected["other.slow_path"];
             ++expected["other.solicitations_answered"];
         } else if (inner.ip.source.is_link_local()) {  // A router does not forward these (RFC 4291 2.5.6).

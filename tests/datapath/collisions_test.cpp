@@ -1,6 +1,8 @@
 // Sessions whose keys all have one home: the first lives there, three beside it, and the rest behind the hash maps.
 #include <fmt/format.h>
 
+#include <gtpgw/layout.h>
+
 #include "tests/datapath/fixture.hpp"
 
 namespace gtpgw::test {
@@ -10,9 +12,17 @@ class Collisions : public DatapathTest {
 protected:
     static constexpr unsigned count = 6;
 
-    /// A home is the low bits of a key, and these differ only above their sixteenth.
-    static std::uint32_t teid_of(unsigned number) { return number << 16 | 7; }
-    static std::string ue_of(unsigned number) { return fmt::format("10.{}.0.7", 100 + number); }
+    /// The key with this number among those from `first` on that have the same home, in a table of 2,048 slots.
+    static std::uint32_t colliding(std::uint32_t first, unsigned number) {
+        constexpr std::uint32_t slot_mask = 2047;
+        std::uint32_t key = first;
+        while (gtpgw_home(key, 0, slot_mask) != gtpgw_home(first, 0, slot_mask) || --number > 0) ++key;
+        return key;
+    }
+    static std::uint32_t teid_of(unsigned number) { return colliding(7, number); }
+    static std::string ue_of(unsigned number) {
+        return IpAddress::from_ipv4(colliding(0x0a64'0007, number)).to_string();
+    }
 
     static SessionInfo add(unsigned number) {
         return lab().add_session(Family::ipv4, fmt::format("--teid {} --ue {}", teid_of(number), ue_of(number)));

@@ -34,20 +34,24 @@ TEST_F(Discovery, ARouterSolicitationGetsPrefixMtuAndDns) {
     const Bytes body = Bytes(8) + from_hex("03 04 40 40 ffffffff ffffffff 00000000") +
                        bytes_of(session.ue.back().address) + from_hex("05 01 0000") + be32(1456) +
                        from_hex("19 03 0000 ffffffff") + bytes_of(ipv6("2001:db8:c::53"));
+    const Bytes advertisement = Ip{ipv6("fe80::1"), ipv6("ff02::1"), 255}.carrying(Icmp{134, 0, 0x4000'ffff}, body);
     for (const char* source : {"fe80::7", "::"}) {
         solicit(source, "ff02::2", {133});
-        EXPECT_TRUE(ue_gets(Ip{ipv6("fe80::1"), ipv6("ff02::1"), 255}.carrying(Icmp{134, 0, 0x4000'ffff}, body)));
-        EXPECT_TRUE(counted({{"other.slow_path", 1}, {"other.solicitations_answered", 1}}));
+        EXPECT_TRUE(ue_gets(advertisement));
+        EXPECT_TRUE(
+            counted(with_downlink({{"other.slow_path", 1}, {"other.solicitations_answered", 1}}, advertisement)));
     }
 }
 
 TEST_F(Discovery, OnlyTheRouterAnswersANeighbourSolicitation) {
     solicit("fe80::7", "ff02::1:ff00:1", {135}, bytes_of(ipv6("fe80::1")));
-    EXPECT_TRUE(ue_gets(
-        Ip{ipv6("fe80::1"), ipv6("fe80::7"), 255}.carrying(Icmp{136, 0, 0xe000'0000}, bytes_of(ipv6("fe80::1")))));
+    const Bytes advertisement =
+        Ip{ipv6("fe80::1"), ipv6("fe80::7"), 255}.carrying(Icmp{136, 0, 0xe000'0000}, bytes_of(ipv6("fe80::1")));
+    EXPECT_TRUE(ue_gets(advertisement));
     solicit("fe80::7", "ff02::1:ff00:9", {135}, bytes_of(ipv6("fe80::9")));
     solicit("::", "ff02::1:ff00:7", {135}, bytes_of(ipv6("fe80::7")));
-    EXPECT_TRUE(counted({{"other.slow_path", 3}, {"other.solicitations_answered", 1}, {"drops.not_routable", 2}}));
+    EXPECT_TRUE(counted(with_downlink(
+        {{"other.slow_path", 3}, {"other.solicitations_answered", 1}, {"drops.not_routable", 2}}, advertisement)));
 }
 
 TEST_F(Discovery, ALinkLocalSourceIsNeverRouted) {

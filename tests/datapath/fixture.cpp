@@ -10,6 +10,7 @@ std::unique_ptr<Lab> suite_lab;
 Counters gateway_counters() {
     Counters counters = suite_lab->gateway.counters();
     counters.erase("other.passed");
+    counters.erase("other.full_steps");
     return counters;
 }
 

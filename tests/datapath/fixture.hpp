@@ -23,7 +23,7 @@ protected:
     static Lab& lab();
 
     /// Whether exactly these counters have grown, by so much, since the last call or the test's start. `other.passed`
-    /// is left out, since hosts talk among themselves.
+    /// and `other.full_steps` are left out, since hosts talk among themselves.
     testing::AssertionResult counted(const Counters& expected);
     /// Whether the one packet since then was dropped for this reason, and nothing came out.
     testing::AssertionResult dropped(const std::string& reason);
@@ -56,6 +56,13 @@ struct TunnelMarks {
 /// Whether `actual` is, byte for byte, the outer packet in which the gateway has to send `inner` to the session's peer.
 testing::AssertionResult is_tunnelled(const Bytes& actual, const SessionInfo& session, const Bytes& inner,
                                       const TunnelMarks& marks = {});
+
+/// The counters, and this packet as downlink: what the gateway makes for a UE counts as that.
+inline Counters with_downlink(Counters counters, const Bytes& packet) {
+    ++counters["downlink.packets"];
+    counters["downlink.bytes"] += packet.size();
+    return counters;
+}
 
 /// The ICMP error about `offender`, with as much of it as RFC 1812 and RFC 4443 ask for.
 Bytes icmp_error(const IpAddress& source, const Icmp& icmp, const Bytes& offender);

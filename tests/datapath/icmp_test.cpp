@@ -44,8 +44,9 @@ TEST_P(IcmpErrors, TimeExceededGoesDownTheTunnelFromThePoolsGateway) {
     for (const std::uint8_t ttl : {1, 0}) {
         const Bytes packet = with_ttl(up(), ttl).datagram(101);
         send_up(packet);
-        EXPECT_TRUE(ue_gets(icmp_error(addresses::pool_gateway(inner()), Icmp::time_exceeded(inner()), packet)));
-        EXPECT_TRUE(counted(one_expired));
+        const Bytes error = icmp_error(addresses::pool_gateway(inner()), Icmp::time_exceeded(inner()), packet);
+        EXPECT_TRUE(ue_gets(error));
+        EXPECT_TRUE(counted(with_downlink(one_expired, error)));
     }
 }
 
@@ -133,8 +134,9 @@ protected:
     void expect_limit(const Ip& header, unsigned mtu) {
         const Bytes packet = header.datagram(mtu + 1);
         send_up(packet);
-        EXPECT_TRUE(ue_gets(icmp_error(addresses::pool_gateway(inner()), Icmp::too_big(inner(), mtu), packet)));
-        EXPECT_TRUE(counted(one_too_big));
+        const Bytes error = icmp_error(addresses::pool_gateway(inner()), Icmp::too_big(inner(), mtu), packet);
+        EXPECT_TRUE(ue_gets(error));
+        EXPECT_TRUE(counted(with_downlink(one_too_big, error)));
         send_up(header.datagram(mtu));
         EXPECT_TRUE(core_gets(header.routed().datagram(mtu)));
     }

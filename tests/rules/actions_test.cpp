@@ -58,12 +58,12 @@ TEST_F(RuleActions, FollowsTheFourRulesOfOpen5gs) {
     EXPECT_TRUE(peer_gets(session.peer_teid, down(Family::ipv6).datagram(), {.qfi = 1}));
     EXPECT_TRUE(has_usage({usage_json(1, 2, 2)}));
 
-    // The usual packets are not classified: their entries name an account with both a meter and a counter.
-    for (const char* map : {"uplink", "downlink"}) {
-        for (const Json& entry : entries(map)) {
-            EXPECT_EQ(entry.at("policy").get<std::uint32_t>() >> 28U & 3U, entry.at("id") == from_smf ? 0 : 3) << entry;
-        }
-    }
+    EXPECT_TRUE(takes_shortcut([&] {
+        send_up(up().datagram(), 1);
+        lab().core.receive();
+        lab().core.send_ip(down().datagram());
+        lab().access.receive();
+    }));
 }
 
 TEST_F(RuleActions, SendsADedicatedBearersPacketsInItsTunnelWithItsMarks) {
@@ -107,6 +107,48 @@ TEST_F(RuleActions, RelaysAPdcpNumberAndAContainerWhateverItsOwnQfi) {
     send_message(gtp, down().datagram());
     gtp.teid = session.peer_teid;
     EXPECT_TRUE(same_bytes(lab().access.receive_message(), gtp.carrying(down().datagram())));
+}
+
+TEST_F(RuleActions, ARelayGivesTheContainerTheFormThatItsRuleAsksFor) {
+    using Extensions = std::vector<GtpExtension>;
+    const GtpExtension pdcp{0xc0, be16(2308)};
+    const GtpExtension up3 = GtpExtension::uplink_container(3);
+    const GtpExtension reflective3{0x85, {0x00, 0x43}};
+    const auto down_with = GtpExtension::downlink_container;
+    struct Case {
+        const char* rule;
+        Gtp in;
+        Gtp out;
+    };
+    const auto with = [](Extensions extensions, std::uint8_t flags = 0x30) {
+        return Gtp{
+            .flags = flags, .sequence = std::uint16_t(flags == 0x30 ? 0 : 77), .extensions = std::move(extensions)};
+    };
+    const std::vector<Case> cases{
+        {R"({"container": "remove", "qfi": 5})", with({up3}), with({})},
+        {R"({"container": "remove"})", with({up3}, 0x32), with({}, 0x32)},
+        {R"({"container": "remove"})", with({pdcp, up3}), with({pdcp})},
+        {R"({"container": "remove"})", with({up3, pdcp}), with({pdcp})},
+        {R"({"container": "remove", "qfi": 5})", with({}), with({})},
+        {R"({"container": "downlink"})", with({pdcp, up3}), with({pdcp, down_with(3)})},
+        {R"({"container": "downlink"})", with({pdcp}), with({pdcp})},
+        {R"({"container": "downlink", "qfi": 5})", with({up3}), with({down_with(5)})},
+        {R"({"container": "downlink", "qfi": 5})", with({}), with({down_with(5)})},
+        {R"({"container": "downlink", "qfi": 5})", with({}, 0x32), with({down_with(5)}, 0x32)},
+        {R"({"container": "downlink", "qfi": 5})", with({pdcp}), with({down_with(5), pdcp})},
+        {R"({"container": "downlink"})", with({reflective3}), with({reflective3})},
+        {R"({"container": "uplink"})", with({reflective3}), with({up3})},
+    };
+    for (Case one : cases) {
+        Json rule = R"({"id": 1, "from_tunnel": 0, "action": "to_tunnel"})"_json;
+        rule.update(Json::parse(one.rule));
+        set_rules({{"rules", {rule}}});
+        one.in.teid = session.teid;
+        one.out.teid = session.peer_teid;
+        send_message(one.in, down().datagram());
+        EXPECT_TRUE(same_bytes(lab().access.receive_message(), one.out.carrying(down().datagram())))
+            << one.rule << " for " << to_hex(one.in.carrying({}));
+    }
 }
 
 /// What gets through a limit of 8 kbit/s: the burst, a packet on credit, and what the time taken has paid for.

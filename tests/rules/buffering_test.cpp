@@ -51,7 +51,7 @@ TEST_F(RuleBuffering, KeepsTheOldestPacketsAndNotifiesOnceForEachSleep) {
         EXPECT_EQ(notifications(events), sleep);
     }
     EXPECT_TRUE(has_usage({usage_json(1, 0, 20)}));
-    for (const Json& entry : entries("downlink")) EXPECT_NE(entry.at("policy").get<std::uint32_t>() >> 28U, 0) << entry;
+    EXPECT_TRUE(takes_shortcut([&] { carry(1, 1); }));
 }
 
 TEST_F(RuleBuffering, NoNewerPacketOvertakesTheBuffer) {
@@ -124,6 +124,20 @@ TEST_F(RuleBuffering, ReleasesAGPduThatHasBytesBehindItsMessage) {
     rules["rules"][0]["action"] = "to_core";
     set_rules(rules);
     EXPECT_TRUE(same_bytes(lab().core.receive_ip(), up().routed().numbered(0)));
+}
+
+TEST_F(RuleBuffering, APacketLeavesByTheRuleThatHeldIt) {
+    set_downlink("buffer");
+    send_down(2);
+    ASSERT_TRUE(holds(2));
+    Json rules = both_ways({{"counters", {1}}});
+    rules.insert(rules.begin(), R"({"id": 9, "filters": [{"protocol": 17}], "action": "buffer"})"_json);
+    set_rules({{"rules", rules}, {"counters", {{{"id", 1}}}}});
+    expect_released(2);
+    EXPECT_TRUE(has_usage({usage_json(1, 0, 2)}));
+
+    send_down(1);
+    EXPECT_TRUE(holds(1)) << "a new packet belongs to the new rule";
 }
 
 TEST_F(RuleBuffering, DiscardsOnRequest) {

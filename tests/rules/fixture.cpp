@@ -81,4 +81,14 @@ void RulesTest::carry(unsigned uplink, unsigned downlink) const {
     }
 }
 
+testing::AssertionResult RulesTest::takes_shortcut(const std::function<void()>& send) {
+    // The first of them may have to consult a meter, and the hosts on the links talk among themselves now and then.
+    constexpr unsigned kRounds = 40;
+    const Counters before = lab().gateway.counters();
+    for (unsigned round = 0; round < kRounds; ++round) send();
+    Counters grown = lab().gateway.counters() - before;
+    const std::uint64_t steps = grown["other.full_steps"] - grown["other.passed"];
+    return testing::AssertionResult(steps < kRounds / 4) << steps << " packets took the full steps";
+}
+
 }  // namespace gtpgw::test

@@ -42,6 +42,9 @@ protected:
     /// Sends packets of 100 bytes, and expects each to come out.
     void carry(unsigned uplink, unsigned downlink) const;
 
+    /// Whether the packets that `send` sends, and waits for, get by without the program's full steps.
+    [[nodiscard]] static testing::AssertionResult takes_shortcut(const std::function<void()>& send);
+
     SessionInfo session;
 };
 

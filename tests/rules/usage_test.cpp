@@ -172,25 +172,53 @@ TEST_F(RuleUsage, OutlastsAChangeAndADeletionWhoseCommitsFail) {
 }
 
 TEST_F(RuleUsage, ReusesTheMemoryOfOldRulesAndCounters) {
-    const Json status = lab().gateway.json("status");
-    const std::uint32_t home = session.teid % (2 * status.at("max_sessions").get<std::uint32_t>());
-    const Command read_entry("bpftool map lookup pinned " + status.at("pin_dir").get<std::string>() + "/uplink key " +
-                             std::to_string(home % 256) + " " + std::to_string(home / 256) + " 0 0");
-    // With a quota the entry names a rule, and without one an account.
+    // With a filter on its last rule, the entry names the start of the session's block.
+    Json rules = both_ways(R"({"filters": [{"protocol": 17}]})"_json);
     unsigned counter = 0;
-    for (const char* more : {R"({"quota": {"total": 1000}})", "{}"}) {
-        std::set<std::uint32_t> policies;
-        EXPECT_TRUE(eventually(
-            [&] {
-                set_rules(counting({counter_json(++counter, more)}));
-                carry(1, 0);
-                const Json entry = Json::parse(run(read_entry)).at("value");
-                EXPECT_EQ(entry.at("id"), session.teid);
-                return !policies.insert(entry.at("policy").get<std::uint32_t>()).second;
-            },
-            3 * patience));
-        EXPECT_TRUE(has_usage({usage_json(counter, 1, 0)}));
+    std::set<std::uint32_t> blocks;
+    EXPECT_TRUE(eventually(
+        [&] {
+            for (Json& rule : rules) rule["counters"] = {counter + 1};
+            set_rules({{"rules", rules}, {"counters", {counter_json(++counter)}}});
+            carry(1, 0);
+            return !blocks.insert(entries("uplink").at(0).at("rules").get<std::uint32_t>()).second;
+        },
+        3 * patience));
+    EXPECT_TRUE(has_usage({usage_json(counter, 1, 0)}));
+}
+
+TEST_F(RuleUsage, AQuotaThatManyRulesShareStopsThemAllAtThePacketThatReachesIt) {
+    constexpr unsigned kRules = 30;
+    constexpr unsigned kWithinQuota = 45;
+    Json rules = both_ways({{"counters", {1}}});
+    for (unsigned i = 0; i < kRules; ++i) {
+        rules.insert(rules.begin(), Json{{"id", 10 + i},
+                                         {"action", "to_tunnel"},
+                                         {"direction", "downlink"},
+                                         {"counters", {1}},
+                                         {"filters", {{{"source_ports", {{"first", 1000 + i}, {"last", 1000 + i}}}}}}});
     }
+    set_rules({{"rules", rules}, {"counters", {counter_json(1, R"({"quota": {"total": 4500}})")}}});
+    lab().gateway.kill_controller();
+    const auto send_by_rule = [&](unsigned i) {
+        lab().core.send_ip(down().carrying(Udp{.source = std::uint16_t(1000 + i % kRules)}, pattern(72)));
+    };
+    carry(1, 0);
+    for (unsigned i = 1; i < kWithinQuota; ++i) {
+        send_by_rule(i * i);
+        lab().access.receive();
+    }
+    for (unsigned i = 0; i < kRules; ++i) send_by_rule(i);
+    send_up(up().datagram());
+    restart();
+    EXPECT_TRUE(has_usage({usage_json(1, 1, kWithinQuota - 1)}));
+    EXPECT_TRUE(eventually([&] { return lab().gateway.counters()["drops.quota_exhausted"] > kRules; }));
+}
+
+TEST_F(RuleUsage, SeveralCountersAndAQuotaLeaveAPacketOnTheShortcut) {
+    set_rules(counting({counter_json(1, R"({"threshold": {"total": 1000000}})"),
+                        counter_json(2, R"({"quota": {"total": 2000000}})"), counter_json(3)}));
+    EXPECT_TRUE(takes_shortcut([&] { carry(1, 1); }));
 }
 
 TEST_F(RuleUsage, GoesOnFromTheStoreWhenTheMapsAreLost) {

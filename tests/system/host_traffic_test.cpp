@@ -23,6 +23,7 @@ TEST_F(HostTraffic, ArpNeighbourDiscoveryPingAndTcpAreUntouched) {
     Counters counters = lab.gateway.counters();
     EXPECT_GT(counters["other.passed"], 0U);
     counters.erase("other.passed");
+    counters.erase("other.full_steps");
     EXPECT_EQ(counters, Counters{});
 }
 

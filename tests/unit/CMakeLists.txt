@@ -1,5 +1,6 @@
 add_subdirectory(wire)
 add_subdirectory(core)
+add_subdirectory(rules)
 add_subdirectory(api)
 add_subdirectory(net)
 add_subdirectory(loader)

@@ -1,5 +1,6 @@
 #include "ctl/daemon/host/core_sides.hpp"
 
+#include "ctl/core/networks.hpp"
 #include "ctl/net/route_survey.hpp"
 #include "ctl/wire/fail.hpp"
 
@@ -25,6 +26,20 @@ IpAddress best_address(const net::Link& link, Family family) {
 
 bool is_inside(const IpPrefix& pool, const net::Link& link) {
     return std::ranges::any_of(link.addresses, [&](const IpPrefix& subnet) { return subnet.contains(pool); });
+}
+
+std::optional<IpPrefix> largest_ipv4_pool(const Network& network) {
+    std::optional<IpPrefix> largest;
+    for (const IpPrefix& pool : network.pools) {
+        if (pool.address.is_ipv4() && (!largest || pool.length < largest->length)) largest = pool;
+    }
+    return largest;
+}
+
+core::NetworkId next_on_link(const std::map<core::NetworkId, Network>& networks, core::NetworkId id) {
+    const auto is_sharing = [&own = networks.at(id)](const auto& known) { return core::share_link(own, known.second); };
+    const auto next = std::find_if(networks.upper_bound(id), networks.end(), is_sharing);
+    return next == networks.end() ? 0 : next->first;
 }
 
 }  // namespace
@@ -122,6 +137,8 @@ void CoreSides::update() {
             review.note_exits(*side);
         }
         if (!network.ue_to_ue) side->fields.flags |= GTPGW_NETWORK_NO_UE_TO_UE;
+        side->fields.next_on_link = next_on_link(gateway_.networks(), id);
+        side->fields.pool4 = largest_ipv4_pool(network);
         sides.emplace(id, *side);
     }
     forwarding_.set_exits(review.exits());
@@ -137,7 +154,10 @@ void CoreSides::update() {
     for (core::NetworkId id = 1; id < GTPGW_MAX_NETWORKS; ++id) {
         if (const auto side = sides.find(id); side != sides.end()) {
             write(id, side->second);
-        } else if (is_first || sides_.contains(id)) {
+        } else if (const auto gone = sides_.find(id); gone != sides_.end()) {
+            // Until the link's port names another network, the rest are found through this one.
+            forwarding_.set_network(id, {.next_on_link = gone->second.fields.next_on_link});
+        } else if (is_first) {
             forwarding_.set_network(id, {});
         }
     }

@@ -5,6 +5,7 @@
 
 #include <algorithm>
 
+#include "ctl/core/networks.hpp"
 #include "ctl/wire/fail.hpp"
 
 namespace gtpgw::daemon {
@@ -149,10 +150,16 @@ Interfaces::Roles Interfaces::wanted_roles() const {
     for (const auto& [id, network] : gateway_.networks()) {
         if (const auto egress = core_egress(network)) {
             std::uint16_t& role = roles[{egress->ifindex, network.vlan.value_or(egress->vlan)}];
-            if ((role & GTPGW_ROLE_NETWORK_MASK) != 0) {
-                fail(ErrorCode::conflict,
-                     "the networks '{}' and '{}' have the same core side; give each its own interface or VLAN",
-                     gateway_.networks().at(role & GTPGW_ROLE_NETWORK_MASK).name, network.name);
+            if (const core::NetworkId first = role & GTPGW_ROLE_NETWORK_MASK) {
+                const Network& other = gateway_.networks().at(first);
+                if (!core::share_link(network, other)) {
+                    fail(ErrorCode::conflict,
+                         "the networks '{}' and '{}' have the same core side under two names; give both the same "
+                         "--core and --vlan",
+                         other.name, network.name);
+                }
+                role |= GTPGW_ROLE_SHARED;
+                continue;
             }
             role |= id | (network.serving ? GTPGW_ROLE_SERVING : 0) | (network.device.empty() ? 0 : GTPGW_ROLE_DEVICE);
         }

@@ -97,6 +97,11 @@ void PathHops::follow_hooks() {
     }
 }
 
+void PathHops::follow_locals() {
+    if (std::exchange(locals_, gateway_.locals()) == gateway_.locals()) return;
+    for (const auto& known : routes_) write(known.first);
+}
+
 void PathHops::follow_ipsec() {
     for (const auto& [id, route] : routes_) {
         if (route.egress && is_protected(route.local, route.peer)) ask_again(id);
@@ -236,6 +241,8 @@ void PathHops::inherit(core::PathId id, const PathRoute& route) {
 }
 
 gtpgw_hop PathHops::hop_of(core::PathId id, const PathRoute& route) {
+    if (std::ranges::count(gateway_.locals(), route.peer) != 0)
+        return {.mtu = kMaxKernelPathMtu, .kind = GTPGW_HOP_OWN};
     if (route.ifindex == 0) return {.kind = GTPGW_HOP_NONE};
     if (!route.egress) return {.mtu = route.mtu, .kind = GTPGW_HOP_KERNEL};
     auto mac = next_hop_mac(route);

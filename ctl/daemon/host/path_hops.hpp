@@ -47,6 +47,8 @@ public:
     void on_too_big(const net::TooBig& error);
     /// Gives XDP, at once, the paths whose links have just got a program.
     void follow_hooks();
+    /// Notes which peers are now the gateway's own local addresses.
+    void follow_locals();
     /// Takes from XDP, at once, what the IPsec policies now cover in either direction.
     void follow_ipsec();
     /// Has some of the next hops confirmed, and forgets old ICMP errors. Call it about twice a second.
@@ -88,6 +90,7 @@ private:
     std::map<core::PathId, core::LearntMtu> learnt_;
     std::map<net::NeighbourKey, std::set<core::PathId>> users_;
     std::map<core::PathId, Inherited> inherited_;
+    std::vector<IpAddress> locals_;  ///< As follow_locals() last saw them.
     core::PathId review_from_ = 0;
     net::NeighbourKey refresh_from_;
 };

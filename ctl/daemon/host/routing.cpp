@@ -152,6 +152,7 @@ StackSender& Routing::stack() {
 void Routing::follow_host() {
     parts_->apply([this] {
         parts_->paths.follow_hooks();
+        parts_->paths.follow_locals();
         parts_->paths.follow_ipsec();
     });
     const auto has_device = [](const auto& known) { return !known.second.device.empty(); };

@@ -4,7 +4,7 @@
 #include <set>
 
 #include "ctl/daemon/plane.hpp"
-#include "loader/policy_lists.hpp"
+#include "loader/rule_table.hpp"
 
 namespace gtpgw::daemon {
 
@@ -18,7 +18,7 @@ public:
     static constexpr std::size_t kMostBytes = std::size_t{64} << 20U;
     static constexpr std::size_t kPacketOverhead = 64;
 
-    RuleBuffers(net::Loop& loop, Plane& plane, loader::RuleLists& lists, Notifier notifier);
+    RuleBuffers(net::Loop& loop, Plane& plane, loader::RuleTable& table, Notifier notifier);
 
     void take(const gtpgw_punt& punt, std::span<const std::uint8_t> frame);
     /// The session's rules have changed, or it has gone.
@@ -31,8 +31,7 @@ private:
 
     struct Packet {
         rules::RuleId rule = 0;
-        std::uint32_t queue = 0;
-        core::NetworkId network = 0;  ///< 0 for a G-PDU, which has its outer headers.
+        gtpgw_refeed origin{};  ///< As in the punt. It has no key for a G-PDU, which has its outer headers.
         std::vector<std::uint8_t> bytes;
     };
     struct Buffer {
@@ -41,20 +40,18 @@ private:
         std::optional<Clock::time_point> releasing_since;
     };
 
-    [[nodiscard]] const loader::RuleQueue* find_queue(SessionId session, rules::RuleId rule) const;
-    [[nodiscard]] bool must_stay(SessionId session, const Packet& packet) const;
     void schedule(SessionId session);
     void release_some();
     /// Returns how many packets left.
     std::size_t release(SessionId session);
     /// Returns whether the session's rules have no more to release.
-    bool stop_holding(SessionId session, bool by_force);
-    [[nodiscard]] bool send(SessionId session, const Packet& packet);
-    void strike_off(SessionId session, const Packet& packet);
+    bool stop_holding(SessionId session, const rules::Ledger& ledger, bool by_force);
+    [[nodiscard]] bool send(SessionId session, const Packet& packet, const rules::Ledger::Queue* queue);
+    void strike_off(const Packet& packet, const rules::Ledger::Queue* queue);
 
     net::Loop& loop_;
     Plane& plane_;
-    loader::RuleLists& lists_;
+    loader::RuleTable& table_;
     Notifier notifier_;
     std::unordered_map<SessionId, Buffer> buffers_;
     std::size_t bytes_ = 0;

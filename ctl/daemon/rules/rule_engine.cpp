@@ -10,6 +10,7 @@
 #include "ctl/daemon/rules/rule_volumes.hpp"
 #include "ctl/rules/checkpoint.hpp"
 #include "ctl/wire/fail.hpp"
+#include "loader/retired_usage.hpp"
 
 namespace gtpgw::daemon {
 namespace {
@@ -37,10 +38,11 @@ public:
           instance_(context.instance),
           datapath_(context.plane.datapath),
           gateway_(context.plane.gateway),
-          accounts_(datapath_.map("accounts"), datapath_.map("uplink").max_entries),
-          lists_(datapath_.map("rules"), datapath_.map("rule_lists"), accounts_),
-          volumes_(accounts_),
-          buffers_(loop_, context.plane, lists_,
+          pins_(context.workspace.directories().pins()),
+          table_(datapath_.map("rules"), datapath_.map("ledgers"), datapath_.map("uplink").max_entries),
+          inherited_(loader::read_retired_usage(pins_)),
+          volumes_(table_),
+          buffers_(loop_, context.plane, table_,
                    [this](SessionId session, rules::RuleId rule) { tell_buffered(session, rule); }) {
         context.plane.on_punt(GTPGW_PUNT_BUFFER,
                               [this](const gtpgw_punt& punt, auto frame) { buffers_.take(punt, frame); });
@@ -55,7 +57,7 @@ public:
     ~RuleEngine() override {
         try {
             if (started_ && !gateway_.has_uncommitted()) {
-                for (const SessionId session : accounts_.sessions()) checkpoint(session);
+                for (const SessionId session : table_.sessions()) checkpoint(session);
                 if (gateway_.has_uncommitted()) gateway_.commit();
             }
         } catch (const std::exception& failure) {
@@ -70,23 +72,32 @@ public:
 
     void apply_settings() override {
         if (std::exchange(started_, true)) return;
-        // Until now, an older program may have sent alarms into its own ring.
-        for (const SessionId session : accounts_.sessions()) {
-            if (accounts_.has_raised_alarm(session)) check_soon(session);
+        // An alarm may have gone off for an earlier controller, which never dealt with it.
+        for (const SessionId session : table_.sessions()) {
+            if (table_.has_raised_alarm(session)) check_soon(session);
         }
         schedule_checks();
         settle_soon();
+    }
+
+    void on_maps_replaced() override {
+        for (const auto& [session, readings] : loader::read_retired_usage(pins_)) {
+            if (readings == inherited_[session]) continue;
+            table_.carry_over(session, readings);
+            check_soon(session);
+        }
+        inherited_ = loader::UsageBySession();
     }
 
     void add_listener(rules::RuleListener& listener) override { listeners_.push_back(&listener); }
     void remove_listener(rules::RuleListener& listener) override { std::erase(listeners_, &listener); }
 
     [[nodiscard]] std::vector<rules::Usage> usage(SessionId session) const override {
-        return accounts_.usage(session, false);
+        return table_.usage(session, false);
     }
 
     void settle(SessionId session, std::function<void(std::vector<rules::Usage>)> done) override {
-        waiters_.emplace_back([this, session, done = std::move(done)] { done(accounts_.usage(session, true)); });
+        waiters_.emplace_back([this, session, done = std::move(done)] { done(table_.usage(session, true)); });
         settle_soon();
     }
 
@@ -99,30 +110,29 @@ public:
 private:
     void prepare(const Session& session, std::span<const core::TunnelPlace> places, Occasion occasion,
                  core::Image& image) override {
-        lists_.cancel();
         occasion_ = occasion;
-        rules_ = {};
-        if (occasion == Occasion::added) accounts_.abandon(session.id);
-        if (session.rules.empty()) return;
-
-        rules_ = rules::decode_rules(session.rules);
-        rules::check_rules(rules_, session);
-        check_can_have_rules(session, image);
-        const rules::RuledSession ruled{session, rules_, places};
-        accounts_.provide_all(ruled, image.entries);
-        resume_counters(session.id);
-        lists_.prepare(ruled, image.entries);
+        loader::RuleTable::Change change{.session = session.id, .is_new = occasion == Occasion::added};
+        if (!session.rules.empty()) {
+            change.rules = rules::decode_rules(session.rules);
+            rules::check_rules(change.rules, session);
+            check_can_have_rules(session, image);
+            change.least = least_readings(session.id, change.rules);
+        }
+        table_.prepare(std::move(change), session, places, image.entries);
     }
 
-    /// It may make accounts, which quotas then have to name.
-    void resume_counters(SessionId session) {
-        for (const rules::Counter& counter : rules_.counters) {
-            accounts_.resume(session, rules_, {counter.id, counter.least_uplink, counter.least_downlink});
+    /// What the counters have reached elsewhere: on another gateway, before a reboot, or in maps that are being
+    /// replaced.
+    [[nodiscard]] std::vector<rules::Usage> least_readings(SessionId session, const rules::Rules& rules) const {
+        std::vector<rules::Usage> least;
+        if (occasion_ == Occasion::restored && !rules.counters.empty()) {
+            least = rules::load_usage(gateway_.store(), session);
+            if (const auto found = inherited_.find(session); found != inherited_.end())
+                least.insert(least.end(), found->second.begin(), found->second.end());
         }
-        if (occasion_ != Occasion::restored || rules_.counters.empty()) return;
-        for (const rules::Usage& stored : rules::load_usage(gateway_.store(), session)) {
-            if (rules_.counter(stored.counter) != nullptr) accounts_.resume(session, rules_, stored);
-        }
+        for (const rules::Counter& counter : rules.counters)
+            least.push_back({counter.id, counter.least_uplink, counter.least_downlink});
+        return least;
     }
 
     void finish(const Session& session) override {
@@ -130,9 +140,14 @@ private:
             if (!session.rules.empty()) restored_.insert(session.id);
             volumes_.forget(session.id);
         }
-        const bool counted = occasion_ == Occasion::changed && !usage(session.id).empty();
-        put_in_force(session.id, rules_);
-        if (counted) rules::save_usage(gateway_.store(), session.id, usage(session.id));
+        put_in_force(session.id);
+        if (occasion_ == Occasion::changed && !table_.usage(session.id, true).empty())
+            rules::save_usage(gateway_.store(), session.id, usage(session.id));
+    }
+
+    void cancel() override {
+        if (const auto session = table_.cancel()) check_soon(*session);
+        settle_soon();
     }
 
     void remove(const Session& session) override {
@@ -142,30 +157,26 @@ private:
     }
 
     void on_restored() override {
-        for (const auto& sessions : {accounts_.sessions(), lists_.sessions()}) {
-            for (const SessionId session : sessions) {
-                if (!restored_.contains(session)) drop_session(session);
-            }
+        for (const SessionId session : table_.sessions()) {
+            if (!restored_.contains(session)) drop_session(session);
         }
         restored_ = std::unordered_set<SessionId>();
-        lists_.retire_inherited();
-        settle_soon();
     }
 
-    void put_in_force(SessionId session, const rules::Rules& rules) {
-        lists_.finish(session);
-        accounts_.retain(session, rules);
-        if (volumes_.watch(session, rules)) check_soon(session);
+    void put_in_force(SessionId session) {
+        const std::optional<rules::Rules> rules = table_.finish();
+        if (!rules) return;
+        if (volumes_.watch(session, *rules)) check_soon(session);
         buffers_.review(session);
-        if (!rules.counters.empty() && !checkpoints_) {
+        if (!rules->counters.empty() && !checkpoints_) {
             checkpoints_ = loop_.every(kCheckpointStep, [this] { checkpoint_some(); });
         }
         settle_soon();
     }
 
     void drop_session(SessionId session) {
-        lists_.cancel();
-        put_in_force(session, {});
+        table_.prepare({.session = session}, {}, {}, {});
+        put_in_force(session);
     }
 
     /// A control plane that owns the session hears through its listener, and any other through the events.
@@ -190,17 +201,15 @@ private:
 
     /// What is retired can be freed once no rollback can bring it back, and no packet can be using it.
     void settle_soon() {
-        if (!started_ || settling_ || (waiters_.empty() && !accounts_.has_retirements() && !lists_.has_retired()))
-            return;
+        if (!started_ || settling_ || (waiters_.empty() && !table_.has_retirements())) return;
         settling_ = true;
         // Changes that come after this turn's may belong to a later commit.
         turn_ = loop_.after({}, [this] {
             settling_ = false;
-            auto collect = [this, waiters = std::exchange(waiters_, {}), batch = accounts_.close_batch(),
-                            cells = lists_.take_retired()](bool committed) {
+            auto collect = [this, waiters = std::exchange(waiters_, {}), batch = table_.close_batch()](bool committed) {
                 for (const auto& waiter : waiters) waiter();
-                lists_.collect(cells);
-                accounts_.collect(batch, committed);
+                // After a failed commit, restoring has put the sessions into a later batch.
+                if (committed) table_.collect(batch);
             };
             instance_.after_commit(
                 [this, alive = std::weak_ptr(alive_), collect = std::move(collect)](const Error* failure) {
@@ -228,7 +237,10 @@ private:
     }
 
     void check_volumes(SessionId session) {
-        if (usage(session).empty()) return;
+        const rules::Ledger ledger = table_.ledger(session);
+        const auto is_in_use = [](const auto& part) { return part.retired == 0; };
+        if (std::ranges::none_of(ledger.counters, is_in_use) && std::ranges::none_of(ledger.accounts, is_in_use))
+            return;
         const Session stored = gateway_.session(session);
         const rules::Rules rules = rules::decode_rules(stored.rules);
         const std::vector<rules::Usage> reached = volumes_.take_reached(session, rules);
@@ -246,15 +258,14 @@ private:
 
     void checkpoint_some() {
         if (steps_left_ == 0) {
-            round_ = accounts_.sessions();
-            std::ranges::sort(round_);  // Neighbours share the store's pages.
+            round_ = table_.sessions();
             steps_left_ = kStepsPerCheckpoint;
         }
         for (std::size_t count = round_.size() / steps_left_--; count > 0; --count) {
             const SessionId session = round_.back();
             round_.pop_back();
             checkpoint(session);
-            if (accounts_.has_raised_alarm(session)) check_soon(session);  // If the ring had no room for it.
+            if (table_.has_raised_alarm(session)) check_soon(session);  // If the ring had no room for it.
         }
         if (gateway_.has_uncommitted()) instance_.after_commit([](const Error* /*logged*/) {});
     }
@@ -263,15 +274,15 @@ private:
     core::Instance& instance_;
     loader::Datapath& datapath_;
     core::Gateway& gateway_;
-    loader::Accounts accounts_;
-    loader::RuleLists lists_;
+    std::filesystem::path pins_;
+    loader::RuleTable table_;
+    loader::UsageBySession inherited_;  ///< What the retired maps read when this began, until they have gone.
     RuleVolumes volumes_;
     RuleBuffers buffers_;
     std::vector<rules::RuleListener*> listeners_;
     bool started_ = false;
 
     // From prepare() to finish().
-    rules::Rules rules_;
     Occasion occasion_ = Occasion::added;
     std::unordered_set<SessionId> restored_;
 

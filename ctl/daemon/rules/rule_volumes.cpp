@@ -4,11 +4,22 @@
 
 namespace gtpgw::daemon {
 
-std::vector<RuleVolumes::Told> RuleVolumes::untold(SessionId session, const rules::Counter& counter) const {
-    std::vector<Told> volumes{{counter.id, false, counter.threshold}, {counter.id, true, counter.quota}};
+bool RuleVolumes::is_told(SessionId session, const Told& volume) const {
     const auto [first, end] = told_.equal_range(session);
-    for (auto told = first; told != end; ++told) std::erase(volumes, told->second);
-    return volumes;
+    return std::any_of(first, end, [&](const auto& told) { return told.second == volume; });
+}
+
+std::vector<RuleVolumes::Reached> RuleVolumes::find_untold(SessionId session, const rules::Rules& rules) const {
+    std::vector<Reached> untold;
+    for (const rules::Usage& usage : table_.usage(session, false)) {
+        const rules::Counter* counter = rules.counter(usage.counter);
+        if (counter == nullptr) continue;
+        for (const Told& one :
+             {Told{counter->id, false, counter->threshold}, Told{counter->id, true, counter->quota}}) {
+            if (has_reached(usage, one.volume) && !is_told(session, one)) untold.emplace_back(one, usage);
+        }
+    }
+    return untold;
 }
 
 bool RuleVolumes::watch(SessionId session, const rules::Rules& rules) {
@@ -19,30 +30,22 @@ bool RuleVolumes::watch(SessionId session, const rules::Rules& rules) {
         told = stands ? std::next(told) : told_.erase(told);
     }
 
-    bool due = false;
-    for (const rules::Usage& usage : accounts_.usage(session, false)) {
-        const rules::Counter* counter = rules.counter(usage.counter);
-        if (counter == nullptr) continue;
-        std::vector<rules::Volume> volumes;
-        for (const Told& one : untold(session, *counter)) {
-            volumes.push_back(one.volume);
-            due |= has_reached(usage, one.volume);
-        }
-        due |= !accounts_.set_alarm(session, usage, volumes);
+    loader::RuleTable::Volumes volumes;
+    for (const rules::Counter& counter : rules.counters) {
+        // A quota goes on stopping the rules after it has been told of.
+        if (counter.quota != rules::Volume{}) volumes.emplace_back(counter.id, counter.quota);
+        if (counter.threshold != rules::Volume{} && !is_told(session, {counter.id, false, counter.threshold}))
+            volumes.emplace_back(counter.id, counter.threshold);
     }
-    return due;
+    if (!table_.set_allowances(session, rules, volumes)) return true;
+    return !volumes.empty() && !find_untold(session, rules).empty();
 }
 
 std::vector<rules::Usage> RuleVolumes::take_reached(SessionId session, const rules::Rules& rules) {
     std::vector<rules::Usage> reached;
-    for (const rules::Usage& usage : accounts_.usage(session, false)) {
-        const rules::Counter* counter = rules.counter(usage.counter);
-        if (counter == nullptr) continue;
-        const std::size_t earlier = told_.size();
-        for (const Told& one : untold(session, *counter)) {
-            if (has_reached(usage, one.volume)) told_.emplace(session, one);
-        }
-        if (told_.size() != earlier) reached.push_back(usage);
+    for (const auto& [volume, usage] : find_untold(session, rules)) {
+        told_.emplace(session, volume);
+        if (reached.empty() || reached.back().counter != usage.counter) reached.push_back(usage);
     }
     return reached;
 }

@@ -3,16 +3,16 @@
 
 #include <map>
 
-#include "loader/policy_accounts.hpp"
+#include "loader/rule_table.hpp"
 
 namespace gtpgw::daemon {
 
 /// The volumes themselves stay in the store. This keeps only those that have been reached and told of.
 class RuleVolumes {
 public:
-    explicit RuleVolumes(loader::Accounts& accounts) : accounts_(accounts) {}
+    explicit RuleVolumes(loader::RuleTable& table) : table_(table) {}
 
-    /// Sets the alarms of the session's counters, and says whether take_reached() may have something.
+    /// Sets the allowances of the session's accounts, and says whether take_reached() may have something.
     [[nodiscard]] bool watch(SessionId session, const rules::Rules& rules);
     /// The counters that have reached a volume which has not been told of.
     [[nodiscard]] std::vector<rules::Usage> take_reached(SessionId session, const rules::Rules& rules);
@@ -28,9 +28,12 @@ private:
         bool operator==(const Told&) const = default;
     };
 
-    [[nodiscard]] std::vector<Told> untold(SessionId session, const rules::Counter& counter) const;
+    using Reached = std::pair<Told, rules::Usage>;
 
-    loader::Accounts& accounts_;
+    [[nodiscard]] bool is_told(SessionId session, const Told& volume) const;
+    [[nodiscard]] std::vector<Reached> find_untold(SessionId session, const rules::Rules& rules) const;
+
+    loader::RuleTable& table_;
     std::multimap<SessionId, Told> told_;
 };
 

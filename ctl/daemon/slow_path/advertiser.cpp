@@ -1,6 +1,7 @@
 // The IPv6 router of the sessions that no control plane owns.
 #include <algorithm>
 
+#include "ctl/core/compile.hpp"
 #include "ctl/daemon/features.hpp"
 #include "ctl/wire/discovery.hpp"
 #include "ctl/wire/ip.hpp"
@@ -47,6 +48,16 @@ private:
         return advertised;
     }
 
+    /// It is downlink like any other, and so passes the session's rules, though its destination is not the UE's
+    /// address.
+    void send(const Session& session, std::span<const std::uint8_t> packet) {
+        const core::NetworkId network = plane_.gateway.network_id(session.network);
+        const IpPrefix& prefix = session.ue.back();
+        const gtpgw_key key = core::is_unit(prefix) ? core::downlink_key(network, prefix.address)
+                                                    : core::session_key(network, session.id);
+        plane_.refeeder.feed_core({.id = key.id, .network = network, .kind = key.kind, .keeps_ttl = 1}, packet);
+    }
+
     void answer(SessionId id, std::span<const std::uint8_t> solicitation) {
         std::optional<Session> session;
         plane_.gateway.scan_sessions(id, [&](Session&& found) {
@@ -58,8 +69,7 @@ private:
                                ? wire::answer_solicitation(solicitation, *advertised, network_of(*session).gateways)
                                : std::nullopt;
         if (!reply) return plane_.datapath.count(GTPGW_DROP_not_routable);
-        if (!plane_.signalling.send_in_tunnel(session->tunnels.front(), *reply))
-            return plane_.datapath.count(GTPGW_DROP_send_failed);
+        send(*session, *reply);
         plane_.datapath.count(GTPGW_TALLY_solicitations_answered);
     }
 
@@ -67,8 +77,7 @@ private:
         unsigned seen = 0;
         SessionId next = 0;
         plane_.gateway.scan_sessions(first, [&](Session&& session) {
-            if (const auto advertised = advertised_to(session))
-                plane_.signalling.send_in_tunnel(session.tunnels.front(), wire::router_advertisement(*advertised));
+            if (const auto advertised = advertised_to(session)) send(session, wire::router_advertisement(*advertised));
             if (++seen == kAdvertisementsPerSlice) next = session.id + 1;
             return seen < kAdvertisementsPerSlice;
         });

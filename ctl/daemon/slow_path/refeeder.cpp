@@ -5,21 +5,22 @@
 
 namespace gtpgw::daemon {
 
-void Refeeder::feed_core(core::NetworkId network, std::span<const std::uint8_t> packet) {
+void Refeeder::feed_core(const gtpgw_refeed& how, std::span<const std::uint8_t> packet) {
     frame_.clear();
     wire::append_ethernet_header(frame_, !packet.empty() && packet[0] >> 4U == 6 ? Family::ipv6 : Family::ipv4);
     wire::append_bytes(frame_, packet);
-    run(network);
+    run(how);
 }
 
-bool Refeeder::feed_access(const wire::UdpEnds& ends, std::span<const std::uint8_t> message) {
+bool Refeeder::feed_access(const wire::UdpEnds& ends, std::span<const std::uint8_t> message,
+                           std::uint32_t released_by) {
     wire::start_udp_frame(frame_, ends, message.size());  // The program does not look at the checksum.
     wire::append_bytes(frame_, message);
-    return run(GTPGW_ROLE_ACCESS);
+    return run({.rule = released_by});
 }
 
-bool Refeeder::run(std::uint16_t role) {
-    const loader::Datapath::RunResult result = datapath_.run(role, frame_);
+bool Refeeder::run(const gtpgw_refeed& how) {
+    const loader::Datapath::RunResult result = datapath_.run(how, frame_);
     if (result.ifindex != 0) transmit(result.ifindex, 0, frame_);
     return result.passed;
 }

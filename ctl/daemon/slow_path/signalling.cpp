@@ -143,11 +143,6 @@ void Signalling::send_end_marker(const Tunnel& old) {
     });
 }
 
-bool Signalling::send_in_tunnel(const Tunnel& tunnel, std::span<const std::uint8_t> packet) {
-    return tunnel.peer && tunnel.gtp_version == 1 &&
-           send_down(tunnel, wire::encode_downlink(wire::GtpuType::g_pdu, tunnel.peer->teid, tunnel.qfi, packet));
-}
-
 // A request that cannot be sent counts as unanswered.
 void Signalling::send_echoes() {
     for (const core::EchoRequest& request : gateway_.due_echoes()) {

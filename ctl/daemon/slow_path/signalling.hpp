@@ -20,8 +20,6 @@ public:
     void update();
     /// Sends an End Marker down a tunnel that is no longer used, behind the last of its G-PDUs.
     void send_end_marker(const Tunnel& old);
-    /// Sends an IP packet of the gateway's own down a tunnel.
-    bool send_in_tunnel(const Tunnel& tunnel, std::span<const std::uint8_t> packet);
     /// Answers a punt for an unknown TEID or extension header.
     void complain(const gtpgw_punt& punt, std::span<const std::uint8_t> frame);
 

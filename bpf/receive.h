@@ -1,0 +1,77 @@
+/* SPDX-License-Identifier: BSD-2-Clause OR GPL-2.0-only */
+/* Where a packet starts: a frame from a link, from the controller, or from one of our own tunnels. */
+#pragma once
+
+#include "access.h"
+#include "ports.h"
+#include "proxy.h"
+
+static __always_inline void take_network(struct packet* packet, __u32 role) {
+    packet->network = role & GTPGW_ROLE_NETWORK_MASK;
+    packet->serving = role & GTPGW_ROLE_SERVING;
+    packet->keeps_ttl = role & GTPGW_ROLE_DEVICE;
+}
+
+static __always_inline enum stage handle_ip(context_t* context, const struct gtpgw_state* shared, struct packet* packet,
+                                            __u32 role, bool ipv6) {
+    if (role & GTPGW_ROLE_ACCESS) TRY(handle_access(context, shared, packet, ipv6));
+    take_network(packet, role);
+    return packet->network ? handle_downlink(context, packet, ipv6) : PASS;
+}
+
+/* Carries out RECEIVE. */
+STEP receive(context_t* context, struct packet* packet) {
+    const struct gtpgw_state* shared = array_element(&state, 0);
+    const struct ethhdr* ethernet = bytes_at(context, 0, ETH_HLEN + sizeof(struct vlan_tag));
+    if (!packet || !shared || !ethernet) return PASS;
+
+    __be16 protocol = ethernet->h_proto;
+    packet->outer = ETH_HLEN;
+    if (UNLIKELY(protocol == bpf_htons(ETH_P_8021Q))) {
+        const struct vlan_tag* tag = (const struct vlan_tag*)(ethernet + 1);
+        packet->vlan = bpf_ntohs(tag->control) & VLAN_ID_MASK;
+        packet->outer += sizeof(*tag);
+        protocol = tag->protocol;
+    }
+
+    __u32 role = is_from_link(packet) ? role_at(shared, ingress_of(context), packet->vlan, 0) : GTPGW_ROLE_ACCESS;
+    if (UNLIKELY(!role)) role = find_role(ingress_of(context), packet->vlan);
+
+    if (protocol == ether_type(false)) return handle_ip(context, shared, packet, role, false);
+    /* A solicitation that confirms a neighbour is addressed to the UE, and yet belongs to the link. */
+    if (protocol == ether_type(true) && (!solicitation_in(context, packet) || (role & GTPGW_ROLE_SERVING)))
+        return handle_ip(context, shared, packet, role, true);
+    take_network(packet, role);
+    return PASS;
+}
+
+/* Takes off what the controller has put in front of its frame. */
+STEP take_refed(context_t* context, struct packet* packet) {
+    struct gtpgw_refeed* refeed = packet ? &packet->punt.refeed : NULL;
+    if (!refeed || load_bytes(context, 0, refeed, sizeof(*refeed))) return DROP(no_room);
+    TRY(make_room(context, packet, sizeof(*refeed), 0));
+    packet->released_by = refeed->rule;
+    if (refeed->kind == GTPGW_KEY_NONE) return RECEIVE;
+
+    packet->network = refeed->network;
+    packet->keeps_ttl = refeed->keeps_ttl;
+    packet->outer = packet->ip = ETH_HLEN;
+    packet->frame_length = frame_length(context);
+    packet->length = packet->frame_length - ETH_HLEN;
+    TRY(find_receiver(packet, refeed->kind, refeed->id));
+    return DROP(no_session);
+}
+
+/* Carries out LOOP_BACK. The next session gets the very G-PDU that another gateway would have sent it. */
+static __always_inline enum stage loop_back(struct packet* packet) {
+    if (packet->journey.loops++ >= GTPGW_MAX_CHAIN) return DROP(relay_loop);
+    packet->journey.last_path = packet->to.path;
+    __builtin_memset(packet, 0, offsetof(struct packet, journey));
+    return RECEIVE;
+}
+
+/* The kernel would refuse a frame from one of its own addresses, so the controller sends it to its own socket. */
+static __always_inline enum stage pass_looped(context_t* context, struct packet* packet) {
+    start_punt(packet, GTPGW_PUNT_KERNEL_PATH, 0)->path = packet->journey.last_path;
+    return punt(context, packet);
+}

@@ -1,0 +1,120 @@
+/* SPDX-License-Identifier: BSD-2-Clause OR GPL-2.0-only */
+/*
+ * The rules of sessions that have any. Most packets take the default rule, whose action their entry has, and touch only
+ * its account. The rest are classified, and their copy of the entry then gets the action and account of their rule.
+ */
+#pragma once
+
+#include "../transmit.h"
+#include "account.h"
+#include "match.h"
+
+static __always_inline bool must_wait(__u32 queue) {
+    const union gtpgw_cell* cell = queue ? cell_at(queue) : NULL;
+    return cell && READ_ONCE(cell->queue.holding) && READ_ONCE(cell->queue.pending);
+}
+
+STEP follow_rule(struct packet* packet, union tunnel* tunnel, __u32 index) {
+    const struct gtpgw_rule* rule = rule_at(index);
+    if (!rule || !packet || !tunnel) return DROP(no_rule);
+    tunnel->rules = rule->account;
+    tunnel->action = rule->action;
+    tunnel->flags = (tunnel->flags & ~GTPGW_RULE_FLAGS) | rule->flags;
+    tunnel->path = rule->path;
+    tunnel->peer_teid = rule->peer_teid;
+    tunnel->qfi = rule->qfi;
+    tunnel->dscp = rule->dscp;
+    packet->queue = rule->queue;
+    if (!packet->released_by && must_wait(rule->queue)) tunnel->action = GTPGW_ACTION_BUFFER;
+
+    struct gtpgw_account* account = rule->account ? account_at(rule->account) : NULL;
+    if (!account || tunnel->action == GTPGW_ACTION_DROP || tunnel->action == GTPGW_ACTION_BUFFER) return GO_ON;
+    if (READ_ONCE(account->bytes) + packet->length >= READ_ONCE(account->allowance))
+        TRY(check_quotas(packet, rule, index));
+    if (!rule->meters[0] || READ_ONCE(account->bytes) + packet->length <= READ_ONCE(account->paid)) return GO_ON;
+    return pay_meters(packet, rule, account);
+}
+
+/* Whether the entry has a default rule for this QFI, which is as in struct packet. */
+static __always_inline bool has_default_for(__u32 entry_rules, __u8 entry_qfi, __u8 qfi) {
+    return (entry_rules & GTPGW_RULES_DEFAULT) &&
+           (!(entry_rules & GTPGW_RULES_CHECK_QFI) || qfi == (QFI_PRESENT | entry_qfi));
+}
+
+/* The account of the default rule of the entry in `slot`. */
+static __always_inline struct gtpgw_account* default_account(__u32 entry_rules, __u32 slot, bool from_core) {
+    /* Behind a predicted branch the address comes from the slot alone, so the CPU need not wait for the entry. */
+    __u32 index = gtpgw_account_home(slot, from_core, slot_mask);
+    __u32 difference = index ^ (entry_rules & GTPGW_RULES_CELL);
+    barrier_var(difference);
+    if (UNLIKELY(difference)) {
+        index = entry_rules;
+        barrier_var(index);
+    }
+    return account_at(index);
+}
+
+/*
+ * For an entry with rules, once packet->ip and packet->length are set. In a G-PDU the length is still that of the GTP
+ * payload, which is unchecked and may be empty. It may change packet->to if `from_core`, and else packet->from.
+ */
+STEP apply_rules(context_t* context, struct packet* packet, __u32 from_core) {
+    if (!packet) return DROP(no_rule);
+    union tunnel* tunnel = from_core ? &packet->to : &packet->from;
+    /* A packet belongs to the rule that buffered it, whatever other rules have come since. */
+    if (UNLIKELY(packet->released_by)) return follow_rule(packet, tunnel, packet->released_by);
+
+    const __u32 qfi = from_core ? 0 : packet->qfi;
+    __u32 first = tunnel->rules;
+    if (first & GTPGW_RULES_DEFAULT) {
+        const struct gtpgw_account* account =
+            default_account(first, from_core ? packet->to_slot : packet->from_slot, from_core);
+        if (!account) return DROP(no_rule);
+        const __u64 suspects = READ_ONCE(account->suspects);
+        const bool may_pass = has_default_for(first, tunnel->qfi, qfi) && has_room(account, packet->length);
+        if (may_pass && !suspects) return GO_ON;
+        read_facts(context, packet);
+        if (may_pass && !(suspects & signature_of(&packet->facts, from_core))) return GO_ON;
+        first = READ_ONCE(account->first_rule);
+    } else {
+        read_facts(context, packet);
+    }
+    return follow_rule(packet, tunnel, find_rule(&packet->facts, qfi, first));
+}
+
+/* For a packet that passed apply_rules() and was forwarded. */
+static __always_inline void count_forwarded(struct gtpgw_entry* entry, const union tunnel* tunnel,
+                                            enum direction direction, __u32 bytes) {
+    count_traffic(entry, direction, bytes);
+    struct gtpgw_account* account = tunnel->rules ? account_at(tunnel->rules) : NULL;
+    if (account) count_in_account(account, bytes);
+}
+
+/* For GTPGW_ACTION_BUFFER. The controller gets a G-PDU from its outer IP header on, or else the subscriber's packet. */
+STEP buffer_packet(context_t* context, struct packet* packet, const union tunnel* tunnel) {
+    union gtpgw_cell* cell = packet && packet->queue ? cell_at(packet->queue) : NULL;
+    if (!cell || !tunnel) return DROP(session_blocked);
+    const __u64 interval = 10 * 1000;
+    if (READ_ONCE(cell->queue.pending) >= cell->queue.limit) return DROP(buffer_full);
+    if (!within_rate(GTPGW_LIMIT_BUFFER, 0, interval)) return DROP(slow_path_full);
+
+    struct gtpgw_punt* header = start_punt(packet, GTPGW_PUNT_BUFFER, tunnel->session);
+    header->detail = cell->queue.rule;
+    header->refeed.rule = packet->queue;
+    const bool from_core = !gtpgw_is_uplink(tunnel->kind);
+    if (from_core) {
+        header->refeed.id = tunnel->id;
+        header->refeed.network = tunnel->scope;
+        header->refeed.kind = tunnel->kind;
+        header->refeed.keeps_ttl = packet->keeps_ttl;
+    }
+    const __u32 start = from_core ? packet->ip : packet->outer;
+    /* An outer packet may go on behind its GTP message. */
+    const __u32 end = from_core ? packet->ip + packet->length : packet->frame_length;
+    TRY(make_room(context, packet, start, ETH_HLEN));
+
+    __sync_fetch_and_add(&cell->queue.pending, 1);
+    const enum stage next = punt_start(context, packet, ETH_HLEN + end - start);
+    if (next != DONE) __sync_fetch_and_add(&cell->queue.pending, -1);
+    return next;
+}

@@ -1,0 +1,157 @@
+#include "loader/rule_table.hpp"
+
+#include <algorithm>
+
+#include "loader/pinned_maps.hpp"
+#include "loader/shared_memory.hpp"
+
+namespace gtpgw::loader {
+
+using rules::Cell;
+using rules::Ledger;
+
+// Batches are numbered from the clock, so that they go on rising from those of an earlier process.
+RuleTable::RuleTable(const MapRef& cells, const MapRef& ledgers, std::uint32_t slots)
+    : cells_(cells, slots), ledgers_(ledgers), batch_{.number = program_time() / 1000} {
+    for (const SessionId session : ledgers_.sessions()) {
+        Ledger ledger = ledgers_.get(session);
+        ledger.for_each_extent([this](Cell first, std::uint32_t size) { cells_.claim(first, size); });
+        if (ledger.queues.empty()) continue;
+        // They count packets that have died with that process.
+        for (const Ledger::Queue& queue : std::exchange(ledger.queues, {}))
+            ledger.extents.push_back({queue.cell, 1, batch_.number});
+        ledgers_.put(session, ledger);
+    }
+}
+
+void RuleTable::prepare(Change change, const Session& session, std::span<const core::TunnelPlace> places,
+                        std::span<gtpgw_entry> entries) {
+    version_.reset();
+    change_ = std::move(change);
+    earlier_ = ledgers_.get(change_.session);
+    if (session.rules.empty() && earlier_.is_empty()) return;
+
+    Ledger start = earlier_;
+    if (change_.is_new) {
+        start.counters.clear();
+        for (Ledger::Account& account : start.accounts) account.feeds.clear();
+    }
+    auto compiled = session.rules.empty() ? rules::Compiled{} : rules::compile(session, change_.rules, places, entries);
+    RuleVersion& version =
+        version_.emplace(cells_, change_.session, change_.rules, std::move(compiled), std::move(start), batch_.number);
+    version.write();
+    const std::vector<Traffic> counted = counts_of(version.ledger, cells_);
+    for (const rules::Usage& least : change_.least) version.ledger.raise(least, counted);
+    write_quotas(version.ledger, change_.rules, counted);
+    // The allowances were shares of the old quotas.
+    for (const Ledger::Account& account : version.ledger.accounts) publish(cells_[account.cell].account.allowance, 0);
+    ledgers_.put(change_.session, version.ledger);
+    std::ranges::copy(version.entries, entries.begin());
+}
+
+std::optional<rules::Rules> RuleTable::finish() {
+    if (!version_) return std::nullopt;
+    version_->put_in_force();
+    if (version_->ledger.has_retired()) batch_.sessions.push_back(change_.session);
+    after_release_.erase(change_.session);
+    if (!version_->after_release.empty()) after_release_[change_.session] = std::move(version_->after_release);
+    version_.reset();
+    return std::move(change_.rules);
+}
+
+std::optional<SessionId> RuleTable::cancel() {
+    if (!version_) return std::nullopt;
+    // Some of a refused change's entries may have been in the tables for a moment.
+    for (const Ledger::Extent& extent : version_->taken)
+        earlier_.extents.push_back({extent.first, extent.size, batch_.number});
+    version_.reset();
+    ledgers_.put(change_.session, earlier_);
+    batch_.sessions.push_back(change_.session);
+    return change_.session;
+}
+
+std::vector<rules::Usage> RuleTable::usage(SessionId session, bool with_retired) const {
+    const Ledger ledger = ledgers_.get(session);
+    return ledger.readings(counts_of(ledger, cells_), with_retired);
+}
+
+void RuleTable::carry_over(SessionId session, std::span<const rules::Usage> readings) {
+    Ledger ledger = ledgers_.get(session);
+    const std::vector<Traffic> nothing(ledger.accounts.size());
+    for (const rules::Usage& reading : readings) ledger.raise(reading, nothing);
+    ledgers_.put(session, ledger);
+}
+
+void RuleTable::write_quotas(const Ledger& ledger, const rules::Rules& rules, std::span<const Traffic> counted) {
+    for (const Ledger::Counter& counter : ledger.counters) {
+        const rules::Counter* wanted = rules.counter(counter.base.counter);
+        if (counter.quota == 0 || wanted == nullptr) continue;
+        const rules::Volume limits = ledger.quota_on_accounts(counter, wanted->quota, counted);
+        gtpgw_quota& quota = cells_[counter.quota].quota;
+        publish(quota.uplink, limits.uplink.value_or(GTPGW_UNLIMITED));
+        publish(quota.downlink, limits.downlink.value_or(GTPGW_UNLIMITED));
+        publish(quota.total, limits.total.value_or(GTPGW_UNLIMITED));
+    }
+}
+
+bool RuleTable::set_allowances(SessionId session, const rules::Rules& rules, const Volumes& volumes) {
+    const Ledger ledger = ledgers_.get(session);
+    const std::vector<Traffic> counted = counts_of(ledger, cells_);
+    write_quotas(ledger, rules, counted);
+    const std::vector<std::uint64_t> allowances = ledger.allowances(volumes, counted);
+    for (std::size_t i = 0; i < allowances.size(); ++i) {
+        gtpgw_account& account = cells_[ledger.accounts[i].cell].account;
+        std::atomic_ref(account.allowance).store(allowances[i]);
+        std::atomic_ref(account.armed).store(1);
+    }
+    const std::vector<Traffic> since = counts_of(ledger, cells_);
+    for (std::size_t i = 0; i < allowances.size(); ++i) {
+        if (since[i].bytes != counted[i].bytes && since[i].bytes >= allowances[i]) return false;
+    }
+    return true;
+}
+
+bool RuleTable::has_raised_alarm(SessionId session) const {
+    return std::ranges::any_of(ledgers_.get(session).accounts, [this](const Ledger::Account& account) {
+        const gtpgw_account& cell = cells_[account.cell].account;
+        const std::uint64_t allowance = observe(cell.allowance);
+        return observe(cell.armed) == 0 || (allowance != 0 && observe(cell.bytes) >= allowance);
+    });
+}
+
+std::vector<gtpgw_entry> RuleTable::take_released_entries(SessionId session) {
+    auto found = after_release_.extract(session);
+    return found ? std::move(found.mapped()) : std::vector<gtpgw_entry>();
+}
+
+RuleTable::Batch RuleTable::close_batch() {
+    return std::exchange(batch_, {.number = batch_.number + 1});
+}
+
+void RuleTable::collect(const Batch& batch) {
+    for (const SessionId session : batch.sessions) collect(session, batch.number);
+}
+
+void RuleTable::collect(SessionId session, rules::Batch batch) {
+    const auto has_expired = [batch](const auto& part) { return part.retired != 0 && part.retired <= batch; };
+    Ledger ledger = ledgers_.get(session);
+    const std::vector<Traffic> counted = counts_of(ledger, cells_);
+    std::vector<Ledger::Extent> freed;
+    std::ranges::copy_if(ledger.extents, std::back_inserter(freed), has_expired);
+    for (std::size_t i = 0; i < counted.size(); ++i) {
+        Ledger::Account& account = ledger.accounts[i];
+        if (has_expired(account)) {
+            ledger.set_feeds(account, counted[i], {});
+            freed.push_back({account.cell, 1});
+        }
+        std::erase_if(account.feeds, [&](rules::CounterId id) { return has_expired(*ledger.counter(id)); });
+        if (ledger.changed <= batch) publish(cells_[account.cell].account.suspects, account.suspects);
+    }
+    std::erase_if(ledger.accounts, has_expired);
+    std::erase_if(ledger.counters, has_expired);
+    std::erase_if(ledger.extents, has_expired);
+    ledgers_.put(session, ledger);
+    for (const Ledger::Extent& extent : freed) cells_.give_back(extent.first, extent.size);
+}
+
+}  // namespace gtpgw::loader

@@ -1,0 +1,1 @@
+gtpgw_tests(ledger unit gtpgw_rules)
