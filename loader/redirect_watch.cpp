@@ -79,10 +79,10 @@ void RedirectWatch::set_receivers(const std::set<std::uint32_t>& receivers) {
     receivers_ = receivers;
 }
 
-void RedirectWatch::note_loss(std::uint32_t ifindex, std::uint64_t frames) {
+void RedirectWatch::note_loss(std::uint32_t ifindex, gtpgw_redirect_loss loss) {
     LossTable table(redirect_map(skeleton_->maps.redirect_losses));
-    const std::uint64_t earlier = table.find(ifindex).value_or(gtpgw_redirect_loss{}).frames;
-    table.put(ifindex, {.time = program_time(), .frames = earlier + frames});
+    loss.frames += table.find(ifindex).value_or(gtpgw_redirect_loss{}).frames;
+    table.put(ifindex, loss);
 }
 
 void RedirectWatch::unpin(const std::filesystem::path& pin_dir) {

@@ -27,8 +27,8 @@ public:
     /// The interfaces that carry the XDP program.
     void set_receivers(const std::set<std::uint32_t>& receivers);
 
-    /// Adds to redirect_losses() frames that a driver lost, for a cause that is not known.
-    void note_loss(std::uint32_t ifindex, std::uint64_t frames);
+    /// Adds to redirect_losses() frames that a driver lost.
+    void note_loss(std::uint32_t ifindex, gtpgw_redirect_loss loss);
 
     /// Removes the pinned program.
     static void unpin(const std::filesystem::path& pin_dir);

@@ -105,8 +105,8 @@ private:
 
     void count_losses() {
         if (!losses_) return;
-        for (const auto& [ifindex, frames] : losses_->count(hooked_interfaces())) {
-            if (redirects_) redirects_->note_loss(ifindex, frames);
+        for (const auto& [ifindex, loss] : losses_->count(hooked_interfaces())) {
+            if (redirects_) redirects_->note_loss(ifindex, loss);
         }
     }
 

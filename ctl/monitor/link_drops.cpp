@@ -17,6 +17,7 @@ using NameTest = bool (*)(std::string_view name);
 
 /// Which of a driver's statistics, as `ethtool -S` names them, add up to its lost XDP frames. Null if none do.
 NameTest loss_statistics_of(std::string_view driver) {
+    if (driver == "veth") return [](std::string_view name) { return name.ends_with("_xdp_xmit_errors"); };
     // One tx_queue_N_xdp_tx_drops for each queue, or on later kernels their sum, tx_xdp_tx_drops.
     if (driver == "virtio_net")
         return [](std::string_view name) { return name.starts_with("tx_") && name.ends_with("_xdp_tx_drops"); };
@@ -83,7 +84,12 @@ std::optional<LinkDrops> drops_by_netlink(net::Netlink& netlink, const net::Link
 std::optional<LinkDrops> read_link_drops(net::Netlink& netlink, const net::Link& link) {
     // In native mode, the drivers of NICs leave XDP frames out of tx_dropped.
     const bool is_in_tx_dropped = link.has_generic_xdp || link.kind == "veth" || link.kind == "tun";
-    return is_in_tx_dropped ? drops_by_netlink(netlink, link) : drops_by_driver(link);
+    if (!is_in_tx_dropped) return drops_by_driver(link);
+    auto drops = drops_by_netlink(netlink, link);
+    if (drops && link.kind == "veth" && !link.has_generic_xdp) {
+        if (const auto refused = drops_by_driver(link)) drops->refused_by_peer = refused->frames;
+    }
+    return drops;
 }
 
 }  // namespace gtpgw::monitor

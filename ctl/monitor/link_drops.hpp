@@ -11,6 +11,9 @@ namespace gtpgw::monitor {
 struct LinkDrops {
     std::uint64_t frames = 0;
     bool includes_host = false;  ///< The counter also moves for what the host's stack and its sockets send.
+    /// Of a veth in native mode: those of the XDP frames that met a full queue or were too long. It loses others only
+    /// while its peer cannot take XDP frames at all.
+    std::optional<std::uint64_t> refused_by_peer;
 };
 
 /// Nothing if the link has gone, or its driver does not count the XDP frames that it loses. No such counter has the

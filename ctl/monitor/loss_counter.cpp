@@ -2,6 +2,7 @@
 
 #include "ctl/monitor/link_drops.hpp"
 #include "loader/counters.hpp"
+#include "loader/pinned_maps.hpp"
 
 namespace gtpgw::monitor {
 namespace {
@@ -21,13 +22,14 @@ std::uint64_t take_from(std::uint64_t& stock, std::uint64_t wanted) {
 LossCounter::LossCounter(const net::Host& host, const loader::MapRef& stats, const std::filesystem::path& pin_dir)
     : host_(host), stats_(stats), readings_(pin_dir) {}
 
-std::map<std::uint32_t, std::uint64_t> LossCounter::count(const std::set<std::uint32_t>& links) {
+std::map<std::uint32_t, gtpgw_redirect_loss> LossCounter::count(const std::set<std::uint32_t>& links) {
     readings_.forget_all_but(links);
     std::map<std::uint32_t, LinkDrops> risen;
     for (const std::uint32_t ifindex : links) {
         const net::Link* link = host_.find_link(ifindex);
         if (auto drops = link != nullptr ? read_link_drops(netlink_, *link) : std::nullopt) {
             drops->frames = readings_.advance(ifindex, drops->includes_host ? kAllDrops : kXdpDrops, drops->frames);
+            if (auto& refused = drops->refused_by_peer) refused = readings_.advance(ifindex, kXdpDrops, *refused);
             risen.emplace(ifindex, *drops);
         }
     }
@@ -39,14 +41,15 @@ std::map<std::uint32_t, std::uint64_t> LossCounter::count(const std::set<std::ui
         readings_.advance(kAll, kForwarded, totals.uplink.packets + totals.downlink.packets + totals.relay.packets);
     std::uint64_t failed_sends = readings_.advance(kAll, kFailedSends, totals.drops.at("send_failed"));
 
-    std::map<std::uint32_t, std::uint64_t> lost;
+    std::map<std::uint32_t, gtpgw_redirect_loss> lost;
     for (const auto& [ifindex, drops] : risen) {
         std::uint64_t frames = drops.frames;
         // The controller's own frames have their reason already, and the program cannot have lost more than it sent.
         if (drops.includes_host) frames = take_from(forwarded, frames - take_from(failed_sends, frames));
         if (frames == 0) continue;
         stats_.values().back().drops.redirect_failed += frames;  // The controller's row.
-        lost.emplace(ifindex, frames);
+        const std::uint32_t error = drops.refused_by_peer == 0U ? ENXIO : 0;
+        lost[ifindex] = {.time = loader::program_time(), .frames = frames, .error = error};
     }
     return lost;
 }

@@ -3,7 +3,7 @@
 
 #include <map>
 
-#include <gtpgw/layout.h>
+#include <gtpgw/monitor_layout.h>
 
 #include "ctl/net/host.hpp"
 #include "ctl/net/netlink.hpp"
@@ -15,9 +15,9 @@ class LossCounter {
 public:
     LossCounter(const net::Host& host, const loader::MapRef& stats, const std::filesystem::path& pin_dir);
 
-    /// Counts what these links have lost since the last call, by this controller or the one before. Returns the frames
-    /// of each link that lost any.
-    std::map<std::uint32_t, std::uint64_t> count(const std::set<std::uint32_t>& links);
+    /// Counts what these links have lost since the last call, by this controller or the one before. Returns the loss
+    /// of each link that had one.
+    std::map<std::uint32_t, gtpgw_redirect_loss> count(const std::set<std::uint32_t>& links);
 
 private:
     const net::Host& host_;
