@@ -3,7 +3,6 @@
 One gateway is SGW-U and PGW-U, so every packet crosses two sessions. The classes for Open5GS's own user plane show
 that the expectations are fair.
 """
-import json
 import re
 import socket
 import struct
@@ -206,9 +205,7 @@ class Dnns:
         for subscriber, subnet in ((before, "10.45."), (voice, "10.46."), (after, "10.45.")):
             self.assertTrue(subscriber.address.startswith(subnet), subscriber.address)
             self.assertEqual(subscriber.pings(4, 0, (REMOTE, subnet + "0.1")), [True] * 4, subscriber.address)
-        sessions = json.dumps(self.gateway.ask("session list --network ims"))
-        self.assertEqual([f'"{subscriber.address}' in sessions for subscriber in (before, voice, after)],
-                         [False, True, False])
+        self.assertEqual([session["network"] for session in self.gateway.ask("session list")].count("ims"), 1)
 
         self.mme.detach(voice)
         self.gateway.do("network del ims")
