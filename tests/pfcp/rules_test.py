@@ -7,8 +7,8 @@ from scapy.packet import Packet
 
 from control_plane import (ACCEPTED, CONDITIONAL_MISSING, INCORRECT, NO_SESSION, RULE_FAILURE, PfcpTest, cause,
                            choose, each, far, one, pdr, qer, raw_ie, sdf, to_peer, ue_ip)
-from lab import (ADVERTISEMENT, END_MARKER, LOCAL, LOCAL6, REMOTE, REMOTE6, SOLICITATION, Peer, datagram, routed,
-                 wait_for)
+from lab import (ADVERTISEMENT, DOWNLINK_CONTAINER, END_MARKER, LOCAL, LOCAL6, REMOTE, REMOTE6, SOLICITATION, Peer,
+                 datagram, routed, wait_for)
 
 CHOOSE_BOTH = raw_ie(93, b"\x30")
 
@@ -175,6 +175,29 @@ class Rules(PfcpTest):
         self.assert_downlink(datagram(REMOTE, self.ue), 0x500, peer=self.other)
         self.cp.modify(session, far(2, to_peer(self.station, 0x600), update=True))
         self.assert_downlink(datagram(REMOTE, self.ue), 0x600)
+
+    def test_each_qos_flow_gets_an_end_marker(self) -> None:
+        def ended(peer: Peer, count: int) -> list[tuple[int, int, int | None, int | None]]:
+            markers = [peer.receive() for _ in range(count)]
+            return sorted((got.kind, got.teid, got.qfi, got.container) for got in markers)
+
+        def switch(number: int, peer: Peer, teid: int) -> Packet:
+            return far(number, [*to_peer(peer, teid), p.IE_PFCPSMReqFlags(SNDEM=1)], update=True)
+
+        flows = [pdr(number, "Core", sdf(f"permit out 17 from any {number} to any"), far=far_id, qers=[qer_id],
+                     precedence=1) for number, far_id, qer_id in ((3, 2, 2), (4, 2, 2), (5, 3, 3))]
+        session = self.cp.establish(*self.usual(qers=[1]), *flows, pdr(6, "CP-function", choose(), far=2),
+                                    far(3, to_peer(self.station, 0x100)),
+                                    *(qer(number, p.IE_QFI(QFI=number)) for number in (1, 2, 3)))
+        self.cp.modify(session, switch(3, self.other, 0x500))
+        self.assertEqual(ended(self.station, 1), [(END_MARKER, 0x100, 3, DOWNLINK_CONTAINER)])
+        self.assert_downlink(datagram(REMOTE, self.ue), qfi=1)
+
+        # free5GC goes on asking for End Markers in updates that switch nothing.
+        self.cp.modify(session, switch(2, self.station, 0x600), switch(3, self.other, 0x500))
+        self.assertEqual(ended(self.station, 2), [(END_MARKER, 0x100, qfi, DOWNLINK_CONTAINER) for qfi in (1, 2)])
+        self.assert_downlink(datagram(REMOTE, self.ue), 0x600, qfi=1)
+        self.assert_downlink(datagram(REMOTE, self.ue, 5), 0x500, qfi=3, peer=self.other)
 
     def test_a_notification_waits_out_its_delay(self) -> None:
         bar = p.IE_Create_BAR(IE_list=[p.IE_BAR_Id(id=1), p.IE_DownlinkDataNotificationDelay(delay=20)])  # 1 s.

@@ -18,8 +18,10 @@ public:
 private:
     void on_session_changed(const Session* before, const Session* after) override {
         if (before == nullptr || after == nullptr || !after->owner.empty()) return;
-        for (const Tunnel& old : before->tunnels) {
+        for (Tunnel old : before->tunnels) {
             if (!old.peer || std::ranges::count(after->tunnels, old.peer, &Tunnel::peer) != 0) continue;
+            // The whole tunnel ends, and not one QoS flow in it.
+            old.qfi.reset();
             // A move that is undone must leave the old tunnel open.
             context_.instance.after_commit([this, alive = std::weak_ptr(alive_), old](const Error* failure) {
                 if (failure == nullptr && !alive.expired()) context_.plane.signalling.send_end_marker(old);

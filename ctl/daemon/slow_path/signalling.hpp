@@ -18,7 +18,8 @@ public:
 
     /// Has a socket on the GTP-U port of every local address. Throws, and changes nothing, if one is taken.
     void update();
-    /// Sends an End Marker down a tunnel that is no longer used, behind the last of its G-PDUs.
+    /// Sends an End Marker down a tunnel that is no longer used, behind the last of its G-PDUs. It has the tunnel's
+    /// QFI, if there is one.
     void send_end_marker(const Tunnel& old);
     /// Answers a punt for an unknown TEID or extension header.
     void complain(const gtpgw_punt& punt, std::span<const std::uint8_t> frame);
