@@ -150,8 +150,9 @@ TEST_F(NetworkTest, EachPoolHasAGatewayInTheTables) {
     EXPECT_EQ(tables.prefixes.at({2, IpPrefix::parse("2001:db8::1")}).kind, GTPGW_PREFIX_GATEWAY);
 }
 
-TEST_F(NetworkTest, TwoMayUseTheSameAddressesButNotTheSameCoreSide) {
-    EXPECT_REFUSED(conflict, "serves network 'default'", gateway->add_network({.name = "ims", .core = "core0"}));
+TEST_F(NetworkTest, TwoMayUseTheSameAddressesButNotOnTheSameCoreSide) {
+    EXPECT_REFUSED(conflict, "overlaps the addresses of network 'default'",
+                   gateway->add_network({.name = "ims", .core = "core0", .pools = prefixes({"10.45.0.0/29"})}));
     EXPECT_REFUSED(conflict, "exists", gateway->add_network({.name = "default", .core = "core1"}));
     gateway->add_network({.name = "ims", .core = "core0", .vlan = 7, .pools = prefixes({"10.45.0.0/29"})});
     EXPECT_EQ(next_ue({.network = "ims"}), "10.45.0.2");

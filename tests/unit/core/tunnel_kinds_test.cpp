@@ -110,7 +110,8 @@ TEST_F(TunnelKinds, OnlyPlainIpv6SessionsAreAdvertisedTo) {
     gateway->remove_session(session.id);
     set_serving(true);
     add({.ue = prefixes({"fd00:1::/64"}), .teid = 7, .sequence = true});
-    EXPECT_EQ(uplink(7).flags, GTPGW_ENTRY_PEER | GTPGW_ENTRY_UE6 | GTPGW_ENTRY_SERVING | GTPGW_ENTRY_SEQUENCE);
+    EXPECT_EQ(uplink(7).flags, GTPGW_ENTRY_PEER | GTPGW_ENTRY_UE6 | GTPGW_ENTRY_SERVING | GTPGW_ENTRY_UPLINK_CONTAINER |
+                                   GTPGW_ENTRY_SEQUENCE);
 }
 
 TEST_F(TunnelKinds, ABroadcastBearerHasNoEchoAndNoUplink) {
