@@ -13,7 +13,7 @@ from scapy.utils import rdpcap
 
 from control_plane import (ACCEPTED, HEARTBEAT, PORT, PfcpTest, Session, cause, one, session_from,
                            usage_in)
-from lab import ADVERTISEMENT, LOCAL, REMOTE, REMOTE6, SOLICITATION, Peer, datagram, routed
+from lab import ADVERTISEMENT, DOWNLINK_CONTAINER, LOCAL, REMOTE, REMOTE6, SOLICITATION, Peer, datagram, routed
 
 CAPTURES = Path(os.environ.get("GTPGW_CAPTURES", Path(__file__).parents[3] / "shared/captures"))
 SETUP_RESPONSE, ESTABLISHMENT, MODIFICATION, DELETION, REPORT_RESPONSE = 6, 50, 52, 54, 57
@@ -76,8 +76,12 @@ class Captures(PfcpTest):
 
         self.assertEqual(next(steps)[0], MODIFICATION)
         self.assertEqual(self.station.receive()[1:4], (1, 1, routed(self.held)))
-        self.assert_relayed(self.station, teids[2], SOLICITATION, smf, 1, qfi=1)
-        self.assert_relayed(smf, teids[3], ADVERTISEMENT, self.station, 1)
+        self.station.send(teids[2], SOLICITATION, qfi=1)
+        self.assertEqual(smf.receive()[1:4], (1, None, bytes(SOLICITATION)))
+        smf.send(teids[3], ADVERTISEMENT)
+        got = self.station.receive()
+        self.assertEqual((got.teid, got.container, got.qfi, got.payload),
+                         (1, DOWNLINK_CONTAINER, 1, bytes(ADVERTISEMENT)))
         for ue, remote in ((self.ue, REMOTE), (ue6, REMOTE6)):
             self.assert_uplink(teids[2], datagram(ue, remote), qfi=1)
             self.assert_downlink(datagram(remote, ue), 1, qfi=1)
