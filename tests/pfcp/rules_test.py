@@ -6,7 +6,7 @@ from scapy.layers.inet import ICMP, IP
 from scapy.packet import Packet
 
 from control_plane import (ACCEPTED, CONDITIONAL_MISSING, INCORRECT, NO_SESSION, RULE_FAILURE, PfcpTest, cause,
-                           choose, each, far, one, pdr, qer, raw_ie, sdf, to_peer, ue_ip)
+                           choose, each, far, one, pdr, qer, raw_ie, sdf, to_peer, ue_ip, urr, usage_in)
 from lab import (ADVERTISEMENT, DOWNLINK_CONTAINER, END_MARKER, LOCAL, LOCAL6, REMOTE, REMOTE6, SOLICITATION, Peer,
                  datagram, routed, wait_for)
 
@@ -115,6 +115,25 @@ class Rules(PfcpTest):
                        p.IE_RemovePDR(IE_list=[p.IE_PDR_Id(id=4)]), p.IE_RemoveFAR(IE_list=[p.IE_FAR_Id(id=3)]))
         self.assert_uplink(session.teids[3], datagram(self.ue, REMOTE, dport=53))
         self.assert_downlink(datagram(REMOTE, self.ue, 5060))
+
+    def test_a_new_flow_takes_the_default_flow_until_it_has_a_tunnel(self) -> None:
+        call, idle = datagram(REMOTE, self.ue, 5060), {"BUFF": 1, "NOCP": 1}
+        session = self.cp.establish(*self.usual(qers=[1])[:3], far(2, **idle), qer(1, p.IE_QFI(QFI=1)))
+        self.cp.modify(session, far(3, **idle), qer(2, p.IE_QFI(QFI=2)), urr(1),
+                       pdr(3, "Core", sdf("permit out 17 from any 5060 to any"), far=3, precedence=1, qers=[2],
+                           urrs=[1]))
+        self.router.send(call)
+        self.cp.report(session)
+        self.cp.modify(session, far(2, to_peer(self.station, 0x100), update=True))
+        self.assertEqual(self.station.receive()[1:4], (0x100, 1, routed(call)))
+        self.assert_downlink(call, qfi=1)
+
+        self.cp.modify(session, far(3, to_peer(self.station, 0x100), update=True))
+        self.assert_downlink(call, qfi=2)
+        self.cp.modify(session, far(3, update=True, **idle))
+        self.router.send(call)
+        self.assertEqual(one(self.cp.report(session), p.IE_PDR_Id).id, 3)
+        self.assertEqual(usage_in(self.cp.delete(session))[0].counts["down_packets"], 3)
 
     def test_qos_flows_share_a_tunnel(self) -> None:
         session = self.cp.establish(pdr(1, "Access", choose(5), p.IE_QFI(QFI=1), far=1, qers=[1]),
