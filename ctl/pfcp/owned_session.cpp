@@ -13,7 +13,7 @@ constexpr WallTime kBriefBlock = 1000;
 /// A URR that stops traffic; null if none does.
 const Urr* blocking_urr(const SessionState& state) {
     const auto found = std::ranges::find_if(state.urrs, [&](const Urr& urr) {
-        return urr.is_spent && (urr.information & Urr::kInactive) == 0 && is_named(state, &Pdr::urrs, urr.id);
+        return urr.stops_traffic() && (urr.information & Urr::kInactive) == 0 && is_named(state, &Pdr::urrs, urr.id);
     });
     return found == state.urrs.end() ? nullptr : &*found;
 }

@@ -112,6 +112,7 @@ void fields(Is<Urr> auto& urr, auto&& field) {
     field(25, urr.is_spent);
     field(26, urr.ended_by);
     field(27, core::sparse(urr.validity_time));
+    field(28, core::sparse(urr.grace_ends));
 }
 
 void fields(Is<SessionState> auto& state, auto&& field) {

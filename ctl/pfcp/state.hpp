@@ -116,10 +116,13 @@ struct Urr {
     std::optional<WallTime> clock_started;  ///< While time is being measured.
     std::uint64_t earlier_milliseconds = 0;
     bool has_seen_traffic = false;
-    bool is_spent = false;  ///< A quota has run out, and traffic is stopped until the next.
+    bool is_spent = false;    ///< A quota has run out, and there is no other until the next grant.
+    WallTime grace_ends = 0;  ///< Unless 0, traffic passes until then although the quota is spent.
 
     /// The request whose response owes its final report. Its counter stays until that is stored.
     std::optional<std::uint64_t> ended_by;
+
+    [[nodiscard]] bool stops_traffic() const { return is_spent && grace_ends == 0; }
 };
 
 struct SessionState {

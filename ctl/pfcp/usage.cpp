@@ -11,6 +11,9 @@ namespace {
 
 constexpr std::uint32_t kQuotaTriggers = Urr::kVolumeQuota | Urr::kTimeQuota | std::uint32_t{Urr::kWhenQuotaExpires};
 
+/// How long traffic goes on while a grant that has only grown old is being renewed.
+constexpr std::uint32_t kGraceSeconds = 1;
+
 constexpr std::uint64_t in_milliseconds(std::uint32_t seconds) {
     return std::uint64_t{seconds} * 1000;
 }
@@ -35,8 +38,8 @@ std::uint64_t measured_time(const Urr& urr, WallTime now) {
 
 /// Time is measured from the first packet unless ISTM is set, and not while traffic is stopped: clause 5.2.2.2.1.
 void set_clock(Urr& urr, WallTime now) {
-    const bool runs = (urr.method & Urr::kDuration) != 0 && (urr.information & Urr::kInactive) == 0 && !urr.is_spent &&
-                      (urr.has_seen_traffic || (urr.information & Urr::kStartTimeAtOnce) != 0);
+    const bool runs = (urr.method & Urr::kDuration) != 0 && (urr.information & Urr::kInactive) == 0 &&
+                      !urr.stops_traffic() && (urr.has_seen_traffic || (urr.information & Urr::kStartTimeAtOnce) != 0);
     if (runs == urr.clock_started.has_value()) return;
     urr.earlier_milliseconds = measured_time(urr, now);
     urr.clock_started = runs ? std::optional(now) : std::nullopt;
@@ -98,6 +101,13 @@ VolumeLimit without_zeros(VolumeLimit limit) {
     return limit;
 }
 
+/// When a charging server grants the same time again, and no volume, Open5GS has nothing to update and sends no request
+/// at all. When credit is refused, it deletes the session. Its URR then measures time alone, and from the start.
+bool is_renewed_in_silence(const Urr& urr) {
+    return urr.method == Urr::kDuration && (urr.information & Urr::kStartTimeAtOnce) != 0 &&
+           urr.volume_quota == VolumeLimit{} && (urr.time_quota || urr.quota_expires != 0);
+}
+
 /// Whether nothing was left of a quota at the last report. That holds for a quota of zero from the start.
 bool is_used_up(const Urr& urr) {
     const Reading& used = urr.reported;
@@ -116,6 +126,7 @@ void start_grant(Urr& urr, WallTime now) {
     urr.idle_check = deadline_after(urr.holding_time, now);
     // A quota of zero is spent without a report, which would only be answered with the same quota.
     urr.is_spent = is_used_up(urr);
+    urr.grace_ends = 0;
 }
 
 void set_validity(Urr& urr, std::uint32_t seconds, WallTime now) {
@@ -123,6 +134,7 @@ void set_validity(Urr& urr, std::uint32_t seconds, WallTime now) {
     urr.quota_expires = deadline_after(seconds, now);
     // More time to use a quota is not more quota.
     urr.is_spent = urr.is_spent && is_used_up(urr);
+    urr.grace_ends = 0;
 }
 
 void provision_quotas(Urr& urr, const Group& ies, std::uint32_t cleared_triggers, WallTime now) {
@@ -197,7 +209,15 @@ void review_urr(Urr& urr, const Snapshot& snapshot, Review& review) {
 
     if (!urr.is_spent && has_passed(urr.idle_check, now)) review.has_changed = true;
     std::uint32_t triggers = quota_triggers(urr, reading, now);
-    if (triggers != 0) urr.is_spent = true;
+    if (triggers != 0) {
+        urr.is_spent = true;
+        // A subscriber who has credit must not lose packets each time that the clock calls for a new grant.
+        const bool is_routine = triggers == UsageReport::kQuotaExpired || is_renewed_in_silence(urr);
+        if (is_routine) urr.grace_ends = deadline_after(kGraceSeconds, now);
+    } else if (has_passed(urr.grace_ends, now)) {
+        urr.grace_ends = 0;
+        review.has_changed = true;
+    }
     if (rules::has_reached({0, reading.uplink, reading.downlink}, threshold_of(urr))) triggers |= Urr::kVolumeThreshold;
     if (has_passed(time_threshold_due(urr), now)) triggers |= Urr::kTimeThreshold;
     if (has_passed(urr.period_ends, now)) {
@@ -269,13 +289,8 @@ std::vector<std::uint32_t> urrs_short_of_time(const Group& report) {
     return ids;
 }
 
-/// When a charging server grants the same time again, and no volume, Open5GS has nothing to update and sends no request
-/// at all. When credit is refused, it deletes the session. Its URR then measures time alone, and from the start.
 bool renew_time_grant(Urr& urr, WallTime now) {
-    if (urr.method != Urr::kDuration || (urr.information & Urr::kStartTimeAtOnce) == 0 ||
-        urr.volume_quota != VolumeLimit{} || (!urr.time_quota && urr.quota_expires == 0)) {
-        return false;
-    }
+    if (!is_renewed_in_silence(urr)) return false;
     start_grant(urr, now);
     set_clock(urr, now);
     return true;
@@ -324,7 +339,7 @@ rules::Counter counter_of(const Urr& urr) {
     if (awaits_traffic(urr)) counter.threshold.total = 1;
     // A control plane may give no quota until traffic starts. Only a packet that is counted can show that, so one
     // passes.
-    if (urr.is_spent) counter.quota = {.total = awaits_traffic(urr) ? 1 : 0};
+    if (urr.stops_traffic()) counter.quota = {.total = awaits_traffic(urr) ? 1 : 0};
     return counter;
 }
 
@@ -334,6 +349,7 @@ WallTime next_review(const std::vector<Urr>& urrs) {
     for (const Urr& urr : urrs) {
         consider(urr.period_ends);
         consider(time_threshold_due(urr));
+        consider(urr.grace_ends);
         if (urr.is_spent) continue;
         for (const WallTime due : {time_quota_due(urr), urr.quota_expires, urr.idle_check}) consider(due);
     }

@@ -29,6 +29,8 @@ class Charging(PfcpTest):
         for limit, trigger in ((validity(1), "QUVTI"), (p.IE_TimeQuota(quota=1), "TIMQU")):
             session = self.charged(volume(10**6), limit, AT_ONCE, volume_quota=1)
             self.assertEqual(self.reported(session).triggers, {trigger})
+            self.await_event("pfcp_out_of_credit")
+            self.log_start = len(self.gateway.log())
             self.assert_blocked()
             self.gateway.kill()
             self.gateway.attach()
@@ -39,6 +41,17 @@ class Charging(PfcpTest):
             self.assertEqual(self.reported(session)[1:4], (1, {trigger}, sent))
             self.assertGreater(time.monotonic() - start, 0.99)
             self.cp.delete(session)
+
+    def test_what_is_left_of_an_expired_grant_can_be_used_while_it_is_renewed(self) -> None:
+        session = self.charged(volume(300), validity(1), volume_quota=1)
+        self.cp.expect(SESSION_REPORT)
+        sent = self.carry(session, 3)
+        self.assert_blocked()
+        self.cp.modify(session, update_urr(volume(500), validity(600)))
+        sent += self.carry(session, 2)
+        while (usage := self.reported(session)).sequence == 0:
+            pass
+        self.assertEqual(usage[2:4], ({"VOLQU"}, sent))
 
     def test_a_grant_arms_the_threshold_again(self) -> None:
         session = self.charged(volume(1000), p.IE_VolumeThreshold(TOVOL=1, total=800), volume_quota=1,
@@ -62,13 +75,13 @@ class Charging(PfcpTest):
         session = self.cp.establish(*self.usual(urrs=[1]),
                                     urr(1, p.IE_TimeQuota(quota=1), AT_ONCE, volume=False, time_quota=1))
         self.assertEqual(self.reported(session).triggers, {"TIMQU"})
-        self.cp.heartbeat()
         sent = self.carry(session, 1, 1)
         report = self.cp.expect(SESSION_REPORT)
         # Open5GS reads a Volume Measurement without looking whether there is one.
         self.assertEqual(usage_in(report)[0][2:], ({"TIMQU"}, sent, 1))
         self.cp.acknowledge(report, session, cause=REJECTED)
         self.assertIn("cause=64", self.await_event("pfcp_usage_rejected"))
+        self.await_event("pfcp_out_of_credit")
         self.assert_blocked()
         self.assertEqual(one(self.cp.delete(session), p.IE_VolumeMeasurement).total, 0)
 
