@@ -106,26 +106,29 @@ private:
         }
     }
 
+    /// A rule that is gone already is no fault: Open5GS may remove an indirect tunnel twice, and stops if that fails.
     template <typename Rule>
-    static Rule take_rule(std::vector<Rule>& rules, const Ie& ie) {
-        Rule& found = existing_rule(rules, Group(ie));
-        const auto place = rules.begin() + (&found - rules.data());
+    static std::optional<Rule> take_rule(std::vector<Rule>& rules, const Ie& ie) {
+        const auto place = std::ranges::find(rules, read_rule_id<Rule>(Group(ie)), &Rule::id);
+        if (place == rules.end()) return std::nullopt;
         Rule taken = std::move(*place);
         rules.erase(place);
         return taken;
     }
 
     void remove_rules() {
-        for (const Ie& ie : request_) {
-            if (ie.type == IeType::remove_pdr) take_rule(state_.pdrs, ie);
-            if (ie.type == IeType::remove_far) take_rule(state_.fars, ie);
-            if (ie.type == IeType::remove_qer) removed_qers_.push_back(take_rule(state_.qers, ie).id);
-            if (ie.type == IeType::remove_urr) {
-                Urr& urr = state_.removed_urrs.emplace_back(take_rule(state_.urrs, ie));
-                urr.ended_by = input_.request;
-                removed_urrs_.push_back(urr.id);
-            }
-        }
+        for_each_of(request_, IeType::remove_pdr, [&](const Ie& ie) { take_rule(state_.pdrs, ie); });
+        for_each_of(request_, IeType::remove_far, [&](const Ie& ie) { take_rule(state_.fars, ie); });
+        for_each_of(request_, IeType::remove_qer, [&](const Ie& ie) {
+            if (const auto qer = take_rule(state_.qers, ie)) removed_qers_.push_back(qer->id);
+        });
+        for_each_of(request_, IeType::remove_urr, [&](const Ie& ie) {
+            auto urr = take_rule(state_.urrs, ie);
+            if (!urr) return;
+            urr->ended_by = input_.request;
+            removed_urrs_.push_back(urr->id);
+            state_.removed_urrs.push_back(std::move(*urr));
+        });
     }
 
     template <typename Rule>
@@ -298,7 +301,8 @@ private:
             const auto bar = request_.find(type);
             if (!bar) continue;
             const auto id = read_number<std::uint8_t>(Group(*bar).require(IeType::bar_id));
-            if (type != IeType::create_bar && state_.bar != id) {
+            if (type == IeType::remove_bar && state_.bar != id) continue;
+            if (type == IeType::update_bar && state_.bar != id) {
                 throw Refusal({RuleKind::bar, id}, "there is no such rule");
             }
             state_.bar = type == IeType::remove_bar ? std::nullopt : std::optional(id);

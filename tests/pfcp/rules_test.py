@@ -60,7 +60,7 @@ class Rules(PfcpTest):
             (uplink(), (CONDITIONAL_MISSING, [21], [])),
             (uplink(p.IE_FTEID(V4=1, TEID=taken, ipv4=LOCAL)), (RULE_FAILURE, [21], [3])),
             (uplink(p.IE_FTEID(V4=1, TEID=1, ipv4="192.0.2.77")), (RULE_FAILURE, [21], [3])),
-            (p.IE_RemovePDR(IE_list=[p.IE_PDR_Id(id=8)]), (RULE_FAILURE, [], [8])),
+            (p.IE_UpdatePDR(IE_list=[p.IE_PDR_Id(id=8)]), (RULE_FAILURE, [], [8])),
             (far(3, FORW=1, DROP=1), (INCORRECT, [44], [])),
         ]:
             response = self.cp.try_modify(session, move, fault)
@@ -69,6 +69,16 @@ class Rules(PfcpTest):
             self.assertEqual(response.seid, session.cp_seid)
         response = self.cp.try_modify(session, move, uplink(choose()), uplink(choose(), far=2))
         self.assertEqual((cause(response), one(response, p.IE_FailedRuleId).pdr_id), (RULE_FAILURE, 3))
+        self.assert_carries(session)
+
+    def test_removing_what_is_gone_is_no_fault(self) -> None:
+        session = self.cp.establish(*self.usual(), pdr(3, "Access", choose(), far=3, qers=[1], urrs=[1]), qer(1),
+                                    urr(1), far(3, to_peer(self.other, 9)),
+                                    p.IE_Create_BAR(IE_list=[p.IE_BAR_Id(id=1)]))
+        removals = [p.IE_RemovePDR(IE_list=[p.IE_PDR_Id(id=3)]), p.IE_RemoveFAR(IE_list=[p.IE_FAR_Id(id=3)]),
+                    p.IE_RemoveQER(IE_list=[p.IE_QER_Id(id=1)]), p.IE_RemoveURR(IE_list=[p.IE_URR_Id(id=1)]),
+                    p.IE_Remove_BAR(IE_list=[p.IE_BAR_Id(id=1)])]
+        self.assertEqual([len(usage_in(self.cp.modify(session, *removals))) for _ in range(2)], [1, 0])
         self.assert_carries(session)
 
     def test_allocates_ue_addresses(self) -> None:
