@@ -46,7 +46,8 @@ class Traffic(threading.Thread):
         wait_for(lambda: self.failure or self.rounds > earlier + 20, "more traffic")
 
 
-@unittest.skipUnless(RELEASED, "set GTPGW_RELEASED_GTPCTL to a gtpctl of the last release; tools/build-release makes one")
+@unittest.skipUnless(RELEASED,
+                     "set GTPGW_RELEASED_GTPCTL to a gtpctl of the last release; tools/build-release makes one")
 class Upgrade(PfcpTest):
     gateway = ReleasedGateway()
 
@@ -59,7 +60,8 @@ class Upgrade(PfcpTest):
             "10.45.1.2": self.cp.establish(*self.usual(["10.45.1.2"], qers=[1], urrs=[1, 2, 3]), limit, quota, urr(2),
                                            urr(3)),
         }
-        prepaid = self.cp.establish(*self.usual(urrs=[1]), urr(1, p.IE_VolumeQuota(TOVOL=1, total=1000), volume_quota=1))
+        prepaid = self.cp.establish(*self.usual(urrs=[1]),
+                                    urr(1, p.IE_VolumeQuota(TOVOL=1, total=1000), volume_quota=1))
         used_before = self.carry(prepaid, 4, 2)
         idle = self.cp.establish(*self.usual(["10.45.1.3"]))
         self.cp.modify(idle, far(2, update=True, BUFF=1))
