@@ -200,9 +200,9 @@ void set_container(const SessionState& state, const Pdr& pdr, const Far& far, ru
 
 /// The PDR by whose FAR and QFI this one's packets leave. Open5GS has a new flow's FAR buffer until the base station
 /// has accepted the flow, and counts on its user plane to send the flow's downlink by the default flow meanwhile.
-const Pdr& carrier_of(const SessionState& state, const Pdr& pdr) {
+const Pdr* carrier_of(const SessionState& state, const Pdr& pdr) {
     const Far& far = *find_rule(state.fars, pdr.far);
-    if (!is_from_core(pdr) || (far.action & Far::kBuffer) == 0 || far.peer) return pdr;
+    if (!is_from_core(pdr) || (far.action & Far::kBuffer) == 0 || far.peer) return &pdr;
     const Pdr* carrier = &pdr;
     for (const Pdr& other : state.pdrs) {
         const bool covers = is_from_core(other) && other.filters.empty() &&
@@ -210,7 +210,7 @@ const Pdr& carrier_of(const SessionState& state, const Pdr& pdr) {
         const bool drops = (find_rule(state.fars, other.far)->action & Far::kDrop) != 0;
         if (covers && !drops && other.precedence > carrier->precedence) carrier = &other;
     }
-    return *carrier;
+    return carrier;
 }
 
 void set_action(const SessionState& state, const Pdr& pdr, TunnelPlan& plan, rules::Rule& rule) {
@@ -246,7 +246,7 @@ void add_rules(const SessionState& state, const Pdr& pdr, TunnelPlan& plan, std:
         .filters = std::move(*filters),
         .direction = pdr.source == Interface::access ? rules::Direction::uplink : rules::Direction::downlink,
     };
-    set_action(state, carrier_of(state, pdr), plan, rule);
+    set_action(state, *carrier_of(state, pdr), plan, rule);
     for (const std::uint32_t id : pdr.qers) {
         if (restricts(*find_rule(state.qers, id))) rule.meters.push_back(id);
     }
