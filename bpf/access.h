@@ -7,15 +7,16 @@
 #include "gtpu.h"
 #include "ipsec.h"
 
-static __always_inline int local_of(const struct gtpgw_state* shared, const union ip_header* ip, bool ipv6) {
-    union gtpgw_address address;
+static __always_inline int local_of(const struct gtpgw_state* shared, struct packet* packet, const union ip_header* ip,
+                                    bool ipv6) {
+    union gtpgw_address* address = &packet->flow.destination;
     if (ipv6) {
-        address = *(const union gtpgw_address*)&ip->v6.daddr;
+        *address = *(const union gtpgw_address*)&ip->v6.daddr;
     } else {
         if (LIKELY(ip->v4.daddr == shared->locals4[0] && ip->v4.daddr)) return 0;
-        map_ipv4(&address, ip->v4.daddr);
+        map_ipv4(address, ip->v4.daddr);
     }
-    return find_local(&address);
+    return find_local(address);
 }
 
 /*
@@ -36,7 +37,7 @@ static __always_inline enum stage handle_access(context_t* context, const struct
     if (!udp) return GO_ON;
     const bool is_gtpu = udp->dest == shared->settings.fields.port;
     if (UNLIKELY(!is_gtpu) && udp->dest != bpf_htons(GTP0_PORT)) return GO_ON;
-    const int local = local_of(shared, ip, ipv6);
+    const int local = local_of(shared, packet, ip, ipv6);
     if (local < 0) return GO_ON;
     if (UNLIKELY(shared->has_protected_senders)) TRY(check_sender(context, packet));
 

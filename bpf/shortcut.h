@@ -67,7 +67,7 @@ static __always_inline bool find_leg(struct leg* leg, __u8 kind, __u32 home, __u
     if (UNLIKELY(!leg->entry)) return false;
     leg->account = NULL;
     /* Where sessions have rules the CPU predicts so, and this cache miss overlaps the entry's. */
-    if (READ_ONCE(leg->entry->rules)) {
+    if (UNLIKELY(READ_ONCE(leg->entry->rules))) {
         leg->account = (struct gtpgw_account*)cell_at(gtpgw_account_home(home, !gtpgw_is_uplink(kind), slot_mask));
         if (leg->account) (void)READ_ONCE(leg->account->bytes);
     }
@@ -77,11 +77,39 @@ static __always_inline bool find_leg(struct leg* leg, __u8 kind, __u32 home, __u
     return leg->entry;
 }
 
+/*
+ * A chain's second entry is known only once the first has come from memory, which would double the wait. So the program
+ * notes where it found it, in an array that is small enough to stay in the cache, and next time asks for both at once.
+ */
+static __always_inline __u32* chain_hint(__u32 home, bool from_core) {
+    /* An array's elements are padded to eight bytes, so each holds two. */
+    __u32* pair = array_element(&chain_hints, gtpgw_account_home(home, from_core, slot_mask) / 2);
+    return pair ? pair + (home & 1) : NULL;
+}
+
+enum { HINT_HAS_ACCOUNT = 1, HINT_IS_SET = 2, HINT_SHIFT = 2 };
+
+static __always_inline void fetch_ahead(__u32 home, bool from_core) {
+    const __u32* place = chain_hint(home, from_core);
+    const __u32 hint = place ? READ_ONCE(*place) : 0;
+    if (!hint) return;
+    const struct gtpgw_entry* entry = entry_at(GTPGW_KEY_TEID, hint >> HINT_SHIFT);
+    if (entry) (void)READ_ONCE(entry->id);
+    const union gtpgw_cell* cell = hint & HINT_HAS_ACCOUNT ? cell_at(hint >> HINT_SHIFT) : NULL;
+    if (cell) (void)READ_ONCE(cell->account.bytes);
+}
+
+static __always_inline void note_hint(__u32 home, bool from_core, __u32 next_home, const struct leg* next) {
+    const __u32 hint = next_home << HINT_SHIFT | HINT_IS_SET | (next->account ? HINT_HAS_ACCOUNT : 0);
+    __u32* place = chain_hint(home, from_core);
+    if (UNLIKELY(place && READ_ONCE(*place) != hint)) *place = hint;
+}
+
 /* Whether the entry's own action stands for this packet. Settles leg->account. `qfi` is as in struct packet. */
 static __always_inline bool passes_rules(struct leg* leg, __u32 home, bool from_core, __u8 qfi, const struct iphdr* ip,
                                          __u32 length) {
     const __u32 entry_rules = READ_ONCE(leg->entry->rules);
-    if (!entry_rules) return !leg->account;
+    if (LIKELY(!entry_rules)) return !leg->account;
     if (UNLIKELY(!has_default_for(entry_rules, READ_ONCE(leg->entry->qfi), qfi))) return false;
     if (UNLIKELY(!leg->account || (entry_rules & GTPGW_RULES_CELL) != gtpgw_account_home(home, from_core, slot_mask))) {
         leg->account = account_at(entry_rules);
@@ -115,7 +143,7 @@ static __always_inline void write_link_header(void* frame, const struct gtpgw_ho
 /* It comes last, since an atomic operation overlaps with nothing. */
 static __always_inline void count_leg(const struct leg* leg, enum direction direction, __u32 length) {
     count_traffic(leg->entry, direction, length);
-    if (leg->account) count_in_account(leg->account, length);
+    if (UNLIKELY(leg->account)) count_in_account(leg->account, length);
 }
 
 static __always_inline enum verdict lose_frame(void) {
@@ -138,6 +166,7 @@ static __always_inline enum verdict decapsulate_plain(context_t* context, const 
         onward_teid = bpf_ntohl(READ_ONCE(arrival->entry->peer_teid));
         onward_home = gtpgw_home(onward_teid, 0, slot_mask);
         EXPECT(find_leg(&onward, GTPGW_KEY_TEID, onward_home, onward_teid));
+        note_hint(home, false, onward_home, &onward);
     }
 
     const struct iphdr* outer = (const struct iphdr*)(frame + OUTER_IP);
@@ -201,13 +230,14 @@ static __always_inline enum verdict decapsulate_plain(context_t* context, const 
 }
 
 static __always_inline enum verdict shortcut_uplink(context_t* context, const struct gtpgw_state* shared, __u8* frame,
-                                                    const __u8* end) {
+                                                    const __u8* end, bool with_chains) {
     EXPECT(frame + OUTER_END + CONTAINER_SIZE + PORTS_END <= end);
     const __u32 teid = bpf_ntohl(((const struct gtp_header*)(frame + OUTER_GTP))->teid);
     const __u32 home = gtpgw_home(teid, 0, slot_mask);
     struct leg leg;
     EXPECT(find_leg(&leg, GTPGW_KEY_TEID, home, teid));
-    if (UNLIKELY(READ_ONCE(leg.entry->action) == GTPGW_ACTION_RELAY))
+    if (with_chains) fetch_ahead(home, false);
+    if (with_chains && READ_ONCE(leg.entry->action) == GTPGW_ACTION_RELAY)
         return decapsulate_plain(context, shared, frame, end, &leg, home, true);
     return decapsulate_plain(context, shared, frame, end, &leg, home, false);
 }
@@ -249,11 +279,12 @@ static __always_inline void copy_sending(union tunnel* tunnel, const struct gtpg
 
 /* For a `tunnel` that leads back to us: sends the packet into the tunnel of the relay that receives it. */
 static __always_inline enum verdict relay_plain(context_t* context, const struct gtpgw_state* shared, struct iphdr* ip,
-                                                __u32 length, union tunnel* tunnel) {
+                                                __u32 length, union tunnel* tunnel, __u32 first_home) {
     const __u32 teid = bpf_ntohl(tunnel->peer_teid);
     const __u32 home = gtpgw_home(teid, 0, slot_mask);
     struct leg leg;
     EXPECT(find_leg(&leg, GTPGW_KEY_TEID, home, teid));
+    note_hint(first_home, true, home, &leg);
     __u8 qfi = tunnel->flags & GTPGW_ENTRY_QFI ? QFI_PRESENT | tunnel->qfi : 0;
 
     const __u64 first = begin_reading(leg.entry);
@@ -272,11 +303,12 @@ static __always_inline enum verdict relay_plain(context_t* context, const struct
 }
 
 static __always_inline enum verdict shortcut_downlink(context_t* context, const struct gtpgw_state* shared, __u8* frame,
-                                                      const __u8* end, __u16 network) {
+                                                      const __u8* end, __u16 network, bool with_chains) {
     struct iphdr* ip = (struct iphdr*)(frame + OUTER_IP);
     const __u32 home = gtpgw_home(bpf_ntohl(ip->daddr), network, slot_mask);
     struct leg leg;
     EXPECT(find_leg(&leg, GTPGW_KEY_IPV4, home, bpf_ntohl(ip->daddr)));
+    if (with_chains) fetch_ahead(home, true);
     const __u32 length = end - frame - OUTER_IP;
     EXPECT(is_plain(shared, ip, length, end) && (shared->settings.fields.flags & GTPGW_SETTING_DF));
 
@@ -288,8 +320,8 @@ static __always_inline enum verdict shortcut_downlink(context_t* context, const 
     const struct gtpgw_path* path = array_element(&paths, tunnel.path);
     EXPECT(path && (tunnel.flags & (GTPGW_ENTRY_PEER | UNUSUAL_HEADER)) == GTPGW_ENTRY_PEER);
 
-    const enum verdict verdict = UNLIKELY(leads_back(shared, path))
-                                     ? relay_plain(context, shared, ip, length, &tunnel)
+    const enum verdict verdict = with_chains && leads_back(shared, path)
+                                     ? relay_plain(context, shared, ip, length, &tunnel, home)
                                      : encapsulate_plain(context, shared, ip, length, &tunnel, path);
     if (LIKELY(verdict == VERDICT_REDIRECT)) count_leg(&leg, DOWNLINK, length);
     return verdict;
@@ -307,10 +339,9 @@ SUBPROGRAM int guess_network(__u32 first, __be32 address) {
     return (int)first;
 }
 
-/* A function of its own, so that its stack is free again when the steps begin. */
-SUBPROGRAM enum verdict shortcut(context_t* context) {
-    const struct gtpgw_state* shared = array_element(&state, 0);
-    EXPECT(shared);
+/* `with_chains` is a constant. */
+static __always_inline enum verdict take_shortcut(context_t* context, const struct gtpgw_state* shared,
+                                                  bool with_chains) {
     const __u32 role = role_at(shared, ingress_of(context), 0, 0);
     __u8* frame = buffer_start(context);
     const __u8* end = buffer_end(context);
@@ -319,11 +350,23 @@ SUBPROGRAM enum verdict shortcut(context_t* context) {
     if (role & GTPGW_ROLE_ACCESS) {
         const __be16 port = ((const struct udphdr*)(frame + OUTER_UDP))->dest;
         if (ip->protocol == IPPROTO_UDP && port == shared->settings.fields.port)
-            return shortcut_uplink(context, shared, frame, end);
+            return shortcut_uplink(context, shared, frame, end, with_chains);
         EXPECT(port != bpf_htons(GTP0_PORT));
     }
     __u16 network = role & GTPGW_ROLE_NETWORK_MASK;
     EXPECT(network != 0 && !(role & (GTPGW_ROLE_DEVICE | GTPGW_ROLE_SERVING)));
     if (UNLIKELY(role & GTPGW_ROLE_SHARED)) network = guess_network(network, ip->daddr);
-    return shortcut_downlink(context, shared, frame, end, network);
+    return shortcut_downlink(context, shared, frame, end, network, with_chains);
+}
+
+SUBPROGRAM enum verdict shortcut_with_chains(context_t* context) {
+    const struct gtpgw_state* shared = array_element(&state, 0);
+    return shared ? take_shortcut(context, shared, true) : VERDICT_NONE;
+}
+
+/* A gateway without chains runs a copy that knows none, which is shorter and keeps more in registers. */
+static __always_inline enum verdict shortcut(context_t* context) {
+    const struct gtpgw_state* shared = array_element(&state, 0);
+    EXPECT(shared);
+    return UNLIKELY(shared->has_chains) ? shortcut_with_chains(context) : take_shortcut(context, shared, false);
 }

@@ -98,6 +98,10 @@ void Forwarding::set_path_hop(std::uint16_t path, const gtpgw_hop& hop) {
     write_hop(paths_[path].next, hop);
 }
 
+void Forwarding::set_has_chains(bool has_chains) {
+    if ((state_.has_chains != 0) != has_chains) publish(state_.has_chains, has_chains ? 1 : 0);
+}
+
 gtpgw_hop Forwarding::path_hop(std::uint16_t path) const {
     const gtpgw_next_hop& next = paths_[path].next;
     return next.hops[next.current & 1U];

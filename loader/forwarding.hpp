@@ -55,6 +55,8 @@ public:
     void set_host_addresses(std::span<const IpAddress> addresses);
     void set_network(std::uint16_t network, const CoreSide& side);
     void set_path_hop(std::uint16_t path, const gtpgw_hop& hop);
+    /// Whether some path leads to one of the gateway's own addresses, which the program's shortcut then looks out for.
+    void set_has_chains(bool has_chains);
     /// All zero for a new path.
     [[nodiscard]] gtpgw_hop path_hop(std::uint16_t path) const;
     /// Replaces the destinations for which the networks' cached routes may be wrong. Call it before set_network().

@@ -292,7 +292,7 @@ struct gtpgw_state {
     __u8 serves_gtp0;           /* The controller holds the GTPv0 port. */
     __u8 tracing;               /* See monitor_layout.h. */
     __u8 has_protected_senders; /* See GTPGW_PROTECTED_SENDERS. */
-    __u8 padding;
+    __u8 has_chains;            /* Some path has the hop GTPGW_HOP_OWN. */
     __u16 first_spread_cpu;
     __u16 spread_cpus;                /* How many CPUs G-PDUs are spread over by TEID; 0 for none. */
     __be32 locals4[GTPGW_MAX_LOCALS]; /* The IPv4 ones of `locals`; 0 in other slots. */

@@ -26,7 +26,8 @@ struct Pass {
 /// The same seed makes the same sessions and packets, down to their TEIDs and addresses.
 class Scene {
 public:
-    Scene(Lab& lab, unsigned seed) : lab_(lab), random_(seed) {
+    /// The program has one copy of its shortcut for gateways with chains and one for the rest. Odd seeds make chains.
+    Scene(Lab& lab, unsigned seed) : lab_(lab), random_(seed), has_chains_(seed % 2 != 0) {
         for (unsigned number = 1; number <= kSubscribers; ++number) add_subscriber(number);
     }
     ~Scene() {
@@ -129,9 +130,9 @@ private:
         const std::string peer = addresses::peer.text(Family::ipv4);
         const std::string options = fmt::format("--ue 10.45.1.{} {}", number, one_of({"", "--qfi 1", "--dscp 10"}));
         const unsigned teid = 1000 + number % 8 + 2048 * 5 * (number / 8);
-        if (number % 3 != 0) {
+        if (number % 3 != 0 || !has_chains_) {
             subscribers_.push_back(add(peer, teid, number, options));
-            if (number % 3 == 1)
+            if (number % 3 != 2)
                 set_rules(sessions_.back(), {to_core, from_core}, Json::array({tunnel_json(teid, number)}));
             return;
         }
@@ -171,6 +172,7 @@ private:
 
     Lab& lab_;
     std::mt19937 random_;
+    bool has_chains_;
     std::vector<SessionInfo> sessions_;
     std::vector<SessionInfo> subscribers_;
 };
@@ -211,7 +213,7 @@ TEST_P(Shortcut, SendsAndCountsWhatTheFullStepsDo) {
     EXPECT_EQ(quick.usage, full.usage);
 }
 
-INSTANTIATE_TEST_SUITE_P(, Shortcut, testing::Values(2152, 29'244, 29'281));
+INSTANTIATE_TEST_SUITE_P(, Shortcut, testing::Values(2152, 29'244, 29'281, 38'415));
 
 }  // namespace
 }  // namespace gtpgw::test

@@ -113,11 +113,11 @@ TEST_F(Upgrade, FinishesOneThatStoppedWhileRetiringThePins) {
 }
 
 TEST_F(Upgrade, RefusesNewerPinsUntouched) {
-    become_other_layout(2);
+    become_other_layout(99);
     const std::string before = pin_list();
     const unsigned program = lab->host.xdp_program("access");
     for (const char* command : {"upgrade", usual_attach, "daemon"})
-        EXPECT_TRUE(lab->gateway.refuses(command, "layout version 2"));
+        EXPECT_TRUE(lab->gateway.refuses(command, "layout version 99"));
     EXPECT_EQ(pin_list(), before);
     EXPECT_EQ(lab->host.xdp_program("access"), program);
 }

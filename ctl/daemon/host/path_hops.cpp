@@ -44,6 +44,7 @@ void PathHops::close(core::PathId id) {
     const PathRoute& route = closed.mapped();
     release_neighbour(id, route);
     learnt_.erase(id);
+    note_chain(id, false);
     // After a restore, the same ends may already have another id.
     const auto ends = by_ends_.find({route.local, route.peer});
     if (ends != by_ends_.end() && ends->second == id) by_ends_.erase(ends);
@@ -251,7 +252,18 @@ gtpgw_hop PathHops::hop_of(core::PathId id, const PathRoute& route) {
 }
 
 void PathHops::write(core::PathId id) {
-    forwarding_.set_path_hop(id, hop_of(id, routes_.at(id)));
+    const gtpgw_hop hop = hop_of(id, routes_.at(id));
+    forwarding_.set_path_hop(id, hop);
+    note_chain(id, hop.kind == GTPGW_HOP_OWN);
+}
+
+void PathHops::note_chain(core::PathId id, bool leads_back) {
+    if (leads_back) {
+        own_paths_.insert(id);
+    } else {
+        own_paths_.erase(id);
+    }
+    forwarding_.set_has_chains(!own_paths_.empty());
 }
 
 }  // namespace gtpgw::daemon

@@ -78,6 +78,7 @@ private:
     void inherit(core::PathId id, const PathRoute& route);
     [[nodiscard]] gtpgw_hop hop_of(core::PathId id, const PathRoute& route);
     void write(core::PathId id);
+    void note_chain(core::PathId id, bool leads_back);
 
     const net::Host& host_;
     net::Neighbours& neighbours_;
@@ -90,7 +91,8 @@ private:
     std::map<core::PathId, core::LearntMtu> learnt_;
     std::map<net::NeighbourKey, std::set<core::PathId>> users_;
     std::map<core::PathId, Inherited> inherited_;
-    std::vector<IpAddress> locals_;  ///< As follow_locals() last saw them.
+    std::set<core::PathId> own_paths_;  ///< Those whose peer is one of the local addresses.
+    std::vector<IpAddress> locals_;     ///< As follow_locals() last saw them.
     core::PathId review_from_ = 0;
     net::NeighbourKey refresh_from_;
 };
