@@ -38,14 +38,6 @@ MAPPED_ARRAY(stats, struct gtpgw_stats, 1);
 MAPPED_ARRAY(sequences, struct gtpgw_sequences, 1);
 MAPPED_ARRAY(limiters, __u64, GTPGW_LIMITER_CLASSES* GTPGW_LIMITER_BUCKETS);
 
-/* For each slot of both tables of entries. Only the shortcut uses it, and nothing depends on its being right. */
-struct {
-    __uint(type, BPF_MAP_TYPE_ARRAY);
-    __uint(max_entries, 1);
-    __type(key, __u32);
-    __type(value, __u32[2]);
-} chain_hints SEC(".maps");
-
 struct {
     __uint(type, BPF_MAP_TYPE_LPM_TRIE);
     __uint(map_flags, BPF_F_NO_PREALLOC);

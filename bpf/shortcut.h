@@ -78,31 +78,39 @@ static __always_inline bool find_leg(struct leg* leg, __u8 kind, __u32 home, __u
 }
 
 /*
- * A chain's second entry is known only once the first has come from memory, which would double the wait. So the program
- * notes where it found it, in an array that is small enough to stay in the cache, and next time asks for both at once.
+ * A chain's second entry is known only once the first has come from memory, which doubles the wait. But where control
+ * planes count their TEIDs and addresses up, it lies at the same distance from the first for one subscriber after
+ * another. While that holds, both are asked for at once. Nothing depends on the guess being right.
  */
-static __always_inline __u32* chain_hint(__u32 home, bool from_core) {
-    /* An array's elements are padded to eight bytes, so each holds two. */
-    __u32* pair = array_element(&chain_hints, gtpgw_account_home(home, from_core, slot_mask) / 2);
-    return pair ? pair + (home & 1) : NULL;
-}
+struct stride {
+    __u32 distance;
+    bool is_steady; /* The last two packets had the same. */
+    bool has_account;
+};
 
-enum { HINT_HAS_ACCOUNT = 1, HINT_IS_SET = 2, HINT_SHIFT = 2 };
+/* For G-PDUs, and for packets from the core. */
+struct {
+    __uint(type, BPF_MAP_TYPE_PERCPU_ARRAY);
+    __uint(max_entries, 2);
+    __type(key, __u32);
+    __type(value, struct stride);
+} chain_strides SEC(".maps");
 
-static __always_inline void fetch_ahead(__u32 home, bool from_core) {
-    const __u32* place = chain_hint(home, from_core);
-    const __u32 hint = place ? READ_ONCE(*place) : 0;
-    if (!hint) return;
-    const struct gtpgw_entry* entry = entry_at(GTPGW_KEY_TEID, hint >> HINT_SHIFT);
+static __always_inline struct stride* fetch_ahead(__u32 home, bool from_core) {
+    struct stride* stride = array_element(&chain_strides, from_core);
+    if (!stride || !stride->is_steady) return stride;
+    const __u32 next = (home + stride->distance) & slot_mask;
+    const struct gtpgw_entry* entry = entry_at(GTPGW_KEY_TEID, next);
     if (entry) (void)READ_ONCE(entry->id);
-    const union gtpgw_cell* cell = hint & HINT_HAS_ACCOUNT ? cell_at(hint >> HINT_SHIFT) : NULL;
+    const union gtpgw_cell* cell = stride->has_account ? cell_at(gtpgw_account_home(next, false, slot_mask)) : NULL;
     if (cell) (void)READ_ONCE(cell->account.bytes);
+    return stride;
 }
 
-static __always_inline void note_hint(__u32 home, bool from_core, __u32 next_home, const struct leg* next) {
-    const __u32 hint = next_home << HINT_SHIFT | HINT_IS_SET | (next->account ? HINT_HAS_ACCOUNT : 0);
-    __u32* place = chain_hint(home, from_core);
-    if (UNLIKELY(place && READ_ONCE(*place) != hint)) *place = hint;
+static __always_inline void note_stride(struct stride* stride, __u32 home, __u32 next_home, const struct leg* next) {
+    if (!stride) return;
+    const __u32 distance = (next_home - home) & slot_mask;
+    *stride = (struct stride){distance, distance == stride->distance, next->account != NULL};
 }
 
 /* Whether the entry's own action stands for this packet. Settles leg->account. `qfi` is as in struct packet. */
@@ -156,7 +164,8 @@ static __always_inline enum verdict lose_frame(void) {
  * is a relay, and the session that ends the tunnel is the next.
  */
 static __always_inline enum verdict decapsulate_plain(context_t* context, const struct gtpgw_state* shared, __u8* frame,
-                                                      const __u8* end, struct leg* arrival, __u32 home, bool chained) {
+                                                      const __u8* end, struct leg* arrival, __u32 home,
+                                                      struct stride* stride, bool chained) {
     const struct gtp_header* gtp = (const struct gtp_header*)(frame + OUTER_GTP);
     __u32 teid = bpf_ntohl(gtp->teid);
     struct leg onward;
@@ -166,7 +175,7 @@ static __always_inline enum verdict decapsulate_plain(context_t* context, const 
         onward_teid = bpf_ntohl(READ_ONCE(arrival->entry->peer_teid));
         onward_home = gtpgw_home(onward_teid, 0, slot_mask);
         EXPECT(find_leg(&onward, GTPGW_KEY_TEID, onward_home, onward_teid));
-        note_hint(home, false, onward_home, &onward);
+        note_stride(stride, home, onward_home, &onward);
     }
 
     const struct iphdr* outer = (const struct iphdr*)(frame + OUTER_IP);
@@ -236,10 +245,11 @@ static __always_inline enum verdict shortcut_uplink(context_t* context, const st
     const __u32 home = gtpgw_home(teid, 0, slot_mask);
     struct leg leg;
     EXPECT(find_leg(&leg, GTPGW_KEY_TEID, home, teid));
-    if (with_chains) fetch_ahead(home, false);
+    struct stride* stride = with_chains ? fetch_ahead(home, false) : NULL;
     if (with_chains && READ_ONCE(leg.entry->action) == GTPGW_ACTION_RELAY)
-        return decapsulate_plain(context, shared, frame, end, &leg, home, true);
-    return decapsulate_plain(context, shared, frame, end, &leg, home, false);
+        return decapsulate_plain(context, shared, frame, end, &leg, home, stride, true);
+    if (stride) stride->is_steady = false;
+    return decapsulate_plain(context, shared, frame, end, &leg, home, NULL, false);
 }
 
 /* Sends the subscriber's packet into a tunnel whose header is a usual one. */
@@ -279,12 +289,13 @@ static __always_inline void copy_sending(union tunnel* tunnel, const struct gtpg
 
 /* For a `tunnel` that leads back to us: sends the packet into the tunnel of the relay that receives it. */
 static __always_inline enum verdict relay_plain(context_t* context, const struct gtpgw_state* shared, struct iphdr* ip,
-                                                __u32 length, union tunnel* tunnel, __u32 first_home) {
+                                                __u32 length, union tunnel* tunnel, __u32 first_home,
+                                                struct stride* stride) {
     const __u32 teid = bpf_ntohl(tunnel->peer_teid);
     const __u32 home = gtpgw_home(teid, 0, slot_mask);
     struct leg leg;
     EXPECT(find_leg(&leg, GTPGW_KEY_TEID, home, teid));
-    note_hint(first_home, true, home, &leg);
+    note_stride(stride, first_home, home, &leg);
     __u8 qfi = tunnel->flags & GTPGW_ENTRY_QFI ? QFI_PRESENT | tunnel->qfi : 0;
 
     const __u64 first = begin_reading(leg.entry);
@@ -308,7 +319,7 @@ static __always_inline enum verdict shortcut_downlink(context_t* context, const 
     const __u32 home = gtpgw_home(bpf_ntohl(ip->daddr), network, slot_mask);
     struct leg leg;
     EXPECT(find_leg(&leg, GTPGW_KEY_IPV4, home, bpf_ntohl(ip->daddr)));
-    if (with_chains) fetch_ahead(home, true);
+    struct stride* stride = with_chains ? fetch_ahead(home, true) : NULL;
     const __u32 length = end - frame - OUTER_IP;
     EXPECT(is_plain(shared, ip, length, end) && (shared->settings.fields.flags & GTPGW_SETTING_DF));
 
@@ -320,9 +331,10 @@ static __always_inline enum verdict shortcut_downlink(context_t* context, const 
     const struct gtpgw_path* path = array_element(&paths, tunnel.path);
     EXPECT(path && (tunnel.flags & (GTPGW_ENTRY_PEER | UNUSUAL_HEADER)) == GTPGW_ENTRY_PEER);
 
-    const enum verdict verdict = with_chains && leads_back(shared, path)
-                                     ? relay_plain(context, shared, ip, length, &tunnel, home)
-                                     : encapsulate_plain(context, shared, ip, length, &tunnel, path);
+    const bool chained = with_chains && leads_back(shared, path);
+    if (stride && !chained) stride->is_steady = false;
+    const enum verdict verdict = chained ? relay_plain(context, shared, ip, length, &tunnel, home, stride)
+                                         : encapsulate_plain(context, shared, ip, length, &tunnel, path);
     if (LIKELY(verdict == VERDICT_REDIRECT)) count_leg(&leg, DOWNLINK, length);
     return verdict;
 }

@@ -41,17 +41,21 @@ LedgerTable::LedgerTable(const MapRef& map) : cells_(map) {
     });
 }
 
-rules::Ledger LedgerTable::get(SessionId session) const {
+const rules::Ledger& LedgerTable::get(SessionId session) const {
+    static const rules::Ledger none;
+    if (session == last_session_) return last_;
     const auto found = first_cells_.find(session);
-    if (found == first_cells_.end()) return {};
+    if (found == first_cells_.end()) return none;
     const std::uint32_t length = piece_in(cells_[found->second]).length;
     bytes_.clear();
     for (std::uint32_t i = 0; i < pieces_for(length); ++i)
         bytes_.append(piece_in(cells_[found->second + i]).text.data(), kTextSize);
-    return rules::decode_ledger(std::string_view(bytes_).substr(0, length));
+    last_ = rules::decode_ledger(std::string_view(bytes_).substr(0, length));
+    last_session_ = session;
+    return last_;
 }
 
-void LedgerTable::put(SessionId session, const rules::Ledger& ledger) {
+void LedgerTable::put(SessionId session, rules::Ledger ledger) {
     const auto found = first_cells_.find(session);
     const std::uint32_t old = found == first_cells_.end() ? 0 : found->second;
     if (ledger.is_empty()) {
@@ -69,6 +73,8 @@ void LedgerTable::put(SessionId session, const rules::Ledger& ledger) {
         first_cells_[session] = first;
     }
     if (old != 0) erase(old);
+    last_ = std::move(ledger);
+    last_session_ = session;
 }
 
 void LedgerTable::erase(std::uint32_t first) {

@@ -13,10 +13,10 @@ public:
     /// Adopts the ledgers that exist.
     explicit LedgerTable(const MapRef& map);
 
-    /// Empty if the session has none.
-    [[nodiscard]] rules::Ledger get(SessionId session) const;
+    /// Empty if the session has none. It is valid until the next call of get() or put().
+    [[nodiscard]] const rules::Ledger& get(SessionId session) const;
     /// An empty ledger is erased.
-    void put(SessionId session, const rules::Ledger& ledger);
+    void put(SessionId session, rules::Ledger ledger);
     [[nodiscard]] std::vector<SessionId> sessions() const;
 
 private:
@@ -25,6 +25,9 @@ private:
     Cells cells_;
     FreeCells free_{1};
     absl::btree_map<SessionId, std::uint32_t> first_cells_;
+    // One change of a session reads its ledger several times, so the last one stays decoded.
+    mutable SessionId last_session_ = 0;
+    mutable rules::Ledger last_;
     mutable std::string bytes_;  ///< Kept between calls only for its storage.
 };
 

@@ -53,8 +53,8 @@ void resize(bpf_map* map, std::uint32_t entries) {
 
 void configure_object(gtpgw_bpf& skeleton, const DatapathOptions& options) {
     const std::uint32_t slots = slots_for(options.max_sessions);
-    for (bpf_map* map : {skeleton.maps.uplink, skeleton.maps.uplink_hash, skeleton.maps.downlink,
-                         skeleton.maps.downlink_hash, skeleton.maps.chain_hints}) {
+    for (bpf_map* map :
+         {skeleton.maps.uplink, skeleton.maps.uplink_hash, skeleton.maps.downlink, skeleton.maps.downlink_hash}) {
         resize(map, slots);
     }
     resize(skeleton.maps.paths, options.max_paths);

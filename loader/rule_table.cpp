@@ -20,7 +20,7 @@ RuleTable::RuleTable(const MapRef& cells, const MapRef& ledgers, std::uint32_t s
         // They count packets that have died with that process.
         for (const Ledger::Queue& queue : std::exchange(ledger.queues, {}))
             ledger.extents.push_back({queue.cell, 1, batch_.number});
-        ledgers_.put(session, ledger);
+        ledgers_.put(session, std::move(ledger));
     }
 }
 
@@ -28,9 +28,9 @@ void RuleTable::prepare(Change change, const Session& session, std::span<const c
                         std::span<gtpgw_entry> entries) {
     version_.reset();
     change_ = std::move(change);
-    earlier_ = ledgers_.get(change_.session);
-    if (session.rules.empty() && earlier_.is_empty()) return;
+    if (session.rules.empty() && ledgers_.get(change_.session).is_empty()) return;
 
+    earlier_ = ledgers_.get(change_.session);
     Ledger start = earlier_;
     if (change_.is_new) {
         start.counters.clear();
@@ -71,7 +71,7 @@ std::optional<SessionId> RuleTable::cancel() {
 }
 
 std::vector<rules::Usage> RuleTable::usage(SessionId session, bool with_retired) const {
-    const Ledger ledger = ledgers_.get(session);
+    const Ledger& ledger = ledgers_.get(session);
     return ledger.readings(counts_of(ledger, cells_), with_retired);
 }
 
@@ -79,7 +79,7 @@ void RuleTable::carry_over(SessionId session, std::span<const rules::Usage> read
     Ledger ledger = ledgers_.get(session);
     const std::vector<Traffic> nothing(ledger.accounts.size());
     for (const rules::Usage& reading : readings) ledger.raise(reading, nothing);
-    ledgers_.put(session, ledger);
+    ledgers_.put(session, std::move(ledger));
 }
 
 void RuleTable::write_quotas(const Ledger& ledger, const rules::Rules& rules, std::span<const Traffic> counted) {
@@ -95,7 +95,7 @@ void RuleTable::write_quotas(const Ledger& ledger, const rules::Rules& rules, st
 }
 
 bool RuleTable::set_allowances(SessionId session, const rules::Rules& rules, const Volumes& volumes) {
-    const Ledger ledger = ledgers_.get(session);
+    const Ledger& ledger = ledgers_.get(session);
     const std::vector<Traffic> counted = counts_of(ledger, cells_);
     write_quotas(ledger, rules, counted);
     const std::vector<std::uint64_t> allowances = ledger.allowances(volumes, counted);
@@ -150,7 +150,7 @@ void RuleTable::collect(SessionId session, rules::Batch batch) {
     std::erase_if(ledger.accounts, has_expired);
     std::erase_if(ledger.counters, has_expired);
     std::erase_if(ledger.extents, has_expired);
-    ledgers_.put(session, ledger);
+    ledgers_.put(session, std::move(ledger));
     for (const Ledger::Extent& extent : freed) cells_.give_back(extent.first, extent.size);
 }
 

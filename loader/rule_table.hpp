@@ -39,7 +39,8 @@ public:
 
     /// In the order of their ids.
     [[nodiscard]] std::vector<SessionId> sessions() const { return ledgers_.sessions(); }
-    [[nodiscard]] rules::Ledger ledger(SessionId session) const { return ledgers_.get(session); }
+    /// Valid until the next call of any method.
+    [[nodiscard]] const rules::Ledger& ledger(SessionId session) const { return ledgers_.get(session); }
     [[nodiscard]] std::vector<rules::Usage> usage(SessionId session, bool with_retired) const;
     /// Raises the counters' bases, which must have started from earlier readings of the same maps, to these.
     void carry_over(SessionId session, std::span<const rules::Usage> readings);

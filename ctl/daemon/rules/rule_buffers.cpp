@@ -73,7 +73,7 @@ void RuleBuffers::discard(SessionId session) {
 }
 
 void RuleBuffers::review(SessionId session) {
-    const rules::Ledger ledger = table_.ledger(session);
+    const rules::Ledger& ledger = table_.ledger(session);
     const auto found = buffers_.find(session);
     if (found != buffers_.end() && found->second.notified) {
         const Queue* queue = ledger.queue(*found->second.notified);

@@ -237,7 +237,7 @@ private:
     }
 
     void check_volumes(SessionId session) {
-        const rules::Ledger ledger = table_.ledger(session);
+        const rules::Ledger& ledger = table_.ledger(session);
         const auto is_in_use = [](const auto& part) { return part.retired == 0; };
         if (std::ranges::none_of(ledger.counters, is_in_use) && std::ranges::none_of(ledger.accounts, is_in_use))
             return;
