@@ -34,12 +34,16 @@ RequestId::RequestId(const Sender& sender, const Message& request) {
 
 void Answers::load() {
     kept_.clear();
+    keys_.clear();
     const Clock::time_point now = Clock::now();
-    link_.scan(Shelf::answers, [&](std::uint64_t key, std::string_view /*body*/) { kept_.push_back({key, now}); });
+    link_.scan(Shelf::answers, [&](std::uint64_t key, std::string_view /*body*/) {
+        kept_.push_back({key, now});
+        keys_.insert(key);
+    });
 }
 
 std::optional<Answer> Answers::find(const RequestId& request) const {
-    const auto body = link_.get(Shelf::answers, request.key);
+    const auto body = keys_.contains(request.key) ? link_.get(Shelf::answers, request.key) : std::nullopt;
     if (!body) return std::nullopt;
     auto answer = core::read_fields<Answer>(*body);
     if (answer.digest != request.digest) return std::nullopt;
@@ -56,6 +60,7 @@ void Answers::replace(const RequestId& request, const Answer& answer) {
     std::string body;
     core::write_fields(answer, body);
     link_.put(Shelf::answers, request.key, body);
+    keys_.insert(request.key);
 }
 
 bool Answers::expire() {
@@ -73,6 +78,7 @@ std::chrono::milliseconds Answers::lifetime() const {
 
 void Answers::erase_oldest() {
     link_.erase(Shelf::answers, kept_.front().key);
+    keys_.erase(kept_.front().key);
     kept_.pop_front();
 }
 

@@ -2,6 +2,8 @@
 // after a restart, gets the same answer and is not carried out again.
 #pragma once
 
+#include <absl/container/btree_set.h>
+
 #include <deque>
 
 #include "ctl/pfcp/link.hpp"
@@ -48,6 +50,8 @@ private:
 
     Link& link_;
     std::deque<Kept> kept_;
+    /// Those in the store. Nearly every request is new, and asking the store would cut its batch of writes short.
+    absl::btree_set<std::uint64_t> keys_;
 };
 
 }  // namespace gtpgw::pfcp
