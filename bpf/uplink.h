@@ -93,7 +93,7 @@ static __always_inline enum stage handle_uplink(context_t* context, const struct
     packet->tunnelled = true;
     packet->network = packet->from.network;
     if (UNLIKELY(packet->from.flags & GTPGW_ENTRY_STRICT_PEER)) TRY(check_strict_peer(context, packet));
-    if (packet->from.rules) TRY(apply_rules(context, packet, false));
+    if (packet->from.rules || packet->released_by) TRY(apply_rules(context, packet, false));
     if (UNLIKELY(packet->from.action != GTPGW_ACTION_FORWARD)) return divert(context, packet);
     if (UNLIKELY(packet->extensions & UNKNOWN_FOR_ENDPOINT)) return DROP(unsupported_extension);
 

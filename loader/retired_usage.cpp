@@ -67,4 +67,10 @@ UsageBySession read_retired_usage(const std::filesystem::path& pins) {
     return usage;
 }
 
+void forget_retired_usage(const std::filesystem::path& pins) {
+    for (const std::filesystem::path& folder : retired_pins(pins)) {
+        for (const char* name : {"ledgers", "rules", "accounts"}) std::filesystem::remove(folder / name);
+    }
+}
+
 }  // namespace gtpgw::loader

@@ -14,5 +14,7 @@ using UsageBySession = std::unordered_map<SessionId, std::vector<rules::Usage>>;
 /// maps' counters start from these readings, and are raised to the final ones once it has stopped. Doing either again
 /// changes nothing, so a controller may die at any point.
 UsageBySession read_retired_usage(const std::filesystem::path& pins);
+/// Once the final readings are carried over, so that they are never carried into counters that have changed since.
+void forget_retired_usage(const std::filesystem::path& pins);
 
 }  // namespace gtpgw::loader

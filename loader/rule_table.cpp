@@ -132,6 +132,10 @@ void RuleTable::collect(const Batch& batch) {
     for (const SessionId session : batch.sessions) collect(session, batch.number);
 }
 
+void RuleTable::put_off(const Batch& batch) {
+    batch_.sessions.insert(batch_.sessions.end(), batch.sessions.begin(), batch.sessions.end());
+}
+
 void RuleTable::collect(SessionId session, rules::Batch batch) {
     const auto has_expired = [batch](const auto& part) { return part.retired != 0 && part.retired <= batch; };
     Ledger ledger = ledgers_.get(session);

@@ -59,6 +59,8 @@ public:
     Batch close_batch();
     /// For a batch that is committed, after a grace period: frees what was retired in it or earlier.
     void collect(const Batch& batch);
+    /// For a batch whose commit failed, and which may or may not have been undone: leaves it to the next.
+    void put_off(const Batch& batch);
 
 private:
     void write_quotas(const rules::Ledger& ledger, const rules::Rules& rules, std::span<const Traffic> counted);

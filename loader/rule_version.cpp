@@ -143,7 +143,7 @@ void RuleVersion::set_rate(const Ledger::Meter& meter) {
     if (cost == cell.cost) return;
     publish(cell.cost, cost);
     // A debt is a time, and one run up at a low rate would stall a high one.
-    publish(cell.empty_at, std::min(observe(cell.empty_at), gtpgw_meter_time(program_time()) - GTPGW_METER_BURST));
+    publish(cell.empty_at, std::min(observe(cell.empty_at), gtpgw_meter_time(program_time())));
 }
 
 void RuleVersion::place_queues() {

@@ -55,8 +55,9 @@ static __always_inline struct gtpgw_account* default_account(__u32 entry_rules, 
 }
 
 /*
- * For an entry with rules, once packet->ip and packet->length are set. In a G-PDU the length is still that of the GTP
- * payload, which is unchecked and may be empty. It may change packet->to if `from_core`, and else packet->from.
+ * For an entry with rules or a released packet, once packet->ip and packet->length are set. In a G-PDU the length is
+ * still that of the GTP payload, which is unchecked and may be empty. It may change packet->to if `from_core`, and else
+ * packet->from.
  */
 STEP apply_rules(context_t* context, struct packet* packet, __u32 from_core) {
     if (!packet) return DROP(no_rule);

@@ -140,6 +140,17 @@ TEST_F(RuleBuffering, APacketLeavesByTheRuleThatHeldIt) {
     EXPECT_TRUE(holds(1)) << "a new packet belongs to the new rule";
 }
 
+TEST_F(RuleBuffering, AndSoItDoesWhenANewRuleDropsEverything) {
+    set_downlink("buffer");
+    send_down(2);
+    ASSERT_TRUE(holds(2));
+    Json rules = both_ways({{"counters", {1}}});
+    rules.insert(rules.begin(), R"({"id": 9, "action": "drop"})"_json);
+    set_rules({{"rules", rules}, {"counters", {{{"id", 1}}}}});
+    expect_released(2);
+    EXPECT_TRUE(has_usage({usage_json(1, 0, 2)}));
+}
+
 TEST_F(RuleBuffering, DiscardsOnRequest) {
     set_downlink("buffer", 4);
     send_down(4);

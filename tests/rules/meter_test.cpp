@@ -19,7 +19,7 @@ constexpr double kMostBurst = 0.3;
 class RuleMeters : public RulesTest {
 protected:
     /// Both directions have the rate. The downlink has two rules, which share it, and a second meter that is laxer.
-    void limit() const {
+    void limit(double rate = kBytesPerSecond) const {
         Json rules = both_ways({{"meters", {2, 1}}});
         rules.insert(rules.begin(), R"({"id": 9, "filters": [{"source": "::/0"}], "action": "to_tunnel",
                                         "direction": "downlink", "meters": [1]})"_json);
@@ -27,7 +27,7 @@ protected:
             const Json gate{{"bits_per_second", static_cast<std::uint64_t>(8 * bytes_per_second)}};
             return Json{{"id", id}, {"uplink", gate}, {"downlink", gate}};
         };
-        set_rules({{"rules", rules}, {"meters", {meter(1, kBytesPerSecond), meter(2, 3 * kBytesPerSecond)}}});
+        set_rules({{"rules", rules}, {"meters", {meter(1, rate), meter(2, 3 * kBytesPerSecond)}}});
         lab().access.audited = lab().core.audited = false;
     }
 
@@ -95,6 +95,15 @@ TEST_F(RuleMeters, DeliversItsRateWhenOfferedMore) {
         offer();
     }
     expect_delivered(kLeastBurst + filling, kMostBurst + Seconds(Clock::now() - start).count());
+}
+
+TEST_F(RuleMeters, ANewRateBringsNoNewBurst) {
+    const auto start = Clock::now();
+    for (int change = 1; change <= 6; ++change) {
+        offer();
+        limit(kBytesPerSecond - change);
+    }
+    expect_delivered(kLeastBurst, kMostBurst + Seconds(Clock::now() - start).count());
 }
 
 }  // namespace

@@ -149,6 +149,31 @@ TEST_F(RuleUsage, IsExactThroughChangesCrashesAndNewMapsUnderTraffic) {
     EXPECT_TRUE(has_usage({usage_json(1, carried, carried)}));
 }
 
+TEST_F(RuleUsage, IsExactWhenAResizeIsKilledAfterItsProgramHasTakenOver) {
+    set_rules(counting({counter_json(1)}));
+    carry(2, 2);
+    // The pins as such a controller leaves them: the retired maps have counted on since the new ones began.
+    const std::filesystem::path pins = lab().gateway.json("status").at("pin_dir").get<std::string>();
+    const auto pin_again = [&](const char* map, const std::filesystem::path& to) {
+        run({"bpftool", "map", "pin", "pinned", pins / map, to});
+    };
+    std::filesystem::create_directory(pins / "kept");
+    for (const char* map : {"ledgers", "rules"}) pin_again(map, pins / "kept" / map);
+    const unsigned old_program = lab().host.xdp_program("access");
+    run({"bpftool", "prog", "pin", "id", std::to_string(old_program), pins / "kept" / "program"});
+    lab().gateway.run("upgrade --max-sessions 8192");
+    carry(5, 5);
+
+    lab().gateway.kill_controller();
+    lab().host.run(
+        {"bpftool", "net", "attach", "xdpdrv", "pinned", pins / "kept" / "program", "dev", "access", "overwrite"});
+    carry(3, 0);
+    std::filesystem::remove(pins / "kept" / "program");
+    std::filesystem::rename(pins / "kept", pins / "retired-1");
+    restart();
+    EXPECT_TRUE(has_usage({usage_json(1, 10, 7)}));
+}
+
 TEST_F(RuleUsage, OutlastsAChangeAndADeletionWhoseCommitsFail) {
     set_rules(counting({counter_json(1)}));
     carry(2, 1);

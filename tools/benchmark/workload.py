@@ -116,7 +116,9 @@ def draw_sessions(workload: Workload, chance: random.Random) -> list[Session]:
     def choose(values: range) -> Sequence[int]:
         return chance.sample(values, workload.sessions) if workload.scattered else values[:workload.sessions]
 
-    teids, ues = choose(range(1, 2**32)), choose(UE_ADDRESSES)
+    # They differ below their top three bits, which a shape may flip for a subscriber's further tunnels.
+    teids = [low | (chance.getrandbits(3) << 29 if workload.scattered else 0) for low in choose(range(1, 2**29))]
+    ues = choose(UE_ADDRESSES)
     first_peer = int(testbed.BASE_STATIONS[1])
     return [Session(ue, teid, first_peer + i % BASE_STATION_COUNT) for i, (ue, teid) in enumerate(zip(ues, teids))]
 

@@ -82,10 +82,14 @@ public:
 
     void on_maps_replaced() override {
         for (const auto& [session, readings] : loader::read_retired_usage(pins_)) {
-            if (readings == inherited_[session]) continue;
             table_.carry_over(session, readings);
+            // What the old program forwarded meanwhile has to come off the quotas before it can be spent again.
+            const auto has_quota = [](const rules::Ledger::Counter& counter) { return counter.quota != 0; };
+            if (std::ranges::any_of(table_.ledger(session).counters, has_quota))
+                static_cast<void>(volumes_.watch(session, rules::decode_rules(gateway_.session(session).rules)));
             check_soon(session);
         }
+        loader::forget_retired_usage(pins_);
         inherited_ = loader::UsageBySession();
     }
 
@@ -208,8 +212,7 @@ private:
             settling_ = false;
             auto collect = [this, waiters = std::exchange(waiters_, {}), batch = table_.close_batch()](bool committed) {
                 for (const auto& waiter : waiters) waiter();
-                // After a failed commit, restoring has put the sessions into a later batch.
-                if (committed) table_.collect(batch);
+                committed ? table_.collect(batch) : table_.put_off(batch);
             };
             instance_.after_commit(
                 [this, alive = std::weak_ptr(alive_), collect = std::move(collect)](const Error* failure) {
