@@ -74,10 +74,11 @@ void raise_rows(std::span<gtpgw_stats> rows, const Statistics& least) {
     raise_traffic(own.relay, present.relay, least.relay);
 }
 
-void raise_entries(std::span<gtpgw_entry> entries, std::unordered_map<SessionId, Traffic> least) {
+void raise_entries(std::span<gtpgw_entry> entries, bool serving, std::unordered_map<SessionId, Traffic> least) {
     const auto visit_listed = [&](const auto& visit) {
         for (gtpgw_entry& entry : entries) {
-            const auto found = entry.kind != GTPGW_KEY_NONE ? least.find(entry.session) : least.end();
+            const bool is_taken = entry.kind != GTPGW_KEY_NONE && ((entry.flags & GTPGW_ENTRY_SERVING) != 0) == serving;
+            const auto found = is_taken ? least.find(entry.session) : least.end();
             if (found != least.end()) visit(entry, found->second);
         }
     };

@@ -16,8 +16,10 @@ std::string_view drop_name(std::size_t reason);
 __u64& counter_of(gtpgw_stats& row, gtpgw_drop reason);
 __u64& counter_of(gtpgw_stats& row, gtpgw_tally tally);
 
-/// These two add whatever is missing for the counts to be at least those given, so repeating them changes nothing.
+/// This and the next add whatever is missing for the counts to be at least those given, so repeating them changes
+/// nothing.
 void raise_rows(std::span<gtpgw_stats> rows, const Statistics& least);
-void raise_entries(std::span<gtpgw_entry> entries, std::unordered_map<SessionId, Traffic> least);
+/// It takes only the entries of serving networks, or only the others.
+void raise_entries(std::span<gtpgw_entry> entries, bool serving, std::unordered_map<SessionId, Traffic> least);
 
 }  // namespace gtpgw::loader

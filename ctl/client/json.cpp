@@ -129,15 +129,6 @@ Json parse_json(std::string_view text) {
     }
 }
 
-std::string settings_json_text(const std::map<std::string, std::string>& settings) {
-    JsonObject object;
-    for (const auto& [key, value] : settings) {
-        const Json typed = Json::parse(value, nullptr, /*allow_exceptions=*/false);
-        object.add_json(key, typed.is_number() || typed.is_boolean() ? typed.dump() : json_text(value));
-    }
-    return object.text();
-}
-
 JsonObject& JsonObject::add_json(std::string_view name, std::string_view json) {
     text_.pop_back();
     if (text_.size() > 1) text_ += ',';

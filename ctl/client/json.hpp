@@ -33,9 +33,6 @@ T from_json_text(std::string_view text, UnknownMembers unknown = UnknownMembers:
 /// Where the object or array at the front of the text ends, without parsing it. Throws Error past kMaxNesting.
 std::size_t json_value_size(std::string_view text);
 
-/// An object in which the settings that are numbers or booleans have that type.
-std::string settings_json_text(const std::map<std::string, std::string>& settings);
-
 /// Writes a small object that has no type of its own.
 class JsonObject {
 public:

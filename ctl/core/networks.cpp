@@ -41,6 +41,19 @@ bool share_link(const Network& one, const Network& other) {
     return one.name != other.name && interface_of(one) == interface_of(other) && one.vlan == other.vlan;
 }
 
+void check_can_share(const Network& network, const Network& other) {
+    if (network.core.empty() || other.core.empty() || network.serving || other.serving) {
+        fail(ErrorCode::conflict,
+             "{} already serves network '{}', and neither a device nor a serving network's link can be shared; use "
+             "another interface or --vlan",
+             link_name(network), other.name);
+    }
+    for (const IpPrefix& pool : network.pools) {
+        if (std::ranges::any_of(other.pools, [&](const IpPrefix& theirs) { return theirs.overlaps(pool); }))
+            refuse_overlap(pool, network, other);
+    }
+}
+
 void Networks::begin_restore() {
     networks_.clear();
     spaces_.clear();
@@ -150,19 +163,14 @@ void Networks::check_core_side(const Network& network) const {
     unsigned on_link = 1;
     for (const auto& [id, other] : networks_) {
         if (!share_link(network, other)) continue;
-        if (network.core.empty() || other.core.empty() || network.serving || other.serving) {
-            fail(ErrorCode::conflict,
-                 "{} already serves network '{}', and neither a device nor a serving network's link can be shared; use "
-                 "another interface or --vlan",
-                 link_name(network), other.name);
-        }
+        check_can_share(network, other);
         if (++on_link > GTPGW_MAX_NETWORKS_ON_LINK) {
             fail(ErrorCode::exhausted, "at most {} networks can share {}; use another interface or --vlan",
                  int{GTPGW_MAX_NETWORKS_ON_LINK}, link_name(network));
         }
         const AddressSpace& theirs = spaces_.at(other.name);
         for (const IpPrefix& pool : network.pools) {
-            if (theirs.uses(pool)) refuse_overlap(pool, network, other);
+            if (!theirs.is_idle(pool)) refuse_overlap(pool, network, other);
         }
         if (own == spaces_.end() || share_link(networks_.at(own->second.id()), other)) continue;
         // It is moving here, with its sessions and reservations.

@@ -9,6 +9,9 @@ namespace gtpgw::core {
 /// Whether both have the same interface and VLAN as their core side.
 bool share_link(const Network& one, const Network& other);
 
+/// For two that share a link: throws `conflict` unless their kinds and their pools allow it.
+void check_can_share(const Network& network, const Network& other);
+
 /// The networks by id and by name, each with its address space.
 class Networks {
 public:

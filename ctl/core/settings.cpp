@@ -22,6 +22,7 @@ struct SettingKey {
     /// Returns false, having changed nothing, for a bad value.
     bool (*read)(Settings&, std::string_view);
     std::string (*write)(const Settings&);
+    bool is_text = true;  ///< If not, `write` gives a number, true or false.
 };
 
 /// Nothing if `parse` refuses, so that the error can say what the key takes.
@@ -47,7 +48,7 @@ constexpr SettingKey number_key(std::string_view name, std::string_view expects)
                 if (value) settings.*Member = *value;
                 return value.has_value();
             },
-            [](const Settings& settings) { return std::to_string(settings.*Member); }};
+            [](const Settings& settings) { return std::to_string(settings.*Member); }, false};
 }
 
 template <auto Member, bool ZeroIsOff = false>
@@ -63,7 +64,8 @@ constexpr SettingKey seconds_key(std::string_view name, std::string_view expects
             },
             [](const Settings& settings) {
                 return fmt::to_string(std::chrono::duration<double>(settings.*Member).count());
-            }};
+            },
+            false};
 }
 
 template <auto Member>
@@ -74,7 +76,7 @@ constexpr SettingKey switch_key(std::string_view name) {
                 if (on) settings.*Member = *on;
                 return on.has_value();
             },
-            [](const Settings& settings) { return std::string(settings.*Member ? "true" : "false"); }};
+            [](const Settings& settings) { return std::string(settings.*Member ? "true" : "false"); }, false};
 }
 
 /// Text that is empty, or that `Check` takes without throwing.
@@ -237,6 +239,10 @@ const SettingKey& setting_key(std::string_view name) {
 
 bool Settings::has(std::string_view key) {
     return std::ranges::find(kSettingKeys, key, &SettingKey::name) != kSettingKeys.end();
+}
+
+bool Settings::is_text(std::string_view key) {
+    return !has(key) || setting_key(key).is_text;
 }
 
 void Settings::set(std::string_view key, std::string_view value) {

@@ -45,6 +45,8 @@ struct Settings : ClusterSettings {
     std::chrono::milliseconds checkpoint_interval{60'000};
 
     [[nodiscard]] static bool has(std::string_view key);
+    /// False for a key whose value is a number, true or false.
+    [[nodiscard]] static bool is_text(std::string_view key);
     /// Throws Error for an unknown key or a bad value, and then changes nothing.
     void set(std::string_view key, std::string_view value);
     /// Throws Error for an unknown key.

@@ -90,7 +90,7 @@ Statistics decode_totals(std::string_view body) {
     return totals;
 }
 
-void restore_entries(const core::Store& store, CountGroup wanted, const loader::MapRef& map) {
+void restore_entries(const core::Store& store, CountGroup wanted, const loader::Datapath& datapath) {
     std::unordered_map<SessionId, Traffic> stored;
     store.scan(Kind::counters, 0, [&](std::uint64_t key, std::string_view body) {
         if (key >= kTotalsKey) return false;
@@ -99,7 +99,12 @@ void restore_entries(const core::Store& store, CountGroup wanted, const loader::
         });
         return true;
     });
-    loader::raise_entries(loader::MappedArray<gtpgw_entry>(map).values(), std::move(stored));
+    // On the serving side, what comes out of a tunnel is on its way to the UE.
+    for (const bool serving : {false, true}) {
+        const loader::MappedArray<gtpgw_entry> map(
+            datapath.map((wanted == kUplinkCount) != serving ? "uplink" : "downlink"));
+        loader::raise_entries(map.values(), serving, stored);
+    }
 }
 
 }  // namespace
@@ -110,8 +115,8 @@ void restore_counters(const core::Store& store, loader::Datapath& datapath) {
     // The totals are stored with every slice and restored last, so they tell whether the sessions need it.
     if (present.uplink.packets < stored.uplink.packets || present.downlink.packets < stored.downlink.packets ||
         present.relay.packets < stored.relay.packets) {
-        restore_entries(store, kUplinkCount, datapath.map("uplink"));
-        restore_entries(store, kDownlinkCount, datapath.map("downlink"));
+        restore_entries(store, kUplinkCount, datapath);
+        restore_entries(store, kDownlinkCount, datapath);
     }
     loader::raise_rows(loader::MappedArray<gtpgw_stats>(datapath.map("stats")).values(), stored);
 }

@@ -46,7 +46,11 @@ TEST(ConfigCheck, NamesTheLineOfEveryMistake) {
              {"echo.retries 3\n[path]\n", "a.toml:1: "},
              {"rubbish\n", "a.toml:1: "},
              {"echo.retries = 3\nEcho.Retries = 4\n", "given twice"},
-             {std::string(kAttachTable) + "[network.x]\ncore = 'core'\n", "a.toml:5: the networks 'default' and 'x'"},
+             {"share true\n[path]\n", "a.toml:1: "},
+             {std::string(kAttachTable) + "[network.x]\ncore = 'core'\nserving = true\n",
+              "a.toml:5: core already serves network 'default'"},
+             {"[network.x]\ncore = 'c'\npool = '10.0.0.0/8'\n[network.y]\ncore = 'c'\npool = '10.1.0.0/16'\n",
+              "a.toml:4: 10.1.0.0/16 overlaps"},
              {"x = " + std::string(3000, '[') + "\n", "a.toml:1: "},
              {std::string(5000, 'a') + " = 1\n", "at most 4096 bytes"},
          }) {
@@ -136,6 +140,19 @@ TEST_F(Service, ARefusedFileChangesNothing) {
     EXPECT_THAT(lab->gateway.attempt("upgrade").err, HasSubstr("warning: the configuration file was refused"));
     EXPECT_EQ(configuration(), before);
     EXPECT_EQ(lab->gateway.counters(session), round_trips(4));
+}
+
+TEST_F(Service, NetworksWithDifferentPoolsShareTheCoreLink) {
+    start(std::string(kAttachTable) +
+          "[network.default]\npool = '10.45.0.0/16'\n[network.ims]\ncore = 'core'\npool = '10.46.0.0/16'\n");
+    for (const char* options : {"--type ipv4 --network default", "--type ipv4 --network ims"})
+        EXPECT_TRUE(lab->carries(lab->add_session(Family::ipv4, options))) << options;
+}
+
+TEST_F(Service, KeepsEveryCharacterOfAPath) {
+    const std::string path = scratch.write("Z\u00fcrich \u2013 #1.pem", "");
+    start(std::string(kAttachTable) + "[cluster]\nca = \u201c" + path + "\u201d # Z\xfcrich\n");
+    EXPECT_EQ(connect().setting("cluster.ca"), path);
 }
 
 TEST_F(Service, ReadsTheFileAsPeopleSaveIt) {

@@ -180,6 +180,24 @@ TEST_F(Checkpoint, APowerLossCostsOnlyWhatCameAfterTheLast) {
     EXPECT_EQ(traffic_totals(), round_trips(2));
 }
 
+TEST_F(Checkpoint, AServingSessionKeepsItsDirectionsThroughAReboot) {
+    lab->gateway.run("network add ran --core core --vlan 7 --serving");
+    const SessionInfo served = lab->add_session(Family::ipv4, "--network ran --ue 10.99.0.2");
+    Ethernet tagged = lab->core.inward;
+    tagged.vlans = {7};
+    lab->core.send(tagged.carrying(from_ue(served).datagram()));
+    lab->access.receive();
+    const Counters sent{{"uplink.packets", 1}, {"uplink.bytes", 100}};
+    ASSERT_TRUE(eventually([&] { return lab->gateway.counters(served) == sent; }));
+
+    const int pid = lab->gateway.controller();
+    kill(pid, SIGTERM);
+    ASSERT_TRUE(ends(pid));
+    lab->lose_power();
+    lab->gateway.run(usual_attach);
+    EXPECT_EQ(lab->gateway.counters(served), sent);
+}
+
 TEST_F(Checkpoint, AnOrderlyRebootCostsNothingAndNothingCountsTwice) {
     const int pid = lab->gateway.controller();
     kill(pid, SIGTERM);

@@ -255,6 +255,10 @@ TEST_F(Cli, SettingsAndEvents) {
     }
     EXPECT_EQ(gateway.run("config get udp.source-ports"), "2152-2153\n");
     EXPECT_TRUE(has_members(gateway.json("config get"), R"({"echo.timeout":0.02,"path.df":false,"udp.port":2152})"));
+    for (const char* name : {"1.10", "true"}) {
+        gateway.run({"config", "set", "cluster.name", name});
+        EXPECT_EQ(gateway.json("config get").at("cluster.name"), name);
+    }
     EXPECT_TRUE(gateway.refuses("config set echo.retries many", "many"));
     EXPECT_TRUE(gateway.refuses("config get echo", "echo.interval"));
 

@@ -1,3 +1,4 @@
+#include "ctl/core/settings.hpp"
 #include "tools/gtpctl/command.hpp"
 #include "tools/gtpctl/output.hpp"
 
@@ -8,7 +9,12 @@ void run_config_get(const Invocation& invocation) {
     Client client = invocation.connect();
     const auto key = invocation.text("KEY");
     const auto settings = key ? std::map<std::string, std::string>{{*key, client.setting(*key)}} : client.settings();
-    if (invocation.json) return print_line(client::settings_json_text(settings));
+    if (invocation.json) {
+        client::JsonObject object;
+        for (const auto& [name, value] : settings)
+            core::Settings::is_text(name) ? object.add(name, value) : object.add_json(name, value);
+        return print_line(object.text());
+    }
     if (key) return print_line(wire::printable(settings.at(*key)));
     Table table;
     for (const auto& [name, value] : settings) table.add({name, value});

@@ -8,6 +8,7 @@
 
 #include "ctl/api/group.hpp"
 #include "ctl/client/names.hpp"
+#include "ctl/core/networks.hpp"
 #include "ctl/core/settings.hpp"
 #include "ctl/core/validate.hpp"
 #include "ctl/daemon/attachment.hpp"
@@ -76,6 +77,11 @@ constexpr std::array<FileKey<Network>, 10> kNetworkKeys{{
     {"serving", [](Network& to, Text text) { to.serving = wire::parse_boolean(text); }},
     {"ue-to-ue", [](Network& to, Text text) { to.ue_to_ue = wire::parse_boolean(text); }},
 }};
+
+bool is_bare_key(std::string_view word) {
+    const auto names_it = [word](const auto& key) { return word == key.name; };
+    return std::ranges::any_of(kAttachKeys, names_it) || std::ranges::any_of(kNetworkKeys, names_it);
+}
 
 const toml::table& table_of(const toml::node& node, std::string_view form) {
     if (!node.is_table()) fail(ErrorCode::invalid, "expected a table; write {}", form);
@@ -203,23 +209,26 @@ private:
     }
 
     void check_core_sides() {
-        std::map<std::pair<std::string, std::uint16_t>, std::string> served;
-        const std::string attached =
-            file_.attachment ? file_.attachment->value.core + file_.attachment->value.device : "";
+        const Attachment attachment = file_.attachment ? file_.attachment->value : Attachment();
+        const std::string attached = attachment.core + attachment.device;
+        const auto on_attached_side = [&](Network network) {
+            network.core = attachment.core;
+            network.device = attachment.device;
+            return network;
+        };
         const auto is_default = [](const Declared<Network>& network) { return network.value.name == "default"; };
-        if (std::ranges::none_of(file_.networks, is_default)) served[{attached, 0}] = "default";
+        std::vector<Network> earlier;
+        if (std::ranges::none_of(file_.networks, is_default)) earlier.push_back(on_attached_side({.name = "default"}));
         for (const Declared<Network>& declared : file_.networks) {
             attempt(declared.line, [&] {
-                const Network& network = declared.value;
-                const std::string own = network.core + network.device;
+                const std::string own = declared.value.core + declared.value.device;
                 if (is_default(declared) && !own.empty() && !attached.empty() && own != attached)
                     fail(ErrorCode::invalid, "the network 'default' has the core side of [attach]; leave it out here");
-                const auto [other, is_new] =
-                    served.try_emplace({own.empty() ? attached : own, network.vlan.value_or(0)}, network.name);
-                if (!is_new) {
-                    fail(ErrorCode::invalid, "the networks '{}' and '{}' have the same core side; give one a vlan",
-                         other->second, network.name);
+                Network network = own.empty() ? on_attached_side(declared.value) : declared.value;
+                for (const Network& other : earlier) {
+                    if (core::share_link(network, other)) core::check_can_share(network, other);
                 }
+                earlier.push_back(std::move(network));
             });
         }
     }
@@ -241,7 +250,7 @@ void ConfigFile::at_line(std::uint32_t line, const std::function<void()>& step) 
 }
 
 ConfigFile read_config_file(const std::filesystem::path& path) {
-    const std::string text = read_config_text(path);
+    const std::string text = read_config_text(path, is_bare_key);
     try {
         return ConfigReader(path.string()).read(toml::parse(text));
     } catch (const toml::parse_error& error) {

@@ -25,23 +25,37 @@ constexpr std::array<std::pair<std::string_view, char>, 7> kLookalikes{{
     {"\u2013", '-'},
 }};
 
-/// No name or value has other characters, and a comment may be in any encoding.
-std::string as_ascii(std::string_view line) {
+/// A path in quotes stays as it is. No other name or value has characters beyond ASCII, and a comment may be in any
+/// encoding.
+std::string without_lookalikes(std::string_view line) {
     std::string plain;
+    bool is_in_path = false;
+    bool is_in_comment = false;
     while (!line.empty()) {
         const auto* found =
             std::ranges::find_if(kLookalikes, [&](const auto& pair) { return line.starts_with(pair.first); });
         const bool is_lookalike = found != kLookalikes.end();
-        plain += is_lookalike ? found->second : static_cast<unsigned char>(line[0]) < 0x80 ? line[0] : '?';
-        line.remove_prefix(is_lookalike ? found->first.size() : 1);
+        const char meant = is_lookalike ? found->second : line[0];
+        const std::string_view typed = line.substr(0, is_lookalike ? found->first.size() : 1);
+        line.remove_prefix(typed.size());
+
+        const bool is_quote = meant == '"' || meant == '\'';
+        if (is_in_path && !is_quote) {
+            plain += typed;
+            continue;
+        }
+        is_in_comment = is_in_comment || meant == '#';
+        is_in_path = is_quote && !is_in_path && !is_in_comment && line.starts_with('/');
+        plain += static_cast<unsigned char>(meant) < 0x80 ? meant : '?';
     }
     return plain;
 }
 
 /// Words, and not a setting that lacks its equals sign.
-bool is_title(std::string_view line) {
-    return line.find_first_of("=[") == std::string_view::npos &&
-           line.substr(0, line.find_first_of(" \t")).find('.') == std::string_view::npos;
+bool is_title(std::string_view line, bool (*is_key)(std::string_view)) {
+    const std::string_view first_word = line.substr(0, line.find_first_of(" \t"));
+    return line.find_first_of("=[") == std::string_view::npos && first_word.find('.') == std::string_view::npos &&
+           !is_key(first_word);
 }
 
 std::string whole_file(const std::filesystem::path& path) {
@@ -60,7 +74,7 @@ std::string whole_file(const std::filesystem::path& path) {
 
 }  // namespace
 
-std::string read_config_text(const std::filesystem::path& path) {
+std::string read_config_text(const std::filesystem::path& path, bool (*is_key)(std::string_view word)) {
     const std::string whole = whole_file(path);
     std::string_view rest(whole);
     if (rest.ends_with('\x1a')) rest.remove_suffix(1);
@@ -77,8 +91,9 @@ std::string read_config_text(const std::filesystem::path& path) {
         }
         const std::string_view line = wire::trim(rest.substr(0, length));
         rest.remove_prefix(std::min(length + 1, rest.size()));
-        if (!line.empty() && !line.starts_with('#') && ++lines_with_content == 1 && is_title(line)) title_line = number;
-        if (number != title_line) text += as_ascii(line);
+        if (!line.empty() && !line.starts_with('#') && ++lines_with_content == 1 && is_title(line, is_key))
+            title_line = number;
+        if (number != title_line) text += without_lookalikes(line);
         text += '\n';
     }
     if (title_line != 0 && lines_with_content == 1)
