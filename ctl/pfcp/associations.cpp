@@ -110,6 +110,33 @@ void Associations::answer_heartbeat(const Sender& sender, const Group& request, 
     add_recovery(response);
 }
 
+void Associations::claim(const IpAddress& claimant, const std::string& owner, Verdict verdict) {
+    const Association* held = find(owner);
+    if (held == nullptr || held->has_address(claimant) || held->has_restarted || !link_.allows(held->address)) {
+        return verdict(nullptr);
+    }
+    if (!claims_.contains(owner)) {
+        Writer request = outbox_.start(MessageType::heartbeat_request);
+        add_recovery(request);
+        outbox_.send(held->address, std::move(request),
+                     [this, asked = *held](const Message* response) { decide_claim(asked, response); });
+    }
+    claims_[owner] = std::move(verdict);
+}
+
+void Associations::decide_claim(const Association& asked, const Message* response) {
+    const Verdict verdict = std::move(claims_.extract(asked.owner).mapped());
+    const Association* held = find(asked.owner);
+    if (held == nullptr || held->has_restarted) return verdict(nullptr);
+    // With another stamp, the answer is from a node that never had the association, as when containers swap addresses.
+    const auto stamp = response != nullptr ? response->ies.find(IeType::recovery_time_stamp) : std::nullopt;
+    const bool answers = response != nullptr && (!stamp || read_number<std::uint32_t>(*stamp) == held->recovery);
+    if (!answers && held->setup == asked.setup) return verdict(nullptr);
+    const Refusal refusal(Cause::rejected,
+                          fmt::format("{} has an association with this Node ID, and still answers", held->address));
+    verdict(&refusal);
+}
+
 void Associations::set_up(const Sender& sender, const Group& request, Writer& response) {
     refuse_unsupported(request);
     const bool asks_retention = request.find(IeType::session_retention_information).has_value();
@@ -221,7 +248,7 @@ void Associations::tick() {
     const core::Settings& settings = link_.settings();
     for (const IpAddress& peer : settings.pfcp_connect) {
         const auto is_sound = [&](const Association& held) { return held.address == peer && !held.has_restarted; };
-        if (std::ranges::none_of(all(), is_sound)) contact(peer, true);
+        if (std::ranges::none_of(all(), is_sound) && !is_outclaimed(peer)) contact(peer, true);
     }
     if (settings.pfcp_heartbeat.count() != 0) {
         for (const Association& association : all()) contact(association.address, false);
@@ -262,7 +289,30 @@ void Associations::take_response(const IpAddress& peer, const Message* response)
     }
     const auto cause = read_number<Cause>(response->ies.require(IeType::cause));
     if (cause != Cause::accepted) throw Refusal(cause, "the control plane refused our association");
-    associate({peer, kPort}, response->ies, false);
+    take_acceptance(peer, *response);
+}
+
+void Associations::take_acceptance(const IpAddress& peer, const Message& response) {
+    const std::string owner = owner_in(response.ies);
+    claim(peer, owner, [this, peer, owner, bytes = std::string(chars_of(response.bytes))](const Refusal* refusal) {
+        const auto kept = read_message(bytes_of(bytes));
+        if (!kept || !link_.is_active()) return;
+        contacts_[peer].lost_claim = refusal != nullptr ? owner : "";
+        if (refusal != nullptr) return link_.announce_refusal(peer, kept->header.type, *refusal);
+        try {
+            associate({peer, kPort}, kept->ies, false);
+        } catch (const Refusal& fault) {
+            link_.announce_refusal(peer, kept->header.type, fault);
+        }
+    });
+}
+
+bool Associations::is_outclaimed(const IpAddress& peer) const {
+    const auto own = contacts_.find(peer);
+    const Association* held = own != contacts_.end() ? find(own->second.lost_claim) : nullptr;
+    if (held == nullptr || held->has_restarted) return false;
+    const auto holder = contacts_.find(held->address);
+    return holder == contacts_.end() || !holder->second.is_down;
 }
 
 void Associations::announce(const char* event, const Association& association) {

@@ -60,6 +60,13 @@ public:
     /// The latest set-up that came from this address and port; 0 for none.
     [[nodiscard]] std::uint64_t last_setup_from(const Sender& sender) const;
 
+    /// Gets null if the set-up may go ahead.
+    using Verdict = std::function<void(const Refusal* refusal)>;
+    /// Decides whether a set-up from this address may have its Node ID. If another address has an association under it,
+    /// that one is sent a heartbeat, and the verdict waits for the outcome. Only the latest claim to a Node ID gets
+    /// one.
+    void claim(const IpAddress& claimant, const std::string& owner, Verdict verdict);
+
     // These carry out a request and add to its response, or throw Refusal.
     void answer_heartbeat(const Sender& sender, const Group& request, Writer& response);
     void set_up(const Sender& sender, const Group& request, Writer& response);
@@ -75,6 +82,7 @@ private:
         Clock::time_point began;  ///< Of the last exchange.
         bool is_waiting = false;
         bool is_down = false;
+        std::string lost_claim;  ///< Its answer to our set-up had the Node ID of this other association.
     };
 
     void associate(const Sender& sender, const Group& ies, bool retains_sessions);
@@ -83,6 +91,10 @@ private:
     void add_capabilities(Writer& out) const;
     void contact(const IpAddress& peer, bool sets_up);
     void take_response(const IpAddress& peer, const Message* response);
+    void take_acceptance(const IpAddress& peer, const Message& response);
+    void decide_claim(const Association& asked, const Message* response);
+    /// Whether asking the peer for an association would only bring the Node ID that it was refused before.
+    [[nodiscard]] bool is_outclaimed(const IpAddress& peer) const;
     void announce(const char* event, const Association& association);
     void save();
     void guard();
@@ -92,6 +104,7 @@ private:
     std::function<void()> on_sessions_void_;
     NodeRecord record_;
     std::map<IpAddress, Contact> contacts_;
+    std::map<std::string, Verdict> claims_;  ///< Those that wait for a heartbeat's outcome, by owner.
 };
 
 }  // namespace gtpgw::pfcp

@@ -74,4 +74,12 @@ void Link::announce(Event event) {
     gateway.publish(std::move(event));
 }
 
+void Link::announce_refusal(const IpAddress& peer, MessageType type, const Refusal& refusal) {
+    announce({"pfcp_refused",
+              {{"peer", peer.to_string()},
+               {"message", static_cast<std::uint64_t>(type)},
+               {"cause", static_cast<std::uint64_t>(refusal.cause)},
+               {"reason", refusal.what()}}});
+}
+
 }  // namespace gtpgw::pfcp

@@ -31,6 +31,7 @@ public:
     [[nodiscard]] const core::Settings& settings() const { return gateway.settings(); }
     [[nodiscard]] bool is_active() const { return gateway.duty() == core::Duty::active; }
     [[nodiscard]] std::string node_id() const;
+    /// False if `pfcp.allow` shuts the peer out. To associate takes more: see check_admission().
     [[nodiscard]] bool allows(const IpAddress& peer) const;
     [[nodiscard]] static WallTime wall_time();
 
@@ -58,6 +59,7 @@ public:
 
     /// Logs and publishes an event. A flood of them is thinned out.
     void announce(Event event);
+    void announce_refusal(const IpAddress& peer, MessageType type, const Refusal& refusal);
 
     rules::RuleService& rules;
     net::UdpSocket socket;

@@ -2,6 +2,7 @@
 
 #include <spdlog/spdlog.h>
 
+#include "ctl/pfcp/admission.hpp"
 #include "ctl/wire/fail.hpp"
 
 namespace gtpgw::pfcp {
@@ -94,28 +95,38 @@ void Node::receive() {
     for (int count = 0; count < kDatagramsPerTurn; ++count) {
         const auto datagram = link_.socket.receive(buffer_);
         if (!datagram) break;
-        ByteView rest = datagram->payload;
-        while (const auto message = read_message(rest)) {
-            // A gateway that cannot change still forwards, so its control planes must not take it for dead.
-            const bool is_heartbeat = message->header.type == MessageType::heartbeat_request;
-            if (load() || (is_heartbeat && associations_.has_recovery()))
-                take({datagram->sender, datagram->port}, *message);
-            if (!message->follow_on) break;
-            rest = rest.subspan(message->bytes.size());
-        }
+        take_datagram(*datagram);
     }
     // Responses may have made room for more reports.
     if (link_.is_active() && load()) reporter_.work();
     link_.commit_soon();
 }
 
+void Node::take_datagram(const net::Datagram& datagram) {
+    ByteView rest = datagram.payload;
+    while (const auto message = read_message(rest)) {
+        if (!topology_.leads_to(datagram.ifindex, datagram.sender)) {
+            // An answer would go to the address's real owner.
+            const Refusal refusal(
+                Cause::rejected,
+                fmt::format("it came in by {}, but the route to its sender does not leave by that link",
+                            topology_.link_name(datagram.ifindex)));
+            return link_.announce_refusal(datagram.sender, message->header.type, refusal);
+        }
+        // A gateway that cannot change still forwards, so its control planes must not take it for dead.
+        const bool is_heartbeat = message->header.type == MessageType::heartbeat_request;
+        if (load() || (is_heartbeat && associations_.has_recovery())) take({datagram.sender, datagram.port}, *message);
+        if (!message->follow_on) break;
+        rest = rest.subspan(message->bytes.size());
+    }
+}
+
 void Node::take(const Sender& sender, const Message& message) {
     const Header& header = message.header;
-    if (!link_.allows(sender.address)) {
-        const Refusal refusal(Cause::rejected, "the sender is not in pfcp.allow");
-        if (header.type == MessageType::association_setup_request) link_.send(sender, refuse(sender, message, refusal));
-        return;
+    if (header.type == MessageType::association_setup_request && message.version == 1) {
+        return take_set_up(sender, message);
     }
+    if (!link_.allows(sender.address)) return;
     if (message.version != 1) {
         if (header.type == MessageType::version_not_supported_response) return;
         link_.send(sender, Writer(Header{MessageType::version_not_supported_response, header.sequence}).finish());
@@ -135,8 +146,24 @@ void Node::take(const Sender& sender, const Message& message) {
             outbox_.take_response(sender.address, message);
         }
     } catch (const Refusal& refusal) {
-        announce_refusal(sender, message, refusal);
+        link_.announce_refusal(sender.address, header.type, refusal);
     }
+}
+
+void Node::take_set_up(const Sender& sender, const Message& request) try {
+    check_admission(link_, topology_, associations_, sender.address);
+    check_framing(request);
+    // A gateway that cannot change only repeats its earlier answers.
+    if (!link_.is_active()) return take_request(sender, request);
+    auto go_on = [this, sender, bytes = std::string(chars_of(request.bytes))](const Refusal* refusal) {
+        const auto kept = read_message(bytes_of(bytes));
+        if (!kept || !load()) return;
+        if (refusal != nullptr) return link_.send(sender, refuse(sender, *kept, *refusal));
+        take_request(sender, *kept);
+    };
+    associations_.claim(sender.address, owner_in(request.ies), std::move(go_on));
+} catch (const Refusal& refusal) {
+    link_.send(sender, refuse(sender, request, refusal));
 }
 
 void Node::take_request(const Sender& sender, const Message& request) {
@@ -196,17 +223,9 @@ Outcome Node::carry_out(const Sender& sender, const Message& request, std::uint6
     return {std::move(response).finish()};
 }
 
-void Node::announce_refusal(const Sender& sender, const Message& message, const Refusal& refusal) {
-    link_.announce({"pfcp_refused",
-                    {{"peer", sender.address.to_string()},
-                     {"message", static_cast<std::uint64_t>(message.header.type)},
-                     {"cause", static_cast<std::uint64_t>(refusal.cause)},
-                     {"reason", refusal.what()}}});
-}
-
 Bytes Node::refuse(const Sender& sender, const Message& request, const Refusal& refusal) {
-    announce_refusal(sender, request, refusal);
     const MessageType type = request.header.type;
+    link_.announce_refusal(sender.address, type, refusal);
     Header header{response_to(type), request.header.sequence};
     if (is_session_request(type)) header.seid = sessions_.seid_for_refusal(sender, request);
     Writer response(header);

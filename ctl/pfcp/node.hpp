@@ -7,6 +7,7 @@
 #include "ctl/pfcp/data_reporter.hpp"
 #include "ctl/pfcp/reporter.hpp"
 #include "ctl/pfcp/sessions.hpp"
+#include "ctl/pfcp/topology.hpp"
 
 namespace gtpgw::pfcp {
 
@@ -25,10 +26,11 @@ private:
     /// Reads the store if need be. Returns false if all but the associations must wait until the gateway is active.
     bool load();
     void receive();
+    void take_datagram(const net::Datagram& datagram);
     void take(const Sender& sender, const Message& message);
+    void take_set_up(const Sender& sender, const Message& request);
     void take_request(const Sender& sender, const Message& request);
     Outcome carry_out(const Sender& sender, const Message& request, std::uint64_t key);
-    void announce_refusal(const Sender& sender, const Message& message, const Refusal& refusal);
     Bytes refuse(const Sender& sender, const Message& request, const Refusal& refusal);
     /// Sends the answer when it is complete and committed.
     void deliver(const Sender& sender, const RequestId& request, Answer answer);
@@ -42,6 +44,7 @@ private:
     void on_event(const Event& event) override;
 
     Link link_;
+    Topology topology_{link_.loop, link_.socket.address()};
     Outbox outbox_{link_, [this](const OutgoingRequest& report, Cause cause) { reporter_.take_answer(report, cause); }};
     Answers answers_{link_};
     Associations associations_{link_, outbox_, [this] { on_sessions_void(); }};

@@ -6,6 +6,7 @@ The gateway has a namespace of its own. This process's holds the far end of each
     core    198.51.100.1, 2001:db8:c::1  the router, whose frames the tests read and write
     n4      10.4.0.1, fd00:4::1          control planes at 10.4.0.2, .3 and fd00:4::2
 """
+import ctypes
 import json
 import os
 import select
@@ -15,7 +16,8 @@ import subprocess
 import sys
 import time
 import unittest
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -66,6 +68,21 @@ def udp_socket(address: str, port: int) -> socket.socket:
     return bound
 
 
+@contextmanager
+def inside() -> Iterator[None]:
+    """Sockets that are opened meanwhile belong to the gateway's host."""
+    def enter(namespace: int) -> None:
+        if ctypes.CDLL(None, use_errno=True).setns(namespace, 0) != 0:
+            raise OSError(ctypes.get_errno(), "setns")
+
+    with open("/proc/self/ns/net") as ours, open("/run/netns/gateway") as gateways:
+        enter(gateways.fileno())
+        try:
+            yield
+        finally:
+            enter(ours.fileno())
+
+
 def make_network() -> None:
     run("ip", "netns", "add", "gateway")
     near, far = ["link set lo up"], ["link set lo up"]
@@ -81,9 +98,12 @@ def make_network() -> None:
                  for peer in (f"{ipv4}2", f"{ipv4}3", f"{ipv4}4", f"{ipv6}2")]
     near += ["route add default via 198.51.100.2", "route add ::/0 via 2001:db8:c::2",
              "route add default via 198.51.101.2 table 2"]
+    # A control plane that has an address of the core link also sends by that link.
+    far += [f"route add {NODE} via 198.51.100.1 table 3", "rule add from 198.51.100.0/24 table 3"]
     run("ip", "-batch", "-", stdin="\n".join(far))
     run(*INSIDE, "ip", "-batch", "-", stdin="\n".join(near))
-    run(*INSIDE, "sysctl", "net.ipv4.ip_forward=1", "net.ipv6.conf.all.forwarding=1")
+    run(*INSIDE, "sysctl", "net.ipv4.ip_forward=1", "net.ipv6.conf.all.forwarding=1",
+        *(f"net.ipv4.conf.{name}.rp_filter=0" for name in ("all", *LINKS)))
     # With GRO a veth takes redirected frames, and without offloads XDP sees whole checksums.
     for name in LINKS:
         run("ethtool", "-K", name, "tx", "off", "tso", "off", "gro", "on")

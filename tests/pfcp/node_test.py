@@ -145,6 +145,7 @@ class Node(PfcpTest):
                          (1, self.station.address))
 
     def test_subscribers_cannot_reach_a_control_plane(self) -> None:
+        self.configure("pfcp.allow", "10.4.0.2, 198.51.100.3")
         self.own(ControlPlane("198.51.100.3")).associate()
         session = self.cp.establish(*self.usual())
         with self.dropping("forbidden_destination", 2):
