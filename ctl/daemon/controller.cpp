@@ -6,6 +6,7 @@
 #include "ctl/cluster/control.hpp"
 #include "ctl/daemon/attachment.hpp"
 #include "ctl/daemon/config/config_apply.hpp"
+#include "ctl/pfcp/feature.hpp"
 #include "ctl/wire/fail.hpp"
 
 namespace gtpgw::daemon {
@@ -189,6 +190,7 @@ Status Controller::status() {
     status.locals = plane().gateway.locals();
     status.warnings = plane().interfaces.warnings();
     std::ranges::move(feature<cluster::Control>().warnings(), std::back_inserter(status.warnings));
+    std::ranges::move(feature<pfcp::Health>().warnings(), std::back_inserter(status.warnings));
     if (!config_failure_.empty()) status.warnings.push_back("the configuration file was refused: " + config_failure_);
     return status;
 }

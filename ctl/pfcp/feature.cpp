@@ -5,7 +5,7 @@
 namespace gtpgw::pfcp {
 namespace {
 
-class PfcpFeature final : public core::Feature {
+class PfcpFeature final : public core::Feature, public Health {
 public:
     explicit PfcpFeature(Services services) : services_(std::move(services)) {}
 
@@ -22,6 +22,10 @@ public:
         }
         if (address && !node_) node_ = std::make_unique<Node>(services_, *address);
         if (node_) node_->apply_settings();
+    }
+
+    [[nodiscard]] std::vector<std::string> warnings() const override {
+        return node_ ? node_->warnings() : std::vector<std::string>();
     }
 
 private:

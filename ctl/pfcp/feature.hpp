@@ -19,6 +19,15 @@ struct Services {
     std::function<void(std::span<const IpAddress>)> guard;
 };
 
+/// What the controller asks of the feature: `instance.feature<Health>()`.
+class Health {
+public:
+    virtual ~Health() = default;
+
+    /// For `gtpctl status`.
+    [[nodiscard]] virtual std::vector<std::string> warnings() const = 0;
+};
+
 /// It does nothing until `pfcp.listen` is set.
 std::unique_ptr<core::Feature> make_feature(Services services);
 

@@ -21,6 +21,7 @@ public:
 
     [[nodiscard]] const IpAddress& address() const { return link_.socket.address(); }
     void apply_settings();
+    [[nodiscard]] std::vector<std::string> warnings() const { return outbox_.warnings(); }
 
 private:
     /// Reads the store if need be. Returns false if all but the associations must wait until the gateway is active.

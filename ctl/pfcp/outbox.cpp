@@ -6,6 +6,7 @@ namespace gtpgw::pfcp {
 namespace {
 
 constexpr std::size_t kReportWindow = 128;
+constexpr std::size_t kBacklog = 4096;
 constexpr std::size_t kMaxPendingRequests = 16'384;
 constexpr std::uint64_t kSequenceLease = 4096;
 
@@ -43,7 +44,7 @@ void Outbox::load() {
     forget_stored();
     link_.scan(Shelf::reports, [&](std::uint64_t sequence, std::string_view body) {
         auto request = core::read_fields<OutgoingRequest>(body);
-        ++stored_counts_[request.peer];
+        count_stored(static_cast<std::uint32_t>(sequence), request);
         pending_[static_cast<std::uint32_t>(sequence)] = {std::move(request), {}, true, 0, Clock::now()};
     });
 }
@@ -51,6 +52,7 @@ void Outbox::load() {
 void Outbox::forget_stored() {
     std::erase_if(pending_, [](const auto& entry) { return entry.second.is_stored; });
     stored_counts_.clear();
+    stored_by_session_.clear();
 }
 
 Writer Outbox::start(MessageType type, std::optional<std::uint64_t> seid) {
@@ -65,7 +67,8 @@ Writer Outbox::start(MessageType type, std::optional<std::uint64_t> seid) {
 void Outbox::send(const IpAddress& peer, Writer&& message, Handler handler) {
     Pending pending{{peer, std::string(chars_of(std::move(message).finish()))}, std::move(handler)};
     // Past the limit a report is sent once. The node's own requests are few, and their handlers must be called.
-    if (pending_.size() >= kMaxPendingRequests && header_of(pending.request).type >= MessageType::node_report_request) {
+    const bool is_full = pending_.size() - stored_by_session_.size() >= kMaxPendingRequests;
+    if (is_full && header_of(pending.request).type >= MessageType::node_report_request) {
         transmit(pending);
         link_.commit_soon();
     } else {
@@ -77,13 +80,44 @@ void Outbox::send_stored(OutgoingRequest report) {
     std::string body;
     core::write_fields(report, body);
     link_.put(Shelf::reports, header_of(report).sequence, body);
-    ++stored_counts_[report.peer];
+    count_stored(header_of(report).sequence, report);
     add({.request = std::move(report), .is_stored = true});
 }
 
+void Outbox::count_stored(std::uint32_t sequence, const OutgoingRequest& report) {
+    ++stored_counts_[report.peer].all;
+    stored_by_session_.emplace(report.session, sequence);
+}
+
+Outbox::Counts Outbox::counts_of(const IpAddress& peer) const {
+    const auto found = stored_counts_.find(peer);
+    return found == stored_counts_.end() ? Counts{} : found->second;
+}
+
 bool Outbox::has_room(const IpAddress& peer) const {
-    const auto count = stored_counts_.find(peer);
-    return count == stored_counts_.end() || count->second < kReportWindow;
+    const Counts counts = counts_of(peer);
+    return counts.all - counts.overdue < kReportWindow;
+}
+
+bool Outbox::is_backlogged(const IpAddress& peer) const {
+    return counts_of(peer).overdue >= kBacklog;
+}
+
+bool Outbox::has_unanswered(SessionId session) const {
+    const auto first = stored_by_session_.lower_bound({session, 0});
+    return first != stored_by_session_.end() && first->first == session;
+}
+
+std::vector<std::string> Outbox::warnings() const {
+    std::vector<std::string> all;
+    for (const auto& [peer, counts] : stored_counts_) {
+        if (counts.overdue == 0) continue;
+        all.push_back(
+            fmt::format("the control plane at {} has not acknowledged {} of its usage reports, which are kept "
+                        "and repeated; see its log",
+                        peer, counts.overdue));
+    }
+    return all;
 }
 
 void Outbox::add(Pending pending) {
@@ -103,8 +137,8 @@ void Outbox::add(Pending pending) {
 
 void Outbox::transmit(Pending& pending) {
     const core::Settings& settings = link_.settings();
-    const bool is_overdue = ++pending.attempts >= settings.pfcp_retries && pending.is_stored;
-    pending.due = Clock::now() + settings.pfcp_timeout * (is_overdue ? settings.pfcp_retries : 1);
+    ++pending.attempts;
+    pending.due = Clock::now() + settings.pfcp_timeout * (pending.is_overdue ? settings.pfcp_retries : 1);
     link_.send({pending.request.peer, kPort}, bytes_of(pending.request.message));
 }
 
@@ -112,8 +146,11 @@ Outbox::Table::iterator Outbox::remove(Table::iterator entry) {
     if (entry->second.is_stored) {
         link_.erase(Shelf::reports, entry->first);
         link_.commit_soon();
-        const IpAddress& peer = entry->second.request.peer;
-        if (--stored_counts_[peer] == 0) stored_counts_.erase(peer);
+        const OutgoingRequest& report = entry->second.request;
+        Counts& counts = stored_counts_[report.peer];
+        if (entry->second.is_overdue) --counts.overdue;
+        if (--counts.all == 0) stored_counts_.erase(report.peer);
+        stored_by_session_.erase({report.session, entry->first});
     }
     return pending_.erase(entry);
 }
@@ -150,24 +187,34 @@ void Outbox::take_response(const IpAddress& sender, const Message& response) {
 void Outbox::tick() {
     const Clock::time_point now = Clock::now();
     std::vector<Handler> unanswered;
+    std::vector<Pending*> stored;
     for (auto entry = pending_.begin(); entry != pending_.end();) {
         Pending& pending = entry->second;
-        if (pending.due <= now && !pending.is_stored && pending.attempts >= link_.settings().pfcp_retries) {
-            if (pending.handler) unanswered.push_back(std::move(pending.handler));
-            entry = remove(entry);
-            continue;
+        const bool is_due = pending.due <= now;
+        if (is_due && pending.attempts >= link_.settings().pfcp_retries) {
+            if (!pending.is_stored) {
+                if (pending.handler) unanswered.push_back(std::move(pending.handler));
+                entry = remove(entry);
+                continue;
+            }
+            if (!std::exchange(pending.is_overdue, true)) ++stored_counts_[pending.request.peer].overdue;
         }
-        if (pending.due <= now) transmit(pending);
+        if (is_due) pending.is_stored ? stored.push_back(&pending) : transmit(pending);
         ++entry;
     }
+    // After a restart all stored reports are due at once, and there may be more than a peer's socket holds.
+    const auto last = stored.begin() + static_cast<std::ptrdiff_t>(std::min(stored.size(), kReportWindow));
+    std::ranges::partial_sort(stored, last, {}, &Pending::due);
+    std::for_each(stored.begin(), last, [this](Pending* pending) { transmit(*pending); });
     for (const Handler& handler : unanswered) handler(nullptr);
 }
 
 void Outbox::hurry(SessionId session) {
-    if (stored_counts_.empty()) return;
-    for (auto& [sequence, pending] : pending_) {
+    for (auto next = stored_by_session_.lower_bound({session, 0});
+         next != stored_by_session_.end() && next->first == session; ++next) {
+        Pending& pending = pending_.at(next->second);
         const bool is_committed = pending.due != Clock::time_point::max();
-        if (pending.is_stored && is_committed && pending.request.session == session) transmit(pending);
+        if (is_committed) transmit(pending);
     }
 }
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <map>
+#include <set>
 
 #include "ctl/pfcp/link.hpp"
 
@@ -40,8 +41,13 @@ public:
     void send(const IpAddress& peer, Writer&& message, Handler handler = {});
     /// Stores a usage report with the changes so far, and repeats it for as long as it takes, through restarts too.
     void send_stored(OutgoingRequest report);
-    /// Whether the peer's window takes another usage report.
+    /// Whether the peer's window takes another usage report. One that is overdue has left the window.
     [[nodiscard]] bool has_room(const IpAddress& peer) const;
+    /// Whether so many of the peer's reports are overdue that sessions with an unanswered one must not add to them.
+    [[nodiscard]] bool is_backlogged(const IpAddress& peer) const;
+    [[nodiscard]] bool has_unanswered(SessionId session) const;
+    /// One for each peer that has overdue reports.
+    [[nodiscard]] std::vector<std::string> warnings() const;
 
     void take_response(const IpAddress& sender, const Message& response);
     /// Repeats what is due.
@@ -58,10 +64,18 @@ private:
         bool is_stored = false;
         std::uint32_t attempts = 0;
         Clock::time_point due = Clock::time_point::max();
+        bool is_overdue = false;  ///< A stored report has used up its attempts, and is now repeated more slowly.
+    };
+    /// The stored reports to one peer.
+    struct Counts {
+        std::size_t all = 0;
+        std::size_t overdue = 0;
     };
     using Table = std::map<std::uint32_t, Pending>;
 
     void add(Pending pending);
+    void count_stored(std::uint32_t sequence, const OutgoingRequest& report);
+    [[nodiscard]] Counts counts_of(const IpAddress& peer) const;
     Table::iterator find_request(const IpAddress& sender, const Header& response);
     void transmit(Pending& pending);
     Table::iterator remove(Table::iterator entry);
@@ -69,7 +83,8 @@ private:
     Link& link_;
     StoredHandler on_stored_answered_;
     Table pending_;
-    std::map<IpAddress, std::size_t> stored_counts_;
+    std::map<IpAddress, Counts> stored_counts_;
+    std::set<std::pair<SessionId, std::uint32_t>> stored_by_session_;  ///< With their sequence numbers.
     std::uint64_t next_sequence_ = 1;
     std::uint64_t leased_sequence_ = 0;  ///< The store says that numbers below it may have been used.
 };

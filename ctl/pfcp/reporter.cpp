@@ -29,6 +29,10 @@ Reporter::~Reporter() {
 
 bool Reporter::work() {
     if (next_to_sweep_ != 0) sweep();
+    for (auto& [peer, sessions] : backlogged_) {
+        if (!outbox_.is_backlogged(peer)) held_back_[peer].merge(sessions);
+    }
+    std::erase_if(backlogged_, [&](const auto& entry) { return !outbox_.is_backlogged(entry.first); });
     int budget = kSessionsPerSlice;
     for (auto& [peer, sessions] : held_back_) {
         for (; budget > 0 && !sessions.empty() && outbox_.has_room(peer); --budget) {
@@ -82,15 +86,23 @@ void Reporter::review(SessionId id) try {
     if (state.displaced_until != 0 && !review_displacement(*owned, now)) return;
     const Review review = review_usage(state.urrs, {link_.rules.usage(id), now});
     if (!review.has_changed && !has_untold_block(state, now)) return;
-    if (!review.reports.empty() && !outbox_.has_room(state.cp_address)) {
-        held_back_[state.cp_address].insert(id);
-        return;
-    }
+    if (!review.reports.empty() && hold_back(*owned)) return;
     save_session(link_, *owned);
     send_usage(*owned, review.reports);
 } catch (const std::exception& failure) {
     spdlog::error("cannot report the usage of session {}, and will try again: {}", id, failure.what());
     timers_.insert({Link::wall_time() + kRetryMilliseconds, id});
+}
+
+bool Reporter::hold_back(const OwnedSession& owned) {
+    const IpAddress& peer = owned.state.cp_address;
+    if (outbox_.is_backlogged(peer) && outbox_.has_unanswered(owned.session.id)) {
+        backlogged_[peer].insert(owned.session.id);
+        return true;
+    }
+    if (outbox_.has_room(peer)) return false;
+    held_back_[peer].insert(owned.session.id);
+    return true;
 }
 
 bool Reporter::review_displacement(OwnedSession& owned, WallTime now) {
@@ -119,6 +131,9 @@ void Reporter::send_usage(const OwnedSession& owned, std::span<const UsageReport
 }
 
 void Reporter::take_answer(const OutgoingRequest& report, Cause cause) try {
+    for (auto& [peer, sessions] : backlogged_) {
+        if (sessions.erase(report.session) != 0) held_back_[peer].insert(report.session);
+    }
     const auto message = read_message(bytes_of(report.message));
     if (!message) return;
     if (cause != Cause::accepted) {

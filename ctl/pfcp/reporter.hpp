@@ -33,6 +33,8 @@ public:
 private:
     void sweep();
     void review(SessionId id);
+    /// Returns whether the session's next usage report must wait. If so, it is reviewed again when that is over.
+    bool hold_back(const OwnedSession& owned);
     /// Returns false if the session is gone.
     bool review_displacement(OwnedSession& owned, WallTime now);
     void send_usage(const OwnedSession& owned, std::span<const UsageReport> reports, bool is_removed = false);
@@ -44,6 +46,8 @@ private:
     absl::btree_set<std::pair<WallTime, SessionId>> timers_;
     /// Sessions whose review waits for room in their control plane's window. Their counters lose nothing meanwhile.
     std::map<IpAddress, absl::btree_set<SessionId>> held_back_;
+    /// Those that wait for an answer to a report of their own, or for the end of their control plane's backlog.
+    std::map<IpAddress, absl::btree_set<SessionId>> backlogged_;
     SessionId next_to_sweep_ = 0;  ///< 0 when there is no sweep.
 };
 
