@@ -14,21 +14,27 @@ public:
 
     /// Sends the reports that have waited long enough.
     void tick();
+    /// Gives up the session's report once its rule has stopped buffering.
+    void follow(const Session* before, const Session* after);
 
     void on_first_buffered(SessionId session, rules::RuleId rule) override;
 
 private:
-    /// A time in which a session sends no report.
-    struct Pause {
-        Clock::time_point until;
-        std::optional<rules::RuleId> waiting;  ///< The rule to report at its end.
+    /// The rules tell of a buffer only once, so its report is owed until the control plane has taken it.
+    struct Paging {
+        std::optional<rules::RuleId> owed;
+        Clock::time_point pause_ends;  ///< No report is sent before.
+        std::uint64_t awaited = 0;     ///< The number of the report that is under way; 0 for none.
+        unsigned misses = 0;
     };
 
-    void report(const OwnedSession& owned, rules::RuleId rule);
+    void report(const OwnedSession& owned, Paging& paging);
+    void take_reception(SessionId session, std::uint64_t number, Reception reception);
 
     Link& link_;
     ReportSender sender_;
-    std::map<SessionId, Pause> pauses_;
+    std::map<SessionId, Paging> pagings_;
+    std::uint64_t last_number_ = 0;
 };
 
 }  // namespace gtpgw::pfcp

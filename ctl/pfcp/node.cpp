@@ -262,6 +262,7 @@ void Node::settle(const Sender& sender, const RequestId& request) {
 
 void Node::on_session_changed(const Session* before, const Session* after) {
     reporter_.follow(before, after);
+    data_reporter_.follow(before, after);
 }
 
 void Node::on_restored() {

@@ -16,11 +16,6 @@ Header header_of(const OutgoingRequest& request) {
     return message->header;
 }
 
-/// Whether the control plane has left the request aside, and may take it later.
-bool is_for_now(Cause cause) {
-    return cause == Cause::congestion || cause == Cause::no_association;
-}
-
 }  // namespace
 
 void fields(core::Is<OutgoingRequest> auto& request, auto&& field) {
@@ -34,6 +29,10 @@ void fields(core::Is<OutgoingRequest> auto& request, auto&& field) {
 Cause cause_in(const Message& response) {
     const auto cause = response.ies.find(IeType::cause);
     return cause ? read_number<Cause>(*cause) : Cause::accepted;
+}
+
+bool is_for_now(Cause cause) {
+    return cause == Cause::congestion || cause == Cause::no_association;
 }
 
 void Outbox::load() {
@@ -66,11 +65,13 @@ Writer Outbox::start(MessageType type, std::optional<std::uint64_t> seid) {
 
 void Outbox::send(const IpAddress& peer, Writer&& message, Handler handler) {
     Pending pending{{peer, std::string(chars_of(std::move(message).finish()))}, std::move(handler)};
-    // Past the limit a report is sent once. The node's own requests are few, and their handlers must be called.
+    // Past the limit a report is sent once, and counts as unanswered. The node's own requests are few.
     const bool is_full = pending_.size() - stored_by_session_.size() >= kMaxPendingRequests;
     if (is_full && header_of(pending.request).type >= MessageType::node_report_request) {
         transmit(pending);
         link_.commit_soon();
+        if (pending.handler)
+            link_.loop.post(link_.while_alive([unanswered = pending.handler] { unanswered(nullptr); }));
     } else {
         add(std::move(pending));
     }

@@ -18,6 +18,8 @@ struct OutgoingRequest {
 
 /// A response without a Cause still shows that the request has arrived, and counts as accepted.
 Cause cause_in(const Message& response);
+/// Whether the control plane has left the request aside, and may take it later.
+bool is_for_now(Cause cause);
 
 class Outbox {
 public:

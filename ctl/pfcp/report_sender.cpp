@@ -1,6 +1,20 @@
 #include "ctl/pfcp/report_sender.hpp"
 
 namespace gtpgw::pfcp {
+namespace {
+
+/// An answer that cannot be read is as good as none.
+Reception reception_of(const Message* response) try {
+    constexpr std::uint32_t kDropBufferedPackets = 0x01;
+    if (response == nullptr) return Reception::missed;
+    const Cause cause = cause_in(*response);
+    if ((response->ies.flags(IeType::report_response_flags) & kDropBufferedPackets) != 0) return Reception::discarded;
+    return is_for_now(cause) ? Reception::missed : Reception::taken;
+} catch (const Refusal&) {
+    return Reception::missed;
+}
+
+}  // namespace
 
 std::optional<OwnedSession> ReportSender::reportable(SessionId id) const {
     auto owned = load_session(link_.gateway, id);
@@ -20,16 +34,14 @@ Writer ReportSender::start(const OwnedSession& owned, ReportType type) {
     return report;
 }
 
-void ReportSender::send(const OwnedSession& owned, Writer&& report, std::function<void()> on_discard) {
+void ReportSender::send(const OwnedSession& owned, Writer&& report, std::function<void(Reception)> done) {
     auto take_answer = [this, id = owned.session.id, cp_seid = owned.state.cp_seid,
-                        on_discard = std::move(on_discard)](const Message* response) {
-        constexpr std::uint32_t kDropBufferedPackets = 0x01;
-        if (response == nullptr) return;
-        if ((response->ies.flags(IeType::report_response_flags) & kDropBufferedPackets) != 0) {
-            link_.rules.discard_buffer(id);
-            if (on_discard) on_discard();
-        }
-        if (cause_in(*response) == Cause::session_not_found) take_unknown(id, cp_seid);
+                        done = std::move(done)](const Message* response) {
+        const Reception reception = reception_of(response);
+        if (reception == Reception::discarded) link_.rules.discard_buffer(id);
+        if (done) done(reception);
+        if (reception != Reception::missed && cause_in(*response) == Cause::session_not_found)
+            take_unknown(id, cp_seid);
     };
     outbox_.send(owned.state.cp_address, std::move(report), std::move(take_answer));
 }

@@ -8,6 +8,13 @@ namespace gtpgw::pfcp {
 
 enum class ReportType : std::uint8_t { downlink_data = 0x01, usage = 0x02, error_indication = 0x04 };
 
+/// What became of a report.
+enum class Reception : std::uint8_t {
+    missed,  ///< No answer came, or the control plane has left it aside for now.
+    taken,
+    discarded,  ///< The answer had the session's buffer dropped.
+};
+
 class ReportSender {
 public:
     ReportSender(Link& link, Outbox& outbox, const Associations& associations)
@@ -19,8 +26,8 @@ public:
     [[nodiscard]] std::optional<OwnedSession> changeable(SessionId id, std::uint64_t cp_seid) const;
 
     Writer start(const OwnedSession& owned, ReportType type);
-    /// Sends a report that is not worth storing. `on_discard` is called if the answer has the buffer dropped.
-    void send(const OwnedSession& owned, Writer&& report, std::function<void()> on_discard = {});
+    /// Sends a report that is not worth storing.
+    void send(const OwnedSession& owned, Writer&& report, std::function<void(Reception)> done = {});
 
     /// Removes a session unasked, and tells the operator why.
     void remove(SessionId id, const char* reason);

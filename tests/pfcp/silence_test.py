@@ -4,9 +4,11 @@ from collections import Counter
 
 from scapy.contrib import pfcp as p
 
-from control_plane import SESSION_REPORT, PfcpTest, Session, sequence_of, session_from, urr, usage_in
-from lab import REMOTE, datagram, wait_for
+from control_plane import (NO_ASSOCIATION, SESSION_REPORT, PfcpTest, Session, far, one, sequence_of, session_from, urr,
+                           usage_in)
+from lab import REMOTE, datagram, routed, wait_for
 
+CONGESTION = 74
 THRESHOLD = urr(1, p.IE_VolumeThreshold(TOVOL=1, total=100), volume_threshold=1)
 
 
@@ -91,3 +93,44 @@ class Usage(PfcpTest):
         self.gateway.await_sessions(0)
         self.cp.socket.close()
         self.cp = self.own(type(self.cp)(self.cp.address))
+
+
+class Paging(PfcpTest):
+    """An idle UE has been sent one packet."""
+
+    def setUp(self) -> None:
+        super().setUp()
+        self.configure("pfcp.timeout", 0.2)
+        self.session = self.cp.establish(*self.usual())
+        self.cp.modify(self.session, far(2, update=True, BUFF=1, NOCP=1))
+        self.held = datagram(REMOTE, self.ue)
+        self.router.send(self.held)
+        self.first = self.cp.expect(SESSION_REPORT)
+
+    def report_after(self, earlier: p.PFCP) -> p.PFCP:
+        report = wait_for(lambda: (found := self.cp.expect(SESSION_REPORT)).seq != earlier.seq and found, "a report")
+        self.assertEqual((one(report, p.IE_ReportType).DLDR, one(report, p.IE_PDR_Id).id), (1, 2))
+        return report
+
+    def assert_no_report_after(self, earlier: p.PFCP) -> None:
+        while self.cp.has_report_within(2):
+            self.assertEqual(self.cp.expect(SESSION_REPORT).seq, earlier.seq)
+
+    def test_an_unanswered_report_is_sent_anew_until_one_is_taken(self) -> None:
+        report = self.report_after(self.report_after(self.first))
+        self.cp.acknowledge(report, self.session)
+        self.assert_no_report_after(report)
+        self.cp.modify(self.session, far(2, update=True))
+        self.assertEqual(self.station.receive().payload, routed(self.held))
+
+    def test_so_is_one_that_is_refused_for_now(self) -> None:
+        report = self.first
+        for cause in (CONGESTION, NO_ASSOCIATION):
+            self.cp.acknowledge(report, self.session, cause=cause)
+            report = self.report_after(report)
+
+    def test_but_not_once_the_ue_has_come_back(self) -> None:
+        self.cp.modify(self.session, far(2, update=True))
+        self.assertEqual(self.station.receive().payload, routed(self.held))
+        self.cp.modify(self.session, far(2, update=True, BUFF=1, NOCP=1))
+        self.assert_no_report_after(self.first)
