@@ -11,6 +11,7 @@ constexpr WallTime kDisplacedMilliseconds = 30'000;
 /// A session that has something which another one claims.
 struct Holder {
     OwnedSession owned;
+    bool is_void = false;  ///< Its control plane has restarted, or released the association.
     bool must_go = false;  ///< To give up its addresses is not enough.
 };
 
@@ -53,7 +54,7 @@ private:
                               claim);
             }
             const bool is_lost = is_void(*other);
-            holders_.emplace(*id, Holder{std::move(*other), is_lost});
+            holders_.emplace(*id, Holder{std::move(*other), is_lost, is_lost});
         }
         if (claim == IeType::fteid) holders_.at(*id).must_go = true;
     }
@@ -76,28 +77,55 @@ private:
     std::map<SessionId, Holder> holders_;
 };
 
+/// Frees what the holder has, in a way that putting its session again undoes.
+void set_aside(Link& link, const Holder& holder) {
+    OwnedSession owned = holder.owned;
+    if (!holder.must_go) {
+        owned.state.displaced_until = Link::wall_time() + kDisplacedMilliseconds;
+        return save_session(link, owned);
+    }
+    // Its counters stay, since they cannot be brought back.
+    rules::Rules idle = rules::decode_rules(owned.session.rules);
+    idle.rules.clear();
+    owned.session.rules = rules::encode_rules(idle);
+    owned.session.ue.clear();
+    owned.session.routes.clear();
+    owned.session.tunnels = {Tunnel{}};
+    link.gateway.put_session(std::move(owned.session));
+}
+
+/// The changes join the open transaction, which holds those of other requests too. So a refusal cannot roll it back,
+/// and puts the holders back instead. A void one is about to be swept away in any case.
+void save_in_place_of(Link& link, const std::map<SessionId, Holder>& holders, OwnedSession& owned,
+                      std::optional<Event> news) {
+    std::vector<const Holder*> aside;
+    try {
+        for (const auto& [id, holder] : holders) {
+            if (holder.is_void) {
+                link.gateway.remove_session(id);
+            } else {
+                set_aside(link, holder);
+                aside.push_back(&holder);
+            }
+        }
+        save_draft(link, owned, std::move(news));
+    } catch (...) {
+        for (const Holder* holder : aside) link.gateway.put_session(holder->owned.session);
+        throw;
+    }
+    for (const Holder* holder : aside) {
+        if (holder->must_go) link.gateway.remove_session(holder->owned.session.id);
+    }
+}
+
 }  // namespace
 
 void save_claiming(Link& link, const Associations& associations, OwnedSession& owned) {
-    std::map<SessionId, Holder> holders;
-    try {
-        save_session(link, owned);
-        return;
-    } catch (const Error& error) {
-        if (error.code() == ErrorCode::conflict) holders = HolderSearch(link.gateway, associations, owned).run();
-        if (holders.empty()) throw;
-    }
-    link.instance.transact([&] {
-        for (auto& [id, holder] : holders) {
-            if (holder.must_go) {
-                link.gateway.remove_session(id);
-            } else {
-                holder.owned.state.displaced_until = Link::wall_time() + kDisplacedMilliseconds;
-                save_session(link, holder.owned);
-            }
-        }
-        save_session(link, owned);
-    });
+    std::optional<Event> news = draft_session(link, owned);
+    const std::map<SessionId, Holder> holders = HolderSearch(link.gateway, associations, owned).run();
+    // No holder need be disturbed for rules that are over a limit.
+    if (!holders.empty()) rules::check_rules(rules::decode_rules(owned.session.rules), owned.session);
+    save_in_place_of(link, holders, owned, std::move(news));
     for (const auto& [id, holder] : holders) {
         link.announce(
             {holder.must_go ? "pfcp_replaced" : "pfcp_displaced", {{"session", id}, {"by", owned.session.id}}});

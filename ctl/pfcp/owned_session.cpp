@@ -64,6 +64,10 @@ std::optional<OwnedSession> load_session(const core::Gateway& gateway, SessionId
 }
 
 void save_session(Link& link, OwnedSession& owned) {
+    save_draft(link, owned, draft_session(link, owned));
+}
+
+std::optional<Event> draft_session(Link& link, OwnedSession& owned) {
     std::optional<Event> news;
     if (!owned.state.is_closing) {
         const WallTime now = Link::wall_time();
@@ -71,6 +75,10 @@ void save_session(Link& link, OwnedSession& owned) {
         owned.state.due = next_due(owned.state, now);
     }
     translate(owned.state, [&](const IpAddress& peer) { return link.gateway.pick_local(peer); }, owned.session);
+    return news;
+}
+
+void save_draft(Link& link, OwnedSession& owned, std::optional<Event> news) {
     owned.session = link.gateway.put_session(owned.session);
     if (news) link.announce(std::move(*news));
 }

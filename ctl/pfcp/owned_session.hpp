@@ -15,6 +15,9 @@ std::optional<OwnedSession> load_session(const core::Gateway& gateway, SessionId
 /// Translates the state into the session, and puts that into the gateway. It sets the time of the next review, and
 /// tells the operator when the subscriber is out of credit, and when that is over.
 void save_session(Link& link, OwnedSession& owned);
+/// The two halves of save_session(). The first changes only `owned`, and returns what the second has to tell.
+[[nodiscard]] std::optional<Event> draft_session(Link& link, OwnedSession& owned);
+void save_draft(Link& link, OwnedSession& owned, std::optional<Event> news);
 
 /// Whether save_session() would now have something to tell of a subscriber who is out of credit.
 bool has_untold_block(const SessionState& state, WallTime now);

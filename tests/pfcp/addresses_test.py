@@ -2,9 +2,10 @@
 from scapy.contrib import pfcp as p
 from scapy.packet import Packet
 
-from control_plane import (ACCEPTED, ADDRESSES_OCCUPIED, NO_SESSION, RULE_FAILURE, SESSION_REPORT, TO_CORE, PfcpTest,
-                           Session, cause, choose, far, one, pdr, raw_ie, to_peer, ue_ip, urr, usage_in)
-from lab import REMOTE, Router, datagram, wait_for
+from control_plane import (ACCEPTED, ADDRESSES_OCCUPIED, NO_RESOURCES, NO_SESSION, RULE_FAILURE, SESSION_REPORT,
+                           TO_CORE, PfcpTest, Session, cause, choose, far, one, pdr, qer, raw_ie, to_peer, ue_ip, urr,
+                           usage_in)
+from lab import LOCAL, REMOTE, Router, datagram, wait_for
 
 CHOOSE_IPV4 = raw_ie(93, b"\x10")
 
@@ -108,3 +109,55 @@ class ReissuedAddress(PfcpTest):
         self.assertEqual((report.seid, usage_in(report)[0][2:4]), (self.older.cp_seid, ({"TERMR"}, self.carried)))
         self.assertEqual(cause(self.cp.delete(self.older)), NO_SESSION)
         self.assert_served_by(newer)
+
+
+class Replacement(PfcpTest):
+    """A control plane gives out addresses and TEIDs that older sessions have."""
+
+    def rules(self, teid: int, *addresses: str, **named: list[int]) -> list[Packet]:
+        uplink = pdr(1, "Access", p.IE_FTEID(V4=1, TEID=teid, ipv4=LOCAL), ue_ip(*addresses), far=1, **named)
+        return [uplink, *self.usual(addresses, **named)[1:]]
+
+    def commits_for_40_sessions(self, first_teid: int, lead: bytes = b"") -> int:
+        """The requests are bundled in one datagram, so that they arrive together."""
+        *firsts, last = (self.cp.establishment(*self.rules(first_teid + n, f"10.45.1.{n}")) for n in range(40))
+        before = self.gateway.commits()
+        self.cp.send(lead + b"".join(bytes([data[0] | 4]) + data[1:] for data in firsts) + last)
+        responses = [self.cp.response() for _ in range(40 + bool(lead))]
+        count = len(self.gateway.commits() - before)
+        self.assertEqual({cause(p.PFCP(response)) for response in responses}, {ACCEPTED})
+        return count
+
+    def set_up(self) -> bytes:
+        """To lead the same datagram, or the sweep after a restart would leave nothing to replace."""
+        request = self.cp.encode(p.PFCPAssociationSetupRequest(IE_list=[self.cp.node_id, self.cp.stamp()]))
+        return bytes([request[0] | 4]) + request[1:]
+
+    def test_requests_that_replace_sessions_share_a_commit(self) -> None:
+        self.commits_for_40_sessions(0x1000)
+        for restarts in (0, 1):
+            self.cp.recovery += restarts
+            self.assertIn(self.commits_for_40_sessions(0x1000, self.set_up()), range(1, 6))
+            self.assertEqual(self.gateway.session_count(), 40)
+        self.assertIn(self.commits_for_40_sessions(0x2000), range(1, 6))
+        self.assertEqual(self.gateway.session_count(), 80)
+        self.assert_uplink(0x2007, datagram("10.45.1.7", REMOTE))
+
+    def test_a_refused_request_keeps_the_older_session_and_reloads_nothing(self) -> None:
+        """A reload would show by repeating the unanswered report."""
+        self.configure("pfcp.timeout", 600)
+        rule = urr(1, p.IE_VolumeThreshold(TOVOL=1, total=1000), volume_threshold=1)
+        older = self.cp.establish(*self.rules(0x77, self.ue, urrs=[1]), rule)._replace(teids={1: 0x77})
+        self.carry(older, 1, size=1000)
+        self.cp.expect(SESSION_REPORT)
+        carried = self.carry(older, 1, 1, size=50)
+        self.cp.associate()
+        meters = [qer(number, p.IE_MBR(ul=1000, dl=1000)) for number in range(1, 5)]
+        for teid in (0x77, 0x78):
+            over_limit = self.cp.establishment(*self.rules(teid, self.ue, qers=[1, 2, 3, 4]), *meters)
+            gateway_address = self.cp.establishment(*self.rules(teid, self.ue, "fd00:45::1"))
+            for request, refusal in ((over_limit, NO_RESOURCES), (gateway_address, RULE_FAILURE)):
+                self.assertEqual(cause(self.cp.exchange(request)), refusal)
+                carried += self.carry(older, 1, 1, size=50)
+        self.assertFalse(self.cp.has_report_within(0.2))
+        self.assertEqual(usage_in(self.cp.delete(older))[0].counts, carried)

@@ -147,6 +147,13 @@ class Gateway:
     def drops(self, reason: str) -> int:
         return self.ask("stats")["drops"][reason]
 
+    @staticmethod
+    def commits() -> set[bytes]:
+        """The headers of the frames that end a transaction in the store's write-ahead log."""
+        [log] = (path.read_bytes() for path in Path("/run/gtpgw-state").glob("**/*-wal"))
+        frames = (log[at:at + 24] for at in range(32, len(log), 24 + int.from_bytes(log[8:12], "big")))
+        return {frame for frame in frames if any(frame[4:8])}
+
     def log(self) -> str:
         return "".join(path.read_text() for path in Path("/run").glob("gtpgw*/**/*.log"))
 
