@@ -210,7 +210,7 @@ constexpr std::array kSettingKeys{
     address_list_key<&Settings::pfcp_advertise, 2>("pfcp.advertise",
                                                    "an IPv4 address, an IPv6 address, both, or nothing"),
     address_list_key<&Settings::pfcp_allow, 64>("pfcp.allow",
-                                                "up to 64 addresses or prefixes, or nothing to allow all"),
+                                                "up to 64 addresses or prefixes, or nothing for the listen subnet"),
     address_list_key<&Settings::pfcp_connect, 64>("pfcp.connect", "up to 64 unicast addresses"),
     seconds_key<&Settings::pfcp_heartbeat, true>("pfcp.heartbeat", "seconds from 0.001 to 86400, or 0 to send none"),
     SettingKey{"pfcp.listen", "one unicast address without a port, or nothing to turn PFCP off", read_pfcp_listen,
