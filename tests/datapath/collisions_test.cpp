@@ -1,5 +1,6 @@
 // Sessions whose keys all have one home: the first lives there, three beside it, and the rest behind the hash maps.
 #include <fmt/format.h>
+#include <nlohmann/json.hpp>
 
 #include <gtpgw/layout.h>
 
