@@ -36,7 +36,7 @@ struct Settings : ClusterSettings {
     std::optional<IpAddress> pfcp_listen;              ///< pfcp.listen; PFCP is off without it.
     std::string pfcp_node_id;                          ///< pfcp.node-id; empty for the listen address.
     std::vector<IpAddress> pfcp_advertise;             ///< pfcp.advertise: the GTP-U addresses in our F-TEIDs.
-    std::vector<IpPrefix> pfcp_allow;                  ///< pfcp.allow; empty for every control plane.
+    std::vector<IpPrefix> pfcp_allow;                  ///< pfcp.allow; empty for the subnet of pfcp.listen.
     std::vector<IpAddress> pfcp_connect;               ///< pfcp.connect: those that we ask for an association.
     std::chrono::milliseconds pfcp_heartbeat{10'000};  ///< pfcp.heartbeat; 0 sends none.
     std::chrono::milliseconds pfcp_timeout{3'000};     ///< pfcp.timeout: T1.
