@@ -8,3 +8,4 @@ endforeach()
 
 # open5gs_suites.py compiles its own copy. This one gets the compiler's warnings and the linter.
 add_library(cores_preload OBJECT preload.c)
+set_target_properties(cores_preload PROPERTIES UNITY_BUILD OFF) # So that the linter finds its flags, which are C's.
