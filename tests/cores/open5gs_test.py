@@ -15,36 +15,16 @@ from pathlib import Path
 import diameter
 import open5gs
 from diameter import REFUSAL, TERMINATION, UPDATE, grant
+from gtpv2 import FTEID, endpoint, fteid, ie, ies_of, message
 from planes import PATIENCE, REMOTE, SLOWNESS, Device, Direct, Open5gs, Plane, stop, wait_for
 from subscriber import PING_SIZE, Subscriber, station_socket
 
 MME, SGWC, SMF, GTPC_PORT = "127.0.0.2", "127.0.0.3", "127.0.0.4", 2123
 CREATE, MODIFY, DELETE, ACCEPTED = 32, 34, 36, 16
-IMSI, CAUSE, APN, AMBR, EBI, INDICATION, PAA, QOS, RAT, SERVING, ULI, FTEID, BEARER, PDN_TYPE = (
-    1, 2, 71, 72, 73, 77, 79, 80, 82, 83, 86, 87, 93, 99)
+IMSI, CAUSE, APN, AMBR, EBI, INDICATION, PAA, QOS, RAT, SERVING, ULI, BEARER, PDN_TYPE = (
+    1, 2, 71, 72, 73, 77, 79, 80, 82, 83, 86, 93, 99)
 PLMN = bytes.fromhex("99f907")
 DESTINATIONS = (REMOTE, "10.45.0.1")  # The second is answered by the user plane.
-
-
-def ie(kind: int, *parts: bytes, instance: int = 0) -> bytes:
-    return struct.pack("!BHB", kind, sum(map(len, parts)), instance) + b"".join(parts)
-
-
-def ies_of(body: bytes) -> dict[tuple[int, int], bytes]:
-    """By type and instance."""
-    found = {}
-    while body:
-        kind, length, instance = struct.unpack_from("!BHB", body)
-        found[kind, instance & 15], body = body[4:4 + length], body[4 + length:]
-    return found
-
-
-def fteid(interface: int, teid: int, address: str, instance: int = 0) -> bytes:
-    return ie(FTEID, struct.pack("!BI", 0x80 | interface, teid), socket.inet_aton(address), instance=instance)
-
-
-def endpoint(value: bytes) -> tuple[int, str]:
-    return int.from_bytes(value[1:5], "big"), socket.inet_ntoa(value[5:9])
 
 
 class Mme:
@@ -65,8 +45,7 @@ class Mme:
 
     def ask(self, kind: int, teid: int, *ies: bytes) -> dict[tuple[int, int], bytes]:
         self.sequence += 1
-        body = struct.pack("!II", teid, self.sequence << 8) + b"".join(ies)
-        self.socket.sendto(struct.pack("!BBH", 0x48, kind, len(body)) + body, (SGWC, GTPC_PORT))
+        self.socket.sendto(message(kind, teid, self.sequence, *ies), (SGWC, GTPC_PORT))
         while (data := self.socket.recv(4096))[1] != kind + 1:
             pass
         response = ies_of(data[12:])

@@ -2,13 +2,13 @@
 import os
 import shutil
 import socket
-import struct
 import subprocess
 import time
 import unittest
 from pathlib import Path
 
 from control_plane import PfcpTest
+from gtpv2 import FTEID, endpoint, fteid, ie, ies_of, message
 from lab import END_MARKER, LOCAL, NODE, REMOTE, Peer, datagram, udp_socket, wait_for
 
 SGWC = os.environ.get("GTPGW_OPEN5GS_SGWCD") or shutil.which("open5gs-sgwcd")
@@ -20,30 +20,7 @@ sgwc:
   pfcp: {{server: [{{address: {SGWC_ADDRESS}}}], client: {{sgwu: [{{address: {NODE}}}]}}}}
 """
 CREATE, MODIFY, DELETE, RELEASE_ACCESS, DOWNLINK_DATA = 32, 34, 36, 170, 176
-CAUSE, EBI, FTEID, BEARER = 2, 73, 87, 93
-
-
-def ie(kind: int, *parts: bytes, instance: int = 0) -> bytes:
-    return struct.pack("!BHB", kind, sum(map(len, parts)), instance) + b"".join(parts)
-
-
-def fteid(interface: int, teid: int, address: str, instance: int = 0) -> bytes:
-    return ie(FTEID, struct.pack("!BI", 0x80 | interface, teid), socket.inet_aton(address), instance=instance)
-
-
-def ies_of(body: bytes) -> dict[tuple[int, int], bytes]:
-    """By type and instance."""
-    found = {}
-    while body:
-        kind, length, instance = struct.unpack_from("!BHB", body)
-        found[kind, instance & 15], body = body[4:4 + length], body[4 + length:]
-    return found
-
-
-def endpoint(value: bytes) -> tuple[int, str]:
-    return int.from_bytes(value[1:5], "big"), socket.inet_ntoa(value[5:9])
-
-
+CAUSE, EBI, BEARER = 2, 73, 93
 ACCEPTED, DEFAULT_BEARER = ie(CAUSE, b"\x10\0"), ie(EBI, b"\5")
 
 
@@ -54,8 +31,8 @@ class Neighbour:
 
     def send(self, kind: int, *ies: bytes, sequence: int | None = None) -> None:
         self.sequence += 1
-        body = struct.pack("!II", self.teid, (self.sequence if sequence is None else sequence) << 8) + b"".join(ies)
-        self.socket.sendto(struct.pack("!BBH", 0x48, kind, len(body)) + body, ("127.0.0.3", GTPC_PORT))
+        number = self.sequence if sequence is None else sequence
+        self.socket.sendto(message(kind, self.teid, number, *ies), ("127.0.0.3", GTPC_PORT))
 
     def receive(self, kind: int) -> tuple[int, dict[tuple[int, int], bytes]]:
         while (data := self.socket.recv(4096))[1] != kind:
