@@ -1,14 +1,13 @@
 #include "ctl/monitor/link_drops.hpp"
 
-#include <net/if.h>
-#include <sys/ioctl.h>
 #include <sys/socket.h>
 
 #include <linux/ethtool.h>
 #include <linux/rtnetlink.h>
-#include <linux/sockios.h>
 
 #include <gtpgw/descriptor.hpp>
+
+#include "ctl/net/ethtool.hpp"
 
 namespace gtpgw::monitor {
 namespace {
@@ -26,13 +25,6 @@ NameTest loss_statistics_of(std::string_view driver) {
     return nullptr;
 }
 
-bool ask_driver(const Descriptor& socket, const net::Link& link, void* question) {
-    ifreq request{};
-    link.name.copy(request.ifr_name, IFNAMSIZ - 1);
-    request.ifr_data = static_cast<char*>(question);
-    return ioctl(socket.get(), SIOCETHTOOL, &request) == 0;
-}
-
 /// The items that follow the header in the driver's answer. Empty unless there are exactly `count`.
 template <typename Item, typename Header>
 std::vector<Item> ask_for_list(const Descriptor& socket, const net::Link& link, Header header, __u32 Header::* length,
@@ -42,7 +34,8 @@ std::vector<Item> ask_for_list(const Descriptor& socket, const net::Link& link, 
     header.*length = count;
     std::vector<std::uint8_t> answer(sizeof header + (count + kSpareItems) * sizeof(Item));
     std::memcpy(answer.data(), &header, sizeof header);
-    if (!ask_driver(socket, link, answer.data()) || net::read_value<Header>(answer).*length != count) return {};
+    if (!net::ask_driver(socket.get(), link.name, answer.data()) || net::read_value<Header>(answer).*length != count)
+        return {};
     std::vector<Item> items(count);
     std::memcpy(items.data(), answer.data() + sizeof header, count * sizeof(Item));
     return items;
@@ -51,7 +44,7 @@ std::vector<Item> ask_for_list(const Descriptor& socket, const net::Link& link, 
 std::optional<LinkDrops> drops_by_driver(const net::Link& link) {
     const Descriptor socket(::socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0));
     ethtool_drvinfo driver{.cmd = ETHTOOL_GDRVINFO};
-    if (!ask_driver(socket, link, &driver) || driver.n_stats == 0) return std::nullopt;
+    if (!net::ask_driver(socket.get(), link.name, &driver) || driver.n_stats == 0) return std::nullopt;
     const NameTest is_loss = loss_statistics_of(driver.driver);
     if (is_loss == nullptr) return std::nullopt;
 

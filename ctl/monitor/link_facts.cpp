@@ -1,14 +1,12 @@
 #include "ctl/monitor/link_facts.hpp"
 
-#include <net/if.h>
-#include <sys/ioctl.h>
 #include <sys/socket.h>
 
 #include <linux/ethtool.h>
 #include <linux/net_namespace.h>
 #include <linux/rtnetlink.h>
-#include <linux/sockios.h>
 
+#include "ctl/net/ethtool.hpp"
 #include "ctl/wire/fail.hpp"
 
 namespace gtpgw::monitor {
@@ -28,10 +26,7 @@ void read_link_message(LinkFacts& link, const net::Message& message) {
 template <typename Answer>
 Answer ethtool_answer(int socket, const std::string& name, std::uint32_t question) {
     Answer answer{.cmd = question};
-    ifreq request{};
-    name.copy(request.ifr_name, IFNAMSIZ - 1);
-    request.ifr_data = reinterpret_cast<char*>(&answer);
-    return ioctl(socket, SIOCETHTOOL, &request) == 0 ? answer : Answer{};
+    return net::ask_driver(socket, name, &answer) ? answer : Answer{};
 }
 
 }  // namespace

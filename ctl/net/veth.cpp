@@ -5,15 +5,14 @@
 #include <linux/ethtool.h>
 #include <linux/ip.h>
 #include <linux/rtnetlink.h>
-#include <linux/sockios.h>
 #include <linux/veth.h>
-#include <sys/ioctl.h>
 #include <sys/socket.h>
 
 #include <thread>
 
 #include <gtpgw/descriptor.hpp>
 
+#include "ctl/net/ethtool.hpp"
 #include "ctl/wire/fail.hpp"
 
 namespace gtpgw::net {
@@ -41,11 +40,8 @@ void describe_end(Request& request, const VethEnd& end, std::uint32_t mtu) {
 
 void set_offload(const Link& link, std::uint32_t command, bool on) {
     ethtool_value value{.cmd = command, .data = on ? 1U : 0U};
-    ifreq request{};
-    link.name.copy(request.ifr_name, IFNAMSIZ - 1);
-    request.ifr_data = reinterpret_cast<char*>(&value);
     const Descriptor socket(::socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0));
-    if (!socket || ::ioctl(socket.get(), SIOCETHTOOL, &request) < 0)
+    if (!socket || !ask_driver(socket.get(), link.name, &value))
         fail_errno(errno, "cannot set the offloads of {}", link.name);
 }
 
