@@ -34,19 +34,6 @@ std::optional<IpAddress> gateway_of(const Attributes& attributes) {
     return attributes.address(RTA_GATEWAY);
 }
 
-std::vector<NextHop> hops_of(const Attributes& attributes) {
-    std::vector<NextHop> hops;
-    if (attributes.has(RTA_OIF)) hops.push_back({attributes.u32(RTA_OIF), gateway_of(attributes)});
-    for (Bytes rest = attributes.bytes(RTA_MULTIPATH); !rest.empty();) {
-        const auto hop = read_value<rtnexthop>(rest);
-        if (hop.rtnh_len < sizeof hop || hop.rtnh_len > rest.size()) break;
-        const Attributes details(rest.first(hop.rtnh_len).subspan(sizeof hop));
-        hops.push_back({static_cast<std::uint32_t>(hop.rtnh_ifindex), gateway_of(details)});
-        rest = rest.subspan(hop.rtnh_len);
-    }
-    return hops;
-}
-
 std::optional<Route> parse_route(const Message& message, Family family) {
     const auto [header, attributes] = message.split<rtmsg>();
     if (header.rtm_family != socket_family(family)) return std::nullopt;
@@ -117,6 +104,19 @@ std::optional<Route> ask_route(Netlink& netlink, const Flow& flow, unsigned flag
 }
 
 }  // namespace
+
+std::vector<NextHop> hops_of(const Attributes& attributes) {
+    std::vector<NextHop> hops;
+    if (attributes.has(RTA_OIF)) hops.push_back({attributes.u32(RTA_OIF), gateway_of(attributes)});
+    for (Bytes rest = attributes.bytes(RTA_MULTIPATH); !rest.empty();) {
+        const auto hop = read_value<rtnexthop>(rest);
+        if (hop.rtnh_len < sizeof hop || hop.rtnh_len > rest.size()) break;
+        const Attributes details(rest.first(hop.rtnh_len).subspan(sizeof hop));
+        hops.push_back({static_cast<std::uint32_t>(hop.rtnh_ifindex), gateway_of(details)});
+        rest = rest.subspan(hop.rtnh_len);
+    }
+    return hops;
+}
 
 std::uint32_t configured_mtu(Netlink& netlink, const Flow& flow) {
     const auto route = ask_route(netlink, flow, RTM_F_FIB_MATCH);

@@ -15,6 +15,9 @@ struct NextHop {
     auto operator<=>(const NextHop&) const = default;
 };
 
+/// All next hops among the attributes of a route.
+std::vector<NextHop> hops_of(const Attributes& attributes);
+
 enum class RouteType : std::uint8_t {
     unicast,
     local,

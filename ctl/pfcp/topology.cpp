@@ -2,6 +2,8 @@
 
 #include <linux/rtnetlink.h>
 
+#include "ctl/net/routes.hpp"
+
 namespace gtpgw::pfcp {
 namespace {
 
@@ -9,16 +11,6 @@ constexpr std::chrono::seconds kConfirmationLifetime{1};
 constexpr std::size_t kMaxConfirmations = 4096;
 /// It is the same in every network namespace.
 constexpr std::uint32_t kLoopbackIndex = 1;
-
-bool has_hop_on(std::uint32_t ifindex, const net::Attributes& route) {
-    for (net::Bytes rest = route.bytes(RTA_MULTIPATH); !rest.empty();) {
-        const auto hop = net::read_value<rtnexthop>(rest);
-        if (hop.rtnh_len < sizeof hop || hop.rtnh_len > rest.size()) break;
-        if (std::cmp_equal(hop.rtnh_ifindex, ifindex)) return true;
-        rest = rest.subspan(hop.rtnh_len);
-    }
-    return route.has(RTA_OIF) && route.u32(RTA_OIF) == ifindex;
-}
 
 }  // namespace
 
@@ -48,7 +40,7 @@ bool Topology::route_has_link(std::uint32_t ifindex, const IpAddress& peer) {
     netlink_.ask(request, [&](const net::Message& message) {
         const auto [header, attributes] = message.split<rtmsg>();
         is_local = header.rtm_type == RTN_LOCAL;
-        has_hop = has_hop_on(ifindex, attributes);
+        has_hop = std::ranges::count(net::hops_of(attributes), ifindex, &net::NextHop::ifindex) != 0;
     });
     // The kernel says of the host's own datagrams that they came by the link that has their destination.
     return is_local ? ifindex == kLoopbackIndex || has_listen_address(ifindex) : has_hop;
