@@ -16,10 +16,14 @@ static __always_inline enum stage find_asker(context_t* context, struct packet* 
 /* Carries out ANSWER. What goes to a UE is downlink like any other, and so passes its session's rules. */
 STEP send_answer(context_t* context, struct packet* packet) {
     if (!packet) return DROP(no_route);
-    packet->journey.is_answer = true;
-    packet->keeps_ttl = true;
-    packet->released_by = 0;
-    TRY(finish_checksum(context, packet));
+    if (!packet->journey.is_answer) {    /* Or else the controller has fed a deferred answer in again. */
+        count_charges(&packet->charges); /* A ping for the gateway has arrived. */
+        forget_release(packet);
+        packet->journey.is_answer = true;
+        packet->journey.is_held = packet->journey.is_kept = packet->by_fib = false;
+        packet->keeps_ttl = true;
+        TRY(finish_checksum(context, packet));
+    }
     if (!packet->tunnelled) return transmit_frame(context, packet);
     if (!(packet->from.flags & GTPGW_ENTRY_SERVING)) return find_asker(context, packet);
 
@@ -29,5 +33,6 @@ STEP send_answer(context_t* context, struct packet* packet) {
     const struct gtpgw_path* path = take_path(packet);
     if (!shared || !path) return DROP(no_peer);
     if (packet->hop.kind == GTPGW_HOP_NONE) return DROP(no_route);
+    keep_unless_direct(context, packet, false);
     return encapsulate(context, shared, packet, path, ECN_NOT_ECT);
 }

@@ -20,7 +20,7 @@ static __always_inline void count_drop(enum gtpgw_drop reason) {
     if (row) ((__u64*)&row->drops)[reason & (GTPGW_DROP_SLOTS - 1)]++;
 }
 
-enum direction { UPLINK, DOWNLINK, RELAYED };
+enum direction { UPLINK, DOWNLINK, RELAYED, RELAYED_END_MARKER };
 
 /* On the serving side, what goes into a tunnel is uplink. */
 static __always_inline enum direction direction_in(const union tunnel* tunnel, enum direction usual) {
@@ -40,16 +40,26 @@ static __always_inline void count_traffic(struct gtpgw_entry* entry, enum direct
     total->bytes += bytes;
 }
 
-/*
- * Allows one event every `interval` nanoseconds, and a burst of a quarter of a second's worth. Senders are spread over
- * buckets, so that one of them cannot silence the rest. CPUs may race, which lets through one event more at worst.
- */
-static __always_inline bool within_rate(enum gtpgw_limiter_class class, __u32 sender, __u64 interval) {
-    const __u64 burst = 250 * 1000 * 1000;
-    __u64* due = array_element(&limiters, class * GTPGW_LIMITER_BUCKETS + sender % GTPGW_LIMITER_BUCKETS);
-    if (!due) return false;
+enum limiter_class { GTPGW_LIMIT_ICMP, GTPGW_LIMIT_SIGNALLING };
 
+/* From a class and a sender to the time before which it has used up its rate. */
+RECENT_HASH(limiters, __u64, __u64);
+
+/*
+ * Allows each sender one event every `interval` nanoseconds, and a burst of a quarter of a second's worth. CPUs may
+ * race, which lets through one event more at worst.
+ */
+static __always_inline bool within_rate(enum limiter_class class, __u32 sender, __u64 interval) {
+    const __u64 burst = 250 * 1000 * 1000;
+    const __u64 key = (__u64) class << 32 | sender;
+    __u64* due = bpf_map_lookup_elem(&limiters, &key);
     const __u64 now = bpf_ktime_get_ns();
+    if (!due) {
+        const __u64 first = now + interval;
+        bpf_map_update_elem(&limiters, &key, &first, BPF_NOEXIST);
+        return true;
+    }
+
     const __u64 next = *due > now ? *due : now;
     if (next - now > burst) return false;
     *due = next + interval;

@@ -2,6 +2,7 @@
 /* Downlink: from a subscriber's address to its tunnel. */
 #pragma once
 
+#include "charges.h"
 #include "icmp.h"
 #include "lookup.h"
 #include "mss.h"
@@ -14,9 +15,9 @@ static __always_inline __u64 subscriber_id(const union ip_header* ip, bool ipv6,
     return bpf_ntohl(is_source ? ip->v4.saddr : ip->v4.daddr);
 }
 
-/* Sends the subscriber's packet into the tunnel of `entry`, of which packet->to is the copy. */
+/* Sends the subscriber's packet into the tunnel packet->to. */
 static __always_inline enum stage deliver(context_t* context, const struct gtpgw_state* shared, struct packet* packet,
-                                          struct gtpgw_entry* entry, bool ipv6) {
+                                          bool ipv6) {
     if (packet->to.rules || packet->released_by) TRY(apply_rules(context, packet, true));
     if (UNLIKELY(packet->to.action != GTPGW_ACTION_FORWARD))
         return packet->to.action == GTPGW_ACTION_BUFFER ? buffer_packet(context, packet, &packet->to)
@@ -26,16 +27,15 @@ static __always_inline enum stage deliver(context_t* context, const struct gtpgw
     if (UNLIKELY(packet->hop.kind == GTPGW_HOP_NONE)) return DROP(no_route);
 
     const __u32 mtu = outgoing_mtu(packet, path);
+    keep_unless_direct(context, packet, packet->length > mtu);
     union ip_header* ip = subscriber_header(context, packet, ipv6);
     if (!ip) return DROP(bad_inner_header);
     TRY(take_one_hop(packet, ip, ipv6, mtu, &packet->to));
     const __u8 ecn = tos_of(ip, ipv6) & ECN_MASK;
     if (may_need_clamping(shared, ip, ipv6)) lower_mss(context, packet, &packet->to);
 
-    const enum stage next = encapsulate(context, shared, packet, path, ecn);
-    if (LIKELY(next != DROPPED))
-        count_forwarded(entry, &packet->to, direction_in(&packet->to, DOWNLINK), packet->length);
-    return next;
+    note_charge(packet, &packet->to, packet->to_slot, direction_in(&packet->to, DOWNLINK), packet->length);
+    return encapsulate(context, shared, packet, path, ecn);
 }
 
 /* Checks a packet from the core, once it is known to be ours. */
@@ -56,11 +56,9 @@ STEP accept_flow(context_t* context, struct packet* packet, const struct flow* f
 /* Carries out DELIVER. */
 STEP deliver_found(context_t* context, struct packet* packet) {
     const struct gtpgw_state* shared = array_element(&state, 0);
-    struct gtpgw_entry* entry = packet ? array_element(&downlink, packet->to_slot) : NULL;
     const __u8* first = packet ? bytes_at(context, packet->ip, 1) : NULL;
-    if (!shared || !entry || !first) return DROP(bad_inner_header);
-    return *first >> 4 == 6 ? deliver(context, shared, packet, entry, true)
-                            : deliver(context, shared, packet, entry, false);
+    if (!shared || !first) return DROP(bad_inner_header);
+    return *first >> 4 == 6 ? deliver(context, shared, packet, true) : deliver(context, shared, packet, false);
 }
 
 /* Says DELIVER if the network has a downlink entry with this key, else GO_ON. */

@@ -2,6 +2,7 @@
 /* Putting a packet into the tunnel packet->to, and sending it along that tunnel's path. */
 #pragma once
 
+#include "defer.h"
 #include "flow.h"
 #include "transmit.h"
 
@@ -47,24 +48,9 @@ static __always_inline void write_udp(struct udphdr* udp, const union tunnel* tu
     udp->check = 0;
 }
 
-/* For a path whose hop is not direct. */
-STEP leave_indirectly(context_t* context, struct packet* packet) {
-    if (!packet) return DROP(no_route);
-    const __u32 kind = packet->hop.kind & ~HOP_IN_FRAGMENTS;
-    if (kind == GTPGW_HOP_OWN) return LOOP_BACK;
-    start_punt(packet, GTPGW_PUNT_KERNEL_PATH, packet->to.session)->path = packet->to.path;
-    if (kind == GTPGW_HOP_KERNEL) return punt(context, packet);
-    if (packet->hop.kind & HOP_IN_FRAGMENTS) {
-        packet->punt.reason = GTPGW_PUNT_PATH_FRAGMENT;
-        return punt_for_fragments(context, packet);
-    }
-    packet->punt.reason = GTPGW_PUNT_PATH_NEIGHBOUR;
-    return await_neighbour(context, packet);
-}
-
 static __always_inline enum stage leave_by_path(context_t* context, struct packet* packet, struct ethhdr* ethernet) {
-    return LIKELY(packet->hop.kind == GTPGW_HOP_DIRECT) ? transmit(context, packet, ethernet)
-                                                        : leave_indirectly(context, packet);
+    if (LIKELY(packet->hop.kind == GTPGW_HOP_DIRECT)) return transmit(context, packet, ethernet);
+    return (packet->hop.kind & ~HOP_IN_FRAGMENTS) == GTPGW_HOP_OWN ? LOOP_BACK : HAND_BACK;
 }
 
 /* IPv6 forbids a zero UDP checksum unless both ends agree (RFC 8200 8.1, RFC 6935). */
@@ -168,6 +154,7 @@ static __always_inline enum stage encapsulate(context_t* context, const struct g
                                               struct packet* packet, const struct gtpgw_path* path, __u8 ecn) {
     const __u32 message = ETH_HLEN + path_overhead(path);
     const __u32 header = gtp_header_size(&packet->to);
+    TRY(defer_unless_direct(packet));
     TRY(trim_frame(context, packet));
     TRY(make_room(context, packet, packet->ip, message + header));
     TRY(write_gtp_header(context, packet, message));

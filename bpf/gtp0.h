@@ -27,8 +27,7 @@ STEP handle_gtp0(context_t* context, struct packet* packet) {
     if (gtp->type != GTP_G_PDU) return PASS;
 
     const int slot = find_slot(&packet->from, GTPGW_KEY_TID, local, bpf_be64_to_cpu(*(const __be64*)gtp->tid));
-    struct gtpgw_entry* entry = entry_at(GTPGW_KEY_TID, slot);
-    if (!entry) return shared->serves_gtp0 ? DROP(unknown_teid) : PASS;
+    if (slot < 0) return shared->serves_gtp0 ? DROP(unknown_teid) : PASS;
     packet->from_slot = slot;
-    return is_whole ? handle_uplink(context, shared, packet, entry) : DROP(bad_gtp_header);
+    return is_whole ? handle_uplink(context, shared, packet) : DROP(bad_gtp_header);
 }

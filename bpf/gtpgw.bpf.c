@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: BSD-2-Clause OR GPL-2.0-only */
 /* The XDP program: try the shortcut, or else take the packet from stage to stage until its fate is known. */
 #include "answer.h"
+#include "departure.h"
 #include "receive.h"
 #include "shortcut.h"
 #include "trace.h"
@@ -19,7 +20,7 @@ struct {
 
 /* Carries out PASS. */
 static __always_inline enum stage pass_on(context_t* context, struct packet* packet) {
-    if (packet->journey.loops) return pass_looped(context, packet);
+    if (packet->journey.loops) return pass_looped(packet);
     const enum stage next = answer_for_sessions(context, packet);
     if (next != PASS) return next;
     if (!packet->journey.refed) count_tally(GTPGW_TALLY_passed);
@@ -30,6 +31,7 @@ static __always_inline enum stage pass_on(context_t* context, struct packet* pac
 static __always_inline enum stage count_and_tell(context_t* context, struct packet* packet) {
     const enum gtpgw_drop reason = packet->drop;
     count_drop(reason);
+    packet->charges.count = 0;
     if (!packet->journey.was_dropped) packet->journey.first_drop = reason;
     packet->journey.was_dropped = true;
 
@@ -58,6 +60,8 @@ static __always_inline enum stage take_stage(context_t* context, struct packet* 
             return send_answer(context, packet);
         case LOOP_BACK:
             return loop_back(packet);
+        case DEFER:
+            return defer(context, packet);
         case PASS:
             return pass_on(context, packet);
         case DROPPED:
@@ -67,24 +71,21 @@ static __always_inline enum stage take_stage(context_t* context, struct packet* 
     }
 }
 
-/* Each time round a chain takes at most four stages, and a packet's last turn a few more. */
-enum { MAX_STAGES = 4 * GTPGW_MAX_CHAIN + 8 };
-
-/* A test run cannot send, so the controller does: see gtpgw_refeed. */
-static __always_inline enum verdict hand_back(context_t* context, const struct packet* packet) {
-    const __u32 size = sizeof(packet->hop.ifindex);
-    if (!move_start(context, 0, size) && !store_bytes(context, 0, &packet->hop.ifindex, size)) return VERDICT_HAND_BACK;
-    count_drop(GTPGW_DROP_no_room);
-    return VERDICT_DROP;
-}
+/* Each time round a chain takes at most five stages, and a packet's last turn a few more. */
+enum { MAX_STAGES = 5 * GTPGW_MAX_CHAIN + 10 };
 
 SUBPROGRAM enum verdict take_steps(context_t* context) {
     const bool refed = ingress_of(context) == LOOPBACK_IFINDEX;
     const struct gtpgw_state* shared = array_element(&state, 0);
     struct packet* packet = array_element(&packet_scratch, refed);
     if (!shared || !packet) return VERDICT_PASS;
+    if (UNLIKELY(refed)) {
+        count_departure();
+        if (frame_length(context) == sizeof(struct gtpgw_refeed)) return VERDICT_DROP; /* That was all. */
+    }
     __builtin_memset(packet, 0, offsetof(struct packet, drop));
-    packet->journey.refed = refed;
+    packet->charges.count = 0;
+    packet->journey.refed = packet->journey.is_held = refed;
     count_tally(GTPGW_TALLY_full_steps);
 
     enum stage stage = UNLIKELY(packet->journey.refed) ? take_refed(context, packet) : RECEIVE;
@@ -93,8 +94,10 @@ SUBPROGRAM enum verdict take_steps(context_t* context) {
     for (int i = 0; i < MAX_STAGES && stage < SEND; i++) stage = take_stage(context, packet, stage);
     if (UNLIKELY(packet->journey.is_traced)) trace_departure(context, packet, stage);
 
+    if (UNLIKELY(packet->journey.refed) && (stage == SEND || stage == HAND_BACK)) return hand_back(packet, stage);
+    /* If it is not sent and still has charges, it has reached the next session's buffer, or the gateway itself. */
+    count_charges(&packet->charges);
     if (stage != SEND) return stage == TO_KERNEL ? VERDICT_PASS : stage == SPREAD ? VERDICT_REDIRECT : VERDICT_DROP;
-    if (UNLIKELY(packet->journey.refed)) return hand_back(context, packet);
     redirect_to(packet->hop.ifindex);
     return VERDICT_REDIRECT;
 }

@@ -60,5 +60,5 @@ static __always_inline enum stage handle_gtpu(context_t* context, const struct g
     struct gtpgw_entry* entry =
         find_entry(&packet->from, &packet->from_slot, GTPGW_KEY_TEID, local, bpf_ntohl(gtp.teid));
     if (UNLIKELY(!entry)) return (int)packet->from_slot == BUSY_SLOT ? DROP(entry_busy) : DROP(unknown_teid);
-    return handle_uplink(context, shared, packet, entry);
+    return handle_uplink(context, shared, packet);
 }

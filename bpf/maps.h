@@ -27,6 +27,18 @@
         __type(value, __u32);                 \
     } name SEC(".maps")
 
+/*
+ * For what has to be known about a session only while it is busy. The map takes no memory for each session, and no two
+ * share an element. When it is full it forgets the key that was used longest ago.
+ */
+#define RECENT_HASH(name, key_type, value_type) \
+    struct {                                    \
+        __uint(type, BPF_MAP_TYPE_LRU_HASH);    \
+        __uint(max_entries, 16384);             \
+        __type(key, key_type);                  \
+        __type(value, value_type);              \
+    } name SEC(".maps")
+
 MAPPED_ARRAY(uplink, struct gtpgw_entry, 1);
 SLOT_HASH(uplink_hash);
 MAPPED_ARRAY(downlink, struct gtpgw_entry, 1);
@@ -36,7 +48,7 @@ MAPPED_ARRAY(networks, struct gtpgw_network, GTPGW_MAX_NETWORKS);
 MAPPED_ARRAY(state, struct gtpgw_state, 1);
 MAPPED_ARRAY(stats, struct gtpgw_stats, 1);
 MAPPED_ARRAY(sequences, struct gtpgw_sequences, 1);
-MAPPED_ARRAY(limiters, __u64, GTPGW_LIMITER_CLASSES* GTPGW_LIMITER_BUCKETS);
+MAPPED_ARRAY(departure, struct gtpgw_departure, 1);
 
 struct {
     __uint(type, BPF_MAP_TYPE_LPM_TRIE);
@@ -46,9 +58,11 @@ struct {
     __type(value, struct gtpgw_prefix);
 } prefixes SEC(".maps");
 
+enum { PUNT_RING_BYTES = 4 << 20 };
+
 struct {
     __uint(type, BPF_MAP_TYPE_RINGBUF);
-    __uint(max_entries, 1 << 20);
+    __uint(max_entries, PUNT_RING_BYTES);
 } punts SEC(".maps");
 
 const volatile __u32 slot_mask = 0; /* The loader sets it. */

@@ -31,14 +31,16 @@ enum stage {
     DELIVER,   /* It goes to the downlink entry in packet.to and packet.to_slot. */
     ANSWER,    /* The frame has become an answer to its sender. */
     LOOP_BACK, /* The frame is finished, and is for one of our own local addresses. */
+    DEFER,     /* Only the controller can send it by packet.hop. */
     PASS,      /* No tunnel and no session wants it, and it is unchanged. */
     DROPPED,   /* For the reason in packet.drop, which is not counted yet. */
 
     /* The ends. */
     SEND,      /* The frame is ready to leave by packet.hop. */
+    HAND_BACK, /* The controller has fed it in, and has to see to its next hop or its fragments. */
     TO_KERNEL, /* The kernel gets the frame unchanged. */
     SPREAD,    /* It is on its way to another CPU, which starts again. */
-    DONE,      /* Nothing is left to send: the drop is counted, or the controller has a copy to finish. */
+    DONE,      /* Nothing is left to send: the drop is counted, or the controller has a copy. */
 };
 
 #define TRY(step)                                       \
@@ -76,6 +78,15 @@ struct facts {
     __u8 traits;
 };
 
+/* What it takes to turn the frame back into the one that came: see defer.h. */
+struct arrival {
+    struct gtpgw_refeed refeed;
+    __u32 session;
+    __u32 frame_length;
+    __u32 ip;
+    __u8 headers[MAX_HEADER_OFFSET + 1];
+};
+
 /*
  * It lives in a map with an element for each CPU, since Linux 6.1 gives a whole chain of calls only 512 bytes of stack.
  * Offsets count from the frame's first byte.
@@ -100,6 +111,8 @@ struct packet {
     bool tunnelled;
     bool serving;   /* Its network is serving, and it came from the plain IP side. */
     bool keeps_ttl; /* The kernel routes it, before or after us, or we have made it. */
+    bool released;  /* It comes from the buffer of the session that it is passing. */
+    bool by_fib;    /* It leaves by the core side, for the neighbour in flow.destination. */
     __u8 gtp_flags;
     __u8 gtp_type;
     __u8 qfi;        /* QFI_PRESENT and the QFI of the container that it came with, or 0. */
@@ -110,6 +123,8 @@ struct packet {
         __u16 last_path; /* The one by which it last looped back. */
         __u8 loops;
         bool refed;     /* The controller has fed it in. */
+        bool is_held;   /* And the controller still has it as it came, which is not so once we have answered it. */
+        bool is_kept;   /* `arrival` is set. */
         bool is_answer; /* We have made it. */
         bool is_traced;
         bool was_dropped;
@@ -125,6 +140,8 @@ struct packet {
     union tunnel ahead; /* One that it has yet to reach, in a chain. */
     struct bpf_fib_lookup fib;
     struct gtpgw_punt punt;
+    struct gtpgw_charges charges;
+    struct arrival arrival;
 };
 
 enum { QFI_PRESENT = 0x80 };
@@ -137,6 +154,11 @@ static __always_inline enum stage drop(struct packet* packet, enum gtpgw_drop re
     return DROPPED;
 }
 #define DROP(reason) drop(packet, GTPGW_DROP_##reason)
+
+static __always_inline void forget_release(struct packet* packet) {
+    packet->released_by = 0;
+    packet->released = false;
+}
 
 /* Whether it comes from a link, rather than from the controller or from one of our own tunnels. */
 static __always_inline bool is_from_link(const struct packet* packet) {

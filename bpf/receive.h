@@ -51,13 +51,19 @@ STEP take_refed(context_t* context, struct packet* packet) {
     if (!refeed || load_bytes(context, 0, refeed, sizeof(*refeed))) return DROP(no_room);
     TRY(make_room(context, packet, sizeof(*refeed), 0));
     packet->released_by = refeed->rule;
+    packet->released = refeed->rule || (refeed->flags & GTPGW_REFEED_RELEASED);
     if (refeed->kind == GTPGW_KEY_NONE) return RECEIVE;
 
     packet->network = refeed->network;
-    packet->keeps_ttl = refeed->keeps_ttl;
+    packet->keeps_ttl = refeed->flags & GTPGW_REFEED_KEEPS_TTL;
+    packet->journey.is_answer = refeed->flags & GTPGW_REFEED_ANSWER;
     packet->outer = packet->ip = ETH_HLEN;
     packet->frame_length = frame_length(context);
     packet->length = packet->frame_length - ETH_HLEN;
+    if (gtpgw_is_uplink(refeed->kind)) { /* An answer on the serving side goes back by the tunnel that asked. */
+        packet->tunnelled = true;
+        return find_slot(&packet->from, refeed->kind, refeed->network, refeed->id) >= 0 ? ANSWER : DROP(no_session);
+    }
     TRY(find_receiver(packet, refeed->kind, refeed->id));
     return DROP(no_session);
 }
@@ -71,7 +77,9 @@ static __always_inline enum stage loop_back(struct packet* packet) {
 }
 
 /* The kernel would refuse a frame from one of its own addresses, so the controller sends it to its own socket. */
-static __always_inline enum stage pass_looped(context_t* context, struct packet* packet) {
-    start_punt(packet, GTPGW_PUNT_KERNEL_PATH, 0)->path = packet->journey.last_path;
-    return punt(context, packet);
+static __always_inline enum stage pass_looped(struct packet* packet) {
+    if (!packet->ip) return DROP(no_route); /* The address has just ceased to be ours. */
+    packet->to.path = packet->journey.last_path;
+    packet->hop.kind = GTPGW_HOP_KERNEL;
+    return packet->journey.is_held ? HAND_BACK : DEFER;
 }

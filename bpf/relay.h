@@ -2,6 +2,7 @@
 /* Relay: from one tunnel into another, keeping the subscriber's packet, sequence number and extension headers. */
 #pragma once
 
+#include "charges.h"
 #include "encapsulate.h"
 #include "extensions.h"
 #include "lookup.h"
@@ -78,6 +79,7 @@ STEP relay_message(context_t* context, struct packet* packet) {
     gtp->teid = packet->to.peer_teid;
 
     if (length + path_overhead(path) > packet->hop.mtu) packet->hop.kind |= HOP_IN_FRAGMENTS;
+    TRY(defer_unless_direct(packet));
     TRY(trim_frame(context, packet));
     TRY(make_room(context, packet, message, ETH_HLEN + path_overhead(path)));
     return send_on_path(context, shared, packet, path, packet->outer_tos & ECN_MASK, length);
@@ -105,15 +107,10 @@ STEP relay(context_t* context, struct packet* packet) {
     if (!take_path(packet)) return DROP(no_peer);
     if (packet->hop.kind == GTPGW_HOP_NONE) return DROP(no_route);
 
+    const __u32 most_growth = 32; /* An IPv6 header for an IPv4 one, and a longer GTP header. */
+    keep_unless_direct(context, packet, packet->ip + packet->length + most_growth > packet->hop.mtu);
+
     const bool is_data = packet->gtp_type == GTP_G_PDU;
-    const enum stage next =
-        is_data && needs_new_header(packet) ? relay_payload(context, packet) : relay_message(context, packet);
-    struct gtpgw_entry* entry = entry_at(GTPGW_KEY_TEID, packet->from_slot);
-    if (next == DROPPED || !entry) return next;
-    if (is_data) {
-        count_forwarded(entry, &packet->from, RELAYED, packet->length);
-    } else {
-        count_tally(GTPGW_TALLY_end_markers_relayed);
-    }
-    return next;
+    note_charge(packet, &packet->from, packet->from_slot, is_data ? RELAYED : RELAYED_END_MARKER, packet->length);
+    return is_data && needs_new_header(packet) ? relay_payload(context, packet) : relay_message(context, packet);
 }

@@ -44,7 +44,7 @@ static __always_inline void ask_about(struct bpf_fib_lookup* fib, context_t* con
     }
 }
 
-/* Fills packet->hop from the kernel's FIB. If the neighbour is unknown, flow->destination becomes its address.
+/* Fills packet->hop from the kernel's FIB. flow->destination becomes the neighbour's address.
  * Says DETOUR, with packet->mtu set, if the packet is too big: only a second call then learns the next hop. */
 STEP ask_fib(context_t* context, struct packet* packet, struct flow* flow) {
     const struct gtpgw_network* network = packet ? array_element(&networks, packet->network) : NULL;
@@ -69,11 +69,6 @@ STEP ask_fib(context_t* context, struct packet* packet, struct flow* flow) {
             break;
         case BPF_FIB_LKUP_RET_NO_NEIGH:
             packet->hop.kind = GTPGW_HOP_UNRESOLVED;
-            if (fib->family == FAMILY_IPV6) {
-                __builtin_memcpy(flow->destination.words, fib->ipv6_dst, 16);
-            } else {
-                map_ipv4(&flow->destination, fib->ipv4_dst);
-            }
             break;
         case BPF_FIB_LKUP_RET_FRAG_NEEDED:
             packet->mtu = fib->mtu_result;
@@ -83,30 +78,30 @@ STEP ask_fib(context_t* context, struct packet* packet, struct flow* flow) {
         default:
             return DROP(no_route);
     }
+    if (fib->family == FAMILY_IPV6) {
+        __builtin_memcpy(flow->destination.words, fib->ipv6_dst, 16);
+    } else {
+        map_ipv4(&flow->destination, fib->ipv4_dst);
+    }
+    packet->by_fib = true;
     /* Any other interface leads to the backhaul, to management, or into another network. */
     return fib->ifindex == network->routed_ifindex ? GO_ON : DROP(forbidden_destination);
 }
 
-/* Strips the tunnel's headers, and sends the subscriber's packet by packet->hop, unless `neighbour` is unresolved. */
-static __always_inline enum stage leave_by_core(context_t* context, struct packet* packet, bool ipv6, __u32 mtu,
-                                                const union gtpgw_address* neighbour) {
+/* Strips the tunnel's headers, and sends the subscriber's packet by packet->hop. `may_defer` is a constant. */
+static __always_inline enum stage leave_by_core(context_t* context, struct packet* packet, bool ipv6, bool may_defer) {
+    if (may_defer) keep_unless_direct(context, packet, packet->length > packet->hop.mtu);
     union ip_header* ip = subscriber_header(context, packet, ipv6);
     if (!ip) return DROP(bad_inner_header);
-    TRY(take_one_hop(packet, ip, ipv6, mtu, &packet->from));
+    TRY(take_one_hop(packet, ip, ipv6, packet->hop.mtu, &packet->from));
+    if (may_defer) TRY(defer_unless_direct(packet));
     TRY(trim_frame(context, packet));
     TRY(make_room(context, packet, packet->ip, ETH_HLEN));
 
     struct ethhdr* ethernet = bytes_at(context, 0, ETH_HLEN);
     if (!ethernet) return DROP(no_room);
     ethernet->h_proto = ether_type(ipv6);
-    if (!neighbour || packet->hop.kind == GTPGW_HOP_DIRECT) return transmit(context, packet, ethernet);
-
-    struct gtpgw_punt* header = start_punt(packet, GTPGW_PUNT_CORE_NEIGHBOUR, packet->from.session);
-    header->network = packet->network;
-    header->next_hop = *neighbour;
-    if (!(packet->hop.kind & HOP_IN_FRAGMENTS)) return await_neighbour(context, packet);
-    header->reason = GTPGW_PUNT_CORE_FRAGMENT;
-    return punt_for_fragments(context, packet);
+    return !may_defer || packet->hop.kind == GTPGW_HOP_DIRECT ? transmit(context, packet, ethernet) : HAND_BACK;
 }
 
 STEP leave_by_fib(context_t* context, struct packet* packet, struct flow* flow) {
@@ -121,8 +116,7 @@ STEP leave_by_fib(context_t* context, struct packet* packet, struct flow* flow) 
     enum stage next = ask_fib(context, packet, flow);
     if (next == DETOUR) next = ask_fib(context, packet, flow);
     TRY(next);
-    return flow->ipv6 ? leave_by_core(context, packet, true, packet->hop.mtu, &flow->destination)
-                      : leave_by_core(context, packet, false, packet->hop.mtu, &flow->destination);
+    return flow->ipv6 ? leave_by_core(context, packet, true, true) : leave_by_core(context, packet, false, true);
 }
 
 /* Refuses what the kernel would take from the device to the backhaul, or into another network. */
@@ -145,8 +139,7 @@ STEP leave_by_device(context_t* context, struct packet* packet, struct flow* flo
         return DROP(wrong_source);
     packet->hop.kind = GTPGW_HOP_DIRECT;
     packet->keeps_ttl = true;
-    return flow->ipv6 ? leave_by_core(context, packet, true, packet->hop.mtu, &flow->destination)
-                      : leave_by_core(context, packet, false, packet->hop.mtu, &flow->destination);
+    return flow->ipv6 ? leave_by_core(context, packet, true, true) : leave_by_core(context, packet, false, true);
 }
 
 /* Says DELIVER if a session of the network has the destination. */

@@ -1,67 +1,9 @@
 /* SPDX-License-Identifier: BSD-2-Clause OR GPL-2.0-only */
-/* Sending a finished, untagged frame: to its next hop, or to the controller. */
+/* Sending a finished, untagged frame to its next hop. */
 #pragma once
 
-#include "count.h"
 #include "protocols.h"
-
-/* Begins the header of a punt, in packet->punt. */
-static __always_inline struct gtpgw_punt* start_punt(struct packet* packet, enum gtpgw_punt_reason reason,
-                                                     __u32 session) {
-    packet->punt = (struct gtpgw_punt){.reason = reason, .session = session};
-    return &packet->punt;
-}
-
-/* A ring record's size must be a constant, so there are a few. */
-#define PUNT_IF_WITHIN(capacity)                                                                  \
-    if (length <= (capacity)) {                                                                   \
-        struct gtpgw_punt* record = bpf_ringbuf_reserve(&punts, sizeof(*record) + (capacity), 0); \
-        if (!record) return DROP(slow_path_full);                                                 \
-        *record = packet->punt;                                                                   \
-        record->length = length;                                                                  \
-        load_bytes(context, 0, record + 1, length);                                               \
-        bpf_ringbuf_submit(record, 0);                                                            \
-        count_tally(GTPGW_TALLY_slow_path);                                                       \
-        return DONE;                                                                              \
-    }
-
-/* Copies packet->punt and the frame's first `wanted` bytes, which it must have, to the controller. */
-STEP punt_start(context_t* context, struct packet* packet, __u32 wanted) {
-    __u64 length = (wanted - 1) & 0xffff;
-    barrier_var(length);
-    length += 1; /* Now the verifier knows that it is not 0. */
-    barrier_var(length);
-    if (!packet) return DROP(slow_path_full);
-    PUNT_IF_WITHIN(256)
-    PUNT_IF_WITHIN(1664)
-    PUNT_IF_WITHIN(GTPGW_MAX_FRAME)
-    return DROP(slow_path_full);
-}
-
-/* The same with the whole frame. */
-static __always_inline enum stage punt(context_t* context, struct packet* packet) {
-    return punt_start(context, packet, frame_length(context));
-}
-
-/* Has the controller send the frame in fragments that fit packet->hop. */
-static __always_inline enum stage punt_for_fragments(context_t* context, struct packet* packet) {
-    const __u64 interval = 10 * 1000;
-    if (!within_rate(GTPGW_LIMIT_FRAGMENTS, packet->punt.session, interval)) return DROP(slow_path_full);
-    packet->punt.detail = packet->hop.mtu;
-    if (packet->hop.kind == (GTPGW_HOP_DIRECT | HOP_IN_FRAGMENTS)) {
-        store_bytes(context, 0, &packet->hop, 2 * ETH_ALEN);
-        packet->punt.ifindex = packet->hop.ifindex;
-        packet->punt.vlan = packet->hop.vlan;
-    }
-    return punt(context, packet);
-}
-
-/* Has the controller hold the frame until its neighbour is known. One session cannot fill the ring with these. */
-static __always_inline enum stage await_neighbour(context_t* context, struct packet* packet) {
-    const __u64 interval = 500 * 1000;
-    if (!within_rate(GTPGW_LIMIT_NEIGHBOUR, packet->punt.session, interval)) return DROP(slow_path_full);
-    return punt(context, packet);
-}
+#include "punt.h"
 
 STEP insert_vlan_tag(context_t* context, struct packet* packet, __u32 vlan) {
     TRY(make_room(context, packet, 0, sizeof(struct vlan_tag)));

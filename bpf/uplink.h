@@ -52,7 +52,7 @@ static __always_inline enum stage decapsulate(context_t* context, const struct g
     if (!network) return DROP(no_route);
     take_hop(packet, ipv6 ? &network->route6 : &network->route4);
     if (UNLIKELY(detour || packet->hop.kind != GTPGW_HOP_DIRECT || length > packet->hop.mtu)) return DETOUR;
-    return leave_by_core(context, packet, ipv6, packet->hop.mtu, NULL);
+    return leave_by_core(context, packet, ipv6, false);
 }
 
 /* Hands router and neighbour solicitations to the controller, whatever their source. Says GO_ON to the rest. */
@@ -77,8 +77,8 @@ STEP decapsulate_ipv6(context_t* context, struct packet* packet) {
     return decapsulate(context, shared, packet, true);
 }
 
-static __always_inline void count_uplink(struct packet* packet, struct gtpgw_entry* entry, __u32 length) {
-    count_forwarded(entry, &packet->from, direction_in(&packet->from, UPLINK), length);
+static __always_inline void charge_uplink(struct packet* packet, __u32 length) {
+    note_charge(packet, &packet->from, packet->from_slot, direction_in(&packet->from, UPLINK), length);
 }
 
 /* For every action but forwarding. */
@@ -87,9 +87,9 @@ static __always_inline enum stage divert(context_t* context, struct packet* pack
     return packet->from.action == GTPGW_ACTION_RELAY ? RELAY : DROP(session_blocked);
 }
 
-/* For a G-PDU whose tunnel is `entry`, of which packet->from is the copy. */
+/* For a G-PDU whose tunnel is packet->from. */
 static __always_inline enum stage handle_uplink(context_t* context, const struct gtpgw_state* shared,
-                                                struct packet* packet, struct gtpgw_entry* entry) {
+                                                struct packet* packet) {
     packet->tunnelled = true;
     packet->network = packet->from.network;
     if (UNLIKELY(packet->from.flags & GTPGW_ENTRY_STRICT_PEER)) TRY(check_strict_peer(context, packet));
@@ -101,18 +101,13 @@ static __always_inline enum stage handle_uplink(context_t* context, const struct
     if (!first) return DROP(bad_inner_header);
     const enum stage next =
         *first >> 4 == 6 ? decapsulate_ipv6(context, packet) : decapsulate(context, shared, packet, false);
-    if (LIKELY(next == SEND)) count_uplink(packet, entry, packet->length);
+    if (LIKELY(next == SEND)) charge_uplink(packet, packet->length);
     return next;
 }
 
-/* Carries out DETOUR, and counts the packet if it gets anywhere. */
+/* Carries out DETOUR. */
 static __always_inline enum stage finish_uplink(context_t* context, struct packet* packet) {
-    packet->released_by = 0; /* The rule was the sender's, and another UE has its own. */
-    const __u32 length = packet->length;
-    enum stage next = take_detour(context, packet);
-    if (next == DELIVER) next = deliver_found(context, packet);
-
-    struct gtpgw_entry* entry = array_element(&uplink, packet->from_slot);
-    if (entry && next != DROPPED) count_uplink(packet, entry, length);
-    return next;
+    forget_release(packet); /* The buffer was the sender's, and another UE has its own rules. */
+    charge_uplink(packet, packet->length);
+    return take_detour(context, packet);
 }

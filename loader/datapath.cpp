@@ -1,7 +1,9 @@
 #include "loader/datapath.hpp"
 
+#include <absl/cleanup/cleanup.h>
 #include <bpf/bpf.h>
 
+#include <algorithm>
 #include <cstring>
 #include <deque>
 
@@ -22,23 +24,10 @@ gtpgw_state& sized_state(const MappedArray<gtpgw_state>& memory, const DatapathO
     return state;
 }
 
-/// Makes the first calls of the queue, for as long as their conditions hold. A call may add to the queue.
-void call_due(auto& queue, const auto& is_due) {
-    while (!queue.empty() && is_due(queue.front().first)) {
-        const std::function<void()> done = std::move(queue.front().second);
-        queue.pop_front();
-        done();
-    }
-}
-
 }  // namespace
 
 struct Datapath::Parts {
     explicit Parts(DatapathOptions chosen) : options(std::move(chosen)) {}
-
-    void call_behind_punts() {
-        call_due(behind_punts, [this](Ring::Mark mark) { return punts.has_reached(mark); });
-    }
 
     DatapathOptions options;
     Program program{options};
@@ -47,6 +36,10 @@ struct Datapath::Parts {
     MappedArray<gtpgw_network> networks{program.map("networks")};
     MappedArray<gtpgw_path> paths{program.map("paths")};
     MappedArray<gtpgw_stats> stats{program.map("stats")};
+    MappedArray<gtpgw_departure> departure_memory{program.map("departure")};
+    gtpgw_departure& departure = departure_memory.values().front();
+    std::vector<std::uint8_t> run_buffer;
+    bool is_in_batch = false;
     Ring punts{program.map("punts")};
     Grace grace;
     Detours detours{state.detours};
@@ -55,10 +48,11 @@ struct Datapath::Parts {
     Forwarding forwarding{state, networks.values(), paths.values(), detours, prefixes};
     Hooks hooks{program, options};
     std::deque<std::pair<Grace::Ticket, std::function<void()>>> waiting;
-    std::deque<std::pair<Ring::Mark, std::function<void()>>> behind_punts;
 };
 
-Datapath::Datapath(const DatapathOptions& options) : parts_(std::make_unique<Parts>(options)) {}
+Datapath::Datapath(const DatapathOptions& options) : parts_(std::make_unique<Parts>(options)) {
+    count_sent();  // The last controller may have died just after sending.
+}
 
 Datapath::~Datapath() = default;
 
@@ -78,8 +72,8 @@ Statistics Datapath::statistics() const {
     return sum_rows(parts_->stats.values());
 }
 
-void Datapath::count(gtpgw_drop reason) {
-    ++counter_of(parts_->stats.values().back(), reason);
+void Datapath::count(gtpgw_drop reason, std::size_t packets) {
+    counter_of(parts_->stats.values().back(), reason) += packets;
 }
 
 void Datapath::count(gtpgw_tally tally) {
@@ -96,31 +90,44 @@ void Datapath::drain_punts(std::size_t limit, const PuntHandler& handler) {
         std::memcpy(&punt, record.data(), sizeof punt);
         handler(punt, record.subspan(sizeof punt, punt.length));
     });
-    parts_->call_behind_punts();
 }
 
-Datapath::RunResult Datapath::run(const gtpgw_refeed& how, std::vector<std::uint8_t>& frame) {
+Datapath::RunResult Datapath::run(const gtpgw_refeed& how, std::span<const std::uint8_t> frame) {
     constexpr std::size_t kMostGrowth = 1500;  // An ICMPv6 error in a tunnel.
-    frame.insert(frame.begin(), sizeof how, 0);
-    std::memcpy(frame.data(), &how, sizeof how);
-    const std::size_t size = frame.size();
-    frame.resize(size + kMostGrowth);
+    std::vector<std::uint8_t>& buffer = parts_->run_buffer;
+    const std::size_t size = sizeof how + frame.size();
+    buffer.resize(std::max(buffer.size(), size + kMostGrowth));
+    std::memcpy(buffer.data(), &how, sizeof how);
+    std::ranges::copy(frame, buffer.begin() + sizeof how);
 
     LibbpfOptions<bpf_test_run_opts> test;
-    test.data_in = test.data_out = frame.data();
+    test.data_in = test.data_out = buffer.data();
     test.data_size_in = size;
-    test.data_size_out = frame.size();
+    test.data_size_out = buffer.size();
     if (bpf_prog_test_run_opts(parts_->program.fd(), &test) != 0) {
         count(GTPGW_DROP_no_room);
         return {};
     }
     if (test.retval != XDP_TX) return {.passed = test.retval == XDP_PASS};
+    return {.departure = &parts_->departure, .frame = std::span(buffer).first(test.data_size_out)};
+}
 
-    std::uint32_t ifindex = 0;
-    std::memcpy(&ifindex, frame.data(), sizeof ifindex);
-    frame.resize(test.data_size_out);
-    frame.erase(frame.begin(), frame.begin() + sizeof ifindex);
-    return {.ifindex = ifindex};
+mmsghdr& Datapath::receipt() {
+    static_assert(offsetof(mmsghdr, msg_len) <= offsetof(gtpgw_departure, sent_bytes));
+    return *reinterpret_cast<mmsghdr*>(reinterpret_cast<char*>(&parts_->departure.sent_bytes) -
+                                       offsetof(mmsghdr, msg_len));
+}
+
+void Datapath::count_sent() {
+    if (!parts_->is_in_batch && parts_->departure.sent_bytes != 0) run({}, {});
+}
+
+void Datapath::in_batch(const std::function<void()>& work) {
+    const absl::Cleanup end = [this, outer = std::exchange(parts_->is_in_batch, true)] {
+        parts_->is_in_batch = outer;
+        count_sent();
+    };
+    work();
 }
 
 void Datapath::spread(std::uint32_t first_cpu, std::uint32_t cpus) {
@@ -135,10 +142,6 @@ void Datapath::after_grace(std::function<void()> done) {
     parts_->waiting.emplace_back(parts_->grace.begin(), std::move(done));
 }
 
-void Datapath::after_punts(std::function<void()> done) {
-    after_grace([this, done = std::move(done)] { parts_->behind_punts.emplace_back(parts_->punts.mark(), done); });
-}
-
 MapRef Datapath::map(const char* name) const {
     return parts_->program.map(name);
 }
@@ -150,8 +153,13 @@ int Datapath::reclaim_fd() const {
 void Datapath::reclaim() {
     parts_->grace.clear_signal();
     parts_->tables.reclaim();
-    call_due(parts_->waiting, [this](Grace::Ticket ticket) { return parts_->grace.has_passed(ticket); });
-    parts_->call_behind_punts();
+    // A call may add to the queue.
+    auto& waiting = parts_->waiting;
+    while (!waiting.empty() && parts_->grace.has_passed(waiting.front().first)) {
+        const std::function<void()> done = std::move(waiting.front().second);
+        waiting.pop_front();
+        done();
+    }
 }
 
 }  // namespace gtpgw::loader

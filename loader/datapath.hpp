@@ -1,6 +1,8 @@
 // The loaded XDP program and its pinned maps.
 #pragma once
 
+#include <sys/socket.h>
+
 #include <filesystem>
 #include <functional>
 #include <memory>
@@ -34,7 +36,7 @@ public:
 
     [[nodiscard]] Statistics statistics() const;
     /// Counts what the controller did with a packet, beside what the program counts.
-    void count(gtpgw_drop reason);
+    void count(gtpgw_drop reason, std::size_t packets = 1);
     void count(gtpgw_tally tally);
 
     /// Readable while punts wait.
@@ -42,12 +44,19 @@ public:
     /// Hands over at most `limit` of the waiting punts.
     void drain_punts(std::size_t limit, const PuntHandler& handler);
 
+    /// Valid until the next run.
     struct RunResult {
-        std::uint32_t ifindex = 0;  ///< Where the frame, as it is now, must leave; 0 if there is nothing to send.
+        const gtpgw_departure* departure = nullptr;  ///< Null if there is nothing to send.
+        std::span<const std::uint8_t> frame;
         bool passed = false;
     };
-    /// Runs an untagged frame through the program as `how` says.
-    RunResult run(const gtpgw_refeed& how, std::vector<std::uint8_t>& frame);
+    /// Runs a frame through the program as `how` says. What comes back is not counted until it is sent.
+    RunResult run(const gtpgw_refeed& how, std::span<const std::uint8_t> frame);
+    /// The frame of the last run has to be sent with this, by sendmmsg(), and count_sent() called then.
+    [[nodiscard]] mmsghdr& receipt();
+    void count_sent();
+    /// Spares the system call of each count_sent() in `work` but the last, since the next run does the same.
+    void in_batch(const std::function<void()>& work);
     /// Whether the program answers for the GTPv0 port.
     void serve_gtp0(bool serves);
     /// See spread_over().
@@ -55,8 +64,6 @@ public:
 
     /// Calls `done` from reclaim() once no packet that is in the program now is still there.
     void after_grace(std::function<void()> done);
-    /// The same, but not before drain_punts() has handed over what those packets and earlier ones left in the ring.
-    void after_punts(std::function<void()> done);
     /// One of the program's maps, by its name.
     [[nodiscard]] MapRef map(const char* name) const;
 

@@ -1,7 +1,6 @@
 #include "loader/ring.hpp"
 
 #include <bpf/libbpf.h>
-#include <poll.h>
 
 #include <utility>
 
@@ -9,10 +8,7 @@
 
 namespace gtpgw::loader {
 
-Ring::Ring(const MapRef& map)
-    : fd_(map.fd),
-      capacity_(map.max_entries),
-      ring_(ring_buffer__new(map.fd, &take, this, nullptr), &ring_buffer__free) {
+Ring::Ring(const MapRef& map) : fd_(map.fd), ring_(ring_buffer__new(map.fd, &take, this, nullptr), &ring_buffer__free) {
     if (!ring_) fail_errno(errno, "cannot read the BPF ring '{}'", map.name);
 }
 
@@ -23,15 +19,9 @@ void Ring::drain(std::size_t limit, const Handler& handler) {
     if (thrown_) std::rethrow_exception(std::exchange(thrown_, nullptr));
 }
 
-bool Ring::has_reached(Mark mark) const {
-    pollfd waiting{.fd = fd_, .events = POLLIN};
-    return taken_bytes_ >= mark || poll(&waiting, 1, 0) == 0;
-}
-
 // A negative result makes libbpf stop after this record.
 int Ring::take(void* self, void* data, std::size_t size) {
     Ring& ring = *static_cast<Ring*>(self);
-    ring.taken_bytes_ += size;
     try {
         (*ring.handler_)({static_cast<const std::uint8_t*>(data), size});
     } catch (...) {

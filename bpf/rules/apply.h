@@ -20,7 +20,7 @@ STEP follow_rule(struct packet* packet, union tunnel* tunnel, __u32 index) {
     tunnel->qfi = rule->qfi;
     tunnel->dscp = rule->dscp;
     packet->queue = rule->queue;
-    if (!packet->released_by && must_wait(rule->queue)) tunnel->action = GTPGW_ACTION_BUFFER;
+    if (!packet->released && must_wait(rule->queue)) tunnel->action = GTPGW_ACTION_BUFFER;
 
     struct gtpgw_account* account = rule->account ? account_at(rule->account) : NULL;
     if (!account || tunnel->action == GTPGW_ACTION_DROP || tunnel->action == GTPGW_ACTION_BUFFER) return GO_ON;
@@ -76,12 +76,4 @@ STEP apply_rules(context_t* context, struct packet* packet, __u32 from_core) {
         read_facts(context, packet);
     }
     return follow_rule(packet, tunnel, find_rule(&packet->facts, qfi, first));
-}
-
-/* For a packet that passed apply_rules() and was forwarded. */
-static __always_inline void count_forwarded(struct gtpgw_entry* entry, const union tunnel* tunnel,
-                                            enum direction direction, __u32 bytes) {
-    count_traffic(entry, direction, bytes);
-    struct gtpgw_account* account = tunnel->rules ? account_at(tunnel->rules) : NULL;
-    if (account) count_in_account(account, bytes);
 }

@@ -2,7 +2,7 @@
 /* Handing the packets of a rule that buffers to the controller. */
 #pragma once
 
-#include "../transmit.h"
+#include "../punt.h"
 #include "cells.h"
 
 static __always_inline bool must_wait(__u32 queue) {
@@ -14,20 +14,13 @@ static __always_inline bool must_wait(__u32 queue) {
 STEP buffer_packet(context_t* context, struct packet* packet, const union tunnel* tunnel) {
     union gtpgw_cell* cell = packet && packet->queue ? cell_at(packet->queue) : NULL;
     if (!cell || !tunnel) return DROP(session_blocked);
-    const __u64 interval = 10 * 1000;
     if (READ_ONCE(cell->queue.pending) >= cell->queue.limit) return DROP(buffer_full);
-    if (!within_rate(GTPGW_LIMIT_BUFFER, 0, interval)) return DROP(slow_path_full);
 
     struct gtpgw_punt* header = start_punt(packet, GTPGW_PUNT_BUFFER, tunnel->session);
     header->detail = cell->queue.rule;
-    header->refeed.rule = packet->queue;
     const bool from_core = !gtpgw_is_uplink(tunnel->kind);
-    if (from_core) {
-        header->refeed.id = tunnel->id;
-        header->refeed.network = tunnel->scope;
-        header->refeed.kind = tunnel->kind;
-        header->refeed.keeps_ttl = packet->keeps_ttl;
-    }
+    if (from_core) header->refeed = refeed_for(packet, tunnel);
+    header->refeed.rule = packet->queue;
     const __u32 start = from_core ? packet->ip : packet->outer;
     /* An outer packet may go on behind its GTP message. */
     const __u32 end = from_core ? packet->ip + packet->length : packet->frame_length;

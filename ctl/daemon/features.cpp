@@ -23,7 +23,6 @@ std::vector<std::unique_ptr<core::Feature>> make_features(const FeatureContext& 
     features.push_back(make_rule_engine(context));
     features.push_back(make_advertiser(context));
     features.push_back(make_end_markers(context));
-    features.push_back(make_fragmenter(context));
     features.push_back(make_monitoring(context));
     features.push_back(make_spreading(context));
     features.push_back(pfcp::make_feature({

@@ -20,7 +20,6 @@ std::vector<std::unique_ptr<core::Feature>> make_features(const FeatureContext& 
 
 std::unique_ptr<core::Feature> make_advertiser(const FeatureContext& context);
 std::unique_ptr<core::Feature> make_end_markers(const FeatureContext& context);
-std::unique_ptr<core::Feature> make_fragmenter(const FeatureContext& context);
 std::unique_ptr<core::Feature> make_monitoring(const FeatureContext& context);
 std::unique_ptr<core::Feature> make_port_setting(const FeatureContext& context);
 std::unique_ptr<core::Feature> make_rule_engine(const FeatureContext& context);

@@ -57,7 +57,8 @@ Plane::Plane(net::Loop& loop, net::Host& host, core::Store& store, const Workspa
       gateway(store, datapath.tables(), real_surroundings(host)),
       routing(loop, host, gateway, datapath),
       interfaces(host, gateway, datapath, attachment, workspace.instance()),
-      refeeder(datapath),
+      held_counts(workspace.held_counts_file()),
+      refeeder(loop, routing, datapath, held_counts),
       signalling(loop, gateway, datapath, interfaces, refeeder, routing.stack()),
       host_(host),
       watches_{
@@ -65,6 +66,8 @@ Plane::Plane(net::Loop& loop, net::Host& host, core::Store& store, const Workspa
           loop.when_readable(datapath.reclaim_fd(), [this] { datapath.reclaim(); }),
           host.on_links_changed([this] { follow_host(); }),
       } {
+    on_punt(GTPGW_PUNT_DEFERRED,
+            [this](const gtpgw_punt& punt, auto frame) { refeeder.feed_again(punt.refeed, frame); });
     for (const auto reason : {GTPGW_PUNT_UNKNOWN_TEID, GTPGW_PUNT_UNKNOWN_EXTENSION})
         on_punt(reason, std::bind_front(&Signalling::complain, &signalling));
 }
@@ -87,9 +90,13 @@ void Plane::on_punt(gtpgw_punt_reason reason, loader::Datapath::PuntHandler hand
 }
 
 void Plane::finish_punts() {
-    datapath.drain_punts(kPuntsPerTurn, [this](const gtpgw_punt& punt, std::span<const std::uint8_t> frame) {
-        const auto handler = punt_handlers_.find(punt.reason);
-        handler != punt_handlers_.end() ? handler->second(punt, frame) : routing.send(punt, frame);
+    datapath.in_batch([this] {
+        datapath.drain_punts(kPuntsPerTurn, [this](const gtpgw_punt& punt, std::span<const std::uint8_t> frame) {
+            const auto handler = punt_handlers_.find(punt.reason);
+            // A reason that we do not know comes from a later release, which has used the ring before us.
+            handler != punt_handlers_.end() ? handler->second(punt, frame)
+                                            : datapath.count(GTPGW_DROP_controller_stopped);
+        });
     });
 }
 

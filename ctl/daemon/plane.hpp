@@ -27,7 +27,7 @@ public:
     /// host's links change.
     void follow_host();
 
-    /// `handler` gets the punts of this reason from now on, instead of the routing.
+    /// `handler` gets the punts of this reason from now on.
     void on_punt(gtpgw_punt_reason reason, loader::Datapath::PuntHandler handler);
 
     const Attachment attachment;
@@ -35,6 +35,7 @@ public:
     core::Gateway gateway;
     Routing routing;
     Interfaces interfaces;
+    HeldCounts held_counts;
     Refeeder refeeder;
     Signalling signalling;
     std::vector<std::unique_ptr<core::Feature>> features;

@@ -70,8 +70,8 @@ Workspace::~Workspace() {
     }
     remove_bpffs(directories_.pins());
     std::error_code ignored;
-    for (const auto& path : {directories_.log(), directories_.state, namespace_file(directories_),
-                             lock_file(directories_), directories_.runtime}) {
+    for (const auto& path : {held_counts_file(), buffers_file(), directories_.log(), directories_.state,
+                             namespace_file(directories_), lock_file(directories_), directories_.runtime}) {
         std::filesystem::remove(path, ignored);
     }
 }
@@ -83,6 +83,8 @@ bool Workspace::has_store() const {
 
 void Workspace::purge() const {
     remove_bpffs(directories_.pins());
+    std::filesystem::remove(held_counts_file());
+    std::filesystem::remove(buffers_file());
     // The store itself goes last, so that an interrupted purge can be repeated.
     for (const char* suffix : {"-wal", "-shm", "-journal", ""})
         std::filesystem::remove(directories_.store().string() + suffix);

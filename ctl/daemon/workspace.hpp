@@ -21,7 +21,10 @@ public:
     [[nodiscard]] const std::string& instance() const { return instance_; }
     [[nodiscard]] const Directories& directories() const { return directories_; }
     [[nodiscard]] bool has_store() const;
-    /// Deletes the pins and the store, which must be closed.
+    /// What one controller leaves to the next: how many packets it holds, and at an orderly end the buffered ones.
+    [[nodiscard]] std::filesystem::path held_counts_file() const { return directories_.runtime / "held"; }
+    [[nodiscard]] std::filesystem::path buffers_file() const { return directories_.runtime / "buffers"; }
+    /// Deletes the pins, those files and the store, which must be closed.
     void purge() const;
     [[nodiscard]] int lock() const { return lock_.get(); }
 

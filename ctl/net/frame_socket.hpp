@@ -1,6 +1,8 @@
 // Sends whole Ethernet frames, past the kernel's routing.
 #pragma once
 
+#include <sys/socket.h>
+
 #include <span>
 
 #include <gtpgw/descriptor.hpp>
@@ -14,8 +16,9 @@ public:
     FrameSocket();
 
     /// Sends an untagged frame with its link addresses replaced, and with the egress's tag. False if the kernel
-    /// refuses.
-    bool send(const Egress& egress, const MacAddress& destination, std::span<const std::uint8_t> frame);
+    /// refuses. See send_message() for the receipt.
+    bool send(const Egress& egress, const MacAddress& destination, std::span<const std::uint8_t> frame,
+              mmsghdr* receipt = nullptr);
     /// Has the link receive all multicast frames, or takes that back. The wish ends with the socket.
     void want_all_multicast(std::uint32_t ifindex, bool wanted);
 

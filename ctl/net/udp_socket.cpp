@@ -41,12 +41,12 @@ UdpSocket::UdpSocket(const IpAddress& address, std::uint16_t port)
 }
 
 bool UdpSocket::send_to(const IpAddress& peer, std::uint16_t port, std::span<const std::uint8_t> payload,
-                        std::uint8_t tos) {
+                        std::uint8_t tos, mmsghdr* receipt) {
     auto to = SocketAddress::of(peer, port);
     iovec piece{const_cast<std::uint8_t*>(payload.data()), payload.size()};
     ControlBuffer control;
     const msghdr header = message_to(to, tos, {&piece, 1}, control);
-    return ::sendmsg(fd(), &header, 0) >= 0;
+    return send_message(fd_, header, receipt);
 }
 
 std::optional<Datagram> UdpSocket::receive(std::span<std::uint8_t> buffer) {

@@ -15,8 +15,8 @@ public:
     [[nodiscard]] std::uint16_t port() const { return port_; }
 
     /// False, with errno set, if the kernel refuses the datagram or has no room for it.
-    bool send_to(const IpAddress& peer, std::uint16_t port, std::span<const std::uint8_t> payload,
-                 std::uint8_t tos = 0);
+    bool send_to(const IpAddress& peer, std::uint16_t port, std::span<const std::uint8_t> payload, std::uint8_t tos = 0,
+                 mmsghdr* receipt = nullptr);
     /// Nothing if no datagram waits.
     std::optional<Datagram> receive(std::span<std::uint8_t> buffer);
 

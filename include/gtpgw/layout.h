@@ -22,7 +22,6 @@ enum {
     GTPGW_PORT_PROBES = 8,
     GTPGW_MAX_EXTENSIONS = 16, /* Extension headers in one G-PDU. */
     GTPGW_MAX_FRAME = 10240,   /* The longest frame that the slow path takes. */
-    GTPGW_LIMITER_BUCKETS = 256,
     GTPGW_SEQUENCES = 65536,   /* Sessions whose ids differ by a multiple of this share their sequence numbers. */
     GTPGW_DETOUR_WORDS = 1024, /* 65,536 bits. */
 };
@@ -288,7 +287,7 @@ struct gtpgw_state {
     struct gtpgw_identity identity;
     union gtpgw_settings settings;
     __u32 local_count;          /* Slots of `locals` that have ever been used. */
-    __u32 icmp_interval;        /* Nanoseconds between the ICMP messages of one limiter bucket. */
+    __u32 icmp_interval;        /* Nanoseconds between the ICMP messages of one session. */
     __u8 serves_gtp0;           /* The controller holds the GTPv0 port. */
     __u8 tracing;               /* See monitor_layout.h. */
     __u8 has_protected_senders; /* See GTPGW_PROTECTED_SENDERS. */
@@ -303,31 +302,17 @@ struct gtpgw_state {
     struct gtpgw_detours detours;
 };
 
-/* ---- The map `limiters`: GTPGW_LIMITER_BUCKETS times for each class, before which no more is allowed ---- */
-
-enum gtpgw_limiter_class {
-    GTPGW_LIMIT_ICMP = 0,
-    GTPGW_LIMIT_NEIGHBOUR = 1,
-    GTPGW_LIMIT_SIGNALLING = 2,
-    GTPGW_LIMIT_FRAGMENTS = 3,
-    GTPGW_LIMIT_BUFFER = 6,
-};
-#define GTPGW_LIMITER_CLASSES 8
-
 /* ---- The one element of the map `sequences`: the next sequence number of each session that sends them ---- */
 
 struct gtpgw_sequences {
     __u32 next[GTPGW_SEQUENCES];
 };
 
-/* ---- The ring `punts`: frames that the controller has to finish ---- */
+/* ---- The ring `punts`: frames for the controller ---- */
 
+/* The ring outlasts an upgrade that replaces the other maps, so later releases must be able to read its records. */
 enum gtpgw_punt_reason {
-    GTPGW_PUNT_PATH_NEIGHBOUR = 1,    /* A finished frame but for its link addresses, for `path`. */
-    GTPGW_PUNT_CORE_NEIGHBOUR = 2,    /* The same, for `next_hop` on the core side of `network`. */
-    GTPGW_PUNT_KERNEL_PATH = 3,       /* A finished packet for `path`, which belongs to the kernel. */
-    GTPGW_PUNT_PATH_FRAGMENT = 4,     /* A finished frame that `path` can carry only in pieces of `detail` bytes. */
-    GTPGW_PUNT_CORE_FRAGMENT = 5,     /* The same, for `next_hop` on the core side of `network`. */
+    GTPGW_PUNT_DEFERRED = 1,          /* A packet of `session`, as it came, that only the controller can send. */
     GTPGW_PUNT_SOLICITATION = 6,      /* A router or neighbour solicitation from `session`. */
     GTPGW_PUNT_BUFFER = 7,            /* A packet of `session` to hold for the rule `detail`. */
     GTPGW_PUNT_UNKNOWN_TEID = 8,      /* The start of a G-PDU's outer packet, which deserves an Error Indication. */
@@ -335,36 +320,73 @@ enum gtpgw_punt_reason {
     GTPGW_PUNT_USAGE = 16,            /* No frame: an account of `session` has reached its allowance. */
 };
 
+enum gtpgw_refeed_flag {
+    GTPGW_REFEED_KEEPS_TTL = 1 << 0, /* The gateway has made the packet, or the kernel has routed it. */
+    GTPGW_REFEED_ANSWER = 1 << 1,    /* The program has made it, in answer to another. */
+    GTPGW_REFEED_RELEASED = 1 << 2,  /* It comes from a buffer, though `rule` is 0. */
+};
+
 /*
  * The controller feeds a frame to the program by a test run, which comes from the loopback interface, with this in
- * front of it. If something is to be sent, the verdict is XDP_TX, and the interface's index precedes the frame.
+ * front of it. If something is to be sent, the verdict is XDP_TX, and the map `departure` says where to.
  */
 struct gtpgw_refeed {
-    __u64 id;   /* With `kind` and `network`, the key of the downlink entry that an IP packet is for. */
+    __u64 id;   /* With `kind` and `network`, the key of the entry that an IP packet is for. */
     __u32 rule; /* The cell of the rule that has buffered the packet and now releases it, or 0. */
     __u16 network;
-    __u8 kind;      /* GTPGW_KEY_NONE for a GTP message. */
-    __u8 keeps_ttl; /* The gateway has made the packet, or the kernel has routed it. */
+    __u8 kind; /* GTPGW_KEY_NONE for a GTP message. */
+    __u8 flags;
 };
 GTPGW_ASSERT_SIZE(struct gtpgw_refeed, 16);
 
-/* The frame follows: an untagged Ethernet header and an IP packet. */
+/* The frame follows: an Ethernet header and an IP packet. Only that of a deferred GTP message can have a tag. */
 struct gtpgw_punt {
     __u16 reason;
     __u16 length;
-    __u16 path;
-    __u16 network;
     __u32 session;
     __u32 detail;
-    union {
-        union gtpgw_address next_hop;
-        struct gtpgw_refeed refeed; /* Of a packet to hold, with the cell of its queue as `rule`. */
-    };
-    __u32 ifindex; /* If the frame has its link addresses: where it leaves, and */
-    __u16 vlan;    /* with which tag. */
-    __u16 padding;
+    __u32 padding;
+    struct gtpgw_refeed refeed; /* How to feed it in again. A packet to hold has the cell of its queue as `rule`. */
 };
-GTPGW_ASSERT_SIZE(struct gtpgw_punt, 40);
+GTPGW_ASSERT_SIZE(struct gtpgw_punt, 32);
+
+/* ---- The one element of the map `departure`: the frame that the program last handed back to the controller ---- */
+
+/* What a packet adds to the counters of one session that it passes, once it has left. */
+struct gtpgw_charge {
+    __u32 slot;  /* Of the entry. */
+    __u32 rules; /* Names the account, as in an entry. */
+    __u16 bytes;
+    __u8 kind; /* Of the entry's key. */
+    __u8 direction;
+};
+
+/* Each time round a chain, a packet can pass one session's uplink and another's downlink. */
+#define GTPGW_MAX_CHARGES (2 * (GTPGW_MAX_CHAIN + 1))
+
+struct gtpgw_charges {
+    __u32 count;
+    struct gtpgw_charge each[GTPGW_MAX_CHARGES];
+};
+
+struct gtpgw_departure {
+    /*
+     * These two are the struct mmsghdr with which the controller sends the frame, so the kernel itself records here
+     * that the frame has left. The next test run then counts the charges, even if it is the next controller's.
+     */
+    __u64 message[7];
+    __u32 sent_bytes;
+
+    struct gtpgw_charges charges;
+    struct gtpgw_hop hop;         /* If it is not direct, the frame follows `next_hop`, or else `path`. */
+    union gtpgw_address next_hop; /* On the core side of `network`, unless that is 0. */
+    __u32 session;                /* The first that the packet has passed. */
+    __u16 network;
+    __u16 path;
+    __u8 in_fragments; /* It is too big for the hop. */
+    __u8 may_wait;     /* Feeding the same packet in again later repeats nothing that was counted. */
+    __u8 padding[6];
+};
 
 /* ---- The map `stats`: a row for each CPU, and a last one for the controller. A figure is the sum of the rows. ---- */
 
@@ -391,7 +413,7 @@ GTPGW_ASSERT_SIZE(struct gtpgw_punt, 40);
     X(too_big, "the packet does not fit the path, and may not be fragmented")                                 \
     X(congestion, "the outer header says congestion, and the subscriber's packet cannot carry it")            \
     X(session_blocked, "the session's rules drop the packet")                                                 \
-    X(slow_path_full, "the controller's queue is full, or its rate limit was reached")                        \
+    X(slow_path_full, "the session has used up its share of one of the controller's queues")                  \
     X(no_room, "the driver left no room to rewrite the frame")                                                \
     X(entry_busy, "the entry changed during every attempt to read it")                                        \
     X(send_failed, "the kernel refused to send the frame")                                                    \
@@ -403,7 +425,9 @@ GTPGW_ASSERT_SIZE(struct gtpgw_punt, 40);
     X(quota_exhausted, "the session has used up a quota")                                                     \
     X(buffer_full, "the buffer of an idle session is full, or its packets were discarded")                    \
     X(redirect_failed, "the kernel lost the frame after the program had sent it and counted it as forwarded") \
-    X(relay_loop, "the packet went round tunnels that lead back to the gateway itself")
+    X(relay_loop, "the packet went round tunnels that lead back to the gateway itself")                       \
+    X(controller_stopped, "the controller ended while it held the packet")                                    \
+    X(buffer_expired, "the packet was buffered, and its session stayed idle for too long")
 
 enum gtpgw_drop {
 #define GTPGW_ENUMERATOR(name, meaning) GTPGW_DROP_##name,

@@ -135,7 +135,7 @@ TEST_F(EndMarkerOrder, NothingFollowsItUnderTraffic) {
     gpdus_until_end_of(last);
 }
 
-TEST_F(EndMarkerOrder, ItFollowsPacketsThatWaitToBeFragmented) {
+TEST_F(EndMarkerOrder, PacketsThatWaitToBeFragmentedDoNotFollowIt) {
     lab().access.audited = false;
     const SessionInfo session = lab().add_session();
     Ip header = to_ue(session);
@@ -152,13 +152,17 @@ TEST_F(EndMarkerOrder, ItFollowsPacketsThatWaitToBeFragmented) {
     ASSERT_EQ(kill(controller, SIGCONT), 0);
     move.wait().value();
 
-    EXPECT_EQ(gpdus_until_end_of(session.peer_teid), count);
     EXPECT_TRUE(counted({{"downlink.packets", count},
                          {"downlink.bytes", 1500 * count},
                          {"other.slow_path", count},
                          {"other.fragmented", count},
                          {"other.end_markers_sent", 1}}));
-    lab().access.drain();
+    // Those that still waited at the move have taken the new tunnel.
+    gpdus_until_end_of(session.peer_teid);
+    for (const Bytes& frame : lab().access.drain()) {
+        const Packet packet = Packet::parse(ip_packet_of(frame).value());
+        if ((packet.ip.fragment & 0x1fffU) == 0) EXPECT_EQ(number_at(packet.payload, 12, 4), 555U);
+    }
 }
 
 class SignallingFlood : public DatapathTest {};

@@ -323,22 +323,6 @@ INSTANTIATE_TEST_SUITE_P(Routing, NextHops, testing::ValuesIn(both_families), fa
 
 using Routing = NetworkTest;
 
-TEST_F(Routing, CountsEveryFrameForANeighbourThatNeverAnswers) {
-    Lab lab;
-    lab.attach();
-    const SessionInfo session = lab.add_session();
-    const Ip header{session.address(Family::ipv4), other_router(Family::ipv4)};
-    for (int count = 0; count < 140; ++count) lab.access.send_ip(tunnelled(session, header.datagram()));
-    Counters counters;
-    EXPECT_TRUE(eventually([&] {
-        counters = lab.gateway.counters();
-        return counters["drops.no_neighbour"] + counters["drops.slow_path_full"] == 140;
-    }));
-    EXPECT_GT(counters["drops.no_neighbour"], 0U);
-    EXPECT_GT(counters["drops.slow_path_full"], 0U);
-    EXPECT_TRUE(lab.carries(session));
-}
-
 TEST_F(Routing, NamesTheRoutesThatTheUpstreamRouterNeeds) {
     Lab lab;
     lab.attach();

@@ -4,9 +4,7 @@
 
 #include "ctl/daemon/host/core_sides.hpp"
 #include "ctl/daemon/host/path_hops.hpp"
-#include "ctl/daemon/host/slow_sender.hpp"
 #include "ctl/net/route_watch.hpp"
-#include "ctl/wire/udp_packet.hpp"
 
 namespace gtpgw::daemon {
 namespace {
@@ -84,41 +82,17 @@ struct Routing::Parts final : core::Observer {
         paths.start_review();
     }
 
-    /// Held frames leave before the hop is written, so that later ones do not overtake them.
     void on_neighbours_changed(const net::NeighbourKeys& changed) {
         for (const net::NeighbourKey& neighbour : changed) {
-            access_sender.on_neighbour_changed(neighbour);
-            core_sender.on_neighbour_changed(neighbour);
+            if (neighbour_listener) neighbour_listener(neighbour);
             paths.on_neighbour_changed(neighbour);
         }
         cores.on_neighbours_changed(changed);
     }
 
     void keep_fresh() {
-        access_sender.expire();
-        core_sender.expire();
         paths.keep_fresh();
         cores.keep_fresh();
-    }
-
-    /// The path's present route decides, since it may have changed while the frame was in the ring.
-    bool send_on_path(core::PathId id, std::span<const std::uint8_t> frame) {
-        const PathRoute* route = paths.find(id);
-        if (route == nullptr || route->ifindex == 0) return false;
-        if (route->egress) {
-            access_sender.send({route->neighbour(), *route->egress}, frame);
-            return true;
-        }
-        const auto udp = wire::decode_udp(frame.subspan(wire::kEthernetHeaderSize));
-        if (!udp || !stack.send(route->local, route->peer, udp->ends.destination_port, udp->payload, udp->ends.tos))
-            datapath.count(GTPGW_DROP_send_failed);
-        return true;
-    }
-
-    bool send_to_core(const gtpgw_punt& punt, std::span<const std::uint8_t> frame) {
-        const auto adjacency = cores.adjacency(punt.network, IpAddress(std::to_array(punt.next_hop.bytes)));
-        if (adjacency) core_sender.send(*adjacency, frame);
-        return adjacency.has_value();
     }
 
     net::Host& host;
@@ -128,9 +102,7 @@ struct Routing::Parts final : core::Observer {
     net::IpsecPolicies ipsec;
     PathHops paths{host, neighbours, ipsec, gateway, datapath.forwarding()};
     CoreSides cores{host, neighbours, gateway, datapath.forwarding(), datapath.forwarding().instance()};
-    /// One for each side, so that a subscriber who scans the core's link cannot crowd out the paths' frames.
-    SlowSender access_sender{neighbours, datapath};
-    SlowSender core_sender{neighbours, datapath};
+    std::function<void(const net::NeighbourKey&)> neighbour_listener;
     StackSender stack{ipsec, gateway};
     bool knows_networks = false;
     bool needs_reopening = false;
@@ -175,10 +147,25 @@ std::vector<std::string> Routing::return_routes(const Network& network) const {
     return parts_->cores.return_routes(network);
 }
 
-void Routing::send(const gtpgw_punt& punt, std::span<const std::uint8_t> frame) {
-    const bool has_route = punt.reason == GTPGW_PUNT_CORE_NEIGHBOUR ? parts_->send_to_core(punt, frame)
-                                                                    : parts_->send_on_path(punt.path, frame);
-    if (!has_route) parts_->datapath.count(GTPGW_DROP_no_route);
+std::optional<Adjacency> Routing::adjacency(const gtpgw_departure& departure) const {
+    if (departure.network != 0)
+        return parts_->cores.adjacency(departure.network, IpAddress(std::to_array(departure.next_hop.bytes)));
+    const PathRoute* route = parts_->paths.find(departure.path);
+    if (route == nullptr || !route->egress) return std::nullopt;
+    return Adjacency{route->neighbour(), *route->egress};
+}
+
+bool Routing::has_route(core::PathId path) const {
+    const PathRoute* route = parts_->paths.find(path);
+    return route != nullptr && route->ifindex != 0;
+}
+
+net::Neighbours& Routing::neighbours() {
+    return parts_->neighbours;
+}
+
+void Routing::before_hop_changes(std::function<void(const net::NeighbourKey&)> listener) {
+    parts_->neighbour_listener = std::move(listener);
 }
 
 }  // namespace gtpgw::daemon

@@ -5,6 +5,7 @@
 #include <span>
 
 #include "ctl/core/gateway.hpp"
+#include "ctl/daemon/host/next_hop.hpp"
 #include "ctl/daemon/host/stack_sender.hpp"
 #include "ctl/net/host.hpp"
 #include "loader/datapath.hpp"
@@ -28,8 +29,12 @@ public:
     /// For each pool, the `ip route add` command that the upstream router needs.
     [[nodiscard]] std::vector<std::string> return_routes(const Network& network) const;
 
-    /// Finishes a frame that was punted for its neighbour or for a path of the kernel's, or counts it as dropped.
-    void send(const gtpgw_punt& punt, std::span<const std::uint8_t> frame);
+    /// Where a frame leaves by the present routes. Nothing if it has no route, or its path belongs to the kernel.
+    [[nodiscard]] std::optional<Adjacency> adjacency(const gtpgw_departure& departure) const;
+    [[nodiscard]] bool has_route(core::PathId path) const;
+    net::Neighbours& neighbours();
+    /// `listener` hears of a neighbour's change before the hops do, so that no packet overtakes those that wait for it.
+    void before_hop_changes(std::function<void(const net::NeighbourKey&)> listener);
 
 private:
     struct Parts;

@@ -25,7 +25,7 @@ public:
     }
     /// From the port that such a policy names, or else from a free one. False if it could not be sent.
     bool send(const IpAddress& local, const IpAddress& peer, std::uint16_t port, std::span<const std::uint8_t> payload,
-              std::uint8_t tos);
+              std::uint8_t tos, mmsghdr* receipt = nullptr);
 
 private:
     net::UdpSocket& socket_at(const IpAddress& local, std::uint16_t port);

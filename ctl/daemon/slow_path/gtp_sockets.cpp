@@ -37,11 +37,13 @@ void GtpSockets::listen(std::span<const IpAddress> locals, std::uint16_t port) {
 }
 
 void GtpSockets::receive(net::UdpSocket& socket) {
-    for (mmsghdr& message : batch_.receive(socket.fd())) {
-        const auto datagram = net::Datagram::of(message);
-        interfaces_.is_core_only(datagram.ifindex) ? datapath_.count(GTPGW_DROP_not_access)
-                                                   : receiver_(socket, datagram);
-    }
+    datapath_.in_batch([&] {
+        for (mmsghdr& message : batch_.receive(socket.fd())) {
+            const auto datagram = net::Datagram::of(message);
+            interfaces_.is_core_only(datagram.ifindex) ? datapath_.count(GTPGW_DROP_not_access)
+                                                       : receiver_(socket, datagram);
+        }
+    });
 }
 
 bool GtpSockets::send(const IpAddress& local, const IpAddress& peer, std::span<const std::uint8_t> message,

@@ -5,32 +5,31 @@
 
 namespace gtpgw::daemon {
 
+Refeeder::Refeeder(net::Loop& loop, Routing& routing, loader::Datapath& datapath, HeldCounts& counts)
+    : datapath_(datapath), sender_(loop, routing, datapath, counts, std::bind_front(&Refeeder::feed_again, this)) {}
+
 void Refeeder::feed_core(const gtpgw_refeed& how, std::span<const std::uint8_t> packet) {
     frame_.clear();
     wire::append_ethernet_header(frame_, !packet.empty() && packet[0] >> 4U == 6 ? Family::ipv6 : Family::ipv4);
     wire::append_bytes(frame_, packet);
-    run(how);
+    run(how, frame_);
 }
 
 bool Refeeder::feed_access(const wire::UdpEnds& ends, std::span<const std::uint8_t> message,
                            std::uint32_t released_by) {
     wire::start_udp_frame(frame_, ends, message.size());  // The program does not look at the checksum.
     wire::append_bytes(frame_, message);
-    return run({.rule = released_by});
+    return run({.rule = released_by}, frame_);
 }
 
-bool Refeeder::run(const gtpgw_refeed& how) {
-    const loader::Datapath::RunResult result = datapath_.run(how, frame_);
-    if (result.ifindex != 0) transmit(result.ifindex, 0, frame_);
+void Refeeder::feed_again(const gtpgw_refeed& how, std::span<const std::uint8_t> frame) {
+    if (run(how, frame)) datapath_.count(GTPGW_DROP_no_session);  // Its tunnel or its local address has gone.
+}
+
+bool Refeeder::run(const gtpgw_refeed& how, std::span<const std::uint8_t> frame) {
+    const loader::Datapath::RunResult result = datapath_.run(how, frame);
+    if (result.departure != nullptr) sender_.send(result, how, frame);
     return result.passed;
-}
-
-void Refeeder::transmit(std::uint32_t ifindex, std::uint16_t vlan, std::span<const std::uint8_t> frame) {
-    net::Egress egress{.ifindex = ifindex, .vlan = vlan};
-    MacAddress destination{};
-    std::copy_n(frame.begin(), destination.size(), destination.begin());
-    std::copy_n(frame.begin() + destination.size(), egress.source.size(), egress.source.begin());
-    if (!socket_.send(egress, destination, frame)) datapath_.count(GTPGW_DROP_send_failed);
 }
 
 }  // namespace gtpgw::daemon

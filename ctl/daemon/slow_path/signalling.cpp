@@ -134,7 +134,7 @@ bool Signalling::send_down(const Tunnel& tunnel, std::span<const std::uint8_t> m
 
 void Signalling::send_end_marker(const Tunnel& old) {
     if (!old.peer || old.gtp_version == 0) return;
-    datapath_.after_punts([this, old] {
+    datapath_.after_grace([this, old] {
         const auto message = wire::encode_downlink(wire::GtpuType::end_marker, old.peer->teid, old.qfi);
         const bool sent = (!stack_.is_protected(old.source, old.peer->address, gateway_.settings().port) &&
                            send_from_tunnel_port(old, gateway_.settings(), message)) ||

@@ -15,8 +15,8 @@ std::chrono::steady_clock::time_point at(seconds time) {
     return std::chrono::steady_clock::time_point(time);
 }
 
-HeldFrame frame_of(std::size_t size, seconds arrival = {}) {
-    return {.bytes = std::vector<std::uint8_t>(size), .arrival = at(arrival)};
+HeldFrame frame_of(std::size_t size, seconds arrival = {}, SessionId session = 1) {
+    return {.session = session, .bytes = std::vector<std::uint8_t>(size), .arrival = at(arrival)};
 }
 
 std::vector<std::size_t> sizes_of(const std::deque<HeldFrame>& frames) {
@@ -34,21 +34,42 @@ TEST(HeldFrames, ReleasesOneNeighboursFramesInOrder) {
     EXPECT_EQ(held.awaited(), std::vector{neighbour(0)});
 }
 
-TEST(HeldFrames, KeepsToEachLimit) {
-    HeldFrames held({.frames_per_neighbour = 2, .neighbours = 2, .bytes = 100});
-    EXPECT_TRUE(held.hold(neighbour(1), frame_of(10)));
-    EXPECT_TRUE(held.hold(neighbour(1), frame_of(10)));
-    EXPECT_FALSE(held.hold(neighbour(1), frame_of(10)));
-    EXPECT_FALSE(held.hold(neighbour(2), frame_of(81)));
-    EXPECT_FALSE(held.waits_for(neighbour(2)));
-    EXPECT_TRUE(held.hold(neighbour(2), frame_of(70)));
-    EXPECT_FALSE(held.hold(neighbour(3), frame_of(10)));
-    held.release(neighbour(2));
-    EXPECT_TRUE(held.hold(neighbour(3), frame_of(80)));
+/// How many frames of 10 bytes the session gets in, each for the neighbour that `choose` names.
+unsigned fill(HeldFrames& held, SessionId session, const auto& choose) {
+    unsigned count = 0;
+    while (held.hold(neighbour(choose(count)), frame_of(10, {}, session))) ++count;
+    return count;
+}
+
+TEST(HeldFrames, ASessionLeavesNeighboursForOthers) {
+    HeldFrames held({.neighbours = 16});
+    EXPECT_EQ(fill(held, 1, [](unsigned i) { return 100 + i; }), 8U);
+    EXPECT_EQ(fill(held, 2, [](unsigned i) { return 200 + i; }), 4U);
+    EXPECT_TRUE(held.hold(neighbour(100), frame_of(10, {}, 2)));
+    EXPECT_EQ(held.expire(at(seconds(3))), 13U);
+    EXPECT_EQ(fill(held, 2, [](unsigned i) { return 200 + i; }), 8U);
+}
+
+TEST(HeldFrames, ASessionLeavesBytesForOthersAtTheSameNeighbour) {
+    HeldFrames held({.bytes = 1000, .overhead = 0});
+    const auto same = [](unsigned /*count*/) { return 1; };
+    EXPECT_EQ(fill(held, 1, same), 21U);
+    EXPECT_EQ(fill(held, 2, same), 16U);
+    held.release(neighbour(1));
+    EXPECT_EQ(fill(held, 2, same), 21U);
+}
+
+TEST(HeldFrames, TheSessionsOfADeadNeighbourLeaveBytesForAnother) {
+    HeldFrames held({.bytes = 1000, .overhead = 0});
+    SessionId session = 1;
+    while (held.hold(neighbour(1), frame_of(10, {}, session))) ++session;
+    EXPECT_EQ(session, 52U);
+    EXPECT_TRUE(held.hold(neighbour(2), frame_of(10, {}, session)));
+    EXPECT_FALSE(held.hold(neighbour(3), frame_of(481, {}, session + 1)));
 }
 
 TEST(HeldFrames, ExpiresEachFrameByItsOwnAge) {
-    HeldFrames held({.bytes = 30, .age = seconds(3)});
+    HeldFrames held({.age = seconds(3)});
     ASSERT_TRUE(held.hold(neighbour(1), frame_of(10, seconds(0))));
     ASSERT_TRUE(held.hold(neighbour(2), frame_of(11, seconds(0))));
     ASSERT_TRUE(held.hold(neighbour(1), frame_of(9, seconds(2))));
