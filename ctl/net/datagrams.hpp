@@ -66,6 +66,12 @@ struct ReceiveSlot {
     }
 };
 
+/// Whether the socket's messages say which link they came by. False, with errno set, if the kernel refuses.
+inline bool ask_for_links(const Descriptor& socket, Family family, bool wanted) {
+    return family == Family::ipv4 ? set_option(socket, IPPROTO_IP, IP_PKTINFO, int{wanted})
+                                  : set_option(socket, IPPROTO_IPV6, IPV6_RECVPKTINFO, int{wanted});
+}
+
 struct Datagram {
     IpAddress sender;
     std::uint16_t port = 0;

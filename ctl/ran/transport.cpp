@@ -57,7 +57,7 @@ void Transport::receive(const epoll_event& event, Engine& engine) {
         const auto found = sockets_.find(token);
         if (found == sockets_.end()) return;
         const int socket = found->second.get();
-        const bool has_errors = (event.events & EPOLLERR) != 0 && take_errors(socket, local, engine);
+        const bool has_errors = (event.events & EPOLLERR) != 0 && take_errors(found->second, local, engine);
         if (!take_datagrams(socket, local, engine) && !has_errors) return;
     }
     poller_.wake();  // A loop that waits for edges would not come back for the rest.
@@ -80,15 +80,23 @@ bool Transport::take_datagrams(int socket, LocalId local, Engine& engine) {
     return messages.size() == kBatchSize;
 }
 
-bool Transport::take_errors(int socket, LocalId local, Engine& engine) {
-    const auto messages = batch_.receive(socket, MSG_ERRQUEUE);
+bool Transport::take_errors(const Descriptor& socket, LocalId local, Engine& engine) {
+    if (local >= locals_.size()) return false;  // A membership's socket sends nothing.
+    const IpAddress& own = options_.addresses[local];
+    // Only for this call, since it makes every datagram cost more.
+    net::ask_for_links(socket, own.family(), true);
+    const auto messages = batch_.receive(socket.get(), MSG_ERRQUEUE);
+    net::ask_for_links(socket, own.family(), false);
     for (mmsghdr& message : messages) {
-        const IpAddress peer = net::Datagram::of(message).sender;
+        const auto report = net::Datagram::of(message);
+        const IpAddress& peer = report.sender;
         const auto error = peer.is_ipv4()
                                ? net::find_control<sock_extended_err>(message.msg_hdr, IPPROTO_IP, IP_RECVERR)
                                : net::find_control<sock_extended_err>(message.msg_hdr, IPPROTO_IPV6, IPV6_RECVERR);
         // The kernel has checked that the quoted packet has this socket's address and port.
-        if (error && error->ee_errno == EMSGSIZE && error->ee_origin != SO_EE_ORIGIN_LOCAL)
+        if (!error || error->ee_errno != EMSGSIZE || error->ee_origin == SO_EE_ORIGIN_LOCAL) continue;
+        // It has not checked that the error came from the backhaul.
+        if (report.ifindex == locals_[local].interface || report.ifindex == routes_.interface_to(own, peer))
             engine.take_mtu_report(local, peer, error->ee_info);
     }
     return messages.size() == kBatchSize;
@@ -126,7 +134,8 @@ void Transport::send(const Route& route, const Envelope& envelope, const wire::G
 }
 
 bool Transport::review(Route& route, std::uint16_t port) {
-    route.mtu = probe_mtu(locals_[route.local].probe.get(), route.peer, port);
+    route.mtu = routes_.unlearnt(probe_mtu(locals_[route.local].probe.get(), route.peer, port),
+                                 options_.addresses[route.local], route.peer);
     return route.mtu != 0;
 }
 

@@ -7,6 +7,7 @@
 #include <gtpgw/ran/options.hpp>
 
 #include "ctl/ran/poller.hpp"
+#include "ctl/ran/route_query.hpp"
 #include "ctl/ran/send_queue.hpp"
 
 namespace gtpgw::ran {
@@ -70,12 +71,13 @@ private:
     std::vector<Port> open_sources(LocalId local, std::uint16_t first, std::uint16_t last, Sockets& opened);
     /// Both return whether the socket may have more. The listener may close the socket meanwhile.
     bool take_datagrams(int socket, LocalId local, Engine& engine);
-    bool take_errors(int socket, LocalId local, Engine& engine);
+    bool take_errors(const Descriptor& socket, LocalId local, Engine& engine);
     void close(std::uint64_t token);
 
     Options options_;
     std::random_device random_;
     Poller poller_;
+    RouteQuery routes_;
     net::DatagramBatch batch_;
     SendQueue queue_;
     Sockets sockets_;  ///< All that receive, by token.

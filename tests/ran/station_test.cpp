@@ -262,6 +262,31 @@ TEST_P(BaseStation, TellsTheUeWhatFitsThePath) {
     EXPECT_TRUE(same_bytes(gtp_payload_of(departure().data), divisible.datagram(1500)));
 }
 
+TEST_P(BaseStation, BelievesATooBigErrorOnlyFromTheBackhaul) {
+    is_spent = true;
+    const Namespace office("office");
+    link({backhaul->near, "office", {"172.16.0.1/24", "fd00:16::1/64"}}, {office, "eth0", {}});
+    layer().send(bearer, up.datagram(1400)).value();
+    departure();
+    const Bytes quote = slice(ip_packet_of(wire->receive()).value(), 0, 500);
+
+    const Ip forged{IpAddress::parse(family == Family::ipv4 ? "172.16.0.2" : "fd00:16::2"), own};
+    const Ethernet from_office{backhaul->near.mac("office"), office.mac("eth0")};
+    Wire(office, "eth0").send(from_office.carrying(forged.carrying(Icmp::too_big(family, 1280), quote)));
+    const std::string ask = "ip route get " + core.to_string() + " from " + own.to_string();
+    ASSERT_TRUE(eventually([&] { return backhaul->near.run(ask).find("mtu 1280") != std::string::npos; }))
+        << "the kernel believes it";
+
+    wire->send(backhaul->ethernet.carrying(Ip{core, own}.carrying(Icmp::too_big(family, 1400), quote)));
+    ASSERT_TRUE(station->runs_until([&] { return layer().paths().at(0).mtu != 1500; }));
+    EXPECT_EQ(layer().paths().at(0).mtu, 1400U);
+
+    // A path that is opened anew starts from the route.
+    layer().terminate(normal.id).value();
+    station->open({.bearer = bearer, .peer = {core, 0xc0}});
+    EXPECT_EQ(layer().paths().at(0).mtu, 1500U);
+}
+
 INSTANTIATE_TEST_SUITE_P(Ran, BaseStation, testing::Combine(testing::Bool(), testing::ValuesIn(both_families)),
                          [](const auto& test) {
                              return std::string(std::get<bool>(test.param) ? "Xdp" : "Udp") +
