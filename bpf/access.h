@@ -43,6 +43,9 @@ static __always_inline enum stage handle_access(context_t* context, const struct
 
     if (UNLIKELY(length == 0 || !frame_holds(context, packet, packet->outer + length)))
         return is_gtpu ? DROP(bad_outer_header) : PASS;
+    if (!ipv6 && is_from_link(packet)) TRY(verify_checksum(context, packet));
+    /* RFC 1122 3.3.6. The kernel would hand it to the controller's socket, on every gateway of the link. */
+    if (UNLIKELY(packet->in_group_frame)) return DROP(not_routable);
     if (UNLIKELY(!is_gtpu)) {
         packet->from.scope = local;
         packet->length = length - header;

@@ -45,7 +45,7 @@ static __always_inline enum stage accept_from_core(context_t* context, struct pa
     if (UNLIKELY(length - 1 >= 0xffff || !frame_holds(context, packet, packet->ip + length)))
         return DROP(bad_inner_header);
     packet->length = length;
-    return GO_ON;
+    return !ipv6 && is_from_link(packet) ? verify_checksum(context, packet) : GO_ON;
 }
 
 STEP accept_flow(context_t* context, struct packet* packet, const struct flow* flow) {

@@ -21,6 +21,7 @@ struct {
 /* Carries out PASS. */
 static __always_inline enum stage pass_on(context_t* context, struct packet* packet) {
     if (packet->journey.loops) return pass_looped(packet);
+    if (packet->network && !packet->keeps_ttl && is_from_link(packet)) TRY(screen_too_big(context, packet));
     const enum stage next = answer_for_sessions(context, packet);
     if (next != PASS) return next;
     if (!packet->journey.refed) count_tally(GTPGW_TALLY_passed);

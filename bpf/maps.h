@@ -65,6 +65,20 @@ struct {
     __uint(max_entries, PUNT_RING_BYTES);
 } punts SEC(".maps");
 
+/* The controller writes these two, and only the elements in use take memory. */
+#define SPARSE_HASH(name, key_type, value_type) \
+    struct {                                    \
+        __uint(type, BPF_MAP_TYPE_HASH);        \
+        __uint(map_flags, BPF_F_NO_PREALLOC);   \
+        __uint(max_entries, 8192);              \
+        __type(key, key_type);                  \
+        __type(value, value_type);              \
+    } name SEC(".maps")
+
+SPARSE_HASH(link_addresses, struct gtpgw_link_key, __u8);
+SPARSE_HASH(host_ports, struct gtpgw_host_key, struct gtpgw_host_ports);
+MAPPED_ARRAY(refusals, struct gtpgw_refusal, GTPGW_REFUSALS);
+
 const volatile __u32 slot_mask = 0; /* The loader sets it. */
 
 static __always_inline void* array_element(void* map, __u32 index) {

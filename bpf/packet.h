@@ -115,8 +115,9 @@ struct packet {
     bool by_fib;    /* It leaves by the core side, for the neighbour in flow.destination. */
     __u8 gtp_flags;
     __u8 gtp_type;
-    __u8 qfi;        /* QFI_PRESENT and the QFI of the container that it came with, or 0. */
-    __u8 extensions; /* What its unknown extension headers ask for. */
+    __u8 qfi;            /* QFI_PRESENT and the QFI of the container that it came with, or 0. */
+    __u8 extensions;     /* What its unknown extension headers ask for. */
+    bool in_group_frame; /* It came to a broadcast or multicast MAC address. */
 
     /* These last while the packet goes from one of our tunnels into the next. */
     struct {
@@ -138,7 +139,11 @@ struct packet {
     struct flow flow; /* For one step at a time. */
     struct facts facts;
     union tunnel ahead; /* One that it has yet to reach, in a chain. */
-    struct bpf_fib_lookup fib;
+    union {             /* Questions to the kernel, and keys. */
+        struct bpf_fib_lookup fib;
+        struct bpf_sock_tuple tuple;
+        struct gtpgw_host_key host_key;
+    };
     struct gtpgw_punt punt;
     struct gtpgw_charges charges;
     struct arrival arrival;

@@ -5,6 +5,7 @@
 #include "access.h"
 #include "ports.h"
 #include "proxy.h"
+#include "too_big.h"
 
 static __always_inline void take_network(struct packet* packet, __u32 role) {
     packet->network = role & GTPGW_ROLE_NETWORK_MASK;
@@ -12,10 +13,17 @@ static __always_inline void take_network(struct packet* packet, __u32 role) {
     packet->keeps_ttl = role & GTPGW_ROLE_DEVICE;
 }
 
+static __always_inline bool is_for_group(context_t* context, const struct packet* packet, bool ipv6) {
+    const union ip_header* ip = bytes_at(context, packet->outer, ip_header_size(ipv6));
+    return ip && (ipv6 ? ip->v6.daddr.in6_u.u6_addr8[0] == 0xff : *(const __u8*)&ip->v4.daddr >= 224);
+}
+
 static __always_inline enum stage handle_ip(context_t* context, const struct gtpgw_state* shared, struct packet* packet,
                                             __u32 role, bool ipv6) {
     if (role & GTPGW_ROLE_ACCESS) TRY(handle_access(context, shared, packet, ipv6));
     take_network(packet, role);
+    /* RFC 1812 5.3.4: a router forwards no unicast packet that came in a broadcast or multicast frame. */
+    if (UNLIKELY(packet->in_group_frame) && !is_for_group(context, packet, ipv6)) return PASS;
     return packet->network ? handle_downlink(context, packet, ipv6) : PASS;
 }
 
@@ -35,7 +43,18 @@ STEP receive(context_t* context, struct packet* packet) {
     }
 
     __u32 role = is_from_link(packet) ? role_at(shared, ingress_of(context), packet->vlan, 0) : GTPGW_ROLE_ACCESS;
+    const bool is_in_first_slot = role;
     if (UNLIKELY(!role)) role = find_role(ingress_of(context), packet->vlan);
+
+    /* A switch floods other hosts' frames to us. Nobody but the kernel sends through a network's device. */
+    if (is_from_link(packet) && role && !(role & GTPGW_ROLE_DEVICE)) {
+        const __u64 address = link_destination(ethernet);
+        packet->in_group_frame = ethernet->h_dest[0] & 1;
+        if (!packet->in_group_frame &&
+            !(is_in_first_slot ? is_port_address(shared, ingress_of(context), packet->vlan, address)
+                               : has_link_address(ingress_of(context), address)))
+            return PASS;
+    }
 
     if (protocol == ether_type(false)) return handle_ip(context, shared, packet, role, false);
     /* A solicitation that confirms a neighbour is addressed to the UE, and yet belongs to the link. */

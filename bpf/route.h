@@ -3,6 +3,7 @@
 #pragma once
 
 #include "downlink.h"
+#include "host.h"
 #include "ports.h"
 
 /* Not in the headers of every kernel that has it. */
@@ -119,15 +120,22 @@ STEP leave_by_fib(context_t* context, struct packet* packet, struct flow* flow) 
     return flow->ipv6 ? leave_by_core(context, packet, true, true) : leave_by_core(context, packet, false, true);
 }
 
-/* Refuses what the kernel would take from the device to the backhaul, or into another network. */
+static __always_inline bool is_forwarded(long fib_answer) {
+    return fib_answer == BPF_FIB_LKUP_RET_SUCCESS || fib_answer == BPF_FIB_LKUP_RET_NO_NEIGH;
+}
+
+/* Refuses what the kernel would take from the device to the backhaul, to management, or into another network. */
 STEP check_kernel_route(context_t* context, struct packet* packet, const struct flow* flow, __u32 device) {
     if (!packet || !flow) return DROP(no_route);
     struct bpf_fib_lookup* fib = &packet->fib;
     *fib = (struct bpf_fib_lookup){.ifindex = device};
     ask_about(fib, context, flow);
     const long answer = bpf_fib_lookup(context, fib, sizeof(*fib), 0);
-    const bool forwarded = answer == BPF_FIB_LKUP_RET_SUCCESS || answer == BPF_FIB_LKUP_RET_NO_NEIGH;
-    return forwarded && search_ports(fib->ifindex, GTPGW_PORT_SEALED) ? DROP(forbidden_destination) : GO_ON;
+    /* These answers also stand for a broadcast address, a `local` route, or an own address that nobody has listed. */
+    if (answer == BPF_FIB_LKUP_RET_NOT_FWDED) return admit_to_host(context, packet, GTPGW_DROP_no_route);
+    if (answer == BPF_FIB_LKUP_RET_FWD_DISABLED) return admit_to_host(context, packet, GTPGW_DROP_forwarding_disabled);
+    const int seals = is_forwarded(answer) ? search_ports(fib->ifindex, GTPGW_PORT_SEALED) : 0;
+    return seals & (flow->ipv6 ? GTPGW_SEALED_IPV6 : GTPGW_SEALED_IPV4) ? DROP(forbidden_destination) : GO_ON;
 }
 
 /* packet->hop is the network's. */
@@ -159,7 +167,7 @@ STEP take_detour(context_t* context, struct packet* packet) {
     const bool serving = packet->from.flags & GTPGW_ENTRY_SERVING;
     const bool has_device = packet->hop.kind == GTPGW_HOP_KERNEL;
     const struct gtpgw_prefix* guard = has_device ? find_prefix(0, &packet->flow.destination) : NULL;
-    const bool for_host = guard && guard->kind == GTPGW_PREFIX_OWN && guard->session != GTPGW_OWN_BACKHAUL;
+    const bool for_host = guard && guard->kind == GTPGW_PREFIX_OWN && !guard->session;
     if (!serving && !for_host) {
         const enum stage next = find_subscriber(context, packet, &packet->flow);
         if (next == DELIVER && (network->flags & GTPGW_NETWORK_NO_UE_TO_UE)) return DROP(ue_to_ue_forbidden);
@@ -168,6 +176,7 @@ STEP take_detour(context_t* context, struct packet* packet) {
     if (!has_device) return leave_by_fib(context, packet, &packet->flow);
 
     if (guard && !for_host) return DROP(forbidden_destination);
+    if (!serving && for_host) TRY(admit_to_host(context, packet, GTPGW_DROP_forbidden_destination));
     if (!serving && !for_host) TRY(check_kernel_route(context, packet, &packet->flow, network->routed_ifindex));
     return leave_by_device(context, packet, &packet->flow);
 }

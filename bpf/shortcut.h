@@ -182,7 +182,7 @@ static __always_inline enum verdict decapsulate_plain(context_t* context, const 
     __u32 length = end - frame - OUTER_END;
     EXPECT(!shared->has_protected_senders && !shared->spread_cpus && outer->daddr == shared->locals4[0] &&
            outer->daddr);
-    EXPECT(*(const __u8*)outer == PLAIN_IPV4 && !(outer->tos & ECN_ECT1) &&
+    EXPECT(*(const __u8*)outer == PLAIN_IPV4 && has_right_checksum(outer) && !(outer->tos & ECN_ECT1) &&
            !(outer->frag_off & bpf_htons(IPV4_MORE_FRAGMENTS | IPV4_OFFSET_MASK)));
     EXPECT(bpf_ntohs(outer->tot_len) == length + (OUTER_END - OUTER_IP) && bpf_ntohs(gtp->length) == length &&
            bpf_ntohs(((const struct udphdr*)(frame + OUTER_UDP))->len) == length + (OUTER_END - OUTER_UDP));
@@ -321,7 +321,8 @@ static __always_inline enum verdict shortcut_downlink(context_t* context, const 
     EXPECT(find_leg(&leg, GTPGW_KEY_IPV4, home, bpf_ntohl(ip->daddr)));
     struct stride* stride = with_chains ? fetch_ahead(home, true) : NULL;
     const __u32 length = end - frame - OUTER_IP;
-    EXPECT(is_plain(shared, ip, length, end) && (shared->settings.fields.flags & GTPGW_SETTING_DF));
+    EXPECT(is_plain(shared, ip, length, end) && has_right_checksum(ip) &&
+           (shared->settings.fields.flags & GTPGW_SETTING_DF));
 
     union tunnel tunnel;
     const __u64 first = begin_reading(leg.entry);
@@ -358,6 +359,7 @@ static __always_inline enum verdict take_shortcut(context_t* context, const stru
     __u8* frame = buffer_start(context);
     const __u8* end = buffer_end(context);
     EXPECT(frame + OUTER_GTP <= end && ((const __be16*)frame)[6] == ether_type(false) && !READ_ONCE(shared->tracing));
+    EXPECT(is_port_address(shared, ingress_of(context), 0, link_destination(frame)));
     const struct iphdr* ip = (const struct iphdr*)(frame + OUTER_IP);
     if (role & GTPGW_ROLE_ACCESS) {
         const __be16 port = ((const struct udphdr*)(frame + OUTER_UDP))->dest;

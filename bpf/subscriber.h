@@ -22,6 +22,30 @@ static __always_inline __u32 claimed_length(const union ip_header* ip, bool ipv6
     return (__u8)(first - 0x45) <= 0x4f - 0x45 && length >= (first & 0x0f) * 4U ? length : 0;
 }
 
+/*
+ * A header is right if its words add up to a multiple of 0xffff (RFC 1071). Multiplying by the inverse of 0xffff modulo
+ * 2^64 gives the quotient of a multiple, and a huge number for any other sum. That takes half the steps of folding.
+ */
+static __always_inline bool is_right_sum(__u64 sum) {
+    return (sum * -0x0001000100010001ULL) >> 32 == 0;
+}
+
+/* For a header without options. */
+static __always_inline bool has_right_checksum(const struct iphdr* ip) {
+    return is_right_sum(sum_words(ip, sizeof(*ip) / 4));
+}
+
+/* For the IPv4 header that a frame from a link starts with, once its length is known to make sense. */
+STEP verify_checksum(context_t* context, struct packet* packet) {
+    const struct iphdr* ip = packet ? bytes_at(context, packet->outer, sizeof(*ip)) : NULL;
+    if (!ip) return DROP(bad_checksum);
+    __u64 sum = sum_words(ip, sizeof(*ip) / 4);
+    const __u32 size = ip->ihl * 4;
+#pragma nounroll
+    for (__u32 offset = sizeof(*ip); offset < size; offset += 4) sum += sum_piece(context, packet->outer + offset, 4);
+    return is_right_sum(sum) ? GO_ON : DROP(bad_checksum);
+}
+
 static __always_inline __u8 tos_of(const union ip_header* ip, bool ipv6) {
     return ipv6 ? traffic_class(&ip->v6) : ip->v4.tos;
 }

@@ -5,9 +5,11 @@
 #include "relay.h"
 #include "route.h"
 
+/* An entry whose path leads onward, and not to its own peer, names a rule that knows the way back. */
 STEP check_strict_peer(context_t* context, struct packet* packet) {
-    if (!packet || !(packet->from.flags & GTPGW_ENTRY_PEER)) return DROP(wrong_peer);
-    const struct gtpgw_path* path = array_element(&paths, packet->from.path);
+    if (!packet) return DROP(wrong_peer);
+    const struct gtpgw_rule* rule = packet->from.rules & GTPGW_RULES_DEFAULT ? NULL : rule_at(packet->from.rules);
+    const struct gtpgw_path* path = array_element(&paths, rule ? rule->sender_path : packet->from.path);
     TRY(read_flow(context, packet, packet->outer, &packet->flow));
     return path && is_same(&packet->flow.source, &path->peer) ? GO_ON : DROP(wrong_peer);
 }

@@ -45,7 +45,7 @@ struct Datapath::Parts {
     Detours detours{state.detours};
     PrefixTable prefixes{program.map("prefixes"), detours};
     MapTables tables{program, state, paths.values(), detours, prefixes, grace};
-    Forwarding forwarding{state, networks.values(), paths.values(), detours, prefixes};
+    Forwarding forwarding{program, state, networks.values(), paths.values(), detours, prefixes};
     Hooks hooks{program, options};
     std::deque<std::pair<Grace::Ticket, std::function<void()>>> waiting;
 };

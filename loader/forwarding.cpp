@@ -6,6 +6,7 @@
 #include "ctl/wire/fail.hpp"
 #include "loader/identity.hpp"
 #include "loader/prefix_table.hpp"
+#include "loader/program.hpp"
 #include "loader/shared_memory.hpp"
 
 namespace gtpgw::loader {
@@ -33,25 +34,88 @@ gtpgw_port& slot_for(gtpgw_state& state, const gtpgw_port& port) {
     return *vacant;
 }
 
+/// Makes a hash map hold exactly these elements, and leaves alone those that are right. Says whether any was not.
+template <typename Key, typename Value>
+bool mirror(KeyedMap<Key, Value>& map, const std::vector<std::pair<Key, Value>>& wanted) {
+    const auto bytes_of = [](const auto& value) {
+        return std::string_view(reinterpret_cast<const char*>(&value), sizeof value);
+    };
+    std::unordered_set<std::string_view> keys;
+    for (const auto& element : wanted) keys.insert(bytes_of(element.first));
+    bool has_changed = false;
+    for (const Key& key : map.keys()) {
+        if (keys.contains(bytes_of(key))) continue;
+        map.erase(key);
+        has_changed = true;
+    }
+    for (const auto& [key, value] : wanted) {
+        if (const auto present = map.find(key); present && bytes_of(*present) == bytes_of(value)) continue;
+        map.put(key, value);
+        has_changed = true;
+    }
+    return has_changed;
+}
+
 }  // namespace
+
+std::uint64_t to_layout(const MacAddress& address) {
+    std::uint64_t word = 0;
+    std::memcpy(&word, address.data(), address.size());
+    return word;
+}
+
+Forwarding::Forwarding(const Program& program, gtpgw_state& state, std::span<gtpgw_network> networks,
+                       std::span<gtpgw_path> paths, Detours& detours, PrefixTable& prefixes)
+    : state_(state),
+      networks_(networks),
+      paths_(paths),
+      detours_(detours),
+      prefixes_(prefixes),
+      link_addresses_(program.map("link_addresses")),
+      host_ports_(program.map("host_ports")),
+      refusals_(program.map("refusals")) {}
 
 std::string Forwarding::instance() const {
     return instance_name(state_.identity);
 }
 
-void Forwarding::set_ports(std::span<const gtpgw_port> ports) {
+void Forwarding::set_ports(std::span<const gtpgw_port> ports, std::set<std::uint32_t> sealed) {
     ports_.emplace(ports.begin(), ports.end());
+    sealed_ = std::move(sealed);
     write_ports();
 }
 
-void Forwarding::set_exits(std::set<std::uint32_t> links) {
-    if (links == exits_) return;
-    exits_ = std::move(links);
+void Forwarding::set_seals(std::set<std::uint32_t> management, Exits exits) {
+    if (management == management_ && exits == exits_) return;
+    management_ = std::move(management);
+    exits_ = std::move(exits);
     write_ports();
 }
 
-void Forwarding::set_guarded(const std::string& list, std::span<const IpAddress> addresses) {
-    prefixes_.set_guarded(list, addresses);
+void Forwarding::set_link_addresses(const std::map<std::uint32_t, std::set<MacAddress>>& addresses) {
+    std::vector<std::pair<gtpgw_link_key, std::uint8_t>> wanted;
+    for (const auto& [ifindex, of_link] : addresses) {
+        for (const MacAddress& address : of_link) wanted.emplace_back(gtpgw_link_key{to_layout(address), ifindex}, 1);
+    }
+    mirror(link_addresses_, wanted);
+}
+
+void Forwarding::set_host_ports(const HostPorts& ports) {
+    std::vector<std::pair<gtpgw_host_key, gtpgw_host_ports>> wanted;
+    for (const auto& [place, ranges] : ports) {
+        auto& element = wanted.emplace_back(gtpgw_host_key{to_layout(place.second), place.first}, gtpgw_host_ports{});
+        std::copy_n(ranges.begin(), std::min<std::size_t>(ranges.size(), GTPGW_PORT_RANGES), element.second.ranges);
+    }
+    if (!mirror(host_ports_, wanted)) return;
+    for (gtpgw_refusal& refusal : refusals_.values()) publish(refusal.time, 0);
+}
+
+void Forwarding::set_guarded(gtpgw_guard reason, std::span<const IpAddress> addresses) {
+    prefixes_.set_guarded(reason, addresses);
+}
+
+std::set<IpAddress> Forwarding::guarded(gtpgw_guard reason) const {
+    return prefixes_.guarded(reason);
 }
 
 void Forwarding::set_protected_senders(const std::set<IpPrefix>& senders) {
@@ -61,10 +125,18 @@ void Forwarding::set_protected_senders(const std::set<IpPrefix>& senders) {
 
 void Forwarding::write_ports() {
     if (!ports_) return;
+    std::vector<gtpgw_port> wanted = *ports_;
+    for (const auto* links : {&sealed_, &management_}) {
+        for (const std::uint32_t link : *links) {
+            const std::uint16_t seals = (exits_.contains({link, Family::ipv4}) ? 0 : GTPGW_SEALED_IPV4) |
+                                        (exits_.contains({link, Family::ipv6}) ? 0 : GTPGW_SEALED_IPV6);
+            if (seals != 0) wanted.push_back({.fields = {.ifindex = link, .vlan = GTPGW_PORT_SEALED, .role = seals}});
+        }
+    }
     std::unordered_set<const gtpgw_port*> kept;
-    for (const gtpgw_port& port : *ports_) {
-        if (port.fields.vlan == GTPGW_PORT_SEALED && exits_.contains(port.fields.ifindex)) continue;
+    for (const gtpgw_port& port : wanted) {
         gtpgw_port& slot = slot_for(state_, port);
+        publish(slot.link_address, port.link_address);
         publish(slot.word, port.word);
         kept.insert(&slot);
     }

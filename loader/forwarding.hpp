@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <map>
 #include <optional>
 #include <set>
 #include <span>
@@ -11,10 +12,13 @@
 #include <gtpgw/layout.h>
 #include <gtpgw/address.hpp>
 
+#include "loader/map.hpp"
+
 namespace gtpgw::loader {
 
 class Detours;
 class PrefixTable;
+class Program;
 
 /// The core side of a network; see gtpgw_network.
 struct CoreSide {
@@ -32,23 +36,35 @@ struct CoreSide {
     std::optional<IpPrefix> pool4;
 };
 
+/// The links that default routes of the networks with a device leave by.
+using Exits = std::set<std::pair<std::uint32_t, Family>>;
+/// By network, and address of the host. Only the first GTPGW_PORT_RANGES ranges of each count.
+using HostPorts = std::map<std::pair<std::uint16_t, IpAddress>, std::vector<gtpgw_port_range>>;
+
+/// The form that a MAC address has in the maps.
+std::uint64_t to_layout(const MacAddress& address);
+
 /// Every write is seen by the next packet, and writing what is already there costs little.
 class Forwarding {
 public:
-    Forwarding(gtpgw_state& state, std::span<gtpgw_network> networks, std::span<gtpgw_path> paths, Detours& detours,
-               PrefixTable& prefixes)
-        : state_(state), networks_(networks), paths_(paths), detours_(detours), prefixes_(prefixes) {}
+    Forwarding(const Program& program, gtpgw_state& state, std::span<gtpgw_network> networks,
+               std::span<gtpgw_path> paths, Detours& detours, PrefixTable& prefixes);
 
     /// Whose maps these are.
     [[nodiscard]] std::string instance() const;
 
-    /// Replaces the list of ports. Those that stay are never missing in between.
-    void set_ports(std::span<const gtpgw_port> ports);
-    /// Replaces the links whose GTPGW_PORT_SEALED ports are left out, as a network's device has its default route
-    /// there.
-    void set_exits(std::set<std::uint32_t> links);
-    /// Replaces one named list of further addresses that no subscriber may reach, such as the PFCP peers.
-    void set_guarded(const std::string& list, std::span<const IpAddress> addresses);
+    /// Replaces the list of ports, and of the gateway's own links that are sealed from the networks' devices. Those
+    /// that stay are never missing in between.
+    void set_ports(std::span<const gtpgw_port> ports, std::set<std::uint32_t> sealed);
+    /// Replaces the further links that are sealed, and the exits, which never are.
+    void set_seals(std::set<std::uint32_t> management, Exits exits);
+    /// Replaces the MAC addresses at which each interface receives for this host.
+    void set_link_addresses(const std::map<std::uint32_t, std::set<MacAddress>>& addresses);
+    /// Replaces what subscribers reach of the host. A change forgets the refusals so far.
+    void set_host_ports(const HostPorts& ports);
+    /// Replaces the addresses that no subscriber may reach for one reason.
+    void set_guarded(gtpgw_guard reason, std::span<const IpAddress> addresses);
+    [[nodiscard]] std::set<IpAddress> guarded(gtpgw_guard reason) const;
     /// Replaces the senders whose GTP-U the program leaves to the kernel's IPsec policies.
     void set_protected_senders(const std::set<IpPrefix>& senders);
     /// Replaces the list of the host's own addresses, which subscribers may not reach.
@@ -71,7 +87,12 @@ private:
     Detours& detours_;
     PrefixTable& prefixes_;
     std::optional<std::vector<gtpgw_port>> ports_;  ///< Until they are set, those in the map serve.
-    std::set<std::uint32_t> exits_;
+    std::set<std::uint32_t> sealed_;
+    std::set<std::uint32_t> management_;
+    Exits exits_;
+    KeyedMap<gtpgw_link_key, std::uint8_t> link_addresses_;
+    KeyedMap<gtpgw_host_key, gtpgw_host_ports> host_ports_;
+    MappedArray<gtpgw_refusal> refusals_;
 };
 
 }  // namespace gtpgw::loader

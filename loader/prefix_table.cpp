@@ -57,16 +57,29 @@ void PrefixTable::replace(std::set<IpAddress>& list, std::span<const IpAddress> 
     for (const IpAddress& address : changed) update_guard(address);
 }
 
+std::set<IpAddress> PrefixTable::guarded(gtpgw_guard reason) const {
+    const auto list = lists_.find(reason);
+    return list == lists_.end() ? std::set<IpAddress>() : list->second;
+}
+
 void PrefixTable::update_guard(const IpAddress& address) {
-    const bool is_backhaul =
-        locals_.contains(address) || peers_.contains(address) ||
-        std::ranges::any_of(lists_, [&](const auto& list) { return list.second.contains(address); });
-    if (host_addresses_.contains(address) || locals_.contains(address)) {
-        put(0, IpPrefix::host(address), {.kind = GTPGW_PREFIX_OWN, .session = is_backhaul ? GTPGW_OWN_BACKHAUL : 0});
-    } else if (is_backhaul) {
-        put(0, IpPrefix::host(address), {.kind = GTPGW_PREFIX_GUARDED});
+    if (!has_read_map_) return;
+    std::uint32_t reasons = peers_.contains(address) ? GTPGW_GUARD_PEER : 0;
+    for (const auto& [reason, list] : lists_) reasons |= list.contains(address) ? reason : 0;
+    if (host_addresses_.contains(address) || (reasons & GTPGW_GUARD_LOCAL) != 0) {
+        put(0, IpPrefix::host(address), {.kind = GTPGW_PREFIX_OWN, .session = reasons});
+    } else if (reasons != 0) {
+        put(0, IpPrefix::host(address), {.kind = GTPGW_PREFIX_GUARDED, .session = reasons});
     } else {
         erase(0, IpPrefix::host(address));
+    }
+}
+
+/// The store does not have these addresses, and etcd and the resolver may be slow to give them again.
+void PrefixTable::inherit_guards(const gtpgw_prefix_key& key) {
+    const std::uint32_t reasons = map_.find(key).value_or(gtpgw_prefix{}).session;
+    for (const gtpgw_guard reason : {GTPGW_GUARD_CLUSTER, GTPGW_GUARD_MEMBER}) {
+        if ((reasons & reason) != 0) lists_[reason].insert(prefix_in(key).address);
     }
 }
 
@@ -89,15 +102,17 @@ void PrefixTable::set_protected_senders(const std::set<IpPrefix>& senders) {
 
 void PrefixTable::begin_sweep() {
     stale_.clear();
-    for (const gtpgw_prefix_key& key : map_.keys())
+    for (const gtpgw_prefix_key& key : map_.keys()) {
         (key.network >= GTPGW_PROTECTED_SENDERS ? protected_ : stale_).emplace(key.network, prefix_in(key));
+        if (key.network == 0 && !has_read_map_) inherit_guards(key);
+    }
+    has_read_map_ = true;
 }
 
 void PrefixTable::end_sweep() {
     for (const auto& [peer, count] : peers_) update_guard(peer);
     for (const IpAddress& address : host_addresses_) update_guard(address);
-    for (const IpAddress& address : locals_) update_guard(address);
-    for (const auto& [name, list] : lists_) {
+    for (const auto& [reason, list] : lists_) {
         for (const IpAddress& address : list) update_guard(address);
     }
     for (const auto& [network, prefix] : std::exchange(stale_, {})) erase(network, prefix);

@@ -3,7 +3,6 @@
 
 #include <map>
 #include <set>
-#include <string>
 
 #include <gtpgw/layout.h>
 #include <gtpgw/address.hpp>
@@ -23,13 +22,11 @@ public:
     /// A peer is guarded for as long as it has been added more often than removed.
     void add_peer(const IpAddress& peer);
     void remove_peer(const IpAddress& peer);
-    /// The host's addresses and the gateway's local addresses are two lists.
     void set_host_addresses(std::span<const IpAddress> addresses) { replace(host_addresses_, addresses); }
-    void set_locals(std::span<const IpAddress> addresses) { replace(locals_, addresses); }
-    /// Each name has a list of its own, whose addresses are guarded like peers.
-    void set_guarded(const std::string& list, std::span<const IpAddress> addresses) {
-        replace(lists_[list], addresses);
-    }
+    void set_locals(std::span<const IpAddress> addresses) { set_guarded(GTPGW_GUARD_LOCAL, addresses); }
+    /// Each reason has a list of its own. Until the cluster's two are set, they are what an earlier controller left.
+    void set_guarded(gtpgw_guard reason, std::span<const IpAddress> addresses) { replace(lists_[reason], addresses); }
+    [[nodiscard]] std::set<IpAddress> guarded(gtpgw_guard reason) const;
     /// Sweeps leave these alone.
     void set_protected_senders(const std::set<IpPrefix>& senders);
 
@@ -41,13 +38,14 @@ private:
 
     void replace(std::set<IpAddress>& list, std::span<const IpAddress> addresses);
     void update_guard(const IpAddress& address);
+    void inherit_guards(const gtpgw_prefix_key& key);
 
     KeyedMap<gtpgw_prefix_key, gtpgw_prefix> map_;
     Detours& detours_;
     std::map<IpAddress, std::uint32_t> peers_;
     std::set<IpAddress> host_addresses_;
-    std::set<IpAddress> locals_;
-    std::map<std::string, std::set<IpAddress>> lists_;
+    std::map<gtpgw_guard, std::set<IpAddress>> lists_;
+    bool has_read_map_ = false;  ///< Until the first sweep, the guards of an earlier controller stand.
     std::set<Key> stale_;
     std::set<Key> protected_;  ///< A sweep adds those of an earlier controller.
 };

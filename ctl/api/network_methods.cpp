@@ -5,12 +5,13 @@
 namespace gtpgw::api {
 namespace {
 
-/// What an option makes meaningless goes with it: the other kind of core side, and the VLAN of a former one.
+/// What an option makes meaningless goes with it: the other kind of core side, and its VLAN or its ports of the host.
 Network with_options(Network network, const NetworkOptions& options) {
     if (options.core || options.device) {
         network.core = options.core.value_or("");
         network.device = options.device.value_or("");
         if (network.core.empty()) network.vlan.reset();
+        if (network.device.empty()) network.host_ports.clear();
     }
     if (options.pools) network.pools = *options.pools;
     if (options.vlan) network.vlan = *options.vlan;
@@ -19,6 +20,7 @@ Network with_options(Network network, const NetworkOptions& options) {
     if (options.dns) network.dns = *options.dns;
     if (options.serving) network.serving = *options.serving;
     if (options.ue_to_ue) network.ue_to_ue = *options.ue_to_ue;
+    if (options.host_ports) network.host_ports = *options.host_ports;
     if (options.local) network.local = *options.local;
     return network;
 }

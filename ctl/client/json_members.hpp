@@ -126,6 +126,7 @@ void members(auto& member, Is<NetworkOptions> auto& options) {
     member.option("dns", options.dns);
     member.option("serving", options.serving);
     member.option("ue_to_ue", options.ue_to_ue);
+    member.option("host_ports", options.host_ports);
     member.option("local", options.local);
 }
 
@@ -140,6 +141,7 @@ void members(auto& member, Is<NetworkStatus> auto& status) {
     member("dns", status.network.dns);
     member("serving", status.network.serving);
     member("ue_to_ue", status.network.ue_to_ue);
+    member("host_ports", status.network.host_ports);
     member("local", status.network.local);
     member("sessions", status.sessions);
     member("return_routes", status.return_routes);

@@ -1,5 +1,9 @@
 #pragma once
 
+#include <set>
+
+#include <gtpgw/layout.h>
+
 #include "ctl/cluster/tap.hpp"
 #include "ctl/core/instance.hpp"
 #include "ctl/net/host.hpp"
@@ -19,6 +23,8 @@ struct Context {
     const Attachment& attachment;
     /// Brings ports, hooks and sockets into line with the gateway.
     std::function<void()> follow_host;
+    /// Keeps subscribers from these addresses. Unless the list is complete, those of the last one stay guarded too.
+    std::function<void(gtpgw_guard reason, std::set<IpAddress> addresses, bool is_complete)> guard;
     mutable bool is_refreshing = false;
 
     /// After the gateway's duty, or all of its state, has changed.

@@ -75,9 +75,14 @@ const json* result_of(const json& message) {
 
 std::string refusal_in(const Http::Response& response, const json& message) {
     if (!response.failure.empty()) return response.failure;
-    if (response.status == kNotFound) return "it has no JSON gateway; start it with --enable-grpc-gateway";
-    const std::string text = text_of(message, "error") + text_of(member_of(message, "error"), "message");
-    if (!text.empty()) return wire::printable(text);
+    // The gateway's own refusals may have this status too, such as that of a lease that has run out. They have a code.
+    if (response.status == kNotFound && !message.contains("code"))
+        return "it has no JSON gateway; start it with --enable-grpc-gateway";
+    // Releases differ in which of these they write.
+    for (const std::string& text :
+         {text_of(message, "error"), text_of(member_of(message, "error"), "message"), text_of(message, "message")}) {
+        if (!text.empty()) return wire::printable(text);
+    }
     return fmt::format("HTTP status {}, {}", response.status, wire::quote(wire::trim(response.body)));
 }
 

@@ -97,7 +97,7 @@ private:
         if (member_) context_.instance.transact([] {});
         member_.reset();
         if (before && !before->cluster_pair.empty()) leave_behind(*before);
-        if (settings.cluster_etcd.empty()) return;
+        if (settings.cluster_etcd.empty()) return Addresses::guard_none(context_);
         // Should the rest fail, a gateway of a pair must not take changes that nobody copies.
         if (!settings.cluster_pair.empty() && context_.gateway.duty() == core::Duty::active) {
             context_.gateway.set_duty(core::Duty::frozen, "this gateway could not join its pair; its log says why");

@@ -43,6 +43,7 @@ Member::~Member() {
 
 void Member::step() {
     try {
+        addresses_.step();
         membership_.step();
         if (pair_) pair_->step();
         eviction_.step();

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "ctl/cluster/addresses.hpp"
 #include "ctl/cluster/blocks.hpp"
 #include "ctl/cluster/eviction.hpp"
 #include "ctl/cluster/pair.hpp"
@@ -31,7 +32,8 @@ private:
     const Context& context_;
     Identity& identity_;
     Etcd etcd_;
-    Membership membership_{context_, etcd_, identity_};
+    Addresses addresses_{context_, etcd_, identity_};
+    Membership membership_{context_, etcd_, identity_, addresses_.announcement()};
     Blocks blocks_{context_, etcd_, identity_, membership_};
     Operation operation_;
     Eviction eviction_{etcd_, operation_};

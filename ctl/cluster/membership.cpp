@@ -21,10 +21,11 @@ std::string default_member_name(const std::string& instance) {
 
 }  // namespace
 
-Membership::Membership(const Context& context, Etcd& etcd, const Identity& identity)
+Membership::Membership(const Context& context, Etcd& etcd, const Identity& identity, const std::string& addresses)
     : settings_(context.gateway.settings()),
       etcd_(etcd),
       identity_(identity),
+      addresses_(addresses),
       name_(settings_.cluster_name.empty() ? default_member_name(context.instance_name) : settings_.cluster_name),
       live_key_(kLiveFolder + identity.id()) {}
 
@@ -73,6 +74,7 @@ void Membership::announce() {
     want(kMembersFolder + identity_.id(), {.fields = {{"name", name_},
                                                       {"owner", identity_.owner()},
                                                       {"pair", settings_.cluster_pair},
+                                                      {"addresses", addresses_},
                                                       {"listen", settings_.cluster_listen}}});
     if (transaction.puts.empty()) return;
     announce_at_ = Clock::time_point::max();

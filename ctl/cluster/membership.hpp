@@ -8,7 +8,8 @@ namespace gtpgw::cluster {
 /// Keeps this gateway's two keys in etcd: one that stays until it is evicted, and one that goes with its lease.
 class Membership {
 public:
-    Membership(const Context& context, Etcd& etcd, const Identity& identity);
+    /// `addresses` is the list that it announces, and outlives it.
+    Membership(const Context& context, Etcd& etcd, const Identity& identity, const std::string& addresses);
 
     void step();
     /// Whether the copy of etcd is current, and shows this very controller as alive.
@@ -29,6 +30,7 @@ private:
     const core::Settings& settings_;
     Etcd& etcd_;
     const Identity& identity_;
+    const std::string& addresses_;
     std::string name_;
     std::string live_key_;
     std::string run_ = random_hex(8);

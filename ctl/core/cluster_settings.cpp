@@ -1,6 +1,7 @@
 #include "ctl/core/cluster_settings.hpp"
 
 #include <algorithm>
+#include <charconv>
 
 #include "ctl/core/validate.hpp"
 #include "ctl/wire/fail.hpp"
@@ -47,6 +48,17 @@ std::vector<std::string> parse_etcd_urls(std::string_view list) {
     }
     if (urls.empty()) fail(ErrorCode::invalid, "the list has no URL");
     return urls;
+}
+
+EtcdServer server_in(std::string_view url) {
+    std::uint16_t port = url.starts_with("https") ? 443 : 80;
+    std::string_view host = url.substr(url.find("//") + 2);
+    if (const std::size_t colon = host.rfind(':'); colon != std::string_view::npos && !host.ends_with(']')) {
+        std::from_chars(host.data() + colon + 1, host.data() + host.size(), port);
+        host = host.substr(0, colon);
+    }
+    if (host.starts_with('[') && host.ends_with(']')) host = host.substr(1, host.size() - 2);
+    return {std::string(host), port};
 }
 
 std::vector<FloatingAddress> parse_floating_addresses(std::string_view list) {

@@ -39,7 +39,14 @@ struct FloatingAddress {
     bool operator==(const FloatingAddress&) const = default;
 };
 
+struct EtcdServer {
+    std::string host;  ///< A name, or an address without brackets.
+    std::uint16_t port = 0;
+};
+
 std::vector<std::string> parse_etcd_urls(std::string_view list);
+/// For one of those URLs.
+EtcdServer server_in(std::string_view url);
 std::vector<FloatingAddress> parse_floating_addresses(std::string_view list);
 /// One that the other gateway can connect to.
 ListenAddress parse_listen_address(std::string_view text);

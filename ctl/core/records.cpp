@@ -42,6 +42,7 @@ void fields(Is<Network> auto& network, auto&& field) {
     field(9, network.serving);
     field(10, network.ue_to_ue);
     field(11, network.local);
+    field(12, network.host_ports);
 }
 
 void fields(Is<Reservation> auto& reservation, auto&& field) {

@@ -4,6 +4,7 @@
 
 #include "ctl/core/units.hpp"
 #include "ctl/wire/fail.hpp"
+#include "ctl/wire/host_port.hpp"
 
 namespace gtpgw::core {
 namespace {
@@ -12,6 +13,7 @@ constexpr std::size_t kMaxNetworkName = 100;  // An APN's limit, TS 23.003 claus
 constexpr std::size_t kMaxInterfaceName = 15;
 constexpr std::size_t kMaxPools = 64;
 constexpr std::size_t kMaxDnsServers = 8;
+constexpr std::size_t kMaxHostPorts = 32;
 constexpr std::size_t kMaxRoutes = 64;
 
 bool is_digit(char character) {
@@ -244,6 +246,11 @@ void normalise(Network& network) {
     }
     check_core_side(network);
     normalise_pools(network);
+    check_count(network.host_ports.size(), kMaxHostPorts, "network", "values of --host-port");
+    for (std::string& port : network.host_ports) port = wire::normal_host_port(port);
+    if (!network.host_ports.empty() && (network.device.empty() || network.serving)) {
+        fail(ErrorCode::invalid, "--host-port needs a network with --device and without --serving; leave it out");
+    }
     check_count(network.dns.size(), kMaxDnsServers, "network", "DNS servers");
     for (const IpAddress& server : network.dns) {
         if (server.is_unspecified() || server.is_multicast()) {

@@ -65,6 +65,7 @@ void set_default_network(core::Gateway& gateway, const Attachment& attachment) {
         changed.core = attachment.core;
         changed.device = attachment.device;
         changed.vlan.reset();
+        if (changed.device.empty()) changed.host_ports.clear();
         gateway.change_network(std::move(changed));
     }
 }

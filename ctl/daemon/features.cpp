@@ -18,6 +18,7 @@ std::vector<std::unique_ptr<core::Feature>> make_features(const FeatureContext& 
         .instance_name = context.workspace.instance(),
         .attachment = plane.attachment,
         .follow_host = [&plane] { plane.follow_host(); },
+        .guard = std::bind_front(&Routing::guard_cluster, &plane.routing),
     }));
     features.push_back(make_port_setting(context));
     features.push_back(make_rule_engine(context));
@@ -30,7 +31,7 @@ std::vector<std::unique_ptr<core::Feature>> make_features(const FeatureContext& 
         .instance = context.instance,
         .gateway = plane.gateway,
         .send_end_marker = [&plane](const Tunnel& old) { plane.signalling.send_end_marker(old); },
-        .guard = [&plane](auto addresses) { plane.datapath.forwarding().set_guarded("pfcp", addresses); },
+        .guard = [&plane](auto addresses) { plane.routing.guard(GTPGW_GUARD_PFCP, addresses); },
     }));
     return features;
 }

@@ -56,7 +56,7 @@ Plane::Plane(net::Loop& loop, net::Host& host, core::Store& store, const Workspa
       datapath(datapath_options(workspace, attachment)),
       gateway(store, datapath.tables(), real_surroundings(host)),
       routing(loop, host, gateway, datapath),
-      interfaces(host, gateway, datapath, attachment, workspace.instance()),
+      interfaces(loop, host, gateway, datapath, attachment, workspace.instance()),
       held_counts(workspace.held_counts_file()),
       refeeder(loop, routing, datapath, held_counts),
       signalling(loop, gateway, datapath, interfaces, refeeder, routing.stack()),

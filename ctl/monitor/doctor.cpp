@@ -11,8 +11,10 @@
 #include "ctl/monitor/link_checks.hpp"
 #include "ctl/monitor/route_checks.hpp"
 #include "ctl/wire/fail.hpp"
+#include "ctl/wire/host_port.hpp"
 #include "loader/hooks.hpp"
 #include "loader/redirect_watch.hpp"
+#include "loader/shared_memory.hpp"
 
 namespace gtpgw::monitor {
 namespace {
@@ -88,6 +90,7 @@ public:
         check_echoes();
         check_losses();
         check_firewall();
+        for (const gtpgw_refusal& refusal : setup_.refusals) report_refusal(refusal);
         return std::move(findings_);
     }
 
@@ -132,7 +135,9 @@ private:
         for (const NetworkStatus& known : controller_->networks) {
             const net::Link* core = site_.host().find_link(known.network.core);
             const auto egress = core != nullptr ? site_.host().egress_of(*core) : std::nullopt;
+            const net::Link* device = site_.host().find_link(known.network.device);
             for (NetworkSetup& network : setup_.networks) {
+                if (device != nullptr && network.routed_ifindex == device->index) network.name = known.network.name;
                 if (egress && network.ifindex == egress->ifindex &&
                     network.vlan == known.network.vlan.value_or(egress->vlan))
                     network.name = known.network.name;
@@ -281,6 +286,35 @@ private:
             report("nat_bypassed", firewall.translating_chain(scope), "translate");
             report("firewall_bypassed", firewall.filtering_chain(scope), "filter");
         }
+    }
+
+    /// What --host-port has to repeat, since it replaces the list.
+    [[nodiscard]] std::vector<std::string> open_ports(const NetworkSetup& network) const {
+        if (!controller_) return {"PORTS_OPEN_NOW"};
+        for (const NetworkStatus& known : controller_->networks) {
+            if (known.network.name == network.name) return known.network.host_ports;
+        }
+        return {};
+    }
+
+    void report_refusal(const gtpgw_refusal& refusal) {
+        const IpAddress address = loader::from_layout(refusal.address);
+        const auto network = std::ranges::find(setup_.networks, refusal.network, &NetworkSetup::id);
+        auto port = wire::HostPort::for_packet(address, refusal.protocol, refusal.port);
+        if (!port || network == setup_.networks.end()) return;
+        const std::string refused = port->to_string();
+        const net::Link* device = site_.host().find_link(network->routed_ifindex);
+        if (device != nullptr && std::ranges::count(device->addresses, address, &IpPrefix::address) != 0)
+            port->address.reset();
+        std::vector<std::string> ports = open_ports(*network);
+        ports.push_back(port->to_string());
+        findings_.push_back(
+            {"host_port_closed", network->label(),
+             fmt::format("A subscriber has sent to {} of this host in the last minute, and was refused. Open it only "
+                         "if all subscribers of the network should reach it.",
+                         refused),
+             fmt::format("{} network set {} --host-port {}", gtpctl_,
+                         network->name.empty() ? "NAME" : shell_word(network->name), fmt::join(ports, " "))});
     }
 
     std::string instance_;

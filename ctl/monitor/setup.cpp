@@ -10,6 +10,7 @@ namespace {
 using NetworksById = std::map<std::uint32_t, NetworkSetup>;
 
 constexpr unsigned kMappedIpv4Bits = 96;
+constexpr std::chrono::minutes kRecentRefusal{1};
 
 NetworksById read_networks(const loader::PinnedMaps& pins, const std::vector<gtpgw_port>& ports) {
     const loader::MappedArray<gtpgw_network> table(pins.map("networks"));
@@ -78,10 +79,21 @@ std::vector<PathEnds> read_paths(const loader::PinnedMaps& pins) {
     return paths;
 }
 
+std::vector<gtpgw_refusal> read_refusals(const loader::PinnedMaps& pins) {
+    const loader::MappedArray<gtpgw_refusal> table(pins.map("refusals"));
+    std::vector<gtpgw_refusal> recent;
+    for (const gtpgw_refusal refusal : table.values()) {
+        if (refusal.time != 0 && std::chrono::nanoseconds(loader::program_time() - refusal.time) < kRecentRefusal)
+            recent.push_back(refusal);
+    }
+    return recent;
+}
+
 }  // namespace
 
 Setup read_setup(const loader::PinnedMaps& pins) {
-    Setup setup{.ports = loader::ports_in(pins.state()),
+    Setup setup{.refusals = read_refusals(pins),
+                .ports = loader::ports_in(pins.state()),
                 .paths = read_paths(pins),
                 .gtp_port = ntohs(pins.state().settings.fields.port),
                 .statistics = pins.statistics()};

@@ -32,6 +32,7 @@ struct PathEnds {
 };
 
 struct Setup {
+    std::vector<gtpgw_refusal> refusals;  ///< Of what subscribers sent to the host in the last minute.
     std::vector<gtpgw_port> ports;
     std::vector<NetworkSetup> networks;
     std::vector<PathEnds> paths;

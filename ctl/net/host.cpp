@@ -38,6 +38,8 @@ std::optional<Link> parse_link(const Message& message) {
               .has_native_xdp = attributes.nested(IFLA_XDP).has(IFLA_XDP_DRV_PROG_ID),
               .carrier_changes = attributes.u32(IFLA_CARRIER_CHANGES)};
     if (link.kind == "veth" && !attributes.has(IFLA_LINK_NETNSID)) link.peer = attributes.u32(IFLA_LINK);
+    if ((link.kind == "macvlan" || link.kind == "ipvlan") && !attributes.has(IFLA_LINK_NETNSID))
+        link.lower = attributes.u32(IFLA_LINK);
     if (link.kind == "vlan" && !attributes.has(IFLA_LINK_NETNSID)) {
         const Attributes vlan = info.nested(IFLA_INFO_DATA);
         if (read_value<std::uint16_t>(vlan.bytes(IFLA_VLAN_PROTOCOL)) == htons(ETHERTYPE_VLAN)) {
@@ -192,6 +194,11 @@ std::optional<Egress> Host::egress_of(const Link& link) const {
     const Link* parent = find_link(link.parent);
     if (parent == nullptr || parent->kind == "vlan") return std::nullopt;
     return Egress{.ifindex = parent->index, .vlan = link.vlan, .source = link.mac};
+}
+
+std::uint32_t Host::segment_of(std::uint32_t index) const {
+    const Link* link = find_link(index);
+    return link != nullptr && link->lower != 0 ? link->lower : index;
 }
 
 const Link* Host::link_with(const IpAddress& address) const {

@@ -24,6 +24,7 @@ struct Link {
     std::uint16_t vlan = 0;    ///< tag.
     std::vector<IpPrefix> addresses;
     std::uint32_t master = 0;  ///< The bridge, bond or VRF that it belongs to.
+    std::uint32_t lower = 0;   ///< Of a macvlan or ipvlan device in its parent's namespace.
     bool has_generic_xdp = false;
     bool has_native_xdp = false;
     std::uint32_t peer = 0;             ///< The other end of a veth, if it is in this namespace.
@@ -60,6 +61,8 @@ public:
     [[nodiscard]] const Link* find_vlan(const Link& parent, std::uint16_t vlan) const;
     /// Nothing unless an Ethernet header with at most one 802.1Q tag will do.
     [[nodiscard]] std::optional<Egress> egress_of(const Link& link) const;
+    /// The link whose segment this one is on: itself, unless it is a macvlan or ipvlan device, as VRRP makes them.
+    [[nodiscard]] std::uint32_t segment_of(std::uint32_t index) const;
     [[nodiscard]] const Link* link_with(const IpAddress& address) const;
     [[nodiscard]] bool has_address(const IpAddress& address) const { return link_with(address) != nullptr; }
     /// The source address that the kernel would use towards `destination`, if it has a route.

@@ -32,7 +32,6 @@ TableSummary summarise(const Listing<Route>& table) {
     for (const Route& route : table.items) {
         for (const NextHop& hop : route.hops) {
             if (hop.gateway) summary.gateways.insert(hop);
-            if (route.destination.length == 0) summary.default_links.insert(hop.ifindex);
         }
         if (route.destination.length == 0) {
             defaults.push_back(&route);
@@ -42,6 +41,13 @@ TableSummary summarise(const Listing<Route>& table) {
     }
 
     std::ranges::sort(defaults, {}, &Route::metric);
+    // A route of a higher metric than one that takes every packet is a backup, which carries nothing.
+    const auto sure =
+        std::ranges::find_if(defaults, [](const Route* route) { return !route->is_doubtful && !route->is_selective; });
+    for (const Route* route : defaults) {
+        if (sure != defaults.end() && route->metric > (*sure)->metric) break;
+        for (const NextHop& hop : route->hops) summary.default_links.insert(hop.ifindex);
+    }
     const bool is_tied = defaults.size() > 1 && defaults[0]->metric == defaults[1]->metric;
     if (!table.complete || is_tied || std::ranges::any_of(defaults, &Route::is_selective)) {
         summary.fallback = Fallback::varies;

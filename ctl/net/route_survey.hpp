@@ -18,7 +18,7 @@ struct TableSummary {
     std::uint32_t mtu = 0;  ///< MTU, or 0.
     std::vector<IpPrefix> specifics;
     std::set<NextHop> gateways;
-    std::set<std::uint32_t> default_links;  ///< Those that its default routes leave by.
+    std::set<std::uint32_t> default_links;  ///< Those that its default routes leave by, but for mere backups.
 };
 
 TableSummary summarise(const Listing<Route>& table);

@@ -6,8 +6,8 @@
 #include <netinet/ip_icmp.h>
 #include <netinet/udp.h>
 
+#include "ctl/net/datagrams.hpp"
 #include "ctl/net/netlink.hpp"
-#include "ctl/net/socket.hpp"
 #include "ctl/wire/fail.hpp"
 #include "ctl/wire/ip.hpp"
 
@@ -71,6 +71,7 @@ Descriptor open_icmp_socket(Family family) {
         if (errno == EAFNOSUPPORT) return socket;
         fail_errno(errno, "cannot open an ICMP socket, which takes CAP_NET_RAW");
     }
+    if (!ask_for_links(socket, family, true)) fail_errno(errno, "cannot set up an ICMP socket");
     // The filters only spare wake-ups. Their set bits block.
     if (is_ipv4) {
         const std::uint32_t filter = ~(1U << ICMP_DEST_UNREACH);
@@ -96,13 +97,17 @@ TooBigListener::TooBigListener(Loop& loop, std::function<void(const TooBig&)> ha
 void TooBigListener::receive(Family family, int fd) {
     std::array<std::uint8_t, 2048> buffer{};
     for (int count = 0; count < kErrorsPerTurn; ++count) {
-        const ssize_t size = ::recv(fd, buffer.data(), buffer.size(), 0);
-        if (size <= 0) return;
+        ReceiveSlot slot{.buffer = {buffer.data(), buffer.size()}};
+        mmsghdr received{.msg_hdr = slot.header()};
+        if (::recvmmsg(fd, &received, 1, 0, nullptr) != 1) return;
+        const Datagram datagram = Datagram::of(received);
         // Only an IPv4 socket gets the IP header too.
         const std::size_t start = family == Family::ipv4 ? (buffer[0] & 0x0fU) * 4U : 0;
-        const Bytes message = Bytes(buffer).first(static_cast<std::size_t>(size)).subspan(start);
-        const auto error = family == Family::ipv4 ? parse_fragmentation_needed(message) : parse_packet_too_big(message);
-        if (error) handler_(*error);
+        const Bytes message = datagram.payload.subspan(start);
+        auto error = family == Family::ipv4 ? parse_fragmentation_needed(message) : parse_packet_too_big(message);
+        if (!error) continue;
+        error->ifindex = datagram.ifindex;
+        handler_(*error);
     }
 }
 

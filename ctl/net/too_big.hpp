@@ -18,6 +18,7 @@ struct TooBig {
     IpAddress destination;
     std::uint16_t source_port = 0;
     std::uint16_t destination_port = 0;
+    std::uint32_t ifindex = 0;  ///< The link that the error came by.
 };
 
 /// Hears those that reach the host, and quote the start of a UDP datagram that is longer than their MTU.

@@ -67,6 +67,7 @@ CompiledRule compile_rule(const Rule& rule, const Session& session, const Rules&
     if (rule.from_tunnel) {
         compiled.side = tunnel_side(places[*rule.from_tunnel].local_index,
                                     session.tunnels[*rule.from_tunnel].local.value_or(Endpoint{}).teid);
+        compiled.cell.sender_path = places[*rule.from_tunnel].path;
     }
     std::ranges::transform(rule.filters, std::back_inserter(compiled.filters), compile_filter);
     compiled.needs_account = !compiled.meters.empty() || !rule.counters.empty();
@@ -117,6 +118,8 @@ CompiledEntry compile_entry(const gtpgw_entry& plain, std::span<CompiledRule> al
         const bool has_checks = checks_qfi || *suspects != 0;
         take_action(compiled.entry, rule.cell);
         if (rule.cell.action == GTPGW_ACTION_BUFFER || (!rule.forwards() && has_checks)) break;
+        // The entry's path now leads onward, so only a rule's cell says who the strict peer is.
+        if ((plain.flags & GTPGW_ENTRY_STRICT_PEER) != 0 && rule.cell.path != plain.path) break;
 
         compiled.classifies = false;
         compiled.default_rule = *compiled.first_rule + count - 1;

@@ -33,6 +33,7 @@ struct NetworkOptions {
     std::optional<bool> serving;
     std::optional<bool> ue_to_ue;
     std::optional<std::optional<IpAddress>> local;  ///< An empty inner value lets each tunnel's peer decide.
+    std::optional<std::vector<std::string>> host_ports;
 };
 
 enum class FileFormat : std::uint8_t { csv, json_lines };

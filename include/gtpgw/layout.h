@@ -135,12 +135,20 @@ enum gtpgw_prefix_kind {
     GTPGW_PREFIX_SESSION = 1, /* A session's route, or an address that no entry's key can hold. */
     GTPGW_PREFIX_POOL = 2,    /* A pool, or a reserved address: with no session, its packets are dropped. */
     GTPGW_PREFIX_GATEWAY = 3, /* A pool's gateway address. */
-    GTPGW_PREFIX_GUARDED = 4, /* In network 0: an address of the backhaul, which no subscriber may reach. */
-    GTPGW_PREFIX_OWN = 5,     /* In network 0: the same, and it is the host's own. */
+    GTPGW_PREFIX_GUARDED = 4, /* In network 0: an address of another host, which no subscriber may reach. */
+    GTPGW_PREFIX_OWN = 5,     /* In network 0: an address of this host. */
 };
 
-/* In `session` of a GTPGW_PREFIX_OWN: a local address or a peer, which not even a network's device leads to. */
-#define GTPGW_OWN_BACKHAUL 1U
+/* In network 0, `session` has these bits. Not even a network's device leads to an own address that has any. */
+enum gtpgw_guard {
+    GTPGW_GUARD_LOCAL = 1 << 0,      /* It receives GTP-U. */
+    GTPGW_GUARD_PEER = 1 << 1,       /* A path leads to it. */
+    GTPGW_GUARD_PFCP = 1 << 2,       /* A control plane has it. */
+    GTPGW_GUARD_CLUSTER = 1 << 3,    /* etcd has it, or another member listens on it for replication. */
+    GTPGW_GUARD_MEMBER = 1 << 4,     /* Another member of the cluster has it. */
+    GTPGW_GUARD_MANAGEMENT = 1 << 5, /* The host has it on a sealed management link. */
+};
+
 /* In place of a network, plus 1 for IPv6: the senders that an inbound IPsec policy speaks of. */
 #define GTPGW_PROTECTED_SENDERS 0x8000U
 
@@ -229,18 +237,26 @@ enum gtpgw_role {
     GTPGW_ROLE_ACCESS = 0x8000,
 };
 
-/* What an interface, or one VLAN of it, is to the gateway. Read and written as one word. */
-union gtpgw_port {
-    struct {
-        __u32 ifindex;
-        __u16 vlan;
-        __u16 role;
-    } fields;
-    __u64 word;
+/* What an interface, or one VLAN of it, is to the gateway. The fields are read and written as one word. */
+struct gtpgw_port {
+    union {
+        struct {
+            __u32 ifindex;
+            __u16 vlan;
+            __u16 role;
+        } fields;
+        __u64 word;
+    };
+    __u64 link_address; /* Its usual MAC address, and two zero bytes. The map `link_addresses` has all of them. */
 };
+GTPGW_ASSERT_SIZE(struct gtpgw_port, 16);
 
-/* In place of a VLAN: the kernel must not route what came through a network's device to this link. */
+/*
+ * In place of a VLAN: the kernel must not route what came through a network's device to this link. The role says for
+ * which families that holds.
+ */
 #define GTPGW_PORT_SEALED 0xffffU
+enum { GTPGW_SEALED_IPV4 = 1, GTPGW_SEALED_IPV6 = 2 };
 
 static inline __u32 gtpgw_port_slot(__u32 ifindex, __u16 vlan, __u32 probe) {
     return (ifindex + vlan * 0x9e5U + probe * 0x11U) & (GTPGW_PORT_SLOTS - 1);
@@ -298,8 +314,46 @@ struct gtpgw_state {
     __u8 spare[40];
     union gtpgw_address locals[GTPGW_MAX_LOCALS];
     struct gtpgw_entry shadow;
-    union gtpgw_port ports[GTPGW_PORT_SLOTS];
+    struct gtpgw_port ports[GTPGW_PORT_SLOTS];
     struct gtpgw_detours detours;
+};
+
+/* ---- The key of the map `link_addresses`: a MAC address at which an interface receives for this host ---- */
+
+struct gtpgw_link_key {
+    __u64 link_address; /* As in gtpgw_port. */
+    __u64 ifindex;
+};
+
+/* ---- The maps `host_ports` and `refusals`: what subscribers reach of the host through a network's device ---- */
+
+enum { GTPGW_PORT_RANGES = 64, GTPGW_REFUSALS = 64 };
+
+struct gtpgw_host_key {
+    union gtpgw_address address;
+    __u64 network;
+};
+
+/* A protocol without ports has port 0, and ICMP stands for Echo Requests. */
+struct gtpgw_port_range {
+    __u16 first;
+    __u16 last;
+    __u8 protocol; /* 0 ends the list. */
+    __u8 is_open;
+};
+
+/* The first range that matches decides. */
+struct gtpgw_host_ports {
+    struct gtpgw_port_range ranges[GTPGW_PORT_RANGES];
+};
+
+/* The last packet, of those that hash to this element, which matched no range. */
+struct gtpgw_refusal {
+    union gtpgw_address address;
+    __u64 time; /* By bpf_ktime_get_ns(); 0 for none. */
+    __u32 network;
+    __u16 port;
+    __u16 protocol;
 };
 
 /* ---- The one element of the map `sequences`: the next sequence number of each session that sends them ---- */
@@ -419,7 +473,7 @@ struct gtpgw_departure {
     X(send_failed, "the kernel refused to send the frame")                                                    \
     X(rate_limited, "the gateway would have answered, but for icmp.rate")                                     \
     X(ue_to_ue_forbidden, "the network does not let its sessions reach each other")                           \
-    X(not_access, "GTP-U reached a local address through an interface that is only core")                     \
+    X(not_access, "GTP-U, or an ICMP error about it, came by an interface that is only core")                 \
     X(no_rule, "none of the session's rules matches the packet")                                              \
     X(over_rate, "the packet exceeds a bit rate of the session")                                              \
     X(quota_exhausted, "the session has used up a quota")                                                     \
@@ -427,7 +481,8 @@ struct gtpgw_departure {
     X(redirect_failed, "the kernel lost the frame after the program had sent it and counted it as forwarded") \
     X(relay_loop, "the packet went round tunnels that lead back to the gateway itself")                       \
     X(controller_stopped, "the controller ended while it held the packet")                                    \
-    X(buffer_expired, "the packet was buffered, and its session stayed idle for too long")
+    X(buffer_expired, "the packet was buffered, and its session stayed idle for too long")                    \
+    X(bad_checksum, "the checksum of the frame's first IPv4 header is wrong")
 
 enum gtpgw_drop {
 #define GTPGW_ENUMERATOR(name, meaning) GTPGW_DROP_##name,

@@ -30,6 +30,8 @@ struct Network {
     bool serving = false;  ///< The UEs are on the plain IP side, and the gateway is their SGSN or base station.
     bool ue_to_ue = true;  ///< Whether its sessions may reach each other.
     std::optional<IpAddress> local;  ///< The local address of new tunnels that name none.
+    /// What subscribers reach of the host through the device, beside ping and DNS; each as for `--host-port`.
+    std::vector<std::string> host_ports;
 
     bool operator==(const Network&) const = default;
 };

@@ -1,1 +1,1 @@
-gtpgw_network_tests(cluster gtpgw_client)
+gtpgw_network_tests(cluster gtpgw_client gtpgw_cluster)

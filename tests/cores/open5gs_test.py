@@ -208,7 +208,7 @@ class DirectDnns(Dnns, CoreTest):
 
 
 class DeviceDnns(Dnns, CoreTest):
-    plane_type, core_side = Device, "--device ims"
+    plane_type, core_side = Device, f"--device ims {Device.open_internet}"
 
 
 if __name__ == "__main__":

@@ -157,6 +157,7 @@ class Open5gs(Plane):
 
 class Device(Plane):
     name, address = "device", "127.0.0.7"
+    open_internet = f"--host-port icmp@{REMOTE} icmp@{REMOTE6}"  # These are addresses of the gateway's own host.
 
     def __init__(self) -> None:
         super().__init__()
@@ -165,6 +166,7 @@ class Device(Plane):
         self.host.run("sysctl", "net.ipv4.ip_forward=1", "net.ipv6.conf.all.forwarding=1")
         self.gateway = Gateway(self.host)
         self.gateway.start(f"--access access --device ogstun --local {self.address}", self.address)
+        self.gateway.do(f"network set default {self.open_internet}")
 
 
 class Direct(Plane):

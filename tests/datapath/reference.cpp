@@ -51,6 +51,10 @@ std::optional<Bytes> whole_packet(Family family, const Bytes& bytes) {
     return slice(bytes, 0, length);
 }
 
+bool has_wrong_checksum(Family family, const Bytes& packet) {
+    return family == Family::ipv4 && internet_checksum(slice(packet, 0, header_size(family, packet))) != 0;
+}
+
 /// With this ECN and one hop less. A wrong IPv4 checksum stays wrong by as much (RFC 1624).
 Bytes routed(Family family, Bytes packet, unsigned ecn) {
     if (family == Family::ipv6) {
@@ -151,6 +155,8 @@ Fate Reference::from_access(Family family, const Bytes& packet) const {
 
     const std::uint32_t port = number_at(packet, header + 2, 2);
     const auto whole = whole_packet(family, packet);
+    if ((port == gtpu_port || port == gtpv0_port) && whole && has_wrong_checksum(family, packet))
+        return drop("bad_checksum");
     if (port == gtpv0_port && whole) return gtpv0(outer, slice(*whole, header));
     if (port != gtpu_port) return {};
     return whole ? gtpv1(outer, slice(*whole, header)) : drop("bad_outer_header");
@@ -230,6 +236,7 @@ Fate Reference::from_core(Family family, const Bytes& packet) const {
         return {Kind::not_modelled};
     }
     if (!whole) return drop("bad_inner_header");
+    if (has_wrong_checksum(family, packet)) return drop("bad_checksum");
     return tunnel == nullptr ? drop("no_session") : downlink(*tunnel, family, *whole, header.tos & 3U);
 }
 

@@ -187,6 +187,12 @@ private:
             const std::array<std::size_t, 5> values{byte(), place + 1U, place - 1U, place ^ 1U << below(8), 0};
             place = any_of(values);
         }
+        // Or most damage to an IPv4 header would get no further than its checksum.
+        if (packet[0] >> 4U == 4 && !one_in(8)) {
+            std::ranges::copy(be16(0), &packet[10]);
+            std::ranges::copy(be16(internet_checksum(slice(packet, 0, std::size_t{4} * (packet[0] & 15U)))),
+                              &packet[10]);
+        }
         if (one_in(16)) packet.resize(below(packet.size()));
         return one_in(8) ? packet + pattern(below(30)) : packet;
     }
@@ -261,7 +267,7 @@ TEST_F(RandomPackets, FareAsTheReferenceSays) {
         EXPECT_GT(kinds[kind], count / 20) << static_cast<int>(kind);
     }
     EXPECT_LT(kinds[Fate::Kind::not_modelled], count / 10);
-    EXPECT_EQ(reasons.size(), 14U) << testing::PrintToString(reasons);
+    EXPECT_EQ(reasons.size(), 15U) << testing::PrintToString(reasons);
 }
 
 }  // namespace

@@ -123,7 +123,7 @@ Counters Gateway::drops_of(const std::function<void()>& send) const {
 }
 
 std::vector<nlohmann::json> Gateway::pinned(const std::string& map) const {
-    const std::string folder = json("status").at("pin_dir");
+    const std::string folder = runtime_root() / instance_ / "pins";
     std::vector<nlohmann::json> values;
     for (const auto& row : nlohmann::json::parse(test::run({"bpftool", "map", "dump", "pinned", folder + "/" + map}))) {
         values.push_back(row.at("value"));

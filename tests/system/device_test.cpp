@@ -74,8 +74,9 @@ TEST_F(Devices, CountAsOneHop) {
     }
 }
 
-TEST_F(Devices, ReachTheHostsServicesButNotTheBackhaul) {
+TEST_F(Devices, ReachTheHostsOpenPortsButNotTheBackhaul) {
     start();
+    lab->gateway.run("network set default --host-port udp udp@198.51.100.1 udp@2001:db8:c::1 udp@192.0.2.1");
     const SessionInfo session = lab->add_session();
     const UdpSocket service(lab->host, {{}, Udp{}.destination});
     constexpr DualAddress on_backhaul{"192.0.2.77", "2001:db8:a::77"};
@@ -156,7 +157,7 @@ TEST_F(Devices, UseTheirTableAlone) {
     EXPECT_THAT(clash.err, HasSubstr("--table")) << clash;
     EXPECT_THAT(show("link"), Not(HasSubstr("twin0")));
 
-    lab->gateway.run("network add corp --device corp0 --table 1000 --pool 10.46.0.0/24 fd00:46::/48");
+    lab->gateway.run("network add corp --device corp0 --table 1000 --pool 10.46.0.0/24 fd00:46::/48 --host-port udp");
     EXPECT_THAT(show("route show table 1000"), HasSubstr("10.46.0.0/24"));
     EXPECT_THAT(show("route"), Not(HasSubstr("10.46.")));
     const SessionInfo session = lab->add_session(Family::ipv4, "--network corp");

@@ -21,6 +21,7 @@ protected:
         sgsn->run("attach --access eth0 --device gtp1 --max-sessions 16");
         sgsn->run("gtp-link add gtp1 " + family + " --sgsn");
         lab->gateway.run("gtp-link add gtp2 " + family);
+        lab->gateway.run("network set gtp2 --host-port icmp@172.99.0.2 icmp@fd00:98::2 udp/5000@172.99.0.2");
         lab->ran.ip(
             "address add 172.99.0.1 dev lo\naddress add fd00:99::1 dev lo\n"
             "route add 172.99.0.2 dev gtp1\nroute add fd00:98::2 dev gtp1");

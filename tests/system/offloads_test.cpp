@@ -29,6 +29,7 @@ INSTANTIATE_TEST_SUITE_P(, Offloads, testing::Values("native", "generic"), [](co
 
 TEST_P(Offloads, DoNoHarmBehindADevice) {
     lab->attach_by("attach --access access --device apn0 --max-sessions 1024 " + mode);
+    lab->gateway.run("network set default --host-port tcp");
     lab->host.run(
         {"nft", "table inet nat { chain out { type nat hook postrouting priority 100; oifname core masquerade; }; }"});
     const ServedUe ue(*lab, mode);

@@ -27,6 +27,30 @@ protected:
     Bytes error_about(const Bytes& packet, std::uint32_t mtu) const {
         return Ip{session.peer, session.local}.carrying(Icmp::too_big(family, mtu), slice(packet, 0, 500));
     }
+    /// Whether the host's kernel has lowered its own MTU towards the peer to this.
+    bool kernel_believes(unsigned mtu) const {
+        const auto ask = fmt::format("ip route get {} from {}", session.peer.to_string(), session.local.to_string());
+        return lab->host.run(ask).find(fmt::format("mtu {}", mtu)) != std::string::npos;
+    }
+    /// Sends an error that the kernel believes, over a link without the program.
+    void forge_from_a_third_link() {
+        const Namespace office("office");
+        link({lab->host, "office", {"172.16.0.1/24", "fd00:16::1/64"}}, {office, "eth0", {}});
+        const Ip header{IpAddress::parse(family == Family::ipv4 ? "172.16.0.2" : "fd00:16::2"), session.local};
+        Wire(office, "eth0")
+            .send(Ethernet{lab->host.mac("office"), office.mac("eth0")}.carrying(
+                header.carrying(Icmp::too_big(family, 1280), signalling_quote())));
+        ASSERT_TRUE(eventually([&] { return kernel_believes(1280); }));
+    }
+    /// The start of a packet from the controller's own socket, which the kernel therefore knows.
+    Bytes signalling_quote() const {
+        return slice(Ip{session.local, session.peer}.carrying(Udp{gtpu_port, gtpu_port}, pattern(1440)), 0, 500);
+    }
+    /// Whether a real router's error is believed. The controller has by then seen all earlier ones.
+    testing::AssertionResult believes_the_backhaul(unsigned mtu) {
+        lab->access.send_ip(error_about(signalling_quote(), mtu));
+        return testing::AssertionResult(becomes(mtu)) << "the path MTU is " << path_mtu(lab->gateway);
+    }
     bool becomes(unsigned mtu) const {
         return eventually([&] { return path_mtu(lab->gateway) == mtu; });
     }
@@ -68,6 +92,60 @@ TEST_P(PathMtu, IsOnlyLoweredByErrorsThatQuoteOurPackets) {
     EXPECT_TRUE(becomes(1390)) << path_mtu(lab->gateway);
     lab->access.send_ip(error_about(real, 68));
     EXPECT_TRUE(becomes(family == Family::ipv4 ? 576 : 1280));
+}
+
+TEST_P(PathMtu, IsNotLoweredFromTheCoreSide) {
+    for (const DualAddress& own : {addresses::local, addresses::core}) {
+        const Bytes error =
+            Ip{addresses::server(family), own(family)}.carrying(Icmp::too_big(family, 1280), signalling_quote());
+        EXPECT_EQ(lab->gateway.drops_of([&] { lab->core.send_ip(error); }), one_drop("not_access"));
+    }
+    EXPECT_FALSE(kernel_believes(1280));
+    EXPECT_TRUE(believes_the_backhaul(1400));
+}
+
+TEST_P(PathMtu, IsNotLoweredFromALinkWithoutTheProgram) {
+    forge_from_a_third_link();
+    lab->gateway.run("config set echo.retries 2");  // Has every path's route read again.
+    EXPECT_TRUE(believes_the_backhaul(1400));
+}
+
+TEST_P(PathMtu, OfAPathOfTheKernelsDoesNotFollowWhatTheKernelBelieves) {
+    lab->host.run(fmt::format("ip xfrm policy add src {} dst {} dir out tmpl proto esp level use",
+                              session.local.to_string(), session.peer.to_string()));
+    ASSERT_TRUE(becomes(1500 - 128));
+    forge_from_a_third_link();
+    lab->gateway.run("config set echo.retries 2");
+    EXPECT_TRUE(believes_the_backhaul(1300));
+}
+
+TEST_P(PathMtu, IsNotLoweredByASubscriberThroughADevice) {
+    lab->gateway.run("network set default --device apn0 --host-port icmp udp");
+    for (const DualAddress& own : {addresses::pool_gateway, addresses::core, addresses::local}) {
+        const Bytes error =
+            Ip{session.address(family), own(family)}.carrying(Icmp::too_big(family, 1280), signalling_quote());
+        EXPECT_EQ(lab->gateway.drops_of([&] { lab->access.send_ip(tunnelled(session, error)); }),
+                  one_drop("forbidden_destination"));
+    }
+    EXPECT_FALSE(kernel_believes(1280));
+    EXPECT_TRUE(believes_the_backhaul(1400));
+}
+
+TEST_P(PathMtu, IsLoweredFromTheCoreLinkIfThePathLeavesByIt) {
+    lab->host.ip(fmt::format("route add {} via {}", session.peer.to_string(), addresses::router.text(family)));
+    ASSERT_TRUE(eventually([&] { return lab->gateway.json("path list").at(0).at("interface") == "core"; }));
+    lab->access.send_ip(error_about(signalling_quote(), 1280));
+    lab->core.send_ip(
+        Ip{addresses::router(family), session.local}.carrying(Icmp::too_big(family, 1400), signalling_quote()));
+    EXPECT_TRUE(becomes(1400)) << path_mtu(lab->gateway);
+}
+
+TEST_P(PathMtu, IsLoweredThroughAVrrpDeviceOfThePathsLink) {
+    lab->host.ip("link add vrrp link access address 00:00:5e:00:01:07 up type macvlan\naddress add 192.0.2.7 dev vrrp");
+    lab->host.sysctl("net/ipv4/conf/vrrp/rp_filter", "0");
+    const Ethernet to_vrrp{lab->host.mac("vrrp"), lab->access.inward.source};
+    lab->access.send(to_vrrp.carrying(error_about(signalling_quote(), 1400)));
+    EXPECT_TRUE(becomes(1400)) << path_mtu(lab->gateway);
 }
 
 TEST_P(PathMtu, AgesOutAsTheKernelsWould) {

@@ -1,3 +1,4 @@
+#include "ctl/wire/host_port.hpp"
 #include "tools/gtpctl/command.hpp"
 #include "tools/gtpctl/output.hpp"
 
@@ -27,6 +28,7 @@ NetworkOptions network_options_of(const Invocation& invocation) {
         .serving = invocation.optional("--serving", wire::parse_boolean),
         .ue_to_ue = invocation.optional("--ue-to-ue", wire::parse_boolean),
         .local = invocation.optional("--local", parse_address_or_none),
+        .host_ports = invocation.list("--host-port", wire::normal_host_port),
     };
 }
 
@@ -57,6 +59,7 @@ Row network_row(const NetworkStatus& status) {
     if (network.serving) flags.emplace_back("serving");
     if (!network.ue_to_ue) flags.emplace_back("no-ue-to-ue");
     if (network.local) flags.push_back("local=" + cell(network.local));
+    for (const std::string& port : network.host_ports) flags.push_back("host-port=" + port);
     return {network.name,        network.core,           network.device,    cell(network.vlan),    cell(network.table),
             cell(network.pools), cell(network.gateways), cell(network.dns), cell(status.sessions), cell(flags)};
 }
@@ -101,6 +104,8 @@ Commands network_commands() {
         {"--gateway", Takes::list, "ADDR|none", "The gateway's address in each pool; the first if left out"},
         {"--dns", Takes::list, "ADDR|none", "The DNS servers that sessions are told of"},
         {"--local", Takes::value, "ADDR|none", "The local address of new tunnels that name none"},
+        {"--host-port", Takes::list, "PROTOCOL[/PORTS][@ADDR]|none",
+         "What subscribers reach of the host through the device, beside ping and DNS"},
         {"--serving", Takes::toggle, "", "The UEs are on the plain IP side, as at an SGSN or a base station"},
         {"--ue-to-ue", Takes::toggle, "", "Let the network's sessions reach each other, as they do if left out"},
     };

@@ -13,6 +13,7 @@
 #include "ctl/core/validate.hpp"
 #include "ctl/daemon/attachment.hpp"
 #include "ctl/daemon/config/config_text.hpp"
+#include "ctl/wire/host_port.hpp"
 
 namespace gtpgw::daemon {
 namespace {
@@ -65,7 +66,7 @@ constexpr std::array<FileKey<Attachment>, 8> kAttachKeys{{
     {"share", [](Attachment& to, Text text) { to.share = wire::parse_boolean(text); }},
 }};
 
-constexpr std::array<FileKey<Network>, 10> kNetworkKeys{{
+constexpr std::array<FileKey<Network>, 11> kNetworkKeys{{
     {"core", [](Network& to, Text text) { to.core = text; }},
     {"device", [](Network& to, Text text) { to.device = text; }},
     {"vlan", [](Network& to, Text text) { to.vlan = wire::parse_number<std::uint16_t, 4094, 1>(text); }},
@@ -75,6 +76,7 @@ constexpr std::array<FileKey<Network>, 10> kNetworkKeys{{
     {"dns", [](Network& to, Text text) { to.dns = list_of(text, IpAddress::parse); }},
     {"local", [](Network& to, Text text) { to.local = IpAddress::parse(text); }},
     {"serving", [](Network& to, Text text) { to.serving = wire::parse_boolean(text); }},
+    {"host-port", [](Network& to, Text text) { to.host_ports = list_of(text, wire::normal_host_port); }},
     {"ue-to-ue", [](Network& to, Text text) { to.ue_to_ue = wire::parse_boolean(text); }},
 }};
 
@@ -175,9 +177,10 @@ private:
             fail(ErrorCode::invalid, "the network {} is given twice", wire::quote(name));
 
         const bool borrows_core = name == "default" && network.core.empty() && network.device.empty();
-        if (borrows_core) network.core = "borrowed";
+        std::string& side = network.host_ports.empty() ? network.core : network.device;
+        if (borrows_core) side = "borrowed";
         core::normalise(network);
-        if (borrows_core) network.core.clear();
+        if (borrows_core) side.clear();
         file_.networks.push_back({std::move(network), table.source().begin.line});
     }
 
@@ -225,6 +228,7 @@ private:
                 if (is_default(declared) && !own.empty() && !attached.empty() && own != attached)
                     fail(ErrorCode::invalid, "the network 'default' has the core side of [attach]; leave it out here");
                 Network network = own.empty() ? on_attached_side(declared.value) : declared.value;
+                if (!attached.empty()) core::normalise(network);
                 for (const Network& other : earlier) {
                     if (core::share_link(network, other)) core::check_can_share(network, other);
                 }

@@ -70,13 +70,12 @@ public:
         if (side.fields.routed_ifindex == 0) return;
         for (const Family family : {Family::ipv4, Family::ipv6}) {
             for (const std::uint32_t id : survey_of(side, family).tables) {
-                const auto& links = table(family, id).default_links;
-                exits_.insert(links.begin(), links.end());
+                for (const std::uint32_t link : table(family, id).default_links) exits_.emplace(link, family);
             }
         }
     }
 
-    [[nodiscard]] const std::set<std::uint32_t>& exits() const { return exits_; }
+    [[nodiscard]] const loader::Exits& exits() const { return exits_; }
     [[nodiscard]] std::vector<IpPrefix> exceptions() const { return {exceptions_.begin(), exceptions_.end()}; }
     [[nodiscard]] const net::NeighbourKeys& routers() const { return routers_; }
 
@@ -117,7 +116,7 @@ private:
     std::set<TableKey> excepted_;
     std::set<IpPrefix> exceptions_;
     net::NeighbourKeys routers_;
-    std::set<std::uint32_t> exits_;
+    loader::Exits exits_;
 };
 
 CoreSides::CoreSides(const net::Host& host, net::Neighbours& neighbours, const core::Gateway& gateway,
@@ -141,7 +140,7 @@ void CoreSides::update() {
         side->fields.pool4 = largest_ipv4_pool(network);
         sides.emplace(id, *side);
     }
-    forwarding_.set_exits(review.exits());
+    exits_ = review.exits();
     routers_ = review.routers();
     for (const net::NeighbourKey& router : routers_) neighbours_.refresh(router);
 

@@ -22,6 +22,8 @@ public:
     /// Has the core sides' routers and hosts confirmed. Call it about twice a second.
     void keep_fresh();
 
+    /// As of the last update().
+    [[nodiscard]] const loader::Exits& exits() const { return exits_; }
     /// Nothing if the network or its link is missing.
     [[nodiscard]] std::optional<Adjacency> adjacency(core::NetworkId id, const IpAddress& next_hop) const;
     [[nodiscard]] std::vector<std::string> return_routes(const Network& network) const;
@@ -55,6 +57,7 @@ private:
     net::Netlink netlink_;
     std::map<core::NetworkId, Side> sides_;
     net::NeighbourKeys routers_;
+    loader::Exits exits_;
     net::FrameSocket multicast_;
     std::set<std::uint32_t> multicast_links_;
     std::optional<std::vector<IpPrefix>> exceptions_;  ///< Sorted. Nothing until the first update.

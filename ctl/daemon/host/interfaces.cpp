@@ -87,14 +87,15 @@ std::set<std::uint32_t> hooked_links(const net::Host& host, const std::string& i
     return hooked;
 }
 
-Interfaces::Interfaces(net::Host& host, core::Gateway& gateway, loader::Datapath& datapath,
+Interfaces::Interfaces(net::Loop& loop, net::Host& host, core::Gateway& gateway, loader::Datapath& datapath,
                        const Attachment& attachment, std::string instance)
     : host_(host),
       gateway_(gateway),
       datapath_(datapath),
       attachment_(attachment),
       instance_(std::move(instance)),
-      device_routes_(gateway, devices_) {
+      device_routes_(gateway, devices_),
+      link_addresses_(loop, host, [this] { write_link_addresses(wanted_roles()); }) {
     if (attachment.mode != XdpMode::automatic) mode_ = attachment.mode;
     guard_host_addresses();
 }
@@ -177,20 +178,36 @@ void Interfaces::sort_links() {
     }
 }
 
+gtpgw_port Interfaces::port_of(std::uint32_t ifindex, std::uint16_t vlan, std::uint16_t role) const {
+    const net::Link& link = *host_.find_link(ifindex);
+    const net::Link* tagged = vlan != 0 ? host_.find_vlan(link, vlan) : nullptr;
+    return {.fields = {.ifindex = ifindex, .vlan = vlan, .role = role},
+            .link_address = loader::to_layout(tagged != nullptr ? tagged->mac : link.mac)};
+}
+
+void Interfaces::write_link_addresses(const Roles& roles) {
+    std::map<std::uint32_t, std::set<MacAddress>> addresses;
+    for (const auto& [place, role] : roles) {
+        if ((role & GTPGW_ROLE_DEVICE) == 0 && !addresses.contains(place.first))
+            addresses[place.first] = link_addresses_.of(*host_.find_link(place.first));
+    }
+    datapath_.forwarding().set_link_addresses(addresses);
+}
+
 void Interfaces::update() {
     make_devices();
     sort_links();
     std::vector<gtpgw_port> ports;
     std::set<std::uint32_t> links;
-    for (const auto& [place, role] : wanted_roles()) {
-        ports.push_back({.fields = {.ifindex = place.first, .vlan = place.second, .role = role}});
+    const Roles roles = wanted_roles();
+    for (const auto& [place, role] : roles) {
+        ports.push_back(port_of(place.first, place.second, role));
         links.insert(place.first);
     }
-    for (const std::uint32_t index : sealed_links())
-        ports.push_back({.fields = {.ifindex = index, .vlan = GTPGW_PORT_SEALED, .role = GTPGW_ROLE_ACCESS}});
+    write_link_addresses(roles);
     // A standby has its program and its entries ready, but no port that leads to them.
     if (gateway_.duty() == core::Duty::standby) ports.clear();
-    datapath_.forwarding().set_ports(ports);
+    datapath_.forwarding().set_ports(ports, sealed_links());
     hook(links);
     if (hooked_ != links) unhook_all(host_, instance_, links);
     hooked_ = links;

@@ -6,7 +6,7 @@
 
 #include "ctl/core/gateway.hpp"
 #include "ctl/daemon/host/device_routes.hpp"
-#include "ctl/net/host.hpp"
+#include "ctl/net/link_addresses.hpp"
 #include "loader/datapath.hpp"
 #include "loader/hooks.hpp"
 
@@ -24,8 +24,8 @@ std::set<std::uint32_t> hooked_links(const net::Host& host, const std::string& i
 
 class Interfaces {
 public:
-    Interfaces(net::Host& host, core::Gateway& gateway, loader::Datapath& datapath, const Attachment& attachment,
-               std::string instance);
+    Interfaces(net::Loop& loop, net::Host& host, core::Gateway& gateway, loader::Datapath& datapath,
+               const Attachment& attachment, std::string instance);
 
     /// Brings devices, ports and hooks into line with the networks and the links. A missing link is left out. Throws
     /// the first failure after trying every link.
@@ -44,6 +44,8 @@ private:
     [[nodiscard]] Roles wanted_roles() const;
     [[nodiscard]] std::optional<net::Egress> core_egress(const Network& network) const;
     [[nodiscard]] std::set<std::uint32_t> sealed_links() const;
+    [[nodiscard]] gtpgw_port port_of(std::uint32_t ifindex, std::uint16_t vlan, std::uint16_t role) const;
+    void write_link_addresses(const Roles& roles);
     void make_devices();
     void sort_links();
     void hook(const std::set<std::uint32_t>& links);
@@ -56,6 +58,7 @@ private:
     std::string instance_;
     Devices devices_{host_, instance_};
     DeviceRoutes device_routes_;
+    net::LinkAddresses link_addresses_;
     std::optional<XdpMode> mode_;  ///< The one mode of all hooks, once there are any.
     std::string why_generic_;
     std::optional<std::set<std::uint32_t>> hooked_;

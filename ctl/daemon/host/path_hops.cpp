@@ -124,6 +124,8 @@ void PathHops::on_too_big(const net::TooBig& error) {
         return;
     const core::PathId id = found->second;
     PathRoute& route = routes_.at(id);
+    // The routers of the path are behind its own link. Anyone who knows both ends could have sent the error.
+    if (host_.segment_of(error.ifindex) != host_.segment_of(route.ifindex)) return;
     const Family family = route.peer.family();
     const auto now = Clock::now();
     core::LearntMtu learnt;
@@ -187,9 +189,11 @@ PathRoute PathHops::ask_kernel(const IpAddress& local, const IpAddress& peer) {
     const net::Link* link = route ? host_.find_link(route->hops.front().ifindex) : nullptr;
     if (link == nullptr) return {.local = local, .peer = peer};
 
+    // The kernel believes ICMP errors from any link, which quote no packet of ours, so what it has learnt is left out.
+    const std::uint32_t own_mtu = route->mtu != 0 ? net::configured_mtu(netlink_, flow_of(local, peer)) : 0;
     PathRoute result{.local = local,
                      .peer = peer,
-                     .mtu = route_mtu(host_, *link, peer.family(), route->mtu),
+                     .mtu = route_mtu(host_, *link, peer.family(), own_mtu),
                      .ifindex = link->index,
                      .next_hop = route->hops.front().gateway.value_or(peer)};
     if (is_protected(local, peer)) {
@@ -199,9 +203,6 @@ PathRoute PathHops::ask_kernel(const IpAddress& local, const IpAddress& peer) {
         if (egress && host_.find_link(egress->ifindex)->takes_redirects()) result.egress = egress;
     }
     if (!result.egress) result.mtu = std::min(result.mtu, kMaxKernelPathMtu);
-    // The kernel believes ICMP errors that quote no packet of ours. Only what it sends itself has to obey them.
-    if (result.egress && route->mtu != 0)
-        result.mtu = route_mtu(host_, *link, peer.family(), net::configured_mtu(netlink_, flow_of(local, peer)));
     if (settings.path_mtu != 0) result.mtu = std::min(result.mtu, settings.path_mtu);
     return result;
 }

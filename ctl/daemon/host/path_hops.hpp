@@ -43,7 +43,7 @@ public:
     bool review_some();
     void start_review() { review_from_ = 0; }
     void on_neighbour_changed(const net::NeighbourKey& neighbour);
-    /// Lowers a path's MTU, if the error quotes one of its packets.
+    /// Lowers a path's MTU, if the error quotes one of its packets and came by its link.
     void on_too_big(const net::TooBig& error);
     /// Gives XDP, at once, the paths whose links have just got a program.
     void follow_hooks();

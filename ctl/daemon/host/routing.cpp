@@ -3,6 +3,7 @@
 #include <spdlog/spdlog.h>
 
 #include "ctl/daemon/host/core_sides.hpp"
+#include "ctl/daemon/host/device_guard.hpp"
 #include "ctl/daemon/host/path_hops.hpp"
 #include "ctl/net/route_watch.hpp"
 
@@ -21,7 +22,7 @@ struct Routing::Parts final : core::Observer {
           neighbours(loop, [this](const net::NeighbourKeys& changed) { on_neighbours_changed(changed); }),
           watch(
               loop, [this] { start_review(); }, [this] { return paths.review_some(); }),
-          too_big(loop, [this](const net::TooBig& error) { paths.on_too_big(error); }),
+          too_big(loop, [this](const net::TooBig& error) { apply([&] { paths.on_too_big(error); }); }),
           tick(loop.every(kNeighbourTick, [this] { keep_fresh(); })) {
         if (ipsec.fd() >= 0) ipsec_watch = loop.when_readable(ipsec.fd(), [this] { catch_up(); });
         gateway.add_observer(*this);
@@ -41,6 +42,7 @@ struct Routing::Parts final : core::Observer {
         apply([this] {
             paths.reopen_all();
             if (knows_networks) paths.follow_ipsec();
+            update_guard();
         });
     }
     void on_restored() override {
@@ -71,12 +73,17 @@ struct Routing::Parts final : core::Observer {
     void update_cores() {
         knows_networks = true;
         cores.update();
+        update_guard();
+    }
+
+    void update_guard() {
+        if (knows_networks) guard.update(cores.exits());
     }
 
     void start_review() {
         catch_up();
         // Until the gateway is restored it has no networks, and those in the maps must go on forwarding.
-        if (knows_networks) cores.update();
+        if (knows_networks) update_cores();
         if (needs_reopening) paths.reopen_all();
         needs_reopening = false;
         paths.start_review();
@@ -102,6 +109,7 @@ struct Routing::Parts final : core::Observer {
     net::IpsecPolicies ipsec;
     PathHops paths{host, neighbours, ipsec, gateway, datapath.forwarding()};
     CoreSides cores{host, neighbours, gateway, datapath.forwarding(), datapath.forwarding().instance()};
+    DeviceGuard guard{host, gateway, datapath.forwarding()};
     std::function<void(const net::NeighbourKey&)> neighbour_listener;
     StackSender stack{ipsec, gateway};
     bool knows_networks = false;
@@ -129,6 +137,18 @@ void Routing::follow_host() {
     });
     const auto has_device = [](const auto& known) { return !known.second.device.empty(); };
     if (std::ranges::any_of(parts_->gateway.networks(), has_device)) parts_->on_networks_changed();
+}
+
+void Routing::guard(gtpgw_guard reason, std::span<const IpAddress> addresses) {
+    loader::Forwarding& forwarding = parts_->datapath.forwarding();
+    if (forwarding.guarded(reason) == std::set(addresses.begin(), addresses.end())) return;
+    forwarding.set_guarded(reason, addresses);
+    parts_->apply([this] { parts_->update_guard(); });
+}
+
+void Routing::guard_cluster(gtpgw_guard reason, std::set<IpAddress> addresses, bool is_complete) {
+    if (!is_complete) addresses.merge(parts_->datapath.forwarding().guarded(reason));
+    guard(reason, std::vector(addresses.begin(), addresses.end()));
 }
 
 PathStatus Routing::status_of(const core::PathInfo& path) const {

@@ -23,6 +23,10 @@ public:
     /// Takes in new devices and local addresses, which would otherwise wait for the next pass.
     void follow_host();
     StackSender& stack();
+    /// Replaces the addresses that subscribers may not reach for this reason, and seals the links that lead to them.
+    void guard(gtpgw_guard reason, std::span<const IpAddress> addresses);
+    /// The same, but a list that is not complete only adds.
+    void guard_cluster(gtpgw_guard reason, std::set<IpAddress> addresses, bool is_complete);
 
     /// The path with its MTU and next hop filled in.
     [[nodiscard]] PathStatus status_of(const core::PathInfo& path) const;
