@@ -24,16 +24,22 @@ static __always_inline __u64 kept_bytes(const struct arrival* arrival) {
 STEP keep_arrival(context_t* context, struct packet* packet) {
     if (!packet || packet->journey.is_kept || packet->ip + REWRITTEN_IP_BYTES > MAX_HEADER_OFFSET) return GO_ON;
     struct arrival* arrival = &packet->arrival;
-    __u32 start = 0;
+    __u32 start; /* A VLAN tag is left behind, with the first bytes of the link addresses. */
     if (packet->tunnelled && !packet->journey.is_answer) {
+        start = packet->outer - ETH_HLEN;
         arrival->refeed = (struct gtpgw_refeed){};
         arrival->session = packet->from.session;
-        arrival->frame_length = frame_length(context);
+        arrival->frame_length = frame_length(context) - start;
     } else {
-        arrival->refeed = refeed_for(packet, &packet->to);
+        start = packet->ip - ETH_HLEN;
+        arrival->refeed = (struct gtpgw_refeed){
+            .id = packet->to.id,
+            .network = packet->to.scope,
+            .kind = packet->to.kind,
+            .flags = packet->keeps_ttl * GTPGW_REFEED_KEEPS_TTL | packet->journey.is_answer * GTPGW_REFEED_ANSWER,
+        };
         arrival->session = packet->to.session;
         arrival->frame_length = ETH_HLEN + packet->length;
-        start = packet->ip - ETH_HLEN;
     }
     arrival->ip = packet->ip - start;
     packet->journey.is_kept = load_bytes(context, start, arrival->headers, kept_bytes(arrival)) == 0;
@@ -54,14 +60,23 @@ static __always_inline enum stage defer_unless_direct(const struct packet* packe
     return packet->journey.is_held || (packet->hop.kind & ~HOP_IN_FRAGMENTS) == GTPGW_HOP_OWN ? GO_ON : DEFER;
 }
 
-/* Carries out DEFER. The subscriber's packet must still be at packet->ip. */
-STEP defer(context_t* context, struct packet* packet) {
+/*
+ * Turns the frame back into the one that came, and begins its punt. The subscriber's packet must still be at
+ * packet->ip.
+ */
+STEP restore_arrival(context_t* context, struct packet* packet, enum gtpgw_punt_reason reason) {
     if (!packet || !packet->journey.is_kept) return DROP(no_room);
     const struct arrival* arrival = &packet->arrival;
     packet->charges.count = 0;
     TRY(make_room(context, packet, packet->ip, arrival->ip));
     TRY(resize_frame(context, packet, arrival->frame_length));
     store_bytes(context, 0, arrival->headers, kept_bytes(arrival));
-    start_punt(packet, GTPGW_PUNT_DEFERRED, arrival->session)->refeed = arrival->refeed;
-    return punt_start(context, packet, arrival->frame_length);
+    start_punt(packet, reason, arrival->session)->refeed = arrival->refeed;
+    return GO_ON;
+}
+
+/* Carries out DEFER. */
+static __always_inline enum stage defer(context_t* context, struct packet* packet) {
+    TRY(restore_arrival(context, packet, GTPGW_PUNT_DEFERRED));
+    return punt_start(context, packet, packet->arrival.frame_length);
 }

@@ -96,7 +96,7 @@ SUBPROGRAM enum verdict take_steps(context_t* context) {
     if (UNLIKELY(packet->journey.is_traced)) trace_departure(context, packet, stage);
 
     if (UNLIKELY(packet->journey.refed) && (stage == SEND || stage == HAND_BACK)) return hand_back(packet, stage);
-    /* If it is not sent and still has charges, it has reached the next session's buffer, or the gateway itself. */
+    /* If it is not sent and still has charges, it was for the gateway itself. */
     count_charges(&packet->charges);
     if (stage != SEND) return stage == TO_KERNEL ? VERDICT_PASS : stage == SPREAD ? VERDICT_REDIRECT : VERDICT_DROP;
     redirect_to(packet->hop.ifindex);

@@ -34,7 +34,7 @@
 #define RECENT_HASH(name, key_type, value_type) \
     struct {                                    \
         __uint(type, BPF_MAP_TYPE_LRU_HASH);    \
-        __uint(max_entries, 16384);             \
+        __uint(max_entries, 8192);              \
         __type(key, key_type);                  \
         __type(value, value_type);              \
     } name SEC(".maps")

@@ -98,12 +98,11 @@ struct packet {
     __u32 from_slot;
     __u32 to_slot;
     __u32 frame_length;
-    __u32 released_by; /* The rule that had buffered it, or 0. */
-    __u16 udp;         /* Offset of the UDP header, in GTP. */
-    __u16 container;   /* Offset of the PDU Session Container, or 0. */
-    __u16 ip;          /* Offset of the subscriber's packet, and */
-    __u16 length;      /* its length. */
-    __u16 vlan;        /* The tag that the frame came with, or 0. */
+    __u16 udp;       /* Offset of the UDP header, in GTP. */
+    __u16 container; /* Offset of the PDU Session Container, or 0. */
+    __u16 ip;        /* Offset of the subscriber's packet, and */
+    __u16 length;    /* its length. */
+    __u16 vlan;      /* The tag that the frame came with, or 0. */
     __u16 network;
     __u16 mtu;  /* What would have fitted, when it is too big. */
     __u8 outer; /* Offset of the frame's first IP header. */
@@ -111,7 +110,6 @@ struct packet {
     bool tunnelled;
     bool serving;   /* Its network is serving, and it came from the plain IP side. */
     bool keeps_ttl; /* The kernel routes it, before or after us, or we have made it. */
-    bool released;  /* It comes from the buffer of the session that it is passing. */
     bool by_fib;    /* It leaves by the core side, for the neighbour in flow.destination. */
     __u8 gtp_flags;
     __u8 gtp_type;
@@ -121,6 +119,10 @@ struct packet {
 
     /* These last while the packet goes from one of our tunnels into the next. */
     struct {
+        __u32 released_by; /* These three are `rule`, `session` and `passed` of gtpgw_refeed. */
+        __u32 releasing_session;
+        __u8 released_after;
+        bool released;   /* It comes from a buffer, and so waits for no meter and behind no other packet. */
         __u16 last_path; /* The one by which it last looped back. */
         __u8 loops;
         bool refed;     /* The controller has fed it in. */
@@ -161,8 +163,8 @@ static __always_inline enum stage drop(struct packet* packet, enum gtpgw_drop re
 #define DROP(reason) drop(packet, GTPGW_DROP_##reason)
 
 static __always_inline void forget_release(struct packet* packet) {
-    packet->released_by = 0;
-    packet->released = false;
+    packet->journey.released_by = 0;
+    packet->journey.released = false;
 }
 
 /* Whether it comes from a link, rather than from the controller or from one of our own tunnels. */

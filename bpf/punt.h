@@ -22,12 +22,12 @@ RECENT_HASH(ring_shares, __u32, struct ring_share);
  * one session alone gets a quarter of the ring, sessions that flood it get equal parts, and there is always room for
  * those that ask for little.
  */
-static __always_inline bool take_ring_share(const __u32* session, __u32 size) {
+static __always_inline bool take_ring_share(__u32 session, __u32 size) {
     static const struct ring_share unused;
-    struct ring_share* share = bpf_map_lookup_elem(&ring_shares, session);
+    struct ring_share* share = bpf_map_lookup_elem(&ring_shares, &session);
     if (!share) {
-        bpf_map_update_elem(&ring_shares, session, &unused, BPF_NOEXIST);
-        share = bpf_map_lookup_elem(&ring_shares, session);
+        bpf_map_update_elem(&ring_shares, &session, &unused, BPF_NOEXIST);
+        share = bpf_map_lookup_elem(&ring_shares, &session);
         if (!share) return true;
     }
     const __u64 consumed = bpf_ringbuf_query(&punts, BPF_RB_CONS_POS);
@@ -54,16 +54,6 @@ static __always_inline struct gtpgw_punt* start_punt(struct packet* packet, enum
     return &packet->punt;
 }
 
-/* How the controller can feed the subscriber's packet in again, for this entry. */
-static __always_inline struct gtpgw_refeed refeed_for(const struct packet* packet, const union tunnel* tunnel) {
-    return (struct gtpgw_refeed){
-        .id = tunnel->id,
-        .network = tunnel->scope,
-        .kind = tunnel->kind,
-        .flags = packet->keeps_ttl * GTPGW_REFEED_KEEPS_TTL | packet->journey.is_answer * GTPGW_REFEED_ANSWER,
-    };
-}
-
 /* A ring record's size must be a constant, so there are a few. */
 enum { SMALL_PUNT = 256, USUAL_PUNT = 1664 };
 
@@ -83,7 +73,7 @@ enum { SMALL_PUNT = 256, USUAL_PUNT = 1664 };
 STEP punt_start(context_t* context, struct packet* packet, __u32 wanted) {
     const __u32 capacity = wanted <= SMALL_PUNT ? SMALL_PUNT : wanted <= USUAL_PUNT ? USUAL_PUNT : GTPGW_MAX_FRAME;
     if (!packet || wanted > GTPGW_MAX_FRAME ||
-        !take_ring_share(&packet->punt.session, BPF_RINGBUF_HDR_SZ + sizeof(packet->punt) + capacity))
+        !take_ring_share(packet->punt.session, BPF_RINGBUF_HDR_SZ + sizeof(packet->punt) + capacity))
         return DROP(slow_path_full);
 
     __u64 length = (wanted - 1) & 0xffff;

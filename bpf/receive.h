@@ -69,8 +69,10 @@ STEP take_refed(context_t* context, struct packet* packet) {
     struct gtpgw_refeed* refeed = packet ? &packet->punt.refeed : NULL;
     if (!refeed || load_bytes(context, 0, refeed, sizeof(*refeed))) return DROP(no_room);
     TRY(make_room(context, packet, sizeof(*refeed), 0));
-    packet->released_by = refeed->rule;
-    packet->released = refeed->rule || (refeed->flags & GTPGW_REFEED_RELEASED);
+    packet->journey.released_by = refeed->rule;
+    packet->journey.releasing_session = refeed->session;
+    packet->journey.released_after = refeed->passed;
+    packet->journey.released = refeed->rule || (refeed->flags & GTPGW_REFEED_RELEASED);
     if (refeed->kind == GTPGW_KEY_NONE) return RECEIVE;
 
     packet->network = refeed->network;

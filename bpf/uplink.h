@@ -95,7 +95,7 @@ static __always_inline enum stage handle_uplink(context_t* context, const struct
     packet->tunnelled = true;
     packet->network = packet->from.network;
     if (UNLIKELY(packet->from.flags & GTPGW_ENTRY_STRICT_PEER)) TRY(check_strict_peer(context, packet));
-    if (packet->from.rules || packet->released_by) TRY(apply_rules(context, packet, false));
+    if (packet->from.rules || packet->journey.released_by) TRY(apply_rules(context, packet, false));
     if (UNLIKELY(packet->from.action != GTPGW_ACTION_FORWARD)) return divert(context, packet);
     if (UNLIKELY(packet->extensions & UNKNOWN_FOR_ENDPOINT)) return DROP(unsupported_extension);
 
@@ -109,7 +109,8 @@ static __always_inline enum stage handle_uplink(context_t* context, const struct
 
 /* Carries out DETOUR. */
 static __always_inline enum stage finish_uplink(context_t* context, struct packet* packet) {
-    forget_release(packet); /* The buffer was the sender's, and another UE has its own rules. */
+    /* If the buffer was the sender's, another UE's meters owe the packet nothing. */
+    if (packet->charges.count >= packet->journey.released_after) forget_release(packet);
     charge_uplink(packet, packet->length);
     return take_detour(context, packet);
 }

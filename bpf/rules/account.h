@@ -66,7 +66,7 @@ STEP pay_meters(struct packet* packet, const struct gtpgw_rule* rule, struct gtp
         if (rule->meters[i]) amount = least_of(amount, (__u32)offer_of(rule->meters[i], now));
     }
     /* A released buffer leaves whole, and the packets after it wait until the meters have recovered. */
-    if (amount == 0 && !packet->released) return DROP(over_rate);
+    if (amount == 0 && !packet->journey.released) return DROP(over_rate);
     if (amount < packet->length) amount = packet->length;
 
     const __u64 paid = READ_ONCE(account->paid);

@@ -20,7 +20,7 @@ STEP follow_rule(struct packet* packet, union tunnel* tunnel, __u32 index) {
     tunnel->qfi = rule->qfi;
     tunnel->dscp = rule->dscp;
     packet->queue = rule->queue;
-    if (!packet->released && must_wait(rule->queue)) tunnel->action = GTPGW_ACTION_BUFFER;
+    if (!packet->journey.released && must_wait(rule->queue)) tunnel->action = GTPGW_ACTION_BUFFER;
 
     struct gtpgw_account* account = rule->account ? account_at(rule->account) : NULL;
     if (!account || tunnel->action == GTPGW_ACTION_DROP || tunnel->action == GTPGW_ACTION_BUFFER) return GO_ON;
@@ -58,7 +58,8 @@ STEP apply_rules(context_t* context, struct packet* packet, __u32 from_core) {
     if (!packet) return DROP(no_rule);
     union tunnel* tunnel = from_core ? &packet->to : &packet->from;
     /* A packet belongs to the rule that buffered it, whatever other rules have come since. */
-    if (UNLIKELY(packet->released_by)) return follow_rule(packet, tunnel, packet->released_by);
+    if (UNLIKELY(is_released_by(packet, tunnel))) return follow_rule(packet, tunnel, packet->journey.released_by);
+    if (!tunnel->rules) return GO_ON;
 
     const __u32 qfi = from_core ? 0 : packet->qfi;
     __u32 first = tunnel->rules;

@@ -2,7 +2,7 @@
 /* Handing the packets of a rule that buffers to the controller. */
 #pragma once
 
-#include "../punt.h"
+#include "../defer.h"
 #include "cells.h"
 
 static __always_inline bool must_wait(__u32 queue) {
@@ -10,24 +10,30 @@ static __always_inline bool must_wait(__u32 queue) {
     return cell && READ_ONCE(cell->queue.holding) && READ_ONCE(cell->queue.pending);
 }
 
-/* For GTPGW_ACTION_BUFFER. The controller gets a G-PDU from its outer IP header on, or else the subscriber's packet. */
+/* Whether the packet has come to the rule that had buffered it. */
+static __always_inline bool is_released_by(const struct packet* packet, const union tunnel* tunnel) {
+    return packet->journey.released_by && packet->journey.releasing_session == tunnel->session &&
+           packet->journey.released_after == packet->charges.count;
+}
+
+/* For GTPGW_ACTION_BUFFER. The controller gets the packet as it came, and no session has counted it. */
 STEP buffer_packet(context_t* context, struct packet* packet, const union tunnel* tunnel) {
     union gtpgw_cell* cell = packet && packet->queue ? cell_at(packet->queue) : NULL;
     if (!cell || !tunnel) return DROP(session_blocked);
     if (READ_ONCE(cell->queue.pending) >= cell->queue.limit) return DROP(buffer_full);
 
-    struct gtpgw_punt* header = start_punt(packet, GTPGW_PUNT_BUFFER, tunnel->session);
+    const __u8 passed = packet->charges.count;
+    keep_arrival(context, packet);
+    TRY(restore_arrival(context, packet, GTPGW_PUNT_BUFFER));
+    struct gtpgw_punt* header = &packet->punt;
     header->detail = cell->queue.rule;
-    const bool from_core = !gtpgw_is_uplink(tunnel->kind);
-    if (from_core) header->refeed = refeed_for(packet, tunnel);
     header->refeed.rule = packet->queue;
-    const __u32 start = from_core ? packet->ip : packet->outer;
-    /* An outer packet may go on behind its GTP message. */
-    const __u32 end = from_core ? packet->ip + packet->length : packet->frame_length;
-    TRY(make_room(context, packet, start, ETH_HLEN));
+    header->refeed.session = tunnel->session;
+    header->refeed.passed = passed;
+    if (!gtpgw_is_uplink(tunnel->kind)) header->refeed.flags |= GTPGW_REFEED_DOWNLINK;
 
     __sync_fetch_and_add(&cell->queue.pending, 1);
-    const enum stage next = punt_start(context, packet, ETH_HLEN + end - start);
+    const enum stage next = punt_start(context, packet, packet->arrival.frame_length);
     if (next != DONE) __sync_fetch_and_add(&cell->queue.pending, -1);
     return next;
 }

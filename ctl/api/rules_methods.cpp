@@ -95,6 +95,7 @@ void members(auto& member, Is<RulesDocument> auto& document) {
     member("meters", document.rules.meters);
     member("counters", document.rules.counters);
     member("buffer_packets", document.rules.buffer_packets);
+    member("buffer_seconds", document.rules.buffer_seconds);
     member.option("tunnels", document.tunnels);
     member("usage", document.usage);
     member("buffered", document.buffered);

@@ -109,7 +109,10 @@ struct FieldWriter {
     void set_length(std::size_t start) const {
         const std::size_t length = size - start;
         const auto more = static_cast<std::size_t>(protozero::length_of_varint(length) - 1);
-        if (more != 0) out.insert(start, more, '\0');
+        if (more != 0) {
+            std::ignore = room_for(more);
+            std::memmove(&out[start + more], &out[start], length);
+        }
         size += more;
         protozero::write_varint(&out[start - 1], length);
     }

@@ -6,6 +6,7 @@
 #include <bit>
 #include <utility>
 
+#include "ctl/pfcp/bar.hpp"
 #include "ctl/pfcp/unsupported.hpp"
 
 namespace gtpgw::pfcp {
@@ -309,15 +310,10 @@ private:
             refuse_unsupported(Group(*bar), RuleId{RuleKind::bar, id});
             if (type != IeType::update_bar) {
                 state_.buffer_packets.reset();
+                state_.buffer_seconds.reset();
                 state_.notification_delay = 0;
             }
-            if (const auto delay = Group(*bar).find(IeType::downlink_data_notification_delay)) {
-                constexpr std::uint32_t kMillisecondsPerUnit = 50;
-                state_.notification_delay = read_number<std::uint8_t>(*delay) * kMillisecondsPerUnit;
-            }
-            const auto count = Group(*bar).find(IeType::suggested_buffering_packets_count);
-            // free5GC suggests 0 when it has no wish.
-            if (count && read_number<std::uint8_t>(*count) != 0) state_.buffer_packets = count->value[0];
+            provision_bar(state_, Group(*bar));
         }
     }
 

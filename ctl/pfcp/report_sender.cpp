@@ -1,5 +1,7 @@
 #include "ctl/pfcp/report_sender.hpp"
 
+#include "ctl/pfcp/bar.hpp"
+
 namespace gtpgw::pfcp {
 namespace {
 
@@ -42,6 +44,10 @@ void ReportSender::send(const OwnedSession& owned, Writer&& report, std::functio
         if (done) done(reception);
         if (reception != Reception::missed && cause_in(*response) == Cause::session_not_found)
             take_unknown(id, cp_seid);
+        const auto bar =
+            reception != Reception::missed ? response->ies.find(IeType::update_bar_in_report) : std::nullopt;
+        if (auto changed = bar ? changeable(id, cp_seid) : std::nullopt)
+            follow_reported_bar(link_, *changed, Group(*bar));
     };
     outbox_.send(owned.state.cp_address, std::move(report), std::move(take_answer));
 }

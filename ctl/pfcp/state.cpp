@@ -130,6 +130,7 @@ void fields(Is<SessionState> auto& state, auto&& field) {
     field(12, state.removed_urrs);
     field(13, state.bar);
     field(14, state.buffer_packets);
+    field(40, state.buffer_seconds);
     field(15, state.last_counter);
     field(16, state.is_closing);
     field(17, core::sparse(state.notification_delay));

@@ -140,6 +140,7 @@ struct SessionState {
     std::vector<Urr> removed_urrs;  ///< Those whose final report is still owed.
     std::optional<std::uint8_t> bar;
     std::optional<std::uint16_t> buffer_packets;
+    std::optional<std::uint32_t> buffer_seconds;
     std::uint32_t notification_delay = 0;  ///< Milliseconds from the first buffered packet to its report.
     rules::CounterId last_counter = 0;
     WallTime blocked_since = 0;    ///< While a spent quota stops traffic; otherwise 0.

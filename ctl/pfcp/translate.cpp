@@ -299,7 +299,8 @@ void translate(const SessionState& state, const SourceChooser& choose_source, Se
     for (const Pdr& pdr : state.pdrs) order.push_back(&pdr);
     std::ranges::sort(order, {}, [](const Pdr* pdr) { return std::pair(pdr->precedence, pdr->id); });
 
-    rules::Rules rules{.buffer_packets = state.buffer_packets.value_or(rules::kDefaultBufferPackets)};
+    rules::Rules rules{.buffer_packets = state.buffer_packets.value_or(rules::kDefaultBufferPackets),
+                       .buffer_seconds = state.buffer_seconds.value_or(rules::kDefaultBufferSeconds)};
     for (const Pdr* pdr : order) add_rules(state, *pdr, plan, rules.rules);
     if (state.is_closing) rules.rules.clear();
     for (const Qer& qer : state.qers) {

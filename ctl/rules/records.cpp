@@ -68,6 +68,7 @@ void fields(Is<Rules> auto& rules, auto&& field) {
     field(2, rules.meters);
     field(3, rules.counters);
     field(4, rules.buffer_packets);
+    field(15, rules.buffer_seconds);
 }
 
 void fields(Is<Usage> auto& usage, auto&& field) {

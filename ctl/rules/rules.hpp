@@ -26,6 +26,8 @@ inline constexpr std::size_t kMaxMetersPerRule = 3;  ///< Of those that limit th
 inline constexpr std::size_t kMaxCountersPerRule = 8;
 inline constexpr std::uint16_t kDefaultBufferPackets = 256;
 inline constexpr std::uint16_t kMaxBufferPackets = 1024;
+/// Longer than a core goes on paging.
+inline constexpr std::uint32_t kDefaultBufferSeconds = 30;
 
 struct PortRange {
     std::uint16_t first = 0;
@@ -135,6 +137,7 @@ struct Rules {
     std::vector<Meter> meters;
     std::vector<Counter> counters;
     std::uint16_t buffer_packets = kDefaultBufferPackets;  ///< The most that the session holds; more means the limit.
+    std::uint32_t buffer_seconds = kDefaultBufferSeconds;  ///< So long after its first packet, a buffer is dropped.
 
     /// Null if there is none with this id.
     [[nodiscard]] const Meter* meter(MeterId id) const;

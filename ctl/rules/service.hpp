@@ -23,6 +23,12 @@ inline bool has_reached(const Usage& usage, const Volume& volume) {
            (volume.downlink && usage.downlink.bytes >= *volume.downlink);
 }
 
+/// Other terms for the packets that a session buffers now. They end when those leave or are dropped.
+struct BufferExtension {
+    std::optional<std::uint32_t> seconds;  ///< From now on.
+    std::optional<std::uint16_t> packets;
+};
+
 /// Hears of every session, whoever owns it. Calls come from the event loop, and may change the gateway.
 class RuleListener {
 public:
@@ -32,7 +38,7 @@ public:
     /// either, and once more after a restart or a failed commit if that value still stands.
     virtual void on_volume_reached(SessionId /*session*/, const Usage& /*usage*/) {}
     /// A rule with `notify` holds a packet. The session tells of no other until that rule has stopped buffering or
-    /// notifying, or the buffer is discarded.
+    /// notifying, or the buffer is discarded or has expired. The next controller tells of the same buffer again.
     virtual void on_first_buffered(SessionId /*session*/, RuleId /*rule*/) {}
 };
 
@@ -55,6 +61,8 @@ public:
 
     /// Drops the packets that the session holds, as `buffer_full`. Call it before the change that would release them.
     virtual void discard_buffer(SessionId session) = 0;
+    /// Does nothing unless one of the session's rules buffers. The listener is not told of that buffer again.
+    virtual void extend_buffer(SessionId session, const BufferExtension& extension) = 0;
     [[nodiscard]] virtual std::size_t buffered_packets(SessionId session) const = 0;
 };
 

@@ -8,11 +8,19 @@ namespace {
 
 class RuleBuffering : public RulesTest {
 protected:
+    /// Or a later test would count what this one has left, when it expires or dies with a controller.
+    void TearDown() override {
+        if (!session.id.empty()) lab().gateway.attempt({"rules", "discard", session.id});
+        RulesTest::TearDown();
+    }
+
     /// The uplink forwards in any case.
-    void set_downlink(const char* action, unsigned buffer_packets = 256) const {
+    void set_downlink(const char* action, unsigned buffer_packets = 256, std::optional<unsigned> seconds = {}) const {
         Json rules = both_ways({{"counters", {1}}});
         rules[1].update({{"action", action}, {"notify", true}});
-        set_rules({{"rules", rules}, {"counters", {{{"id", 1}}}}, {"buffer_packets", buffer_packets}});
+        Json all{{"rules", rules}, {"counters", {{{"id", 1}}}}, {"buffer_packets", buffer_packets}};
+        if (seconds) all["buffer_seconds"] = *seconds;
+        set_rules(all);
     }
 
     void send_down(unsigned count) const {
@@ -181,6 +189,88 @@ TEST_F(RuleBuffering, DropsTheBufferOfADeletedSession) {
     EXPECT_TRUE(counted({{"drops.buffer_full", 2}}));
 }
 
+TEST_F(RuleBuffering, DropsABufferThatHasGrownOldAndNotifiesOfTheNext) {
+    set_downlink("buffer");
+    EXPECT_EQ(shown("buffer_seconds"), 30);
+    const Process events = lab().gateway.start("--json events");
+    ASSERT_TRUE(lab().gateway.is_subscribed(events));
+    for (unsigned round = 1; round <= 2; ++round) {
+        set_downlink("buffer", 3);
+        send_down(3);
+        EXPECT_TRUE(counted({{"other.buffered", 3}, {"other.slow_path", 3}}));
+        set_downlink("buffer", 3, 1);
+        EXPECT_TRUE(counted({{"drops.buffer_expired", 3}}));
+        EXPECT_TRUE(eventually([&] { return notifications(events) == round; }));
+    }
+    set_downlink("to_tunnel");
+    carry(0, 1);
+    EXPECT_TRUE(has_usage({usage_json(1, 0, 1)}));
+}
+
+TEST_F(RuleBuffering, KeepsItsPacketsThroughAnUpgradeAndAResize) {
+    set_downlink("buffer", 6);
+    send_down(6);
+    EXPECT_TRUE(counted({{"other.buffered", 6}, {"other.slow_path", 6}}));
+    for (const char* upgrade : {"upgrade", "upgrade --max-sessions 2048", "upgrade --max-sessions 1024"}) {
+        lab().gateway.run(upgrade);
+        EXPECT_EQ(shown("buffered"), 6) << upgrade;
+        send_down(1);
+        EXPECT_TRUE(dropped("buffer_full")) << upgrade;
+    }
+    set_downlink("to_tunnel");
+    expect_released(6);
+    EXPECT_TRUE(has_usage({usage_json(1, 0, 6)}));
+    EXPECT_TRUE(takes_shortcut([&] { carry(1, 1); }));
+}
+
+TEST_F(RuleBuffering, CountsWhatACrashHasLostOnce) {
+    set_downlink("buffer");
+    send_down(5);
+    EXPECT_TRUE(counted({{"other.buffered", 5}, {"other.slow_path", 5}}));
+    lab().gateway.kill_controller();
+    restart();
+    EXPECT_TRUE(counted({{"drops.controller_stopped", 5}}));
+    lab().gateway.kill_controller();
+    restart();
+    set_downlink("to_tunnel");
+    carry(0, 1);
+    EXPECT_TRUE(counted({{"downlink.packets", 1}, {"downlink.bytes", 100}}));
+}
+
+TEST_F(RuleBuffering, BillsAnotherUeOnlyForThePacketsThatLeave) {
+    const SessionInfo sender = lab().add_session();
+    const Ip header{sender.address(Family::ipv4), session.address(Family::ipv4)};
+    set_downlink("buffer");
+    lab().access.send_ip(tunnelled(sender, header.numbered(0)));
+    EXPECT_TRUE(counted({{"other.buffered", 1}, {"other.slow_path", 1}}));
+    lab().gateway.run({"rules", "discard", session.id});
+    lab().access.send_ip(tunnelled(sender, header.numbered(1)));
+    ASSERT_TRUE(holds(1));
+    EXPECT_EQ(lab().gateway.counters(sender), Counters());
+
+    set_downlink("to_tunnel");
+    EXPECT_TRUE(peer_gets(session.peer_teid, header.routed().numbered(1)));
+    EXPECT_TRUE(has_usage({usage_json(1, 0, 1)}));
+    EXPECT_EQ(lab().gateway.counters(sender), (Counters{{"uplink.packets", 1}, {"uplink.bytes", 100}}));
+}
+
+TEST_F(RuleBuffering, AFullBufferWaitsForANewBaseStationAndPassesTheMeterWhole) {
+    Json rules = {{"rules", both_ways({{"meters", {1}}})},
+                  {"meters", R"([{"id": 1, "downlink": {"bits_per_second": 8000}}])"_json}};
+    rules["rules"][1]["action"] = "buffer";
+    set_rules(rules);
+    send_down(256);
+    ASSERT_TRUE(holds(256));
+
+    session.peer = IpAddress::parse("192.0.2.40");
+    lab().ran.ip("address add 192.0.2.40/24 dev eth0");
+    rules["rules"][1].update({{"action", "to_tunnel"}, {"to_tunnel", 1}});
+    rules["tunnels"] = {tunnel_json(session.teid, session.peer_teid), tunnel_json(std::nullopt, session.peer_teid)};
+    rules["tunnels"][1]["peer"] = "192.0.2.40";
+    set_rules(rules);
+    expect_released(256);
+}
+
 TEST_F(RuleBuffering, KeepsWhatArrivesWhileTheControllerIsDead) {
     set_downlink("buffer");
     lab().gateway.kill_controller();
@@ -189,6 +279,25 @@ TEST_F(RuleBuffering, KeepsWhatArrivesWhileTheControllerIsDead) {
     ASSERT_TRUE(holds(3));
     set_downlink("to_tunnel");
     expect_released(3);
+}
+
+using DeviceBuffering = LabTest;
+
+// The kernel takes the hop off when it routes the packet into the network's device.
+TEST_F(DeviceBuffering, AReleasedPacketHasLostOneHop) {
+    lab->attach_by("attach --access access --device apn0 --max-sessions 1024");
+    const SessionInfo session = lab->add_session();
+    const auto set_downlink = [&](const char* action) {
+        Json rules = both_ways();
+        rules[1]["action"] = action;
+        lab->gateway.run(Command{"rules", "set", session.id, "-"}.reading(Json{{"rules", rules}}.dump()));
+    };
+    set_downlink("buffer");
+    for (const Family family : both_families) lab->core.send_ip(to_ue(session, family).datagram());
+    ASSERT_TRUE(eventually([&] { return lab->gateway.json({"rules", "show", session.id}).at("buffered") == 2; }));
+    set_downlink("to_tunnel");
+    for (const Family family : both_families)
+        EXPECT_TRUE(is_tunnelled(lab->access.receive_ip(), session, to_ue(session, family).routed().datagram()));
 }
 
 }  // namespace

@@ -71,6 +71,7 @@ TEST_P(RuleChains, EachSessionsRulesHoldAndChangeAlone) {
     lab().core.send_ip(down().datagram());
     ASSERT_TRUE(eventually([&] { return serving_shows("buffered") == 1; }));
     carry(1, 0);
+    EXPECT_TRUE(has_usage({usage_json(1, 1, 0)})) << "the anchor counts a buffered packet when it leaves";
     set_serving("to_tunnel");
     EXPECT_TRUE(peer_gets(session.peer_teid, down().routed().datagram()));
 

@@ -109,5 +109,43 @@ TEST_F(Fairness, AmongThoseWhosePacketsNeedFragmenting) {
     EXPECT_GT(counter("drops.slow_path_full"), 0U);
 }
 
+TEST_F(Fairness, AmongIdleUes) {
+    constexpr unsigned kIdle = 200;
+    const auto set_downlink = [&](const std::string& session, const char* action) {
+        Json rules = both_ways();
+        rules[1]["action"] = action;
+        lab->gateway.run(Command{"rules", "set", session, "-"}.reading(Json{{"rules", rules}}.dump()));
+    };
+    std::vector<Bytes> flood;
+    for (unsigned i = 0; i < kIdle; ++i) {
+        const SessionInfo idle = lab->add_session();
+        set_downlink(idle.id, "buffer");
+        flood.push_back(lab->core.inward.carrying(to_ue(idle).datagram(1400)));
+    }
+    const SessionInfo bystander = lab->add_session();
+    set_downlink(bystander.id, "buffer");
+
+    // It is paced, since it has to fill the buffer and not the ring.
+    const auto send_flood = [&](unsigned rounds) {
+        for (unsigned round = 0; round < rounds; ++round) {
+            for (const Bytes& frame : flood) lab->core.send(frame);
+        }
+        ASSERT_TRUE(eventually([&] {
+            Counters now = lab->gateway.counters();
+            return now["other.buffered"] == now["other.slow_path"];
+        }));
+    };
+    for (unsigned part = 0; part < 32; ++part) send_flood(8);
+    ASSERT_GT(counter("drops.buffer_full"), 0U);
+    for (unsigned number = 0; number < kBystanderPackets; ++number) {
+        lab->core.send_ip(to_ue(bystander).datagram(1400));
+        if (number % 10 == 9) send_flood(4);
+    }
+    lab->gateway.run("upgrade");
+    EXPECT_EQ(counter("drops.controller_stopped"), 0U) << "a full buffer outlasts an upgrade too";
+    set_downlink(bystander.id, "to_tunnel");
+    EXPECT_GE(arrivals([&](unsigned /*number*/) { return lab->access.poll(patience).has_value(); }), kMustArrive);
+}
+
 }  // namespace
 }  // namespace gtpgw::test

@@ -112,6 +112,26 @@ TEST_F(SlowPathUsage, WhatWaitsIsBilledOnceWhenTheNeighbourAnswers) {
     EXPECT_EQ(lab().gateway.counters(session), round_trips(5));
 }
 
+TEST_F(SlowPathUsage, AnAnswerWaitsWithoutItsRequestCountingTwice) {
+    use_silent_peer();
+    const Ip header{session.address(Family::ipv4), addresses::pool_gateway(Family::ipv4)};
+    send_up(header.carrying(Icmp::echo_request(Family::ipv4), pattern(72)));
+    EXPECT_TRUE(has_usage({usage_json(1, 1, 0)}));
+    resolve(silent_peer, "access", lab().access);
+    EXPECT_TRUE(
+        peer_gets(7, Ip{header.destination, header.source}.carrying(Icmp::echo_reply(Family::ipv4), pattern(72))));
+    EXPECT_TRUE(has_usage({usage_json(1, 1, 1)}));
+}
+
+TEST_F(SlowPathUsage, AGPduWithAVlanTagWaitsLikeAnyOther) {
+    Ethernet tagged = lab().access.inward;
+    tagged.vlans = {9};
+    lab().access.send(tagged.carrying(tunnelled(session, to_silent_host().datagram())));
+    resolve(silent_host, "core", lab().core);
+    EXPECT_TRUE(same_bytes(lab().core.receive_ip(), to_silent_host().routed().datagram()));
+    EXPECT_TRUE(has_usage({usage_json(1, 1, 0)}));
+}
+
 TEST_F(SlowPathUsage, NoSessionOfAChainIsBilledUntilThePacketLeaves) {
     const std::uint32_t anchor_teid = unused_teid();
     const std::uint32_t serving_teid = unused_teid();
@@ -237,6 +257,23 @@ TEST_F(SlowPathUsage, AKillWhileItSendsLeavesTheCountsExact) {
         return lab().gateway.counters(session)["downlink.packets"] == received;
     }));
     EXPECT_TRUE(has_billed_oversize(received));
+}
+
+using ServingSlowPath = LabTest;
+
+TEST_F(ServingSlowPath, AnErrorWaitsForItsPeer) {
+    lab->access.audited = false;
+    for (const char* command : {usual_attach, "config set echo.interval 0", "network set default --serving"})
+        lab->gateway.run(command);
+    const SessionInfo session = lab->gateway.add_session("--ue 198.51.100.2 --peer 192.0.2.50 --peer-teid 7");
+    Ip header = to_ue(session);
+    header.ttl = 0;
+    lab->access.send_ip(tunnelled(session, header.datagram()));
+    ASSERT_TRUE(eventually([&] { return lab->gateway.counters()["other.slow_path"] == 1; }));
+    lab->host.ip("neigh replace 192.0.2.50 dev access nud permanent lladdr " + to_string(lab->access.inward.source));
+    EXPECT_TRUE(
+        same_bytes(gtp_payload_of(lab->access.receive_message()),
+                   icmp_error(addresses::core(Family::ipv4), Icmp::time_exceeded(Family::ipv4), header.datagram())));
 }
 
 }  // namespace

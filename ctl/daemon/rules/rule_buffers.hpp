@@ -1,9 +1,8 @@
 // The packets of idle sessions: holding them, and sending them on in order.
 #pragma once
 
-#include <set>
-
 #include "ctl/daemon/plane.hpp"
+#include "ctl/daemon/rules/saved_buffers.hpp"
 #include "loader/rule_table.hpp"
 
 namespace gtpgw::daemon {
@@ -14,31 +13,44 @@ class RuleBuffers {
 public:
     using Notifier = std::function<void(SessionId, rules::RuleId)>;
 
-    /// For all sessions together, each packet with kPacketOverhead bytes added.
-    static constexpr std::size_t kMostBytes = std::size_t{64} << 20U;
-    static constexpr std::size_t kPacketOverhead = 64;
+    /// The packets are left in `file` at the end, and taken from it by the next start().
+    RuleBuffers(net::Loop& loop, Plane& plane, loader::RuleTable& table, std::filesystem::path file, Notifier notifier);
+    ~RuleBuffers();
+    RuleBuffers(const RuleBuffers&) = delete;
+    RuleBuffers& operator=(const RuleBuffers&) = delete;
 
-    RuleBuffers(net::Loop& loop, Plane& plane, loader::RuleTable& table, Notifier notifier);
-
+    /// Takes over what the last controller has left, and counts what it has lost. Call it once the rules are restored.
+    void start();
     void take(const gtpgw_punt& punt, std::span<const std::uint8_t> frame);
-    /// The session's rules have changed, or it has gone.
-    void review(SessionId session);
+    /// The session has these rules now, or has gone.
+    void review(SessionId session, const rules::Rules& rules);
+    void extend(SessionId session, const rules::BufferExtension& extension);
     void discard(SessionId session);
-    [[nodiscard]] std::size_t packets(SessionId session) const;
+    [[nodiscard]] std::size_t packets(SessionId session) const { return pool_.packets(session).size(); }
 
 private:
     using Clock = std::chrono::steady_clock;
+    using Queue = rules::Ledger::Queue;
 
-    struct Packet {
-        rules::RuleId rule = 0;
-        gtpgw_refeed origin{};  ///< As in the punt. It has no key for a G-PDU, which has its outer headers.
-        std::vector<std::uint8_t> bytes;
-    };
-    struct Buffer {
-        std::vector<Packet> packets;
-        std::optional<rules::RuleId> notified;
+    struct Buffer : BufferTerms {
+        bool is_inherited = false;  ///< The last controller's notice may never have reached anyone.
         std::optional<Clock::time_point> releasing_since;
     };
+
+    void inherit(SavedBuffer saved);
+    /// Has the program's count of the queue's packets include this one.
+    void enrol(BufferedPacket& packet, const Queue* queue);
+    void strike_off(const BufferedPacket& packet, const Queue* queue);
+
+    /// Starts the buffer's time, unless it is running.
+    void open(SessionId session, Buffer& buffer);
+    void notify(SessionId session, Buffer& buffer, const Queue& queue);
+    void set_expiry(SessionId session, Buffer& buffer, std::uint64_t expiry);
+    void publish_limit(SessionId session, const Buffer& buffer);
+    /// Ends the buffer's terms, so that the next packet is a first one again.
+    void close(SessionId session, Buffer& buffer);
+    void drop_all(SessionId session, gtpgw_drop reason);
+    void expire_some();
 
     void schedule(SessionId session);
     void release_some();
@@ -46,17 +58,19 @@ private:
     std::size_t release(SessionId session);
     /// Returns whether the session's rules have no more to release.
     bool stop_holding(SessionId session, const rules::Ledger& ledger, bool by_force);
-    [[nodiscard]] bool send(SessionId session, const Packet& packet, const rules::Ledger::Queue* queue);
-    void strike_off(const Packet& packet, const rules::Ledger::Queue* queue);
+    [[nodiscard]] bool send(const BufferedPacket& packet, const Queue* queue);
 
     net::Loop& loop_;
     Plane& plane_;
     loader::RuleTable& table_;
+    std::filesystem::path file_;
     Notifier notifier_;
+    BufferPool pool_;
     std::unordered_map<SessionId, Buffer> buffers_;
-    std::size_t bytes_ = 0;
+    std::set<std::pair<std::uint64_t, SessionId>> by_expiry_;
     std::set<SessionId> due_;
     net::Loop::Handle turn_;
+    net::Loop::Handle expiry_tick_;  ///< Set by start().
 };
 
 }  // namespace gtpgw::daemon

@@ -42,7 +42,7 @@ public:
           table_(datapath_.map("rules"), datapath_.map("ledgers"), datapath_.map("uplink").max_entries),
           inherited_(loader::read_retired_usage(pins_)),
           volumes_(table_),
-          buffers_(loop_, context.plane, table_,
+          buffers_(loop_, context.plane, table_, context.workspace.buffers_file(),
                    [this](SessionId session, rules::RuleId rule) { tell_buffered(session, rule); }) {
         context.plane.on_punt(GTPGW_PUNT_BUFFER,
                               [this](const gtpgw_punt& punt, auto frame) { buffers_.take(punt, frame); });
@@ -72,6 +72,7 @@ public:
 
     void apply_settings() override {
         if (std::exchange(started_, true)) return;
+        buffers_.start();
         // An alarm may have gone off for an earlier controller, which never dealt with it.
         for (const SessionId session : table_.sessions()) {
             if (table_.has_raised_alarm(session)) check_soon(session);
@@ -105,9 +106,9 @@ public:
         settle_soon();
     }
 
-    void discard_buffer(SessionId session) override {
-        buffers_.discard(session);
-        buffers_.review(session);
+    void discard_buffer(SessionId session) override { buffers_.discard(session); }
+    void extend_buffer(SessionId session, const rules::BufferExtension& extension) override {
+        buffers_.extend(session, extension);
     }
     [[nodiscard]] std::size_t buffered_packets(SessionId session) const override { return buffers_.packets(session); }
 
@@ -171,7 +172,7 @@ private:
         const std::optional<rules::Rules> rules = table_.finish();
         if (!rules) return;
         if (volumes_.watch(session, *rules)) check_soon(session);
-        buffers_.review(session);
+        buffers_.review(session, *rules);
         if (!rules->counters.empty() && !checkpoints_) {
             checkpoints_ = loop_.every(kCheckpointStep, [this] { checkpoint_some(); });
         }

@@ -15,11 +15,10 @@ void Refeeder::feed_core(const gtpgw_refeed& how, std::span<const std::uint8_t> 
     run(how, frame_);
 }
 
-bool Refeeder::feed_access(const wire::UdpEnds& ends, std::span<const std::uint8_t> message,
-                           std::uint32_t released_by) {
+bool Refeeder::feed_access(const wire::UdpEnds& ends, std::span<const std::uint8_t> message) {
     wire::start_udp_frame(frame_, ends, message.size());  // The program does not look at the checksum.
     wire::append_bytes(frame_, message);
-    return run({.rule = released_by}, frame_);
+    return run({}, frame_);
 }
 
 void Refeeder::feed_again(const gtpgw_refeed& how, std::span<const std::uint8_t> frame) {

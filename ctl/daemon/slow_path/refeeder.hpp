@@ -14,10 +14,9 @@ public:
 
     /// An IP packet for the downlink entry that `how` names. Throws nothing.
     void feed_core(const gtpgw_refeed& how, std::span<const std::uint8_t> packet);
-    /// A GTP message for a local address, perhaps one that this rule's cell releases. Returns whether the program left
-    /// it to the controller.
-    bool feed_access(const wire::UdpEnds& ends, std::span<const std::uint8_t> message, std::uint32_t released_by = 0);
-    /// A frame that the program has deferred, or that has waited for its neighbour.
+    /// A GTP message for a local address. Returns whether the program left it to the controller.
+    bool feed_access(const wire::UdpEnds& ends, std::span<const std::uint8_t> message);
+    /// A frame that the program has deferred or buffered.
     void feed_again(const gtpgw_refeed& how, std::span<const std::uint8_t> frame);
 
 private:
