@@ -12,6 +12,8 @@
 #include "loader/hooks.hpp"
 #include "loader/libbpf_options.hpp"
 #include "loader/map_tables.hpp"
+#include "loader/occupant.hpp"
+#include "loader/pins.hpp"
 #include "loader/ring.hpp"
 #include "loader/spreader.hpp"
 
@@ -22,6 +24,17 @@ gtpgw_state& sized_state(const MappedArray<gtpgw_state>& memory, const DatapathO
     gtpgw_state& state = memory.values().front();
     state.identity.max_sessions = options.max_sessions;
     return state;
+}
+
+/// Has the program of maps that are being replaced count the frame that its controller sent last.
+void count_retired_departure(const std::filesystem::path& retired) {
+    const Descriptor map = open_pin(retired / "departure");
+    if (!map || MappedArray<gtpgw_departure>({map.get(), "departure", 1}).values().front().sent_bytes == 0) return;
+    const gtpgw_refeed nothing{};
+    LibbpfOptions<bpf_test_run_opts> test;
+    test.data_in = &nothing;
+    test.data_size_in = sizeof nothing;
+    for (const Descriptor& program : programs_using(map.get())) bpf_prog_test_run_opts(program.get(), &test);
 }
 
 }  // namespace
@@ -51,7 +64,9 @@ struct Datapath::Parts {
 };
 
 Datapath::Datapath(const DatapathOptions& options) : parts_(std::make_unique<Parts>(options)) {
-    count_sent();  // The last controller may have died just after sending.
+    // The last controller may have died just after sending.
+    count_sent();
+    for (const std::filesystem::path& retired : retired_pins(options.pin_dir)) count_retired_departure(retired);
 }
 
 Datapath::~Datapath() = default;

@@ -60,14 +60,15 @@ std::uint32_t program_id(int fd) {
     return info.id;
 }
 
-bool is_used_by_a_program(int map) {
+std::vector<Descriptor> programs_using(int map) {
     bpf_map_info info{};
     fill_info(map, info);
+    std::vector<Descriptor> users;
     for (std::uint32_t id = 0; bpf_prog_get_next_id(id, &id) == 0;) {
-        const Descriptor program(bpf_prog_get_fd_by_id(id));
-        if (program && std::ranges::count(maps_of(program.get()), info.id) != 0) return true;
+        Descriptor program(bpf_prog_get_fd_by_id(id));
+        if (program && std::ranges::count(maps_of(program.get()), info.id) != 0) users.push_back(std::move(program));
     }
-    return false;
+    return users;
 }
 
 std::optional<Occupant> occupant_of(std::uint32_t ifindex) {

@@ -3,6 +3,7 @@
 
 #include <optional>
 #include <string>
+#include <vector>
 
 #include <gtpgw/descriptor.hpp>
 #include <gtpgw/status.hpp>
@@ -27,7 +28,7 @@ struct Occupant {
 
 ProgramInfo inspect_program(std::uint32_t id);
 std::uint32_t program_id(int fd);
-bool is_used_by_a_program(int map);
+std::vector<Descriptor> programs_using(int map);
 /// Empty for a free hook, and for an interface that is gone.
 std::optional<Occupant> occupant_of(std::uint32_t ifindex);
 

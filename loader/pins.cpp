@@ -83,7 +83,7 @@ std::vector<std::filesystem::path> all_pins(const std::filesystem::path& pins) {
 bool are_pins_in_use(const std::filesystem::path& pins) {
     return std::ranges::any_of(all_pins(pins), [](const std::filesystem::path& folder) {
         const Descriptor state = open_pin(folder / kStatePin);
-        return state && is_used_by_a_program(state.get());
+        return state && !programs_using(state.get()).empty();
     });
 }
 

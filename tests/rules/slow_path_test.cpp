@@ -249,7 +249,7 @@ TEST_F(SlowPathUsage, AKillWhileItSendsLeavesTheCountsExact) {
             received += whole_packets();
         kill(controller, SIGSTOP);  // At once, since finding the controller again takes longer than its work.
         lab().gateway.kill_controller();
-        restart();
+        lab().gateway.run(round % 2 == 0 ? "upgrade" : fmt::format("upgrade --max-sessions {}", 4096 * round));
         ASSERT_TRUE(eventually([&] { return (received += whole_packets()) >= 500 * round; }));
     }
     EXPECT_TRUE(eventually([&] {
