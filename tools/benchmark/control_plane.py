@@ -24,6 +24,7 @@ class ControlPlane:
         self._link = link
         self._sequence = itertools.count(1)
         self._seids = itertools.count(1)
+        self._recovery = 1
 
     def _message(self, kind: int, seid: int | None, body: bytes) -> bytes:
         rest = (b"" if seid is None else struct.pack("!Q", seid)) + struct.pack("!I", next(self._sequence) << 8) + body
@@ -46,8 +47,11 @@ class ControlPlane:
             raise BenchError(f"the gateway refused a PFCP request with cause {find(refused, Ie.CAUSE)[0]}")
         return responses, seconds
 
-    def associate(self) -> None:
-        self._exchange([self._message(SETUP, None, NODE + number(Ie.RECOVERY_TIME_STAMP, 1))])
+    def associate(self, restarted: bool = False) -> None:
+        """Its SEIDs start again from 1."""
+        self._recovery += restarted
+        self._seids = itertools.count(1)
+        self._exchange([self._message(SETUP, None, NODE + number(Ie.RECOVERY_TIME_STAMP, self._recovery))])
 
     def establish(self, sessions: Sequence[bytes]) -> tuple[list[int], float]:
         """Takes the rules of each session. Returns the gateway's SEIDs, and the seconds that it took."""
