@@ -1,8 +1,8 @@
 #include "loader/counters.hpp"
 
-#include <algorithm>
 #include <array>
 
+#include "ctl/core/traffic.hpp"
 #include "loader/shared_memory.hpp"
 
 namespace gtpgw::loader {
@@ -25,13 +25,9 @@ Traffic read_traffic(const gtpgw_traffic& traffic) {
     return {observe(traffic.packets), observe(traffic.bytes)};
 }
 
-std::uint64_t shortfall(std::uint64_t present, std::uint64_t least) {
-    return least - std::min(present, least);
-}
-
 void raise_traffic(gtpgw_traffic& place, const Traffic& present, const Traffic& least) {
-    place.bytes += shortfall(present.bytes, least.bytes);
-    place.packets += shortfall(present.packets, least.packets);
+    place.bytes += core::excess(least.bytes, present.bytes);
+    place.packets += core::excess(least.packets, present.packets);
 }
 
 }  // namespace
@@ -64,32 +60,14 @@ void raise_rows(std::span<gtpgw_stats> rows, const Statistics& least) {
     const Statistics present = sum_rows(rows);
     gtpgw_stats& own = rows.back();
     for (const auto& [name, field] : kDropCounters) {
-        if (least.drops.contains(name)) own.drops.*field += shortfall(present.drops.at(name), least.drops.at(name));
+        if (least.drops.contains(name)) own.drops.*field += core::excess(least.drops.at(name), present.drops.at(name));
     }
     for (const auto& [name, field] : kTallyCounters) {
-        if (least.other.contains(name)) own.other.*field += shortfall(present.other.at(name), least.other.at(name));
+        if (least.other.contains(name)) own.other.*field += core::excess(least.other.at(name), present.other.at(name));
     }
     raise_traffic(own.uplink, present.uplink, least.uplink);
     raise_traffic(own.downlink, present.downlink, least.downlink);
     raise_traffic(own.relay, present.relay, least.relay);
-}
-
-void raise_entries(std::span<gtpgw_entry> entries, bool serving, std::unordered_map<SessionId, Traffic> least) {
-    const auto visit_listed = [&](const auto& visit) {
-        for (gtpgw_entry& entry : entries) {
-            const bool is_taken = entry.kind != GTPGW_KEY_NONE && ((entry.flags & GTPGW_ENTRY_SERVING) != 0) == serving;
-            const auto found = is_taken ? least.find(entry.session) : least.end();
-            if (found != least.end()) visit(entry, found->second);
-        }
-    };
-    visit_listed([](const gtpgw_entry& entry, Traffic& missing) {
-        missing = {shortfall(observe(entry.packets), missing.packets), shortfall(observe(entry.bytes), missing.bytes)};
-    });
-    visit_listed([](gtpgw_entry& entry, Traffic& missing) {
-        add_to(entry.packets, missing.packets);
-        add_to(entry.bytes, missing.bytes);
-        missing = {};
-    });
 }
 
 }  // namespace gtpgw::loader

@@ -1,9 +1,8 @@
-// The rows of the map `stats`, and the counters of entries.
+// The rows of the map `stats`.
 #pragma once
 
 #include <span>
 #include <string_view>
-#include <unordered_map>
 
 #include <gtpgw/layout.h>
 #include <gtpgw/status.hpp>
@@ -16,10 +15,7 @@ std::string_view drop_name(std::size_t reason);
 __u64& counter_of(gtpgw_stats& row, gtpgw_drop reason);
 __u64& counter_of(gtpgw_stats& row, gtpgw_tally tally);
 
-/// This and the next add whatever is missing for the counts to be at least those given, so repeating them changes
-/// nothing.
+/// Adds whatever is missing for the sums to be at least those given, so repeating it changes nothing.
 void raise_rows(std::span<gtpgw_stats> rows, const Statistics& least);
-/// It takes only the entries of serving networks, or only the others.
-void raise_entries(std::span<gtpgw_entry> entries, bool serving, std::unordered_map<SessionId, Traffic> least);
 
 }  // namespace gtpgw::loader

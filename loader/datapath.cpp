@@ -11,7 +11,6 @@
 #include "loader/counters.hpp"
 #include "loader/hooks.hpp"
 #include "loader/libbpf_options.hpp"
-#include "loader/map_tables.hpp"
 #include "loader/occupant.hpp"
 #include "loader/pins.hpp"
 #include "loader/ring.hpp"
@@ -71,7 +70,7 @@ Datapath::Datapath(const DatapathOptions& options) : parts_(std::make_unique<Par
 
 Datapath::~Datapath() = default;
 
-core::Tables& Datapath::tables() {
+MapTables& Datapath::tables() {
     return parts_->tables;
 }
 

@@ -12,8 +12,8 @@
 #include <gtpgw/layout.h>
 #include <gtpgw/status.hpp>
 
-#include "ctl/core/tables.hpp"
 #include "loader/forwarding.hpp"
+#include "loader/map_tables.hpp"
 #include "loader/program.hpp"
 
 namespace gtpgw::loader {
@@ -30,7 +30,7 @@ public:
     Datapath(const Datapath&) = delete;
     Datapath& operator=(const Datapath&) = delete;
 
-    core::Tables& tables();
+    MapTables& tables();
     Forwarding& forwarding();
     Hooks& hooks();
 

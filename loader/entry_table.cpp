@@ -43,13 +43,14 @@ bool same_contents(const gtpgw_entry& a, const gtpgw_entry& b) {
 
 }  // namespace
 
-EntryTable::EntryTable(const MapRef& slots, const MapRef& hash, gtpgw_entry& shadow, Grace& grace)
+EntryTable::EntryTable(const MapRef& slots, const MapRef& hash, bool is_uplink, gtpgw_entry& shadow, Grace& grace)
     : memory_(slots),
       slots_(memory_.values()),
       hash_(hash),
       name_(slots.name),
       shadow_(shadow),
       grace_(grace),
+      counts_(slots_, is_uplink),
       use_(slots_.size(), Use::free),
       displaced_(slots_.size() / GTPGW_GROUP_SLOTS) {
     adopt();
@@ -65,6 +66,7 @@ void EntryTable::adopt() {
         }
         use_[slot] = Use::live;
         if ((entry.version & 1U) != 0) write_entry(entry, shadow_);
+        counts_.add_slot(slot);
     }
     for (const gtpgw_key& key : hash_.keys()) {
         const std::optional<Slot> slot = hash_.find(key);
@@ -148,6 +150,7 @@ void EntryTable::insert(const gtpgw_entry& entry) {
     slots_[slot].packets = entry.packets;
     slots_[slot].bytes = entry.bytes;
     write_entry(slots_[slot], entry);
+    counts_.add_slot(slot);
     use_[slot] = Use::live;
     --free_count_;
 }
@@ -160,7 +163,10 @@ void EntryTable::rewrite(Slot slot, const gtpgw_entry& entry) {
 }
 
 void EntryTable::erase(const gtpgw_key& key, const std::optional<gtpgw_key>& heir) {
-    if (const std::optional<Slot> slot = slot_of(key)) retire(*slot, heir);
+    const std::optional<Slot> slot = slot_of(key);
+    if (!slot) return;
+    if (!heir) counts_.keep(slots_[*slot].session);
+    retire(*slot, heir);
 }
 
 void EntryTable::retire(Slot slot, const std::optional<gtpgw_key>& heir) {
@@ -200,6 +206,7 @@ void EntryTable::reclaim() {
         const Retired& retired = retired_.front();
         gtpgw_entry& entry = slots_[retired.slot];
         if (entry.packets != 0 || entry.bytes != 0) bequeath(retired);
+        counts_.remove_slot(retired.slot);
         write_entry(entry, {});
         entry.packets = entry.bytes = 0;
         use_[retired.slot] = Use::free;

@@ -11,6 +11,7 @@
 
 #include "loader/grace.hpp"
 #include "loader/map.hpp"
+#include "loader/session_counts.hpp"
 
 namespace gtpgw::loader {
 
@@ -18,7 +19,7 @@ namespace gtpgw::loader {
 /// program reads correctly, and that the next EntryTable puts in order.
 class EntryTable {
 public:
-    EntryTable(const MapRef& slots, const MapRef& hash, gtpgw_entry& shadow, Grace& grace);
+    EntryTable(const MapRef& slots, const MapRef& hash, bool is_uplink, gtpgw_entry& shadow, Grace& grace);
 
     [[nodiscard]] std::optional<gtpgw_entry> find(const gtpgw_key& key) const;
     [[nodiscard]] bool is_home_free(const gtpgw_key& key) const;
@@ -28,6 +29,9 @@ public:
     void end_sweep();
     /// Frees the slots of erased entries that no packet can still be counting in.
     void reclaim();
+
+    [[nodiscard]] SessionCounts& counts() { return counts_; }
+    [[nodiscard]] const SessionCounts& counts() const { return counts_; }
 
 private:
     using Slot = std::uint32_t;
@@ -60,6 +64,7 @@ private:
     gtpgw_entry& shadow_;
     Grace& grace_;
 
+    SessionCounts counts_;
     std::vector<Use> use_;
     /// For each group of slots, how many keys with their home there are in the hash map: most searches need no system
     /// call.

@@ -12,8 +12,8 @@ MapTables::MapTables(const Program& program, gtpgw_state& state, std::span<gtpgw
     : state_(state),
       detours_(detours),
       prefixes_(prefixes),
-      uplink_(program.map("uplink"), program.map("uplink_hash"), state.shadow, grace),
-      downlink_(program.map("downlink"), program.map("downlink_hash"), state.shadow, grace),
+      uplink_(program.map("uplink"), program.map("uplink_hash"), true, state.shadow, grace),
+      downlink_(program.map("downlink"), program.map("downlink_hash"), false, state.shadow, grace),
       paths_(paths, prefixes, grace) {}
 
 void MapTables::put(const gtpgw_entry& entry) {
@@ -23,6 +23,28 @@ void MapTables::put(const gtpgw_entry& entry) {
         detours_.add_subscribers({from_layout({.halves = {htobe64(entry.id), 0}}), 64});
     }
     table(entry.kind).put(entry);
+}
+
+core::SessionTraffic MapTables::traffic(SessionId session) const {
+    return uplink_.counts().traffic(session) += downlink_.counts().traffic(session);
+}
+
+void MapTables::forget_traffic(SessionId session) {
+    uplink_.counts().forget(session);
+    downlink_.counts().forget(session);
+}
+
+void MapTables::add_traffic(SessionId session, core::SessionTraffic more) {
+    uplink_.counts().add_to_entries(session, more);
+    downlink_.counts().add_to_entries(session, more);
+    if (more.uplink != Traffic{}) uplink_.counts().set_aside(session, {.uplink = more.uplink});
+    if (more.downlink != Traffic{}) downlink_.counts().set_aside(session, {.downlink = more.downlink});
+}
+
+std::optional<SessionId> MapTables::next_session(SessionId first) const {
+    const auto one = uplink_.counts().next_session(first);
+    const auto other = downlink_.counts().next_session(first);
+    return one && other ? std::min(one, other) : std::max(one, other);
 }
 
 void MapTables::write_local(std::uint32_t index, const IpAddress& address) {

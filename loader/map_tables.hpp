@@ -23,6 +23,12 @@ public:
         table(key.kind).erase(key, heir);
     }
 
+    [[nodiscard]] core::SessionTraffic traffic(SessionId session) const override;
+    void forget_traffic(SessionId session) override;
+    void add_traffic(SessionId session, core::SessionTraffic more);
+    /// The lowest id from `first` on of a session that has or had entries.
+    [[nodiscard]] std::optional<SessionId> next_session(SessionId first) const;
+
     void put_prefix(core::NetworkId network, const IpPrefix& prefix, const gtpgw_prefix& value) override {
         prefixes_.put(network, prefix, value);
     }

@@ -10,6 +10,28 @@ namespace gtpgw::loader {
 using rules::Cell;
 using rules::Ledger;
 
+namespace {
+
+/// That moment on the program's clock.
+std::uint64_t program_time_at(Timestamp time) {
+    using namespace std::chrono;
+    constexpr milliseconds kLongest = years(200);  // More would overflow in nanoseconds.
+    const milliseconds left = std::clamp(time - floor<milliseconds>(system_clock::now()), milliseconds(), kLongest);
+    return left == milliseconds() ? 1 : program_time() + static_cast<std::uint64_t>(nanoseconds(left).count());
+}
+
+/// Writes the counter's limits on time. Returns the time until which its accounts need not look at them.
+std::uint64_t write_expiry(gtpgw_quota& quota, const rules::Counter& counter, bool has_started) {
+    std::uint64_t expires = counter.expires ? program_time_at(*counter.expires) : GTPGW_UNLIMITED;
+    // Only the program knows when the first packet came.
+    if (counter.seconds != 0 && has_started) expires = std::min<std::uint64_t>(expires, observe(quota.expires));
+    publish(quota.seconds, counter.seconds);
+    publish(quota.expires, expires);
+    return counter.seconds != 0 && (!has_started || expires == GTPGW_UNLIMITED) ? 1 : expires;
+}
+
+}  // namespace
+
 // Batches are numbered from the clock, so that they go on rising from those of an earlier process.
 RuleTable::RuleTable(const MapRef& cells, const MapRef& ledgers, std::uint32_t slots)
     : cells_(cells, slots), ledgers_(ledgers), batch_{.number = program_time() / 1000} {
@@ -39,7 +61,7 @@ void RuleTable::prepare(Change change, const Session& session, std::span<const c
     auto compiled = session.rules.empty() ? rules::Compiled{} : rules::compile(session, change_.rules, places, entries);
     RuleVersion& version =
         version_.emplace(cells_, change_.session, change_.rules, std::move(compiled), std::move(start), batch_.number);
-    version.write();
+    version.write(change_.is_restored);
     const std::vector<Traffic> counted = counts_of(version.ledger, cells_);
     for (const rules::Usage& least : change_.least) version.ledger.raise(least, counted);
     write_quotas(version.ledger, change_.rules, counted);
@@ -82,7 +104,16 @@ void RuleTable::carry_over(SessionId session, std::span<const rules::Usage> read
     ledgers_.put(session, std::move(ledger));
 }
 
+void RuleTable::add_usage(SessionId session, std::span<const rules::Usage> more) {
+    Ledger ledger = ledgers_.get(session);
+    for (const rules::Usage& one : more) {
+        if (Ledger::Counter* counter = ledger.counter(one.counter)) counter->base += one;
+    }
+    ledgers_.put(session, std::move(ledger));
+}
+
 void RuleTable::write_quotas(const Ledger& ledger, const rules::Rules& rules, std::span<const Traffic> counted) {
+    std::vector<std::uint64_t> deadlines(ledger.accounts.size(), GTPGW_UNLIMITED);
     for (const Ledger::Counter& counter : ledger.counters) {
         const rules::Counter* wanted = rules.counter(counter.base.counter);
         if (counter.quota == 0 || wanted == nullptr) continue;
@@ -91,7 +122,15 @@ void RuleTable::write_quotas(const Ledger& ledger, const rules::Rules& rules, st
         publish(quota.uplink, limits.uplink.value_or(GTPGW_UNLIMITED));
         publish(quota.downlink, limits.downlink.value_or(GTPGW_UNLIMITED));
         publish(quota.total, limits.total.value_or(GTPGW_UNLIMITED));
+
+        const std::uint64_t deadline = write_expiry(quota, *wanted, !ledger.reading(counter, counted).is_zero());
+        for (std::size_t i = 0; i < deadlines.size(); ++i) {
+            if (std::ranges::count(ledger.accounts[i].feeds, wanted->id) != 0)
+                deadlines[i] = std::min(deadlines[i], deadline);
+        }
     }
+    for (std::size_t i = 0; i < deadlines.size(); ++i)
+        publish(cells_[ledger.accounts[i].cell].account.deadline, deadlines[i] == GTPGW_UNLIMITED ? 0 : deadlines[i]);
 }
 
 bool RuleTable::set_allowances(SessionId session, const rules::Rules& rules, const Volumes& volumes) {
@@ -149,7 +188,9 @@ void RuleTable::collect(SessionId session, rules::Batch batch) {
             freed.push_back({account.cell, 1});
         }
         std::erase_if(account.feeds, [&](rules::CounterId id) { return has_expired(*ledger.counter(id)); });
-        if (ledger.changed <= batch) publish(cells_[account.cell].account.suspects, account.suspects);
+        if (ledger.changed > batch) continue;
+        publish(cells_[account.cell].account.suspects, account.suspects);
+        account.earlier.reset();
     }
     std::erase_if(ledger.accounts, has_expired);
     std::erase_if(ledger.counters, has_expired);

@@ -22,6 +22,7 @@ public:
         rules::Rules rules;
         std::vector<rules::Usage> least;  ///< Readings that the counters are raised to.
         bool is_new = false;  ///< An id that is given out again, after its session was rolled back, starts from zero.
+        bool is_restored = false;  ///< These are the stored rules, and the maps may have newer ones.
     };
     using Volumes = std::vector<std::pair<rules::CounterId, rules::Volume>>;
 
@@ -44,6 +45,7 @@ public:
     [[nodiscard]] std::vector<rules::Usage> usage(SessionId session, bool with_retired) const;
     /// Raises the counters' bases, which must have started from earlier readings of the same maps, to these.
     void carry_over(SessionId session, std::span<const rules::Usage> readings);
+    void add_usage(SessionId session, std::span<const rules::Usage> more);
 
     /// Has the program raise an alarm no later than when one of the volumes is reached. They must include the quotas of
     /// `rules`. Returns false if the counters have moved so far meanwhile that it may have been already.

@@ -39,7 +39,8 @@ Cell RuleVersion::take(std::uint32_t size, Cell home) {
     return taken.emplace_back(Ledger::Extent{cells_.take(size, home), size}).first;
 }
 
-void RuleVersion::write() {
+void RuleVersion::write(bool undoes) {
+    undoes_ = undoes;
     ledger.changed = batch_;
     ledger.buffer_packets = std::min(rules_.buffer_packets, rules::kMaxBufferPackets);
     for (Ledger::Extent& extent : ledger.extents) retire(extent.retired, batch_);
@@ -75,7 +76,10 @@ void RuleVersion::place_accounts() {
         while (usual && !entry.default_rule && compiled_.rules[*usual].cell.is_last == 0) ++*usual;
         if (usual) place_account(*usual, cells_.home_of(entry.entry));
     }
-    for (std::size_t rule = 0; rule < placed_.size(); ++rule) place_account(rule, 0);
+    for (std::size_t rule = 0; rule < placed_.size(); ++rule) {
+        place_account(rule, 0);
+        place_drop_account(rule);
+    }
 }
 
 void RuleVersion::place_account(std::size_t rule, Cell home) {
@@ -85,27 +89,52 @@ void RuleVersion::place_account(std::size_t rule, Cell home) {
         std::ranges::count(ledger.accounts, home, &Ledger::Account::cell) == 0)
         home = 0;
 
+    Ledger::Account& account = take_account(compiled, false, home);
+    placed_[rule].account = &account - ledger.accounts.data();
+    account.suspects = compiled.suspects;
+    // While its rule forwards nothing, all that it can still count are packets under the old rules.
+    if (compiled.forwards()) feed(account, compiled.rule->counters);
+}
+
+void RuleVersion::place_drop_account(std::size_t rule) {
+    const CompiledRule& compiled = compiled_.rules[rule];
+    if (compiled.drop_counters.empty()) return;
+    Ledger::Account& account = take_account(compiled, true, 0);
+    placed_[rule].dropped = account.cell;
+    feed(account, compiled.drop_counters);
+}
+
+Ledger::Account& RuleVersion::take_account(const CompiledRule& compiled, bool counts_drops, Cell home) {
     // An account stays with its side, because packets under the old entry and the new one both find their rules by it.
     auto found = std::ranges::find_if(ledger.accounts, [&](const Ledger::Account& account) {
         return account.retired != 0 && account.side == compiled.side && account.direction == compiled.rule->direction &&
+               account.counts_drops == counts_drops &&
                (home != 0 ? account.cell == home : account.rule == compiled.rule->id);
     });
     if (found == ledger.accounts.end()) {
         const Cell cell = take(1, home != 0 && cells_.is_free_home(home) ? home : 0);
         cells_[cell].account.session = session_;
-        found =
-            ledger.accounts.insert(found, {.cell = cell, .side = compiled.side, .direction = compiled.rule->direction});
+        found = ledger.accounts.insert(
+            found,
+            {.cell = cell, .side = compiled.side, .direction = compiled.rule->direction, .counts_drops = counts_drops});
         was_in_use_.push_back(false);
     }
-    placed_[rule].account = found - ledger.accounts.begin();
     found->rule = compiled.rule->id;
-    found->suspects = compiled.suspects;
     found->retired = 0;
+    return *found;
+}
 
-    // While its rule forwards nothing, all that it can still count are packets under the old rules.
-    if (!compiled.forwards()) return;
-    const gtpgw_account& account = cells_[found->cell].account;
-    ledger.set_feeds(*found, {observe(account.packets), observe(account.bytes)}, compiled.rule->counters);
+void RuleVersion::feed(Ledger::Account& account, const std::vector<rules::CounterId>& counters) {
+    if (account.feeds == counters) return;
+    const gtpgw_account& cell = cells_[account.cell].account;
+    Traffic counted{observe(cell.packets), observe(cell.bytes)};
+    if (account.earlier && account.earlier->feeds == counters) {
+        if (undoes_) counted = account.earlier->until;
+        account.earlier.reset();
+    } else if (!account.earlier && !account.feeds.empty()) {
+        account.earlier = {account.feeds, counted};
+    }
+    ledger.set_feeds(account, counted, counters);
 }
 
 Cell RuleVersion::meter_cell(rules::MeterId id, rules::Direction direction) const {
@@ -170,9 +199,10 @@ void RuleVersion::place_queues() {
 /// Its limits are 0 until the caller has settled the counter's reading.
 std::vector<gtpgw_cell> RuleVersion::quota_cells(rules::CounterId counter) const {
     std::vector<gtpgw_cell> cells(1);
+    cells.front().quota.expires = GTPGW_UNLIMITED;
     std::size_t used = 0;
     for (const Ledger::Account& account : ledger.accounts) {
-        if (account.retired != 0 || std::ranges::count(account.feeds, counter) == 0) continue;
+        if (account.retired != 0 || account.counts_drops || std::ranges::count(account.feeds, counter) == 0) continue;
         if (used == GTPGW_QUOTA_ACCOUNTS) {
             cells.back().quota.continues = 1;
             cells.emplace_back();
@@ -195,8 +225,7 @@ void RuleVersion::write_block() {
     for (const CompiledRule& compiled : compiled_.rules) size += 1 + compiled.cell.filters;
     std::vector<std::pair<rules::CounterId, std::vector<gtpgw_cell>>> quotas;
     for (const rules::Counter& counter : rules_.counters) {
-        if (counter.quota != rules::Volume{})
-            size += quotas.emplace_back(counter.id, quota_cells(counter.id)).second.size();
+        if (counter.has_quota()) size += quotas.emplace_back(counter.id, quota_cells(counter.id)).second.size();
     }
     Cell next = ledger.extents.emplace_back(Ledger::Extent{take(size), size}).first;
 
@@ -229,6 +258,7 @@ void RuleVersion::write_rule(std::size_t rule) {
         cell.queue = queue->cell;
         queue->rule_cell = placed.cell;
     }
+    cell.dropped = placed.dropped;
     if (!placed.account) return;
 
     cell.account = ledger.accounts[*placed.account].cell;

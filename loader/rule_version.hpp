@@ -15,8 +15,9 @@ public:
     RuleVersion(RuleCells& cells, SessionId session, const rules::Rules& rules, rules::Compiled compiled,
                 rules::Ledger ledger, rules::Batch batch);
 
-    /// Writes the block, and whatever is new. No packet notices.
-    void write();
+    /// Writes the block, and whatever is new. No packet notices. If it `undoes` a change that was never committed, what
+    /// the accounts have counted since that goes to the counters of these rules.
+    void write(bool undoes);
     /// Sets the rates, limits and lists of the accounts, meters and queues, once the entries follow this version.
     void put_in_force();
 
@@ -32,12 +33,17 @@ private:
         rules::Cell cell = 0;  ///< Of the rule, and
         rules::Cell first_of_side = 0;
         std::optional<std::size_t> account;  ///< A position in the ledger's.
+        rules::Cell dropped = 0;
     };
 
     rules::Cell take(std::uint32_t size, rules::Cell home = 0);
     void place_counters();
     void place_accounts();
     void place_account(std::size_t rule, rules::Cell home);
+    void place_drop_account(std::size_t rule);
+    /// Goes on with the account at `home`, or without one the rule's own, or else makes one.
+    rules::Ledger::Account& take_account(const rules::CompiledRule& compiled, bool counts_drops, rules::Cell home);
+    void feed(rules::Ledger::Account& account, const std::vector<rules::CounterId>& counters);
     void place_meters();
     void place_queues();
     [[nodiscard]] std::vector<gtpgw_cell> quota_cells(rules::CounterId counter) const;
@@ -52,6 +58,7 @@ private:
     const rules::Rules& rules_;
     rules::Compiled compiled_;
     rules::Batch batch_;
+    bool undoes_ = false;
     std::vector<Placed> placed_;    ///< For each compiled rule.
     std::vector<bool> was_in_use_;  ///< For each of the ledger's accounts.
 };

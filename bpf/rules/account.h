@@ -8,10 +8,14 @@ static __always_inline __u64 least_of(__u64 one, __u64 other) {
     return one < other ? one : other;
 }
 
+static __always_inline bool has_time(const struct gtpgw_account* account) {
+    return LIKELY(!READ_ONCE(account->deadline)) || bpf_ktime_get_coarse_ns() < READ_ONCE(account->deadline);
+}
+
 /* Whether a packet of this length concerns none of the rule's meters, thresholds and quotas. */
 static __always_inline bool has_room(const struct gtpgw_account* account, __u32 length) {
     const __u64 bytes = READ_ONCE(account->bytes) + length;
-    return bytes <= READ_ONCE(account->paid) && bytes < READ_ONCE(account->allowance);
+    return bytes <= READ_ONCE(account->paid) && bytes < READ_ONCE(account->allowance) && has_time(account);
 }
 
 /* Tells the controller, once. If the ring is full, the next packet tries again. */
@@ -31,6 +35,15 @@ static __always_inline void count_in_account(struct gtpgw_account* account, __u6
     __sync_fetch_and_add(&account->packets, 1);
     if (UNLIKELY(__sync_fetch_and_add(&account->bytes, bytes) + bytes >= READ_ONCE(account->allowance)))
         raise_alarm(account);
+}
+
+/* For a packet that a meter or a closed gate drops. */
+SUBPROGRAM int count_dropped(__u32 index, __u32 bytes) {
+    struct gtpgw_account* account = index ? account_at(index) : NULL;
+    if (!account) return 0;
+    __sync_fetch_and_add(&account->packets, 1);
+    __sync_fetch_and_add(&account->bytes, bytes);
+    return 0;
 }
 
 /* The bytes that an account may pay this meter for now: at least 1, or 0 if the meter is in debt. */
@@ -98,10 +111,21 @@ SUBPROGRAM int add_accounts(struct packet* packet, __u32 index) {
     return (int)cell->quota.continues;
 }
 
+SUBPROGRAM int has_expired(__u32 index) {
+    union gtpgw_cell* cell = cell_at(index);
+    if (!cell) return true;
+    const __u64 now = bpf_ktime_get_coarse_ns();
+    const __u64 seconds = READ_ONCE(cell->quota.seconds);
+    const __u64 expires = READ_ONCE(cell->quota.expires);
+    if (seconds && now + seconds * 1000000000 < expires)
+        __sync_val_compare_and_swap(&cell->quota.expires, expires, now + seconds * 1000000000);
+    return now >= expires;
+}
+
 /* The packet that reaches a quota is the last. */
 STEP check_quota(struct packet* packet, __u32 index) {
     const union gtpgw_cell* cell = cell_at(index);
-    if (!packet || !cell) return DROP(quota_exhausted);
+    if (!packet || !cell || has_expired(index)) return DROP(quota_exhausted);
     packet->sums[0] = packet->sums[1] = 0;
     for (__u32 i = 0; i <= GTPGW_MAX_RULES / GTPGW_QUOTA_ACCOUNTS; i++) {
         if (!add_accounts(packet, index + i)) break;

@@ -22,12 +22,15 @@ STEP follow_rule(struct packet* packet, union tunnel* tunnel, __u32 index) {
     packet->queue = rule->queue;
     if (!packet->journey.released && must_wait(rule->queue)) tunnel->action = GTPGW_ACTION_BUFFER;
 
+    if (tunnel->action == GTPGW_ACTION_DROP) count_dropped(rule->dropped, packet->length);
     struct gtpgw_account* account = rule->account ? account_at(rule->account) : NULL;
     if (!account || tunnel->action == GTPGW_ACTION_DROP || tunnel->action == GTPGW_ACTION_BUFFER) return GO_ON;
-    if (READ_ONCE(account->bytes) + packet->length >= READ_ONCE(account->allowance))
+    if (READ_ONCE(account->bytes) + packet->length >= READ_ONCE(account->allowance) || !has_time(account))
         TRY(check_quotas(packet, rule, index));
     if (!rule->meters[0] || READ_ONCE(account->bytes) + packet->length <= READ_ONCE(account->paid)) return GO_ON;
-    return pay_meters(packet, rule, account);
+    const enum stage next = pay_meters(packet, rule, account);
+    if (next != GO_ON) count_dropped(rule->dropped, packet->length);
+    return next;
 }
 
 /* Whether the entry has a default rule for this QFI, which is as in struct packet. */

@@ -104,6 +104,7 @@ Methods transfer_methods();
 Methods path_methods();
 Methods cluster_methods();
 Methods rules_methods();
+Methods usage_methods();
 
 /// The page that `call` asks for, of a list that is at hand whole. `key_of` gives each item a unique string.
 template <typename T, typename KeyOf>

@@ -15,6 +15,7 @@ const Methods& all_methods() {
                  path_methods,
                  cluster_methods,
                  rules_methods,
+                 usage_methods,
              }) {
             std::ranges::move(noun(), std::back_inserter(gathered));
         }

@@ -74,12 +74,22 @@ void members(auto& member, Is<Counter> auto& counter) {
     member("quota", counter.quota);
     member("least_uplink", counter.least_uplink);
     member("least_downlink", counter.least_downlink);
+    member.option("expires", counter.expires);
+    member("seconds", counter.seconds);
+    member("counts_drops", counter.counts_drops);
 }
 
 void members(auto& member, Is<Usage> auto& usage) {
     member("counter", usage.counter);
     member("uplink", usage.uplink);
     member("downlink", usage.downlink);
+    const auto unless_zero = [](const Traffic& count) {
+        return count == Traffic{} ? std::nullopt : std::optional(count);
+    };
+    auto uplink = unless_zero(usage.dropped_uplink);
+    auto downlink = unless_zero(usage.dropped_downlink);
+    member.option("dropped_uplink", uplink);
+    member.option("dropped_downlink", downlink);
 }
 
 /// What `rules.set` takes. It passes over what `rules.show` adds, so that one's result can be the other's parameters.

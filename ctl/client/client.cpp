@@ -153,6 +153,18 @@ void Client::for_each_relay(const std::function<void(const SessionStatus&)>& vis
     visit_sessions(*channel_, "relay.list", visit);
 }
 
+void Client::for_each_usage(const std::function<void(const UsageRecord&)>& visit) {
+    channel_->for_each_item("usage.list", {}, [&](std::string_view item) {
+        visit(client::from_json_text<UsageRecord>(item, client::UnknownMembers::ignore));
+    });
+}
+
+void Client::delete_usage(std::uint64_t through) {
+    const std::string params = JsonObject().add("through", through).text();
+    while (!from_json<bool>(client::result_member(channel_->call("usage.del", params), "done"))) {
+    }
+}
+
 std::uint64_t Client::import_sessions(std::istream& file, const std::string& name,
                                       const std::function<void(const ImportProgress&)>& on_progress) {
     client::TextFile text(file, name);

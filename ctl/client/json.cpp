@@ -161,6 +161,7 @@ GTPGW_CONVERTS(Page<PathStatus>);
 GTPGW_CONVERTS(Page<Reservation>);
 GTPGW_CONVERTS(Page<SessionStatus>);
 GTPGW_CONVERTS(Page<TeidPair>);
+GTPGW_CONVERTS(Page<UsageRecord>);
 GTPGW_CONVERTS(PathStatus);
 GTPGW_CONVERTS(Ranking);
 GTPGW_CONVERTS(Reservation);
@@ -169,6 +170,7 @@ GTPGW_CONVERTS(SessionStatus);
 GTPGW_CONVERTS(Statistics);
 GTPGW_CONVERTS(Status);
 GTPGW_CONVERTS(TeidPair);
+GTPGW_CONVERTS(UsageRecord);
 
 #undef GTPGW_CONVERTS
 

@@ -81,6 +81,7 @@ void members(auto& member, Is<SessionStatus> auto& status) {
     member("dns", status.dns);
     member("owner", status.session.owner);
     member("control_teid", status.session.control_teid);
+    member("started", status.session.started);
     member.derived([&](auto& writer) {
         writer("roaming", status.session.control_teid.has_value());
         const FlatTunnel first = FlatTunnel::of(status.session.tunnels.at(0));
@@ -89,6 +90,27 @@ void members(auto& member, Is<SessionStatus> auto& status) {
     member("uplink", status.uplink);
     member("downlink", status.downlink);
     member("tunnels", status.session.tunnels);
+}
+
+void members(auto& member, Is<UrrUsage> auto& usage) {
+    member("id", usage.id);
+    member("uplink", usage.uplink);
+    member("downlink", usage.downlink);
+}
+
+void members(auto& member, Is<UsageRecord> auto& record) {
+    member("number", record.number);
+    member("session", record.session);
+    member("network", record.network);
+    member("imsi", record.imsi);
+    member("ue", record.ue);
+    member("owner", record.owner);
+    member("started", record.started);
+    member("ended", record.ended);
+    member("cause", record.cause);
+    member("uplink", record.uplink);
+    member("downlink", record.downlink);
+    member("urrs", record.urrs);
 }
 
 void members(auto& member, Is<SessionOptions> auto& options) {

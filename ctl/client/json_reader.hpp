@@ -51,6 +51,7 @@ public:
         flag = json_.get<bool>();
     }
     void read(std::string& text) { text = string(); }
+    void read(Timestamp& time) { time = std::chrono::floor<Timestamp::duration>(parse_time(string())); }
     void read(IpAddress& address) { address = IpAddress::parse(string()); }
     void read(IpPrefix& prefix) { prefix = IpPrefix::parse(string()); }
     void read(MacAddress& address) {

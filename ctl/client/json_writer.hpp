@@ -56,6 +56,7 @@ public:
         }
     }
     void write(const std::string& text) { write_string(text); }
+    void write(const Timestamp& time) { write_string(time_text(time)); }
     void write(const IpAddress& address) { write_string(address.to_string()); }
     void write(const IpPrefix& prefix) { write_string(prefix.to_string()); }
     void write(const MacAddress& address) { write_string(wire::to_hex(address, ":")); }

@@ -2,6 +2,9 @@
 
 #include <spdlog/spdlog.h>
 
+#include "ctl/cluster/keys.hpp"
+#include "ctl/core/cluster_keys.hpp"
+#include "ctl/core/records.hpp"
 #include "ctl/wire/fail.hpp"
 
 namespace gtpgw::cluster {
@@ -14,6 +17,9 @@ constexpr std::chrono::milliseconds kTimeToSettle{100};
 constexpr Clock::duration kFirstAnnouncementPause = std::chrono::milliseconds(100);
 constexpr Clock::duration kLongestAnnouncementPause = std::chrono::seconds(10);
 constexpr std::chrono::seconds kTimeToHandOver{10};
+/// After a switchover, no session ends or reports until the other gateway has handed in its last usage, or this is
+/// over.
+constexpr std::chrono::seconds kTimeToHandInUsage{3};
 constexpr std::chrono::milliseconds kLinkFlap{500};
 constexpr const char* kTakingOver = "this gateway is taking the active role over; try again in a moment";
 
@@ -23,10 +29,14 @@ Active::Active(Seat& seat)
     : seat_(seat),
       feed_(seat.context, seat.record()["secret"], seat.epoch(),
             {.on_progress = [this] { confirmation_.advance(); },
-             .on_switchover_request = [this] { handing_over_until_ = Clock::now() + kTimeToHandOver; }}),
+             .on_switchover_request = [this] { handing_over_until_ = Clock::now() + kTimeToHandOver; },
+             .on_hello = [this](const Message& hello) { take_usage(hello); }}),
       was_standby_(seat.context.tap.is_passive) {
     seat.context.gateway.set_duty(core::Duty::frozen, kTakingOver);
     if (!was_standby_) return;
+    // Before any packet comes, so that none finds a spent quota renewed, or is counted on a reading that is then
+    // raised.
+    seat.context.usage().resume();
     announce_at_ = Clock::now() + (seat.record()["leaving"].empty() ? Clock::duration() : kTimeToWarmUp);
     start_at_ = announce_at_ + kTimeToSettle;
     // The ports open before the addresses draw any traffic.
@@ -75,8 +85,25 @@ void Active::start() {
     if (was_standby_) context.instance.transact([&] { context.gateway.restore(); });
     context.tap.is_passive = false;
     has_started_ = true;
+    if (!seat_.record()["leaving"].empty()) usage_deadline_ = Clock::now() + kTimeToHandInUsage;
     set_duty();
     context.refresh_features();
+}
+
+// A standby offers the same usage again until it has had a snapshot, so the store notes what has been added.
+void Active::take_usage(const Message& hello) {
+    const Context& context = seat_.context;
+    if (context.tap.is_passive) fail(ErrorCode::unavailable, "{}", kTakingOver);
+    core::Store& store = context.gateway.store();
+    auto added =
+        core::decoded<core::SettingsRecord>(store.get(core::Kind::cluster, core::kClusterUsageKey).value_or(""));
+    if (hello.usage_epoch != 0 && number_in(added[hello.member]) != hello.usage_epoch) {
+        added[hello.member] = std::to_string(hello.usage_epoch);
+        context.usage().add_unstored(
+            hello.usage, [&] { store.put(core::Kind::cluster, core::kClusterUsageKey, core::encoded(added)); });
+    }
+    usage_deadline_ = {};
+    if (has_started_) set_duty();
 }
 
 // Giving up is safe even if etcd applies the change late, since every acknowledgement still needs that standby.
@@ -88,6 +115,8 @@ void Active::hand_over() {
         if (seat_.operation.pending && seat_.operation.name == "switchover") seat_.operation.end(why);
         return;
     }
+    // The other gateway then starts with quotas that are up to date.
+    if (seat_.context.gateway.duty() == core::Duty::active) seat_.context.usage().store_all();
     seat_.context.instance.transact([] {});
     if (confirmation_.is_owed() || !seat_.can_write()) return;
     const std::string standby = seat_.record()["standby"];
@@ -99,6 +128,8 @@ void Active::set_duty() const {
     core::Gateway& gateway = seat_.context.gateway;
     if (handing_over_until_) {
         gateway.set_duty(core::Duty::frozen, "this gateway is handing the active role over; turn to the other one");
+    } else if (awaits_usage()) {
+        gateway.set_duty(core::Duty::frozen, kTakingOver);
     } else if (confirmation_.is_stuck()) {
         gateway.set_duty(core::Duty::frozen, Confirmation::kStuck);
     } else {
@@ -124,7 +155,7 @@ void Active::switch_over(bool force) {
 }
 
 void Active::describe(ClusterStatus& status) const {
-    status.role = has_started_ ? "active" : "waiting";
+    status.role = has_switched_over() ? "active" : "waiting";
     status.replication = confirmation_.status();
     if (!feed_.trouble().empty()) status.warnings.push_back(feed_.trouble());
     if (confirmation_.is_stuck()) status.warnings.emplace_back(Confirmation::kStuck);

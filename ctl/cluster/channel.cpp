@@ -22,6 +22,8 @@ void fields(core::Is<Message> auto& message, auto&& field) {
     field(3, message.epoch);
     field(4, message.sequence);
     field(5, message.changes);
+    field(6, core::sparse(message.usage));
+    field(7, core::sparse(message.usage_epoch));
 }
 
 namespace {

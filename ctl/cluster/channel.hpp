@@ -14,7 +14,7 @@ namespace gtpgw::cluster {
 struct Message {
     /// The numbers are the protocol. A type that is not known is skipped.
     enum class Type : std::uint8_t {
-        hello = 1,       ///< From the standby, with `member` and `epoch`.
+        hello = 1,       ///< From the standby, with `member`, `epoch`, and its `usage` if it has been active.
         snapshot = 2,    ///< Every replicated record, as of `sequence`.
         commit = 3,      ///< The changes of one commit.
         confirm = 4,     ///< The standby has everything up to `sequence` on its disk and in its maps.
@@ -26,6 +26,8 @@ struct Message {
     std::uint64_t epoch = 0;
     std::uint64_t sequence = 0;
     std::vector<Change> changes;
+    std::string usage;              ///< See usage::Service::unstored_usage().
+    std::uint64_t usage_epoch = 0;  ///< The epoch in which that was counted.
 };
 
 /// Always held by a shared_ptr, so that the handler may drop it.

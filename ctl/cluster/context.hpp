@@ -7,6 +7,7 @@
 #include "ctl/cluster/tap.hpp"
 #include "ctl/core/instance.hpp"
 #include "ctl/net/host.hpp"
+#include "ctl/usage/service.hpp"
 
 namespace gtpgw::cluster {
 
@@ -27,6 +28,7 @@ struct Context {
     std::function<void(gtpgw_guard reason, std::set<IpAddress> addresses, bool is_complete)> guard;
     mutable bool is_refreshing = false;
 
+    [[nodiscard]] usage::Service& usage() const { return instance.feature<usage::Service>(); }
     /// After the gateway's duty, or all of its state, has changed.
     void refresh_features() const;
 };

@@ -71,6 +71,7 @@ void Feed::welcome(Channel& channel, const Message& hello) {
         fail(ErrorCode::conflict, "the caller is of another epoch, or a second standby");
     }
     disconnect();
+    listener_.on_hello(hello);
     context_.instance.transact([] {});  // A snapshot must hold only what is committed.
     Message snapshot{.type = Message::Type::snapshot, .sequence = sequence_};
     scan_replicated(context_.tap.inner(), [&](core::Kind kind, std::uint64_t key, std::string_view body) {

@@ -14,6 +14,8 @@ public:
         /// A commit was made, or confirmed. It comes from inside the store's commit, and may only take note.
         std::function<void()> on_progress;
         std::function<void()> on_switchover_request;
+        /// A standby has connected, and is about to get the snapshot. It may commit, or throw to refuse.
+        std::function<void(const Message& hello)> on_hello;
     };
 
     Feed(const Context& context, std::string secret, std::uint64_t epoch, Listener listener);

@@ -21,6 +21,7 @@ Identity::Identity(const Context& context) : context_(context) {
     auto stored = core::decoded<core::SettingsRecord>(body.value_or(""));
     id_ = stored["id"];
     role_ = {stored["pair"], stored["role"] == "active", number_in(stored["epoch"])};
+    usage_epoch_ = number_in(stored["usage_epoch"]);
 }
 
 void Identity::establish() {
@@ -28,7 +29,7 @@ void Identity::establish() {
     const std::string id = random_hex(8);
     context_.instance.transact([&] {
         context_.tap.inner().put(core::Kind::cluster, core::kClusterOwnerKey, id);
-        save(id, role_);
+        save(id, role_, usage_epoch_);
     });
     id_ = id;
 }
@@ -39,15 +40,24 @@ std::string Identity::owner() const {
 
 void Identity::set_role(const Role& role) {
     if (role == role_) return;
-    context_.instance.transact([&] { save(id_, role); });
+    const std::uint64_t usage_epoch = role.pair != role_.pair ? 0 : role_.is_active ? role_.epoch : usage_epoch_;
+    context_.instance.transact([&] { save(id_, role, usage_epoch); });
     role_ = role;
+    usage_epoch_ = usage_epoch;
 }
 
-void Identity::save(const std::string& id, const Role& role) const {
+void Identity::clear_usage_epoch() {
+    if (usage_epoch_ == 0) return;
+    context_.instance.transact([&] { save(id_, role_, 0); });
+    usage_epoch_ = 0;
+}
+
+void Identity::save(const std::string& id, const Role& role, std::uint64_t usage_epoch) const {
     const core::SettingsRecord record{{"id", id},
                                       {"pair", role.pair},
                                       {"role", role.is_active ? "active" : "standby"},
-                                      {"epoch", std::to_string(role.epoch)}};
+                                      {"epoch", std::to_string(role.epoch)},
+                                      {"usage_epoch", std::to_string(usage_epoch)}};
     context_.tap.inner().put(core::Kind::cluster, core::kClusterNodeKey, core::encoded(record));
 }
 

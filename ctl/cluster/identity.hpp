@@ -29,13 +29,17 @@ public:
 
     [[nodiscard]] const Role& role() const { return role_; }
     void set_role(const Role& role);
+    /// The epoch in which it was last active, until the gateway that followed it has all its usage; otherwise 0.
+    [[nodiscard]] std::uint64_t usage_epoch() const { return usage_epoch_; }
+    void clear_usage_epoch();
 
 private:
-    void save(const std::string& id, const Role& role) const;
+    void save(const std::string& id, const Role& role, std::uint64_t usage_epoch) const;
 
     const Context& context_;
     std::string id_;
     Role role_;
+    std::uint64_t usage_epoch_ = 0;
 };
 
 }  // namespace gtpgw::cluster

@@ -100,7 +100,8 @@ void Pair::switch_over(bool force) {
 void Pair::follow_switchover() {
     Operation& operation = seat_.operation;
     if (!operation.pending || operation.name != "switchover") return;
-    if (term_ != switching_from_ && seat_.record()["leaving"].empty() && is_settled()) return operation.end();
+    if (term_ != switching_from_ && seat_.record()["leaving"].empty() && role_ && role_->has_switched_over())
+        return operation.end();
     if (Clock::now() > switch_deadline_) operation.end("the role has not moved in time; see 'gtpctl cluster status'");
 }
 

@@ -40,8 +40,8 @@ bool needs_reload(const Change& change) {
 
 }  // namespace
 
-Replica::Replica(const Context& context, std::string id, std::string secret, std::uint64_t epoch)
-    : context_(context), id_(std::move(id)), secret_(std::move(secret)), epoch_(epoch) {}
+Replica::Replica(const Context& context, Identity& identity, std::string secret, std::uint64_t epoch)
+    : context_(context), identity_(identity), secret_(std::move(secret)), epoch_(epoch) {}
 
 void Replica::step(const std::string& listen) {
     if (channel_) {
@@ -59,10 +59,20 @@ void Replica::step(const std::string& listen) {
         channel_ = std::make_shared<Channel>(
             context_.loop, net::connect_to(remote.address, remote.port, "cluster.listen"), Channel::Side::client,
             secret_, [this](Channel& /*channel*/, Message&& message) { receive(message); });
-        channel_->send({.type = Message::Type::hello, .member = id_, .epoch = epoch_});
+        channel_->send(hello());
     } catch (const Error& error) {
         trouble_ = error.what();
     }
+}
+
+// What it counted after its last checkpoint has to go ahead, since the snapshot overwrites the readings that tell it.
+Message Replica::hello() {
+    if (identity_.usage_epoch() != 0 && !unstored_usage_) unstored_usage_ = context_.usage().unstored_usage();
+    return {.type = Message::Type::hello,
+            .member = identity_.id(),
+            .epoch = epoch_,
+            .usage = unstored_usage_.value_or(""),
+            .usage_epoch = identity_.usage_epoch()};
 }
 
 void Replica::ask_for_switchover() {
@@ -102,6 +112,8 @@ void Replica::take_snapshot(const std::vector<Change>& records) {
             if (!is_present[index]) store(records[index]);
         }
     });
+    identity_.clear_usage_epoch();
+    unstored_usage_.reset();
     spdlog::info("copied the active gateway's {} sessions", context_.gateway.session_count());
 }
 

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "ctl/cluster/channel.hpp"
-#include "ctl/cluster/context.hpp"
+#include "ctl/cluster/identity.hpp"
 
 namespace gtpgw::cluster {
 
@@ -9,7 +9,7 @@ namespace gtpgw::cluster {
 /// always one that the active gateway has had.
 class Replica {
 public:
-    Replica(const Context& context, std::string id, std::string secret, std::uint64_t epoch);
+    Replica(const Context& context, Identity& identity, std::string secret, std::uint64_t epoch);
 
     /// Connects to the active gateway's cluster.listen, if it is time to try again.
     void step(const std::string& listen);
@@ -20,6 +20,7 @@ public:
     [[nodiscard]] const std::string& trouble() const { return trouble_; }
 
 private:
+    Message hello();
     void receive(const Message& message);
     void take_snapshot(const std::vector<Change>& records);
     void take_commit(const std::vector<Change>& changes);
@@ -28,10 +29,11 @@ private:
     void store(const Change& change);
 
     const Context& context_;
-    std::string id_;
+    Identity& identity_;
     std::string secret_;
     std::uint64_t epoch_;
     std::shared_ptr<Channel> channel_;
+    std::optional<std::string> unstored_usage_;  ///< Kept from one attempt to connect to the next.
     bool has_snapshot_ = false;
     Clock::time_point connect_at_;
     std::string trouble_;

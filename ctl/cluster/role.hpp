@@ -37,6 +37,8 @@ public:
     virtual void step() = 0;
     /// Whether the gateway now does what the role asks.
     [[nodiscard]] virtual bool has_started() const = 0;
+    /// Whether the gateway that is active now has the other one's last usage, and takes changes.
+    [[nodiscard]] virtual bool has_switched_over() const = 0;
     virtual void switch_over(bool force) = 0;
     virtual void describe(ClusterStatus& status) const = 0;
 };

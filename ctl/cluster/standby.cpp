@@ -25,7 +25,7 @@ void stand_by(const Context& context, const std::string& why) {
 }
 
 Standby::Standby(Seat& seat)
-    : seat_(seat), replica_(seat.context, seat.identity.id(), seat.record()["secret"], seat.epoch()) {
+    : seat_(seat), replica_(seat.context, seat.identity, seat.record()["secret"], seat.epoch()) {
     if (seat.context.gateway.duty() == core::Duty::standby) return;
     seat.context.gateway.set_duty(core::Duty::frozen, standby_refusal(seat));
     seat.context.tap.is_passive = true;
@@ -35,7 +35,8 @@ Standby::Standby(Seat& seat)
 void Standby::step() {
     if (!probe_) {
         if (seat_.record()["leaving"] == seat_.identity.id() && Clock::now() < forward_until_) return;
-        stop_forwarding();
+        // By the next step, the last packets have been counted.
+        return stop_forwarding();
     }
     if (seat_.record()["active"] != seat_.identity.id()) {
         replica_.step(seat_.etcd.at(kMembersFolder + seat_.record()["active"])["listen"]);

@@ -16,6 +16,7 @@ public:
 
     void step() override;
     [[nodiscard]] bool has_started() const override { return probe_.has_value(); }
+    [[nodiscard]] bool has_switched_over() const override { return replica_.is_connected(); }
     void switch_over(bool force) override;
     void describe(ClusterStatus& status) const override;
 

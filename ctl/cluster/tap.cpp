@@ -15,7 +15,7 @@ bool is_replicated(Kind kind, std::uint64_t key) {
             return key == core::kLastSessionKey;
         case Kind::cluster:
             return key != core::kClusterNodeKey;
-        case Kind::counters:
+        case Kind::statistics:
             return false;
         default:
             return true;

@@ -11,6 +11,8 @@ inline constexpr std::uint64_t kClusterSection = std::uint64_t{1} << 52U;
 inline constexpr std::uint64_t kClusterNodeKey = 1;
 /// In whose name the blocks are held.
 inline constexpr std::uint64_t kClusterOwnerKey = 2;
+/// For each member that has been active, the last epoch whose unstored usage it has handed in.
+inline constexpr std::uint64_t kClusterUsageKey = 3;
 /// Plus the block's first TEID.
 inline constexpr std::uint64_t kTeidBlockKeys = 1 * kClusterSection;
 /// Plus the user-plane TEID.

@@ -14,6 +14,7 @@ struct Context {
     Settings settings;
     std::vector<Observer*> observers;
     RuleBinder* rules = nullptr;
+    UsageRecorder* usage = nullptr;
 
     void notify(auto hook, const auto&... arguments) const {
         for (Observer* observer : observers) (observer->*hook)(arguments...);

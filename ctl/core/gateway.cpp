@@ -116,6 +116,10 @@ void Gateway::set_rule_binder(RuleBinder* binder) {
     parts_->context.rules = binder;
 }
 
+void Gateway::set_usage_recorder(UsageRecorder* recorder) {
+    parts_->context.usage = recorder;
+}
+
 void Gateway::publish(Event event) {
     parts_->context.publish(std::move(event));
 }
@@ -243,8 +247,8 @@ Session Gateway::put_session(Session session) {
     return parts_->change([&] { return parts_->sessions.put(std::move(session)); });
 }
 
-SessionStatus Gateway::remove_session(SessionId id) {
-    return parts_->change([&] { return parts_->sessions.remove(id); });
+SessionStatus Gateway::remove_session(SessionId id, EndCause cause) {
+    return parts_->change([&] { return parts_->sessions.remove(id, cause); });
 }
 
 Session Gateway::session(SessionId id) const {

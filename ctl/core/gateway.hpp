@@ -13,6 +13,7 @@
 #include "ctl/core/settings.hpp"
 #include "ctl/core/store.hpp"
 #include "ctl/core/tables.hpp"
+#include "ctl/core/usage_recorder.hpp"
 
 namespace gtpgw::core {
 
@@ -73,6 +74,7 @@ public:
     void remove_observer(Observer& observer);
     /// While there is none, sessions' rules are only stored.
     void set_rule_binder(RuleBinder* binder);
+    void set_usage_recorder(UsageRecorder* recorder);
     /// Stamps the event with the time and hands it to the observers.
     void publish(Event event);
 
@@ -113,7 +115,7 @@ public:
     /// Adds (id 0) or replaces a session that the caller has put together, with any number of tunnels.
     Session put_session(Session session);
     /// Returns the session as it last was.
-    SessionStatus remove_session(SessionId id);
+    SessionStatus remove_session(SessionId id, EndCause cause = EndCause::deleted);
     /// Throws `not_found`.
     [[nodiscard]] Session session(SessionId id) const;
     [[nodiscard]] SessionStatus status_of(Session session) const;

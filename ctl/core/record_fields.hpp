@@ -54,6 +54,7 @@ struct FieldWriter {
     std::size_t& size;  ///< So much of `out` is written.
 
     void operator()(Tag tag, const std::string& text) const { add_bytes(tag, text); }
+    void operator()(Tag tag, const Timestamp& time) const { (*this)(tag, time.time_since_epoch().count()); }
     void operator()(Tag tag, const IpAddress& address) const { add_bytes(tag, address.bytes()); }
     void operator()(Tag tag, const IpPrefix& prefix) const {
         std::array<std::uint8_t, 17> bytes{prefix.length};
@@ -135,6 +136,11 @@ struct FieldReader {
     }
 
     void read(std::string& text) { text = std::string(view()); }
+    void read(Timestamp& time) {
+        Timestamp::rep milliseconds = 0;
+        read(milliseconds);
+        time = Timestamp(Timestamp::duration(milliseconds));
+    }
     void read(IpAddress& address) { address = IpAddress::from_bytes(bytes()); }
     void read(IpPrefix& prefix) {
         const auto all = bytes();

@@ -28,6 +28,7 @@ void fields(Is<Session> auto& session, auto&& field) {
     field(7, sparse(session.owner));
     field(8, sparse(session.owner_data));
     field(9, sparse(session.rules));
+    field(10, session.started);
 }
 
 void fields(Is<Network> auto& network, auto&& field) {

@@ -16,12 +16,17 @@ public:
     /// to. No packet notices. Then comes finish() or cancel(), also if this throws.
     virtual void prepare(const Session& session, std::span<const TunnelPlace> places, Occasion occasion,
                          Image& image) = 0;
-    /// The prepared entries are in the tables, and the old ones gone. It may write to the store.
+    /// The prepared entries are in the tables, and the old ones gone.
     virtual void finish(const Session& session) = 0;
     /// The change was refused, and the old entries are in the tables.
     virtual void cancel() = 0;
-    /// The session's entries are gone. It may write to the store.
+    /// The session's entries are gone.
     virtual void remove(const Session& session) = 0;
+
+    /// Whether both have rules that differ at most in their counters' limits, as after a usage report or a new grant.
+    [[nodiscard]] virtual bool can_revise(const Session& before, const Session& after) const = 0;
+    /// Puts such new limits in force, in place of prepare() and finish().
+    virtual void revise(const Session& session) = 0;
 };
 
 /// Replaces the plain entries of a session with rules by those that the tables hold for it.

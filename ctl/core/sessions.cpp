@@ -1,6 +1,7 @@
 #include "ctl/core/sessions.hpp"
 
 #include <algorithm>
+#include <tuple>
 
 #include "ctl/core/rules_binder.hpp"
 #include "ctl/core/validate.hpp"
@@ -56,11 +57,13 @@ Session Sessions::put(Session session) {
     std::optional<Session> stored;
     if (session.id != 0) {
         stored = get_to_change(session.id);
+        session.started = stored->started;
     } else if (count_ >= context_.tables.max_sessions()) {
         fail(ErrorCode::exhausted, "the gateway is full, with {} sessions; delete some, or raise --max-sessions",
              count_);
     } else {
         session.id = next_id();
+        session.started = std::chrono::floor<Timestamp::duration>(context_.surroundings.wall_clock());
     }
     const Session* before = stored ? &*stored : nullptr;
     check_tunnels(before, session);
@@ -69,12 +72,16 @@ Session Sessions::put(Session session) {
     resources_.networks.check_free_on_link(session.network, session.ue);
     resources_.networks.check_free_on_link(session.network, session.routes);
     replace(before, &session);
+    if (before != nullptr && context_.usage != nullptr) context_.usage->record_change(session);
     return session;
 }
 
-SessionStatus Sessions::remove(SessionId id) {
+SessionStatus Sessions::remove(SessionId id, EndCause cause) {
     SessionStatus last = status_of(get_to_change(id));
-    replace(&last.session, nullptr);
+    replace(&last.session, nullptr, [&] {
+        context_.usage != nullptr ? context_.usage->record_end(last.session, cause)
+                                  : context_.tables.forget_traffic(id);
+    });
     return last;
 }
 
@@ -85,6 +92,7 @@ void Sessions::mirror(SessionId id, const std::optional<std::string>& body) {
     const auto before = session_in(context_.store.get(Kind::session, id));
     const auto after = session_in(body);
     if (before || after) replace(before ? &*before : nullptr, after ? &*after : nullptr);
+    if (!after) context_.tables.forget_traffic(id);
 }
 
 Session Sessions::get(SessionId id) const {
@@ -99,29 +107,10 @@ void Sessions::scan(SessionId first, const std::function<bool(Session&&)>& visit
     });
 }
 
-SessionStatus Sessions::status_of(Session session) {
-    SessionStatus status{.session = std::move(session)};
-    const NetworkId network = space_of(&status.session)->id();
-    const Network& settings = resources_.networks.all().at(network);
-    status.dns = settings.dns;
-
-    // Only the keys matter here, so the session may be one that has since gone, with its path.
-    std::vector<TunnelPlace> places;
-    places.reserve(status.session.tunnels.size());
-    for (const Tunnel& tunnel : status.session.tunnels) {
-        places.push_back(
-            {tunnel.local ? context_.tables.local_index(tunnel.local->address).value_or(0) : std::uint16_t{}});
-    }
-    Image image;
-    compile(status.session, {network, settings.serving}, places, image);
-    for (const gtpgw_entry& entry : image.entries) {
-        const auto live = context_.tables.find(key_of(entry));
-        if (!live || live->session != status.session.id) continue;
-        // On the serving side, what comes out of the tunnel is on its way to the UE.
-        const bool from_ue = is_uplink(entry) != ((entry.flags & GTPGW_ENTRY_SERVING) != 0);
-        (from_ue ? status.uplink : status.downlink) += {live->packets, live->bytes};
-    }
-    return status;
+SessionStatus Sessions::status_of(Session session) const {
+    const SessionTraffic traffic = context_.tables.traffic(session.id);
+    const Network& network = resources_.networks.all().at(space_of(&session)->id());
+    return {std::move(session), network.dns, traffic.uplink, traffic.downlink};
 }
 
 std::optional<SessionId> Sessions::at(const IpAddress& local, const Tunnel& tunnel) const {
@@ -157,7 +146,21 @@ void Sessions::check_tunnels(const Session* before, const Session& after) const 
     }
 }
 
-void Sessions::replace(const Session* before, const Session* after) {
+bool Sessions::revise(const Session& before, const Session& after) {
+    const auto forwarding = [](const Session& one) {
+        return std::tie(one.network, one.ue, one.routes, one.tunnels, one.owner);
+    };
+    if (context_.rules == nullptr || forwarding(before) != forwarding(after) ||
+        !context_.rules->can_revise(before, after))
+        return false;
+    save(&before, &after);
+    context_.rules->revise(after);
+    context_.notify(&Observer::on_session_changed, &before, &after);
+    return true;
+}
+
+void Sessions::replace(const Session* before, const Session* after, const std::function<void()>& before_rules) {
+    if (before != nullptr && after != nullptr && revise(*before, *after)) return;
     if (after != nullptr) acquire_tunnels(*after);
     try {
         build_images(before, after);
@@ -172,6 +175,7 @@ void Sessions::replace(const Session* before, const Session* after) {
     save(before, after);
     erase_leftovers(context_.tables, old_image_, new_image_);
     if (before != nullptr) release_tunnels(before->tunnels);
+    if (before_rules) before_rules();
     if (context_.rules != nullptr) after != nullptr ? context_.rules->finish(*after) : context_.rules->remove(*before);
     context_.notify(&Observer::on_session_changed, before, after);
 }

@@ -34,7 +34,7 @@ public:
 
     /// Adds (id 0) or replaces it.
     Session put(Session session);
-    SessionStatus remove(SessionId id);
+    SessionStatus remove(SessionId id, EndCause cause);
     /// Takes a record, or its absence, that another gateway has checked.
     void mirror(SessionId id, const std::optional<std::string>& body);
 
@@ -43,7 +43,7 @@ public:
     /// Throws `not_found`.
     [[nodiscard]] Session get(SessionId id) const;
     void scan(SessionId first, const std::function<bool(Session&&)>& visit) const;
-    [[nodiscard]] SessionStatus status_of(Session session);
+    [[nodiscard]] SessionStatus status_of(Session session) const;
     /// The session that has this tunnel's TEID or TID at the local address.
     [[nodiscard]] std::optional<SessionId> at(const IpAddress& local, const Tunnel& tunnel) const;
 
@@ -53,7 +53,10 @@ private:
     [[nodiscard]] SessionId next_id() const;
     void check_tunnels(const Session* before, const Session& after) const;
     /// Either may be null. Until its first write to the store, a failure leaves nothing behind.
-    void replace(const Session* before, const Session* after);
+    /// `before_rules` is called once the store and the entries have the change.
+    void replace(const Session* before, const Session* after, const std::function<void()>& before_rules = {});
+    /// Makes a change that leaves the session's entries and compiled rules as they are, if this is one.
+    bool revise(const Session& before, const Session& after);
     void build_images(const Session* before, const Session* after);
     void build_image(const Session* session, Image& image);
     void save(const Session* before, const Session* after);

@@ -41,8 +41,8 @@ struct Settings : ClusterSettings {
     std::chrono::milliseconds pfcp_heartbeat{10'000};  ///< pfcp.heartbeat; 0 sends none.
     std::chrono::milliseconds pfcp_timeout{3'000};     ///< pfcp.timeout: T1.
     std::uint32_t pfcp_retries = 4;                    ///< pfcp.retries: the attempts in all.
-    /// counters.checkpoint: how often the counters are stored; 0 never.
-    std::chrono::milliseconds checkpoint_interval{60'000};
+    /// counters.checkpoint: the most usage that a power loss may cost; 0 stores it only with a session's changes.
+    std::chrono::milliseconds checkpoint_interval{5000};
 
     [[nodiscard]] static bool has(std::string_view key);
     /// False for a key whose value is a number, true or false.

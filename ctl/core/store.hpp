@@ -18,11 +18,13 @@ enum class Kind : std::uint8_t {
     session = 5,
     released_address = 6,
     released_teid = 7,
-    counters = 8,
+    statistics = 8,
     pfcp = 9,
-    usage = 10,
+    first_usage = 10,  ///< Only release 0.1.0 wrote it. usage::migrate() replaces it.
     cluster = 11,
     unfinished_import = 12,
+    usage = 13,
+    final_usage = 14,
 };
 
 /// Opaque records by kind and number. Writes join one open transaction, and reads see them. Failures throw Error.

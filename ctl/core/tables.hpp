@@ -8,6 +8,8 @@
 #include <gtpgw/layout.h>
 #include <gtpgw/session.hpp>
 
+#include "ctl/core/traffic.hpp"
+
 namespace gtpgw::core {
 
 using NetworkId = std::uint16_t;
@@ -28,7 +30,13 @@ public:
     /// a new entry starts with; an entry that stays with its session keeps its own. Throws `exhausted` when full.
     virtual void put(const gtpgw_entry& entry) = 0;
     /// Removes the entry if it exists. Its counts, those of packets still in flight too, are added to `heir`.
+    /// Without one they stay with the session, until forget_traffic().
     virtual void erase(const gtpgw_key& key, const std::optional<gtpgw_key>& heir) = 0;
+
+    /// The counts of all entries that the session has and had.
+    [[nodiscard]] virtual SessionTraffic traffic(SessionId session) const = 0;
+    /// For a session that has ended.
+    virtual void forget_traffic(SessionId session) = 0;
 
     /// Network 0 is for the guarded prefixes of all networks.
     virtual void put_prefix(NetworkId network, const IpPrefix& prefix, const gtpgw_prefix& value) = 0;

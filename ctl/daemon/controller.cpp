@@ -191,6 +191,7 @@ Status Controller::status() {
     status.warnings = plane().interfaces.warnings();
     std::ranges::move(feature<cluster::Control>().warnings(), std::back_inserter(status.warnings));
     std::ranges::move(feature<pfcp::Health>().warnings(), std::back_inserter(status.warnings));
+    if (const auto warning = feature<usage::Service>().warning()) status.warnings.push_back(*warning);
     if (!config_failure_.empty()) status.warnings.push_back("the configuration file was refused: " + config_failure_);
     return status;
 }

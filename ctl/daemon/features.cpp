@@ -21,7 +21,8 @@ std::vector<std::unique_ptr<core::Feature>> make_features(const FeatureContext& 
         .guard = std::bind_front(&Routing::guard_cluster, &plane.routing),
     }));
     features.push_back(make_port_setting(context));
-    features.push_back(make_rule_engine(context));
+    auto& rules = dynamic_cast<rules::RuleService&>(*features.emplace_back(make_rule_engine(context)));
+    auto& usage = dynamic_cast<usage::Service&>(*features.emplace_back(make_usage_keeper(context, rules)));
     features.push_back(make_advertiser(context));
     features.push_back(make_end_markers(context));
     features.push_back(make_monitoring(context));
@@ -30,6 +31,8 @@ std::vector<std::unique_ptr<core::Feature>> make_features(const FeatureContext& 
         .loop = context.loop,
         .instance = context.instance,
         .gateway = plane.gateway,
+        .rules = rules,
+        .usage = usage,
         .send_end_marker = [&plane](const Tunnel& old) { plane.signalling.send_end_marker(old); },
         .guard = [&plane](auto addresses) { plane.routing.guard(GTPGW_GUARD_PFCP, addresses); },
     }));

@@ -3,6 +3,7 @@
 
 #include "ctl/core/instance.hpp"
 #include "ctl/daemon/plane.hpp"
+#include "ctl/rules/service.hpp"
 
 namespace gtpgw::daemon {
 
@@ -24,5 +25,6 @@ std::unique_ptr<core::Feature> make_monitoring(const FeatureContext& context);
 std::unique_ptr<core::Feature> make_port_setting(const FeatureContext& context);
 std::unique_ptr<core::Feature> make_rule_engine(const FeatureContext& context);
 std::unique_ptr<core::Feature> make_spreading(const FeatureContext& context);
+std::unique_ptr<core::Feature> make_usage_keeper(const FeatureContext& context, rules::RuleService& rules);
 
 }  // namespace gtpgw::daemon

@@ -6,6 +6,7 @@
 #include "ctl/daemon/bpffs.hpp"
 #include "ctl/daemon/features.hpp"
 #include "ctl/store/sqlite_store.hpp"
+#include "ctl/usage/service.hpp"
 #include "ctl/wire/fail.hpp"
 #include "loader/carry.hpp"
 #include "loader/pins.hpp"
@@ -66,7 +67,6 @@ void Lifecycle::start_plane(const Attachment& attachment, const Changes& changes
     auto plane = std::make_unique<Plane>(loop_, host_, store(), workspace_, attachment);
     plane->features = make_features({loop_, host_, store(), workspace_, instance_, *plane});
     plane->restore();
-    if (!loader::has_retired_pins(pins)) net::log_failure_of([&] { restore_counters(store(), plane->datapath); });
     try {
         if (!stored || stored->attachment.core != attachment.core || stored->attachment.device != attachment.device) {
             set_default_network(plane->gateway, attachment);
@@ -86,20 +86,17 @@ void Lifecycle::start_plane(const Attachment& attachment, const Changes& changes
         loader::carry_retired_counts(pins, [&] {
             for (const auto& feature : plane->features) feature->on_maps_replaced();
         });
-        restore_counters(store(), plane->datapath);
         spdlog::info("replaced the maps");
     });
 
     plane_ = std::move(plane);
     committer_.use(&plane_->gateway);
-    checkpoints_ = std::make_unique<Checkpoints>(loop_, store(), committer_, *plane_);
     on_started_();
     spdlog::info("attached, with {} sessions", plane_->gateway.session_count());
 }
 
 void Lifecycle::stop_plane() {
     committer_.use(nullptr);
-    checkpoints_.reset();
     plane_.reset();
 }
 
@@ -148,7 +145,7 @@ void Lifecycle::detach(bool purge) {
 }
 
 void Lifecycle::checkpoint() {
-    if (checkpoints_) net::log_failure_of([&] { checkpoints_->store_all(); });
+    if (plane_) net::log_failure_of([&] { instance_.feature<usage::Service>().store_all(); });
 }
 
 }  // namespace gtpgw::daemon

@@ -2,7 +2,6 @@
 #pragma once
 
 #include "ctl/core/instance.hpp"
-#include "ctl/daemon/checkpoints.hpp"
 #include "ctl/daemon/committer.hpp"
 #include "ctl/daemon/plane.hpp"
 
@@ -43,7 +42,6 @@ private:
     std::function<void()> on_started_;
     std::unique_ptr<core::Store> store_;
     std::unique_ptr<Plane> plane_;
-    std::unique_ptr<Checkpoints> checkpoints_;
 };
 
 }  // namespace gtpgw::daemon

@@ -56,6 +56,10 @@ public:
     [[nodiscard]] bool knows(const IpAddress& address) const;
     /// Whether the control plane has since restarted, or released the association.
     [[nodiscard]] bool is_void(std::string_view owner, std::uint64_t setup) const;
+    /// Which of the two it was, for a session that is void.
+    [[nodiscard]] core::EndCause cause_of_loss(std::string_view owner) const {
+        return find(owner) == nullptr ? core::EndCause::released : core::EndCause::restarted;
+    }
     [[nodiscard]] std::uint64_t last_setup() const { return record_.last_setup; }
     /// The latest set-up that came from this address and port; 0 for none.
     [[nodiscard]] std::uint64_t last_setup_from(const Sender& sender) const;

@@ -13,6 +13,7 @@ struct Holder {
     OwnedSession owned;
     bool is_void = false;  ///< Its control plane has restarted, or released the association.
     bool must_go = false;  ///< To give up its addresses is not enough.
+    core::EndCause cause = core::EndCause::replaced;
 };
 
 class HolderSearch {
@@ -53,10 +54,21 @@ private:
                               fmt::format("session {} has its {}", *id, claim == IeType::fteid ? "F-TEID" : "address"),
                               claim);
             }
-            const bool is_lost = is_void(*other);
-            holders_.emplace(*id, Holder{std::move(*other), is_lost, is_lost});
+            holders_.emplace(*id, holder_of(std::move(*other)));
         }
         if (claim == IeType::fteid) holders_.at(*id).must_go = true;
+    }
+
+    [[nodiscard]] Holder holder_of(OwnedSession other) const {
+        if (is_void(other)) {
+            const core::EndCause cause = associations_.cause_of_loss(other.session.owner);
+            return {std::move(other), true, true, cause};
+        }
+        // The control plane would take a report under this SEID, which says that the session is gone, for the new one.
+        const bool has_same_seid =
+            other.state.cp_seid == claimant_.state.cp_seid && other.state.cp_address == claimant_.state.cp_address;
+        return {std::move(other), false, has_same_seid,
+                has_same_seid ? core::EndCause::forgotten : core::EndCause::replaced};
     }
 
     /// A control plane that gives out a TEID or a route again after setting the association up anew has forgotten the
@@ -102,7 +114,7 @@ void save_in_place_of(Link& link, const std::map<SessionId, Holder>& holders, Ow
     try {
         for (const auto& [id, holder] : holders) {
             if (holder.is_void) {
-                link.gateway.remove_session(id);
+                link.gateway.remove_session(id, holder.cause);
             } else {
                 set_aside(link, holder);
                 aside.push_back(&holder);
@@ -114,7 +126,7 @@ void save_in_place_of(Link& link, const std::map<SessionId, Holder>& holders, Ow
         throw;
     }
     for (const Holder* holder : aside) {
-        if (holder->must_go) link.gateway.remove_session(holder->owned.session.id);
+        if (holder->must_go) link.gateway.remove_session(holder->owned.session.id, holder->cause);
     }
 }
 

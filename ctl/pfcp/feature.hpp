@@ -6,6 +6,7 @@
 
 #include "ctl/core/instance.hpp"
 #include "ctl/net/loop.hpp"
+#include "ctl/usage/service.hpp"
 
 namespace gtpgw::pfcp {
 
@@ -14,6 +15,8 @@ struct Services {
     net::Loop& loop;
     core::Instance& instance;
     core::Gateway& gateway;
+    rules::RuleService& rules;
+    usage::Service& usage;
     std::function<void(const Tunnel& old)> send_end_marker;
     /// Replaces the list of PFCP addresses, which subscribers may not reach.
     std::function<void(std::span<const IpAddress>)> guard;

@@ -16,8 +16,7 @@ std::uint64_t key_on(Shelf shelf, std::uint64_t key) {
 
 }  // namespace
 
-Link::Link(const Services& services, const IpAddress& address)
-    : Services(services), rules(services.instance.feature<rules::RuleService>()), socket(address, kPort) {
+Link::Link(const Services& services, const IpAddress& address) : Services(services), socket(address, kPort) {
     socket.set_receive_buffer(kReceiveBufferBytes);
 }
 

@@ -7,7 +7,6 @@
 #include "ctl/net/udp_socket.hpp"
 #include "ctl/pfcp/feature.hpp"
 #include "ctl/pfcp/state.hpp"
-#include "ctl/rules/service.hpp"
 
 namespace gtpgw::pfcp {
 
@@ -61,7 +60,6 @@ public:
     void announce(Event event);
     void announce_refusal(const IpAddress& peer, MessageType type, const Refusal& refusal);
 
-    rules::RuleService& rules;
     net::UdpSocket socket;
 
 private:

@@ -22,6 +22,10 @@ public:
     [[nodiscard]] const IpAddress& address() const { return link_.socket.address(); }
     void apply_settings();
     [[nodiscard]] std::vector<std::string> warnings() const { return outbox_.warnings(); }
+    /// Tells the control plane that we have removed the session. Returns false if it cannot be told.
+    bool report_end(const OwnedSession& owned, std::span<const UsageReport> reports) {
+        return load() && reporter_.report_end(owned, reports);
+    }
 
 private:
     /// Reads the store if need be. Returns false if all but the associations must wait until the gateway is active.

@@ -24,6 +24,7 @@ void fields(core::Is<OutgoingRequest> auto& request, auto&& field) {
     field(3, request.session);
     field(4, request.setup);
     field(5, request.owner);
+    field(6, request.record);
 }
 
 Cause cause_in(const Message& response) {
@@ -143,6 +144,11 @@ void Outbox::transmit(Pending& pending) {
     link_.send({pending.request.peer, kPort}, bytes_of(pending.request.message));
 }
 
+Outbox::Table::iterator Outbox::give_up(Table::iterator entry) {
+    link_.usage.add_record(usage::decode_record(entry->second.request.record));
+    return remove(entry);
+}
+
 Outbox::Table::iterator Outbox::remove(Table::iterator entry) {
     if (entry->second.is_stored) {
         link_.erase(Shelf::reports, entry->first);
@@ -176,7 +182,7 @@ void Outbox::take_response(const IpAddress& sender, const Message& response) {
         const Cause cause = cause_in(response);
         if (is_for_now(cause)) return;
         const OutgoingRequest report = entry->second.request;
-        remove(entry);
+        cause == Cause::accepted ? remove(entry) : give_up(entry);
         on_stored_answered_(report, cause);
         return;
     }
@@ -221,7 +227,7 @@ void Outbox::hurry(SessionId session) {
 
 void Outbox::drop_stored(const std::function<bool(const OutgoingRequest&)>& is_void) {
     for (auto entry = pending_.begin(); entry != pending_.end();) {
-        entry = entry->second.is_stored && is_void(entry->second.request) ? remove(entry) : std::next(entry);
+        entry = entry->second.is_stored && is_void(entry->second.request) ? give_up(entry) : std::next(entry);
     }
 }
 

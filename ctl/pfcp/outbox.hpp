@@ -14,6 +14,7 @@ struct OutgoingRequest {
     SessionId session = 0;    ///< Of a Session Report.
     std::uint64_t setup = 0;  ///< That session's SessionState::setup.
     std::string owner;
+    std::string record;  ///< The final usage record that is stored if the control plane never accepts the report.
 };
 
 /// A response without a Cause still shows that the request has arrived, and counts as accepted.
@@ -56,7 +57,7 @@ public:
     void tick();
     /// Repeats the session's stored reports now.
     void hurry(SessionId session);
-    /// Gives up the stored reports that nobody would understand any more.
+    /// Gives up the stored reports that nobody would understand any more, and keeps their usage in final records.
     void drop_stored(const std::function<bool(const OutgoingRequest&)>& is_void);
 
 private:
@@ -80,6 +81,7 @@ private:
     [[nodiscard]] Counts counts_of(const IpAddress& peer) const;
     Table::iterator find_request(const IpAddress& sender, const Header& response);
     void transmit(Pending& pending);
+    Table::iterator give_up(Table::iterator entry);
     Table::iterator remove(Table::iterator entry);
 
     Link& link_;

@@ -89,7 +89,7 @@ private:
     /// 5.2.2.3.1), and gives up the counter with that report.
     void follow_use(Urr& urr) {
         const bool is_used = is_named(state_, &Pdr::urrs, urr.id);
-        if (is_used && urr.counter == 0) urr.counter = ++state_.last_counter;
+        if (is_used && urr.counter == 0) give_counter(urr, ++state_.last_counter);
         if (!is_used && urr.counter != 0 && has(used_urrs_, urr.id)) urr.ended_by = input_.request;
     }
 

@@ -59,8 +59,8 @@ void ReportSender::take_unknown(SessionId id, std::uint64_t cp_seid) {
     if (owned && owned->state.setup < associations_.find(owned->session.owner)->setup) remove_forgotten(id);
 }
 
-void ReportSender::remove(SessionId id, const char* reason) {
-    link_.gateway.remove_session(id);
+void ReportSender::remove(SessionId id, core::EndCause cause, const char* reason) {
+    link_.gateway.remove_session(id, cause);
     link_.announce({"pfcp_removed", {{"session", id}, {"reason", reason}}});
 }
 

@@ -6,7 +6,12 @@
 
 namespace gtpgw::pfcp {
 
-enum class ReportType : std::uint8_t { downlink_data = 0x01, usage = 0x02, error_indication = 0x04 };
+enum class ReportType : std::uint8_t {
+    downlink_data = 0x01,
+    usage = 0x02,
+    error_indication = 0x04,
+    user_plane_request = 0x40
+};
 
 /// What became of a report.
 enum class Reception : std::uint8_t {
@@ -30,9 +35,9 @@ public:
     void send(const OwnedSession& owned, Writer&& report, std::function<void(Reception)> done = {});
 
     /// Removes a session unasked, and tells the operator why.
-    void remove(SessionId id, const char* reason);
+    void remove(SessionId id, core::EndCause cause, const char* reason);
     /// Nobody would ever bill or delete a session that its control plane does not know.
-    void remove_forgotten(SessionId id) { remove(id, "the control plane does not know it"); }
+    void remove_forgotten(SessionId id) { remove(id, core::EndCause::forgotten, "the control plane does not know it"); }
 
 private:
     void take_unknown(SessionId id, std::uint64_t cp_seid);

@@ -3,11 +3,13 @@
 #include <spdlog/spdlog.h>
 
 #include "ctl/pfcp/claims.hpp"
+#include "ctl/pfcp/final_usage.hpp"
 
 namespace gtpgw::pfcp {
 namespace {
 
 constexpr int kSessionsPerSlice = 128;
+constexpr std::uint32_t kDeletedByUserPlane = 0x01;
 constexpr WallTime kRetryMilliseconds = 1000;
 
 enum NodeReportType : std::uint8_t { kPathFailure = 0x01, kPathRecovery = 0x02 };
@@ -48,14 +50,14 @@ bool Reporter::work() {
 }
 
 void Reporter::sweep() {
-    std::vector<SessionId> lost;
+    std::vector<std::pair<SessionId, core::EndCause>> lost;
     int seen = 0;
     SessionId next = 0;
     link_.gateway.scan_sessions(next_to_sweep_, [&](const Session& session) {
         if (is_pfcp_owner(session.owner)) {
             const SessionState state = decode_state(session.owner_data);
             if (associations_.is_void(session.owner, state.setup)) {
-                lost.push_back(session.id);
+                lost.emplace_back(session.id, associations_.cause_of_loss(session.owner));
             } else if (!state.urrs.empty() || state.due != 0) {
                 // A threshold may have been reached while nobody listened.
                 timers_.insert({0, session.id});
@@ -65,7 +67,7 @@ void Reporter::sweep() {
         return seen < kSessionsPerSlice;
     });
     next_to_sweep_ = next;
-    for (const SessionId id : lost) link_.gateway.remove_session(id);
+    for (const auto& [id, cause] : lost) link_.gateway.remove_session(id, cause);
 }
 
 void Reporter::follow(const Session* before, const Session* after) {
@@ -112,22 +114,37 @@ bool Reporter::review_displacement(OwnedSession& owned, WallTime now) {
         timers_.insert({next_reclaim(now), id});
         return true;
     }
-    const Snapshot snapshot{link_.rules.usage(id), now};
-    std::vector<UsageReport> reports;
-    for (Urr& urr : owned.state.urrs) reports.push_back(take_report(urr, UsageReport::kFinal, snapshot));
-    sender_.remove(id, "a newer session has its address, and the control plane did not delete it");
-    send_usage(owned, reports, true);
+    sender_.remove(id, core::EndCause::replaced,
+                   "a newer session has its address, and the control plane did not delete it");
     return false;
 }
 
+bool Reporter::report_end(const OwnedSession& owned, std::span<const UsageReport> reports) {
+    if (associations_.is_void(owned.session.owner, owned.state.setup) || outbox_.is_backlogged(owned.state.cp_address))
+        return false;
+    if (reports.empty()) {
+        Writer report = sender_.start(owned, ReportType::user_plane_request);
+        report.add_flags(IeType::report_request_flags, kDeletedByUserPlane, 1);
+        outbox_.send(owned.state.cp_address, std::move(report));
+    } else {
+        // The control plane can still place an earlier report that reaches it first.
+        outbox_.hurry(owned.session.id);
+        send_usage(owned, reports, true);
+    }
+    return true;
+}
+
 void Reporter::send_usage(const OwnedSession& owned, std::span<const UsageReport> reports, bool is_removed) {
-    constexpr std::uint32_t kDeletedByUserPlane = 0x01;
     if (reports.empty()) return;
     Writer report = sender_.start(owned, ReportType::usage);
     add_usage_reports(report, IeType::usage_report_in_report, reports);
     if (is_removed) report.add_flags(IeType::report_request_flags, kDeletedByUserPlane, 1);
+
+    UsageRecord record = usage::start_record(owned.session, core::EndCause::unconfirmed);
+    fill_record(owned.state, reports, record);
+    name_ue(owned.state, record);
     outbox_.send_stored({owned.state.cp_address, std::string(chars_of(std::move(report).finish())), owned.session.id,
-                         owned.state.setup, owned.session.owner});
+                         owned.state.setup, owned.session.owner, usage::encode_record(record)});
 }
 
 void Reporter::take_answer(const OutgoingRequest& report, Cause cause) try {

@@ -25,6 +25,8 @@ public:
     void follow(const Session* before, const Session* after);
     /// Acts on the cause with which the control plane answered a usage report.
     void take_answer(const OutgoingRequest& report, Cause cause);
+    /// See Node::report_end().
+    bool report_end(const OwnedSession& owned, std::span<const UsageReport> reports);
     void report_error_indication(SessionId id, const Endpoint& peer);
     void report_path(const IpAddress& peer, bool is_up);
 

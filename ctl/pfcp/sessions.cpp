@@ -84,7 +84,7 @@ Outcome Sessions::remove(const Sender& sender, const Message& request, std::chro
     Writer response = start_response(request, owned.state);
     response.add_number(IeType::cause, Cause::accepted);
     if (owned.state.urrs.empty() && owned.state.removed_urrs.empty()) {
-        link_.gateway.remove_session(owned.session.id);
+        link_.gateway.remove_session(owned.session.id, core::EndCause::reported);
         return {std::move(response).finish()};
     }
     // The control plane can still place a report that reaches it ahead of the response.
@@ -113,7 +113,7 @@ Bytes Sessions::settle(SessionId id, std::uint64_t key, ByteView response) {
         }
     }
     if (is_deletion) {
-        link_.gateway.remove_session(id);
+        link_.gateway.remove_session(id, core::EndCause::reported);
     } else {
         add_linked_reports(state.urrs, snapshot, reports);
         std::erase_if(state.removed_urrs, [](const Urr& urr) { return !urr.ended_by; });

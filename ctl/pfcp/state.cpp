@@ -82,6 +82,10 @@ void fields(Is<Reading> auto& reading, auto&& field) {
     field(3, reading.downlink.packets);
     field(4, reading.downlink.bytes);
     field(5, reading.milliseconds);
+    field(6, core::sparse(reading.dropped_uplink.packets));
+    field(7, core::sparse(reading.dropped_uplink.bytes));
+    field(8, core::sparse(reading.dropped_downlink.packets));
+    field(9, core::sparse(reading.dropped_downlink.bytes));
 }
 
 void fields(Is<Urr> auto& urr, auto&& field) {
@@ -113,6 +117,7 @@ void fields(Is<Urr> auto& urr, auto&& field) {
     field(26, urr.ended_by);
     field(27, core::sparse(urr.validity_time));
     field(28, core::sparse(urr.grace_ends));
+    field(29, core::sparse(urr.counter_start));
 }
 
 void fields(Is<SessionState> auto& state, auto&& field) {

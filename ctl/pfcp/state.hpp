@@ -69,6 +69,10 @@ struct Reading {
     Traffic uplink;
     Traffic downlink;
     std::uint64_t milliseconds = 0;
+    Traffic dropped_uplink;  ///< By QoS enforcement, while it measures before that.
+    Traffic dropped_downlink;
+
+    bool operator==(const Reading&) const = default;
 };
 
 struct Urr {
@@ -76,7 +80,7 @@ struct Urr {
     /// As many as have room for their final reports in one message. Only those that PDRs name have counters.
     static constexpr std::size_t kMost = 128;
     enum Method : std::uint8_t { kDuration = 0x01, kVolume = 0x02 };
-    enum Information : std::uint8_t { kInactive = 0x02, kStartTimeAtOnce = 0x08 };
+    enum Information : std::uint8_t { kBeforeQos = 0x01, kInactive = 0x02, kStartTimeAtOnce = 0x08 };
     /// Reporting Triggers and Usage Report Trigger agree on these.
     enum Trigger : std::uint16_t {
         kPeriodic = 0x01,
@@ -104,6 +108,7 @@ struct Urr {
     std::optional<std::uint32_t> time_quota;
 
     rules::CounterId counter = 0;  ///< 0 while no PDR names it.
+    Reading counter_start;         ///< What earlier counters of the URR had counted, from which this one goes on.
     std::uint32_t next_sequence = 0;
     Reading reported;
     WallTime reported_at = 0;

@@ -51,11 +51,10 @@ Reading reading_of(const Urr& urr, const Snapshot& snapshot) {
     const auto usage = std::ranges::find(snapshot.usage, urr.counter, &rules::Usage::counter);
     if (usage == snapshot.usage.end()) return reading;
     // A reading below the reported one would turn into a report of nearly 2^64 bytes.
-    const auto later = [](const Traffic& one, const Traffic& other) {
-        return Traffic{std::max(one.packets, other.packets), std::max(one.bytes, other.bytes)};
-    };
-    reading.uplink = later(reading.uplink, usage->uplink);
-    reading.downlink = later(reading.downlink, usage->downlink);
+    reading.uplink += core::excess(usage->uplink, reading.uplink);
+    reading.downlink += core::excess(usage->downlink, reading.downlink);
+    reading.dropped_uplink += core::excess(usage->dropped_uplink, reading.dropped_uplink);
+    reading.dropped_downlink += core::excess(usage->dropped_downlink, reading.dropped_downlink);
     return reading;
 }
 
@@ -106,6 +105,22 @@ VolumeLimit without_zeros(VolumeLimit limit) {
 bool is_renewed_in_silence(const Urr& urr) {
     return urr.method == Urr::kDuration && (urr.information & Urr::kStartTimeAtOnce) != 0 &&
            urr.volume_quota == VolumeLimit{} && (urr.time_quota || urr.quota_expires != 0);
+}
+
+/// When the program stops the traffic by itself, whether or not we get to report that; 0 for never.
+WallTime expiry_of(const Urr& urr) {
+    if (urr.is_spent) return urr.grace_ends;
+    const auto with_grace = [](WallTime due) { return due == 0 ? 0 : deadline_after(kGraceSeconds, due); };
+    const WallTime due = time_quota_due(urr);
+    return sooner(is_renewed_in_silence(urr) ? with_grace(due) : due, with_grace(urr.quota_expires));
+}
+
+/// A review may come long after the expiry, and the time in between was not used.
+void skip_stopped_time(Urr& urr, WallTime now) {
+    const WallTime expiry = expiry_of(urr);
+    if (!urr.clock_started || !has_passed(expiry, now)) return;
+    urr.earlier_milliseconds = measured_time(urr, expiry);
+    urr.clock_started = now;
 }
 
 /// Whether nothing was left of a quota at the last report. That holds for a quota of zero from the start.
@@ -199,6 +214,7 @@ std::uint32_t quota_triggers(Urr& urr, const Reading& reading, WallTime now) {
 
 void review_urr(Urr& urr, const Snapshot& snapshot, Review& review) {
     const WallTime now = snapshot.now;
+    skip_stopped_time(urr, now);
     const Reading reading = reading_of(urr, snapshot);
     if (awaits_traffic(urr) && reading.uplink.packets + reading.downlink.packets != 0) {
         urr.has_seen_traffic = review.has_changed = true;
@@ -232,16 +248,34 @@ void review_urr(Urr& urr, const Snapshot& snapshot, Review& review) {
     review.has_changed = true;
 }
 
-void add_volume_measurement(Writer& out, const UsageReport& report) {
+void add_volume_measurement(Writer& out, const core::SessionTraffic& traffic) {
     constexpr std::uint8_t kAllSixFields = 0x3f;
     out.add(IeType::volume_measurement, [&] {
         out.append(kAllSixFields, 1);
         for (const auto member : {&Traffic::bytes, &Traffic::packets}) {
-            out.append(report.uplink.*member + report.downlink.*member, 8);
-            out.append(report.uplink.*member, 8);
-            out.append(report.downlink.*member, 8);
+            out.append(traffic.uplink.*member + traffic.downlink.*member, 8);
+            out.append(traffic.uplink.*member, 8);
+            out.append(traffic.downlink.*member, 8);
         }
     });
+}
+
+/// With `before_qos`, it is the second report of the pair that MBQE asks for.
+void add_usage_report(Writer& out, const UsageReport& report, const std::optional<core::SessionTraffic>& before_qos) {
+    enum UsageInformation : std::uint8_t { kAfterEnforcement = 0x04, kBeforeEnforcement = 0x08 };
+    out.add_number(IeType::urr_id, report.urr);
+    out.add_number(IeType::ur_seqn, report.sequence + (before_qos ? 1U : 0U));
+    out.add_flags(IeType::usage_report_trigger, report.triggers, 3);
+    if (report.triggers != Urr::kStartOfTraffic) {
+        out.add_number(IeType::start_time, time_stamp(report.start / 1000));
+        out.add_number(IeType::end_time, time_stamp(report.end / 1000));
+    }
+    // Without it, Open5GS's SMF crashes, and free5GC's bills the volume of the message's previous report again.
+    add_volume_measurement(out, before_qos.value_or(core::SessionTraffic{report.uplink, report.downlink}));
+    if ((report.method & Urr::kDuration) != 0) out.add_number(IeType::duration_measurement, report.seconds);
+    if (report.before_qos)
+        out.add_flags(IeType::usage_information, before_qos ? kBeforeEnforcement : kAfterEnforcement, 1);
+    if (report.query_reference) out.add_number(IeType::query_urr_reference, *report.query_reference);
 }
 
 }  // namespace
@@ -301,18 +335,24 @@ UsageReport take_report(Urr& urr, std::uint32_t triggers, const Snapshot& snapsh
     const Reading before = std::exchange(urr.reported, reading);
     // A query does not put off the next threshold: clause 5.2.2.3.1.
     if (triggers != UsageReport::kQueried) urr.threshold_base = reading;
-    return {
+    UsageReport report{
         .urr = urr.id,
         .sequence = urr.next_sequence++,
         .triggers = triggers,
         .method = urr.method,
         .start = std::exchange(urr.reported_at, snapshot.now),
         .end = snapshot.now,
-        .uplink = {reading.uplink.packets - before.uplink.packets, reading.uplink.bytes - before.uplink.bytes},
-        .downlink = {reading.downlink.packets - before.downlink.packets,
-                     reading.downlink.bytes - before.downlink.bytes},
+        .uplink = core::excess(reading.uplink, before.uplink),
+        .downlink = core::excess(reading.downlink, before.downlink),
         .seconds = static_cast<std::uint32_t>(reading.milliseconds / 1000 - before.milliseconds / 1000),
     };
+    if ((urr.information & Urr::kBeforeQos) != 0) {
+        report.before_qos = core::SessionTraffic{report.uplink, report.downlink} +=
+            {core::excess(reading.dropped_uplink, before.dropped_uplink),
+             core::excess(reading.dropped_downlink, before.dropped_downlink)};
+        ++urr.next_sequence;
+    }
+    return report;
 }
 
 void add_linked_reports(std::vector<Urr>& urrs, const Snapshot& snapshot, std::vector<UsageReport>& reports) {
@@ -333,9 +373,22 @@ Review review_usage(std::vector<Urr>& urrs, const Snapshot& snapshot) {
     return review;
 }
 
+void give_counter(Urr& urr, rules::CounterId counter) {
+    urr.counter = counter;
+    urr.reported.dropped_uplink = urr.reported.dropped_downlink = {};
+    urr.counter_start = urr.reported;
+}
+
 rules::Counter counter_of(const Urr& urr) {
-    rules::Counter counter{urr.counter, threshold_of(urr), counted_from(urr.quota_base, urr.volume_quota),
-                           urr.reported.uplink, urr.reported.downlink};
+    rules::Counter counter{.id = urr.counter,
+                           .threshold = threshold_of(urr),
+                           .quota = counted_from(urr.quota_base, urr.volume_quota),
+                           .least_uplink = urr.counter_start.uplink,
+                           .least_downlink = urr.counter_start.downlink,
+                           .counts_drops = (urr.information & Urr::kBeforeQos) != 0};
+    if (const WallTime expiry = expiry_of(urr)) counter.expires = Timestamp(std::chrono::milliseconds(expiry));
+    // The time runs from the first packet, which may come while there is no controller to see it.
+    if (!urr.clock_started && awaits_traffic(urr)) counter.seconds = urr.time_quota.value_or(0);
     if (awaits_traffic(urr)) counter.threshold.total = 1;
     // A control plane may give no quota until traffic starts. Only a packet that is counted can show that, so one
     // passes.
@@ -358,19 +411,8 @@ WallTime next_review(const std::vector<Urr>& urrs) {
 
 void add_usage_reports(Writer& out, IeType type, std::span<const UsageReport> reports) {
     for (const UsageReport& report : reports) {
-        out.add(type, [&] {
-            out.add_number(IeType::urr_id, report.urr);
-            out.add_number(IeType::ur_seqn, report.sequence);
-            out.add_flags(IeType::usage_report_trigger, report.triggers, 3);
-            if (report.triggers != Urr::kStartOfTraffic) {
-                out.add_number(IeType::start_time, time_stamp(report.start / 1000));
-                out.add_number(IeType::end_time, time_stamp(report.end / 1000));
-            }
-            // Without it, Open5GS's SMF crashes, and free5GC's bills the volume of the message's previous report again.
-            add_volume_measurement(out, report);
-            if ((report.method & Urr::kDuration) != 0) out.add_number(IeType::duration_measurement, report.seconds);
-            if (report.query_reference) out.add_number(IeType::query_urr_reference, *report.query_reference);
-        });
+        out.add(type, [&] { add_usage_report(out, report, std::nullopt); });
+        if (report.before_qos) out.add(type, [&] { add_usage_report(out, report, report.before_qos); });
     }
 }
 

@@ -12,7 +12,13 @@ namespace gtpgw::pfcp {
 
 struct UsageReport {
     /// Those of Usage Report Trigger that are not in Urr::Trigger.
-    enum Trigger : std::uint32_t { kQueried = 0x80, kLinked = 0x400, kFinal = 0x800, kQuotaExpired = 0x8'0000 };
+    enum Trigger : std::uint32_t {
+        kQueried = 0x80,
+        kLinked = 0x400,
+        kFinal = 0x800,
+        kEndedByUserPlane = 0x2'0000,
+        kQuotaExpired = 0x8'0000
+    };
 
     std::uint32_t urr = 0;
     std::uint32_t sequence = 0;
@@ -24,6 +30,8 @@ struct UsageReport {
     Traffic downlink;
     std::uint32_t seconds = 0;
     std::optional<std::uint32_t> query_reference;
+    /// With MBQE: the traffic before QoS enforcement, which goes in a second report with the next sequence number.
+    std::optional<core::SessionTraffic> before_qos;
 };
 
 /// A session's counters at one moment.
@@ -54,6 +62,8 @@ struct Review {
 /// Takes the reports whose triggers have fired.
 Review review_usage(std::vector<Urr>& urrs, const Snapshot& snapshot);
 
+/// For a URR that a PDR names for the first time, or again after it has had none.
+void give_counter(Urr& urr, rules::CounterId counter);
 /// The readings at which the data path must tell us, or stop the traffic.
 rules::Counter counter_of(const Urr& urr);
 /// When review_usage() next has work that no traffic causes; 0 for never.

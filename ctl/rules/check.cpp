@@ -105,6 +105,18 @@ std::vector<MeterId> Rules::limiting_meters(const Rule& rule) const {
     return limiting;
 }
 
+bool differ_only_in_limits(Rules one, const Rules& other) {
+    for (Counter& counter : one.counters) {
+        const Counter* wanted = other.counter(counter.id);
+        if (wanted == nullptr || wanted->has_quota() != counter.has_quota()) return false;
+        counter.threshold = wanted->threshold;
+        counter.quota = wanted->quota;
+        counter.expires = wanted->expires;
+        counter.seconds = wanted->seconds;
+    }
+    return one == other;
+}
+
 void check_rules(const Rules& rules, const Session& session) {
     check_rule_limit(rules.rules.size(), kMaxRules, "rules in one session");
     check_rule_limit(rules.meters.size(), kMaxMeters, "meters in one session");

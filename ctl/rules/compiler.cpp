@@ -71,6 +71,11 @@ CompiledRule compile_rule(const Rule& rule, const Session& session, const Rules&
     }
     std::ranges::transform(rule.filters, std::back_inserter(compiled.filters), compile_filter);
     compiled.needs_account = !compiled.meters.empty() || !rule.counters.empty();
+    const bool is_gated = compiled.cell.action == GTPGW_ACTION_DROP && rule.action != Action::drop;
+    if (is_gated || (compiled.forwards() && !compiled.meters.empty())) {
+        std::ranges::copy_if(rule.counters, std::back_inserter(compiled.drop_counters),
+                             [&](CounterId id) { return rules.counter(id)->counts_drops; });
+    }
     return compiled;
 }
 
@@ -117,7 +122,8 @@ CompiledEntry compile_entry(const gtpgw_entry& plain, std::span<CompiledRule> al
         const bool checks_qfi = !rule.rule->qfis.empty();
         const bool has_checks = checks_qfi || *suspects != 0;
         take_action(compiled.entry, rule.cell);
-        if (rule.cell.action == GTPGW_ACTION_BUFFER || (!rule.forwards() && has_checks)) break;
+        if (rule.cell.action == GTPGW_ACTION_BUFFER) break;
+        if (!rule.forwards() && (has_checks || !rule.drop_counters.empty())) break;
         // The entry's path now leads onward, so only a rule's cell says who the strict peer is.
         if ((plain.flags & GTPGW_ENTRY_STRICT_PEER) != 0 && rule.cell.path != plain.path) break;
 

@@ -21,6 +21,7 @@ struct CompiledRule {
     /// If it is its side's default rule: the signature bits of the packets that an earlier rule might match.
     std::uint64_t suspects = 0;
     bool needs_account = false;
+    std::vector<CounterId> drop_counters;  ///< Those that count what its meters or gates drop, if they can drop any.
 
     [[nodiscard]] bool forwards() const {
         return cell.action == GTPGW_ACTION_FORWARD || cell.action == GTPGW_ACTION_RELAY;

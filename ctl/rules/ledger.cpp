@@ -6,16 +6,15 @@
 namespace gtpgw::rules {
 namespace {
 
-Traffic& traffic_in(Usage& usage, Direction direction) {
-    return direction == Direction::uplink ? usage.uplink : usage.downlink;
+using core::excess;
+
+Traffic& traffic_in(Usage& usage, const Ledger::Account& account) {
+    if (account.direction == Direction::uplink) return account.counts_drops ? usage.dropped_uplink : usage.uplink;
+    return account.counts_drops ? usage.dropped_downlink : usage.downlink;
 }
 
 bool feeds(const Ledger::Account& account, CounterId counter) {
     return std::ranges::find(account.feeds, counter) != account.feeds.end();
-}
-
-std::uint64_t excess(std::uint64_t value, std::uint64_t over) {
-    return value - std::min(value, over);
 }
 
 std::uint64_t saturated_sum(std::uint64_t one, std::uint64_t other) {
@@ -32,7 +31,7 @@ struct Limit {
                (direction != Direction::uplink ? usage.downlink.bytes : 0);
     }
     [[nodiscard]] bool covers(const Ledger::Account& account, CounterId counter) const {
-        return account.retired == 0 && feeds(account, counter) &&
+        return account.retired == 0 && !account.counts_drops && feeds(account, counter) &&
                direction.value_or(account.direction) == account.direction;
     }
 };
@@ -77,7 +76,7 @@ void Ledger::set_feeds(Account& account, const Traffic& counted, std::vector<Cou
     for (Counter& one : counters) {
         const bool will_feed = std::ranges::find(wanted, id_of(one)) != wanted.end();
         if (will_feed == feeds(account, id_of(one))) continue;
-        traffic_in(one.base, account.direction) += will_feed ? Traffic{-counted.packets, -counted.bytes} : counted;
+        traffic_in(one.base, account) += will_feed ? Traffic{-counted.packets, -counted.bytes} : counted;
     }
     account.feeds = std::move(wanted);
 }
@@ -85,13 +84,14 @@ void Ledger::set_feeds(Account& account, const Traffic& counted, std::vector<Cou
 Usage Ledger::reading(const Counter& counter, std::span<const Traffic> counted) const {
     Usage usage = counter.base;
     for (std::size_t i = 0; i < accounts.size(); ++i) {
-        if (feeds(accounts[i], usage.counter)) traffic_in(usage, accounts[i].direction) += counted[i];
+        if (feeds(accounts[i], usage.counter)) traffic_in(usage, accounts[i]) += counted[i];
     }
     return usage;
 }
 
 std::vector<Usage> Ledger::readings(std::span<const Traffic> counted, bool with_retired) const {
     std::vector<Usage> all;
+    all.reserve(counters.size());
     for (const Counter& one : counters) {
         if (with_retired || one.retired == 0) all.push_back(reading(one, counted));
     }
@@ -100,12 +100,7 @@ std::vector<Usage> Ledger::readings(std::span<const Traffic> counted, bool with_
 
 void Ledger::raise(const Usage& least, std::span<const Traffic> counted) {
     Counter* found = counter(least.counter);
-    if (found == nullptr) return;
-    const Usage now = reading(*found, counted);
-    for (const auto half : {&Usage::uplink, &Usage::downlink}) {
-        found->base.*half +=
-            {excess((least.*half).packets, (now.*half).packets), excess((least.*half).bytes, (now.*half).bytes)};
-    }
+    if (found != nullptr) found->base += rules::excess(least, reading(*found, counted));
 }
 
 std::vector<std::uint64_t> Ledger::allowances(std::span<const std::pair<CounterId, Volume>> volumes,
@@ -118,6 +113,7 @@ std::vector<std::uint64_t> Ledger::allowances(std::span<const std::pair<CounterI
         if (found == counters.end() || volume == Volume{}) continue;
         const Usage usage = reading(*found, counted);
         for (std::size_t i = 0; i < accounts.size(); ++i) {
+            if (accounts[i].counts_drops) continue;
             if (feeds(accounts[i], id) && (accounts[i].retired != 0 || has_reached(usage, volume))) all[i] = 0;
         }
         for (const Limit& limit : kLimits) {

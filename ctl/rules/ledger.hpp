@@ -18,6 +18,11 @@ using Batch = std::uint64_t;
 /// The program counts once for each rule, in an account. A counter reads as its base plus the accounts that feed it.
 /// When an account starts or stops feeding a counter the base takes up the difference, so the reading does not move.
 struct Ledger {
+    /// The counters that an account fed until it had counted so much.
+    struct Feeding {
+        std::vector<CounterId> feeds;
+        Traffic until;
+    };
     struct Account {
         Cell cell = 0;
         RuleId rule = 0;
@@ -26,6 +31,8 @@ struct Ledger {
         std::vector<CounterId> feeds;
         std::uint64_t suspects = 0;
         Batch retired = 0;
+        bool counts_drops = false;       ///< It has what the rule's meters and gates drop, and not what it forwards.
+        std::optional<Feeding> earlier;  ///< While the change that gave it other counters may yet be undone.
     };
     struct Counter {
         Usage base;  ///< Modulo 2^64, since it is below zero if it joined an account that had already counted.

@@ -1,8 +1,7 @@
 #include "ctl/rules/rules.hpp"
 
-#include "ctl/core/record_fields.hpp"
-#include "ctl/rules/checkpoint.hpp"
 #include "ctl/rules/ledger.hpp"
+#include "ctl/rules/usage_fields.hpp"
 
 namespace gtpgw::rules {
 
@@ -57,10 +56,13 @@ void fields(Is<Counter> auto& counter, auto&& field) {
     field(5, counter.quota.total);
     field(6, counter.quota.uplink);
     field(7, counter.quota.downlink);
-    field(8, counter.least_uplink.packets);
-    field(9, counter.least_uplink.bytes);
-    field(10, counter.least_downlink.packets);
-    field(11, counter.least_downlink.bytes);
+    field(8, sparse(counter.least_uplink.packets));
+    field(9, sparse(counter.least_uplink.bytes));
+    field(10, sparse(counter.least_downlink.packets));
+    field(11, sparse(counter.least_downlink.bytes));
+    field(12, counter.expires);
+    field(13, sparse(counter.seconds));
+    field(14, sparse(counter.counts_drops));
 }
 
 void fields(Is<Rules> auto& rules, auto&& field) {
@@ -71,20 +73,10 @@ void fields(Is<Rules> auto& rules, auto&& field) {
     field(15, rules.buffer_seconds);
 }
 
-void fields(Is<Usage> auto& usage, auto&& field) {
-    field(1, usage.counter);
-    field(2, usage.uplink.packets);
-    field(3, usage.uplink.bytes);
-    field(4, usage.downlink.packets);
-    field(5, usage.downlink.bytes);
-}
-
-struct UsageRecord {
-    std::vector<Usage> readings;
-};
-
-void fields(Is<UsageRecord> auto& record, auto&& field) {
-    field(1, record.readings);
+void fields(Is<Ledger::Feeding> auto& feeding, auto&& field) {
+    field(1, feeding.feeds);
+    field(2, feeding.until.packets);
+    field(3, feeding.until.bytes);
 }
 
 void fields(Is<Ledger::Account> auto& account, auto&& field) {
@@ -95,14 +87,12 @@ void fields(Is<Ledger::Account> auto& account, auto&& field) {
     field(5, account.feeds);
     field(6, sparse(account.suspects));
     field(7, sparse(account.retired));
+    field(8, sparse(account.counts_drops));
+    field(9, account.earlier);
 }
 
 void fields(Is<Ledger::Counter> auto& counter, auto&& field) {
-    field(1, counter.base.counter);
-    field(2, sparse(counter.base.uplink.packets));
-    field(3, sparse(counter.base.uplink.bytes));
-    field(4, sparse(counter.base.downlink.packets));
-    field(5, sparse(counter.base.downlink.bytes));
+    fields(counter.base, field);
     field(6, sparse(counter.quota));
     field(7, sparse(counter.retired));
 }
@@ -154,17 +144,6 @@ std::string encode_rules(const Rules& rules) {
 
 Rules decode_rules(std::string_view stored) {
     return core::read_fields<Rules>(stored);
-}
-
-void save_usage(core::Store& store, SessionId session, std::vector<Usage> usage) {
-    if (usage.empty()) return store.erase(core::Kind::usage, session);
-    std::string body;
-    core::write_fields(UsageRecord{std::move(usage)}, body);
-    store.put(core::Kind::usage, session, body);
-}
-
-std::vector<Usage> load_usage(const core::Store& store, SessionId session) {
-    return core::read_fields<UsageRecord>(store.get(core::Kind::usage, session).value_or("")).readings;
 }
 
 }  // namespace gtpgw::rules

@@ -124,10 +124,14 @@ struct Counter {
     CounterId id = 0;
     Volume threshold;  ///< Reaching it tells the listener.
     Volume quota;      ///< Reaching it also stops the rules that name the counter, in both directions.
-    /// Readings that it is raised to if it is below them, as it is on a gateway that takes the session over.
+    /// Readings that it is raised to if it is below them, as for a session that moves here from another gateway.
     Traffic least_uplink;
     Traffic least_downlink;
+    std::optional<Timestamp> expires;  ///< From then on, it stops its rules as a quota does.
+    std::uint32_t seconds = 0;         ///< Unless 0, it also does so this long after its first packet.
+    bool counts_drops = false;         ///< It also counts, apart, what its rules' meters and closed gates drop.
 
+    [[nodiscard]] bool has_quota() const { return quota != Volume{} || expires || seconds != 0; }
     bool operator==(const Counter&) const = default;
 };
 
@@ -151,6 +155,9 @@ struct Rules {
 std::string encode_rules(const Rules& rules);
 /// Throws `system` if the bytes are damaged.
 Rules decode_rules(std::string_view stored);
+
+/// Whether the two compile to the same, because only the values of their counters' thresholds and quotas differ.
+bool differ_only_in_limits(Rules one, const Rules& other);
 
 /// Throws `exhausted` past a limit, and `invalid` for any other fault. Gateway::put_session() does this too.
 void check_rules(const Rules& rules, const Session& session);

@@ -1,9 +1,12 @@
 // What a control plane learns from the rules at work. Rules themselves change through Gateway::put_session().
 #pragma once
 
+#include <array>
 #include <functional>
+#include <span>
 #include <vector>
 
+#include "ctl/core/traffic.hpp"
 #include "ctl/rules/rules.hpp"
 
 namespace gtpgw::rules {
@@ -13,9 +16,24 @@ struct Usage {
     CounterId counter = 0;
     Traffic uplink;
     Traffic downlink;
+    Traffic dropped_uplink;  ///< See Counter::counts_drops.
+    Traffic dropped_downlink;
 
+    static constexpr std::array kCounts{&Usage::uplink, &Usage::downlink, &Usage::dropped_uplink,
+                                        &Usage::dropped_downlink};
+
+    Usage& operator+=(const Usage& more) {
+        for (const auto count : kCounts) this->*count += more.*count;
+        return *this;
+    }
+    [[nodiscard]] bool is_zero() const { return *this == Usage{counter}; }
     bool operator==(const Usage&) const = default;
 };
+
+inline Usage excess(Usage value, const Usage& other) {
+    for (const auto count : Usage::kCounts) value.*count = core::excess(value.*count, other.*count);
+    return value;
+}
 
 inline bool has_reached(const Usage& usage, const Volume& volume) {
     return (volume.total && usage.uplink.bytes + usage.downlink.bytes >= *volume.total) ||
@@ -53,6 +71,8 @@ public:
     /// The readings now, in the order of their ids; none for a session without counters. They outlast the controller.
     /// Every put_session() also stores them, so that not even a reboot takes them below what was read before it.
     [[nodiscard]] virtual std::vector<Usage> usage(SessionId session) const = 0;
+    /// Adds what was counted elsewhere: before a reboot, or on the other gateway of a pair. It counts against quotas.
+    virtual void add_usage(SessionId session, std::span<const Usage> more) = 0;
 
     /// Call it in the same turn of the loop as a change or removal of the session. Once that is committed (or undone)
     /// and no packet is still under the old rules, `done` gets the readings, with the final ones of the counters that

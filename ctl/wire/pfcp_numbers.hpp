@@ -106,6 +106,7 @@ enum class IeType : std::uint16_t {
     usage_report_in_modification = 78,
     usage_report_in_deletion = 79,
     usage_report_in_report = 80,
+    usage_information = 90,
     urr_id = 81,
     linked_urr_id = 82,
     downlink_data_report = 83,

@@ -13,6 +13,7 @@
 
 #include <gtpgw/error.hpp>
 #include <gtpgw/status.hpp>
+#include <gtpgw/usage.hpp>
 
 namespace gtpgw {
 
@@ -103,6 +104,11 @@ public:
                                   const std::function<void(const ImportProgress&)>& on_progress = {});
     /// Writes what import_sessions() reads. Returns how many sessions it left out because a control plane owns them.
     std::uint64_t export_sessions(std::ostream& file, FileFormat format = FileFormat::csv);
+
+    /// Visits the final usage records in the order of their numbers. They stay until delete_usage().
+    void for_each_usage(const std::function<void(const UsageRecord&)>& visit);
+    /// Deletes the records up to and including this number. Repeating it changes nothing.
+    void delete_usage(std::uint64_t through);
 
     /// From now on, events are kept for next_event().
     void subscribe();

@@ -13,7 +13,7 @@ enum {
     GTPGW_MAX_FILTERS = 128,
     GTPGW_RULE_METERS = 3,
     GTPGW_RULE_QUOTAS = 8,
-    GTPGW_QUOTA_ACCOUNTS = 9,
+    GTPGW_QUOTA_ACCOUNTS = 6,
 };
 
 /*
@@ -42,7 +42,8 @@ struct gtpgw_account {
     __u32 first_rule;
     __u32 session;
     __u32 armed; /* The controller wants to be told when `bytes` reaches the allowance. */
-    __u8 spare[12];
+    __u8 spare[4];
+    __u64 deadline; /* Unless 0, no quota runs out of time before this, in nanoseconds of the monotonic clock. */
 };
 
 /* Where the account of an entry's default rule is put if it can be, so that both are fetched from memory at once. */
@@ -116,6 +117,7 @@ struct gtpgw_rule {
     __u32 queue;                     /* If it buffers, or did so until lately. */
     __u32 meters[GTPGW_RULE_METERS]; /* 0 ends them. */
     __u16 quotas[GTPGW_RULE_QUOTAS]; /* How many cells further on each lies. 0 ends them. */
+    __u32 dropped; /* The account of the packets that its meters and gates drop, if a counter wants them. */
 };
 
 /* What a packet has, and what a filter asks of it. */
@@ -146,11 +148,13 @@ struct gtpgw_filter {
 
 #define GTPGW_QUOTA_DOWNLINK (1U << 31) /* Marks an account of a quota. */
 
-/* Limits on the sum of some accounts' bytes. The controller may change the limits, but nothing else. */
+/* Limits on time, and on the sum of some accounts' bytes. Once it is in use, only the limits change. */
 struct gtpgw_quota {
     __u64 uplink;
     __u64 downlink;
     __u64 total;
+    __u64 expires; /* On the clock of gtpgw_account.deadline. */
+    __u32 seconds; /* Unless 0, the first packet brings `expires` forward to this long after it. */
     __u32 accounts[GTPGW_QUOTA_ACCOUNTS]; /* 0 ends them. */
     __u32 continues;                      /* The next cell has more accounts. */
 };

@@ -1,6 +1,7 @@
 // Networks, sessions and tunnels, as plain values.
 #pragma once
 
+#include <chrono>
 #include <cstdint>
 #include <optional>
 #include <string>
@@ -13,6 +14,7 @@ namespace gtpgw {
 using Teid = std::uint32_t;
 /// Never 0. Ids count up, and are reused only after wrapping round.
 using SessionId = std::uint32_t;
+using Timestamp = std::chrono::sys_time<std::chrono::milliseconds>;
 
 /// Allocated TEIDs with this bit are roaming TEIDs; those without it are local to one gateway.
 inline constexpr Teid kRoamingTeidBit = 0x8000'0000;
@@ -93,6 +95,7 @@ struct Session {
     std::string owner;                 ///< The control plane that made it, such as `pfcp:192.0.2.9`; empty for none.
     std::string owner_data;            ///< Bytes that are stored with it for its owner.
     std::string rules;  ///< Packet rules in their stored form, which replace the plain forwarding; empty for none.
+    std::optional<Timestamp> started;  ///< The gateway sets it. A session that release 0.1.0 added has none.
 
     bool operator==(const Session&) const = default;
 };

@@ -106,7 +106,8 @@ class ReissuedAddress(PfcpTest):
         newer = self.displace()
         self.assertFalse(self.cp.has_report_within(25))
         report = self.cp.expect(SESSION_REPORT)
-        self.assertEqual((report.seid, usage_in(report)[0][2:4]), (self.older.cp_seid, ({"TERMR"}, self.carried)))
+        self.assertEqual((report.seid, usage_in(report)[0][2:4]),
+                         (self.older.cp_seid, ({"TERMR", "TEBUR"}, self.carried)))
         self.assertEqual(cause(self.cp.delete(self.older)), NO_SESSION)
         self.assert_served_by(newer)
 

@@ -133,10 +133,21 @@ def usage_in(message: Packet) -> list[Usage]:
                 assert (volume.total, packets) == (volume.uplink + volume.downlink, up + down)
                 counts = +Counter(up_bytes=volume.uplink, down_bytes=volume.downlink, up_packets=up, down_packets=down)
             names = {name for name, value in trigger.fields.items() if name.isupper() and value}
-            found.append(Usage(one(report, p.IE_URR_Id).id, one(report, p.IE_UR_SEQN).number,
-                               names | ({"QUVTI"} if trigger.extra_data[0] & 8 else set()), counts,
+            names |= {name for name, bit in {"TEBUR": 2, "QUVTI": 8}.items() if trigger.extra_data[0] & bit}
+            found.append(Usage(one(report, p.IE_URR_Id).id, one(report, p.IE_UR_SEQN).number, names, counts,
                                sum(ie.duration for ie in each(report, p.IE_DurationMeasurement))))
     return found
+
+
+def counts_in(holder: dict) -> Counter[str]:
+    """Of a session or a final usage record, as gtpctl prints it."""
+    return +Counter({f"{way}_{unit}": holder[f"{way}link"][unit]
+                     for way in ("up", "down") for unit in ("packets", "bytes")})
+
+
+def is_deletion_notice(report: Packet) -> bool:
+    """Whether it has PFCPSRReq-Flags with PSDBU."""
+    return bytes(raw_ie(161, b"\1")) in (bytes(ie)[:5] for ie in report.IE_list)
 
 
 class Session(NamedTuple):

@@ -31,7 +31,7 @@ class Free5gc(PfcpTest):
             self.assert_uplink(1, datagram(self.ue, remote), qfi)
             self.assert_downlink(datagram(remote, self.ue), qfi=qfi)
         self.assertEqual([usage.counts for usage in usage_in(self.cp.delete(session))],
-                         [{"up_packets": 2, "up_bytes": 64, "down_packets": 2, "down_bytes": 64}] * 4)
+                         [{"up_packets": 2, "up_bytes": 64, "down_packets": 2, "down_bytes": 64}] * 6)  # Two have MBQE.
 
     def test_a_handover_with_a_flow_whose_far_has_no_action(self) -> None:
         session = self.cp.establish(*self.usual())

@@ -12,12 +12,13 @@ import os
 import select
 import signal
 import socket
+import sqlite3
 import subprocess
 import sys
 import time
 import unittest
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -112,6 +113,8 @@ def make_network() -> None:
 
 class Gateway:
     """Driven through gtpctl, as an operator would."""
+    name = "default"
+    inside = INSIDE
     command = (*INSIDE, os.environ["GTPGW_GTPCTL"])
 
     def do(self, arguments: str) -> None:
@@ -132,11 +135,26 @@ class Gateway:
         for key, value in {"echo.interval": 0, "pfcp.heartbeat": 0, "pfcp.listen": NODE}.items():
             self.configure(key, value)
 
-    def kill(self, pid: int = 0) -> None:
+    def kill(self, pid: int = 0, how: signal.Signals = signal.SIGKILL) -> None:
         process = os.pidfd_open(pid or self.ask("status")["pid"])
-        signal.pidfd_send_signal(process, signal.SIGKILL)
+        signal.pidfd_send_signal(process, how)
         select.select([process], [], [])
         os.close(process)
+
+    def lose_power(self) -> None:
+        """Only the store is left, from which it starts again."""
+        self.kill()
+        self.forget_maps()
+        self.attach()
+
+    def forget_maps(self) -> None:
+        run(*self.inside, "ip", "-batch", "-", stdin="link set access xdp off\nlink set core xdp off")
+        run("umount", f"/run/gtpgw/{self.name}/pins")
+
+    def stored(self, condition: str) -> list[tuple[int, bytes]]:
+        """The store's records, whose ids have their kind in the top byte."""
+        with closing(sqlite3.connect(f"file:/run/gtpgw-state/{self.name}/state.db?mode=ro", uri=True)) as store:
+            return store.execute(f"SELECT id, body FROM records WHERE {condition}").fetchall()
 
     def session_count(self) -> int:
         return self.ask("status")["sessions"]

@@ -1,12 +1,13 @@
 """A gateway of the last release, with sessions at work, is upgraded to this build."""
 import os
+import signal
 import threading
 import unittest
 from collections import Counter
 
 from scapy.contrib import pfcp as p
 
-from control_plane import QUERY, PfcpTest, Session, far, qer, to_peer, urr, usage_in
+from control_plane import QUERY, PfcpTest, Session, counts_in, far, qer, to_peer, urr, usage_in
 from lab import INSIDE, REMOTE, Gateway, datagram, wait_for
 
 RELEASED = os.environ.get("GTPGW_RELEASED_GTPCTL", "")
@@ -46,8 +47,35 @@ class Traffic(threading.Thread):
         wait_for(lambda: self.failure or self.rounds > earlier + 20, "more traffic")
 
 
-@unittest.skipUnless(RELEASED,
-                     "set GTPGW_RELEASED_GTPCTL to a gtpctl of the last release; tools/build-release makes one")
+needs_release = unittest.skipUnless(
+    RELEASED, "set GTPGW_RELEASED_GTPCTL to a gtpctl of the last release; tools/build-release makes one")
+
+
+@needs_release
+class Reboot(PfcpTest):
+    gateway = ReleasedGateway()
+
+    def test_the_stored_usage_is_migrated(self) -> None:
+        session = self.cp.establish(*self.usual(urrs=[1]), urr(1))
+        reported = self.carry(session, 1, 2)
+        self.cp.modify(session, QUERY)
+        sent = self.carry(session, 3, 4)
+        totals = self.gateway.ask("stats")
+        self.gateway.kill(how=signal.SIGTERM)
+        self.gateway.forget_maps()
+        old_kinds = "id >> 56 = 10 OR id BETWEEN 8 << 56 AND (8 << 56) + 1000"
+        self.assertEqual(len(self.gateway.stored(old_kinds)), 2)
+
+        type(self).gateway = Gateway()
+        self.gateway.attach()
+        wait_for(lambda: not self.gateway.stored(old_kinds), "the migration")
+        self.gateway.lose_power()
+        self.assertEqual(counts_in(self.gateway.ask("stats")), counts_in(totals))
+        self.assertEqual(counts_in(self.gateway.ask("session show 1")), reported + sent)
+        self.assertEqual(usage_in(self.cp.delete(session))[0].counts, sent)
+
+
+@needs_release
 class Upgrade(PfcpTest):
     gateway = ReleasedGateway()
 

@@ -1,12 +1,14 @@
 """URRs: every byte is reported, and once."""
 import random
+import sqlite3
 import time
 from collections import Counter
+from contextlib import closing
 
 from scapy.contrib import pfcp as p
 
-from control_plane import (AT_ONCE, QUERY, SESSION_REPORT, PfcpTest, Session, Usage, far, pdr, sdf, update_urr, urr,
-                           usage_in, validity)
+from control_plane import (AT_ONCE, QUERY, SESSION_REPORT, PfcpTest, Session, Usage, far, pdr, sdf, to_peer, ue_ip,
+                           update_urr, urr, usage_in, validity)
 from lab import REMOTE, datagram
 
 
@@ -95,6 +97,31 @@ class Reports(PfcpTest):
         self.cp.modify(session, urr(1, p.IE_VolumeQuota(TOVOL=1, total=300), volume_quota=1))
         sent = self.carry(session, 3)
         self.assertEqual(self.reported(session)[1:4], (1, {"VOLQU"}, sent))
+
+    def test_a_change_that_a_crash_undoes_leaves_its_traffic_to_the_earlier_urr(self) -> None:
+        uplink, _, *fars = self.usual(urrs=[1])
+        session = self.cp.establish(uplink, pdr(2, "Core", ue_ip(self.ue), far=2, urrs=[1]), *fars, urr(1), urr(2))
+        change = p.PFCPSessionModificationRequest(IE_list=[
+            p.IE_UpdatePDR(IE_list=[p.IE_PDR_Id(id=2), p.IE_URR_Id(id=2)]),
+            far(2, to_peer(self.station, 0x200), update=True)])
+        pid = self.gateway.ask("status")["pid"]
+        sent: Counter[str] = Counter()
+        # The maps get the change, and the controller then waits for the store.
+        with closing(sqlite3.connect("/run/gtpgw-state/default/state.db")) as store:
+            store.execute("BEGIN IMMEDIATE")
+            packet, teid = datagram(REMOTE, self.ue, payload=bytes(72)), 0
+            for _ in range(5000):
+                if sent["down_packets"] % 200 == 0:
+                    self.cp.send(self.cp.encode(change, session.seid))
+                self.router.send(packet)
+                sent.update(down_packets=1, down_bytes=100)
+                if (teid := self.station.receive().teid) == 0x200:
+                    break
+            self.gateway.kill(pid)
+        self.assertEqual(teid, 0x200)
+        sent += self.carry(session, down=7)
+        self.gateway.attach()
+        self.assertEqual([usage.counts for usage in usage_in(self.cp.delete(session))], [sent, Counter()])
 
     def test_only_the_urrs_that_pdrs_name_take_counters(self) -> None:
         def count_in(number: int) -> list[Usage]:

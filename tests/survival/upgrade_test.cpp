@@ -164,12 +164,12 @@ TEST_F(Checkpoint, APowerLossCostsOnlyWhatCameAfterTheLast) {
         sqlite3_open(store().c_str(), &database);
         int count = 0;
         sqlite3_exec(
-            database, "SELECT id FROM records WHERE id >> 56 = 8",
+            database, "SELECT id FROM records WHERE id >> 56 IN (8, 13)",
             [](void* total, int, char**, char**) { return ++*static_cast<int*>(total) * 0; }, &count, nullptr);
         sqlite3_close(database);
         return count;
     };
-    ASSERT_TRUE(eventually([&] { return stored_records() == 3; }));  // The two sessions' blocks, and the totals.
+    ASSERT_TRUE(eventually([&] { return stored_records() == 3; }));  // The two sessions' groups, and the totals.
     lab->gateway.run("config set counters.checkpoint 3600");
     ASSERT_TRUE(lab->carries(session));
 

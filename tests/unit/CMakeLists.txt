@@ -1,6 +1,7 @@
 add_subdirectory(wire)
 add_subdirectory(core)
 add_subdirectory(rules)
+add_subdirectory(usage)
 add_subdirectory(api)
 add_subdirectory(net)
 add_subdirectory(loader)

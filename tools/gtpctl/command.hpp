@@ -93,6 +93,7 @@ Commands status_commands();
 Commands network_commands();
 Commands session_commands();
 Commands rules_commands();
+Commands usage_commands();
 Commands relay_commands();
 Commands gtp_link_commands();
 Commands gtp_tunnel_commands();

@@ -11,6 +11,7 @@ int main(int argc, char** argv) {
                  network_commands,
                  session_commands,
                  rules_commands,
+                 usage_commands,
                  relay_commands,
                  gtp_link_commands,
                  gtp_tunnel_commands,

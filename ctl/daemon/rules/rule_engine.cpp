@@ -1,6 +1,4 @@
 // The feature that puts sessions' rules to work.
-#include <spdlog/spdlog.h>
-
 #include <algorithm>
 #include <unordered_set>
 
@@ -8,17 +6,21 @@
 #include "ctl/daemon/features.hpp"
 #include "ctl/daemon/rules/rule_buffers.hpp"
 #include "ctl/daemon/rules/rule_volumes.hpp"
-#include "ctl/rules/checkpoint.hpp"
 #include "ctl/wire/fail.hpp"
 #include "loader/retired_usage.hpp"
 
 namespace gtpgw::daemon {
 namespace {
 
-/// Each step looks at a share of the sessions, so that all are stored once a minute.
-constexpr std::chrono::milliseconds kCheckpointStep{100};
-constexpr std::size_t kStepsPerCheckpoint = 600;
+/// Each step looks at a share of the sessions for an alarm that found no room in the ring, and so at all in a minute.
+constexpr std::chrono::seconds kReviewStep{1};
+constexpr std::size_t kStepsPerReview = 60;
 constexpr std::size_t kVolumeChecksPerTurn = 256;
+
+/// How far the wall clock is ahead of the program's.
+std::chrono::nanoseconds wall_clock_offset() {
+    return std::chrono::system_clock::now().time_since_epoch() - std::chrono::steady_clock::now().time_since_epoch();
+}
 
 void check_can_have_rules(const Session& session, const core::Image& image) {
     const auto is_serving = [](const gtpgw_entry& entry) { return (entry.flags & GTPGW_ENTRY_SERVING) != 0; };
@@ -55,14 +57,6 @@ public:
     }
 
     ~RuleEngine() override {
-        try {
-            if (started_ && !gateway_.has_uncommitted()) {
-                for (const SessionId session : table_.sessions()) checkpoint(session);
-                if (gateway_.has_uncommitted()) gateway_.commit();
-            }
-        } catch (const std::exception& failure) {
-            spdlog::warn("cannot store the usage counters: {}", failure.what());
-        }
         gateway_.set_rule_binder(nullptr);
         gateway_.remove_observer(*this);
     }
@@ -84,11 +78,7 @@ public:
     void on_maps_replaced() override {
         for (const auto& [session, readings] : loader::read_retired_usage(pins_)) {
             table_.carry_over(session, readings);
-            // What the old program forwarded meanwhile has to come off the quotas before it can be spent again.
-            const auto has_quota = [](const rules::Ledger::Counter& counter) { return counter.quota != 0; };
-            if (std::ranges::any_of(table_.ledger(session).counters, has_quota))
-                static_cast<void>(volumes_.watch(session, rules::decode_rules(gateway_.session(session).rules)));
-            check_soon(session);
+            follow_readings(session);
         }
         loader::forget_retired_usage(pins_);
         inherited_ = loader::UsageBySession();
@@ -99,6 +89,11 @@ public:
 
     [[nodiscard]] std::vector<rules::Usage> usage(SessionId session) const override {
         return table_.usage(session, false);
+    }
+
+    void add_usage(SessionId session, std::span<const rules::Usage> more) override {
+        table_.add_usage(session, more);
+        follow_readings(session);
     }
 
     void settle(SessionId session, std::function<void(std::vector<rules::Usage>)> done) override {
@@ -116,7 +111,9 @@ private:
     void prepare(const Session& session, std::span<const core::TunnelPlace> places, Occasion occasion,
                  core::Image& image) override {
         occasion_ = occasion;
-        loader::RuleTable::Change change{.session = session.id, .is_new = occasion == Occasion::added};
+        loader::RuleTable::Change change{.session = session.id,
+                                         .is_new = occasion == Occasion::added,
+                                         .is_restored = occasion == Occasion::restored};
         if (!session.rules.empty()) {
             change.rules = rules::decode_rules(session.rules);
             rules::check_rules(change.rules, session);
@@ -126,15 +123,11 @@ private:
         table_.prepare(std::move(change), session, places, image.entries);
     }
 
-    /// What the counters have reached elsewhere: on another gateway, before a reboot, or in maps that are being
-    /// replaced.
+    /// What the rules ask for, and what the counters have reached in maps that are being replaced.
     [[nodiscard]] std::vector<rules::Usage> least_readings(SessionId session, const rules::Rules& rules) const {
         std::vector<rules::Usage> least;
-        if (occasion_ == Occasion::restored && !rules.counters.empty()) {
-            least = rules::load_usage(gateway_.store(), session);
-            if (const auto found = inherited_.find(session); found != inherited_.end())
-                least.insert(least.end(), found->second.begin(), found->second.end());
-        }
+        if (const auto found = inherited_.find(session); occasion_ == Occasion::restored && found != inherited_.end())
+            least = found->second;
         for (const rules::Counter& counter : rules.counters)
             least.push_back({counter.id, counter.least_uplink, counter.least_downlink});
         return least;
@@ -146,8 +139,6 @@ private:
             volumes_.forget(session.id);
         }
         put_in_force(session.id);
-        if (occasion_ == Occasion::changed && !table_.usage(session.id, true).empty())
-            rules::save_usage(gateway_.store(), session.id, usage(session.id));
     }
 
     void cancel() override {
@@ -155,10 +146,16 @@ private:
         settle_soon();
     }
 
-    void remove(const Session& session) override {
-        const bool counted = !usage(session.id).empty();
-        drop_session(session.id);
-        if (counted) rules::save_usage(gateway_.store(), session.id, {});
+    void remove(const Session& session) override { drop_session(session.id); }
+
+    [[nodiscard]] bool can_revise(const Session& before, const Session& after) const override {
+        if (before.rules.empty() || after.rules.empty()) return false;
+        return before.rules == after.rules ||
+               rules::differ_only_in_limits(rules::decode_rules(before.rules), rules::decode_rules(after.rules));
+    }
+
+    void revise(const Session& session) override {
+        if (volumes_.watch(session.id, rules::decode_rules(session.rules))) check_soon(session.id);
     }
 
     void on_restored() override {
@@ -173,10 +170,16 @@ private:
         if (!rules) return;
         if (volumes_.watch(session, *rules)) check_soon(session);
         buffers_.review(session, *rules);
-        if (!rules->counters.empty() && !checkpoints_) {
-            checkpoints_ = loop_.every(kCheckpointStep, [this] { checkpoint_some(); });
-        }
+        if (!rules->counters.empty() && !reviews_) reviews_ = loop_.every(kReviewStep, [this] { review_some(); });
         settle_soon();
+    }
+
+    /// What was counted elsewhere has to come off the quotas at once, before it can be spent again.
+    void follow_readings(SessionId session) {
+        const auto has_quota = [](const rules::Ledger::Counter& counter) { return counter.quota != 0; };
+        if (std::ranges::any_of(table_.ledger(session).counters, has_quota))
+            static_cast<void>(volumes_.watch(session, rules::decode_rules(gateway_.session(session).rules)));
+        check_soon(session);
     }
 
     void drop_session(SessionId session) {
@@ -252,26 +255,20 @@ private:
         for (const rules::Usage& one : reached) tell_reached(stored, one);
     }
 
-    void checkpoint(SessionId session) {
-        const std::vector<rules::Usage> now = usage(session);
-        const auto is_unused = [](const rules::Usage& one) { return one == rules::Usage{one.counter}; };
-        if (!std::ranges::all_of(now, is_unused) && now != rules::load_usage(gateway_.store(), session)) {
-            rules::save_usage(gateway_.store(), session, now);
+    void review_some() {
+        // Times of expiry are on the wall clock, and the program's deadlines have to follow when that is set.
+        const auto offset = wall_clock_offset();
+        if (abs(offset - std::exchange(clock_offset_, offset)) > kReviewStep) {
+            for (const SessionId session : table_.sessions()) check_soon(session);
         }
-    }
-
-    void checkpoint_some() {
         if (steps_left_ == 0) {
             round_ = table_.sessions();
-            steps_left_ = kStepsPerCheckpoint;
+            steps_left_ = kStepsPerReview;
         }
         for (std::size_t count = round_.size() / steps_left_--; count > 0; --count) {
-            const SessionId session = round_.back();
+            if (table_.has_raised_alarm(round_.back())) check_soon(round_.back());
             round_.pop_back();
-            checkpoint(session);
-            if (table_.has_raised_alarm(session)) check_soon(session);  // If the ring had no room for it.
         }
-        if (gateway_.has_uncommitted()) instance_.after_commit([](const Error* /*logged*/) {});
     }
 
     net::Loop& loop_;
@@ -293,12 +290,13 @@ private:
     std::vector<std::function<void()>> waiters_;
     bool settling_ = false;
     std::set<SessionId> unchecked_;
-    std::vector<SessionId> round_;  ///< The sessions that this round of checkpoints has yet to reach.
+    std::vector<SessionId> round_;  ///< The sessions that this round of reviews has yet to reach.
     std::size_t steps_left_ = 0;
+    std::chrono::nanoseconds clock_offset_ = wall_clock_offset();
     std::shared_ptr<bool> alive_ = std::make_shared<bool>();
     net::Loop::Handle turn_;
     net::Loop::Handle checks_;
-    net::Loop::Handle checkpoints_;
+    net::Loop::Handle reviews_;
 };
 
 }  // namespace

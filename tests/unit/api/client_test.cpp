@@ -37,6 +37,8 @@ TEST_F(ClientTest, SessionsAreAddedChangedShownAndDeleted) {
                      prefixes({"10.45.0.9", "fd00:45:0:9::/64"}),
                      prefixes({"172.16.0.0/24"}),
                      {tunnel}};
+    EXPECT_TRUE(added.started.has_value());
+    expected.started = added.started;
     EXPECT_EQ(added, expected);
     EXPECT_EQ(on_loop([&] { return gateway->session(added.id); }), expected);
 

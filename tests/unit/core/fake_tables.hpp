@@ -65,6 +65,16 @@ public:
         entries.at(key_for(*heir)).bytes += gone.mapped().bytes;
     }
 
+    [[nodiscard]] SessionTraffic traffic(SessionId session) const override {
+        SessionTraffic sum;
+        for (const auto& [key, entry] : entries) {
+            if (entry.session == session)
+                (gtpgw_is_uplink(entry.kind) ? sum.uplink : sum.downlink) += {entry.packets, entry.bytes};
+        }
+        return sum;
+    }
+    void forget_traffic(SessionId /*session*/) override {}
+
     void put_prefix(NetworkId network, const IpPrefix& prefix, const gtpgw_prefix& value) override {
         if (!prefixes.contains({network, prefix})) count_addition();
         overwrite(prefixes[{network, prefix}], value);

@@ -138,7 +138,9 @@ protected:
         const Tunnel tunnel{Endpoint{locals[0], *options.teid}, Endpoint{*options.peer, *options.peer_teid}, locals[0]};
         Session wanted{id, "default", *options.imsi, {ue.value_or(IpPrefix())}, *options.routes, {tunnel}};
         attempt(ue && model.allows(wanted), [&] {
-            wanted.id = (id == 0 ? gateway->add_session(options) : gateway->change_session(id, options)).id;
+            const Session made = id == 0 ? gateway->add_session(options) : gateway->change_session(id, options);
+            wanted.id = made.id;
+            wanted.started = id == 0 ? made.started : model.sessions.at(id).started;
             EXPECT_EQ(model.sessions.contains(wanted.id), id != 0);
             model.sessions[wanted.id] = wanted;
         });

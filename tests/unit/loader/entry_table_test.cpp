@@ -39,7 +39,7 @@ protected:
 
     [[nodiscard]] MapRef array() const { return {array_fd.get(), "slots", kSlots}; }
     [[nodiscard]] MapRef hash() const { return {hash_fd.get(), "hash", kSlots}; }
-    void restart() { table.emplace(array(), hash(), shadow, *grace); }
+    void restart() { table.emplace(array(), hash(), true, shadow, *grace); }
     void settle() {
         grace->wait(grace->begin());
         table->reclaim();

@@ -1,0 +1,1 @@
+gtpgw_library(usage gtpgw_rules)

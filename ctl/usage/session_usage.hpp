@@ -1,0 +1,42 @@
+// The one record of what a session has forwarded, and its place in the store. docs/usage.md explains it.
+#pragma once
+
+#include "ctl/core/store.hpp"
+#include "ctl/rules/service.hpp"
+
+namespace gtpgw::usage {
+
+/// Readings since the session began. They only rise.
+struct SessionUsage {
+    SessionId session = 0;
+    core::SessionTraffic traffic;
+    std::vector<rules::Usage> counters;  ///< Those of its rules.
+
+    [[nodiscard]] bool is_zero() const;
+    /// Counters that this lacks have been removed, and stay so.
+    SessionUsage& operator+=(const SessionUsage& more);
+    bool operator==(const SessionUsage&) const = default;
+};
+
+/// By how much each reading of `value` is above that of `other`.
+SessionUsage excess(SessionUsage value, const SessionUsage& other);
+
+std::string encode_usage(const SessionUsage& usage);
+SessionUsage decode_usage(SessionId session, std::string_view encoded);
+
+/// Sessions with neighbouring ids share a stored record, because SQLite's work for each row would otherwise be most of
+/// the cost of storing all of them every few seconds.
+inline constexpr SessionId kSessionsPerGroup = 64;
+
+constexpr SessionId group_of(SessionId session) {
+    return session / kSessionsPerGroup;
+}
+
+/// Replaces a group's record, unless it is the same. Sessions that are left out read as zero.
+void save_group(core::Store& store, SessionId group, std::span<const SessionUsage> sessions);
+/// Replaces one session's part of its group's record.
+void save_usage(core::Store& store, const SessionUsage& usage);
+[[nodiscard]] std::vector<SessionUsage> load_group(const core::Store& store, SessionId group);
+void scan_usage(const core::Store& store, const std::function<void(const SessionUsage&)>& visit);
+
+}  // namespace gtpgw::usage

@@ -1,0 +1,48 @@
+#include "ctl/usage/statistics_record.hpp"
+
+#include "ctl/core/record_fields.hpp"
+
+namespace gtpgw::usage {
+
+struct StatisticsRecord {
+    struct Total {
+        Traffic traffic;
+    };
+    Total uplink;
+    Total downlink;
+    Total relay;
+    std::map<std::string, std::uint64_t> drops;
+    std::map<std::string, std::uint64_t> other;
+};
+
+void fields(Is<StatisticsRecord::Total> auto& total, auto&& field) {
+    field(2, total.traffic.packets);
+    field(3, total.traffic.bytes);
+}
+
+void fields(Is<StatisticsRecord> auto& record, auto&& field) {
+    field(1, record.uplink);
+    field(2, record.downlink);
+    field(3, record.relay);
+    field(4, record.drops);
+    field(5, record.other);
+}
+
+void save_statistics(core::Store& store, const Statistics& totals) {
+    std::string body;
+    core::write_fields(StatisticsRecord{{totals.uplink}, {totals.downlink}, {totals.relay}, totals.drops, totals.other},
+                       body);
+    if (store.get(core::Kind::statistics, kStatisticsKey) != body)
+        store.put(core::Kind::statistics, kStatisticsKey, body);
+}
+
+Statistics load_statistics(const core::Store& store) {
+    auto record = core::read_fields<StatisticsRecord>(store.get(core::Kind::statistics, kStatisticsKey).value_or(""));
+    return {.uplink = record.uplink.traffic,
+            .downlink = record.downlink.traffic,
+            .relay = record.relay.traffic,
+            .other = std::move(record.other),
+            .drops = std::move(record.drops)};
+}
+
+}  // namespace gtpgw::usage

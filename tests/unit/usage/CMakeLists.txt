@@ -1,0 +1,1 @@
+gtpgw_tests(usage unit gtpgw_usage gtpgw_store)
