@@ -18,6 +18,15 @@ provide_stations() {
     [[ -x $STATIONS ]] || die "$STATIONS is missing: run tools/build ran-handover"
 }
 
+# fix_neighbour HOST INTERFACE ADDRESS: waits until the link works, and keeps the kernel from forgetting the address.
+# Packets that wait for ARP can be overtaken by later ones, which would look like a fault of the handover.
+fix_neighbour() {
+    on "$1" ping -n -q -c 1 -w 30 "$3" >/dev/null || die "$1 got no answer from $3"
+    local mac
+    read -r _ _ mac _ < <(on "$1" ip neighbour show "$3" dev "$2")
+    on "$1" ip neighbour replace "$3" dev "$2" lladdr "$mac" nud permanent
+}
+
 scenario_build() {
     provide_stations
     heading "Making the network"
@@ -42,6 +51,14 @@ scenario_build() {
     add_addresses server eth0 "$SERVER/24"
     on gateway ip route add default via "$SERVER"
     on server ip route add "$POOL" via 198.51.100.1
+    fix_neighbour gateway n6 "$SERVER"
+    fix_neighbour gateway n3 "$STATION_A"
+    fix_neighbour gateway n3 "$STATION_B"
+    fix_neighbour server eth0 198.51.100.1
+    fix_neighbour a backhaul "$GATEWAY"
+    fix_neighbour a backhaul "$STATION_B"
+    fix_neighbour b backhaul "$GATEWAY"
+    fix_neighbour b backhaul "$STATION_A"
 
     heading "Starting the gateway"
     attach_gateway gateway --access n3 --core n6
