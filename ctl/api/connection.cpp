@@ -53,6 +53,11 @@ void Connection::tick() {
     if (readable_ && (!input_.empty() || skipping_line_)) dismiss("it did not end its message with a newline");
 }
 
+void Connection::revoke() {
+    is_revoked_ = true;
+    if (!is_closed()) shutdown(socket_.get(), SHUT_RD);
+}
+
 void Connection::receive() {
     std::array<char, 65536> buffer;  // NOLINT(*-member-init): recv() fills what is used.
     const ssize_t size = recv(socket_.get(), buffer.data(), buffer.size(), 0);

@@ -19,12 +19,14 @@ public:
 
     [[nodiscard]] uid_t user() const { return user_; }
     [[nodiscard]] bool is_closed() const { return !socket_; }
-    [[nodiscard]] bool is_subscribed() { return !is_closed() && conversation_.caller().subscribed; }
+    [[nodiscard]] bool is_subscribed() { return !is_closed() && !is_revoked_ && conversation_.caller().subscribed; }
 
     /// Queues an event's line, or counts it as lost if the client is too far behind.
     void send_event(std::string_view line);
     /// Closes the connection if it has stalled for too long.
     void tick();
+    /// Takes no further request, and closes the connection once those that have come are answered.
+    void revoke();
 
 private:
     void receive();
@@ -51,6 +53,7 @@ private:
     std::size_t searched_ = 0;  ///< So much of input_ has no line end.
     bool skipping_line_ = false;
     bool input_ended_ = false;
+    bool is_revoked_ = false;
     std::string output_;
     std::size_t sent_ = 0;
     std::uint64_t lost_events_ = 0;

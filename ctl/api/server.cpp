@@ -40,6 +40,7 @@ struct Server::Parts {
     net::Loop::Handle accepting;
     net::Loop::Handle ticking;
     net::Loop::Handle slicing;
+    std::string group;
 
     void slice_soon() {
         if (service->jobs.empty() || slicing) return;
@@ -119,6 +120,10 @@ void Server::set_group(const std::string& group) {
     if ((group.empty() && chmod(path, kOwnerOnly) != 0) || chown(path, static_cast<uid_t>(-1), id) != 0 ||
         (!group.empty() && chmod(path, kOwnerAndGroup) != 0)) {
         fail_errno(errno, "cannot set the group of {}", path);
+    }
+    if (const std::string former = std::exchange(parts_->group, group); former.empty() || former == group) return;
+    for (Connection& connection : parts_->connections) {
+        if (connection.user() != 0 && connection.user() != geteuid()) connection.revoke();
     }
 }
 

@@ -290,11 +290,12 @@ TEST_F(Cli, TheSocketIsForRootAndOneGroup) {
     for (const auto& folder : {scratch.path(), lab.gateway.runtime_root().parent_path()}) {
         std::filesystem::permissions(folder, std::filesystem::perms(0755));
     }
-    const auto status_as = [&](gid_t group) {
-        return attempt({"setpriv", "--reuid=65534", fmt::format("--regid={}", group), "--clear-groups", "env",
+    const auto command_as = [&](gid_t group, const std::string& verb) {
+        return Command({"setpriv", "--reuid=65534", fmt::format("--regid={}", group), "--clear-groups", "env",
                         "GTPGW_RUNTIME_DIR=" + lab.gateway.runtime_root().string(), scratch.path() / "gtpctl",
-                        "--instance", lab.gateway.instance(), "status"});
+                        "--instance", lab.gateway.instance(), verb});
     };
+    const auto status_as = [&](gid_t group) { return attempt(command_as(group, "status")); };
     EXPECT_TRUE(fails_with(status_as(member), 1, "socket.group"));
     EXPECT_TRUE(lab.gateway.refuses("config set socket.group no-such-group", "no group"));
     lab.gateway.run("config set socket.group users");
@@ -304,8 +305,11 @@ TEST_F(Cli, TheSocketIsForRootAndOneGroup) {
     lab.gateway.kill_controller();
     lab.gateway.run("attach --access access --core core");
     EXPECT_TRUE(status_as(member).ok());
+    Process events = lab.host.start(command_as(member, "events"));
+    ASSERT_TRUE(lab.gateway.is_subscribed(events));
     lab.gateway.run({"config", "set", "socket.group", ""});
     EXPECT_TRUE(eventually([&] { return !status_as(member).ok(); }));
+    EXPECT_EQ(events.wait().status, 1) << "its open connection ends too";
 }
 
 }  // namespace
