@@ -4,6 +4,8 @@
 #include "ran_layout.h"
 
 const volatile __be16 gtpu_port;
+const volatile __u8 link_address[ETH_ALEN];
+volatile __u8 is_paused;
 
 /* The loader raises both sizes. */
 struct {
@@ -24,6 +26,10 @@ struct {
 static __always_inline __u32 find_udp(struct xdp_md* context, struct gtpgw_ran_key* key) {
     const struct ethhdr* ethernet = bytes_at(context, 0, ETH_HLEN);
     if (!ethernet) return 0;
+    /* The kernel knows the host's other addresses, and takes their datagrams to the UDP sockets. */
+    for (int i = 0; i < ETH_ALEN; i++) {
+        if (ethernet->h_dest[i] != link_address[i]) return 0;
+    }
     if (ethernet->h_proto == ether_type(true)) {
         const struct ipv6hdr* ip = bytes_at(context, ETH_HLEN, sizeof(*ip));
         if (!ip || ip->nexthdr != IPPROTO_UDP) return 0;
@@ -43,7 +49,7 @@ int gtpgw_ran(struct xdp_md* context) {
     struct gtpgw_ran_key key = {};
     const __u32 offset = find_udp(context, &key);
     const struct udphdr* udp = offset ? bytes_at(context, offset, sizeof(*udp) + sizeof(struct gtp_header)) : NULL;
-    if (!udp || udp->dest != gtpu_port) return XDP_PASS;
+    if (!udp || udp->dest != gtpu_port || is_paused) return XDP_PASS;
 
     /* An End Marker takes the way of its tunnel's packets, or it could overtake them. */
     const struct gtp_header* gtp = (const void*)(udp + 1);

@@ -20,6 +20,13 @@ void set_ipv4_checksum(std::span<std::uint8_t> header) {
     write_big_endian(header.subspan(10, 2), internet_checksum(header));
 }
 
+std::uint64_t pseudo_header_sum(const IpHeader& header, std::size_t message_size) {
+    std::uint64_t sum = header.protocol + message_size;
+    for (const IpAddress& address : {header.source, header.destination})
+        sum += 0xffffU - internet_checksum(address.bytes());
+    return sum;
+}
+
 /// Later fragments keep only the options whose type says so (RFC 791 3.1). The others become no-operations.
 void blank_uncopied_options(std::span<std::uint8_t> options) {
     constexpr std::uint8_t kEnd = 0;
@@ -114,16 +121,19 @@ void append_ethernet_header(std::vector<std::uint8_t>& bytes, Family family) {
 }
 
 void set_message_checksum(const IpHeader& header, std::span<std::uint8_t> message) {
-    std::uint64_t pseudo = 0;
-    if (header.protocol != IPPROTO_ICMP) {
-        pseudo = header.protocol + message.size();
-        for (const IpAddress& address : {header.source, header.destination})
-            pseudo += 0xffffU - internet_checksum(address.bytes());
-    }
+    const std::uint64_t pseudo = header.protocol != IPPROTO_ICMP ? pseudo_header_sum(header, message.size()) : 0;
     const std::span<std::uint8_t> field = message.subspan(header.protocol == IPPROTO_UDP ? 6 : 2, 2);
     write_big_endian(field, 0);
     const std::uint16_t checksum = internet_checksum(message, pseudo);
     write_big_endian(field, checksum == 0 && header.protocol == IPPROTO_UDP ? 0xffff : checksum);
+}
+
+bool has_right_udp_checksum(const IpHeader& header, std::span<const std::uint8_t> datagram) {
+    const std::uint64_t field = read_big_endian(datagram.subspan(6, 2));
+    if (field == 0) return true;
+    const std::uint64_t pseudo = pseudo_header_sum(header, datagram.size());
+    // An unfinished checksum is the sum of the pseudo header alone.
+    return field == 0xffffU - internet_checksum({}, pseudo) || internet_checksum(datagram, pseudo) == 0;
 }
 
 std::vector<std::vector<std::uint8_t>> fragment_ip(std::span<const std::uint8_t> packet, std::size_t mtu,

@@ -43,6 +43,8 @@ void append_ip_header(std::vector<std::uint8_t>& bytes, const IpHeader& header, 
 void append_ethernet_header(std::vector<std::uint8_t>& bytes, Family family);
 /// Fills in the checksum of a UDP, ICMP or ICMPv6 message.
 void set_message_checksum(const IpHeader& header, std::span<std::uint8_t> message);
+/// Also true without a checksum, and for one that a sender on a veth has left for the hardware to finish.
+bool has_right_udp_checksum(const IpHeader& header, std::span<const std::uint8_t> datagram);
 
 /// The packet in pieces of at most `mtu` bytes; none if it is damaged or the MTU too small. An IPv4 packet loses DF,
 /// and takes `id` only if it had DF. An IPv6 packet must have no extension headers.

@@ -59,6 +59,7 @@ void Steering::load(std::uint16_t port, std::uint32_t max_tunnels, std::uint32_t
     program_.reset(ran_bpf__open());
     if (!program_) fail_errno(errno, "cannot open the XDP program");
     program_->rodata->gtpu_port = htons(port);
+    std::ranges::copy(mac_, program_->rodata->link_address);
     bpf_map__set_max_entries(program_->maps.tunnels, max_tunnels);
     bpf_map__set_max_entries(program_->maps.sockets, queues);
     const int error = -ran_bpf__load(program_.get());
@@ -80,6 +81,10 @@ void Steering::attach(const std::string& interface, bool generic) {
     if (link == -EOPNOTSUPP) fail(ErrorCode::unavailable, "the driver of {} lacks XDP; ask for generic XDP", interface);
     if (link < 0) fail_errno(-link, "cannot attach the XDP program to {}", interface);
     link_ = Descriptor(link);
+}
+
+void Steering::pause(bool is_paused) {
+    program_->bss->is_paused = is_paused ? 1 : 0;
 }
 
 void Steering::steer(const Endpoint& tunnel, bool is_ours) {

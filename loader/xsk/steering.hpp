@@ -24,6 +24,8 @@ public:
 
     /// If the kernel refuses, the tunnel's packets go on through its stack, which is slower and no less right.
     void steer(const Endpoint& tunnel, bool is_ours);
+    /// While paused, all packets go through the kernel's stack.
+    void pause(bool is_paused);
 
 private:
     void load(std::uint16_t port, std::uint32_t max_tunnels, std::uint32_t queues);

@@ -192,6 +192,27 @@ TEST_P(BaseStation, SignalsAndDropsByName) {
     EXPECT_EQ(station->indications[0].kind, ran::IndicationKind::path_failed);
 }
 
+TEST_P(BaseStation, TakesNothingThatTheKernelWouldRefuse) {
+    const Bytes refused = Ip{core, own}.carrying(Udp{gtpu_port, gtpu_port}, g_pdu(down.datagram(200)));
+    Bytes damaged = refused;
+    damaged.back() ^= 1U;
+    wire->send(backhaul->ethernet.carrying(damaged));
+    wire->send(Ethernet{{2, 0, 0, 0, 0, 77}, backhaul->ethernet.source}.carrying(refused));
+    // The other end's own kernel leaves the checksum unfinished.
+    backhaul->far.run("ethtool -K eth0 tx on");
+    core_socket->send({own, gtpu_port}, g_pdu(down.datagram()));
+    ASSERT_TRUE(station->receives(1));
+    EXPECT_TRUE(same_bytes(station->payloads[0], down.datagram()));
+
+    is_spent = true;
+    backhaul->near.run("ip xfrm policy add src " + core.to_string() + " proto udp sport 2152 dir in action block");
+    layer().poll();
+    wire->send(backhaul->ethernet.carrying(refused));
+    wire->send(backhaul->ethernet.carrying(Ip{core, own}.carrying(Udp{999, gtpu_port}, g_pdu(down.datagram(300)))));
+    ASSERT_TRUE(station->receives(2));
+    EXPECT_TRUE(same_bytes(station->payloads[1], down.datagram(300)));
+}
+
 TEST_P(BaseStation, ChangesItsPortsOrKeepsThemAll) {
     const UdpSocket occupant(backhaul->near, {own, 5000});
     const Namespace::Visit visit(backhaul->near);

@@ -12,14 +12,14 @@ public:
         bool is_pending = false;        ///< The kernel's sending will resolve or confirm the neighbour.
     };
 
-    explicit NextHops(std::uint32_t ifindex) : ifindex_(ifindex) {}
+    NextHops(std::uint32_t ifindex, const net::IpsecPolicies& ipsec) : ifindex_(ifindex), ipsec_(ipsec) {}
 
     Answer find(const IpAddress& local, const IpAddress& peer, std::uint16_t port);
 
 private:
     std::uint32_t ifindex_;
+    const net::IpsecPolicies& ipsec_;
     net::Netlink netlink_;
-    net::IpsecPolicies ipsec_;
 };
 
 }  // namespace gtpgw::ran

@@ -16,15 +16,19 @@ public:
     XdpTransport(const Options& options, const XdpOptions& xdp)
         : Transport(options),
           steering_(xdp.interface, xdp.generic, options.listening_port, options.limits.tunnels),
-          next_hops_(steering_.ifindex()) {
+          next_hops_(steering_.ifindex(), ipsec_) {
         headers_.reserve(wire::kEthernetHeaderSize + wire::ip_header_size(Family::ipv6) + wire::kUdpHeaderSize);
         std::uint64_t token = kFirstForeignToken;
         for (const loader::XskSocket& socket : steering_.sockets())
             if (!poller().watch(socket.fd(), token++)) fail_errno(errno, "cannot watch an AF_XDP socket");
+        if (ipsec_.fd() >= 0 && !poller().watch(ipsec_.fd(), kIpsecToken))
+            fail_errno(errno, "cannot watch the IPsec policies");
+        obey_inbound_policies();
     }
 
     void receive(const epoll_event& event, Engine& engine) override {
         if (event.data.u64 < kFirstForeignToken) return Transport::receive(event, engine);
+        if (event.data.u64 == kIpsecToken) return follow_ipsec();
         loader::XskSocket& socket = steering_.sockets()[event.data.u64 - kFirstForeignToken];
         const auto frames = socket.receive(frames_);
         for (const auto frame : frames) take_frame(frame, engine);
@@ -61,6 +65,7 @@ public:
     }
 
     bool review(Route& route, std::uint16_t port) override {
+        follow_ipsec();
         const auto answer = next_hops_.find(options().addresses[route.local], route.peer, port);
         route.next_hop = answer.mac;
         return Transport::review(route, port) && !answer.is_pending;
@@ -71,6 +76,17 @@ public:
     }
 
 private:
+    static constexpr std::uint64_t kIpsecToken = 2 * kFirstForeignToken;
+
+    void follow_ipsec() {
+        if (ipsec_.catch_up()) obey_inbound_policies();
+    }
+
+    /// Only the kernel can tell whether a policy lets a packet in.
+    void obey_inbound_policies() {
+        steering_.pause(!ipsec_.protected_senders(options().addresses, std::array{options().listening_port}).empty());
+    }
+
     loader::XskSocket& sender() { return steering_.sockets().front(); }
 
     /// The program has seen a whole Ethernet, IP, UDP and GTP header, and one of our addresses.
@@ -82,6 +98,10 @@ private:
         if (local == addresses.end() || udp->payload.size() < 2) return void(++malformed_);
         const std::size_t headers = udp->payload.data() - packet.data();
         if (local->is_ipv4() && wire::internet_checksum(packet.first(headers - wire::kUdpHeaderSize)) != 0)
+            return void(++malformed_);
+        if (!wire::has_right_udp_checksum(
+                {udp->ends.source, *local, IPPROTO_UDP},
+                packet.subspan(headers - wire::kUdpHeaderSize, wire::kUdpHeaderSize + udp->payload.size())))
             return void(++malformed_);
         const Arrival arrival{.local = static_cast<LocalId>(local - addresses.begin()),
                               .sender = udp->ends.source,
@@ -111,6 +131,7 @@ private:
     }
 
     loader::Steering steering_;
+    net::IpsecPolicies ipsec_;
     NextHops next_hops_;
     std::array<loader::XskSocket::Frame, 256> frames_;
     std::vector<std::uint8_t> headers_;
