@@ -62,8 +62,9 @@ enum host_port { HOST_PORT_UNLISTED, HOST_PORT_OPEN, HOST_PORT_CLOSED };
 
 SUBPROGRAM enum host_port find_host_port(struct packet* packet, __u32 port) {
     if (!packet) return HOST_PORT_CLOSED;
-    packet->host_key = (struct gtpgw_host_key){.address = packet->flow.destination, .network = packet->network};
-    const struct gtpgw_host_ports* ports = bpf_map_lookup_elem(&host_ports, &packet->host_key);
+    /* On the stack, since Linux 6.1 takes no key from memory that an argument points to. */
+    const struct gtpgw_host_key key = {.address = packet->flow.destination, .network = packet->network};
+    const struct gtpgw_host_ports* ports = bpf_map_lookup_elem(&host_ports, &key);
     for (__u32 i = 0; ports && i < GTPGW_PORT_RANGES && ports->ranges[i].protocol; i++) {
         const struct gtpgw_port_range* range = &ports->ranges[i];
         if (range->protocol == packet->flow.protocol && range->first <= port && port <= range->last)

@@ -141,10 +141,9 @@ struct packet {
     struct flow flow; /* For one step at a time. */
     struct facts facts;
     union tunnel ahead; /* One that it has yet to reach, in a chain. */
-    union {             /* Questions to the kernel, and keys. */
+    union {             /* Questions to the kernel. */
         struct bpf_fib_lookup fib;
         struct bpf_sock_tuple tuple;
-        struct gtpgw_host_key host_key;
     };
     struct gtpgw_punt punt;
     struct gtpgw_charges charges;
