@@ -4,7 +4,7 @@
 namespace gtpgw::test {
 namespace {
 
-constexpr MacAddress stranger{0x02, 0, 0, 0, 0x77, 0x01};
+constexpr MacAddress foreign_mac{0x02, 0, 0, 0, 0x77, 0x01};
 constexpr MacAddress virtual_router{0x00, 0x00, 0x5e, 0x00, 0x01, 0x07};
 
 class Addressee : public TunnelTest {
@@ -53,12 +53,12 @@ GTPGW_IN_ALL_FAMILIES(Addressee);
 TEST_P(Addressee, AnotherHostsFramesAreLeftToTheKernel) {
     MacAddress almost = lab().access.inward.destination;
     almost.back() ^= 1U;
-    for (const MacAddress& other : {stranger, almost, lab().core.inward.destination})
+    for (const MacAddress& other : {foreign_mac, almost, lab().core.inward.destination})
         EXPECT_TRUE(is_left_to_kernel("access", uplink_frame(other)));
-    for (const MacAddress& other : {stranger, lab().access.inward.destination})
+    for (const MacAddress& other : {foreign_mac, lab().access.inward.destination})
         EXPECT_TRUE(is_left_to_kernel("core", downlink_frame(other)));
 
-    const Ethernet tagged{stranger, lab().access.inward.source, {30}};
+    const Ethernet tagged{foreign_mac, lab().access.inward.source, {30}};
     EXPECT_TRUE(is_left_to_kernel("access", tagged.carrying(tunnelled(session, up().datagram()))));
     EXPECT_TRUE(counted({}));
     EXPECT_TRUE(lab().carries(session, inner()));
@@ -80,10 +80,10 @@ TEST_P(Addressee, AVirtualRoutersAddressCountsWhileTheHostHasIt) {
 }
 
 TEST_P(Addressee, ASecondaryAddressCountsWhileTheLinkHasIt) {
-    on_both_links("bridge fdb add " + to_string(stranger) + " dev IF self");
-    EXPECT_TRUE(comes_to_take(stranger));
-    on_both_links("bridge fdb delete " + to_string(stranger) + " dev IF self");
-    EXPECT_TRUE(comes_to_take(stranger, false));
+    on_both_links("bridge fdb add " + to_string(foreign_mac) + " dev IF self");
+    EXPECT_TRUE(comes_to_take(foreign_mac));
+    on_both_links("bridge fdb delete " + to_string(foreign_mac) + " dev IF self");
+    EXPECT_TRUE(comes_to_take(foreign_mac, false));
 }
 
 TEST_P(Addressee, AWrongHeaderChecksumIsDropped) {
@@ -119,8 +119,8 @@ TEST_F(ChangedAddress, TakesThePlaceOfTheOldOne) {
     lab->attach();
     const SessionInfo session = lab->add_session();
     const Ethernet old = lab->access.inward;
-    lab->host.ip("link set access address " + to_string(stranger));
-    lab->access.inward.destination = stranger;
+    lab->host.ip("link set access address " + to_string(foreign_mac));
+    lab->access.inward.destination = foreign_mac;
     EXPECT_TRUE(eventually([&] {
         const Counters before = lab->gateway.counters(session);
         lab->access.send(old.carrying(tunnelled(session, from_ue(session).datagram())));
@@ -135,10 +135,10 @@ TEST_F(ChangedAddress, TakesThePlaceOfTheOldOne) {
 TEST_F(ChangedAddress, OfTheBridgeThatAPortBelongsToCounts) {
     lab->attach();
     const SessionInfo session = lab->add_session();
-    lab->host.ip("link add br0 address " + to_string(stranger) + " up type bridge\nlink set access master br0");
+    lab->host.ip("link add br0 address " + to_string(foreign_mac) + " up type bridge\nlink set access master br0");
     lab->gateway.run(usual_attach);
     lab->gateway.kill_controller();
-    lab->access.inward.destination = stranger;
+    lab->access.inward.destination = foreign_mac;
     EXPECT_TRUE(lab->carries_uplink(session));
 }
 
