@@ -2,7 +2,7 @@
 
 #include "ctl/api/method.hpp"
 #include "ctl/cluster/control.hpp"
-#include "ctl/core/sessions.hpp"
+#include "ctl/session/sessions.hpp"
 #include "ctl/wire/text.hpp"
 
 namespace gtpgw::api {
@@ -82,7 +82,7 @@ std::string reserve_pairs(Call& call) {
     check_pair_count("count", count);
     std::vector<TeidPair> pairs;
     call.instance.gateway().change_resources(
-        [&](core::Resources& resources) { pairs = resources.roaming.reserve(count); });
+        [&](session::Resources& resources) { pairs = resources.roaming.reserve(count); });
     return client::JsonObject().add("pairs", pairs).text();
 }
 
@@ -94,7 +94,7 @@ std::string release_pairs(Call& call) {
     }
     check_pair_count("teids", list->size());
     const auto teids = list->get<std::vector<Teid>>();
-    call.instance.gateway().change_resources([&](core::Resources& resources) { resources.roaming.release(teids); });
+    call.instance.gateway().change_resources([&](session::Resources& resources) { resources.roaming.release(teids); });
     return kNoResult;
 }
 

@@ -6,17 +6,17 @@ namespace {
 
 std::string get_config(Call& call) {
     const auto key = call.optional<std::string>("key");
-    const core::Settings& settings = call.instance.gateway().settings();
+    const settings::Settings& settings = call.instance.gateway().settings();
     return key ? client::JsonObject().add(*key, settings.get(*key)).text() : client::json_text(settings.all());
 }
 
 std::string set_config(Call& call) {
     const auto key = call.required<std::string>("key");
     const auto value = call.required<std::string>("value");
-    core::Gateway& gateway = call.instance.gateway();
+    state::Gateway& gateway = call.instance.gateway();
 
     // The core cannot look a group up.
-    core::Settings wanted = gateway.settings();
+    settings::Settings wanted = gateway.settings();
     wanted.set(key, value);
     if (!wanted.socket_group.empty() && wanted.socket_group != gateway.settings().socket_group) {
         group_id(wanted.socket_group);

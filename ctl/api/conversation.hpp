@@ -11,7 +11,7 @@ namespace gtpgw::api {
 
 /// What all clients share.
 struct Service {
-    core::Instance& instance;
+    state::Instance& instance;
     Limits limits;
     std::size_t uploaded_bytes = 0;
     std::size_t uncommitted_changes = 0;

@@ -3,7 +3,7 @@
 #include <chrono>
 #include <cstddef>
 
-#include "ctl/client/protocol.hpp"
+#include "ctl/lib/client/protocol.hpp"
 
 namespace gtpgw::api {
 

@@ -8,9 +8,9 @@
 #include <vector>
 
 #include "ctl/api/upload.hpp"
-#include "ctl/client/json.hpp"
-#include "ctl/client/protocol.hpp"
-#include "ctl/core/instance.hpp"
+#include "ctl/lib/client/json.hpp"
+#include "ctl/lib/client/protocol.hpp"
+#include "ctl/state/instance.hpp"
 #include "ctl/wire/fail.hpp"
 
 namespace gtpgw::api {
@@ -36,7 +36,7 @@ struct Caller {
 };
 
 struct Call {
-    core::Instance& instance;
+    state::Instance& instance;
     Caller& caller;
     const client::Json& named;  ///< The parameters that the method lists.
     const client::Json& rest;   ///< The others, if it takes an object.

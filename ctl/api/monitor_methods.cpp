@@ -1,5 +1,5 @@
 #include "ctl/api/method.hpp"
-#include "ctl/core/monitoring.hpp"
+#include "ctl/monitor/service.hpp"
 
 namespace gtpgw::api {
 namespace {
@@ -10,15 +10,15 @@ std::string rank_sessions(Call& call) {
         throw BadParams(
             fmt::format("limit: a ranking has from 1 to {} sessions, not {}", Ranking::kMaxSessions, limit));
     }
-    return client::json_text(call.instance.feature<core::Monitoring>().busiest_sessions(limit));
+    return client::json_text(call.instance.feature<monitor::Monitoring>().busiest_sessions(limit));
 }
 
 std::string show_metrics(Call& call) {
-    return client::JsonObject().add("text", call.instance.feature<core::Monitoring>().metrics()).text();
+    return client::JsonObject().add("text", call.instance.feature<monitor::Monitoring>().metrics()).text();
 }
 
 std::string show_attachment(Call& call) {
-    return client::json_text(call.instance.feature<core::Monitoring>().attachment());
+    return client::json_text(call.instance.feature<monitor::Monitoring>().attachment());
 }
 
 }  // namespace

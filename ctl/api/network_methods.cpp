@@ -42,7 +42,7 @@ std::string add_network(Call& call) {
 
 std::string set_network(Call& call) {
     const auto options = checked_options(call);
-    const core::Gateway& gateway = call.instance.gateway();
+    const state::Gateway& gateway = call.instance.gateway();
     const Network& present = gateway.networks().at(gateway.network_id(options.name));
     return client::json_text(call.instance.change_network(with_options(present, options)));
 }

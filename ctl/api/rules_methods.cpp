@@ -1,7 +1,7 @@
 // Sessions' packet rules and their usage, as JSON.
 #include "ctl/api/method.hpp"
-#include "ctl/client/json_reader.hpp"
-#include "ctl/client/json_writer.hpp"
+#include "ctl/lib/client/json_reader.hpp"
+#include "ctl/lib/client/json_writer.hpp"
 #include "ctl/rules/service.hpp"
 
 // These names are a promise to scripts. They are found through the namespace of their types.
@@ -142,7 +142,7 @@ std::string set_rules(Call& call) {
     }
     if (document.rules.rules.empty()) throw BadParams("rules: there are none, so every packet would be dropped");
 
-    core::Gateway& gateway = call.instance.gateway();
+    state::Gateway& gateway = call.instance.gateway();
     Session session = session_to_change(call);
     session.rules = rules::encode_rules(document.rules);
     if (document.tunnels) session.tunnels = *document.tunnels;

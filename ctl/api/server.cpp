@@ -90,7 +90,7 @@ struct Server::Parts {
     }
 };
 
-Server::Server(net::Loop& loop, core::Instance& instance, const std::filesystem::path& socket, const Limits& limits,
+Server::Server(net::Loop& loop, state::Instance& instance, const std::filesystem::path& socket, const Limits& limits,
                Descriptor listener)
     : parts_(std::make_shared<Parts>(Parts{loop, std::make_shared<Service>(Service{instance, limits}), socket,
                                            listener ? std::move(listener) : listen_at(socket)})) {

@@ -8,8 +8,8 @@
 #include <gtpgw/descriptor.hpp>
 
 #include "ctl/api/limits.hpp"
-#include "ctl/core/instance.hpp"
 #include "ctl/net/loop.hpp"
+#include "ctl/state/instance.hpp"
 
 namespace gtpgw::api {
 
@@ -17,7 +17,7 @@ class Server {
 public:
     /// Listens on `socket`, replacing a stale one, for root alone. Destroying it removes the socket.
     /// `listener` is what an earlier server has released.
-    Server(net::Loop& loop, core::Instance& instance, const std::filesystem::path& socket, const Limits& limits = {},
+    Server(net::Loop& loop, state::Instance& instance, const std::filesystem::path& socket, const Limits& limits = {},
            Descriptor listener = {});
     ~Server();
     Server(const Server&) = delete;

@@ -5,12 +5,12 @@ namespace gtpgw::api {
 namespace {
 
 std::string add_session(Call& call) {
-    core::Gateway& gateway = call.instance.gateway();
+    state::Gateway& gateway = call.instance.gateway();
     return client::json_text(gateway.status_of(gateway.add_session(call.object<SessionOptions>())));
 }
 
 std::string set_session(Call& call) {
-    core::Gateway& gateway = call.instance.gateway();
+    state::Gateway& gateway = call.instance.gateway();
     const auto id = call.required<SessionId>("id");
     return client::json_text(gateway.status_of(gateway.change_session(id, call.object<SessionOptions>())));
 }
@@ -20,12 +20,12 @@ std::string delete_session(Call& call) {
 }
 
 std::string show_session(Call& call) {
-    const core::Gateway& gateway = call.instance.gateway();
+    const state::Gateway& gateway = call.instance.gateway();
     return client::json_text(gateway.status_of(gateway.session(call.required<SessionId>("id"))));
 }
 
 std::string list_sessions(Call& call) {
-    const core::Gateway& gateway = call.instance.gateway();
+    const state::Gateway& gateway = call.instance.gateway();
     client::Page<SessionStatus> page;
     page.next = visit_session_page(
         call, [&](Session&& session) { page.items.push_back(gateway.status_of(std::move(session))); });
@@ -38,7 +38,7 @@ std::string find_sessions(Call& call) {
         options != SessionOptions{.tid = options.tid.value_or(0)}) {
         throw BadParams("give either 'teid' or 'tid', and nothing else");
     }
-    const core::Gateway& gateway = call.instance.gateway();
+    const state::Gateway& gateway = call.instance.gateway();
     client::Page<SessionStatus> page;
     for (const IpAddress& local : gateway.locals()) {
         const auto id = options.tid ? gateway.session_at_tid(local, *options.tid)
@@ -56,7 +56,7 @@ std::string add_relay(Call& call) {
     auto options = call.object<SessionOptions>();
     if (!options.peer || !options.peer_teid) throw BadParams("a relay needs 'peer' and 'peer_teid'");
     options.relay = true;
-    core::Gateway& gateway = call.instance.gateway();
+    state::Gateway& gateway = call.instance.gateway();
     return client::json_text(gateway.status_of(gateway.add_session(options)));
 }
 
@@ -70,7 +70,7 @@ std::string delete_relay(Call& call) {
 
 /// A page covers `limit` sessions, so that it takes a bounded time, and may hold fewer relays or none.
 std::string list_relays(Call& call) {
-    const core::Gateway& gateway = call.instance.gateway();
+    const state::Gateway& gateway = call.instance.gateway();
     client::Page<SessionStatus> page;
     page.next = visit_session_page(call, [&](Session&& session) {
         if (is_relay(session)) page.items.push_back(gateway.status_of(std::move(session)));
@@ -84,7 +84,7 @@ std::optional<std::string> visit_session_page(const Call& call, const std::funct
     const auto first = wire::parse_number<SessionId>(call.optional<std::string>("from").value_or("0"));
     std::uint32_t room = call.page_limit();
     std::optional<std::string> next;
-    const core::Gateway& gateway = call.instance.gateway();
+    const state::Gateway& gateway = call.instance.gateway();
     gateway.scan_sessions(first, [&](Session&& session) {
         if (room == 0) {
             next = std::to_string(session.id);

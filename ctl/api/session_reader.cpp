@@ -1,8 +1,8 @@
 #include "ctl/api/csv.hpp"
 #include "ctl/api/lines.hpp"
 #include "ctl/api/session_file.hpp"
-#include "ctl/client/json.hpp"
-#include "ctl/client/session_fields.hpp"
+#include "ctl/lib/client/json.hpp"
+#include "ctl/lib/client/session_fields.hpp"
 #include "ctl/wire/fail.hpp"
 #include "ctl/wire/text.hpp"
 

@@ -15,7 +15,7 @@ constexpr std::size_t kLinesPerSlice = 8192;
 /// A file on its way into the gateway, which is asked for anew in each slice, since it may have been attached anew.
 class Import {
 public:
-    Import(core::Instance& instance, Upload file)
+    Import(state::Instance& instance, Upload file)
         : instance_(instance),
           file_(std::move(file)),
           reader_(file_.name(), file_.text()),
@@ -35,7 +35,7 @@ public:
     }
 
 private:
-    bool add_rows(core::Gateway& gateway, const Notify& notify) {
+    bool add_rows(state::Gateway& gateway, const Notify& notify) {
         if (!std::exchange(has_begun_, true)) gateway.begin_import();
         const bool goes_on = reader_.read(kLinesPerSlice, [&](const SessionOptions& options, std::size_t bytes_read) {
             gateway.import_session(options);
@@ -56,7 +56,7 @@ private:
         }
     }
 
-    core::Instance& instance_;
+    state::Instance& instance_;
     Upload file_;
     SessionReader reader_;
     ImportProgress progress_;

@@ -6,7 +6,7 @@
 
 namespace gtpgw::api {
 
-/// What a core::Instance that is a process of its own can do besides.
+/// What a state::Instance that is a process of its own can do besides.
 class Upgradable {
 public:
     virtual ~Upgradable() = default;

@@ -24,10 +24,10 @@ std::string list_usage(Call& call) {
 std::string delete_usage(Call& call) {
     constexpr std::uint64_t kMostPerCall = 10'000;
     const auto through = call.required<std::uint64_t>("through");
-    core::Gateway& gateway = call.instance.gateway();
+    state::Gateway& gateway = call.instance.gateway();
     bool is_done = false;
     gateway.change_resources(
-        [&](core::Resources&) { is_done = usage::FinalRecords(gateway.store()).erase(through, kMostPerCall); });
+        [&](session::Resources&) { is_done = usage::FinalRecords(gateway.store()).erase(through, kMostPerCall); });
     return client::JsonObject().add("done", is_done).text();
 }
 

@@ -3,8 +3,8 @@
 #include <spdlog/spdlog.h>
 
 #include "ctl/cluster/keys.hpp"
-#include "ctl/core/cluster_keys.hpp"
-#include "ctl/core/records.hpp"
+#include "ctl/store/cluster_keys.hpp"
+#include "ctl/store/records.hpp"
 #include "ctl/wire/fail.hpp"
 
 namespace gtpgw::cluster {
@@ -32,7 +32,7 @@ Active::Active(Seat& seat)
              .on_switchover_request = [this] { handing_over_until_ = Clock::now() + kTimeToHandOver; },
              .on_hello = [this](const Message& hello) { take_usage(hello); }}),
       was_standby_(seat.context.tap.is_passive) {
-    seat.context.gateway.set_duty(core::Duty::frozen, kTakingOver);
+    seat.context.gateway.set_duty(state::Duty::frozen, kTakingOver);
     if (!was_standby_) return;
     // Before any packet comes, so that none finds a spent quota renewed, or is counted on a reading that is then
     // raised.
@@ -94,13 +94,13 @@ void Active::start() {
 void Active::take_usage(const Message& hello) {
     const Context& context = seat_.context;
     if (context.tap.is_passive) fail(ErrorCode::unavailable, "{}", kTakingOver);
-    core::Store& store = context.gateway.store();
+    store::Store& store = context.gateway.store();
     auto added =
-        core::decoded<core::SettingsRecord>(store.get(core::Kind::cluster, core::kClusterUsageKey).value_or(""));
+        store::decoded<store::SettingsRecord>(store.get(store::Kind::cluster, store::kClusterUsageKey).value_or(""));
     if (hello.usage_epoch != 0 && number_in(added[hello.member]) != hello.usage_epoch) {
         added[hello.member] = std::to_string(hello.usage_epoch);
         context.usage().add_unstored(
-            hello.usage, [&] { store.put(core::Kind::cluster, core::kClusterUsageKey, core::encoded(added)); });
+            hello.usage, [&] { store.put(store::Kind::cluster, store::kClusterUsageKey, store::encoded(added)); });
     }
     usage_deadline_ = {};
     if (has_started_) set_duty();
@@ -116,7 +116,7 @@ void Active::hand_over() {
         return;
     }
     // The other gateway then starts with quotas that are up to date.
-    if (seat_.context.gateway.duty() == core::Duty::active) seat_.context.usage().store_all();
+    if (seat_.context.gateway.duty() == state::Duty::active) seat_.context.usage().store_all();
     seat_.context.instance.transact([] {});
     if (confirmation_.is_owed() || !seat_.can_write()) return;
     const std::string standby = seat_.record()["standby"];
@@ -125,15 +125,15 @@ void Active::hand_over() {
 }
 
 void Active::set_duty() const {
-    core::Gateway& gateway = seat_.context.gateway;
+    state::Gateway& gateway = seat_.context.gateway;
     if (handing_over_until_) {
-        gateway.set_duty(core::Duty::frozen, "this gateway is handing the active role over; turn to the other one");
+        gateway.set_duty(state::Duty::frozen, "this gateway is handing the active role over; turn to the other one");
     } else if (awaits_usage()) {
-        gateway.set_duty(core::Duty::frozen, kTakingOver);
+        gateway.set_duty(state::Duty::frozen, kTakingOver);
     } else if (confirmation_.is_stuck()) {
-        gateway.set_duty(core::Duty::frozen, Confirmation::kStuck);
+        gateway.set_duty(state::Duty::frozen, Confirmation::kStuck);
     } else {
-        gateway.set_duty(core::Duty::active);
+        gateway.set_duty(state::Duty::active);
     }
 }
 

@@ -32,8 +32,8 @@ std::set<IpAddress> resolve(const std::string& host, int flags) {
 
 Addresses::Addresses(const Context& context, const Etcd& etcd, const Identity& identity)
     : context_(context), etcd_(etcd), identity_(identity) {
-    for (const std::string& url : core::parse_etcd_urls(context.gateway.settings().cluster_etcd)) {
-        const std::string host = core::server_in(url).host;
+    for (const std::string& url : settings::parse_etcd_urls(context.gateway.settings().cluster_etcd)) {
+        const std::string host = settings::server_in(url).host;
         if (auto literal = resolve(host, AI_NUMERICHOST); literal.empty()) {
             names_.insert(host);
         } else {
@@ -73,7 +73,7 @@ void Addresses::start_resolving() {
 
 std::set<IpAddress> Addresses::own_addresses() const {
     std::set<IpAddress> own(context_.gateway.locals().begin(), context_.gateway.locals().end());
-    for (const auto& floating : core::parse_floating_addresses(context_.gateway.settings().cluster_addresses))
+    for (const auto& floating : settings::parse_floating_addresses(context_.gateway.settings().cluster_addresses))
         own.insert(floating.prefix.address);
     for (const auto& [host, addresses] : servers_) {
         for (const IpAddress& server : addresses) {
@@ -95,7 +95,7 @@ void Addresses::guard() {
     etcd_.for_each(kMembersFolder, [&](std::string_view id, const Entry& member) {
         if (id == identity_.id()) return;
         try {
-            if (!member["listen"].empty()) cluster.insert(core::ListenAddress::parse(member["listen"]).address);
+            if (!member["listen"].empty()) cluster.insert(settings::ListenAddress::parse(member["listen"]).address);
             const std::string announced = member["addresses"];
             std::string_view list = announced;
             for (auto item = wire::take_item(list); !item.empty(); item = wire::take_item(list))

@@ -5,7 +5,7 @@
 #include <algorithm>
 
 #include "ctl/cluster/keys.hpp"
-#include "ctl/core/sessions.hpp"
+#include "ctl/session/sessions.hpp"
 
 namespace gtpgw::cluster {
 namespace {
@@ -35,7 +35,7 @@ Stocks Blocks::stocks() const {
 
 void Blocks::step() {
     if (Clock::now() < next_step_ || !membership_.is_joined()) return;
-    if (context_.gateway.duty() != core::Duty::active) {
+    if (context_.gateway.duty() != state::Duty::active) {
         // What it claimed before it joined a pair, whose blocks have taken their place.
         if (audited_ != etcd_.version() && identity_.owner() != identity_.id() && free_strays(identity_.id(), {}))
             return;
@@ -174,7 +174,7 @@ void Blocks::drop(Stock& stock, const std::vector<std::string>& blocks) {
 
 void Blocks::change(const std::function<void()>& operation) {
     context_.instance.transact(
-        [&] { context_.gateway.change_resources([&](core::Resources& /*resources*/) { operation(); }); });
+        [&] { context_.gateway.change_resources([&](session::Resources& /*resources*/) { operation(); }); });
     finish(true);
 }
 
@@ -197,7 +197,7 @@ std::vector<std::string> Blocks::troubles() const {
             "addresses may be in use twice; the log lists them",
             lost_blocks_));
     }
-    if (!membership_.is_joined() || context_.gateway.duty() != core::Duty::active) return all;
+    if (!membership_.is_joined() || context_.gateway.duty() != state::Duty::active) return all;
     for (const auto& stock : stocks()) {
         if (stock->shortage() <= 0 || !vacant(*stock, 1).empty()) continue;
         all.push_back(

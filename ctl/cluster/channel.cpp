@@ -4,26 +4,30 @@
 #include <openssl/err.h>
 #include <openssl/ssl.h>
 
-#include "ctl/core/record_fields.hpp"
 #include "ctl/net/socket.hpp"
+#include "ctl/store/record_fields.hpp"
 #include "ctl/wire/bytes.hpp"
 
-namespace gtpgw::cluster {
+namespace gtpgw::state {
 
-void fields(core::Is<Change> auto& change, auto&& field) {
+void fields(Is<Change> auto& change, auto&& field) {
     field(1, change.kind);
     field(2, change.key);
     field(3, change.body);
 }
 
-void fields(core::Is<Message> auto& message, auto&& field) {
+}  // namespace gtpgw::state
+
+namespace gtpgw::cluster {
+
+void fields(Is<Message> auto& message, auto&& field) {
     field(1, message.type);
     field(2, message.member);
     field(3, message.epoch);
     field(4, message.sequence);
     field(5, message.changes);
-    field(6, core::sparse(message.usage));
-    field(7, core::sparse(message.usage_epoch));
+    field(6, store::sparse(message.usage));
+    field(7, store::sparse(message.usage_epoch));
 }
 
 namespace {
@@ -84,7 +88,7 @@ Channel::Channel(net::Loop& loop, Descriptor socket, Side side, std::string secr
 void Channel::send(const Message& message) {
     if (!failure_.empty()) return;
     std::string body;
-    core::write_fields(message, body);
+    store::write_fields(message, body);
     if (output_.size() - sent_ + body.size() > kMostBytes) return end("more than 1 GiB waits to be sent");
     std::array<std::uint8_t, kLengthBytes> length{};
     wire::write_big_endian(length, body.size());
@@ -133,7 +137,7 @@ void Channel::hand_over() {
         const auto size = wire::read_big_endian(wire::bytes_of(rest).first(kLengthBytes));
         if (size > kMostBytes) fail(ErrorCode::invalid, "a message has more than 1 GiB");
         if (rest.size() < kLengthBytes + size) break;
-        handler_(*this, core::read_fields<Message>(rest.substr(kLengthBytes, size)));
+        handler_(*this, store::read_fields<Message>(rest.substr(kLengthBytes, size)));
         rest.remove_prefix(kLengthBytes + size);
     }
     if (rest.size() != input_.size()) std::string(rest).swap(input_);

@@ -4,8 +4,8 @@
 
 #include <gtpgw/descriptor.hpp>
 
-#include "ctl/cluster/tap.hpp"
 #include "ctl/net/loop.hpp"
+#include "ctl/state/tap.hpp"
 
 struct ssl_st;
 
@@ -25,7 +25,7 @@ struct Message {
     std::string member;
     std::uint64_t epoch = 0;
     std::uint64_t sequence = 0;
-    std::vector<Change> changes;
+    std::vector<state::Change> changes;
     std::string usage;              ///< See usage::Service::unstored_usage().
     std::uint64_t usage_epoch = 0;  ///< The epoch in which that was counted.
 };

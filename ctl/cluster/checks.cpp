@@ -5,14 +5,14 @@
 #include "ctl/cluster/curl.hpp"
 #include "ctl/cluster/keys.hpp"
 #include "ctl/cluster/roster.hpp"
-#include "ctl/core/sessions.hpp"
+#include "ctl/session/sessions.hpp"
 #include "ctl/wire/fail.hpp"
 #include "ctl/wire/text.hpp"
 
 namespace gtpgw::cluster {
 namespace {
 
-using core::Settings;
+using settings::Settings;
 
 void check_tls_files(const Settings& now, const Settings& wanted) {
     for (const auto member : {&Settings::cluster_ca, &Settings::cluster_cert, &Settings::cluster_key}) {
@@ -32,7 +32,7 @@ void check_block_sizes(const Settings& now, const Settings& wanted, const Entry&
     }
 }
 
-void check_joining(core::Gateway& gateway, const Settings& wanted) {
+void check_joining(state::Gateway& gateway, const Settings& wanted) {
     const Settings& now = gateway.settings();
     if (!wanted.cluster_etcd.empty() && now.cluster_etcd.empty()) {
         curl();
@@ -44,7 +44,7 @@ void check_joining(core::Gateway& gateway, const Settings& wanted) {
     }
     for (const auto& [id, network] : gateway.networks()) {
         if (!wanted.shares_pools(network.name) || now.shares_pools(network.name)) continue;
-        const core::AddressSpace& space = gateway.resources().networks.space(network.name);
+        const network::AddressSpace& space = gateway.resources().networks.space(network.name);
         if (std::ranges::all_of(network.pools, [&](const IpPrefix& pool) { return space.is_idle(pool); })) continue;
         fail(ErrorCode::conflict,
              "addresses of network '{}' are in use here, and other members may give them out too; delete its sessions "
@@ -60,8 +60,8 @@ void check_pairing(const Context& context, const Settings& wanted) {
              "cluster.pair needs cluster.etcd, cluster.listen and cluster.addresses; set those first, and clear them "
              "last");
     }
-    const IpAddress listen = core::parse_listen_address(wanted.cluster_listen).address;
-    for (const auto& [prefix, interface] : core::parse_floating_addresses(wanted.cluster_addresses)) {
+    const IpAddress listen = settings::parse_listen_address(wanted.cluster_listen).address;
+    for (const auto& [prefix, interface] : settings::parse_floating_addresses(wanted.cluster_addresses)) {
         if (prefix.address == listen) fail(ErrorCode::invalid, "cluster.listen needs an address that does not move");
     }
     if (const std::string fault = fault_in_addresses(context, wanted); !fault.empty())
@@ -86,7 +86,7 @@ void check_leaving(const Settings& now, const Settings& wanted, const Identity& 
 
 void check_change(const Context& context, const Identity& identity, const Etcd* etcd, const Settings& wanted) {
     const Settings& now = context.gateway.settings();
-    if (static_cast<const core::ClusterSettings&>(wanted) == now) return;
+    if (static_cast<const settings::ClusterSettings&>(wanted) == now) return;
     check_tls_files(now, wanted);
     if (etcd != nullptr) check_block_sizes(now, wanted, etcd->at(kFormatKey));
     check_joining(context.gateway, wanted);
@@ -99,7 +99,7 @@ std::string fault_in_addresses(const Context& context, const Settings& settings)
         return "the tunnels of a pair have to end on addresses that move; attach with --local, and list those in "
                "cluster.addresses";
     }
-    const auto floating = core::parse_floating_addresses(settings.cluster_addresses);
+    const auto floating = settings::parse_floating_addresses(settings.cluster_addresses);
     std::vector<IpAddress> needed = context.attachment.locals;
     if (settings.pfcp_listen) needed.push_back(*settings.pfcp_listen);
     for (const IpAddress& address : needed) {

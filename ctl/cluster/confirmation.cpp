@@ -11,7 +11,7 @@ constexpr std::chrono::microseconds kTimeToCopyRecord{200};
 }  // namespace
 
 Confirmation::Confirmation(Seat& seat, Feed& feed) : seat_(seat), feed_(feed) {
-    seat.context.tap.gate = [this](Tap::Waiter waiter) {
+    seat.context.tap.gate = [this](state::Tap::Waiter waiter) {
         waiters_.emplace_back(feed_.sequence(), std::move(waiter));
         advance();
     };

@@ -4,9 +4,9 @@
 
 #include <gtpgw/layout.h>
 
-#include "ctl/cluster/tap.hpp"
-#include "ctl/core/instance.hpp"
 #include "ctl/net/host.hpp"
+#include "ctl/state/instance.hpp"
+#include "ctl/state/tap.hpp"
 #include "ctl/usage/service.hpp"
 
 namespace gtpgw::cluster {
@@ -17,9 +17,9 @@ using Clock = std::chrono::steady_clock;
 struct Context {
     net::Loop& loop;
     net::Host& host;
-    core::Instance& instance;
-    core::Gateway& gateway;
-    Tap& tap;
+    state::Instance& instance;
+    state::Gateway& gateway;
+    state::Tap& tap;
     std::string instance_name;
     const Attachment& attachment;
     /// Brings ports, hooks and sockets into line with the gateway.

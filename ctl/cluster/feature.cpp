@@ -4,30 +4,30 @@
 #include "ctl/cluster/member.hpp"
 #include "ctl/cluster/roster.hpp"
 #include "ctl/cluster/standby.hpp"
-#include "ctl/core/records.hpp"
+#include "ctl/store/records.hpp"
 #include "ctl/wire/fail.hpp"
 
 namespace gtpgw::cluster {
 namespace {
 
 /// The gateway has not read its settings yet when its features are made.
-std::string stored_setting(const core::Store& store, const std::string& key) {
+std::string stored_setting(const store::Store& store, const std::string& key) {
     std::string value;
-    store.scan(core::Kind::setting, 0, [&](std::uint64_t /*key*/, std::string_view body) {
-        value = core::decoded<core::SettingsRecord>(body)[key];
+    store.scan(store::Kind::setting, 0, [&](std::uint64_t /*key*/, std::string_view body) {
+        value = store::decoded<store::SettingsRecord>(body)[key];
         return false;
     });
     return value;
 }
 
 /// Without those that a running Member follows by itself.
-core::ClusterSettings settings_to_start_with(core::ClusterSettings settings) {
+settings::ClusterSettings settings_to_start_with(settings::ClusterSettings settings) {
     settings.cluster_shared_networks.clear();
     settings.cluster_spare_addresses = 0;
     return settings;
 }
 
-class ClusterFeature final : public core::Feature, public Control, private core::Observer {
+class ClusterFeature final : public state::Feature, public Control, private core::Observer {
 public:
     // A gateway that was active and still has the addresses has merely lost its controller, and goes on forwarding.
     // After a reboot they are gone.
@@ -36,7 +36,7 @@ public:
         context_.tap.is_passive = false;
         if (identity_.role().pair.empty() || stored_setting(context_.tap.inner(), "cluster.pair").empty()) return;
         const auto addresses =
-            core::parse_floating_addresses(stored_setting(context_.tap.inner(), "cluster.addresses"));
+            settings::parse_floating_addresses(stored_setting(context_.tap.inner(), "cluster.addresses"));
         if (!identity_.role().is_active || !Floating(context_.host, addresses).has_any()) {
             stand_by(context_, "this gateway has not read its role from etcd yet");
         }
@@ -46,14 +46,14 @@ public:
     ClusterFeature(const ClusterFeature&) = delete;
     ClusterFeature& operator=(const ClusterFeature&) = delete;
 
-    void check_settings(const core::Settings& wanted) override {
+    void check_settings(const settings::Settings& wanted) override {
         check_change(context_, identity_, member_ ? &member_->etcd() : nullptr, wanted);
     }
 
     void apply_settings() override {
         if (context_.is_refreshing) return;  // The Member itself is the caller, and must not be destroyed.
-        const core::ClusterSettings& current = context_.gateway.settings();
-        const core::ClusterSettings wanted = current;
+        const settings::ClusterSettings& current = context_.gateway.settings();
+        const settings::ClusterSettings wanted = current;
         const auto before = std::exchange(applied_, wanted);
         if (before == wanted) return;
         if (!before || settings_to_start_with(*before) != settings_to_start_with(wanted)) restart(before);
@@ -64,19 +64,19 @@ public:
         if (!applied_ || applied_->cluster_pair.empty()) return;
         context_.instance.transact([] {});
         member_.reset();
-        Floating(context_.host, core::parse_floating_addresses(applied_->cluster_addresses)).release();
+        Floating(context_.host, settings::parse_floating_addresses(applied_->cluster_addresses)).release();
     }
 
     ClusterStatus status() override {
         ClusterStatus status = member().status();
-        const core::Settings& settings = context_.gateway.settings();
+        const settings::Settings& settings = context_.gateway.settings();
         const std::string fault = settings.cluster_pair.empty() ? "" : fault_in_addresses(context_, settings);
         if (!fault.empty()) status.warnings.push_back(fault);
         return status;
     }
     std::vector<std::string> warnings() override {
         std::vector<std::string> all = member_ ? status().warnings : std::vector<std::string>();
-        if (context_.gateway.duty() == core::Duty::standby) {
+        if (context_.gateway.duty() == state::Duty::standby) {
             all.emplace_back("this gateway stands by, and forwards nothing; see 'gtpctl cluster status'");
         }
         return all;
@@ -92,31 +92,31 @@ private:
         }
     }
 
-    void restart(const std::optional<core::ClusterSettings>& before) {
-        const core::Settings& settings = context_.gateway.settings();
+    void restart(const std::optional<settings::ClusterSettings>& before) {
+        const settings::Settings& settings = context_.gateway.settings();
         if (member_) context_.instance.transact([] {});
         member_.reset();
         if (before && !before->cluster_pair.empty()) leave_behind(*before);
         if (settings.cluster_etcd.empty()) return Addresses::guard_none(context_);
         // Should the rest fail, a gateway of a pair must not take changes that nobody copies.
-        if (!settings.cluster_pair.empty() && context_.gateway.duty() == core::Duty::active) {
-            context_.gateway.set_duty(core::Duty::frozen, "this gateway could not join its pair; its log says why");
+        if (!settings.cluster_pair.empty() && context_.gateway.duty() == state::Duty::active) {
+            context_.gateway.set_duty(state::Duty::frozen, "this gateway could not join its pair; its log says why");
         }
         identity_.establish();
         member_.emplace(context_, identity_);
     }
 
-    void leave_behind(const core::ClusterSettings& before) {
-        const core::Settings& settings = context_.gateway.settings();
+    void leave_behind(const settings::ClusterSettings& before) {
+        const settings::Settings& settings = context_.gateway.settings();
         if (settings.cluster_pair != before.cluster_pair) identity_.set_role({});
         if (settings.cluster_pair.empty()) {
             const bool was_passive = std::exchange(context_.tap.is_passive, false);
-            context_.gateway.set_duty(core::Duty::active);
+            context_.gateway.set_duty(state::Duty::active);
             if (was_passive) context_.gateway.restore();
             return context_.refresh_features();
         }
-        const auto kept = core::parse_floating_addresses(settings.cluster_addresses);
-        auto dropped = core::parse_floating_addresses(before.cluster_addresses);
+        const auto kept = settings::parse_floating_addresses(settings.cluster_addresses);
+        auto dropped = settings::parse_floating_addresses(before.cluster_addresses);
         std::erase_if(dropped, [&](const auto& address) { return std::ranges::count(kept, address) != 0; });
         Floating(context_.host, dropped).release();
     }
@@ -129,13 +129,13 @@ private:
 
     Context context_;
     Identity identity_;
-    std::optional<core::ClusterSettings> applied_;
+    std::optional<settings::ClusterSettings> applied_;
     std::optional<Member> member_;
 };
 
 }  // namespace
 
-std::unique_ptr<core::Feature> make_feature(Context context) {
+std::unique_ptr<state::Feature> make_feature(Context context) {
     return std::make_unique<ClusterFeature>(std::move(context));
 }
 

@@ -5,6 +5,6 @@
 namespace gtpgw::cluster {
 
 /// The feature is also a Control. Without cluster.etcd it has no timer, socket or hook.
-std::unique_ptr<core::Feature> make_feature(Context context);
+std::unique_ptr<state::Feature> make_feature(Context context);
 
 }  // namespace gtpgw::cluster

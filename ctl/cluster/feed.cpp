@@ -3,8 +3,8 @@
 #include <spdlog/spdlog.h>
 #include <sys/socket.h>
 
-#include "ctl/core/cluster_settings.hpp"
 #include "ctl/net/stream.hpp"
+#include "ctl/settings/cluster_settings.hpp"
 #include "ctl/wire/fail.hpp"
 
 namespace gtpgw::cluster {
@@ -18,7 +18,7 @@ constexpr std::size_t kMostCallers = 8;
 Feed::Feed(const Context& context, std::string secret, std::uint64_t epoch, Listener listener)
     : context_(context), secret_(std::move(secret)), epoch_(epoch), listener_(std::move(listener)) {
     context.instance.transact([] {});  // The tap has not seen the start of the open transaction.
-    context.tap.on_commit = [this](std::vector<Change>&& changes) { ship(std::move(changes)); };
+    context.tap.on_commit = [this](std::vector<state::Change>&& changes) { ship(std::move(changes)); };
     step();
 }
 
@@ -34,7 +34,7 @@ void Feed::step() {
     }
     if (accepting_) return;
     try {
-        const auto local = core::parse_listen_address(context_.gateway.settings().cluster_listen);
+        const auto local = settings::parse_listen_address(context_.gateway.settings().cluster_listen);
         socket_ = net::listen_on(local.address, local.port, "cluster.listen");
         accepting_ = net::accept_callers(context_.loop, socket_.get(), std::bind_front(&Feed::take_caller, this));
         trouble_.clear();
@@ -74,7 +74,7 @@ void Feed::welcome(Channel& channel, const Message& hello) {
     listener_.on_hello(hello);
     context_.instance.transact([] {});  // A snapshot must hold only what is committed.
     Message snapshot{.type = Message::Type::snapshot, .sequence = sequence_};
-    scan_replicated(context_.tap.inner(), [&](core::Kind kind, std::uint64_t key, std::string_view body) {
+    state::scan_replicated(context_.tap.inner(), [&](store::Kind kind, std::uint64_t key, std::string_view body) {
         snapshot.changes.push_back({kind, key, std::string(body)});
     });
     standby_ = channel.shared_from_this();
@@ -85,7 +85,7 @@ void Feed::welcome(Channel& channel, const Message& hello) {
     spdlog::info("a standby has connected, and gets {} records", backlog_);
 }
 
-void Feed::ship(std::vector<Change>&& changes) {
+void Feed::ship(std::vector<state::Change>&& changes) {
     ++sequence_;
     if (standby_) {
         backlog_ += changes.size();

@@ -41,7 +41,7 @@ private:
     void take_caller(Descriptor accepted);
     void receive(Channel& channel, const Message& message);
     void welcome(Channel& channel, const Message& hello);
-    void ship(std::vector<Change>&& changes);
+    void ship(std::vector<state::Change>&& changes);
 
     const Context& context_;
     std::string secret_;

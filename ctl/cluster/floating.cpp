@@ -21,7 +21,7 @@ bool is_on(const net::Link* link, const IpPrefix& prefix) {
 
 }  // namespace
 
-Floating::Floating(net::Host& host, std::vector<core::FloatingAddress> addresses)
+Floating::Floating(net::Host& host, std::vector<settings::FloatingAddress> addresses)
     : host_(host), addresses_(std::move(addresses)), control_(socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0)) {}
 
 void Floating::take() {
@@ -64,7 +64,7 @@ void Floating::announce() {
 }
 
 bool Floating::has_any() const {
-    return std::ranges::any_of(addresses_, [&](const core::FloatingAddress& floating) {
+    return std::ranges::any_of(addresses_, [&](const settings::FloatingAddress& floating) {
         return is_on(host_.find_link(floating.interface), floating.prefix);
     });
 }

@@ -9,7 +9,7 @@ namespace gtpgw::cluster {
 /// The addresses that go with the active role.
 class Floating {
 public:
-    Floating(net::Host& host, std::vector<core::FloatingAddress> addresses);
+    Floating(net::Host& host, std::vector<settings::FloatingAddress> addresses);
 
     /// Puts those that are missing on their interfaces.
     void take();
@@ -25,7 +25,7 @@ private:
     int change(std::uint16_t type, std::uint16_t flags, const IpPrefix& prefix, std::uint32_t link);
 
     net::Host& host_;
-    std::vector<core::FloatingAddress> addresses_;
+    std::vector<settings::FloatingAddress> addresses_;
     net::Netlink netlink_;
     net::FrameSocket frames_;
     Descriptor control_;

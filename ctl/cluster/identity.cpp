@@ -3,8 +3,8 @@
 #include <sys/random.h>
 
 #include "ctl/cluster/keys.hpp"
-#include "ctl/core/cluster_keys.hpp"
-#include "ctl/core/records.hpp"
+#include "ctl/store/cluster_keys.hpp"
+#include "ctl/store/records.hpp"
 #include "ctl/wire/fail.hpp"
 #include "ctl/wire/text.hpp"
 
@@ -17,8 +17,8 @@ std::string random_hex(std::size_t bytes) {
 }
 
 Identity::Identity(const Context& context) : context_(context) {
-    const auto body = context.tap.inner().get(core::Kind::cluster, core::kClusterNodeKey);
-    auto stored = core::decoded<core::SettingsRecord>(body.value_or(""));
+    const auto body = context.tap.inner().get(store::Kind::cluster, store::kClusterNodeKey);
+    auto stored = store::decoded<store::SettingsRecord>(body.value_or(""));
     id_ = stored["id"];
     role_ = {stored["pair"], stored["role"] == "active", number_in(stored["epoch"])};
     usage_epoch_ = number_in(stored["usage_epoch"]);
@@ -28,14 +28,14 @@ void Identity::establish() {
     if (!id_.empty()) return;
     const std::string id = random_hex(8);
     context_.instance.transact([&] {
-        context_.tap.inner().put(core::Kind::cluster, core::kClusterOwnerKey, id);
+        context_.tap.inner().put(store::Kind::cluster, store::kClusterOwnerKey, id);
         save(id, role_, usage_epoch_);
     });
     id_ = id;
 }
 
 std::string Identity::owner() const {
-    return context_.tap.inner().get(core::Kind::cluster, core::kClusterOwnerKey).value_or(id_);
+    return context_.tap.inner().get(store::Kind::cluster, store::kClusterOwnerKey).value_or(id_);
 }
 
 void Identity::set_role(const Role& role) {
@@ -53,12 +53,12 @@ void Identity::clear_usage_epoch() {
 }
 
 void Identity::save(const std::string& id, const Role& role, std::uint64_t usage_epoch) const {
-    const core::SettingsRecord record{{"id", id},
-                                      {"pair", role.pair},
-                                      {"role", role.is_active ? "active" : "standby"},
-                                      {"epoch", std::to_string(role.epoch)},
-                                      {"usage_epoch", std::to_string(usage_epoch)}};
-    context_.tap.inner().put(core::Kind::cluster, core::kClusterNodeKey, core::encoded(record));
+    const store::SettingsRecord record{{"id", id},
+                                       {"pair", role.pair},
+                                       {"role", role.is_active ? "active" : "standby"},
+                                       {"epoch", std::to_string(role.epoch)},
+                                       {"usage_epoch", std::to_string(usage_epoch)}};
+    context_.tap.inner().put(store::Kind::cluster, store::kClusterNodeKey, store::encoded(record));
 }
 
 }  // namespace gtpgw::cluster

@@ -3,7 +3,7 @@
 #include <spdlog/spdlog.h>
 
 #include "ctl/cluster/roster.hpp"
-#include "ctl/core/sessions.hpp"
+#include "ctl/session/sessions.hpp"
 #include "ctl/wire/fail.hpp"
 
 namespace gtpgw::cluster {
@@ -15,7 +15,7 @@ constexpr std::chrono::seconds kLongestWaitForReadiness{10};
 constexpr std::chrono::seconds kShortWaitForReadiness{2};
 
 /// Short enough to try another endpoint before the lease runs out.
-std::chrono::milliseconds request_timeout(const core::Settings& settings) {
+std::chrono::milliseconds request_timeout(const settings::Settings& settings) {
     return std::chrono::milliseconds(std::clamp(settings.cluster_lease * 1000 / 3, 1000U, 5000U));
 }
 
@@ -25,8 +25,8 @@ Member::Member(const Context& context, Identity& identity)
     : context_(context),
       identity_(identity),
       etcd_([&] {
-          const core::Settings& settings = context.gateway.settings();
-          return Etcd(context.loop, core::parse_etcd_urls(settings.cluster_etcd),
+          const settings::Settings& settings = context.gateway.settings();
+          return Etcd(context.loop, settings::parse_etcd_urls(settings.cluster_etcd),
                       {settings.cluster_ca, settings.cluster_cert, settings.cluster_key}, settings.cluster_prefix,
                       request_timeout(settings));
       }()),
@@ -65,17 +65,18 @@ void Member::await_readiness() {
 
 bool Member::is_ready() const {
     if (!membership_.is_joined() || (pair_ && !pair_->is_settled())) return false;
-    return context_.gateway.duty() != core::Duty::active || blocks_.is_stocked();
+    return context_.gateway.duty() != state::Duty::active || blocks_.is_stocked();
 }
 
 void Member::empty_lobby() const {
-    for (Tap::Waiter& waiter : std::exchange(context_.tap.lobby, std::nullopt).value_or(std::vector<Tap::Waiter>())) {
+    for (state::Tap::Waiter& waiter :
+         std::exchange(context_.tap.lobby, std::nullopt).value_or(std::vector<state::Tap::Waiter>())) {
         context_.loop.post([done = std::move(waiter)] { done(nullptr); });
     }
 }
 
 ClusterStatus Member::status() const {
-    const core::Roaming& roaming = context_.gateway.resources().roaming;
+    const session::Roaming& roaming = context_.gateway.resources().roaming;
     ClusterStatus status{.id = identity_.id(),
                          .name = membership_.name(),
                          .role = "single",
@@ -84,7 +85,7 @@ ClusterStatus Member::status() const {
                          .members = list_members(etcd_),
                          .operation = operation_,
                          .warnings = blocks_.troubles()};
-    if (context_.gateway.duty() != core::Duty::standby) {
+    if (context_.gateway.duty() != state::Duty::standby) {
         status.spare_pairs = roaming.spare_pairs();
         status.reservations = roaming.reservation_count();
     }

@@ -27,7 +27,7 @@ private:
     void announce();
     [[nodiscard]] bool knows_format() const;
 
-    const core::Settings& settings_;
+    const settings::Settings& settings_;
     Etcd& etcd_;
     const Identity& identity_;
     const std::string& addresses_;

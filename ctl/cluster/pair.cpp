@@ -4,7 +4,7 @@
 
 #include "ctl/cluster/active.hpp"
 #include "ctl/cluster/standby.hpp"
-#include "ctl/core/sessions.hpp"
+#include "ctl/session/sessions.hpp"
 #include "ctl/wire/fail.hpp"
 
 namespace gtpgw::cluster {
@@ -17,7 +17,7 @@ constexpr const char* kRoleUnknown =
 }  // namespace
 
 Pair::Pair(const Context& context, Etcd& etcd, Identity& identity, Membership& membership, Operation& operation)
-    : floating_(context.host, core::parse_floating_addresses(context.gateway.settings().cluster_addresses)),
+    : floating_(context.host, settings::parse_floating_addresses(context.gateway.settings().cluster_addresses)),
       seat_{context,
             etcd,
             identity,
@@ -25,8 +25,8 @@ Pair::Pair(const Context& context, Etcd& etcd, Identity& identity, Membership& m
             floating_,
             operation,
             kPairsFolder + context.gateway.settings().cluster_pair} {
-    const bool is_silent = context.gateway.duty() == core::Duty::standby;
-    context.gateway.set_duty(is_silent ? core::Duty::standby : core::Duty::frozen, kRoleUnknown);
+    const bool is_silent = context.gateway.duty() == state::Duty::standby;
+    context.gateway.set_duty(is_silent ? state::Duty::standby : state::Duty::frozen, kRoleUnknown);
     if (is_silent) floating_.release();
 }
 
@@ -57,8 +57,8 @@ void Pair::follow_record() {
         trouble_ =
             "the pair already has an active gateway, and standing by for it would wipe this one's sessions; "
             "clear cluster.pair, or run 'gtpctl detach --purge' and set it up again";
-        if (seat_.context.gateway.duty() == core::Duty::active)
-            seat_.context.gateway.set_duty(core::Duty::frozen, trouble_);
+        if (seat_.context.gateway.duty() == state::Duty::active)
+            seat_.context.gateway.set_duty(state::Duty::frozen, trouble_);
         return;
     }
     // Only once its new lease is in etcd can no takeover be under way.
@@ -66,14 +66,14 @@ void Pair::follow_record() {
 }
 
 bool Pair::has_own_state() const {
-    core::Gateway& gateway = seat_.context.gateway;
+    state::Gateway& gateway = seat_.context.gateway;
     return gateway.session_count() != 0 || gateway.resources().roaming.reservation_count() != 0;
 }
 
 void Pair::take_role(bool is_active) {
     const Context& context = seat_.context;
     // Whatever fails below, it must not go on taking changes.
-    if (context.gateway.duty() == core::Duty::active) context.gateway.set_duty(core::Duty::frozen, kRoleUnknown);
+    if (context.gateway.duty() == state::Duty::active) context.gateway.set_duty(state::Duty::frozen, kRoleUnknown);
     context.instance.transact([] {});
     role_.reset();
     trouble_.clear();

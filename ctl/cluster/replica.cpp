@@ -4,37 +4,37 @@
 
 #include <algorithm>
 
-#include "ctl/core/cluster_settings.hpp"
-#include "ctl/core/records.hpp"
 #include "ctl/net/stream.hpp"
+#include "ctl/settings/cluster_settings.hpp"
+#include "ctl/store/records.hpp"
 #include "ctl/wire/fail.hpp"
 
 namespace gtpgw::cluster {
 namespace {
 
-using core::Kind;
+using store::Kind;
 
 constexpr std::chrono::milliseconds kPauseBeforeReconnecting{200};
 constexpr std::chrono::seconds kTimeToConnect{2};
 /// A snapshot that does not fit now will not fit in a moment either, and costs the active gateway work.
 constexpr std::chrono::seconds kPauseAfterFailedCopy{10};
 
-bool describes_machine(const core::SettingsRecord::value_type& setting) {
+bool describes_machine(const store::SettingsRecord::value_type& setting) {
     const std::string& key = setting.first;
     if (key == "cluster.shared-networks" || key == "cluster.spare-addresses") return false;
     return key.starts_with("cluster.") || key.starts_with("metrics.") || key.starts_with("socket.");
 }
 
 std::string merged_settings(const std::optional<std::string>& theirs, const std::optional<std::string>& ours) {
-    auto merged = core::decoded<core::SettingsRecord>(theirs.value_or(""));
+    auto merged = store::decoded<store::SettingsRecord>(theirs.value_or(""));
     std::erase_if(merged, describes_machine);
-    std::ranges::copy_if(core::decoded<core::SettingsRecord>(ours.value_or("")), std::inserter(merged, merged.end()),
+    std::ranges::copy_if(store::decoded<store::SettingsRecord>(ours.value_or("")), std::inserter(merged, merged.end()),
                          describes_machine);
-    return core::encoded(merged);
+    return store::encoded(merged);
 }
 
 /// The other kinds are sessions, which have a quicker way, and what only the active gateway looks at.
-bool needs_reload(const Change& change) {
+bool needs_reload(const state::Change& change) {
     return change.kind == Kind::setting || change.kind == Kind::network || change.kind == Kind::reservation;
 }
 
@@ -55,7 +55,7 @@ void Replica::step(const std::string& listen) {
     if (Clock::now() < connect_at_ + kPauseBeforeReconnecting || listen.empty()) return;
     connect_at_ = Clock::now();
     try {
-        const auto remote = core::parse_listen_address(listen);
+        const auto remote = settings::parse_listen_address(listen);
         channel_ = std::make_shared<Channel>(
             context_.loop, net::connect_to(remote.address, remote.port, "cluster.listen"), Channel::Side::client,
             secret_, [this](Channel& /*channel*/, Message&& message) { receive(message); });
@@ -93,13 +93,13 @@ void Replica::receive(const Message& message) {
     channel_->send({.type = Message::Type::confirm, .sequence = message.sequence});
 }
 
-void Replica::take_snapshot(const std::vector<Change>& records) {
-    const auto place = [](const Change& record) { return std::pair(record.kind, record.key); };
+void Replica::take_snapshot(const std::vector<state::Change>& records) {
+    const auto place = [](const state::Change& record) { return std::pair(record.kind, record.key); };
     reload([&] {
         // Mostly it has nearly all of them already, and writes only the difference.
         std::vector<bool> is_present(records.size());
-        std::vector<Change> erasures;
-        scan_replicated(context_.tap.inner(), [&](Kind kind, std::uint64_t key, std::string_view body) {
+        std::vector<state::Change> erasures;
+        state::scan_replicated(context_.tap.inner(), [&](Kind kind, std::uint64_t key, std::string_view body) {
             const auto found = std::ranges::lower_bound(records, std::pair(kind, key), {}, place);
             if (found == records.end() || place(*found) != std::pair(kind, key)) {
                 erasures.push_back({kind, key, std::nullopt});
@@ -107,7 +107,7 @@ void Replica::take_snapshot(const std::vector<Change>& records) {
                 is_present[static_cast<std::size_t>(found - records.begin())] = true;
             }
         });
-        for (const Change& erasure : erasures) store(erasure);
+        for (const state::Change& erasure : erasures) store(erasure);
         for (std::size_t index = 0; index < records.size(); ++index) {
             if (!is_present[index]) store(records[index]);
         }
@@ -117,14 +117,14 @@ void Replica::take_snapshot(const std::vector<Change>& records) {
     spdlog::info("copied the active gateway's {} sessions", context_.gateway.session_count());
 }
 
-void Replica::take_commit(const std::vector<Change>& changes) {
+void Replica::take_commit(const std::vector<state::Change>& changes) {
     if (std::ranges::any_of(changes, needs_reload)) {
         return reload([&] {
-            for (const Change& change : changes) store(change);
+            for (const state::Change& change : changes) store(change);
         });
     }
     context_.instance.transact([&] {
-        for (const Change& change : changes) {
+        for (const state::Change& change : changes) {
             if (change.kind == Kind::session) {
                 context_.gateway.mirror_session(static_cast<SessionId>(change.key), change.body);
             }
@@ -146,8 +146,8 @@ void Replica::reload(const std::function<void()>& write) {
     context_.refresh_features();
 }
 
-void Replica::store(const Change& change) {
-    core::Store& records = context_.tap.inner();
+void Replica::store(const state::Change& change) {
+    store::Store& records = context_.tap.inner();
     if (change.kind == Kind::setting) {
         records.put(change.kind, change.key, merged_settings(change.body, records.get(change.kind, change.key)));
     } else if (change.body) {

@@ -22,11 +22,11 @@ public:
 private:
     Message hello();
     void receive(const Message& message);
-    void take_snapshot(const std::vector<Change>& records);
-    void take_commit(const std::vector<Change>& changes);
+    void take_snapshot(const std::vector<state::Change>& records);
+    void take_commit(const std::vector<state::Change>& changes);
     /// Writes the records with `write`, and reads the whole gateway again.
     void reload(const std::function<void()>& write);
-    void store(const Change& change);
+    void store(const state::Change& change);
 
     const Context& context_;
     Identity& identity_;

@@ -20,14 +20,14 @@ std::string standby_refusal(const Seat& seat) {
 }  // namespace
 
 void stand_by(const Context& context, const std::string& why) {
-    context.gateway.set_duty(core::Duty::standby, why);
+    context.gateway.set_duty(state::Duty::standby, why);
     context.tap.is_passive = true;
 }
 
 Standby::Standby(Seat& seat)
     : seat_(seat), replica_(seat.context, seat.identity, seat.record()["secret"], seat.epoch()) {
-    if (seat.context.gateway.duty() == core::Duty::standby) return;
-    seat.context.gateway.set_duty(core::Duty::frozen, standby_refusal(seat));
+    if (seat.context.gateway.duty() == state::Duty::standby) return;
+    seat.context.gateway.set_duty(state::Duty::frozen, standby_refusal(seat));
     seat.context.tap.is_passive = true;
     forward_until_ = Clock::now() + kLongestOverlap;
 }

@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "ctl/cluster/keys.hpp"
-#include "ctl/core/sessions.hpp"
+#include "ctl/session/sessions.hpp"
 #include "ctl/wire/fail.hpp"
 
 namespace gtpgw::cluster {
@@ -47,7 +47,7 @@ public:
     }
     /// It keeps enough to fill the gateway with roaming sessions while etcd is away, and at least half a block.
     [[nodiscard]] std::int64_t shortage() const override {
-        const std::uint64_t per_block = core::Roaming::Block{.size = size_}.spare_pairs();
+        const std::uint64_t per_block = session::Roaming::Block{.size = size_}.spare_pairs();
         return blocks_short(roaming_.spare_pairs(), std::max(room_, per_block / 2), per_block);
     }
     [[nodiscard]] bool is_idle(const std::string& block) const override {
@@ -61,7 +61,7 @@ private:
         return static_cast<Teid>(std::stoul(block.substr(block.rfind('/') + 1), nullptr, 16));
     }
 
-    core::Roaming& roaming_;
+    session::Roaming& roaming_;
     std::uint32_t size_;
     std::uint64_t room_;
 };
@@ -126,7 +126,7 @@ private:
         return IpPrefix::parse(std::string_view(block).substr(folder_.size()));
     }
 
-    core::AddressSpace& space_;
+    network::AddressSpace& space_;
     std::string network_;
     std::string folder_;
     Family family_;

@@ -1,6 +1,1 @@
-find_package(absl REQUIRED)
-find_path(PROTOZERO_INCLUDE_DIR protozero/pbf_reader.hpp REQUIRED)
-gtpgw_library(core gtpgw_wire absl::btree)
-target_include_directories(gtpgw_core SYSTEM PUBLIC ${PROTOZERO_INCLUDE_DIR})
-# The B-trees are templates, but their target lists two dozen shared libraries, which every gtpctl would load.
-target_link_options(gtpgw_core INTERFACE LINKER:--as-needed)
+gtpgw_library(core gtpgw_store gtpgw_settings)

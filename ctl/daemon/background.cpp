@@ -9,9 +9,9 @@
 #include <array>
 #include <thread>
 
-#include "ctl/client/protocol.hpp"
 #include "ctl/daemon/daemon.hpp"
-#include "ctl/daemon/workspace.hpp"
+#include "ctl/lib/client/protocol.hpp"
+#include "ctl/plane/workspace.hpp"
 #include "ctl/wire/fail.hpp"
 
 namespace gtpgw::daemon {
@@ -77,13 +77,14 @@ std::string start_in_background(const std::string& instance) {
 bool ensure_running(const std::string& instance) {
     const Directories directories(instance);
     // A controller that holds the lock and does not answer is starting or ending.
-    wait_until([&] { return socket_answers(directories) || !is_locked(directories); });
+    wait_until([&] { return socket_answers(directories) || !plane::is_locked(directories); });
     if (socket_answers(directories)) return false;
 
     const std::string reason = start_in_background(instance);
     if (reason.empty()) return true;
     // Another command may have started one at the same moment.
-    if (is_locked(directories) && wait_until([&] { return socket_answers(directories) || !is_locked(directories); }) &&
+    if (plane::is_locked(directories) &&
+        wait_until([&] { return socket_answers(directories) || !plane::is_locked(directories); }) &&
         socket_answers(directories)) {
         return false;
     }
@@ -91,7 +92,7 @@ bool ensure_running(const std::string& instance) {
 }
 
 ControllerProcess::ControllerProcess(std::string instance) : instance_(std::move(instance)) {
-    if (const pid_t pid = controller_pid(Directories(instance_)).value_or(0); pid > 0)
+    if (const pid_t pid = plane::controller_pid(Directories(instance_)).value_or(0); pid > 0)
         process_ = Descriptor(static_cast<int>(syscall(SYS_pidfd_open, pid, 0)));
 }
 
@@ -99,7 +100,7 @@ void ControllerProcess::await_exit() const {
     const Directories directories(instance_);
     // The lock goes before the process does, which holds its namespace and its maps to the last.
     pollfd ended{.fd = process_.get(), .events = POLLIN};
-    if (!wait_until([&] { return process_ ? poll(&ended, 1, 0) > 0 : !is_locked(directories); })) {
+    if (!wait_until([&] { return process_ ? poll(&ended, 1, 0) > 0 : !plane::is_locked(directories); })) {
         fail(ErrorCode::system, "the controller of '{}' has not ended; see {}", instance_, directories.log().string());
     }
 }

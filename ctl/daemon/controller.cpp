@@ -4,9 +4,9 @@
 #include <unistd.h>
 
 #include "ctl/cluster/control.hpp"
-#include "ctl/daemon/attachment.hpp"
-#include "ctl/daemon/config/config_apply.hpp"
+#include "ctl/config/config_apply.hpp"
 #include "ctl/pfcp/feature.hpp"
+#include "ctl/plane/attachment.hpp"
 #include "ctl/wire/fail.hpp"
 
 namespace gtpgw::daemon {
@@ -17,7 +17,7 @@ constexpr std::chrono::seconds kTimeToBeAsked{30};
 
 }  // namespace
 
-Controller::Controller(net::Loop& loop, const Workspace& workspace, bool on_demand, Descriptor listener)
+Controller::Controller(net::Loop& loop, const plane::Workspace& workspace, bool on_demand, Descriptor listener)
     : loop_(loop),
       workspace_(workspace),
       on_demand_(on_demand),
@@ -35,7 +35,7 @@ void Controller::end_after(std::chrono::milliseconds delay) {
     ending_ = loop_.after(delay, [this] { loop_.stop(); });
 }
 
-Plane& Controller::plane() {
+plane::Plane& Controller::plane() {
     if (!is_attached()) {
         fail(ErrorCode::unavailable, "the instance '{}' is not attached; run `gtpctl attach --access IF --core IF`",
              workspace_.instance());
@@ -48,12 +48,12 @@ void Controller::resume() {
     if (!is_attached() && stored && stored->active) lifecycle_.attach(stored->attachment);
 }
 
-void Controller::configure(ConfigFile file) {
+void Controller::configure(config::ConfigFile file) {
     host_.catch_up();
-    const auto changes = [&](Plane& target) { apply_config(file, target, lifecycle_.store()); };
+    const auto changes = [&](plane::Plane& target) { config::apply_config(file, target, lifecycle_.store()); };
     // At a start, a link that is missing may only be late.
-    if (is_attached()) check_new_interfaces(file, host_, plane(), workspace_.instance());
-    const std::optional<Attachment> wanted = declared_attachment(file, lifecycle_.stored_attachment());
+    if (is_attached()) config::check_new_interfaces(file, host_, plane(), workspace_.instance());
+    const std::optional<Attachment> wanted = config::declared_attachment(file, lifecycle_.stored_attachment());
     if (is_attached() && wanted == plane().attachment) {
         change_networks(nullptr, [&] { changes(plane()); });
     } else if (wanted) {
@@ -65,7 +65,7 @@ void Controller::configure(ConfigFile file) {
 bool Controller::reload(const std::filesystem::path& file) {
     config_failure_.clear();
     try {
-        configure(read_config_file(file));
+        configure(config::read_config_file(file));
         spdlog::info("applied {}", file.string());
     } catch (const std::exception& failure) {
         config_failure_ = failure.what();
@@ -84,8 +84,8 @@ bool Controller::reload(const std::filesystem::path& file) {
 void Controller::attach(const Attachment& attachment) {
     if (on_demand_ && !is_attached()) end_after(kTimeToAnswer);
     host_.catch_up();
-    if (is_attached()) check_reattachment(plane().attachment, attachment);
-    check_attachment(host_, attachment, workspace_.instance());
+    if (is_attached()) plane::check_reattachment(plane().attachment, attachment);
+    plane::check_attachment(host_, attachment, workspace_.instance());
     attach_checked(attachment);
 }
 
@@ -93,8 +93,8 @@ void Controller::attach_checked(const Attachment& attachment) {
     if (is_attached() && plane().attachment == attachment) {
         plane().follow_host();
     } else {
-        lifecycle_.attach(attachment, [this](Plane& target) {
-            if (waiting_config_) apply_config(*waiting_config_, target, lifecycle_.store());
+        lifecycle_.attach(attachment, [this](plane::Plane& target) {
+            if (waiting_config_) config::apply_config(*waiting_config_, target, lifecycle_.store());
         });
     }
     waiting_config_.reset();
@@ -108,7 +108,7 @@ void Controller::resize(std::optional<std::uint32_t> max_sessions, std::optional
     Attachment wanted = stored && stored->active ? stored->attachment : plane().attachment;
     wanted.max_sessions = max_sessions.value_or(wanted.max_sessions);
     wanted.max_paths = max_paths.value_or(wanted.max_paths);
-    check_attachment(host_, wanted, workspace_.instance());
+    plane::check_attachment(host_, wanted, workspace_.instance());
     attach_checked(wanted);
 }
 
@@ -131,13 +131,13 @@ void Controller::detach(bool purge) {
 }
 
 void Controller::change_networks(const Network* checked, const std::function<void()>& change) {
-    Plane& running = plane();
+    plane::Plane& running = plane();
     host_.catch_up();
     try {
         committer_.transact([&] {
             change();
             if (checked != nullptr)
-                check_interface(host_, checked->core, workspace_.instance(), running.attachment.share);
+                host::check_interface(host_, checked->core, workspace_.instance(), running.attachment.share);
             running.follow_host();
         });
     } catch (...) {
@@ -198,7 +198,7 @@ Status Controller::status() {
 
 std::vector<PathStatus> Controller::paths() {
     std::vector<PathStatus> all;
-    for (const core::PathInfo& path : gateway().paths()) all.push_back(plane().routing.status_of(path));
+    for (const path::PathInfo& path : gateway().paths()) all.push_back(plane().routing.status_of(path));
     return all;
 }
 

@@ -3,21 +3,21 @@
 
 #include "ctl/api/server.hpp"
 #include "ctl/api/upgradable.hpp"
-#include "ctl/daemon/config/config_file.hpp"
+#include "ctl/config/config_file.hpp"
 #include "ctl/daemon/lifecycle.hpp"
 
 namespace gtpgw::daemon {
 
-class Controller final : public core::Instance, public api::Upgradable, private core::Observer {
+class Controller final : public state::Instance, public api::Upgradable, private core::Observer {
 public:
     /// Listens on the control socket, or on `listener` if an earlier controller has left one. An on-demand controller
     /// stops the loop unless an attach succeeds soon.
-    Controller(net::Loop& loop, const Workspace& workspace, bool on_demand, Descriptor listener);
+    Controller(net::Loop& loop, const plane::Workspace& workspace, bool on_demand, Descriptor listener);
 
     /// Attaches as the store says, unless the instance was detached or never attached.
     void resume();
     /// Applies all of the file, or throws. One without [attach] may have to wait for attach().
-    void configure(ConfigFile file);
+    void configure(config::ConfigFile file);
     /// The same, but a failure is logged, raised as an event and shown in the status.
     bool reload(const std::filesystem::path& file);
     void checkpoint() { lifecycle_.checkpoint(); }
@@ -28,8 +28,8 @@ public:
     [[nodiscard]] const std::filesystem::path& successor() const { return successor_; }
     Descriptor release_listener() { return server_.release_listener(); }
 
-    core::Gateway& gateway() override { return plane().gateway; }
-    void after_commit(Committer::Waiter done) override { committer_.after_commit(std::move(done)); }
+    state::Gateway& gateway() override { return plane().gateway; }
+    void after_commit(state::Committer::Waiter done) override { committer_.after_commit(std::move(done)); }
     void transact(const std::function<void()>& changes) override { committer_.transact(changes); }
     void attach(const Attachment& attachment) override;
     void detach(bool purge) override;
@@ -43,15 +43,15 @@ public:
     Statistics statistics() override { return plane().datapath.statistics(); }
     std::vector<PathStatus> paths() override;
     void subscribe(std::function<void(const Event&)> listener) override { listeners_.push_back(std::move(listener)); }
-    std::span<const std::unique_ptr<core::Feature>> features() override {
-        return is_attached() ? std::span(plane().features) : std::span<const std::unique_ptr<core::Feature>>();
+    std::span<const std::unique_ptr<state::Feature>> features() override {
+        return is_attached() ? std::span(plane().features) : std::span<const std::unique_ptr<state::Feature>>();
     }
 
 private:
     void on_event(const Event& event) override;
     void on_settings_changed() override;
 
-    Plane& plane();
+    plane::Plane& plane();
     [[nodiscard]] bool is_attached() const { return lifecycle_.plane() != nullptr; }
     void attach_checked(const Attachment& attachment);
     void change_networks(const Network* checked, const std::function<void()>& change);
@@ -60,13 +60,13 @@ private:
     void end_after(std::chrono::milliseconds delay);
 
     net::Loop& loop_;
-    const Workspace& workspace_;
+    const plane::Workspace& workspace_;
     bool on_demand_;
     net::Host host_;
-    Committer committer_;
+    state::Committer committer_;
     std::vector<std::function<void(const Event&)>> listeners_;
     net::Loop::Handle ending_;
-    std::optional<ConfigFile> waiting_config_;
+    std::optional<config::ConfigFile> waiting_config_;
     std::string config_failure_;
     std::filesystem::path successor_;
     api::Server server_;

@@ -9,9 +9,9 @@
 
 #include <csignal>
 
-#include "ctl/daemon/bpffs.hpp"
 #include "ctl/daemon/controller.hpp"
 #include "ctl/daemon/handover.hpp"
+#include "ctl/plane/bpffs.hpp"
 #include "ctl/store/sqlite_store.hpp"
 #include "loader/pins.hpp"
 
@@ -54,7 +54,7 @@ struct Successor {
     Descriptor listener;
 };
 
-std::optional<Successor> serve(const Options& options, const Workspace& workspace, Descriptor listener,
+std::optional<Successor> serve(const Options& options, const plane::Workspace& workspace, Descriptor listener,
                                const std::function<void()>& ready) {
     const bool takes_over = static_cast<bool>(listener);
     net::Loop loop;
@@ -67,7 +67,7 @@ std::optional<Successor> serve(const Options& options, const Workspace& workspac
     };
     hold_reloads(SIG_UNBLOCK);
     if (!options.config.empty() && !takes_over) {
-        controller.configure(read_config_file(options.config));
+        controller.configure(config::read_config_file(options.config));
     } else if (!options.on_demand) {
         // A file that has been edited badly since it was last read must not cost an upgrade its controller.
         if (options.config.empty() || !controller.reload(options.config)) controller.resume();
@@ -96,8 +96,8 @@ void run(const Options& given, const std::function<void()>& ready) {
     Options options = given;
     make_paths_absolute(options);
     Handover handover = take_handover().value_or(Handover{.in_background = options.on_demand});
-    const Workspace workspace(options.instance, std::move(handover.lock));
-    leave_temporary_mounts(workspace.directories());
+    const plane::Workspace workspace(options.instance, std::move(handover.lock));
+    plane::leave_temporary_mounts(workspace.directories());
     if (handover.in_background) prctl(PR_SET_NAME, "gtpgw");
     spdlog::set_default_logger(handover.in_background
                                    ? spdlog::rotating_logger_mt("gtpgw", workspace.directories().log(), kLogBytes, 0)

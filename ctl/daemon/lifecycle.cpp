@@ -2,9 +2,9 @@
 
 #include <spdlog/spdlog.h>
 
-#include "ctl/daemon/attachment.hpp"
-#include "ctl/daemon/bpffs.hpp"
 #include "ctl/daemon/features.hpp"
+#include "ctl/plane/attachment.hpp"
+#include "ctl/plane/bpffs.hpp"
 #include "ctl/store/sqlite_store.hpp"
 #include "ctl/usage/service.hpp"
 #include "ctl/wire/fail.hpp"
@@ -14,9 +14,9 @@
 namespace gtpgw::daemon {
 namespace {
 
-void check_room(const core::Store& store, std::uint32_t max_sessions) {
+void check_room(const store::Store& store, std::uint32_t max_sessions) {
     std::uint64_t count = 0;
-    store.scan(core::Kind::session, 0, [&](std::uint64_t /*key*/, std::string_view /*body*/) { return ++count != 0; });
+    store.scan(store::Kind::session, 0, [&](std::uint64_t /*key*/, std::string_view /*body*/) { return ++count != 0; });
     if (count > max_sessions) {
         fail(ErrorCode::exhausted, "the gateway has {} sessions; delete some, or give --max-sessions at least that",
              count);
@@ -25,8 +25,8 @@ void check_room(const core::Store& store, std::uint32_t max_sessions) {
 
 }  // namespace
 
-Lifecycle::Lifecycle(net::Loop& loop, net::Host& host, const Workspace& workspace, core::Instance& instance,
-                     Committer& committer, std::function<void()> on_started)
+Lifecycle::Lifecycle(net::Loop& loop, net::Host& host, const plane::Workspace& workspace, state::Instance& instance,
+                     state::Committer& committer, std::function<void()> on_started)
     : loop_(loop),
       host_(host),
       workspace_(workspace),
@@ -38,15 +38,15 @@ Lifecycle::~Lifecycle() {
     stop_plane();
 }
 
-core::Store& Lifecycle::store() {
+store::Store& Lifecycle::store() {
     if (!store_) store_ = committer_.tap().wrap(store::open(workspace_.directories().store()));
     return *store_;
 }
 
-std::optional<core::StoredAttachment> Lifecycle::stored_attachment() {
+std::optional<store::StoredAttachment> Lifecycle::stored_attachment() {
     if (!workspace_.has_store()) return std::nullopt;
     const Directories& directories = workspace_.directories();
-    auto stored = std::filesystem::is_empty(directories.store()) ? std::nullopt : core::load_attachment(store());
+    auto stored = std::filesystem::is_empty(directories.store()) ? std::nullopt : store::load_attachment(store());
     // SQLite takes a file that was cut to nothing for a new one, and reconciling with that would end every session.
     if (!stored && loader::pins_hold_sessions(directories.pins())) {
         fail(ErrorCode::system,
@@ -58,24 +58,24 @@ std::optional<core::StoredAttachment> Lifecycle::stored_attachment() {
 }
 
 void Lifecycle::start_plane(const Attachment& attachment, const Changes& changes) {
-    const auto stored = core::load_attachment(store());
+    const auto stored = store::load_attachment(store());
     const std::filesystem::path pins = workspace_.directories().pins();
-    if (!stored) clear_bpffs(pins);
-    mount_bpffs(pins);
+    if (!stored) plane::clear_bpffs(pins);
+    plane::mount_bpffs(pins);
 
     // The attached program keeps its maps, and forwards, until follow_host() puts the new one in its place.
-    auto plane = std::make_unique<Plane>(loop_, host_, store(), workspace_, attachment);
+    auto plane = std::make_unique<plane::Plane>(loop_, host_, store(), workspace_, attachment);
     plane->features = make_features({loop_, host_, store(), workspace_, instance_, *plane});
     plane->restore();
     try {
         if (!stored || stored->attachment.core != attachment.core || stored->attachment.device != attachment.device) {
-            set_default_network(plane->gateway, attachment);
+            plane::set_default_network(plane->gateway, attachment);
         }
         if (changes) changes(*plane);
         workspace_.note_network_namespace();
         plane->follow_host();
         if (!stored || !stored->active || stored->attachment != attachment)
-            core::save_attachment(store(), {attachment, true});
+            store::save_attachment(store(), {attachment, true});
         plane->gateway.commit();
     } catch (...) {
         net::log_failure_of([&] { plane->gateway.rollback(); });
@@ -108,13 +108,13 @@ void Lifecycle::attach(const Attachment& attachment, const Changes& changes) {
         check_room(store(), attachment.max_sessions);
 
     const bool is_first = !workspace_.has_store();
-    const std::set<std::uint32_t> hooked = hooked_links(host_, workspace_.instance());
+    const std::set<std::uint32_t> hooked = host::hooked_links(host_, workspace_.instance());
     const std::optional<Attachment> running = plane_ ? std::optional(plane_->attachment) : std::nullopt;
     try {
         stop_plane();
         start_plane(attachment, changes);
     } catch (...) {
-        net::log_failure_of([&] { unhook_all(host_, workspace_.instance(), hooked); });
+        net::log_failure_of([&] { host::unhook_all(host_, workspace_.instance(), hooked); });
         if (is_first) {
             store_.reset();
             net::log_failure_of([&] { workspace_.purge(); });
@@ -132,12 +132,12 @@ void Lifecycle::detach(bool purge) {
     // The store goes first, so that a controller that restarts half way does not attach again.
     if (!purge && workspace_.has_store()) {
         committer_.transact([&] {
-            if (const auto stored = stored_attachment()) core::save_attachment(store(), {stored->attachment, false});
+            if (const auto stored = stored_attachment()) store::save_attachment(store(), {stored->attachment, false});
             store().commit();
         });
     }
     stop_plane();
-    unhook_all(host_, workspace_.instance());
+    host::unhook_all(host_, workspace_.instance());
     workspace_.forget_network_namespace();
     store_.reset();
     if (purge) workspace_.purge();

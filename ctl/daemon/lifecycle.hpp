@@ -1,28 +1,29 @@
 // Making, replacing and ending an instance's plane, so that traffic flows throughout and a failure changes nothing.
 #pragma once
 
-#include "ctl/core/instance.hpp"
-#include "ctl/daemon/committer.hpp"
-#include "ctl/daemon/plane.hpp"
+#include "ctl/plane/plane.hpp"
+#include "ctl/state/committer.hpp"
+#include "ctl/state/instance.hpp"
+#include "ctl/store/records.hpp"
 
 namespace gtpgw::daemon {
 
 class Lifecycle {
 public:
     /// Further changes, which stand or fall with an attachment.
-    using Changes = std::function<void(Plane&)>;
+    using Changes = std::function<void(plane::Plane&)>;
 
     /// `on_started` is called for each plane that has begun to run.
-    Lifecycle(net::Loop& loop, net::Host& host, const Workspace& workspace, core::Instance& instance,
-              Committer& committer, std::function<void()> on_started);
+    Lifecycle(net::Loop& loop, net::Host& host, const plane::Workspace& workspace, state::Instance& instance,
+              state::Committer& committer, std::function<void()> on_started);
     ~Lifecycle();
     Lifecycle(const Lifecycle&) = delete;
     Lifecycle& operator=(const Lifecycle&) = delete;
 
     /// Null while the instance is not attached.
-    [[nodiscard]] Plane* plane() const { return plane_.get(); }
-    core::Store& store();
-    [[nodiscard]] std::optional<core::StoredAttachment> stored_attachment();
+    [[nodiscard]] plane::Plane* plane() const { return plane_.get(); }
+    store::Store& store();
+    [[nodiscard]] std::optional<store::StoredAttachment> stored_attachment();
 
     /// Starts a plane in place of the running one, or of what an earlier controller left on the hooks.
     void attach(const Attachment& attachment, const Changes& changes = {});
@@ -36,12 +37,12 @@ private:
 
     net::Loop& loop_;
     net::Host& host_;
-    const Workspace& workspace_;
-    core::Instance& instance_;
-    Committer& committer_;
+    const plane::Workspace& workspace_;
+    state::Instance& instance_;
+    state::Committer& committer_;
     std::function<void()> on_started_;
-    std::unique_ptr<core::Store> store_;
-    std::unique_ptr<Plane> plane_;
+    std::unique_ptr<store::Store> store_;
+    std::unique_ptr<plane::Plane> plane_;
 };
 
 }  // namespace gtpgw::daemon

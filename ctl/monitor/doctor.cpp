@@ -6,7 +6,7 @@
 #include <gtpgw/directories.hpp>
 #include <gtpgw/monitor.hpp>
 
-#include "ctl/client/names.hpp"
+#include "ctl/lib/client/names.hpp"
 #include "ctl/monitor/firewall.hpp"
 #include "ctl/monitor/link_checks.hpp"
 #include "ctl/monitor/route_checks.hpp"

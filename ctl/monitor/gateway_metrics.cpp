@@ -6,7 +6,7 @@
 #include <algorithm>
 #include <fstream>
 
-#include "ctl/client/names.hpp"
+#include "ctl/lib/client/names.hpp"
 
 namespace gtpgw::monitor {
 namespace {
@@ -43,23 +43,23 @@ void add_status(Exposition& metrics, const Status& status) {
     }
 }
 
-void add_networks(Exposition& metrics, const core::Gateway& gateway) {
+void add_networks(Exposition& metrics, const state::Gateway& gateway) {
     for (const auto& [id, network] : gateway.networks()) {
         metrics.gauge("gtpgw_sessions", "Sessions in a network.", gateway.session_count(id),
                       {{"network", network.name}});
     }
 }
 
-void add_paths(Exposition& metrics, std::vector<core::PathInfo> paths) {
+void add_paths(Exposition& metrics, std::vector<path::PathInfo> paths) {
     for (const PathState state : {PathState::unknown, PathState::up, PathState::down}) {
         metrics.gauge("gtpgw_paths", "Paths, by what their Echo Requests show.",
-                      std::ranges::count(paths, state, &core::PathInfo::state), {{"state", client::name_of(state)}});
+                      std::ranges::count(paths, state, &path::PathInfo::state), {{"state", client::name_of(state)}});
     }
     const auto labelled = std::span(paths).first(std::min(paths.size(), kLabelledPaths));
-    std::ranges::partial_sort(paths, paths.begin() + std::ssize(labelled), {}, [](const core::PathInfo& path) {
+    std::ranges::partial_sort(paths, paths.begin() + std::ssize(labelled), {}, [](const path::PathInfo& path) {
         return std::tuple(path.state != PathState::down, ~path.tunnels, path.id);
     });
-    for (const core::PathInfo& path : labelled) {
+    for (const path::PathInfo& path : labelled) {
         const std::string local = path.local.to_string();
         const std::string peer = path.peer.to_string();
         metrics.gauge("gtpgw_path_down", "Whether the peer has stopped answering Echo Requests.",
@@ -74,7 +74,7 @@ double seconds_of(const timeval& time) {
 
 }  // namespace
 
-void add_gateway_metrics(Exposition& metrics, core::Instance& instance) {
+void add_gateway_metrics(Exposition& metrics, state::Instance& instance) {
     add_status(metrics, instance.status());
     add_counts(metrics, instance.statistics());
     add_networks(metrics, instance.gateway());

@@ -11,7 +11,7 @@
 
 #include <gtpgw/directories.hpp>
 
-#include "ctl/client/protocol.hpp"
+#include "ctl/lib/client/protocol.hpp"
 #include "ctl/wire/fail.hpp"
 
 namespace gtpgw::monitor {

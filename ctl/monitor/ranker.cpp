@@ -13,7 +13,7 @@ constexpr int kRestFactor = 9;
 }  // namespace
 
 struct Ranker::Run {
-    explicit Run(const loader::Datapath& datapath)
+    explicit Run(const tables::Datapath& datapath)
         : uplink(datapath.map("uplink")), downlink(datapath.map("downlink")) {}
 
     loader::MappedArray<gtpgw_entry> uplink;
@@ -25,7 +25,7 @@ struct Ranker::Run {
     std::chrono::milliseconds interval{0};
 };
 
-Ranker::Ranker(net::Loop& loop, const loader::Datapath& datapath, const core::Gateway& gateway)
+Ranker::Ranker(net::Loop& loop, const tables::Datapath& datapath, const state::Gateway& gateway)
     : loop_(loop), datapath_(datapath), gateway_(gateway) {}
 
 Ranker::~Ranker() = default;

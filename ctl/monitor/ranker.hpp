@@ -5,16 +5,16 @@
 
 #include <gtpgw/monitor.hpp>
 
-#include "ctl/core/gateway.hpp"
 #include "ctl/net/loop.hpp"
-#include "loader/datapath.hpp"
+#include "ctl/state/gateway.hpp"
+#include "ctl/tables/datapath.hpp"
 
 namespace gtpgw::monitor {
 
 /// It takes no time and no memory while nobody does.
 class Ranker {
 public:
-    Ranker(net::Loop& loop, const loader::Datapath& datapath, const core::Gateway& gateway);
+    Ranker(net::Loop& loop, const tables::Datapath& datapath, const state::Gateway& gateway);
     ~Ranker();
     Ranker(const Ranker&) = delete;
     Ranker& operator=(const Ranker&) = delete;
@@ -29,8 +29,8 @@ private:
     void step();
 
     net::Loop& loop_;
-    const loader::Datapath& datapath_;
-    const core::Gateway& gateway_;
+    const tables::Datapath& datapath_;
+    const state::Gateway& gateway_;
     std::unique_ptr<Run> run_;
     Clock::time_point last_asked_;
     net::Loop::Handle timer_;

@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
-#include "ctl/client/json.hpp"
-#include "ctl/client/names.hpp"
+#include "ctl/lib/client/json.hpp"
+#include "ctl/lib/client/names.hpp"
 
 namespace gtpgw::monitor {
 namespace {

@@ -1,1 +1,1 @@
-gtpgw_library(pfcp gtpgw_usage gtpgw_net spdlog::spdlog)
+gtpgw_library(pfcp gtpgw_usage gtpgw_state spdlog::spdlog)

@@ -27,7 +27,7 @@ std::vector<IpPrefix> default_list(Topology& topology, const Associations& assoc
 }  // namespace
 
 void check_admission(const Link& link, Topology& topology, const Associations& associations, const IpAddress& peer) {
-    const core::Settings& settings = link.settings();
+    const settings::Settings& settings = link.settings();
     const bool is_default = settings.pfcp_allow.empty();
     if (has(settings.pfcp_connect, peer) || (is_default && peer.is_loopback())) return;
     std::vector<IpPrefix> list = is_default ? default_list(topology, associations) : settings.pfcp_allow;

@@ -1,6 +1,6 @@
 #include "ctl/pfcp/answers.hpp"
 
-#include "ctl/core/record_fields.hpp"
+#include "ctl/store/record_fields.hpp"
 
 namespace gtpgw::pfcp {
 namespace {
@@ -17,7 +17,7 @@ std::uint64_t digest_of(ByteView bytes, std::uint64_t digest = 0xcbf2'9ce4'8422'
 
 }  // namespace
 
-void fields(core::Is<Answer> auto& answer, auto&& field) {
+void fields(Is<Answer> auto& answer, auto&& field) {
     field(1, answer.digest);
     field(2, answer.setup);
     field(3, answer.message);
@@ -45,7 +45,7 @@ void Answers::load() {
 std::optional<Answer> Answers::find(const RequestId& request) const {
     const auto body = keys_.contains(request.key) ? link_.get(Shelf::answers, request.key) : std::nullopt;
     if (!body) return std::nullopt;
-    auto answer = core::read_fields<Answer>(*body);
+    auto answer = store::read_fields<Answer>(*body);
     if (answer.digest != request.digest) return std::nullopt;
     return answer;
 }
@@ -58,7 +58,7 @@ void Answers::add(const RequestId& request, const Answer& answer) {
 
 void Answers::replace(const RequestId& request, const Answer& answer) {
     std::string body;
-    core::write_fields(answer, body);
+    store::write_fields(answer, body);
     link_.put(Shelf::answers, request.key, body);
     keys_.insert(request.key);
 }

@@ -2,8 +2,8 @@
 
 #include <thread>
 
-#include "ctl/core/record_fields.hpp"
 #include "ctl/pfcp/unsupported.hpp"
+#include "ctl/store/record_fields.hpp"
 
 namespace gtpgw::pfcp {
 namespace {
@@ -26,7 +26,7 @@ enum Capability : std::uint32_t {
 
 }  // namespace
 
-void fields(core::Is<Association> auto& association, auto&& field) {
+void fields(Is<Association> auto& association, auto&& field) {
     field(1, association.owner);
     field(2, association.address);
     field(3, association.port);
@@ -37,7 +37,7 @@ void fields(core::Is<Association> auto& association, auto&& field) {
     field(8, association.alternatives);
 }
 
-void fields(core::Is<NodeRecord> auto& node, auto&& field) {
+void fields(Is<NodeRecord> auto& node, auto&& field) {
     field(1, node.recovery);
     field(2, node.last_setup);
     field(3, node.associations);
@@ -59,7 +59,7 @@ Associations::~Associations() {
 
 void Associations::load() {
     const std::uint32_t chosen = record_.recovery;
-    record_ = core::read_fields<NodeRecord>(link_.get(Shelf::node, kAssociationsKey).value_or(""));
+    record_ = store::read_fields<NodeRecord>(link_.get(Shelf::node, kAssociationsKey).value_or(""));
     if (record_.recovery == 0) record_.recovery = chosen;
     guard();
 }
@@ -246,7 +246,7 @@ void Associations::add_capabilities(Writer& out) const {
 }
 
 void Associations::tick() {
-    const core::Settings& settings = link_.settings();
+    const settings::Settings& settings = link_.settings();
     for (const IpAddress& peer : settings.pfcp_connect) {
         const auto is_sound = [&](const Association& held) { return held.address == peer && !held.has_restarted; };
         if (std::ranges::none_of(all(), is_sound) && !is_outclaimed(peer)) contact(peer, true);
@@ -323,7 +323,7 @@ void Associations::announce(const char* event, const Association& association) {
 
 void Associations::save() {
     std::string body;
-    core::write_fields(record_, body);
+    store::write_fields(record_, body);
     link_.put(Shelf::node, kAssociationsKey, body);
     link_.commit_soon();
 }

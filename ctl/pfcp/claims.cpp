@@ -18,7 +18,7 @@ struct Holder {
 
 class HolderSearch {
 public:
-    HolderSearch(const core::Gateway& gateway, const Associations& associations, const OwnedSession& claimant)
+    HolderSearch(const state::Gateway& gateway, const Associations& associations, const OwnedSession& claimant)
         : gateway_(gateway), associations_(associations), claimant_(claimant) {}
 
     std::map<SessionId, Holder> run() && {
@@ -83,7 +83,7 @@ private:
         return associations_.is_void(other.session.owner, other.state.setup);
     }
 
-    const core::Gateway& gateway_;
+    const state::Gateway& gateway_;
     const Associations& associations_;
     const OwnedSession& claimant_;
     std::map<SessionId, Holder> holders_;

@@ -6,19 +6,19 @@
 namespace gtpgw::pfcp {
 namespace {
 
-class PfcpFeature final : public core::Feature, public Health, private usage::Owner {
+class PfcpFeature final : public state::Feature, public Health, private usage::Owner {
 public:
     explicit PfcpFeature(Services services) : services_(std::move(services)) { services_.usage.set_owner(this); }
     ~PfcpFeature() override { services_.usage.set_owner(nullptr); }
     PfcpFeature(const PfcpFeature&) = delete;
     PfcpFeature& operator=(const PfcpFeature&) = delete;
 
-    void check_settings(const core::Settings& wanted) override {
+    void check_settings(const settings::Settings& wanted) override {
         if (wanted.pfcp_listen && !listens_on(wanted.pfcp_listen)) net::UdpSocket trial(*wanted.pfcp_listen, kPort);
     }
 
     void apply_settings() override {
-        const bool is_standby = services_.gateway.duty() == core::Duty::standby;
+        const bool is_standby = services_.gateway.duty() == state::Duty::standby;
         const auto address = is_standby ? std::nullopt : services_.gateway.settings().pfcp_listen;
         if (node_ && !listens_on(address)) {
             node_.reset();
@@ -55,7 +55,7 @@ private:
 
 }  // namespace
 
-std::unique_ptr<core::Feature> make_feature(Services services) {
+std::unique_ptr<state::Feature> make_feature(Services services) {
     return std::make_unique<PfcpFeature>(std::move(services));
 }
 

@@ -4,8 +4,8 @@
 #include <functional>
 #include <memory>
 
-#include "ctl/core/instance.hpp"
 #include "ctl/net/loop.hpp"
+#include "ctl/state/instance.hpp"
 #include "ctl/usage/service.hpp"
 
 namespace gtpgw::pfcp {
@@ -13,8 +13,8 @@ namespace gtpgw::pfcp {
 /// What PFCP needs of the controller. All of it outlives the feature.
 struct Services {
     net::Loop& loop;
-    core::Instance& instance;
-    core::Gateway& gateway;
+    state::Instance& instance;
+    state::Gateway& gateway;
     rules::RuleService& rules;
     usage::Service& usage;
     std::function<void(const Tunnel& old)> send_end_marker;
@@ -32,6 +32,6 @@ public:
 };
 
 /// It does nothing until `pfcp.listen` is set.
-std::unique_ptr<core::Feature> make_feature(Services services);
+std::unique_ptr<state::Feature> make_feature(Services services);
 
 }  // namespace gtpgw::pfcp

@@ -36,20 +36,20 @@ WallTime Link::wall_time() {
 }
 
 void Link::put(Shelf shelf, std::uint64_t key, std::string_view body) {
-    gateway.store().put(core::Kind::pfcp, key_on(shelf, key), body);
+    gateway.store().put(store::Kind::pfcp, key_on(shelf, key), body);
 }
 
 void Link::erase(Shelf shelf, std::uint64_t key) {
-    gateway.store().erase(core::Kind::pfcp, key_on(shelf, key));
+    gateway.store().erase(store::Kind::pfcp, key_on(shelf, key));
 }
 
 std::optional<std::string> Link::get(Shelf shelf, std::uint64_t key) const {
-    return gateway.store().get(core::Kind::pfcp, key_on(shelf, key));
+    return gateway.store().get(store::Kind::pfcp, key_on(shelf, key));
 }
 
 void Link::scan(Shelf shelf, const std::function<void(std::uint64_t, std::string_view)>& visit) const {
     const std::uint64_t first = key_on(shelf, 0);
-    gateway.store().scan(core::Kind::pfcp, first, [&](std::uint64_t key, std::string_view body) {
+    gateway.store().scan(store::Kind::pfcp, first, [&](std::uint64_t key, std::string_view body) {
         if ((key - first) >> kShelfShift != 0) return false;
         visit(key - first, body);
         return true;

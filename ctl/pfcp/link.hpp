@@ -12,7 +12,7 @@ namespace gtpgw::pfcp {
 
 using Clock = std::chrono::steady_clock;
 
-/// The top two bits of a key of core::Kind::pfcp. The numbers are part of the store's format.
+/// The top two bits of a key of store::Kind::pfcp. The numbers are part of the store's format.
 enum class Shelf : std::uint8_t { node = 0, reports = 1, answers = 2 };
 inline constexpr unsigned kShelfShift = 54;
 enum NodeKey : std::uint8_t { kAssociationsKey = 1, kSequenceKey = 2, kFallbackNetworkKey = 3 };
@@ -27,8 +27,8 @@ public:
     /// Throws if the port is taken.
     Link(const Services& services, const IpAddress& address);
 
-    [[nodiscard]] const core::Settings& settings() const { return gateway.settings(); }
-    [[nodiscard]] bool is_active() const { return gateway.duty() == core::Duty::active; }
+    [[nodiscard]] const settings::Settings& settings() const { return gateway.settings(); }
+    [[nodiscard]] bool is_active() const { return gateway.duty() == state::Duty::active; }
     [[nodiscard]] std::string node_id() const;
     /// False if `pfcp.allow` shuts the peer out. To associate takes more: see check_admission().
     [[nodiscard]] bool allows(const IpAddress& peer) const;

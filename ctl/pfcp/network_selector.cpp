@@ -11,7 +11,7 @@ namespace {
 
 constexpr std::string_view kDefaultNetwork = "default";
 
-const Network* find_network(const core::Gateway& gateway, std::string_view name) {
+const Network* find_network(const state::Gateway& gateway, std::string_view name) {
     for (const auto& [id, network] : gateway.networks()) {
         if (network.name.size() == name.size() && strncasecmp(network.name.data(), name.data(), name.size()) == 0) {
             return &network;
@@ -21,7 +21,7 @@ const Network* find_network(const core::Gateway& gateway, std::string_view name)
 }
 
 /// Null if the name is no network's.
-const Network* network_named(const core::Gateway& gateway, std::string_view name) {
+const Network* network_named(const state::Gateway& gateway, std::string_view name) {
     if (const Network* found = find_network(gateway, name)) return found;
     // A full APN ends in an operator identifier, mncNNN.mccNNN.gprs: TS 23.003 clause 9.1.2.
     return name.ends_with(".gprs") ? find_network(gateway, name.substr(0, name.rfind(".mnc"))) : nullptr;
@@ -53,7 +53,7 @@ void NetworkSelector::load() {
 }
 
 void NetworkSelector::follow_networks() {
-    const core::Gateway& gateway = link_.gateway;
+    const state::Gateway& gateway = link_.gateway;
     if (find_network(gateway, fallback_) != nullptr) return;
     // Among several networks without `default`, any choice might let a stranger's DNN into a private network.
     const Network* network =
@@ -69,7 +69,7 @@ void NetworkSelector::follow_networks() {
 }
 
 void NetworkSelector::select(SessionState& state, Session& session) {
-    const core::Gateway& gateway = link_.gateway;
+    const state::Gateway& gateway = link_.gateway;
     const std::vector<NetworkMention> mentions = core_side_names(state);
     if (mentions.empty()) {
         // A session that only relays uses nothing of its network, but must have one.

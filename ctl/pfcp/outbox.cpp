@@ -1,6 +1,6 @@
 #include "ctl/pfcp/outbox.hpp"
 
-#include "ctl/core/record_fields.hpp"
+#include "ctl/store/record_fields.hpp"
 
 namespace gtpgw::pfcp {
 namespace {
@@ -12,13 +12,13 @@ constexpr std::uint64_t kSequenceLease = 4096;
 
 Header header_of(const OutgoingRequest& request) {
     const auto message = read_message(bytes_of(request.message));
-    if (!message) core::fail_damaged("a PFCP report is cut short");
+    if (!message) store::fail_damaged("a PFCP report is cut short");
     return message->header;
 }
 
 }  // namespace
 
-void fields(core::Is<OutgoingRequest> auto& request, auto&& field) {
+void fields(Is<OutgoingRequest> auto& request, auto&& field) {
     field(1, request.peer);
     field(2, request.message);
     field(3, request.session);
@@ -37,13 +37,13 @@ bool is_for_now(Cause cause) {
 }
 
 void Outbox::load() {
-    const auto lease = core::decoded<core::NumberRecord>(link_.get(Shelf::node, kSequenceKey).value_or(""));
+    const auto lease = store::decoded<store::NumberRecord>(link_.get(Shelf::node, kSequenceKey).value_or(""));
     next_sequence_ = std::max(next_sequence_, lease.value);
     leased_sequence_ = lease.value;
 
     forget_stored();
     link_.scan(Shelf::reports, [&](std::uint64_t sequence, std::string_view body) {
-        auto request = core::read_fields<OutgoingRequest>(body);
+        auto request = store::read_fields<OutgoingRequest>(body);
         count_stored(static_cast<std::uint32_t>(sequence), request);
         pending_[static_cast<std::uint32_t>(sequence)] = {std::move(request), {}, true, 0, Clock::now()};
     });
@@ -58,7 +58,7 @@ void Outbox::forget_stored() {
 Writer Outbox::start(MessageType type, std::optional<std::uint64_t> seid) {
     while (pending_.contains(next_sequence_ & kSequenceMask)) ++next_sequence_;
     if (next_sequence_ >= leased_sequence_) {
-        link_.put(Shelf::node, kSequenceKey, core::encoded(core::NumberRecord{next_sequence_ + kSequenceLease}));
+        link_.put(Shelf::node, kSequenceKey, store::encoded(store::NumberRecord{next_sequence_ + kSequenceLease}));
         leased_sequence_ = next_sequence_ + kSequenceLease;
     }
     return Writer(Header{type, static_cast<std::uint32_t>(next_sequence_++ & kSequenceMask), seid});
@@ -80,7 +80,7 @@ void Outbox::send(const IpAddress& peer, Writer&& message, Handler handler) {
 
 void Outbox::send_stored(OutgoingRequest report) {
     std::string body;
-    core::write_fields(report, body);
+    store::write_fields(report, body);
     link_.put(Shelf::reports, header_of(report).sequence, body);
     count_stored(header_of(report).sequence, report);
     add({.request = std::move(report), .is_stored = true});
@@ -138,7 +138,7 @@ void Outbox::add(Pending pending) {
 }
 
 void Outbox::transmit(Pending& pending) {
-    const core::Settings& settings = link_.settings();
+    const settings::Settings& settings = link_.settings();
     ++pending.attempts;
     pending.due = Clock::now() + settings.pfcp_timeout * (pending.is_overdue ? settings.pfcp_retries : 1);
     link_.send({pending.request.peer, kPort}, bytes_of(pending.request.message));

@@ -51,7 +51,7 @@ WallTime next_due(const SessionState& state, WallTime now) {
 
 }  // namespace
 
-std::optional<OwnedSession> load_session(const core::Gateway& gateway, SessionId id) {
+std::optional<OwnedSession> load_session(const state::Gateway& gateway, SessionId id) {
     try {
         Session session = gateway.session(id);
         if (!is_pfcp_owner(session.owner)) return std::nullopt;

@@ -11,7 +11,7 @@ struct OwnedSession {
 };
 
 /// Nothing unless the session exists and is PFCP's.
-std::optional<OwnedSession> load_session(const core::Gateway& gateway, SessionId id);
+std::optional<OwnedSession> load_session(const state::Gateway& gateway, SessionId id);
 /// Translates the state into the session, and puts that into the gateway. It sets the time of the next review, and
 /// tells the operator when the subscriber is out of credit, and when that is over.
 void save_session(Link& link, OwnedSession& owned);

@@ -16,16 +16,16 @@ std::optional<IpAddress> first_of(std::span<const IpAddress> addresses, Family f
 }
 
 /// The local address that receives what is sent to the address that we advertise, which a NAT may translate.
-std::optional<IpAddress> receiving_address(const core::Gateway& gateway, Family family) {
+std::optional<IpAddress> receiving_address(const state::Gateway& gateway, Family family) {
     const auto advertised = first_of(gateway.settings().pfcp_advertise, family);
     return advertised && has(gateway.locals(), *advertised) ? advertised : first_of(gateway.locals(), family);
 }
 
-IpAddress advertised_address(const core::Gateway& gateway, const IpAddress& local) {
+IpAddress advertised_address(const state::Gateway& gateway, const IpAddress& local) {
     return first_of(gateway.settings().pfcp_advertise, local.family()).value_or(local);
 }
 
-void take_given_fteid(const core::Gateway& gateway, const TunnelEnd& given, Pdr& pdr) {
+void take_given_fteid(const state::Gateway& gateway, const TunnelEnd& given, Pdr& pdr) {
     if (given.id == 0) throw Refusal(id_of(pdr), "TEID 0 is for signalling", IeType::fteid);
     pdr.locals.clear();
     pdr.choose_id.reset();
@@ -43,7 +43,7 @@ void take_given_fteid(const core::Gateway& gateway, const TunnelEnd& given, Pdr&
     }
 }
 
-bool is_free(const core::Gateway& gateway, const SessionState& state, const Endpoint& local) {
+bool is_free(const state::Gateway& gateway, const SessionState& state, const Endpoint& local) {
     return !gateway.session_at(local) &&
            std::ranges::none_of(state.pdrs, [&](const Pdr& pdr) { return has(pdr.locals, local); });
 }
@@ -57,7 +57,7 @@ std::optional<std::uint16_t> choose_id_of(const SessionState& state, const Pdr& 
     return is_n3 && !choice.ipv4 && !choice.ipv6 ? std::optional(kN3ChooseId) : std::nullopt;
 }
 
-std::vector<Endpoint> choose_fteid(core::Gateway& gateway, const SessionState& state, const TeidChoice& choice,
+std::vector<Endpoint> choose_fteid(state::Gateway& gateway, const SessionState& state, const TeidChoice& choice,
                                    std::optional<std::uint16_t> id) {
     // Open5GS names a CHOOSE ID again in later requests, and expects the same TEID.
     for (const Pdr& other : state.pdrs) {
@@ -86,7 +86,7 @@ const IpPrefix* ue_address(const Pdr& pdr, Family family) {
 }
 
 /// All PDRs that ask for an address of one family get the same one.
-IpPrefix choose_address(core::Gateway& gateway, const Session& session, const SessionState& state, Family family) {
+IpPrefix choose_address(state::Gateway& gateway, const Session& session, const SessionState& state, Family family) {
     for (const Pdr& pdr : state.pdrs) {
         if (const IpPrefix* held = ue_address(pdr, family)) return *held;
     }
@@ -104,8 +104,8 @@ IpPrefix choose_address(core::Gateway& gateway, const Session& session, const Se
 
 }  // namespace
 
-void meet_needs(core::Gateway& gateway, NetworkSelector& networks, std::span<const PdrNeeds> needs, SessionState& state,
-                Session& session) {
+void meet_needs(state::Gateway& gateway, NetworkSelector& networks, std::span<const PdrNeeds> needs,
+                SessionState& state, Session& session) {
     for (const PdrNeeds& need : needs) {
         Pdr& pdr = *find_rule(state.pdrs, need.pdr);
         if (need.fteid && need.fteid->choice) {
@@ -124,7 +124,7 @@ void meet_needs(core::Gateway& gateway, NetworkSelector& networks, std::span<con
     }
 }
 
-void add_choices(const core::Gateway& gateway, std::span<const PdrNeeds> needs, const SessionState& state,
+void add_choices(const state::Gateway& gateway, std::span<const PdrNeeds> needs, const SessionState& state,
                  Writer& out) {
     for (const PdrNeeds& need : needs) {
         const bool chose_fteid = need.fteid && need.fteid->choice;

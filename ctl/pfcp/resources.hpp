@@ -8,10 +8,11 @@ namespace gtpgw::pfcp {
 
 /// Fills in the PDRs' F-TEIDs and UE addresses, and Session::network. What it picks is free, and is claimed by
 /// put_session(). Throws Refusal.
-void meet_needs(core::Gateway& gateway, NetworkSelector& networks, std::span<const PdrNeeds> needs, SessionState& state,
-                Session& session);
+void meet_needs(state::Gateway& gateway, NetworkSelector& networks, std::span<const PdrNeeds> needs,
+                SessionState& state, Session& session);
 
 /// Adds a Created PDR or an Updated PDR for each choice that meet_needs() made.
-void add_choices(const core::Gateway& gateway, std::span<const PdrNeeds> needs, const SessionState& state, Writer& out);
+void add_choices(const state::Gateway& gateway, std::span<const PdrNeeds> needs, const SessionState& state,
+                 Writer& out);
 
 }  // namespace gtpgw::pfcp

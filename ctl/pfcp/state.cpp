@@ -1,10 +1,8 @@
 #include "ctl/pfcp/state.hpp"
 
-#include "ctl/core/record_fields.hpp"
+#include "ctl/store/record_fields.hpp"
 
 namespace gtpgw::wire::pfcp {
-
-using core::Is;
 
 void fields(Is<PortRange> auto& range, auto&& field) {
     field(1, range.first);
@@ -55,7 +53,7 @@ void fields(Is<Pdr> auto& pdr, auto&& field) {
     field(11, pdr.far);
     field(12, pdr.qers);
     field(13, pdr.urrs);
-    field(14, core::sparse(pdr.removes_container));
+    field(14, store::sparse(pdr.removes_container));
 }
 
 void fields(Is<Far> auto& far, auto&& field) {
@@ -82,10 +80,10 @@ void fields(Is<Reading> auto& reading, auto&& field) {
     field(3, reading.downlink.packets);
     field(4, reading.downlink.bytes);
     field(5, reading.milliseconds);
-    field(6, core::sparse(reading.dropped_uplink.packets));
-    field(7, core::sparse(reading.dropped_uplink.bytes));
-    field(8, core::sparse(reading.dropped_downlink.packets));
-    field(9, core::sparse(reading.dropped_downlink.bytes));
+    field(6, store::sparse(reading.dropped_uplink.packets));
+    field(7, store::sparse(reading.dropped_uplink.bytes));
+    field(8, store::sparse(reading.dropped_downlink.packets));
+    field(9, store::sparse(reading.dropped_downlink.bytes));
 }
 
 void fields(Is<Urr> auto& urr, auto&& field) {
@@ -115,9 +113,9 @@ void fields(Is<Urr> auto& urr, auto&& field) {
     field(24, urr.has_seen_traffic);
     field(25, urr.is_spent);
     field(26, urr.ended_by);
-    field(27, core::sparse(urr.validity_time));
-    field(28, core::sparse(urr.grace_ends));
-    field(29, core::sparse(urr.counter_start));
+    field(27, store::sparse(urr.validity_time));
+    field(28, store::sparse(urr.grace_ends));
+    field(29, store::sparse(urr.counter_start));
 }
 
 void fields(Is<SessionState> auto& state, auto&& field) {
@@ -138,10 +136,10 @@ void fields(Is<SessionState> auto& state, auto&& field) {
     field(40, state.buffer_seconds);
     field(15, state.last_counter);
     field(16, state.is_closing);
-    field(17, core::sparse(state.notification_delay));
-    field(18, core::sparse(state.blocked_since));
-    field(19, core::sparse(state.is_block_told));
-    field(20, core::sparse(state.displaced_until));
+    field(17, store::sparse(state.notification_delay));
+    field(18, store::sparse(state.blocked_since));
+    field(19, store::sparse(state.is_block_told));
+    field(20, store::sparse(state.displaced_until));
 }
 
 /// A SessionState of which only the first field is read.
@@ -155,16 +153,16 @@ void fields(DueField& state, auto&& field) {
 
 std::string encode_state(const SessionState& state) {
     std::string body;
-    core::write_fields(state, body);
+    store::write_fields(state, body);
     return body;
 }
 
 SessionState decode_state(std::string_view stored) {
-    return core::read_fields<SessionState>(stored);
+    return store::read_fields<SessionState>(stored);
 }
 
 WallTime decode_due(std::string_view stored) {
-    return core::read_fields<DueField>(stored).due;
+    return store::read_fields<DueField>(stored).due;
 }
 
 }  // namespace gtpgw::pfcp

@@ -5,7 +5,7 @@
 
 namespace gtpgw::rules {
 
-using core::sparse;
+using store::sparse;
 
 void fields(Is<PortRange> auto& ports, auto&& field) {
     field(1, ports.first);
@@ -129,21 +129,21 @@ void fields(Is<Ledger> auto& ledger, auto&& field) {
 }
 
 void encode_ledger(const Ledger& ledger, std::string& out) {
-    core::write_fields(ledger, out);
+    store::write_fields(ledger, out);
 }
 
 Ledger decode_ledger(std::string_view encoded) {
-    return core::read_fields<Ledger>(encoded);
+    return store::read_fields<Ledger>(encoded);
 }
 
 std::string encode_rules(const Rules& rules) {
     std::string stored;
-    core::write_fields(rules, stored);
+    store::write_fields(rules, stored);
     return stored;
 }
 
 Rules decode_rules(std::string_view stored) {
-    return core::read_fields<Rules>(stored);
+    return store::read_fields<Rules>(stored);
 }
 
 }  // namespace gtpgw::rules

@@ -1,13 +1,13 @@
 // The stored form of a counter's reading, for the records that hold some.
 #pragma once
 
-#include "ctl/core/record_fields.hpp"
 #include "ctl/rules/service.hpp"
+#include "ctl/store/record_fields.hpp"
 
 namespace gtpgw::rules {
 
 void fields(Is<Usage> auto& usage, auto&& field) {
-    using core::sparse;
+    using store::sparse;
     field(1, usage.counter);
     field(2, sparse(usage.uplink.packets));
     field(3, sparse(usage.uplink.bytes));

@@ -13,7 +13,7 @@
 namespace gtpgw::store {
 namespace {
 
-using core::Kind;
+using store::Kind;
 
 constexpr int kApplicationId = 0x47545047;  // "GTPG"
 constexpr int kFormatVersion = 1;
@@ -75,7 +75,7 @@ std::string put_statement(std::size_t rows) {
     return sql + " ON CONFLICT (id) DO UPDATE SET body = excluded.body";
 }
 
-class SqliteStore final : public core::Store {
+class SqliteStore final : public store::Store {
 public:
     explicit SqliteStore(const std::filesystem::path& file) : name_(file.string()) {
         if (name_ != ":memory:") create_privately(file);
@@ -258,7 +258,7 @@ private:
 
 }  // namespace
 
-std::unique_ptr<core::Store> open(const std::filesystem::path& file) {
+std::unique_ptr<store::Store> open(const std::filesystem::path& file) {
     return std::make_unique<SqliteStore>(file);
 }
 

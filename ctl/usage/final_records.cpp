@@ -1,6 +1,6 @@
 #include "ctl/usage/final_records.hpp"
 
-#include "ctl/core/record_fields.hpp"
+#include "ctl/store/record_fields.hpp"
 
 namespace gtpgw {
 
@@ -15,9 +15,9 @@ void fields(Is<UrrUsage> auto& usage, auto&& field) {
 void fields(Is<UsageRecord> auto& record, auto&& field) {
     field(1, record.session);
     field(2, record.network);
-    field(3, core::sparse(record.imsi));
+    field(3, store::sparse(record.imsi));
     field(4, record.ue);
-    field(5, core::sparse(record.owner));
+    field(5, store::sparse(record.owner));
     field(6, record.started);
     field(7, record.ended);
     field(8, record.cause);
@@ -47,15 +47,15 @@ void fields(Is<QueueRecord> auto& queue, auto&& field) {
 
 namespace {
 
-constexpr core::Kind kFinal = core::Kind::final_usage;
+constexpr store::Kind kFinal = store::Kind::final_usage;
 
-QueueRecord load_queue(const core::Store& store) {
-    return core::read_fields<QueueRecord>(store.get(kFinal, 0).value_or(""));
+QueueRecord load_queue(const store::Store& store) {
+    return store::read_fields<QueueRecord>(store.get(kFinal, 0).value_or(""));
 }
 
-void save_queue(core::Store& store, const QueueRecord& queue) {
+void save_queue(store::Store& store, const QueueRecord& queue) {
     std::string body;
-    core::write_fields(queue, body);
+    store::write_fields(queue, body);
     store.put(kFinal, 0, body);
 }
 
@@ -84,12 +84,12 @@ bool has_usage(const UsageRecord& record) {
 
 std::string encode_record(const UsageRecord& record) {
     std::string body;
-    core::write_fields(record, body);
+    store::write_fields(record, body);
     return body;
 }
 
 UsageRecord decode_record(std::string_view encoded) {
-    return core::read_fields<UsageRecord>(encoded);
+    return store::read_fields<UsageRecord>(encoded);
 }
 
 void FinalRecords::add(const UsageRecord& record, std::uint64_t limit) {

@@ -3,8 +3,8 @@
 
 #include <gtpgw/usage.hpp>
 
-#include "ctl/core/store.hpp"
 #include "ctl/core/usage_recorder.hpp"
+#include "ctl/store/store.hpp"
 
 namespace gtpgw::usage {
 
@@ -19,7 +19,7 @@ namespace gtpgw::usage {
 /// It keeps nothing in memory, so it is right after a rollback and on a standby.
 class FinalRecords {
 public:
-    explicit FinalRecords(core::Store& store) : store_(store) {}
+    explicit FinalRecords(store::Store& store) : store_(store) {}
 
     /// Gives the record the next number. Once `limit` records are kept, the oldest makes way.
     void add(const UsageRecord& record, std::uint64_t limit);
@@ -31,7 +31,7 @@ public:
     [[nodiscard]] std::optional<std::string> warning(std::uint64_t limit) const;
 
 private:
-    core::Store& store_;
+    store::Store& store_;
 };
 
 }  // namespace gtpgw::usage

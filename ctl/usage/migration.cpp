@@ -38,10 +38,10 @@ void fields(FirstReadings& readings, auto&& field) {
 namespace {
 
 /// Visits the old records as (kind, key, body).
-void scan_first_records(const core::Store& store, const auto& visit) {
-    for (const core::Kind kind : {core::Kind::statistics, core::Kind::first_usage}) {
+void scan_first_records(const store::Store& store, const auto& visit) {
+    for (const store::Kind kind : {store::Kind::statistics, store::Kind::first_usage}) {
         store.scan(kind, 0, [&](std::uint64_t key, std::string_view body) {
-            if (kind != core::Kind::statistics || key != kStatisticsKey) visit(kind, key, body);
+            if (kind != store::Kind::statistics || key != kStatisticsKey) visit(kind, key, body);
             return true;
         });
     }
@@ -49,20 +49,20 @@ void scan_first_records(const core::Store& store, const auto& visit) {
 
 }  // namespace
 
-void scan_first_usage(const core::Store& store, const std::function<void(const SessionUsage&)>& visit) {
-    scan_first_records(store, [&](core::Kind kind, std::uint64_t key, std::string_view body) {
-        if (kind == core::Kind::first_usage)
-            return visit({static_cast<SessionId>(key), {}, core::read_fields<FirstReadings>(body).counters});
-        const auto counts = core::read_fields<FirstCounts>(body);
+void scan_first_usage(const store::Store& store, const std::function<void(const SessionUsage&)>& visit) {
+    scan_first_records(store, [&](store::Kind kind, std::uint64_t key, std::string_view body) {
+        if (kind == store::Kind::first_usage)
+            return visit({static_cast<SessionId>(key), {}, store::read_fields<FirstReadings>(body).counters});
+        const auto counts = store::read_fields<FirstCounts>(body);
         for (const FirstCounts::Count& count : counts.uplink) visit({count.session, {.uplink = count.traffic}});
         for (const FirstCounts::Count& count : counts.downlink) visit({count.session, {.downlink = count.traffic}});
     });
 }
 
-void erase_first_usage(core::Store& store) {
-    std::vector<std::pair<core::Kind, std::uint64_t>> records;
+void erase_first_usage(store::Store& store) {
+    std::vector<std::pair<store::Kind, std::uint64_t>> records;
     scan_first_records(store,
-                       [&](core::Kind kind, std::uint64_t key, std::string_view) { records.emplace_back(kind, key); });
+                       [&](store::Kind kind, std::uint64_t key, std::string_view) { records.emplace_back(kind, key); });
     for (const auto& [kind, key] : records) store.erase(kind, key);
 }
 

@@ -6,8 +6,8 @@
 namespace gtpgw::usage {
 
 /// A session may be visited several times, each with a part of its readings.
-void scan_first_usage(const core::Store& store, const std::function<void(const SessionUsage&)>& visit);
+void scan_first_usage(const store::Store& store, const std::function<void(const SessionUsage&)>& visit);
 /// For the commit that stores their readings in today's form.
-void erase_first_usage(core::Store& store);
+void erase_first_usage(store::Store& store);
 
 }  // namespace gtpgw::usage

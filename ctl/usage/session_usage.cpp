@@ -7,17 +7,17 @@
 namespace gtpgw::usage {
 
 void fields(Is<SessionUsage> auto& usage, auto&& field) {
-    field(1, core::sparse(usage.traffic.uplink.packets));
-    field(2, core::sparse(usage.traffic.uplink.bytes));
-    field(3, core::sparse(usage.traffic.downlink.packets));
-    field(4, core::sparse(usage.traffic.downlink.bytes));
+    field(1, store::sparse(usage.traffic.uplink.packets));
+    field(2, store::sparse(usage.traffic.uplink.bytes));
+    field(3, store::sparse(usage.traffic.downlink.packets));
+    field(4, store::sparse(usage.traffic.downlink.bytes));
     field(5, usage.counters);
 }
 
 namespace {
 
 /// In a group's record, a field's number is the session's place in the group, from 1.
-core::Tag tag_of(SessionId session) {
+store::Tag tag_of(SessionId session) {
     return session % kSessionsPerGroup + 1;
 }
 
@@ -33,16 +33,16 @@ void visit_parts(SessionId group, std::string_view body, const auto& visit) try 
         visit(session, std::string_view(part.data(), part.size()));
     }
 } catch (const protozero::exception& error) {
-    core::fail_damaged(error.what());
+    store::fail_damaged(error.what());
 }
 
-void replace_group(core::Store& store, SessionId group, std::string_view stored, std::string_view body) {
+void replace_group(store::Store& store, SessionId group, std::string_view stored, std::string_view body) {
     if (body == stored) return;
-    body.empty() ? store.erase(core::Kind::usage, group) : store.put(core::Kind::usage, group, body);
+    body.empty() ? store.erase(store::Kind::usage, group) : store.put(store::Kind::usage, group, body);
 }
 
-std::string stored_group(const core::Store& store, SessionId group) {
-    return store.get(core::Kind::usage, group).value_or("");
+std::string stored_group(const store::Store& store, SessionId group) {
+    return store.get(store::Kind::usage, group).value_or("");
 }
 
 void for_common_counters(SessionUsage& one, const SessionUsage& other, const auto& combine) {
@@ -74,32 +74,32 @@ SessionUsage excess(SessionUsage value, const SessionUsage& other) {
 
 std::string encode_usage(const SessionUsage& usage) {
     std::string encoded;
-    core::write_fields(usage, encoded);
+    store::write_fields(usage, encoded);
     return encoded;
 }
 
 SessionUsage decode_usage(SessionId session, std::string_view encoded) {
-    auto usage = core::read_fields<SessionUsage>(encoded);
+    auto usage = store::read_fields<SessionUsage>(encoded);
     usage.session = session;
     return usage;
 }
 
-void save_group(core::Store& store, SessionId group, std::span<const SessionUsage> sessions) {
+void save_group(store::Store& store, SessionId group, std::span<const SessionUsage> sessions) {
     const std::string stored = stored_group(store, group);
     std::string body(stored.size(), '\0');
     std::size_t size = 0;
     for (const SessionUsage& usage : sessions) {
-        if (!usage.is_zero()) core::FieldWriter{body, size}(tag_of(usage.session), usage);
+        if (!usage.is_zero()) store::FieldWriter{body, size}(tag_of(usage.session), usage);
     }
     replace_group(store, group, stored, std::string_view(body).substr(0, size));
 }
 
-void save_usage(core::Store& store, const SessionUsage& usage) {
+void save_usage(store::Store& store, const SessionUsage& usage) {
     const SessionId group = group_of(usage.session);
     const std::string stored = stored_group(store, group);
     std::string body(stored.size(), '\0');
     std::size_t size = 0;
-    const core::FieldWriter writer{body, size};
+    const store::FieldWriter writer{body, size};
     visit_parts(group, stored, [&](SessionId session, std::string_view part) {
         if (session != usage.session) writer.add_bytes(tag_of(session), part);
     });
@@ -107,15 +107,15 @@ void save_usage(core::Store& store, const SessionUsage& usage) {
     replace_group(store, group, stored, std::string_view(body).substr(0, size));
 }
 
-std::vector<SessionUsage> load_group(const core::Store& store, SessionId group) {
+std::vector<SessionUsage> load_group(const store::Store& store, SessionId group) {
     std::vector<SessionUsage> all;
     visit_parts(group, stored_group(store, group),
                 [&](SessionId session, std::string_view part) { all.push_back(decode_usage(session, part)); });
     return all;
 }
 
-void scan_usage(const core::Store& store, const std::function<void(const SessionUsage&)>& visit) {
-    store.scan(core::Kind::usage, 0, [&](std::uint64_t group, std::string_view body) {
+void scan_usage(const store::Store& store, const std::function<void(const SessionUsage&)>& visit) {
+    store.scan(store::Kind::usage, 0, [&](std::uint64_t group, std::string_view body) {
         visit_parts(static_cast<SessionId>(group), body,
                     [&](SessionId session, std::string_view part) { visit(decode_usage(session, part)); });
         return true;

@@ -1,8 +1,8 @@
 // The one record of what a session has forwarded, and its place in the store. docs/usage.md explains it.
 #pragma once
 
-#include "ctl/core/store.hpp"
 #include "ctl/rules/service.hpp"
+#include "ctl/store/store.hpp"
 
 namespace gtpgw::usage {
 
@@ -33,10 +33,10 @@ constexpr SessionId group_of(SessionId session) {
 }
 
 /// Replaces a group's record, unless it is the same. Sessions that are left out read as zero.
-void save_group(core::Store& store, SessionId group, std::span<const SessionUsage> sessions);
+void save_group(store::Store& store, SessionId group, std::span<const SessionUsage> sessions);
 /// Replaces one session's part of its group's record.
-void save_usage(core::Store& store, const SessionUsage& usage);
-[[nodiscard]] std::vector<SessionUsage> load_group(const core::Store& store, SessionId group);
-void scan_usage(const core::Store& store, const std::function<void(const SessionUsage&)>& visit);
+void save_usage(store::Store& store, const SessionUsage& usage);
+[[nodiscard]] std::vector<SessionUsage> load_group(const store::Store& store, SessionId group);
+void scan_usage(const store::Store& store, const std::function<void(const SessionUsage&)>& visit);
 
 }  // namespace gtpgw::usage

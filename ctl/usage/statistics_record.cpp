@@ -1,6 +1,6 @@
 #include "ctl/usage/statistics_record.hpp"
 
-#include "ctl/core/record_fields.hpp"
+#include "ctl/store/record_fields.hpp"
 
 namespace gtpgw::usage {
 
@@ -28,16 +28,16 @@ void fields(Is<StatisticsRecord> auto& record, auto&& field) {
     field(5, record.other);
 }
 
-void save_statistics(core::Store& store, const Statistics& totals) {
+void save_statistics(store::Store& store, const Statistics& totals) {
     std::string body;
-    core::write_fields(StatisticsRecord{{totals.uplink}, {totals.downlink}, {totals.relay}, totals.drops, totals.other},
-                       body);
-    if (store.get(core::Kind::statistics, kStatisticsKey) != body)
-        store.put(core::Kind::statistics, kStatisticsKey, body);
+    store::write_fields(
+        StatisticsRecord{{totals.uplink}, {totals.downlink}, {totals.relay}, totals.drops, totals.other}, body);
+    if (store.get(store::Kind::statistics, kStatisticsKey) != body)
+        store.put(store::Kind::statistics, kStatisticsKey, body);
 }
 
-Statistics load_statistics(const core::Store& store) {
-    auto record = core::read_fields<StatisticsRecord>(store.get(core::Kind::statistics, kStatisticsKey).value_or(""));
+Statistics load_statistics(const store::Store& store) {
+    auto record = store::read_fields<StatisticsRecord>(store.get(store::Kind::statistics, kStatisticsKey).value_or(""));
     return {.uplink = record.uplink.traffic,
             .downlink = record.downlink.traffic,
             .relay = record.relay.traffic,

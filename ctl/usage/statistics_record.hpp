@@ -3,15 +3,15 @@
 
 #include <gtpgw/status.hpp>
 
-#include "ctl/core/store.hpp"
+#include "ctl/store/store.hpp"
 
 namespace gtpgw::usage {
 
-/// The key of the one record of core::Kind::statistics.
+/// The key of the one record of store::Kind::statistics.
 inline constexpr std::uint64_t kStatisticsKey = std::uint64_t{1} << 24U;
 
 /// Writes nothing if the store has the same.
-void save_statistics(core::Store& store, const Statistics& totals);
-[[nodiscard]] Statistics load_statistics(const core::Store& store);
+void save_statistics(store::Store& store, const Statistics& totals);
+[[nodiscard]] Statistics load_statistics(const store::Store& store);
 
 }  // namespace gtpgw::usage

@@ -2,7 +2,7 @@
 
 #include <fmt/format.h>
 
-#include "ctl/client/channel.hpp"
+#include "ctl/lib/client/channel.hpp"
 
 namespace gtpgw::test {
 namespace {

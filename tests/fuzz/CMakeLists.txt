@@ -1,7 +1,7 @@
 # Each source is one target of libFuzzer, which tools/fuzz builds and runs. Other builds only compile them, so that they
 # keep up with the code.
 file(GLOB sources CONFIGURE_DEPENDS *.cpp)
-set(libraries gtpgw_api gtpgw_pfcp gtpgw_store GTest::gtest)
+set(libraries gtpgw_api gtpgw_pfcp GTest::gtest)
 
 if(NOT GTPGW_FUZZ)
   add_library(fuzz_targets OBJECT ${sources})

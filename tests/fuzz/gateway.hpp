@@ -1,11 +1,11 @@
 #pragma once
 
-#include "tests/unit/core/fixture.hpp"
+#include "tests/unit/state/fixture.hpp"
 
 namespace gtpgw::fuzz {
 
 /// The unit tests' gateway, outside of any test. A failed expectation of theirs ends the program.
-class FreshGateway final : public core::test::GatewayTest {
+class FreshGateway final : public state::test::GatewayTest {
 public:
     FreshGateway() {
         GTEST_FLAG_SET(throw_on_failure, true);

@@ -1,5 +1,5 @@
 // The bodies of stored records.
-#include "ctl/core/records.hpp"
+#include "ctl/store/records.hpp"
 
 #include "ctl/core/validate.hpp"
 #include "tests/fuzz/fuzz.hpp"
@@ -9,10 +9,10 @@ namespace {
 
 template <typename Record>
 std::optional<Record> check_record(std::string_view body) {
-    auto record = unless_refused([&] { return core::decoded<Record>(body); });
+    auto record = unless_refused([&] { return store::decoded<Record>(body); });
     if (record) {
-        const std::string stored = core::encoded(*record);
-        require(core::encoded(core::decoded<Record>(stored)) == stored, "a record survives storing");
+        const std::string stored = store::encoded(*record);
+        require(store::encoded(store::decoded<Record>(stored)) == stored, "a record survives storing");
     }
     return record;
 }
@@ -35,9 +35,9 @@ void run(Input input) {
     check_normal_form<Session>(body);
     check_normal_form<Network>(body);
     check_record<Reservation>(body);
-    check_record<core::StoredAttachment>(body);
-    check_record<core::NumberRecord>(body);
-    check_record<core::SettingsRecord>(body);
+    check_record<store::StoredAttachment>(body);
+    check_record<store::NumberRecord>(body);
+    check_record<store::SettingsRecord>(body);
 }
 
 }  // namespace gtpgw::fuzz

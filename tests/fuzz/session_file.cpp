@@ -3,7 +3,7 @@
 
 #include <sstream>
 
-#include "ctl/client/text_file.hpp"
+#include "ctl/lib/client/text_file.hpp"
 #include "tests/fuzz/fuzz.hpp"
 #include "tests/fuzz/gateway.hpp"
 

@@ -3,7 +3,7 @@
 
 #include <gtpgw/roaming.hpp>
 
-#include "ctl/client/channel.hpp"
+#include "ctl/lib/client/channel.hpp"
 #include "tools/gtpctl/command.hpp"
 #include "tools/gtpctl/output.hpp"
 

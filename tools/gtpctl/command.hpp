@@ -8,7 +8,7 @@
 
 #include <gtpgw/client.hpp>
 
-#include "ctl/client/names.hpp"
+#include "ctl/lib/client/names.hpp"
 
 namespace gtpgw::cli {
 

@@ -1,4 +1,4 @@
-#include "ctl/core/settings.hpp"
+#include "ctl/settings/settings.hpp"
 #include "tools/gtpctl/command.hpp"
 #include "tools/gtpctl/output.hpp"
 
@@ -12,7 +12,7 @@ void run_config_get(const Invocation& invocation) {
     if (invocation.json) {
         client::JsonObject object;
         for (const auto& [name, value] : settings)
-            core::Settings::is_text(name) ? object.add(name, value) : object.add_json(name, value);
+            settings::Settings::is_text(name) ? object.add(name, value) : object.add_json(name, value);
         return print_line(object.text());
     }
     if (key) return print_line(wire::printable(settings.at(*key)));

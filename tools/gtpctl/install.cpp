@@ -1,7 +1,7 @@
 // What an installation needs: the check of its configuration file, and the manual page and the shell completion, which
 // are made from the list of commands.
-#include "ctl/core/settings.hpp"
-#include "ctl/daemon/config/config_file.hpp"
+#include "ctl/config/config_file.hpp"
+#include "ctl/settings/settings.hpp"
 #include "tools/gtpctl/command.hpp"
 #include "tools/gtpctl/output.hpp"
 
@@ -100,7 +100,8 @@ void run_manual(const Invocation& invocation) {
     }
     print_line(
         ".SH SETTINGS\nThe keys of \\fBconfig\\fR and of the configuration file, with their defaults:\n.PP\n.nf");
-    for (const auto& [key, value] : core::Settings().all()) print_line(roff_text(fmt::format("{:24}{}", key, value)));
+    for (const auto& [key, value] : settings::Settings().all())
+        print_line(roff_text(fmt::format("{:24}{}", key, value)));
     print_line(".fi");
     print_line(kManualTail);
 }
@@ -117,7 +118,7 @@ void run_completion(const Invocation& invocation) {
             if (is_named) options += ' ' + option.name;
             if (option.takes == Takes::toggle) options += " --no-" + option.name.substr(2);
             if (option.name == "KEY") {
-                for (const auto& [key, value] : core::Settings().all()) options += ' ' + key;
+                for (const auto& [key, value] : settings::Settings().all()) options += ' ' + key;
             }
             takes[path + ' ' + option.name] = is_named ? option.placeholder : option.name;
         }
@@ -135,7 +136,7 @@ void run_completion(const Invocation& invocation) {
 
 void run_config_check(const Invocation& invocation) {
     try {
-        daemon::read_config_file(invocation.values.at("FILE"));
+        config::read_config_file(invocation.values.at("FILE"));
     } catch (const Error& error) {
         std::string_view rest = error.what();
         for (std::size_t end = 0; (end = rest.find('\n')) != std::string_view::npos; rest.remove_prefix(end + 1))

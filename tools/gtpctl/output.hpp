@@ -7,7 +7,7 @@
 #include <string>
 #include <vector>
 
-#include "ctl/client/json.hpp"
+#include "ctl/lib/client/json.hpp"
 #include "ctl/wire/fail.hpp"
 
 namespace gtpgw::cli {

@@ -2,9 +2,9 @@
 #include <iostream>
 #include <nlohmann/json.hpp>
 
-#include "ctl/client/channel.hpp"
-#include "ctl/client/protocol.hpp"
-#include "ctl/client/text_file.hpp"
+#include "ctl/lib/client/channel.hpp"
+#include "ctl/lib/client/protocol.hpp"
+#include "ctl/lib/client/text_file.hpp"
 #include "tools/gtpctl/command.hpp"
 #include "tools/gtpctl/output.hpp"
 

@@ -4,8 +4,8 @@
 
 #include <gtpgw/fteid.hpp>
 
-#include "ctl/client/channel.hpp"
-#include "ctl/client/session_fields.hpp"
+#include "ctl/lib/client/channel.hpp"
+#include "ctl/lib/client/session_fields.hpp"
 #include "tools/gtpctl/command.hpp"
 #include "tools/gtpctl/output.hpp"
 #include "tools/gtpctl/progress_bar.hpp"

@@ -1,8 +1,9 @@
 """Usage: layers.py ROOT
 
 Fails if an #include crosses the table of folders in ROOT/docs/architecture.md. A file belongs to the deepest folder
-that has a row. It may include that folder's files, those of include/gtpgw/, and the folders and files that its row's
-last column names in backquotes, with or without a leading ctl/. What those may use does not follow.
+that has a row. It may include that folder's files, those of include/gtpgw/ and ctl/wire/, and the folders and files
+that its row's last column names in backquotes, with or without a leading ctl/.
+What those may use does not follow.
 """
 
 import re
@@ -13,7 +14,7 @@ from pathlib import Path
 from includes import includes_of
 
 PAGE = "docs/architecture.md"
-PUBLIC = "include/gtpgw"
+FOR_ALL = ("include/gtpgw", "ctl/wire")
 # Every source below these needs a row.
 TREES = ("bpf", "ctl", "include", "loader", "tools")
 
@@ -46,7 +47,7 @@ def crossings(root: Path, table: Table) -> Iterator[str]:
         if folder is None:
             yield f"{name}: its folder has no row"
             continue
-        allowed = {folder, root / PUBLIC, *table[folder]}
+        allowed = {folder, *(root / shared for shared in FOR_ALL), *table[folder]}
         for line, included in includes_of(file, root):
             if included not in allowed and folder_of(included) not in allowed:
                 yield f"{name}:{line}: {folder.relative_to(root)}/ may not use {included.relative_to(root)}"

@@ -1,1 +1,1 @@
-gtpgw_tests(api unit gtpgw_api gtpgw_store)
+gtpgw_tests(api unit gtpgw_api)

@@ -147,7 +147,7 @@ TEST_F(ClientTest, ARowRefusedAfterSeveralCommitsImportsNothing) {
     std::istringstream clashing(csv_of_sessions(9000) + "2,192.0.2.2,9\n");
     EXPECT_REFUSED(conflict, "f.csv, line 9002: ", client.import_sessions(clashing, "f.csv"));
     EXPECT_EQ(client.status().sessions, 0U);
-    EXPECT_EQ(on_loop([&] { return tables.entries.size() + store.count(core::Kind::session); }), 0U);
+    EXPECT_EQ(on_loop([&] { return tables.entries.size() + store.count(store::Kind::session); }), 0U);
 }
 
 TEST_F(ClientTest, EventsThatArriveDuringACallAreKept) {

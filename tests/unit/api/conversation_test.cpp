@@ -10,7 +10,7 @@ namespace {
 
 using testing::HasSubstr;
 
-class ConversationTest : public core::test::GatewayTest {
+class ConversationTest : public state::test::GatewayTest {
 protected:
     ConversationTest() {
         set_pools({"10.45.0.0/16"});

@@ -11,21 +11,21 @@
 #include <gtpgw/descriptor.hpp>
 
 #include "ctl/api/server.hpp"
-#include "tests/unit/core/fixture.hpp"
+#include "tests/unit/state/fixture.hpp"
 
 namespace gtpgw::api::test {
 
-using core::test::ip;
-using core::test::prefixes;
-using core::test::refuses;
+using state::test::ip;
+using state::test::prefixes;
+using state::test::refuses;
 
 inline std::string request(int id, std::string_view method, std::string_view params = "{}") {
     return fmt::format(R"({{"jsonrpc":"2.0","id":{},"method":"{}","params":{}}})", id, method, params);
 }
 
-class TestInstance final : public core::Instance {
+class TestInstance final : public state::Instance {
 public:
-    TestInstance(net::Loop& loop, core::Gateway& gateway) : loop_(loop), gateway_(gateway) {}
+    TestInstance(net::Loop& loop, state::Gateway& gateway) : loop_(loop), gateway_(gateway) {}
 
     bool holds_commits = false;
     unsigned commits = 0;
@@ -45,7 +45,7 @@ public:
         for (const auto& done : std::exchange(waiters, {})) done(failure ? &*failure : nullptr);
     }
 
-    core::Gateway& gateway() override { return gateway_; }
+    state::Gateway& gateway() override { return gateway_; }
     void after_commit(std::function<void(const Error*)> done) override {
         if (waiters.empty() && !holds_commits) loop_.post([this] { commit(); });
         waiters.push_back(std::move(done));
@@ -81,7 +81,7 @@ public:
 
 private:
     net::Loop& loop_;
-    core::Gateway& gateway_;
+    state::Gateway& gateway_;
 };
 
 /// A client that says exactly what the test tells it to.
@@ -122,7 +122,7 @@ private:
     std::string input_;
 };
 
-class ServerTest : public core::test::GatewayTest {
+class ServerTest : public state::test::GatewayTest {
 public:
     ServerTest() {
         set_pools({"10.45.0.0/16", "fd00:45::/48"});

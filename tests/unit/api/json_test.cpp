@@ -1,5 +1,5 @@
 // The short cuts in reading and writing JSON, against the library.
-#include "ctl/client/json.hpp"
+#include "ctl/lib/client/json.hpp"
 
 #include <gtest/gtest.h>
 

@@ -5,8 +5,8 @@
 #include <random>
 #include <sstream>
 
-#include "ctl/client/session_fields.hpp"
-#include "ctl/client/text_file.hpp"
+#include "ctl/lib/client/session_fields.hpp"
+#include "ctl/lib/client/text_file.hpp"
 
 namespace gtpgw::api {
 namespace {

@@ -2,12 +2,12 @@
 
 #include <random>
 
-#include "ctl/core/metrics_address.hpp"
 #include "ctl/monitor/activity.hpp"
 #include "ctl/monitor/exposition.hpp"
 #include "ctl/monitor/frame_summary.hpp"
 #include "ctl/monitor/link_checks.hpp"
 #include "ctl/monitor/top_view.hpp"
+#include "ctl/settings/metrics_address.hpp"
 #include "ctl/wire/text.hpp"
 
 namespace gtpgw::monitor {
@@ -140,7 +140,7 @@ gtpgw_b 0.5
 
 TEST(MetricsAddress, TakesTheUsualSpellings) {
     const auto spelt = [](std::string_view text) {
-        const auto address = core::MetricsAddress::parse(text);
+        const auto address = settings::MetricsAddress::parse(text);
         return address ? address->to_string() : "refused";
     };
     for (const auto& [text, expected] : std::map<std::string, std::string>{{"9100", "127.0.0.1:9100"},

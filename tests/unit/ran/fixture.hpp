@@ -7,7 +7,7 @@
 #include <functional>
 #include <random>
 
-#include "ctl/ran/engine.hpp"
+#include "ctl/lib/ran/engine.hpp"
 #include "ctl/wire/bytes.hpp"
 #include "ctl/wire/gtpu_extensions.hpp"
 

@@ -1,1 +1,1 @@
-gtpgw_tests(usage unit gtpgw_usage gtpgw_store)
+gtpgw_tests(usage unit gtpgw_usage)

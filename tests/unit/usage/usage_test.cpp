@@ -24,7 +24,7 @@ protected:
         return all;
     }
 
-    std::unique_ptr<core::Store> store = store::open(":memory:");
+    std::unique_ptr<store::Store> store = store::open(":memory:");
     FinalRecords records{*store};
 };
 

@@ -1,0 +1,1 @@
+gtpgw_library(host gtpgw_state gtpgw_tables)

@@ -1,0 +1,89 @@
+#include "ctl/host/devices.hpp"
+
+#include "ctl/net/link_routes.hpp"
+#include "ctl/wire/fail.hpp"
+
+namespace gtpgw::host {
+namespace {
+
+/// FNV-1a. Later releases must find the same names.
+std::uint64_t name_hash(std::string_view text) {
+    std::uint64_t hash = 0xcbf29ce484222325;
+    for (const char character : text) hash = (hash ^ static_cast<std::uint8_t>(character)) * 0x100000001b3;
+    return hash ^ (hash >> 32U);
+}
+
+/// Unicast, and locally administered.
+MacAddress mac_named(std::string_view text) {
+    const std::uint64_t hash = name_hash(text);
+    MacAddress mac{0x02};
+    for (std::size_t i = 1; i < mac.size(); ++i) mac[i] = static_cast<std::uint8_t>(hash >> (8 * i));
+    return mac;
+}
+
+MacAddress device_mac(const std::string& companion) {
+    return mac_named("device of " + companion);
+}
+
+}  // namespace
+
+net::VethEnd Devices::companion_of(const std::string& name) const {
+    const std::string own = fmt::format("gtpgw{:010x}", name_hash(instance_ + "/" + name) & 0xff'ffff'ffffU);
+    return {own, mac_named(instance_ + "/" + own)};
+}
+
+bool Devices::is_companion(const net::Link& link) const {
+    return link.kind == "veth" && link.mac == mac_named(instance_ + "/" + link.name);
+}
+
+std::optional<Device> Devices::find(const std::string& name) const {
+    const net::Link* companion = host_.find_link(companion_of(name).name);
+    if (companion == nullptr || !is_companion(*companion)) return std::nullopt;
+    const net::Link* link = host_.find_link(companion->peer);
+    return Device{companion, link, link != nullptr ? link->mac : device_mac(companion->name)};
+}
+
+bool Devices::owns(const net::Link& link) const {
+    const net::Link* peer = host_.find_link(link.peer);
+    return is_companion(link) || (peer != nullptr && is_companion(*peer));
+}
+
+void Devices::check_name(const std::string& name) const {
+    if (host_.find_link(name) == nullptr || find(name)) return;
+    fail(ErrorCode::conflict,
+         "the interface {0} exists and is not this gateway's; --device makes a new one, so choose a free name, or "
+         "use --core {0}",
+         name);
+}
+
+void Devices::add(const std::string& name, std::uint32_t mtu) {
+    check_name(name);
+    const net::VethEnd companion = companion_of(name);
+    net::add_veth(netlink_, {name, device_mac(companion.name)}, companion, mtu);
+}
+
+void Devices::maintain(const std::string& name) {
+    const auto device = find(name);
+    if (!device) fail(ErrorCode::unavailable, "the device {} vanished while it was set up; try again", name);
+    const net::Link& companion = *device->companion;
+    if (device->link != nullptr && device->link->mtu != companion.mtu)
+        net::set_link_mtu(netlink_, companion, device->link->mtu);
+    if (set_up_.contains(companion.index)) return;
+
+    if (device->link != nullptr) net::set_up_kernel_end(netlink_, *device->link);
+    net::set_up_xdp_end(netlink_, companion, fmt::format("gtpgw's end of {}", name));
+    set_up_.insert(companion.index);
+}
+
+void Devices::remove_all(const std::set<std::uint32_t>& except) {
+    for (const auto& [index, companion] : host_.links()) {
+        if (except.contains(index) || !is_companion(companion)) continue;
+        // Rules outlive the link that they name.
+        if (const net::Link* link = host_.find_link(companion.peer))
+            net::LinkRoutes(netlink_, *link, 0).set_addresses({});
+        net::delete_link(netlink_, companion);
+        set_up_.erase(index);
+    }
+}
+
+}  // namespace gtpgw::host

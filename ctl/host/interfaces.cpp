@@ -1,0 +1,294 @@
+#include "ctl/host/interfaces.hpp"
+
+#include <fmt/format.h>
+#include <linux/if_ether.h>
+
+#include <algorithm>
+
+#include "ctl/network/networks.hpp"
+#include "ctl/wire/fail.hpp"
+
+namespace gtpgw::host {
+namespace {
+
+constexpr std::uint32_t kLargestDeviceMtu = 9000;
+
+loader::Interface interface_at(const net::Host& host, std::uint32_t index) {
+    const net::Link* link = host.find_link(index);
+    if (link == nullptr) return {index, std::to_string(index)};
+    return {index, link->name, link->mtu};
+}
+
+std::optional<net::Egress> egress_named(const net::Host& host, const std::string& name) {
+    const net::Link* link = host.find_link(name);
+    return link != nullptr ? host.egress_of(*link) : std::nullopt;
+}
+
+/// The link that the network's routes name.
+const net::Link* routed_link(const net::Host& host, const Network& network) {
+    const net::Link* link = host.find_link(network.core.empty() ? network.device : network.core);
+    const net::Link* tagged = link != nullptr && network.vlan ? host.find_vlan(*link, *network.vlan) : nullptr;
+    return tagged != nullptr ? tagged : link;
+}
+
+bool serves(const Network& network, const net::Link& link, Family family) {
+    const auto has_family = [&](const IpPrefix& prefix) {
+        return prefix.address.family() == family && !prefix.address.is_link_local();
+    };
+    return network.pools.empty() ? std::ranges::any_of(link.addresses, has_family)
+                                 : std::ranges::any_of(network.pools, has_family);
+}
+
+}  // namespace
+
+void check_interface(const net::Host& host, const std::string& name, const std::string& instance, bool share) {
+    if (name.empty()) return;
+    const net::Link* link = host.find_link(name);
+    if (link == nullptr) {
+        fail(ErrorCode::not_found,
+             "there is no interface '{}' in the controller's network namespace; `ip link` lists them", name);
+    }
+    if (Devices(host, instance).owns(*link))
+        fail(ErrorCode::conflict, "{} belongs to a network's --device; choose another interface", name);
+    const std::optional<net::Egress> egress = host.egress_of(*link);
+    if (!egress)
+        fail(ErrorCode::invalid, "{} is not Ethernet with at most one VLAN tag; choose an interface that is", name);
+    loader::check_hook_is_free(interface_at(host, egress->ifindex), instance, share);
+}
+
+std::vector<IpAddress> local_addresses(const net::Host& host, const Attachment& attachment) {
+    if (!attachment.locals.empty()) return attachment.locals;
+    std::vector<IpAddress> locals;
+    for (const std::string& name : attachment.access) {
+        const net::Link* link = host.find_link(name);
+        if (link == nullptr) continue;
+        for (const auto& [address, length] : link->addresses) {
+            if (address.is_link_local() || std::ranges::find(locals, address) != locals.end()) continue;
+            // The program finds the first one fastest, if it is IPv4.
+            locals.insert(address.is_ipv4() ? std::ranges::find_if_not(locals, &IpAddress::is_ipv4) : locals.end(),
+                          address);
+        }
+    }
+    return locals;
+}
+
+void unhook_all(const net::Host& host, const std::string& instance, const std::set<std::uint32_t>& except) {
+    for (const std::uint32_t index : hooked_links(host, instance)) {
+        if (!except.contains(index)) loader::unhook(interface_at(host, index), instance);
+    }
+    Devices(host, instance).remove_all(except);
+}
+
+std::set<std::uint32_t> hooked_links(const net::Host& host, const std::string& instance) {
+    std::set<std::uint32_t> hooked;
+    for (const auto& [index, link] : host.links()) {
+        if (link.is_ethernet && link.vlan == 0 && loader::attached_mode(index, instance)) hooked.insert(index);
+    }
+    return hooked;
+}
+
+Interfaces::Interfaces(net::Loop& loop, net::Host& host, state::Gateway& gateway, tables::Datapath& datapath,
+                       const Attachment& attachment, std::string instance)
+    : host_(host),
+      gateway_(gateway),
+      datapath_(datapath),
+      attachment_(attachment),
+      instance_(std::move(instance)),
+      device_routes_(gateway, devices_),
+      link_addresses_(loop, host, [this] { write_link_addresses(wanted_roles()); }) {
+    if (attachment.mode != XdpMode::automatic) mode_ = attachment.mode;
+    guard_host_addresses();
+}
+
+void Interfaces::guard_host_addresses() {
+    std::vector<IpAddress> addresses;
+    for (const auto& [index, link] : host_.links()) {
+        for (const IpPrefix& prefix : link.addresses) addresses.push_back(prefix.address);
+    }
+    datapath_.forwarding().set_host_addresses(addresses);
+}
+
+/// Where the program meets the network's plain IP packets.
+std::optional<net::Egress> Interfaces::core_egress(const Network& network) const {
+    if (network.device.empty()) return egress_named(host_, network.core);
+    const auto device = devices_.find(network.device);
+    return device ? host_.egress_of(*device->companion) : std::nullopt;
+}
+
+/// The kernel would route a device's packets anywhere, so the program keeps them off the gateway's other links.
+std::set<std::uint32_t> Interfaces::sealed_links() const {
+    if (std::ranges::all_of(gateway_.networks(), [](const auto& known) { return known.second.device.empty(); }))
+        return {};
+    std::set<std::uint32_t> links = core_only_;
+    for (const std::string& name : attachment_.access) {
+        if (const net::Link* link = host_.find_link(name)) links.insert(link->index);
+    }
+    return links;
+}
+
+void Interfaces::make_devices() {
+    // A device must take the longest packet that a tunnel can bring.
+    std::uint32_t mtu = ETH_DATA_LEN;
+    for (const std::string& name : attachment_.access) {
+        if (const net::Link* link = host_.find_link(name)) mtu = std::max(mtu, std::min(link->mtu, kLargestDeviceMtu));
+    }
+    for (const auto& [id, network] : gateway_.networks()) {
+        if (network.device.empty()) continue;
+        if (!devices_.find(network.device)) {
+            devices_.add(network.device, mtu);
+            host_.catch_up();
+        }
+        devices_.maintain(network.device);
+    }
+    host_.catch_up();
+}
+
+Interfaces::Roles Interfaces::wanted_roles() const {
+    Roles roles;
+    for (const std::string& name : attachment_.access) {
+        if (const auto egress = egress_named(host_, name)) roles[{egress->ifindex, egress->vlan}] |= GTPGW_ROLE_ACCESS;
+    }
+    for (const auto& [id, network] : gateway_.networks()) {
+        if (const auto egress = core_egress(network)) {
+            std::uint16_t& role = roles[{egress->ifindex, network.vlan.value_or(egress->vlan)}];
+            if (const core::NetworkId first = role & GTPGW_ROLE_NETWORK_MASK) {
+                const Network& other = gateway_.networks().at(first);
+                if (!network::share_link(network, other)) {
+                    fail(ErrorCode::conflict,
+                         "the networks '{}' and '{}' have the same core side under two names; give both the same "
+                         "--core and --vlan",
+                         other.name, network.name);
+                }
+                role |= GTPGW_ROLE_SHARED;
+                continue;
+            }
+            role |= id | (network.serving ? GTPGW_ROLE_SERVING : 0) | (network.device.empty() ? 0 : GTPGW_ROLE_DEVICE);
+        }
+    }
+    return roles;
+}
+
+void Interfaces::sort_links() {
+    core_only_.clear();
+    for (const auto& [id, network] : gateway_.networks()) {
+        if (const net::Link* link = routed_link(host_, network)) core_only_.insert(link->index);
+    }
+    for (const std::string& name : attachment_.access) {
+        if (const net::Link* link = host_.find_link(name)) core_only_.erase(link->index);
+    }
+}
+
+gtpgw_port Interfaces::port_of(std::uint32_t ifindex, std::uint16_t vlan, std::uint16_t role) const {
+    const net::Link& link = *host_.find_link(ifindex);
+    const net::Link* tagged = vlan != 0 ? host_.find_vlan(link, vlan) : nullptr;
+    return {.fields = {.ifindex = ifindex, .vlan = vlan, .role = role},
+            .link_address = tables::mac_number(tagged != nullptr ? tagged->mac : link.mac)};
+}
+
+void Interfaces::write_link_addresses(const Roles& roles) {
+    std::map<std::uint32_t, std::set<MacAddress>> addresses;
+    for (const auto& [place, role] : roles) {
+        if ((role & GTPGW_ROLE_DEVICE) == 0 && !addresses.contains(place.first))
+            addresses[place.first] = link_addresses_.of(*host_.find_link(place.first));
+    }
+    datapath_.forwarding().set_link_addresses(addresses);
+}
+
+void Interfaces::update() {
+    make_devices();
+    sort_links();
+    std::vector<gtpgw_port> ports;
+    std::set<std::uint32_t> links;
+    const Roles roles = wanted_roles();
+    for (const auto& [place, role] : roles) {
+        ports.push_back(port_of(place.first, place.second, role));
+        links.insert(place.first);
+    }
+    write_link_addresses(roles);
+    // A standby has its program and its entries ready, but no port that leads to them.
+    if (gateway_.duty() == state::Duty::standby) ports.clear();
+    datapath_.forwarding().set_ports(ports, sealed_links());
+    hook(links);
+    if (hooked_ != links) unhook_all(host_, instance_, links);
+    hooked_ = links;
+
+    device_routes_.update();
+    host_.catch_up();
+    guard_host_addresses();
+}
+
+// A native program cannot redirect to an interface without native XDP, so all interfaces use one mode.
+void Interfaces::hook(const std::set<std::uint32_t>& links) {
+    const auto is_generic = [&](std::uint32_t index) {
+        return loader::attached_mode(index, instance_) == XdpMode::generic;
+    };
+    if (!mode_ && std::ranges::any_of(links, is_generic)) {
+        mode_ = XdpMode::generic;
+        why_generic_ = "an interface did not take a native XDP program when the gateway was attached";
+    }
+    try {
+        hook_each(links, mode_.value_or(XdpMode::native));
+        if (!links.empty()) mode_ = mode_.value_or(XdpMode::native);
+    } catch (const Error& refusal) {
+        if (refusal.code() != ErrorCode::unavailable || mode_ == XdpMode::generic) throw;
+        if (mode_)
+            fail(refusal.code(), "{}; all interfaces share one mode, so attach with --mode generic", refusal.what());
+        hook_each(links, XdpMode::generic);
+        mode_ = XdpMode::generic;
+        why_generic_ = refusal.what();
+    }
+}
+
+void Interfaces::hook_each(const std::set<std::uint32_t>& links, XdpMode mode) {
+    std::exception_ptr first_failure;
+    for (const std::uint32_t index : links) {
+        try {
+            datapath_.hooks().attach(interface_at(host_, index), mode, attachment_.share);
+        } catch (const Error&) {
+            if (!first_failure) first_failure = std::current_exception();
+        }
+    }
+    if (first_failure) std::rethrow_exception(first_failure);
+}
+
+std::vector<InterfaceStatus> Interfaces::status() const {
+    std::vector<InterfaceStatus> all;
+    const auto entry = [&](const std::string& name) -> InterfaceStatus& {
+        const auto found = std::ranges::find(all, name, &InterfaceStatus::name);
+        return found != all.end() ? *found : all.emplace_back(InterfaceStatus{.name = name});
+    };
+    for (const std::string& name : attachment_.access) entry(name).access = true;
+    for (const auto& [id, network] : gateway_.networks())
+        entry(network.device.empty() ? network.core : network.device).core = true;
+    for (InterfaceStatus& interface : all) {
+        const auto device = devices_.find(interface.name);
+        const auto egress = device ? host_.egress_of(*device->companion) : egress_named(host_, interface.name);
+        const auto mode = egress ? loader::attached_mode(egress->ifindex, instance_) : std::nullopt;
+        interface.attached = mode.has_value();
+        interface.mode = mode.value_or(mode_.value_or(XdpMode::native));
+    }
+    return all;
+}
+
+std::vector<std::string> Interfaces::warnings() const {
+    std::vector<std::string> all = device_routes_.warnings();
+    if (!why_generic_.empty())
+        all.push_back(fmt::format("running in generic XDP mode, which is several times slower: {}", why_generic_));
+    for (const InterfaceStatus& interface : status()) {
+        if (!interface.attached)
+            all.push_back(fmt::format("{} is missing or has lost the program; repeat `gtpctl attach`", interface.name));
+    }
+    for (const auto& [id, network] : gateway_.networks()) {
+        if (network.serving && !network.device.empty()) continue;  // The UE may be the host itself.
+        const net::Link* link = routed_link(host_, network);
+        for (const Family family : {Family::ipv4, Family::ipv6}) {
+            if (link == nullptr || !serves(network, *link, family) || host_.is_forwarding(*link, family)) continue;
+            all.push_back(fmt::format("IPv{} forwarding is off on {}, so the uplink is dropped; run `sysctl -w {}=1`",
+                                      static_cast<int>(family), link->name,
+                                      family == Family::ipv4 ? "net.ipv4.ip_forward" : "net.ipv6.conf.all.forwarding"));
+        }
+    }
+    return all;
+}
+
+}  // namespace gtpgw::host

@@ -1,0 +1,31 @@
+#include <gtpgw/monitor.hpp>
+
+#include <gtpgw/directories.hpp>
+
+#include "ctl/lib/client/channel.hpp"
+
+namespace gtpgw {
+
+Monitor::Monitor(std::string_view instance)
+    : channel_(std::make_unique<client::Channel>(Directories(instance).socket(), "`gtpctl doctor` says more")) {}
+
+Monitor::~Monitor() = default;
+
+void Monitor::set_timeout(std::chrono::milliseconds timeout) {
+    channel_->set_timeout(timeout);
+}
+
+Ranking Monitor::busiest_sessions(std::uint32_t limit) {
+    return client::from_json<Ranking>(
+        channel_->call("session.busiest", client::JsonObject().add("limit", limit).text()));
+}
+
+std::string Monitor::metrics() {
+    return client::from_json<std::string>(client::result_member(channel_->call("metrics"), "text"));
+}
+
+Attachment Monitor::attachment() {
+    return client::from_json<Attachment>(channel_->call("attachment"));
+}
+
+}  // namespace gtpgw

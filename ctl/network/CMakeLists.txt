@@ -1,0 +1,1 @@
+gtpgw_library(network gtpgw_core)

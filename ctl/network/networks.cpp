@@ -1,0 +1,203 @@
+#include "ctl/network/networks.hpp"
+
+#include <algorithm>
+
+#include "ctl/core/validate.hpp"
+#include "ctl/wire/fail.hpp"
+
+namespace gtpgw::network {
+namespace {
+
+const std::string& interface_of(const Network& network) {
+    return network.core.empty() ? network.device : network.core;
+}
+
+/// A caller who changes only the pools hands back the old gateways. Those whose pools are gone go with them.
+void drop_orphaned_gateways(Network& network, const Network& old) {
+    if (network.gateways != old.gateways || network.pools == old.pools) return;
+    std::vector<IpAddress> kept;
+    for (const IpPrefix& pool : network.pools) {
+        const auto found =
+            std::ranges::find_if(old.gateways, [&](const auto& gateway) { return pool.contains(gateway); });
+        if (found != old.gateways.end()) kept.push_back(*found);
+    }
+    network.gateways = std::move(kept);
+}
+
+std::string link_name(const Network& network) {
+    return interface_of(network) + (network.vlan ? fmt::format(" VLAN {}", *network.vlan) : "");
+}
+
+[[noreturn]] void refuse_overlap(const IpPrefix& prefix, const Network& network, const Network& other) {
+    fail(ErrorCode::conflict,
+         "{} overlaps the addresses of network '{}', which shares {} with network '{}'; choose other addresses, or "
+         "give each network its own interface or --vlan",
+         prefix, other.name, link_name(network), network.name);
+}
+
+}  // namespace
+
+bool share_link(const Network& one, const Network& other) {
+    return one.name != other.name && interface_of(one) == interface_of(other) && one.vlan == other.vlan;
+}
+
+void check_can_share(const Network& network, const Network& other) {
+    if (network.core.empty() || other.core.empty() || network.serving || other.serving) {
+        fail(ErrorCode::conflict,
+             "{} already serves network '{}', and neither a device nor a serving network's link can be shared; use "
+             "another interface or --vlan",
+             link_name(network), other.name);
+    }
+    for (const IpPrefix& pool : network.pools) {
+        if (std::ranges::any_of(other.pools, [&](const IpPrefix& theirs) { return theirs.overlaps(pool); }))
+            refuse_overlap(pool, network, other);
+    }
+}
+
+void Networks::begin_restore() {
+    networks_.clear();
+    spaces_.clear();
+    context_.store.scan(store::Kind::network, 0, [&](std::uint64_t key, std::string_view body) {
+        auto network = store::decoded<Network>(body);
+        if (key == 0 || key >= GTPGW_MAX_NETWORKS || network.gateways.size() != network.pools.size()) {
+            store::fail_damaged("a network has a bad id, or lacks a gateway");
+        }
+        const auto id = static_cast<core::NetworkId>(key);
+        spaces_.try_emplace(network.name, context_, id, network.name);
+        networks_.emplace(id, std::move(network));
+        return true;
+    });
+}
+
+void Networks::end_restore() {
+    for (auto& [name, addresses] : spaces_) addresses.restore(networks_.at(addresses.id()));
+}
+
+const Network& Networks::add(Network network) {
+    core::normalise(network);
+    if (spaces_.contains(network.name)) {
+        fail(ErrorCode::conflict, "network '{0}' exists; change it with 'gtpctl network set {0}'", network.name);
+    }
+    check_core_side(network);
+    core::NetworkId id = 1;
+    while (networks_.contains(id)) ++id;
+    if (id >= GTPGW_MAX_NETWORKS) {
+        fail(ErrorCode::exhausted, "a gateway has at most {} networks; delete one first", networks_.size());
+    }
+
+    const auto added = spaces_.try_emplace(network.name, context_, id, network.name).first;
+    try {
+        added->second.change(network);
+    } catch (...) {
+        spaces_.erase(added);
+        throw;
+    }
+    return save(id, std::move(network));
+}
+
+const Network& Networks::change(Network network) {
+    AddressSpace& addresses = space(network.name);
+    drop_orphaned_gateways(network, networks_.at(addresses.id()));
+    core::normalise(network);
+    if (network.serving != networks_.at(addresses.id()).serving && addresses.session_count() != 0) {
+        fail(ErrorCode::conflict, "--serving turns every session of network '{}' round; delete its sessions first",
+             network.name);
+    }
+    check_core_side(network);
+    addresses.change(network);
+    return save(addresses.id(), std::move(network));
+}
+
+void Networks::remove(std::string_view name) {
+    AddressSpace& addresses = space(name);
+    if (const auto count = addresses.session_count(); count != 0) {
+        fail(ErrorCode::conflict, "network '{}' still has {} session{}; delete its sessions first", name, count,
+             count == 1 ? "" : "s");
+    }
+    const core::NetworkId id = addresses.id();
+    context_.store.erase(store::Kind::network, id);
+    addresses.clear();
+    spaces_.erase(spaces_.find(name));
+    networks_.erase(id);
+    context_.notify(&core::Observer::on_networks_changed);
+}
+
+void Networks::reserve(Reservation reservation) {
+    core::check_imsi(reservation.imsi);
+    if (reservation.ue.empty()) fail(ErrorCode::invalid, "a reservation needs an address; give one with --ue");
+    core::normalise_ue(reservation.ue);
+    AddressSpace& addresses = space(reservation.network);
+    check_free_on_link(reservation.network, reservation.ue);
+    addresses.reserve(reservation);
+    context_.notify(&core::Observer::on_networks_changed);
+}
+
+void Networks::unreserve(std::string_view network, std::string_view imsi) {
+    AddressSpace& addresses = space(network);
+    if (addresses.reservations().of(imsi).empty()) {
+        fail(ErrorCode::not_found, "network '{}' has no reservation for IMSI '{}'", network, imsi);
+    }
+    addresses.reserve({.imsi = std::string(imsi)});
+    context_.notify(&core::Observer::on_networks_changed);
+}
+
+AddressSpace& Networks::space(std::string_view name) {
+    const auto found = spaces_.find(name);
+    if (found == spaces_.end()) {
+        fail(ErrorCode::not_found, "there is no network '{}'; 'gtpctl network list' shows those there are", name);
+    }
+    return found->second;
+}
+
+const AddressSpace* Networks::find(core::NetworkId id) const {
+    const auto found = networks_.find(id);
+    return found == networks_.end() ? nullptr : &spaces_.at(found->second.name);
+}
+
+std::string_view Networks::default_name() const {
+    return spaces_.size() == 1 ? std::string_view(spaces_.begin()->first) : "default";
+}
+
+void Networks::check_core_side(const Network& network) const {
+    const auto own = spaces_.find(network.name);
+    unsigned on_link = 1;
+    for (const auto& [id, other] : networks_) {
+        if (!share_link(network, other)) continue;
+        check_can_share(network, other);
+        if (++on_link > GTPGW_MAX_NETWORKS_ON_LINK) {
+            fail(ErrorCode::exhausted, "at most {} networks can share {}; use another interface or --vlan",
+                 int{GTPGW_MAX_NETWORKS_ON_LINK}, link_name(network));
+        }
+        const AddressSpace& theirs = spaces_.at(other.name);
+        for (const IpPrefix& pool : network.pools) {
+            if (!theirs.is_idle(pool)) refuse_overlap(pool, network, other);
+        }
+        if (own == spaces_.end() || share_link(networks_.at(own->second.id()), other)) continue;
+        // It is moving here, with its sessions and reservations.
+        for (const IpPrefix& pool : other.pools) {
+            if (!own->second.is_idle(pool)) refuse_overlap(pool, other, network);
+        }
+        if (const auto both = own->second.find_held([&](const IpPrefix& held) { return !theirs.is_idle(held); }))
+            refuse_overlap(*both, network, other);
+    }
+}
+
+void Networks::check_free_on_link(std::string_view name, std::span<const IpPrefix> prefixes) const {
+    if (prefixes.empty() || networks_.size() == 1) return;
+    const Network& network = networks_.at(spaces_.find(name)->second.id());
+    for (const auto& [id, other] : networks_) {
+        if (!share_link(network, other)) continue;
+        for (const IpPrefix& prefix : prefixes) {
+            if (spaces_.at(other.name).uses(prefix)) refuse_overlap(prefix, network, other);
+        }
+    }
+}
+
+const Network& Networks::save(core::NetworkId id, Network network) {
+    context_.store.put(store::Kind::network, id, store::encoded(network));
+    const Network& saved = networks_[id] = std::move(network);
+    context_.notify(&core::Observer::on_networks_changed);
+    return saved;
+}
+
+}  // namespace gtpgw::network

@@ -1,0 +1,1 @@
+gtpgw_library(path gtpgw_core)

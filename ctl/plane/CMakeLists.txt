@@ -1,0 +1,1 @@
+gtpgw_library(plane gtpgw_slow_path gtpgw_client)

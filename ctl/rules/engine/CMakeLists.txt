@@ -1,0 +1,1 @@
+gtpgw_library(rule_engine gtpgw_plane)

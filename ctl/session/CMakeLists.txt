@@ -1,0 +1,1 @@
+gtpgw_library(session gtpgw_network gtpgw_path)

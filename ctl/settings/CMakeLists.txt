@@ -1,0 +1,1 @@
+gtpgw_library(settings gtpgw_wire)

@@ -1,0 +1,263 @@
+#include "ctl/settings/settings.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <array>
+#include <charconv>
+#include <cmath>
+#include <optional>
+#include <ranges>
+
+#include "ctl/core/validate.hpp"
+#include "ctl/wire/fail.hpp"
+#include "ctl/wire/text.hpp"
+
+namespace gtpgw::settings {
+namespace {
+
+struct SettingKey {
+    std::string_view name;
+    std::string_view expects;
+    /// Returns false, having changed nothing, for a bad value.
+    bool (*read)(Settings&, std::string_view);
+    std::string (*write)(const Settings&);
+    bool is_text = true;  ///< If not, `write` gives a number, true or false.
+};
+
+/// Nothing if `parse` refuses, so that the error can say what the key takes.
+auto unless_refused(const auto& parse) -> std::optional<decltype(parse())> {
+    try {
+        return parse();
+    } catch (const Error&) {
+        return std::nullopt;
+    }
+}
+
+template <typename Number>
+std::optional<Number> number_between(std::string_view text, Number least, Number most) {
+    return unless_refused([&] { return static_cast<Number>(wire::parse_unsigned(text, least, most)); });
+}
+
+template <auto Member, unsigned Least, unsigned Most, bool ZeroIsOff = false>
+constexpr SettingKey number_key(std::string_view name, std::string_view expects) {
+    return {name, expects,
+            [](Settings& settings, std::string_view text) {
+                using Number = std::remove_reference_t<decltype(settings.*Member)>;
+                const auto value = number_between<Number>(text, ZeroIsOff && text == "0" ? 0 : Least, Most);
+                if (value) settings.*Member = *value;
+                return value.has_value();
+            },
+            [](const Settings& settings) { return std::to_string(settings.*Member); }, false};
+}
+
+template <auto Member, bool ZeroIsOff = false>
+constexpr SettingKey seconds_key(std::string_view name, std::string_view expects) {
+    return {name, expects,
+            [](Settings& settings, std::string_view text) {
+                double value = 0;
+                const auto [end, error] = std::from_chars(text.begin(), text.end(), value);
+                const bool fits = (value >= 0.001 && value <= 86'400) || (ZeroIsOff && value == 0);
+                if (error != std::errc() || end != text.end() || !fits) return false;
+                settings.*Member = std::chrono::milliseconds(std::llround(value * 1000));
+                return true;
+            },
+            [](const Settings& settings) {
+                return fmt::to_string(std::chrono::duration<double>(settings.*Member).count());
+            },
+            false};
+}
+
+template <auto Member>
+constexpr SettingKey switch_key(std::string_view name) {
+    return {name, "true or false",
+            [](Settings& settings, std::string_view text) {
+                const auto on = unless_refused([&] { return wire::parse_boolean(text); });
+                if (on) settings.*Member = *on;
+                return on.has_value();
+            },
+            [](const Settings& settings) { return std::string(settings.*Member ? "true" : "false"); }, false};
+}
+
+/// Text that is empty, or that `Check` takes without throwing.
+template <auto Member, auto Check>
+constexpr SettingKey checked_key(std::string_view name) {
+    return {name, "text",
+            [](Settings& settings, std::string_view text) {
+                if (!text.empty()) Check(text);
+                settings.*Member = text;
+                return true;
+            },
+            [](const Settings& settings) { return settings.*Member; }};
+}
+
+/// `LOW-HIGH`, or one number for both.
+std::optional<std::pair<std::uint16_t, std::uint16_t>> range_from(std::uint16_t least, std::string_view text) {
+    const auto dash = text.find('-');
+    const auto first = number_between<std::uint16_t>(text.substr(0, dash), least, 65'535);
+    if (!first) return std::nullopt;
+    const auto last =
+        dash == std::string_view::npos ? first : number_between<std::uint16_t>(text.substr(dash + 1), *first, 65'535);
+    return last ? std::optional(std::pair(*first, *last)) : std::nullopt;
+}
+
+bool read_spread_cpus(Settings& settings, std::string_view text) {
+    const auto range = range_from(0, text);
+    if (!range && !text.empty() && text != "off") return false;
+    settings.spread_cpus = range;
+    return true;
+}
+
+std::string write_spread_cpus(const Settings& settings) {
+    return settings.spread_cpus ? fmt::format("{}-{}", settings.spread_cpus->first, settings.spread_cpus->second)
+                                : "off";
+}
+
+bool read_source_ports(Settings& settings, std::string_view text) {
+    const auto range = range_from(1, text);
+    if (range) std::tie(settings.first_source_port, settings.last_source_port) = *range;
+    return range.has_value();
+}
+
+std::string write_source_ports(const Settings& settings) {
+    return fmt::format("{}-{}", settings.first_source_port, settings.last_source_port);
+}
+
+bool read_metrics_listen(Settings& settings, std::string_view text) {
+    const auto address = MetricsAddress::parse(text);
+    if (!address && !text.empty() && !wire::same_word(text, "off") && !wire::same_word(text, "none")) return false;
+    settings.metrics_listen = address;
+    return true;
+}
+
+std::string write_metrics_listen(const Settings& settings) {
+    return settings.metrics_listen ? settings.metrics_listen->to_string() : "off";
+}
+
+bool read_socket_group(Settings& settings, std::string_view text) {
+    if (!text.empty() && !core::is_plain_name(text, 32)) return false;
+    settings.socket_group = text;
+    return true;
+}
+
+/// Nothing unless every item is a prefix, or a unicast address, as `Item` asks.
+template <typename Item>
+std::optional<std::vector<Item>> address_list(std::string_view text, std::size_t most) {
+    std::vector<Item> items;
+    try {
+        for (auto word = wire::take_item(text); !word.empty(); word = wire::take_item(text)) {
+            items.push_back(Item::parse(word));
+            if constexpr (std::is_same_v<Item, IpAddress>) core::check_peer(items.back());
+        }
+    } catch (const Error&) {
+        return std::nullopt;
+    }
+    return items.size() <= most ? std::optional(items) : std::nullopt;
+}
+
+template <auto Member, std::size_t Most>
+constexpr SettingKey address_list_key(std::string_view name, std::string_view expects) {
+    return {name, expects,
+            [](Settings& settings, std::string_view text) {
+                using Item = std::remove_reference_t<decltype((settings.*Member)[0])>;
+                const auto items = address_list<Item>(text, Most);
+                if (items) settings.*Member = *items;
+                return items.has_value();
+            },
+            [](const Settings& settings) { return fmt::format("{}", fmt::join(settings.*Member, ",")); }};
+}
+
+bool read_pfcp_listen(Settings& settings, std::string_view text) {
+    const auto items = address_list<IpAddress>(text, 1);
+    if (items) settings.pfcp_listen = items->empty() ? std::nullopt : std::optional(items->front());
+    return items.has_value();
+}
+
+bool read_pfcp_node_id(Settings& settings, std::string_view text) {
+    // Labels of a name have at most 63 characters: RFC 1035 clause 2.3.4.
+    const auto is_label = [](const auto& label) { return core::is_plain_name({label.begin(), label.end()}, 63); };
+    const bool is_name = text.size() <= 253 && std::ranges::all_of(std::views::split(text, '.'), is_label);
+    if (!is_name && (!address_list<IpAddress>(text, 1) || wire::trim(text) != text)) return false;
+    settings.pfcp_node_id = text;
+    return true;
+}
+
+constexpr std::array kSettingKeys{
+    checked_key<&Settings::cluster_addresses, parse_floating_addresses>("cluster.addresses"),
+    checked_key<&Settings::cluster_ca, check_cluster_file>("cluster.ca"),
+    checked_key<&Settings::cluster_cert, check_cluster_file>("cluster.cert"),
+    checked_key<&Settings::cluster_etcd, parse_etcd_urls>("cluster.etcd"),
+    checked_key<&Settings::cluster_key, check_cluster_file>("cluster.key"),
+    number_key<&Settings::cluster_lease, 2, 300>("cluster.lease", "whole seconds from 2 to 300"),
+    checked_key<&Settings::cluster_listen, parse_listen_address>("cluster.listen"),
+    checked_key<&Settings::cluster_name, check_cluster_name>("cluster.name"),
+    checked_key<&Settings::cluster_pair, check_cluster_name>("cluster.pair"),
+    number_key<&Settings::cluster_pool_block_bits, 2, 16>("cluster.pool-block-bits", "a number from 2 to 16"),
+    checked_key<&Settings::cluster_prefix, check_cluster_prefix>("cluster.prefix"),
+    checked_key<&Settings::cluster_shared_networks, parse_cluster_names>("cluster.shared-networks"),
+    number_key<&Settings::cluster_spare_addresses, 1, 1'000'000>("cluster.spare-addresses",
+                                                                 "a number from 1 to 1000000"),
+    number_key<&Settings::cluster_teid_block_bits, 8, 24>("cluster.teid-block-bits", "a number from 8 to 24"),
+    seconds_key<&Settings::checkpoint_interval, true>("counters.checkpoint",
+                                                      "seconds from 0.001 to 86400, or 0 to store none"),
+    seconds_key<&Settings::echo_interval, true>("echo.interval", "seconds from 0.001 to 86400, or 0 to send none"),
+    number_key<&Settings::echo_retries, 1, 100>("echo.retries", "a number of attempts from 1 to 100"),
+    seconds_key<&Settings::echo_timeout>("echo.timeout", "seconds from 0.001 to 86400"),
+    number_key<&Settings::icmp_rate, 1, 1'000'000>("icmp.rate", "messages a second, from 1 to 1000000"),
+    SettingKey{"metrics.listen", "ADDRESS:PORT, [IPV6]:PORT, or off", read_metrics_listen, write_metrics_listen},
+    switch_key<&Settings::path_df>("path.df"),
+    number_key<&Settings::path_mtu, 576, 65'535, true>("path.mtu", "bytes from 576 to 65535, or 0 for no cap"),
+    address_list_key<&Settings::pfcp_advertise, 2>("pfcp.advertise",
+                                                   "an IPv4 address, an IPv6 address, both, or nothing"),
+    address_list_key<&Settings::pfcp_allow, 64>("pfcp.allow",
+                                                "up to 64 addresses or prefixes, or nothing for the listen subnet"),
+    address_list_key<&Settings::pfcp_connect, 64>("pfcp.connect", "up to 64 unicast addresses"),
+    seconds_key<&Settings::pfcp_heartbeat, true>("pfcp.heartbeat", "seconds from 0.001 to 86400, or 0 to send none"),
+    SettingKey{"pfcp.listen", "one unicast address without a port, or nothing to turn PFCP off", read_pfcp_listen,
+               [](const Settings& settings) { return settings.pfcp_listen ? settings.pfcp_listen->to_string() : ""; }},
+    SettingKey{"pfcp.node-id", "an address or a domain name, or nothing for the listen address", read_pfcp_node_id,
+               [](const Settings& settings) { return settings.pfcp_node_id; }},
+    number_key<&Settings::pfcp_retries, 1, 100>("pfcp.retries", "a number of attempts from 1 to 100"),
+    seconds_key<&Settings::pfcp_timeout>("pfcp.timeout", "seconds from 0.001 to 86400"),
+    SettingKey{"socket.group", "a group's name, or nothing", read_socket_group,
+               [](const Settings& settings) { return settings.socket_group; }},
+    SettingKey{"spread.cpus", "CPUs as FIRST-LAST, or off", read_spread_cpus, write_spread_cpus},
+    switch_key<&Settings::clamp_mss>("tcp.clamp-mss"),
+    number_key<&Settings::port, 1, 65'535>("udp.port", "a port from 1 to 65535"),
+    SettingKey{"udp.source-ports", "ports from 1 to 65535 as LOW-HIGH", read_source_ports, write_source_ports},
+};
+
+const SettingKey& setting_key(std::string_view name) {
+    const auto* found = std::ranges::find(kSettingKeys, name, &SettingKey::name);
+    if (found != kSettingKeys.end()) return *found;
+    std::array<std::string_view, kSettingKeys.size()> names;
+    std::ranges::transform(kSettingKeys, names.begin(), &SettingKey::name);
+    fail(ErrorCode::not_found, "there is no setting '{}'; the keys are {}", name, fmt::join(names, ", "));
+}
+
+}  // namespace
+
+bool Settings::has(std::string_view key) {
+    return std::ranges::find(kSettingKeys, key, &SettingKey::name) != kSettingKeys.end();
+}
+
+bool Settings::is_text(std::string_view key) {
+    return !has(key) || setting_key(key).is_text;
+}
+
+void Settings::set(std::string_view key, std::string_view value) {
+    const SettingKey& found = setting_key(key);
+    if (!found.read(*this, value)) fail(ErrorCode::invalid, "{} takes {}, not '{}'", key, found.expects, value);
+}
+
+std::string Settings::get(std::string_view key) const {
+    return setting_key(key).write(*this);
+}
+
+std::map<std::string, std::string> Settings::all() const {
+    std::map<std::string, std::string> values;
+    for (const SettingKey& key : kSettingKeys) values.emplace(key.name, key.write(*this));
+    return values;
+}
+
+}  // namespace gtpgw::settings

@@ -1,0 +1,1 @@
+gtpgw_library(slow_path gtpgw_host)

@@ -1,0 +1,51 @@
+// What reaches the GTP sockets, and the signalling that the gateway sends (TS 29.281 7).
+#pragma once
+
+#include "ctl/host/interfaces.hpp"
+#include "ctl/host/stack_sender.hpp"
+#include "ctl/net/rate_limit.hpp"
+#include "ctl/slow_path/gtp0_port.hpp"
+#include "ctl/slow_path/lost_tunnels.hpp"
+#include "ctl/slow_path/refeeder.hpp"
+#include "ctl/wire/gtpu.hpp"
+
+namespace gtpgw::slow_path {
+
+class Signalling {
+public:
+    Signalling(net::Loop& loop, state::Gateway& gateway, tables::Datapath& datapath, const host::Interfaces& interfaces,
+               Refeeder& refeeder, host::StackSender& stack);
+
+    /// Has a socket on the GTP-U port of every local address. Throws, and changes nothing, if one is taken.
+    void update();
+    /// Sends an End Marker down a tunnel that is no longer used, behind the last of its G-PDUs. It has the tunnel's
+    /// QFI, if there is one.
+    void send_end_marker(const Tunnel& old);
+    /// Answers a punt for an unknown TEID or extension header.
+    void complain(const gtpgw_punt& punt, std::span<const std::uint8_t> frame);
+
+private:
+    /// The socket on this address and port, or null.
+    net::UdpSocket* find_socket(const IpAddress& local, std::uint16_t port);
+    void receive(net::UdpSocket& socket, const net::Datagram& datagram);
+    void take_message(net::UdpSocket& socket, const net::Datagram& datagram, const wire::GtpuMessage& message);
+    /// Returns whether the program left it to the controller.
+    bool feed(const net::UdpSocket& socket, const net::Datagram& datagram);
+    void refeed(const net::UdpSocket& socket, const net::Datagram& datagram);
+    bool send_down(const Tunnel& tunnel, std::span<const std::uint8_t> message);
+    void publish(Event event);
+    void send_echoes();
+
+    state::Gateway& gateway_;
+    tables::Datapath& datapath_;
+    Refeeder& refeeder_;
+    host::StackSender& stack_;
+    GtpSockets sockets_;
+    Gtp0Port gtp0_;
+    LostTunnels lost_tunnels_;
+    net::RateLimit<10'000> events_;
+    net::RateLimit<1'000> complaints_;
+    net::Loop::Handle echo_timer_;
+};
+
+}  // namespace gtpgw::slow_path

@@ -1,0 +1,1 @@
+gtpgw_library(state gtpgw_session gtpgw_net)

@@ -1,0 +1,48 @@
+#include "ctl/state/configuration.hpp"
+
+#include <endian.h>
+
+#include "ctl/store/records.hpp"
+
+namespace gtpgw::state {
+namespace {
+
+constexpr std::uint64_t kSettingsKey = 1;
+
+store::SettingsRecord stored_settings(const store::Store& store) {
+    return store::decoded<store::SettingsRecord>(store.get(store::Kind::setting, kSettingsKey).value_or(""));
+}
+
+void adopt_settings(core::Context& context, const settings::Settings& settings) {
+    const gtpgw_settings word{
+        .fields = {.port = htobe16(settings.port),
+                   .first_source_port = settings.first_source_port,
+                   .source_ports = static_cast<std::uint16_t>(settings.last_source_port - settings.first_source_port),
+                   .flags = static_cast<std::uint16_t>((settings.path_df ? GTPGW_SETTING_DF : 0) |
+                                                       (settings.clamp_mss ? GTPGW_SETTING_CLAMP_MSS : 0))}};
+    context.tables.set_settings(word, settings.icmp_rate);
+    context.settings = settings;
+}
+
+}  // namespace
+
+void restore_settings(core::Context& context) {
+    settings::Settings settings;
+    for (const auto& [key, value] : stored_settings(context.store)) {
+        // A later release's keys stay in the store for its return.
+        if (settings::Settings::has(key)) settings.set(key, value);
+    }
+    adopt_settings(context, settings);
+}
+
+void change_setting(core::Context& context, std::string_view key, std::string_view value) {
+    settings::Settings settings = context.settings;
+    settings.set(key, value);
+    store::SettingsRecord record = stored_settings(context.store);
+    record[std::string(key)] = settings.get(key);
+    context.store.put(store::Kind::setting, kSettingsKey, store::encoded(record));
+    adopt_settings(context, settings);
+    context.notify(&core::Observer::on_settings_changed);
+}
+
+}  // namespace gtpgw::state

@@ -1,0 +1,1 @@
+gtpgw_library(tables gtpgw_rules gtpgw_loader)

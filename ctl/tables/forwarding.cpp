@@ -1,0 +1,185 @@
+#include "ctl/tables/forwarding.hpp"
+
+#include <algorithm>
+#include <unordered_set>
+
+#include "ctl/wire/fail.hpp"
+#include "loader/identity.hpp"
+#include "loader/shared_memory.hpp"
+
+namespace gtpgw::tables {
+namespace {
+
+void write_hop(gtpgw_next_hop& next, const gtpgw_hop& hop) {
+    const std::uint32_t current = next.current & 1U;
+    if (std::memcmp(&next.hops[current], &hop, sizeof hop) == 0) return;
+    next.hops[current ^ 1U] = hop;
+    loader::publish(next.current, current ^ 1U);
+}
+
+/// The slot that has this port's interface and VLAN, or else a free one.
+gtpgw_port& slot_for(gtpgw_state& state, const gtpgw_port& port) {
+    gtpgw_port* vacant = nullptr;
+    for (std::uint32_t probe = 0; probe < GTPGW_PORT_PROBES; ++probe) {
+        gtpgw_port& slot = state.ports[gtpgw_port_slot(port.fields.ifindex, port.fields.vlan, probe)];
+        if (slot.fields.ifindex == port.fields.ifindex && slot.fields.vlan == port.fields.vlan) return slot;
+        if (slot.word == 0 && vacant == nullptr) vacant = &slot;
+    }
+    if (vacant == nullptr) {
+        fail(ErrorCode::exhausted, "no room for VLAN {} of interface {} in the table of ports; use another VLAN id",
+             port.fields.vlan, port.fields.ifindex);
+    }
+    return *vacant;
+}
+
+/// Makes a hash map hold exactly these elements, and leaves alone those that are right. Says whether any was not.
+template <typename Key, typename Value>
+bool mirror(loader::KeyedMap<Key, Value>& map, const std::vector<std::pair<Key, Value>>& wanted) {
+    const auto bytes_of = [](const auto& value) {
+        return std::string_view(reinterpret_cast<const char*>(&value), sizeof value);
+    };
+    std::unordered_set<std::string_view> keys;
+    for (const auto& element : wanted) keys.insert(bytes_of(element.first));
+    bool has_changed = false;
+    for (const Key& key : map.keys()) {
+        if (keys.contains(bytes_of(key))) continue;
+        map.erase(key);
+        has_changed = true;
+    }
+    for (const auto& [key, value] : wanted) {
+        if (const auto present = map.find(key); present && bytes_of(*present) == bytes_of(value)) continue;
+        map.put(key, value);
+        has_changed = true;
+    }
+    return has_changed;
+}
+
+}  // namespace
+
+std::uint64_t mac_number(const MacAddress& address) {
+    std::uint64_t word = 0;
+    std::memcpy(&word, address.data(), address.size());
+    return word;
+}
+
+Forwarding::Forwarding(const loader::Program& program, gtpgw_state& state, std::span<gtpgw_network> networks,
+                       std::span<gtpgw_path> paths, Detours& detours, PrefixTable& prefixes)
+    : state_(state),
+      networks_(networks),
+      paths_(paths),
+      detours_(detours),
+      prefixes_(prefixes),
+      link_addresses_(program.map("link_addresses")),
+      host_ports_(program.map("host_ports")),
+      refusals_(program.map("refusals")) {}
+
+std::string Forwarding::instance() const {
+    return loader::instance_name(state_.identity);
+}
+
+void Forwarding::set_ports(std::span<const gtpgw_port> ports, std::set<std::uint32_t> sealed) {
+    ports_.emplace(ports.begin(), ports.end());
+    sealed_ = std::move(sealed);
+    write_ports();
+}
+
+void Forwarding::set_seals(std::set<std::uint32_t> management, Exits exits) {
+    if (management == management_ && exits == exits_) return;
+    management_ = std::move(management);
+    exits_ = std::move(exits);
+    write_ports();
+}
+
+void Forwarding::set_link_addresses(const std::map<std::uint32_t, std::set<MacAddress>>& addresses) {
+    std::vector<std::pair<gtpgw_link_key, std::uint8_t>> wanted;
+    for (const auto& [ifindex, of_link] : addresses) {
+        for (const MacAddress& address : of_link) wanted.emplace_back(gtpgw_link_key{mac_number(address), ifindex}, 1);
+    }
+    mirror(link_addresses_, wanted);
+}
+
+void Forwarding::set_host_ports(const HostPorts& ports) {
+    std::vector<std::pair<gtpgw_host_key, gtpgw_host_ports>> wanted;
+    for (const auto& [place, ranges] : ports) {
+        auto& element =
+            wanted.emplace_back(gtpgw_host_key{loader::to_layout(place.second), place.first}, gtpgw_host_ports{});
+        std::copy_n(ranges.begin(), std::min<std::size_t>(ranges.size(), GTPGW_PORT_RANGES), element.second.ranges);
+    }
+    if (!mirror(host_ports_, wanted)) return;
+    for (gtpgw_refusal& refusal : refusals_.values()) loader::publish(refusal.time, 0);
+}
+
+void Forwarding::set_guarded(gtpgw_guard reason, std::span<const IpAddress> addresses) {
+    prefixes_.set_guarded(reason, addresses);
+}
+
+std::set<IpAddress> Forwarding::guarded(gtpgw_guard reason) const {
+    return prefixes_.guarded(reason);
+}
+
+void Forwarding::set_protected_senders(const std::set<IpPrefix>& senders) {
+    prefixes_.set_protected_senders(senders);
+    loader::publish(state_.has_protected_senders, senders.empty() ? 0 : 1);
+}
+
+void Forwarding::write_ports() {
+    if (!ports_) return;
+    std::vector<gtpgw_port> wanted = *ports_;
+    for (const auto* links : {&sealed_, &management_}) {
+        for (const std::uint32_t link : *links) {
+            const std::uint16_t seals = (exits_.contains({link, Family::ipv4}) ? 0 : GTPGW_SEALED_IPV4) |
+                                        (exits_.contains({link, Family::ipv6}) ? 0 : GTPGW_SEALED_IPV6);
+            if (seals != 0) wanted.push_back({.fields = {.ifindex = link, .vlan = GTPGW_PORT_SEALED, .role = seals}});
+        }
+    }
+    std::unordered_set<const gtpgw_port*> kept;
+    for (const gtpgw_port& port : wanted) {
+        gtpgw_port& slot = slot_for(state_, port);
+        loader::publish(slot.link_address, port.link_address);
+        loader::publish(slot.word, port.word);
+        kept.insert(&slot);
+    }
+    for (gtpgw_port& slot : state_.ports) {
+        if (slot.word != 0 && !kept.contains(&slot)) loader::publish(slot.word, 0);
+    }
+}
+
+void Forwarding::set_host_addresses(std::span<const IpAddress> addresses) {
+    prefixes_.set_host_addresses(addresses);
+}
+
+void Forwarding::set_network(std::uint16_t network, const CoreSide& side) {
+    gtpgw_network& place = networks_[network];
+    loader::publish(place.ifindex, side.ifindex);
+    loader::publish(place.vlan, side.vlan);
+    loader::publish(place.mtu, side.mtu);
+    loader::publish(place.table, side.table);
+    loader::publish(place.flags, side.flags);
+    loader::publish(place.routed_ifindex, side.routed_ifindex);
+    place.address4 = loader::to_layout(side.address4);
+    place.address6 = loader::to_layout(side.address6);
+    write_hop(place.route4, side.route4);
+    write_hop(place.route6, side.route6);
+    loader::publish(place.pool4, side.pool4 ? htobe32(side.pool4->address.to_ipv4()) : 0);
+    loader::publish(place.pool4_mask, side.pool4 ? htobe32(~std::uint64_t{0} << (32U - side.pool4->length)) : 0);
+    loader::publish(place.next_on_link, side.next_on_link);
+}
+
+void Forwarding::set_path_hop(std::uint16_t path, const gtpgw_hop& hop) {
+    write_hop(paths_[path].next, hop);
+}
+
+void Forwarding::set_has_chains(bool has_chains) {
+    if ((state_.has_chains != 0) != has_chains) loader::publish(state_.has_chains, has_chains ? 1 : 0);
+}
+
+gtpgw_hop Forwarding::path_hop(std::uint16_t path) const {
+    const gtpgw_next_hop& next = paths_[path].next;
+    return next.hops[next.current & 1U];
+}
+
+void Forwarding::set_route_exceptions(std::span<const IpPrefix> prefixes) {
+    detours_.set_routes(prefixes);
+}
+
+}  // namespace gtpgw::tables

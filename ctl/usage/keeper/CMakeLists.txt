@@ -1,0 +1,1 @@
+gtpgw_library(usage_keeper gtpgw_usage gtpgw_plane)

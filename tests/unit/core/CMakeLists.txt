@@ -1,1 +1,0 @@
-gtpgw_tests(core unit gtpgw_store)

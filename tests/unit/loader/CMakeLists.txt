@@ -1,1 +1,0 @@
-gtpgw_tests(loader unit gtpgw_loader)

@@ -1,0 +1,1 @@
+gtpgw_tests(state unit gtpgw_state)

@@ -1,0 +1,1 @@
+gtpgw_tests(tables unit gtpgw_tables)
