@@ -27,16 +27,16 @@ STEP keep_arrival(context_t* context, struct packet* packet) {
     __u32 start; /* A VLAN tag is left behind, with the first bytes of the link addresses. */
     if (packet->tunnelled && !packet->journey.is_answer) {
         start = packet->outer - ETH_HLEN;
-        arrival->refeed = (struct gtpgw_refeed){};
+        arrival->reinjection = (struct gtpgw_reinjection){};
         arrival->session = packet->from.session;
         arrival->frame_length = frame_length(context) - start;
     } else {
         start = packet->ip - ETH_HLEN;
-        arrival->refeed = (struct gtpgw_refeed){
+        arrival->reinjection = (struct gtpgw_reinjection){
             .id = packet->to.id,
             .network = packet->to.scope,
             .kind = packet->to.kind,
-            .flags = packet->keeps_ttl * GTPGW_REFEED_KEEPS_TTL | packet->journey.is_answer * GTPGW_REFEED_ANSWER,
+            .flags = packet->keeps_ttl * GTPGW_REINJECT_KEEPS_TTL | packet->journey.is_answer * GTPGW_REINJECT_ANSWER,
         };
         arrival->session = packet->to.session;
         arrival->frame_length = ETH_HLEN + packet->length;
@@ -71,7 +71,7 @@ STEP restore_arrival(context_t* context, struct packet* packet, enum gtpgw_punt_
     TRY(make_room(context, packet, packet->ip, arrival->ip));
     TRY(resize_frame(context, packet, arrival->frame_length));
     store_bytes(context, 0, arrival->headers, kept_bytes(arrival));
-    start_punt(packet, reason, arrival->session)->refeed = arrival->refeed;
+    start_punt(packet, reason, arrival->session)->reinjection = arrival->reinjection;
     return GO_ON;
 }
 

@@ -82,7 +82,7 @@ SUBPROGRAM enum verdict take_steps(context_t* context) {
     if (!shared || !packet) return VERDICT_PASS;
     if (UNLIKELY(refed)) {
         count_departure();
-        if (frame_length(context) == sizeof(struct gtpgw_refeed)) return VERDICT_DROP; /* That was all. */
+        if (frame_length(context) == sizeof(struct gtpgw_reinjection)) return VERDICT_DROP; /* That was all. */
     }
     __builtin_memset(packet, 0, offsetof(struct packet, drop));
     packet->charges.count = 0;

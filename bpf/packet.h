@@ -80,7 +80,7 @@ struct facts {
 
 /* What it takes to turn the frame back into the one that came: see defer.h. */
 struct arrival {
-    struct gtpgw_refeed refeed;
+    struct gtpgw_reinjection reinjection;
     __u32 session;
     __u32 frame_length;
     __u32 ip;
@@ -119,7 +119,7 @@ struct packet {
 
     /* These last while the packet goes from one of our tunnels into the next. */
     struct {
-        __u32 released_by; /* These three are `rule`, `session` and `passed` of gtpgw_refeed. */
+        __u32 released_by; /* These three are `rule`, `session` and `passed` of gtpgw_reinjection. */
         __u32 releasing_session;
         __u8 released_after;
         bool released;   /* It comes from a buffer, and so waits for no meter and behind no other packet. */

@@ -66,26 +66,27 @@ STEP receive(context_t* context, struct packet* packet) {
 
 /* Takes off what the controller has put in front of its frame. */
 STEP take_refed(context_t* context, struct packet* packet) {
-    struct gtpgw_refeed* refeed = packet ? &packet->punt.refeed : NULL;
-    if (!refeed || load_bytes(context, 0, refeed, sizeof(*refeed))) return DROP(no_room);
-    TRY(make_room(context, packet, sizeof(*refeed), 0));
-    packet->journey.released_by = refeed->rule;
-    packet->journey.releasing_session = refeed->session;
-    packet->journey.released_after = refeed->passed;
-    packet->journey.released = refeed->rule || (refeed->flags & GTPGW_REFEED_RELEASED);
-    if (refeed->kind == GTPGW_KEY_NONE) return RECEIVE;
+    struct gtpgw_reinjection* reinject = packet ? &packet->punt.reinjection : NULL;
+    if (!reinject || load_bytes(context, 0, reinject, sizeof(*reinject))) return DROP(no_room);
+    TRY(make_room(context, packet, sizeof(*reinject), 0));
+    packet->journey.released_by = reinject->rule;
+    packet->journey.releasing_session = reinject->session;
+    packet->journey.released_after = reinject->passed;
+    packet->journey.released = reinject->rule || (reinject->flags & GTPGW_REINJECT_RELEASED);
+    if (reinject->kind == GTPGW_KEY_NONE) return RECEIVE;
 
-    packet->network = refeed->network;
-    packet->keeps_ttl = refeed->flags & GTPGW_REFEED_KEEPS_TTL;
-    packet->journey.is_answer = refeed->flags & GTPGW_REFEED_ANSWER;
+    packet->network = reinject->network;
+    packet->keeps_ttl = reinject->flags & GTPGW_REINJECT_KEEPS_TTL;
+    packet->journey.is_answer = reinject->flags & GTPGW_REINJECT_ANSWER;
     packet->outer = packet->ip = ETH_HLEN;
     packet->frame_length = frame_length(context);
     packet->length = packet->frame_length - ETH_HLEN;
-    if (gtpgw_is_uplink(refeed->kind)) { /* An answer on the serving side goes back by the tunnel that asked. */
+    if (gtpgw_is_uplink(reinject->kind)) { /* An answer on the serving side goes back by the tunnel that asked. */
         packet->tunnelled = true;
-        return find_slot(&packet->from, refeed->kind, refeed->network, refeed->id) >= 0 ? ANSWER : DROP(no_session);
+        return find_slot(&packet->from, reinject->kind, reinject->network, reinject->id) >= 0 ? ANSWER
+                                                                                              : DROP(no_session);
     }
-    TRY(find_receiver(packet, refeed->kind, refeed->id));
+    TRY(find_receiver(packet, reinject->kind, reinject->id));
     return DROP(no_session);
 }
 

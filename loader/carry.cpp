@@ -6,9 +6,9 @@
 #include <optional>
 
 #include "ctl/wire/fail.hpp"
+#include "loader/count_transfer.hpp"
 #include "loader/grace.hpp"
 #include "loader/map.hpp"
-#include "loader/mover.hpp"
 #include "loader/pins.hpp"
 #include "loader/shape.hpp"
 
@@ -85,9 +85,9 @@ private:
 };
 
 /// Finds the row that inherits from a key.
-class Heirs {
+class Successors {
 public:
-    explicit Heirs(const CountedRows& rows) {
+    explicit Successors(const CountedRows& rows) {
         for (std::uint32_t row = 0; row < rows.size(); ++row) {
             if (rows.is_live(row)) sorted_.emplace_back(rows.key(row), row);
         }
@@ -106,16 +106,16 @@ private:
     std::vector<Keyed> sorted_;
 };
 
-std::vector<Mover::Offsets> common_counters(const CarriedMap& carried, const Fields& from, const Fields& to) {
-    std::vector<Mover::Offsets> common;
+std::vector<CountTransfer::Offsets> common_counters(const CarriedMap& carried, const Fields& from, const Fields& to) {
+    std::vector<CountTransfer::Offsets> common;
     for (const Fields::value_type& field : from) {
         const auto covers = [&](const std::string& name) {
             return field.first == name || field.first.starts_with(name + '.');
         };
-        const auto heir = to.find(field.first);
-        if (std::ranges::any_of(carried.counters, covers) && heir != to.end() &&
-            field.second.size == sizeof(std::uint64_t) && heir->second.size == sizeof(std::uint64_t)) {
-            common.push_back({field.second.offset, heir->second.offset});
+        const auto successor = to.find(field.first);
+        if (std::ranges::any_of(carried.counters, covers) && successor != to.end() &&
+            field.second.size == sizeof(std::uint64_t) && successor->second.size == sizeof(std::uint64_t)) {
+            common.push_back({field.second.offset, successor->second.offset});
         }
     }
     return common;
@@ -126,16 +126,16 @@ void carry_map(const CarriedMap& carried, const std::filesystem::path& retired, 
     if (!old_map) return;
     const CountedRows from(std::move(old_map), carried);
     const CountedRows to(open_pin(pins / carried.map), carried);
-    const std::vector<Mover::Offsets> counters = common_counters(carried, from.fields(), to.fields());
-    const Mover mover(from.fd(), to.fd(), counters);
-    const Heirs heirs(to);
+    const std::vector<CountTransfer::Offsets> counters = common_counters(carried, from.fields(), to.fields());
+    const CountTransfer transfer(from.fd(), to.fd(), counters);
+    const Successors successors(to);
 
     for (std::uint32_t row = 0; row < from.size(); ++row) {
-        const auto has_counted = [&](const Mover::Offsets& counter) {
+        const auto has_counted = [&](const CountTransfer::Offsets& counter) {
             return from.read(row, {counter.from, sizeof(std::uint64_t)}) != 0;
         };
         if (!from.is_live(row) || std::ranges::none_of(counters, has_counted)) continue;
-        if (const auto heir = heirs.of(from.key(row))) mover.move(row, *heir);
+        if (const auto successor = successors.of(from.key(row))) transfer.move(row, *successor);
     }
 }
 

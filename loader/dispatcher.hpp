@@ -3,7 +3,7 @@
 
 #include <gtpgw/status.hpp>
 
-#include "loader/occupant.hpp"
+#include "loader/attached_program.hpp"
 #include "loader/program.hpp"
 
 namespace gtpgw::loader {

@@ -47,35 +47,35 @@ std::vector<std::uint32_t> dispatched_copies(std::uint32_t ifindex, const std::s
 }  // namespace
 
 std::optional<XdpMode> attached_mode(std::uint32_t ifindex, const std::string& instance) {
-    const std::optional<Occupant> occupant = occupant_of(ifindex);
-    const bool ours = occupant && (is_dispatcher(occupant->program) ? !dispatched_copies(ifindex, instance).empty()
-                                                                    : occupant->program.instance == instance);
-    return ours ? std::optional(occupant->mode) : std::nullopt;
+    const std::optional<AttachedProgram> attached = program_attached_to(ifindex);
+    const bool ours = attached && (is_dispatcher(attached->program) ? !dispatched_copies(ifindex, instance).empty()
+                                                                    : attached->program.instance == instance);
+    return ours ? std::optional(attached->mode) : std::nullopt;
 }
 
 void unhook(const Interface& interface, const std::string& instance) {
-    const std::optional<Occupant> occupant = occupant_of(interface.index);
-    if (!occupant) return;
-    if (is_dispatcher(occupant->program)) {
+    const std::optional<AttachedProgram> attached = program_attached_to(interface.index);
+    if (!attached) return;
+    if (is_dispatcher(attached->program)) {
         for (const std::uint32_t id : dispatched_copies(interface.index, instance))
             leave_dispatcher(interface.index, id);
-    } else if (occupant->program.instance == instance) {
-        const int error = exchange_program(interface.index, occupant->mode, -1, occupant->program.fd.get());
+    } else if (attached->program.instance == instance) {
+        const int error = exchange_program(interface.index, attached->mode, -1, attached->program.fd.get());
         if (error != 0 && error != ENODEV) fail_errno(error, "cannot take the XDP program off {}", interface.name);
     }
 }
 
 void check_hook_is_free(const Interface& interface, const std::string& instance, bool share) {
-    const std::optional<Occupant> occupant = occupant_of(interface.index);
-    if (!occupant || occupant->program.instance == instance) return;
-    if (!is_dispatcher(occupant->program)) {
+    const std::optional<AttachedProgram> attached = program_attached_to(interface.index);
+    if (!attached || attached->program.instance == instance) return;
+    if (!is_dispatcher(attached->program)) {
         fail(ErrorCode::conflict, "{} is held by {}, which was left in place; {}", interface.name,
-             occupant->program.describe(),
-             occupant->program.instance
+             attached->program.describe(),
+             attached->program.instance
                  ? "detach that instance first"
                  : fmt::format(
                        "remove it with `ip link set dev {} xdp{} off`, or load it with libxdp and attach with --share",
-                       interface.name, occupant->mode == XdpMode::generic ? "generic" : ""));
+                       interface.name, attached->mode == XdpMode::generic ? "generic" : ""));
     }
     std::vector<std::string> others;
     for (const ProgramInfo& program : dispatched_programs(interface.index)) {
@@ -91,17 +91,17 @@ void check_hook_is_free(const Interface& interface, const std::string& instance,
 void Hooks::attach(const Interface& interface, XdpMode mode, bool share) {
     check_hook_is_free(interface, options_.instance, share);
     // The kernel can exchange programs only within one mode.
-    const std::optional<Occupant> occupant = occupant_of(interface.index);
-    if (occupant && (occupant->mode != mode || is_dispatcher(occupant->program) != share))
+    const std::optional<AttachedProgram> attached = program_attached_to(interface.index);
+    if (attached && (attached->mode != mode || is_dispatcher(attached->program) != share))
         unhook(interface, options_.instance);
     share ? attach_shared(interface, mode) : attach_alone(interface, mode);
 }
 
 void Hooks::attach_alone(const Interface& interface, XdpMode mode) {
-    const std::optional<Occupant> occupant = occupant_of(interface.index);
-    if (occupant && occupant->program.id == program_id(program_.fd())) return;
-    const bool ours = occupant && occupant->program.instance == options_.instance;
-    const int error = exchange_program(interface.index, mode, program_.fd(), ours ? occupant->program.fd.get() : 0);
+    const std::optional<AttachedProgram> attached = program_attached_to(interface.index);
+    if (attached && attached->program.id == program_id(program_.fd())) return;
+    const bool ours = attached && attached->program.instance == options_.instance;
+    const int error = exchange_program(interface.index, mode, program_.fd(), ours ? attached->program.fd.get() : 0);
     if (error == 0) return;
 
     const bool contested = error == EBUSY || error == EEXIST;

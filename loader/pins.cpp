@@ -5,8 +5,8 @@
 #include <algorithm>
 
 #include "ctl/wire/fail.hpp"
+#include "loader/attached_program.hpp"
 #include "loader/identity.hpp"
-#include "loader/occupant.hpp"
 
 namespace gtpgw::loader {
 namespace {

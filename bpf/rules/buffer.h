@@ -27,10 +27,10 @@ STEP buffer_packet(context_t* context, struct packet* packet, const union tunnel
     TRY(restore_arrival(context, packet, GTPGW_PUNT_BUFFER));
     struct gtpgw_punt* header = &packet->punt;
     header->detail = cell->queue.rule;
-    header->refeed.rule = packet->queue;
-    header->refeed.session = tunnel->session;
-    header->refeed.passed = passed;
-    if (!gtpgw_is_uplink(tunnel->kind)) header->refeed.flags |= GTPGW_REFEED_DOWNLINK;
+    header->reinjection.rule = packet->queue;
+    header->reinjection.session = tunnel->session;
+    header->reinjection.passed = passed;
+    if (!gtpgw_is_uplink(tunnel->kind)) header->reinjection.flags |= GTPGW_REINJECT_DOWNLINK;
 
     __sync_fetch_and_add(&cell->queue.pending, 1);
     const enum stage next = punt_start(context, packet, packet->arrival.frame_length);

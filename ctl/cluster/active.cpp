@@ -25,23 +25,23 @@ constexpr const char* kTakingOver = "this gateway is taking the active role over
 
 }  // namespace
 
-Active::Active(Seat& seat)
-    : seat_(seat),
-      feed_(seat.context, seat.record()["secret"], seat.epoch(),
+Active::Active(PairContext& pair)
+    : pair_(pair),
+      feed_(pair.context, pair.record()["secret"], pair.epoch(),
             {.on_progress = [this] { confirmation_.advance(); },
              .on_switchover_request = [this] { handing_over_until_ = Clock::now() + kTimeToHandOver; },
              .on_hello = [this](const Message& hello) { take_usage(hello); }}),
-      was_standby_(seat.context.tap.is_passive) {
-    seat.context.gateway.set_duty(state::Duty::frozen, kTakingOver);
+      was_standby_(pair.context.replication.is_passive) {
+    pair.context.gateway.set_ha_state(state::HaState::read_only, kTakingOver);
     if (!was_standby_) return;
     // Before any packet comes, so that none finds a spent quota renewed, or is counted on a reading that is then
     // raised.
-    seat.context.usage().resume();
-    announce_at_ = Clock::now() + (seat.record()["leaving"].empty() ? Clock::duration() : kTimeToWarmUp);
+    pair.context.usage().resume();
+    announce_at_ = Clock::now() + (pair.record()["leaving"].empty() ? Clock::duration() : kTimeToWarmUp);
     start_at_ = announce_at_ + kTimeToSettle;
     // The ports open before the addresses draw any traffic.
     try {
-        seat.context.follow_host();
+        pair.context.follow_host();
     } catch (const Error& error) {
         spdlog::error("{}", error.what());
     }
@@ -50,21 +50,21 @@ Active::Active(Seat& seat)
 void Active::step() {
     feed_.step();
     confirmation_.step();
-    seat_.floating.take();
+    pair_.floating.take();
     announce();
     if (!has_started_) {
         if (Clock::now() >= start_at_) start();
         return;
     }
-    if (!seat_.record()["leaving"].empty() && seat_.can_write()) seat_.write({{"leaving", ""}});
+    if (!pair_.record()["leaving"].empty() && pair_.can_write()) pair_.write({{"leaving", ""}});
 
-    if (seat_.floating.broken_link().empty()) last_fit_ = Clock::now();
+    if (pair_.floating.broken_link().empty()) last_fit_ = Clock::now();
     if (Clock::now() > last_fit_ + kLinkFlap && !handing_over_until_ && obstacle().empty()) {
-        spdlog::warn("{} is down, so the standby is to take over", seat_.floating.broken_link());
+        spdlog::warn("{} is down, so the standby is to take over", pair_.floating.broken_link());
         handing_over_until_ = Clock::now() + kTimeToHandOver;
     }
     if (handing_over_until_) hand_over();
-    set_duty();
+    set_ha_state();
 }
 
 // A standby that connects may have been active until a moment ago, and have answered for the addresses.
@@ -74,26 +74,26 @@ void Active::announce() {
         announce_pause_ = {};
     }
     if (Clock::now() < announce_at_) return;
-    seat_.floating.announce();
+    pair_.floating.announce();
     announce_pause_ = std::clamp(2 * announce_pause_, kFirstAnnouncementPause, kLongestAnnouncementPause);
     announce_at_ = Clock::now() + announce_pause_;
 }
 
 void Active::start() {
-    const Context& context = seat_.context;
+    const Context& context = pair_.context;
     // A standby keeps its maps up, but not its allocators. What this writes of its own is stale, and is dropped.
     if (was_standby_) context.instance.transact([&] { context.gateway.restore(); });
-    context.tap.is_passive = false;
+    context.replication.is_passive = false;
     has_started_ = true;
-    if (!seat_.record()["leaving"].empty()) usage_deadline_ = Clock::now() + kTimeToHandInUsage;
-    set_duty();
+    if (!pair_.record()["leaving"].empty()) usage_deadline_ = Clock::now() + kTimeToHandInUsage;
+    set_ha_state();
     context.refresh_features();
 }
 
 // A standby offers the same usage again until it has had a snapshot, so the store notes what has been added.
 void Active::take_usage(const Message& hello) {
-    const Context& context = seat_.context;
-    if (context.tap.is_passive) fail(ErrorCode::unavailable, "{}", kTakingOver);
+    const Context& context = pair_.context;
+    if (context.replication.is_passive) fail(ErrorCode::unavailable, "{}", kTakingOver);
     store::Store& store = context.gateway.store();
     auto added =
         store::decoded<store::SettingsRecord>(store.get(store::Kind::cluster, store::kClusterUsageKey).value_or(""));
@@ -103,45 +103,46 @@ void Active::take_usage(const Message& hello) {
             hello.usage, [&] { store.put(store::Kind::cluster, store::kClusterUsageKey, store::encoded(added)); });
     }
     usage_deadline_ = {};
-    if (has_started_) set_duty();
+    if (has_started_) set_ha_state();
 }
 
 // Giving up is safe even if etcd applies the change late, since every acknowledgement still needs that standby.
 void Active::hand_over() {
     const std::string why =
         Clock::now() > *handing_over_until_ ? "the standby or etcd did not answer in time" : obstacle();
-    if (!why.empty() && (seat_.membership.is_joined() || Clock::now() > *handing_over_until_)) {
+    if (!why.empty() && (pair_.membership.is_joined() || Clock::now() > *handing_over_until_)) {
         handing_over_until_.reset();
-        if (seat_.operation.pending && seat_.operation.name == "switchover") seat_.operation.end(why);
+        if (pair_.operation.pending && pair_.operation.name == "switchover") pair_.operation.end(why);
         return;
     }
     // The other gateway then starts with quotas that are up to date.
-    if (seat_.context.gateway.duty() == state::Duty::active) seat_.context.usage().store_all();
-    seat_.context.instance.transact([] {});
-    if (confirmation_.is_owed() || !seat_.can_write()) return;
-    const std::string standby = seat_.record()["standby"];
-    const std::string& self = seat_.identity.id();
-    seat_.appoint(standby, {{"standby", self}, {"leaving", self}}, {kLiveFolder + standby});
+    if (pair_.context.gateway.ha_state() == state::HaState::active) pair_.context.usage().store_all();
+    pair_.context.instance.transact([] {});
+    if (confirmation_.is_owed() || !pair_.can_write()) return;
+    const std::string standby = pair_.record()["standby"];
+    const std::string& self = pair_.identity.id();
+    pair_.appoint(standby, {{"standby", self}, {"leaving", self}}, {kLiveFolder + standby});
 }
 
-void Active::set_duty() const {
-    state::Gateway& gateway = seat_.context.gateway;
+void Active::set_ha_state() const {
+    state::Gateway& gateway = pair_.context.gateway;
     if (handing_over_until_) {
-        gateway.set_duty(state::Duty::frozen, "this gateway is handing the active role over; turn to the other one");
+        gateway.set_ha_state(state::HaState::read_only,
+                             "this gateway is handing the active role over; turn to the other one");
     } else if (awaits_usage()) {
-        gateway.set_duty(state::Duty::frozen, kTakingOver);
+        gateway.set_ha_state(state::HaState::read_only, kTakingOver);
     } else if (confirmation_.is_stuck()) {
-        gateway.set_duty(state::Duty::frozen, Confirmation::kStuck);
+        gateway.set_ha_state(state::HaState::read_only, Confirmation::kStuck);
     } else {
-        gateway.set_duty(state::Duty::active);
+        gateway.set_ha_state(state::HaState::active);
     }
 }
 
 std::string Active::obstacle() const {
-    const std::string standby = seat_.record()["standby"];
-    if (!seat_.membership.is_joined()) return "this gateway does not reach etcd";
+    const std::string standby = pair_.record()["standby"];
+    if (!pair_.membership.is_joined()) return "this gateway does not reach etcd";
     if (standby.empty()) return "no standby has caught up";
-    const Entry& live = seat_.etcd.at(kLiveFolder + standby);
+    const Entry& live = pair_.etcd.at(kLiveFolder + standby);
     if (!live) return "the standby is down";
     return live["fit"] == "true" ? "" : "a link of the standby is down";
 }
@@ -149,7 +150,7 @@ std::string Active::obstacle() const {
 void Active::switch_over(bool force) {
     if (force) fail(ErrorCode::invalid, "this gateway is the active one; --force is for a standby that has lost it");
     std::string why = obstacle();
-    if (why.empty() && feed_.peer() != seat_.record()["standby"]) why = "the standby is not connected";
+    if (why.empty() && feed_.peer() != pair_.record()["standby"]) why = "the standby is not connected";
     if (!why.empty()) fail(ErrorCode::conflict, "cannot switch over: {}; see 'gtpctl cluster status'", why);
     handing_over_until_ = Clock::now() + kTimeToHandOver;
 }
@@ -159,7 +160,7 @@ void Active::describe(ClusterStatus& status) const {
     status.replication = confirmation_.status();
     if (!feed_.trouble().empty()) status.warnings.push_back(feed_.trouble());
     if (confirmation_.is_stuck()) status.warnings.emplace_back(Confirmation::kStuck);
-    if (seat_.record()["standby"].empty()) status.warnings.emplace_back("no standby is ready to take over");
+    if (pair_.record()["standby"].empty()) status.warnings.emplace_back("no standby is ready to take over");
 }
 
 }  // namespace gtpgw::cluster

@@ -7,7 +7,7 @@ namespace gtpgw::cluster {
 /// The gateway that has the floating addresses, and takes changes.
 class Active final : public Role {
 public:
-    explicit Active(Seat& seat);
+    explicit Active(PairContext& pair);
 
     void step() override;
     void switch_over(bool force) override;
@@ -21,13 +21,13 @@ private:
     void take_usage(const Message& hello);
     [[nodiscard]] bool awaits_usage() const { return Clock::now() < usage_deadline_; }
     void hand_over();
-    void set_duty() const;
+    void set_ha_state() const;
     /// Why the standby cannot be given the role; empty if it can.
     [[nodiscard]] std::string obstacle() const;
 
-    Seat& seat_;
+    PairContext& pair_;
     Feed feed_;
-    Confirmation confirmation_{seat_, feed_};
+    Confirmation confirmation_{pair_, feed_};
     bool was_standby_;
     bool has_started_ = false;
     Clock::time_point announce_at_;

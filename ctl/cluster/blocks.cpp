@@ -29,13 +29,13 @@ Blocks::~Blocks() {
     context_.gateway.resources().roaming.set_witness({});
 }
 
-Stocks Blocks::stocks() const {
-    return stocks_of(context_, etcd_.at(kFormatKey));
+DividedRanges Blocks::ranges() const {
+    return divided_ranges(context_, etcd_.at(kFormatKey));
 }
 
 void Blocks::step() {
     if (Clock::now() < next_step_ || !membership_.is_joined()) return;
-    if (context_.gateway.duty() != state::Duty::active) {
+    if (context_.gateway.ha_state() != state::HaState::active) {
         // What it claimed before it joined a pair, whose blocks have taken their place.
         if (audited_ != etcd_.version() && identity_.owner() != identity_.id() && free_strays(identity_.id(), {}))
             return;
@@ -44,28 +44,28 @@ void Blocks::step() {
     }
     const bool is_trim_due = Clock::now() >= next_trim_;
     const bool is_audit_due = audited_ != etcd_.version() || is_trim_due;
-    // What is not committed yet could come back, and a commit that fails rebuilds what the stocks refer to.
+    // What is not committed yet could come back, and a commit that fails rebuilds what the ranges refer to.
     context_.instance.transact([] {});
-    const Stocks all = stocks();
+    const DividedRanges all = ranges();
     if (is_audit_due && audit(all)) return;
     audited_ = etcd_.version();
-    if (std::ranges::any_of(all, [&](const auto& stock) { return claim(*stock); }) || !is_trim_due) return;
-    if (std::ranges::none_of(all, [&](const auto& stock) { return trim(*stock); })) {
+    if (std::ranges::any_of(all, [&](const auto& range) { return claim(*range); }) || !is_trim_due) return;
+    if (std::ranges::none_of(all, [&](const auto& range) { return trim(*range); })) {
         next_trim_ = Clock::now() + kTrimInterval;
     }
 }
 
 // The store and etcd disagree after a crash, an eviction, or the loss of etcd's data.
-bool Blocks::audit(const Stocks& stocks) {
+bool Blocks::audit(const DividedRanges& ranges) {
     const std::string owner = identity_.owner();
     std::set<std::string> held;
     std::set<std::string> unlisted;
-    for (const auto& stock : stocks) {
+    for (const auto& range : ranges) {
         std::vector<std::string> lost;
-        for (const std::string& block : stock->held()) {
+        for (const std::string& block : range->held()) {
             held.insert(block);
             const Entry& entry = etcd_.at(block);
-            if (entry ? entry["owner"] != owner : !stock->offers(block)) {
+            if (entry ? entry["owner"] != owner : !range->offers(block)) {
                 lost.push_back(block);
             } else if (!entry && unlisted.size() < kBlocksPerTransaction) {
                 unlisted.insert(block);
@@ -73,11 +73,11 @@ bool Blocks::audit(const Stocks& stocks) {
         }
         if (lost.empty()) continue;
         for (const std::string& block : lost) {
-            if (stock->is_idle(block)) continue;
+            if (range->is_idle(block)) continue;
             spdlog::error("{} is no longer this gateway's, but is in use here", block);
             ++lost_blocks_;
         }
-        drop(*stock, lost);
+        drop(*range, lost);
         return true;
     }
     if (unlisted.empty()) return free_strays(owner, held);
@@ -101,40 +101,40 @@ bool Blocks::free_strays(const std::string& owner, const std::set<std::string>& 
         if (failure != nullptr) return finish(false);
         etcd_.commit(transaction, [this](bool done) { finish(done); });
     };
-    context_.tap.gate ? context_.tap.gate(erase) : erase(nullptr);
+    context_.replication.gate ? context_.replication.gate(erase) : erase(nullptr);
     return true;
 }
 
-bool Blocks::claim(const Stock& stock) {
-    const std::int64_t shortage = stock.shortage();
+bool Blocks::claim(const DividedRange& range) {
+    const std::int64_t shortage = range.shortage();
     if (shortage <= 0) return false;
-    const auto blocks = vacant(stock, std::min(static_cast<std::size_t>(shortage), kBlocksPerTransaction));
+    const auto blocks = vacant(range, std::min(static_cast<std::size_t>(shortage), kBlocksPerTransaction));
     if (blocks.empty()) return false;
     next_step_ = Clock::time_point::max();
-    etcd_.commit(claim_of(blocks), [this, blocks, name = stock.name()](bool done) {
+    etcd_.commit(claim_of(blocks), [this, blocks, name = range.name()](bool done) {
         if (!done) return finish(false);
         take(name, blocks);
     });
     return true;
 }
 
-bool Blocks::trim(Stock& stock) {
-    const bool has_surplus = stock.shortage() < 0;
-    for (const std::string& block : stock.held()) {
-        if ((!has_surplus && stock.offers(block)) || !stock.is_idle(block)) continue;
-        drop(stock, {block});
+bool Blocks::trim(DividedRange& range) {
+    const bool has_surplus = range.shortage() < 0;
+    for (const std::string& block : range.held()) {
+        if ((!has_surplus && range.offers(block)) || !range.is_idle(block)) continue;
+        drop(range, {block});
         return true;
     }
     return false;
 }
 
 // Starting at random keeps gateways that claim at the same time out of each other's way.
-std::set<std::string> Blocks::vacant(const Stock& stock, std::size_t most) const {
-    const std::uint64_t count = stock.block_count();
+std::set<std::string> Blocks::vacant(const DividedRange& range, std::size_t most) const {
+    const std::uint64_t count = range.block_count();
     const std::uint64_t start = std::stoull(random_hex(7), nullptr, 16);
     std::set<std::string> blocks;
     for (std::uint64_t tried = 0; tried < count && blocks.size() < most; ++tried) {
-        if (std::string block = stock.block_at((start + tried) % count); !etcd_.at(block))
+        if (std::string block = range.block_at((start + tried) % count); !etcd_.at(block))
             blocks.insert(std::move(block));
     }
     return blocks;
@@ -151,24 +151,24 @@ Transaction Blocks::claim_of(const std::set<std::string>& blocks) const {
 }
 
 // Blocks that cannot be taken are strays, which the next audit frees.
-void Blocks::take(const std::string& stock_name, const std::set<std::string>& blocks) {
+void Blocks::take(const std::string& range_name, const std::set<std::string>& blocks) {
     finish(false);
     if (!membership_.is_joined()) return;
     try {
         change([&] {
-            for (const auto& stock : stocks()) {
-                if (stock->name() != stock_name) continue;
-                for (const std::string& block : blocks) stock->hold(block);
+            for (const auto& range : ranges()) {
+                if (range->name() != range_name) continue;
+                for (const std::string& block : blocks) range->hold(block);
             }
         });
     } catch (const Error& error) {
-        spdlog::warn("cannot take blocks of {}: {}", stock_name, error.what());
+        spdlog::warn("cannot take blocks of {}: {}", range_name, error.what());
     }
 }
 
-void Blocks::drop(Stock& stock, const std::vector<std::string>& blocks) {
+void Blocks::drop(DividedRange& range, const std::vector<std::string>& blocks) {
     change([&] {
-        for (const std::string& block : blocks) stock.drop(block);
+        for (const std::string& block : blocks) range.drop(block);
     });
 }
 
@@ -183,9 +183,9 @@ void Blocks::finish(bool succeeded) {
     next_step_ = succeeded ? Clock::now() : Clock::now() + kPauseAfterLostRace;
 }
 
-bool Blocks::is_stocked() const {
-    return membership_.is_joined() && std::ranges::none_of(stocks(), [&](const auto& stock) {
-               return stock->shortage() > 0 && !vacant(*stock, 1).empty();
+bool Blocks::has_enough_blocks() const {
+    return membership_.is_joined() && std::ranges::none_of(ranges(), [&](const auto& range) {
+               return range->shortage() > 0 && !vacant(*range, 1).empty();
            });
 }
 
@@ -197,11 +197,11 @@ std::vector<std::string> Blocks::troubles() const {
             "addresses may be in use twice; the log lists them",
             lost_blocks_));
     }
-    if (!membership_.is_joined() || context_.gateway.duty() != state::Duty::active) return all;
-    for (const auto& stock : stocks()) {
-        if (stock->shortage() <= 0 || !vacant(*stock, 1).empty()) continue;
+    if (!membership_.is_joined() || context_.gateway.ha_state() != state::HaState::active) return all;
+    for (const auto& range : ranges()) {
+        if (range->shortage() <= 0 || !vacant(*range, 1).empty()) continue;
         all.push_back(
-            fmt::format("the cluster has no free block of {}; evict members that are gone for good", stock->name()));
+            fmt::format("the cluster has no free block of {}; evict members that are gone for good", range->name()));
     }
     return all;
 }

@@ -2,8 +2,8 @@
 
 #include <set>
 
+#include "ctl/cluster/divided_range.hpp"
 #include "ctl/cluster/membership.hpp"
-#include "ctl/cluster/stock.hpp"
 
 namespace gtpgw::cluster {
 
@@ -19,21 +19,21 @@ public:
     /// Starts at most one transaction.
     void step();
     /// Whether the gateway has all that it wants, or can get.
-    [[nodiscard]] bool is_stocked() const;
+    [[nodiscard]] bool has_enough_blocks() const;
     [[nodiscard]] std::vector<std::string> troubles() const;
 
 private:
     // Each of these returns whether it had something to do.
-    bool audit(const Stocks& stocks);
+    bool audit(const DividedRanges& ranges);
     bool free_strays(const std::string& owner, const std::set<std::string>& held);
-    bool claim(const Stock& stock);
-    bool trim(Stock& stock);
+    bool claim(const DividedRange& range);
+    bool trim(DividedRange& range);
 
-    [[nodiscard]] Stocks stocks() const;
-    [[nodiscard]] std::set<std::string> vacant(const Stock& stock, std::size_t most) const;
+    [[nodiscard]] DividedRanges ranges() const;
+    [[nodiscard]] std::set<std::string> vacant(const DividedRange& range, std::size_t most) const;
     [[nodiscard]] Transaction claim_of(const std::set<std::string>& blocks) const;
-    void take(const std::string& stock_name, const std::set<std::string>& blocks);
-    void drop(Stock& stock, const std::vector<std::string>& blocks);
+    void take(const std::string& range_name, const std::set<std::string>& blocks);
+    void drop(DividedRange& range, const std::vector<std::string>& blocks);
     void change(const std::function<void()>& operation);
     void finish(bool succeeded);
 

@@ -5,7 +5,7 @@
 #include <gtpgw/descriptor.hpp>
 
 #include "ctl/net/loop.hpp"
-#include "ctl/state/tap.hpp"
+#include "ctl/state/replication.hpp"
 
 struct ssl_st;
 

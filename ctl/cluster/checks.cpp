@@ -4,7 +4,7 @@
 
 #include "ctl/cluster/curl.hpp"
 #include "ctl/cluster/keys.hpp"
-#include "ctl/cluster/roster.hpp"
+#include "ctl/cluster/members.hpp"
 #include "ctl/session/sessions.hpp"
 #include "ctl/wire/fail.hpp"
 #include "ctl/wire/text.hpp"

@@ -10,27 +10,27 @@ constexpr std::chrono::microseconds kTimeToCopyRecord{200};
 
 }  // namespace
 
-Confirmation::Confirmation(Seat& seat, Feed& feed) : seat_(seat), feed_(feed) {
-    seat.context.tap.gate = [this](state::Tap::Waiter waiter) {
+Confirmation::Confirmation(PairContext& pair, Feed& feed) : pair_(pair), feed_(feed) {
+    pair.context.replication.gate = [this](state::Replication::Waiter waiter) {
         waiters_.emplace_back(feed_.sequence(), std::move(waiter));
         advance();
     };
 }
 
 Confirmation::~Confirmation() {
-    seat_.context.tap.gate = nullptr;
+    pair_.context.replication.gate = nullptr;
     answer(UINT64_MAX, Error(ErrorCode::unavailable,
                              "this gateway gave up the active role before its standby confirmed the change; look on "
                              "the active one for whether it was made"));
 }
 
 std::string Confirmation::listed() const {
-    return seat_.record().revision == entering_at_ ? entering_ : seat_.record()["standby"];
+    return pair_.record().revision == entering_at_ ? entering_ : pair_.record()["standby"];
 }
 
 void Confirmation::advance() {
     // Once the record tells of another epoch, its silence about a standby is no leave to go on alone.
-    if (seat_.epoch() != seat_.identity.role().epoch || seat_.record()["active"] != seat_.identity.id()) return;
+    if (pair_.epoch() != pair_.identity.role().epoch || pair_.record()["active"] != pair_.identity.id()) return;
     const std::string peer = feed_.confirmed() ? feed_.peer() : "";
     const std::string awaited = listed().empty() ? peer : listed();
     copied_ = feed_.confirmed().value_or(copied_);
@@ -52,26 +52,26 @@ void Confirmation::step() {
     }
     if (waiting_since_ && Clock::now() > *waiting_since_ + patience()) {
         if (listed().empty()) return feed_.disconnect();
-        if (!seat_.can_write()) return;
+        if (!pair_.can_write()) return;
         spdlog::warn("the standby has fallen behind, and will not be promoted until it has caught up");
-        seat_.write({{"standby", ""}});
-    } else if (!feed_.peer().empty() && feed_.confirmed() >= confirmed_ && seat_.record()["standby"] != feed_.peer() &&
-               (listed().empty() || listed() == feed_.peer()) && seat_.can_write()) {
+        pair_.write({{"standby", ""}});
+    } else if (!feed_.peer().empty() && feed_.confirmed() >= confirmed_ && pair_.record()["standby"] != feed_.peer() &&
+               (listed().empty() || listed() == feed_.peer()) && pair_.can_write()) {
         entering_ = feed_.peer();
-        entering_at_ = seat_.record().revision;
-        seat_.write({{"standby", entering_}});
-    } else if (!feed_.peer().empty() && !listed().empty() && listed() != feed_.peer() && seat_.can_write()) {
-        seat_.write({{"standby", ""}});  // Another gateway has taken the standby's place.
+        entering_at_ = pair_.record().revision;
+        pair_.write({{"standby", entering_}});
+    } else if (!feed_.peer().empty() && !listed().empty() && listed() != feed_.peer() && pair_.can_write()) {
+        pair_.write({{"standby", ""}});  // Another gateway has taken the standby's place.
     }
 }
 
 Clock::duration Confirmation::patience() const {
     if (feed_.peer().empty()) return kTimeToReconnect;
-    return std::chrono::seconds(seat_.context.gateway.settings().cluster_lease) + feed_.backlog() * kTimeToCopyRecord;
+    return std::chrono::seconds(pair_.context.gateway.settings().cluster_lease) + feed_.backlog() * kTimeToCopyRecord;
 }
 
 bool Confirmation::is_stuck() const {
-    const std::chrono::seconds lease(seat_.context.gateway.settings().cluster_lease);
+    const std::chrono::seconds lease(pair_.context.gateway.settings().cluster_lease);
     return waiting_since_ && Clock::now() > *waiting_since_ + patience() + lease;
 }
 

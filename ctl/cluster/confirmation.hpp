@@ -9,7 +9,7 @@ namespace gtpgw::cluster {
 /// over at any moment, so nothing is acknowledged without it until etcd has agreed to strike it out.
 class Confirmation {
 public:
-    Confirmation(Seat& seat, Feed& feed);
+    Confirmation(PairContext& pair, Feed& feed);
     ~Confirmation();
     Confirmation(const Confirmation&) = delete;
     Confirmation& operator=(const Confirmation&) = delete;
@@ -33,9 +33,9 @@ private:
     [[nodiscard]] Clock::duration patience() const;
     void answer(std::uint64_t sequence, const std::optional<Error>& failure);
 
-    Seat& seat_;
+    PairContext& pair_;
     Feed& feed_;
-    std::deque<std::pair<std::uint64_t, state::Tap::Waiter>> waiters_;
+    std::deque<std::pair<std::uint64_t, state::Replication::Waiter>> waiters_;
     std::uint64_t confirmed_ = 0;  ///< Commits up to this one may be acknowledged.
     std::uint64_t copied_ = 0;     ///< The last that a standby is known to have.
     std::optional<Clock::time_point> waiting_since_;

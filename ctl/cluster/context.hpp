@@ -6,7 +6,7 @@
 
 #include "ctl/net/host.hpp"
 #include "ctl/state/instance.hpp"
-#include "ctl/state/tap.hpp"
+#include "ctl/state/replication.hpp"
 #include "ctl/usage/service.hpp"
 
 namespace gtpgw::cluster {
@@ -19,7 +19,7 @@ struct Context {
     net::Host& host;
     state::Instance& instance;
     state::Gateway& gateway;
-    state::Tap& tap;
+    state::Replication& replication;
     std::string instance_name;
     const Attachment& attachment;
     /// Brings ports, hooks and sockets into line with the gateway.
@@ -29,7 +29,7 @@ struct Context {
     mutable bool is_refreshing = false;
 
     [[nodiscard]] usage::Service& usage() const { return instance.feature<usage::Service>(); }
-    /// After the gateway's duty, or all of its state, has changed.
+    /// After the gateway's HA state, or all of its state, has changed.
     void refresh_features() const;
 };
 

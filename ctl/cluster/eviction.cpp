@@ -5,7 +5,7 @@
 #include <set>
 
 #include "ctl/cluster/keys.hpp"
-#include "ctl/cluster/roster.hpp"
+#include "ctl/cluster/members.hpp"
 #include "ctl/wire/fail.hpp"
 #include "ctl/wire/text.hpp"
 

@@ -2,7 +2,7 @@
 
 #include "ctl/cluster/checks.hpp"
 #include "ctl/cluster/member.hpp"
-#include "ctl/cluster/roster.hpp"
+#include "ctl/cluster/members.hpp"
 #include "ctl/cluster/standby.hpp"
 #include "ctl/store/records.hpp"
 #include "ctl/wire/fail.hpp"
@@ -33,15 +33,16 @@ public:
     // After a reboot they are gone.
     explicit ClusterFeature(Context context) : context_(std::move(context)), identity_(context_) {
         context_.gateway.add_observer(*this);
-        context_.tap.is_passive = false;
-        if (identity_.role().pair.empty() || stored_setting(context_.tap.inner(), "cluster.pair").empty()) return;
+        context_.replication.is_passive = false;
+        if (identity_.role().pair.empty() || stored_setting(context_.replication.inner(), "cluster.pair").empty())
+            return;
         const auto addresses =
-            settings::parse_floating_addresses(stored_setting(context_.tap.inner(), "cluster.addresses"));
+            settings::parse_floating_addresses(stored_setting(context_.replication.inner(), "cluster.addresses"));
         if (!identity_.role().is_active || !Floating(context_.host, addresses).has_any()) {
             stand_by(context_, "this gateway has not read its role from etcd yet");
         }
     }
-    // The tap stays passive, because other features may write as they end.
+    // The replication stays passive, because other features may write as they end.
     ~ClusterFeature() override { context_.gateway.remove_observer(*this); }
     ClusterFeature(const ClusterFeature&) = delete;
     ClusterFeature& operator=(const ClusterFeature&) = delete;
@@ -76,7 +77,7 @@ public:
     }
     std::vector<std::string> warnings() override {
         std::vector<std::string> all = member_ ? status().warnings : std::vector<std::string>();
-        if (context_.gateway.duty() == state::Duty::standby) {
+        if (context_.gateway.ha_state() == state::HaState::standby) {
             all.emplace_back("this gateway stands by, and forwards nothing; see 'gtpctl cluster status'");
         }
         return all;
@@ -99,8 +100,9 @@ private:
         if (before && !before->cluster_pair.empty()) leave_behind(*before);
         if (settings.cluster_etcd.empty()) return Addresses::guard_none(context_);
         // Should the rest fail, a gateway of a pair must not take changes that nobody copies.
-        if (!settings.cluster_pair.empty() && context_.gateway.duty() == state::Duty::active) {
-            context_.gateway.set_duty(state::Duty::frozen, "this gateway could not join its pair; its log says why");
+        if (!settings.cluster_pair.empty() && context_.gateway.ha_state() == state::HaState::active) {
+            context_.gateway.set_ha_state(state::HaState::read_only,
+                                          "this gateway could not join its pair; its log says why");
         }
         identity_.establish();
         member_.emplace(context_, identity_);
@@ -110,8 +112,8 @@ private:
         const settings::Settings& settings = context_.gateway.settings();
         if (settings.cluster_pair != before.cluster_pair) identity_.set_role({});
         if (settings.cluster_pair.empty()) {
-            const bool was_passive = std::exchange(context_.tap.is_passive, false);
-            context_.gateway.set_duty(state::Duty::active);
+            const bool was_passive = std::exchange(context_.replication.is_passive, false);
+            context_.gateway.set_ha_state(state::HaState::active);
             if (was_passive) context_.gateway.restore();
             return context_.refresh_features();
         }

@@ -17,13 +17,13 @@ constexpr std::size_t kMostCallers = 8;
 
 Feed::Feed(const Context& context, std::string secret, std::uint64_t epoch, Listener listener)
     : context_(context), secret_(std::move(secret)), epoch_(epoch), listener_(std::move(listener)) {
-    context.instance.transact([] {});  // The tap has not seen the start of the open transaction.
-    context.tap.on_commit = [this](std::vector<state::Change>&& changes) { ship(std::move(changes)); };
+    context.instance.transact([] {});  // The replication has not seen the start of the open transaction.
+    context.replication.on_commit = [this](std::vector<state::Change>&& changes) { ship(std::move(changes)); };
     step();
 }
 
 Feed::~Feed() {
-    context_.tap.on_commit = nullptr;
+    context_.replication.on_commit = nullptr;
 }
 
 void Feed::step() {
@@ -74,9 +74,10 @@ void Feed::welcome(Channel& channel, const Message& hello) {
     listener_.on_hello(hello);
     context_.instance.transact([] {});  // A snapshot must hold only what is committed.
     Message snapshot{.type = Message::Type::snapshot, .sequence = sequence_};
-    state::scan_replicated(context_.tap.inner(), [&](store::Kind kind, std::uint64_t key, std::string_view body) {
-        snapshot.changes.push_back({kind, key, std::string(body)});
-    });
+    state::scan_replicated(context_.replication.inner(),
+                           [&](store::Kind kind, std::uint64_t key, std::string_view body) {
+                               snapshot.changes.push_back({kind, key, std::string(body)});
+                           });
     standby_ = channel.shared_from_this();
     std::erase(callers_, standby_);
     peer_ = hello.member;

@@ -17,7 +17,7 @@ std::string random_hex(std::size_t bytes) {
 }
 
 Identity::Identity(const Context& context) : context_(context) {
-    const auto body = context.tap.inner().get(store::Kind::cluster, store::kClusterNodeKey);
+    const auto body = context.replication.inner().get(store::Kind::cluster, store::kClusterNodeKey);
     auto stored = store::decoded<store::SettingsRecord>(body.value_or(""));
     id_ = stored["id"];
     role_ = {stored["pair"], stored["role"] == "active", number_in(stored["epoch"])};
@@ -28,14 +28,14 @@ void Identity::establish() {
     if (!id_.empty()) return;
     const std::string id = random_hex(8);
     context_.instance.transact([&] {
-        context_.tap.inner().put(store::Kind::cluster, store::kClusterOwnerKey, id);
+        context_.replication.inner().put(store::Kind::cluster, store::kClusterOwnerKey, id);
         save(id, role_, usage_epoch_);
     });
     id_ = id;
 }
 
 std::string Identity::owner() const {
-    return context_.tap.inner().get(store::Kind::cluster, store::kClusterOwnerKey).value_or(id_);
+    return context_.replication.inner().get(store::Kind::cluster, store::kClusterOwnerKey).value_or(id_);
 }
 
 void Identity::set_role(const Role& role) {
@@ -58,7 +58,7 @@ void Identity::save(const std::string& id, const Role& role, std::uint64_t usage
                                        {"role", role.is_active ? "active" : "standby"},
                                        {"epoch", std::to_string(role.epoch)},
                                        {"usage_epoch", std::to_string(usage_epoch)}};
-    context_.tap.inner().put(store::Kind::cluster, store::kClusterNodeKey, store::encoded(record));
+    context_.replication.inner().put(store::Kind::cluster, store::kClusterNodeKey, store::encoded(record));
 }
 
 }  // namespace gtpgw::cluster

@@ -2,7 +2,7 @@
 
 #include <spdlog/spdlog.h>
 
-#include "ctl/cluster/roster.hpp"
+#include "ctl/cluster/members.hpp"
 #include "ctl/session/sessions.hpp"
 #include "ctl/wire/fail.hpp"
 
@@ -38,7 +38,7 @@ Member::Member(const Context& context, Identity& identity)
 }
 
 Member::~Member() {
-    empty_lobby();
+    release_acknowledgements();
 }
 
 void Member::step() {
@@ -52,25 +52,25 @@ void Member::step() {
     } catch (const Error& error) {
         if (std::exchange(failure_, error.what()) != error.what()) spdlog::error("{}", error.what());
     }
-    if (!context_.tap.lobby) return;
+    if (!context_.replication.held_acknowledgements) return;
     const auto patience = etcd_.trouble().empty() ? kLongestWaitForReadiness : kShortWaitForReadiness;
-    if (Clock::now() > awaiting_since_ + patience || is_ready()) empty_lobby();
+    if (Clock::now() > awaiting_since_ + patience || is_ready()) release_acknowledgements();
 }
 
 void Member::await_readiness() {
-    if (context_.tap.lobby) return;
-    context_.tap.lobby.emplace();
+    if (context_.replication.held_acknowledgements) return;
+    context_.replication.held_acknowledgements.emplace();
     awaiting_since_ = Clock::now();
 }
 
 bool Member::is_ready() const {
     if (!membership_.is_joined() || (pair_ && !pair_->is_settled())) return false;
-    return context_.gateway.duty() != state::Duty::active || blocks_.is_stocked();
+    return context_.gateway.ha_state() != state::HaState::active || blocks_.has_enough_blocks();
 }
 
-void Member::empty_lobby() const {
-    for (state::Tap::Waiter& waiter :
-         std::exchange(context_.tap.lobby, std::nullopt).value_or(std::vector<state::Tap::Waiter>())) {
+void Member::release_acknowledgements() const {
+    for (state::Replication::Waiter& waiter : std::exchange(context_.replication.held_acknowledgements, std::nullopt)
+                                                  .value_or(std::vector<state::Replication::Waiter>())) {
         context_.loop.post([done = std::move(waiter)] { done(nullptr); });
     }
 }
@@ -85,7 +85,7 @@ ClusterStatus Member::status() const {
                          .members = list_members(etcd_),
                          .operation = operation_,
                          .warnings = blocks_.troubles()};
-    if (context_.gateway.duty() != state::Duty::standby) {
+    if (context_.gateway.ha_state() != state::HaState::standby) {
         status.spare_pairs = roaming.spare_pairs();
         status.reservations = roaming.reservation_count();
     }

@@ -26,7 +26,7 @@ public:
 private:
     void step();
     [[nodiscard]] bool is_ready() const;
-    void empty_lobby() const;
+    void release_acknowledgements() const;
     void check_can_operate() const;
 
     const Context& context_;

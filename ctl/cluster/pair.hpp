@@ -23,7 +23,7 @@ private:
     [[nodiscard]] bool has_own_state() const;
 
     Floating floating_;
-    Seat seat_;
+    PairContext pair_;
     std::unique_ptr<Role> role_;
     std::string term_;  ///< The secret of the epoch that `role_` is for.
     std::string trouble_;

@@ -99,7 +99,7 @@ void Replica::take_snapshot(const std::vector<state::Change>& records) {
         // Mostly it has nearly all of them already, and writes only the difference.
         std::vector<bool> is_present(records.size());
         std::vector<state::Change> erasures;
-        state::scan_replicated(context_.tap.inner(), [&](Kind kind, std::uint64_t key, std::string_view body) {
+        state::scan_replicated(context_.replication.inner(), [&](Kind kind, std::uint64_t key, std::string_view body) {
             const auto found = std::ranges::lower_bound(records, std::pair(kind, key), {}, place);
             if (found == records.end() || place(*found) != std::pair(kind, key)) {
                 erasures.push_back({kind, key, std::nullopt});
@@ -147,7 +147,7 @@ void Replica::reload(const std::function<void()>& write) {
 }
 
 void Replica::store(const state::Change& change) {
-    store::Store& records = context_.tap.inner();
+    store::Store& records = context_.replication.inner();
     if (change.kind == Kind::setting) {
         records.put(change.kind, change.key, merged_settings(change.body, records.get(change.kind, change.key)));
     } else if (change.body) {

@@ -2,7 +2,7 @@
 
 namespace gtpgw::cluster {
 
-void Seat::write(Fields changes, const std::vector<std::string>& unchanged) {
+void PairContext::write(Fields changes, const std::vector<std::string>& unchanged) {
     static constexpr std::chrono::milliseconds kPauseAfterFailure{50};
     Transaction transaction = membership.transaction();
     transaction.unchanged[key] = record().revision;
@@ -16,7 +16,7 @@ void Seat::write(Fields changes, const std::vector<std::string>& unchanged) {
     });
 }
 
-void Seat::appoint(const std::string& active, Fields changes, const std::vector<std::string>& unchanged) {
+void PairContext::appoint(const std::string& active, Fields changes, const std::vector<std::string>& unchanged) {
     changes.insert({{"active", active},
                     {"epoch", std::to_string(std::max(epoch(), identity.role().epoch) + 1)},
                     {"owner", identity.owner()},

@@ -9,7 +9,7 @@
 namespace gtpgw::cluster {
 
 /// The pair's key in etcd is the one truth about roles. Each change of it is conditional on the last.
-struct Seat {
+struct PairContext {
     const Context& context;
     Etcd& etcd;
     Identity& identity;

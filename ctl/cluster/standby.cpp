@@ -2,7 +2,7 @@
 
 #include <spdlog/spdlog.h>
 
-#include "ctl/cluster/roster.hpp"
+#include "ctl/cluster/members.hpp"
 #include "ctl/wire/fail.hpp"
 
 namespace gtpgw::cluster {
@@ -12,54 +12,54 @@ namespace {
 constexpr std::chrono::seconds kLongestOverlap{10};
 constexpr std::chrono::seconds kTimeToForce{10};
 
-std::string standby_refusal(const Seat& seat) {
+std::string standby_refusal(const PairContext& pair) {
     return fmt::format("this gateway is a standby; make changes on the active one, '{}'",
-                       member_name(seat.etcd, seat.record()["active"]));
+                       member_name(pair.etcd, pair.record()["active"]));
 }
 
 }  // namespace
 
 void stand_by(const Context& context, const std::string& why) {
-    context.gateway.set_duty(state::Duty::standby, why);
-    context.tap.is_passive = true;
+    context.gateway.set_ha_state(state::HaState::standby, why);
+    context.replication.is_passive = true;
 }
 
-Standby::Standby(Seat& seat)
-    : seat_(seat), replica_(seat.context, seat.identity, seat.record()["secret"], seat.epoch()) {
-    if (seat.context.gateway.duty() == state::Duty::standby) return;
-    seat.context.gateway.set_duty(state::Duty::frozen, standby_refusal(seat));
-    seat.context.tap.is_passive = true;
+Standby::Standby(PairContext& pair)
+    : pair_(pair), replica_(pair.context, pair.identity, pair.record()["secret"], pair.epoch()) {
+    if (pair.context.gateway.ha_state() == state::HaState::standby) return;
+    pair.context.gateway.set_ha_state(state::HaState::read_only, standby_refusal(pair));
+    pair.context.replication.is_passive = true;
     forward_until_ = Clock::now() + kLongestOverlap;
 }
 
 void Standby::step() {
     if (!probe_) {
-        if (seat_.record()["leaving"] == seat_.identity.id() && Clock::now() < forward_until_) return;
+        if (pair_.record()["leaving"] == pair_.identity.id() && Clock::now() < forward_until_) return;
         // By the next step, the last packets have been counted.
         return stop_forwarding();
     }
-    if (seat_.record()["active"] != seat_.identity.id()) {
-        replica_.step(seat_.etcd.at(kMembersFolder + seat_.record()["active"])["listen"]);
+    if (pair_.record()["active"] != pair_.identity.id()) {
+        replica_.step(pair_.etcd.at(kMembersFolder + pair_.record()["active"])["listen"]);
     }
-    if (!seat_.can_write() || is_active_live()) return;
+    if (!pair_.can_write() || is_active_live()) return;
 
     // With a link of its own down, it would hear silence from a healthy gateway too.
-    const bool is_due = is_in_step() && probe_->is_silent() && seat_.floating.broken_link().empty() &&
-                        seat_.epoch() == seat_.identity.role().epoch;
+    const bool is_due = is_in_step() && probe_->is_silent() && pair_.floating.broken_link().empty() &&
+                        pair_.epoch() == pair_.identity.role().epoch;
     if (!is_due && Clock::now() > force_until_) return;
     spdlog::warn("the active gateway has lost its lease{}; taking over", is_due ? ", and answers no echo" : "");
-    seat_.appoint(seat_.identity.id(), {}, {active_live_key()});
+    pair_.appoint(pair_.identity.id(), {}, {active_live_key()});
 }
 
 bool Standby::is_active_live() const {
-    return seat_.etcd.at(active_live_key()) && seat_.record()["active"] != seat_.identity.id();
+    return pair_.etcd.at(active_live_key()) && pair_.record()["active"] != pair_.identity.id();
 }
 
 void Standby::stop_forwarding() {
-    stand_by(seat_.context, standby_refusal(seat_));
-    seat_.floating.release();
-    seat_.context.refresh_features();
-    probe_.emplace(seat_.context);
+    stand_by(pair_.context, standby_refusal(pair_));
+    pair_.floating.release();
+    pair_.context.refresh_features();
+    probe_.emplace(pair_.context);
 }
 
 void Standby::switch_over(bool force) {
@@ -81,8 +81,8 @@ void Standby::describe(ClusterStatus& status) const {
     status.role = !probe_ ? "waiting" : is_in_step() ? "standby" : "behind";
     status.replication = ReplicationStatus{.connected = replica_.is_connected()};
     if (!replica_.trouble().empty()) status.warnings.push_back(replica_.trouble());
-    if (!probe_ || !seat_.membership.is_joined()) return;
-    if (!seat_.etcd.at(active_live_key())) {
+    if (!probe_ || !pair_.membership.is_joined()) return;
+    if (!pair_.etcd.at(active_live_key())) {
         status.warnings.emplace_back(is_in_step()
                                          ? "the active gateway has no lease, and is left alone while it answers echo"
                                          : "the active gateway has no lease, and this one is behind; only 'gtpctl "

@@ -12,7 +12,7 @@ void stand_by(const Context& context, const std::string& why);
 /// The gateway that copies the active one, and takes over when that is gone.
 class Standby final : public Role {
 public:
-    explicit Standby(Seat& seat);
+    explicit Standby(PairContext& pair);
 
     void step() override;
     [[nodiscard]] bool has_started() const override { return probe_.has_value(); }
@@ -22,12 +22,12 @@ public:
 
 private:
     void stop_forwarding();
-    [[nodiscard]] bool is_in_step() const { return seat_.record()["standby"] == seat_.identity.id(); }
-    [[nodiscard]] std::string active_live_key() const { return kLiveFolder + seat_.record()["active"]; }
+    [[nodiscard]] bool is_in_step() const { return pair_.record()["standby"] == pair_.identity.id(); }
+    [[nodiscard]] std::string active_live_key() const { return kLiveFolder + pair_.record()["active"]; }
     /// Whether the record names another gateway as active, and that one has its lease.
     [[nodiscard]] bool is_active_live() const;
 
-    Seat& seat_;
+    PairContext& pair_;
     Replica replica_;
     std::optional<EchoProbe> probe_;  ///< Once it has stopped forwarding.
     Clock::time_point forward_until_;

@@ -119,7 +119,7 @@ void apply_config(const ConfigFile& file, plane::Plane& plane, store::Store& sto
     const Declarations now = declarations_of(file);
 
     // A standby gets its networks from the active gateway.
-    if (plane.gateway.duty() != state::Duty::standby) {
+    if (plane.gateway.ha_state() != state::HaState::standby) {
         const auto reservations = release_reservations(file, earlier, plane.gateway);
         file.at_line(0, [&] { withdraw_networks(earlier, now, plane); });
         for (const auto& network : file.networks)

@@ -18,7 +18,7 @@ const gtpgw_entry* counterpart(const Image& image, const gtpgw_entry& entry) {
     return found == image.entries.end() ? nullptr : &*found;
 }
 
-std::optional<gtpgw_key> heir_of(const gtpgw_entry& entry, const Image& survivors) {
+std::optional<gtpgw_key> successor_of(const gtpgw_entry& entry, const Image& survivors) {
     const auto found = std::ranges::find(survivors.entries, is_uplink(entry), is_uplink);
     if (found == survivors.entries.end()) return std::nullopt;
     return key_of(*found);
@@ -71,7 +71,7 @@ void erase_leftovers(Tables& tables, const Image& before, const Image& after) {
         if (!after.prefixes.contains(key)) tables.erase_prefix(key.first, key.second);
     }
     for (const gtpgw_entry& entry : before.entries) {
-        if (counterpart(after, entry) == nullptr) tables.erase(key_of(entry), heir_of(entry, after));
+        if (counterpart(after, entry) == nullptr) tables.erase(key_of(entry), successor_of(entry, after));
     }
 }
 

@@ -29,9 +29,9 @@ public:
     /// Adds the entry, or rewrites the one with its key in one step. `version` is ignored. The counters are those that
     /// a new entry starts with; an entry that stays with its session keeps its own. Throws `exhausted` when full.
     virtual void put(const gtpgw_entry& entry) = 0;
-    /// Removes the entry if it exists. Its counts, those of packets still in flight too, are added to `heir`.
+    /// Removes the entry if it exists. Its counts, those of packets still in flight too, are added to `successor`.
     /// Without one they stay with the session, until forget_traffic().
-    virtual void erase(const gtpgw_key& key, const std::optional<gtpgw_key>& heir) = 0;
+    virtual void erase(const gtpgw_key& key, const std::optional<gtpgw_key>& successor) = 0;
 
     /// The counts of all entries that the session has and had.
     [[nodiscard]] virtual SessionTraffic traffic(SessionId session) const = 0;

@@ -12,13 +12,13 @@ namespace gtpgw::daemon {
 std::vector<std::unique_ptr<state::Feature>> make_features(const plane::FeatureContext& context) {
     std::vector<std::unique_ptr<state::Feature>> features;
     plane::Plane& plane = context.plane;
-    // First, so that the others start out knowing the duty.
+    // First, so that the others start out knowing the HA state.
     features.push_back(cluster::make_feature({
         .loop = context.loop,
         .host = context.host,
         .instance = context.instance,
         .gateway = plane.gateway,
-        .tap = state::Tap::of(context.store),
+        .replication = state::Replication::of(context.store),
         .instance_name = context.workspace.instance(),
         .attachment = plane.attachment,
         .follow_host = [&plane] { plane.follow_host(); },

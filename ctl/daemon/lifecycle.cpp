@@ -39,7 +39,7 @@ Lifecycle::~Lifecycle() {
 }
 
 store::Store& Lifecycle::store() {
-    if (!store_) store_ = committer_.tap().wrap(store::open(workspace_.directories().store()));
+    if (!store_) store_ = committer_.replication().wrap(store::open(workspace_.directories().store()));
     return *store_;
 }
 

@@ -206,7 +206,7 @@ void Interfaces::update() {
     }
     write_link_addresses(roles);
     // A standby has its program and its entries ready, but no port that leads to them.
-    if (gateway_.duty() == state::Duty::standby) ports.clear();
+    if (gateway_.ha_state() == state::HaState::standby) ports.clear();
     datapath_.forwarding().set_ports(ports, sealed_links());
     hook(links);
     if (hooked_ != links) unhook_all(host_, instance_, links);

@@ -10,10 +10,10 @@ namespace {
 constexpr std::uint32_t kXdpDrops = 0, kAllDrops = 1;      // Of a link.
 constexpr std::uint32_t kForwarded = 0, kFailedSends = 1;  // Of all links.
 
-/// Takes up to `wanted` out of `stock`, and returns how many it got.
-std::uint64_t take_from(std::uint64_t& stock, std::uint64_t wanted) {
-    const std::uint64_t taken = std::min(stock, wanted);
-    stock -= taken;
+/// Takes up to `wanted` out of `range`, and returns how many it got.
+std::uint64_t take_from(std::uint64_t& range, std::uint64_t wanted) {
+    const std::uint64_t taken = std::min(range, wanted);
+    range -= taken;
     return taken;
 }
 

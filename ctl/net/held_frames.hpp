@@ -14,7 +14,7 @@ namespace gtpgw::net {
 
 struct HeldFrame {
     SessionId session = 0;
-    gtpgw_refeed refeed{};
+    gtpgw_reinjection reinjection{};
     std::vector<std::uint8_t> bytes;
     std::chrono::steady_clock::time_point arrival;
 };

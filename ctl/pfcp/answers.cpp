@@ -36,14 +36,14 @@ void Answers::load() {
     kept_.clear();
     keys_.clear();
     const Clock::time_point now = Clock::now();
-    link_.scan(Shelf::answers, [&](std::uint64_t key, std::string_view /*body*/) {
+    link_.scan(RecordType::answers, [&](std::uint64_t key, std::string_view /*body*/) {
         kept_.push_back({key, now});
         keys_.insert(key);
     });
 }
 
 std::optional<Answer> Answers::find(const RequestId& request) const {
-    const auto body = keys_.contains(request.key) ? link_.get(Shelf::answers, request.key) : std::nullopt;
+    const auto body = keys_.contains(request.key) ? link_.get(RecordType::answers, request.key) : std::nullopt;
     if (!body) return std::nullopt;
     auto answer = store::read_fields<Answer>(*body);
     if (answer.digest != request.digest) return std::nullopt;
@@ -59,7 +59,7 @@ void Answers::add(const RequestId& request, const Answer& answer) {
 void Answers::replace(const RequestId& request, const Answer& answer) {
     std::string body;
     store::write_fields(answer, body);
-    link_.put(Shelf::answers, request.key, body);
+    link_.put(RecordType::answers, request.key, body);
     keys_.insert(request.key);
 }
 
@@ -77,7 +77,7 @@ std::chrono::milliseconds Answers::lifetime() const {
 }
 
 void Answers::erase_oldest() {
-    link_.erase(Shelf::answers, kept_.front().key);
+    link_.erase(RecordType::answers, kept_.front().key);
     keys_.erase(kept_.front().key);
     kept_.pop_front();
 }

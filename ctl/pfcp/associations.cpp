@@ -59,7 +59,7 @@ Associations::~Associations() {
 
 void Associations::load() {
     const std::uint32_t chosen = record_.recovery;
-    record_ = store::read_fields<NodeRecord>(link_.get(Shelf::node, kAssociationsKey).value_or(""));
+    record_ = store::read_fields<NodeRecord>(link_.get(RecordType::node, kAssociationsKey).value_or(""));
     if (record_.recovery == 0) record_.recovery = chosen;
     guard();
 }
@@ -324,7 +324,7 @@ void Associations::announce(const char* event, const Association& association) {
 void Associations::save() {
     std::string body;
     store::write_fields(record_, body);
-    link_.put(Shelf::node, kAssociationsKey, body);
+    link_.put(RecordType::node, kAssociationsKey, body);
     link_.commit_soon();
 }
 

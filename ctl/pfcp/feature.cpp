@@ -18,7 +18,7 @@ public:
     }
 
     void apply_settings() override {
-        const bool is_standby = services_.gateway.duty() == state::Duty::standby;
+        const bool is_standby = services_.gateway.ha_state() == state::HaState::standby;
         const auto address = is_standby ? std::nullopt : services_.gateway.settings().pfcp_listen;
         if (node_ && !listens_on(address)) {
             node_.reset();

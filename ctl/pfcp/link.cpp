@@ -10,8 +10,8 @@ namespace {
 /// A control plane that restores its sessions sends thousands of requests at once.
 constexpr int kReceiveBufferBytes = 8 << 20;
 
-std::uint64_t key_on(Shelf shelf, std::uint64_t key) {
-    return std::uint64_t{static_cast<std::uint8_t>(shelf)} << kShelfShift | key;
+std::uint64_t key_on(RecordType type, std::uint64_t key) {
+    return std::uint64_t{static_cast<std::uint8_t>(type)} << kRecordTypeShift | key;
 }
 
 }  // namespace
@@ -35,22 +35,22 @@ WallTime Link::wall_time() {
     return static_cast<WallTime>(std::chrono::duration_cast<std::chrono::milliseconds>(now).count());
 }
 
-void Link::put(Shelf shelf, std::uint64_t key, std::string_view body) {
-    gateway.store().put(store::Kind::pfcp, key_on(shelf, key), body);
+void Link::put(RecordType type, std::uint64_t key, std::string_view body) {
+    gateway.store().put(store::Kind::pfcp, key_on(type, key), body);
 }
 
-void Link::erase(Shelf shelf, std::uint64_t key) {
-    gateway.store().erase(store::Kind::pfcp, key_on(shelf, key));
+void Link::erase(RecordType type, std::uint64_t key) {
+    gateway.store().erase(store::Kind::pfcp, key_on(type, key));
 }
 
-std::optional<std::string> Link::get(Shelf shelf, std::uint64_t key) const {
-    return gateway.store().get(store::Kind::pfcp, key_on(shelf, key));
+std::optional<std::string> Link::get(RecordType type, std::uint64_t key) const {
+    return gateway.store().get(store::Kind::pfcp, key_on(type, key));
 }
 
-void Link::scan(Shelf shelf, const std::function<void(std::uint64_t, std::string_view)>& visit) const {
-    const std::uint64_t first = key_on(shelf, 0);
+void Link::scan(RecordType type, const std::function<void(std::uint64_t, std::string_view)>& visit) const {
+    const std::uint64_t first = key_on(type, 0);
     gateway.store().scan(store::Kind::pfcp, first, [&](std::uint64_t key, std::string_view body) {
-        if ((key - first) >> kShelfShift != 0) return false;
+        if ((key - first) >> kRecordTypeShift != 0) return false;
         visit(key - first, body);
         return true;
     });

@@ -13,8 +13,8 @@ namespace gtpgw::pfcp {
 using Clock = std::chrono::steady_clock;
 
 /// The top two bits of a key of store::Kind::pfcp. The numbers are part of the store's format.
-enum class Shelf : std::uint8_t { node = 0, reports = 1, answers = 2 };
-inline constexpr unsigned kShelfShift = 54;
+enum class RecordType : std::uint8_t { node = 0, reports = 1, answers = 2 };
+inline constexpr unsigned kRecordTypeShift = 54;
 enum NodeKey : std::uint8_t { kAssociationsKey = 1, kSequenceKey = 2, kFallbackNetworkKey = 3 };
 
 struct Sender {
@@ -28,7 +28,7 @@ public:
     Link(const Services& services, const IpAddress& address);
 
     [[nodiscard]] const settings::Settings& settings() const { return gateway.settings(); }
-    [[nodiscard]] bool is_active() const { return gateway.duty() == state::Duty::active; }
+    [[nodiscard]] bool is_active() const { return gateway.ha_state() == state::HaState::active; }
     [[nodiscard]] std::string node_id() const;
     /// False if `pfcp.allow` shuts the peer out. To associate takes more: see check_admission().
     [[nodiscard]] bool allows(const IpAddress& peer) const;
@@ -37,10 +37,10 @@ public:
     /// A datagram that the kernel refuses is as good as lost on the way, and is repeated like one.
     void send(const Sender& to, ByteView message) { socket.send_to(to.address, to.port, message); }
 
-    void put(Shelf shelf, std::uint64_t key, std::string_view body);
-    void erase(Shelf shelf, std::uint64_t key);
-    [[nodiscard]] std::optional<std::string> get(Shelf shelf, std::uint64_t key) const;
-    void scan(Shelf shelf, const std::function<void(std::uint64_t key, std::string_view body)>& visit) const;
+    void put(RecordType type, std::uint64_t key, std::string_view body);
+    void erase(RecordType type, std::uint64_t key);
+    [[nodiscard]] std::optional<std::string> get(RecordType type, std::uint64_t key) const;
+    void scan(RecordType type, const std::function<void(std::uint64_t key, std::string_view body)>& visit) const;
 
     /// The callback, made harmless once the node has gone.
     template <typename Callback>

@@ -49,7 +49,7 @@ std::vector<NetworkMention> core_side_names(const SessionState& state) {
 }  // namespace
 
 void NetworkSelector::load() {
-    fallback_ = link_.get(Shelf::node, kFallbackNetworkKey).value_or("");
+    fallback_ = link_.get(RecordType::node, kFallbackNetworkKey).value_or("");
 }
 
 void NetworkSelector::follow_networks() {
@@ -61,9 +61,9 @@ void NetworkSelector::follow_networks() {
     const std::string name = network != nullptr ? network->name : "";
     if (name == fallback_) return;
     if (name.empty()) {
-        link_.erase(Shelf::node, kFallbackNetworkKey);
+        link_.erase(RecordType::node, kFallbackNetworkKey);
     } else {
-        link_.put(Shelf::node, kFallbackNetworkKey, name);
+        link_.put(RecordType::node, kFallbackNetworkKey, name);
     }
     fallback_ = name;
 }

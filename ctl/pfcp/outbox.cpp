@@ -37,12 +37,12 @@ bool is_for_now(Cause cause) {
 }
 
 void Outbox::load() {
-    const auto lease = store::decoded<store::NumberRecord>(link_.get(Shelf::node, kSequenceKey).value_or(""));
+    const auto lease = store::decoded<store::NumberRecord>(link_.get(RecordType::node, kSequenceKey).value_or(""));
     next_sequence_ = std::max(next_sequence_, lease.value);
     leased_sequence_ = lease.value;
 
     forget_stored();
-    link_.scan(Shelf::reports, [&](std::uint64_t sequence, std::string_view body) {
+    link_.scan(RecordType::reports, [&](std::uint64_t sequence, std::string_view body) {
         auto request = store::read_fields<OutgoingRequest>(body);
         count_stored(static_cast<std::uint32_t>(sequence), request);
         pending_[static_cast<std::uint32_t>(sequence)] = {std::move(request), {}, true, 0, Clock::now()};
@@ -58,7 +58,7 @@ void Outbox::forget_stored() {
 Writer Outbox::start(MessageType type, std::optional<std::uint64_t> seid) {
     while (pending_.contains(next_sequence_ & kSequenceMask)) ++next_sequence_;
     if (next_sequence_ >= leased_sequence_) {
-        link_.put(Shelf::node, kSequenceKey, store::encoded(store::NumberRecord{next_sequence_ + kSequenceLease}));
+        link_.put(RecordType::node, kSequenceKey, store::encoded(store::NumberRecord{next_sequence_ + kSequenceLease}));
         leased_sequence_ = next_sequence_ + kSequenceLease;
     }
     return Writer(Header{type, static_cast<std::uint32_t>(next_sequence_++ & kSequenceMask), seid});
@@ -81,7 +81,7 @@ void Outbox::send(const IpAddress& peer, Writer&& message, Handler handler) {
 void Outbox::send_stored(OutgoingRequest report) {
     std::string body;
     store::write_fields(report, body);
-    link_.put(Shelf::reports, header_of(report).sequence, body);
+    link_.put(RecordType::reports, header_of(report).sequence, body);
     count_stored(header_of(report).sequence, report);
     add({.request = std::move(report), .is_stored = true});
 }
@@ -151,7 +151,7 @@ Outbox::Table::iterator Outbox::give_up(Table::iterator entry) {
 
 Outbox::Table::iterator Outbox::remove(Table::iterator entry) {
     if (entry->second.is_stored) {
-        link_.erase(Shelf::reports, entry->first);
+        link_.erase(RecordType::reports, entry->first);
         link_.commit_soon();
         const OutgoingRequest& report = entry->second.request;
         Counts& counts = stored_counts_[report.peer];

@@ -55,8 +55,8 @@ private:
         const IpPrefix& prefix = session.ue.back();
         const gtpgw_key key = core::is_unit(prefix) ? core::downlink_key(network, prefix.address)
                                                     : core::session_key(network, session.id);
-        plane_.refeeder.feed_core({.id = key.id, .network = network, .kind = key.kind, .flags = GTPGW_REFEED_KEEPS_TTL},
-                                  packet);
+        plane_.reinjector.from_core(
+            {.id = key.id, .network = network, .kind = key.kind, .flags = GTPGW_REINJECT_KEEPS_TTL}, packet);
     }
 
     void answer(SessionId id, std::span<const std::uint8_t> solicitation) {

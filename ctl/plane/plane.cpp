@@ -58,8 +58,8 @@ Plane::Plane(net::Loop& loop, net::Host& host, store::Store& store, const Worksp
       routing(loop, host, gateway, datapath),
       interfaces(loop, host, gateway, datapath, attachment, workspace.instance()),
       held_counts(workspace.held_counts_file()),
-      refeeder(loop, routing, datapath, held_counts),
-      signalling(loop, gateway, datapath, interfaces, refeeder, routing.stack()),
+      reinjector(loop, routing, datapath, held_counts),
+      signalling(loop, gateway, datapath, interfaces, reinjector, routing.stack()),
       host_(host),
       watches_{
           loop.when_readable(datapath.punt_fd(), [this] { finish_punts(); }),
@@ -67,7 +67,7 @@ Plane::Plane(net::Loop& loop, net::Host& host, store::Store& store, const Worksp
           host.on_links_changed([this] { follow_host(); }),
       } {
     on_punt(GTPGW_PUNT_DEFERRED,
-            [this](const gtpgw_punt& punt, auto frame) { refeeder.feed_again(punt.refeed, frame); });
+            [this](const gtpgw_punt& punt, auto frame) { reinjector.feed_again(punt.reinjection, frame); });
     for (const auto reason : {GTPGW_PUNT_UNKNOWN_TEID, GTPGW_PUNT_UNKNOWN_EXTENSION})
         on_punt(reason, std::bind_front(&slow_path::Signalling::complain, &signalling));
 }

@@ -4,7 +4,7 @@
 #include "ctl/host/interfaces.hpp"
 #include "ctl/host/routing.hpp"
 #include "ctl/plane/workspace.hpp"
-#include "ctl/slow_path/refeeder.hpp"
+#include "ctl/slow_path/reinjector.hpp"
 #include "ctl/slow_path/signalling.hpp"
 #include "ctl/state/feature.hpp"
 
@@ -36,7 +36,7 @@ public:
     host::Routing routing;
     host::Interfaces interfaces;
     slow_path::HeldCounts held_counts;
-    slow_path::Refeeder refeeder;
+    slow_path::Reinjector reinjector;
     slow_path::Signalling signalling;
     std::vector<std::unique_ptr<state::Feature>> features;
 

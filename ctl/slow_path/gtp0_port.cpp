@@ -9,10 +9,10 @@
 namespace gtpgw::slow_path {
 
 Gtp0Port::Gtp0Port(net::Loop& loop, state::Gateway& gateway, tables::Datapath& datapath,
-                   const host::Interfaces& interfaces, GtpSockets::Receiver refeed)
+                   const host::Interfaces& interfaces, GtpSockets::Receiver reinject)
     : gateway_(gateway),
       datapath_(datapath),
-      refeed_(std::move(refeed)),
+      reinject_(std::move(reinject)),
       sockets_(loop, interfaces, datapath, std::bind_front(&Gtp0Port::receive, this)) {
     gateway_.add_observer(*this);
 }
@@ -44,7 +44,7 @@ void Gtp0Port::receive(net::UdpSocket& socket, const net::Datagram& datagram) {
     if (!message) return datapath_.count(GTPGW_DROP_bad_gtp_header);
     switch (message->type) {
         case wire::GtpuType::g_pdu:
-            return refeed_(socket, datagram);
+            return reinject_(socket, datagram);
         case wire::GtpuType::echo_response:
             return gateway_.echo_answered(socket.address(), datagram.sender, message->sequence);
         case wire::GtpuType::echo_request:

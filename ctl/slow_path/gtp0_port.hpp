@@ -10,9 +10,9 @@ namespace gtpgw::slow_path {
 /// If a control plane on this host holds the port, it answers the echoes, and the program still takes the G-PDUs.
 class Gtp0Port : private core::Observer {
 public:
-    /// `refeed` gets the G-PDUs.
+    /// `reinject` gets the G-PDUs.
     Gtp0Port(net::Loop& loop, state::Gateway& gateway, tables::Datapath& datapath, const host::Interfaces& interfaces,
-             GtpSockets::Receiver refeed);
+             GtpSockets::Receiver reinject);
     ~Gtp0Port() override;
     Gtp0Port(const Gtp0Port&) = delete;
     Gtp0Port& operator=(const Gtp0Port&) = delete;
@@ -28,7 +28,7 @@ private:
 
     state::Gateway& gateway_;
     tables::Datapath& datapath_;
-    GtpSockets::Receiver refeed_;
+    GtpSockets::Receiver reinject_;
     GtpSockets sockets_;
     bool needed_ = false;
 };

@@ -28,13 +28,13 @@ bool send_from_tunnel_port(const Tunnel& tunnel, const settings::Settings& setti
 }  // namespace
 
 Signalling::Signalling(net::Loop& loop, state::Gateway& gateway, tables::Datapath& datapath,
-                       const host::Interfaces& interfaces, Refeeder& refeeder, host::StackSender& stack)
+                       const host::Interfaces& interfaces, Reinjector& reinjector, host::StackSender& stack)
     : gateway_(gateway),
       datapath_(datapath),
-      refeeder_(refeeder),
+      reinjector_(reinjector),
       stack_(stack),
       sockets_(loop, interfaces, datapath, std::bind_front(&Signalling::receive, this)),
-      gtp0_(loop, gateway, datapath, interfaces, std::bind_front(&Signalling::refeed, this)),
+      gtp0_(loop, gateway, datapath, interfaces, std::bind_front(&Signalling::reinject, this)),
       lost_tunnels_(loop, gateway),
       echo_timer_(loop.every(kEchoTick, [this] { send_echoes(); })) {
     stack.borrow_sockets(std::bind_front(&Signalling::find_socket, this));
@@ -55,7 +55,7 @@ net::UdpSocket* Signalling::find_socket(const IpAddress& local, std::uint16_t po
 void Signalling::receive(net::UdpSocket& socket, const net::Datagram& datagram) {
     const std::optional<wire::GtpuMessage> message = wire::decode_gtpu(datagram.payload);
     if (message) return take_message(socket, datagram, *message);
-    refeed(socket, datagram);  // The program names what is wrong with it.
+    reinject(socket, datagram);  // The program names what is wrong with it.
 }
 
 void Signalling::take_message(net::UdpSocket& socket, const net::Datagram& datagram, const wire::GtpuMessage& message) {
@@ -85,16 +85,16 @@ void Signalling::take_message(net::UdpSocket& socket, const net::Datagram& datag
             }
             return;
         default:
-            return refeed(socket, datagram);
+            return reinject(socket, datagram);
     }
 }
 
 bool Signalling::feed(const net::UdpSocket& socket, const net::Datagram& datagram) {
-    return refeeder_.feed_access({datagram.sender, socket.address(), datagram.port, socket.port(), datagram.tos},
-                                 datagram.payload);
+    return reinjector_.from_access({datagram.sender, socket.address(), datagram.port, socket.port(), datagram.tos},
+                                   datagram.payload);
 }
 
-void Signalling::refeed(const net::UdpSocket& socket, const net::Datagram& datagram) {
+void Signalling::reinject(const net::UdpSocket& socket, const net::Datagram& datagram) {
     datapath_.count(GTPGW_TALLY_from_stack);
     feed(socket, datagram);
 }

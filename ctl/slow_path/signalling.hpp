@@ -6,7 +6,7 @@
 #include "ctl/net/rate_limit.hpp"
 #include "ctl/slow_path/gtp0_port.hpp"
 #include "ctl/slow_path/lost_tunnels.hpp"
-#include "ctl/slow_path/refeeder.hpp"
+#include "ctl/slow_path/reinjector.hpp"
 #include "ctl/wire/gtpu.hpp"
 
 namespace gtpgw::slow_path {
@@ -14,7 +14,7 @@ namespace gtpgw::slow_path {
 class Signalling {
 public:
     Signalling(net::Loop& loop, state::Gateway& gateway, tables::Datapath& datapath, const host::Interfaces& interfaces,
-               Refeeder& refeeder, host::StackSender& stack);
+               Reinjector& reinjector, host::StackSender& stack);
 
     /// Has a socket on the GTP-U port of every local address. Throws, and changes nothing, if one is taken.
     void update();
@@ -31,14 +31,14 @@ private:
     void take_message(net::UdpSocket& socket, const net::Datagram& datagram, const wire::GtpuMessage& message);
     /// Returns whether the program left it to the controller.
     bool feed(const net::UdpSocket& socket, const net::Datagram& datagram);
-    void refeed(const net::UdpSocket& socket, const net::Datagram& datagram);
+    void reinject(const net::UdpSocket& socket, const net::Datagram& datagram);
     bool send_down(const Tunnel& tunnel, std::span<const std::uint8_t> message);
     void publish(Event event);
     void send_echoes();
 
     state::Gateway& gateway_;
     tables::Datapath& datapath_;
-    Refeeder& refeeder_;
+    Reinjector& reinjector_;
     host::StackSender& stack_;
     GtpSockets sockets_;
     Gtp0Port gtp0_;

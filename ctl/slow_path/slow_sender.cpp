@@ -32,7 +32,7 @@ void SlowSender::drop_all_counted() {
     counts_.set(HeldCounts::kForNeighbours, 0);
 }
 
-void SlowSender::send(const tables::Datapath::RunResult& result, const gtpgw_refeed& how,
+void SlowSender::send(const tables::Datapath::RunResult& result, const gtpgw_reinjection& how,
                       std::span<const std::uint8_t> arrival) {
     const gtpgw_departure& departure = *result.departure;
     const gtpgw_hop& hop = departure.hop;
@@ -92,7 +92,7 @@ void SlowSender::send_through_stack(std::span<const std::uint8_t> frame) {
 
 void SlowSender::hold(net::HeldFrames& held, const net::NeighbourKey& neighbour, net::HeldFrame frame) {
     // The cell of the rule that has released it may be another's by the time that it leaves.
-    if (std::exchange(frame.refeed.rule, 0) != 0) frame.refeed.flags |= GTPGW_REFEED_RELEASED;
+    if (std::exchange(frame.reinjection.rule, 0) != 0) frame.reinjection.flags |= GTPGW_REINJECT_RELEASED;
     const bool is_first = !held.waits_for(neighbour);
     if (!held.hold(neighbour, std::move(frame))) return datapath_.count(GTPGW_DROP_slow_path_full);
     counts_.set(HeldCounts::kForNeighbours, counts_.of(HeldCounts::kForNeighbours) + 1);
@@ -109,7 +109,7 @@ void SlowSender::release(const net::NeighbourKey& neighbour) {
         datapath_.in_batch([&] {
             for (const net::HeldFrame& frame : held->release(neighbour)) {
                 forget(1);
-                retry_(frame.refeed, frame.bytes);
+                retry_(frame.reinjection, frame.bytes);
             }
         });
     }

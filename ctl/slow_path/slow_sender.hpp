@@ -14,7 +14,7 @@ namespace gtpgw::slow_path {
 class SlowSender {
 public:
     /// Gets a packet that has waited, as it was fed in, once its neighbour is known.
-    using Retry = std::function<void(const gtpgw_refeed& how, std::span<const std::uint8_t> arrival)>;
+    using Retry = std::function<void(const gtpgw_reinjection& how, std::span<const std::uint8_t> arrival)>;
 
     SlowSender(net::Loop& loop, host::Routing& routing, tables::Datapath& datapath, HeldCounts& counts, Retry retry);
     ~SlowSender();
@@ -22,7 +22,7 @@ public:
     SlowSender& operator=(const SlowSender&) = delete;
 
     /// Sends the result of running `arrival` through the program, or holds `arrival` until the neighbour is known.
-    void send(const tables::Datapath::RunResult& result, const gtpgw_refeed& how,
+    void send(const tables::Datapath::RunResult& result, const gtpgw_reinjection& how,
               std::span<const std::uint8_t> arrival);
 
 private:

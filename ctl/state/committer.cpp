@@ -26,8 +26,8 @@ void Committer::flush() {
     }
     for (Waiter& waiter : std::exchange(waiters_, {})) {
         // The gate is asked now, and not from the loop, by when the gateway may have another role.
-        if (!failure && tap_.gate) {
-            tap_.gate([this, done = std::move(waiter)](const Error* refusal) { answer(done, refusal); });
+        if (!failure && replication_.gate) {
+            replication_.gate([this, done = std::move(waiter)](const Error* refusal) { answer(done, refusal); });
         } else {
             answer(std::move(waiter), failure ? &*failure : nullptr);
         }
@@ -36,7 +36,7 @@ void Committer::flush() {
 
 void Committer::answer(Waiter done, const Error* failure) {
     loop_.post([this, done = std::move(done), error = failure != nullptr ? std::optional(*failure) : std::nullopt] {
-        if (!error && tap_.lobby) return tap_.lobby->push_back(done);
+        if (!error && replication_.held_acknowledgements) return replication_.held_acknowledgements->push_back(done);
         done(error ? &*error : nullptr);
     });
 }

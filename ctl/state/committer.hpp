@@ -5,7 +5,7 @@
 
 #include "ctl/net/loop.hpp"
 #include "ctl/state/gateway.hpp"
-#include "ctl/state/tap.hpp"
+#include "ctl/state/replication.hpp"
 
 namespace gtpgw::state {
 
@@ -21,14 +21,14 @@ public:
     void after_commit(Waiter done);
     void transact(const std::function<void()>& changes);
     /// The controller's store has to be wrapped by it.
-    Tap& tap() { return tap_; }
+    Replication& replication() { return replication_; }
 
 private:
     void flush();
     void answer(Waiter done, const Error* failure);
 
     net::Loop& loop_;
-    Tap tap_;
+    Replication replication_;
     Gateway* gateway_ = nullptr;
     std::vector<Waiter> waiters_;
 };

@@ -20,7 +20,7 @@ struct Gateway::Parts {
         resources.paths.begin_restore();
         resources.teids.restore();
         resources.networks.begin_restore();
-        duty == Duty::standby ? import.ignore() : import.restore();
+        ha_state == HaState::standby ? import.ignore() : import.restore();
         sessions.restore();
         resources.networks.end_restore();
         resources.locals.end_restore();
@@ -71,7 +71,7 @@ struct Gateway::Parts {
     }
 
     decltype(auto) change(const auto& operation) {
-        if (duty != Duty::active) throw Error(ErrorCode::unavailable, refusal);
+        if (ha_state != HaState::active) throw Error(ErrorCode::unavailable, refusal);
         // A standby has to see an abandoned import's sessions go before their addresses are used again.
         if (!in_step || import.has_abandoned()) apply([&] { import.erase_abandoned(); });
         return apply(operation);
@@ -88,7 +88,7 @@ struct Gateway::Parts {
         });
     }
 
-    Duty duty = Duty::active;
+    HaState ha_state = HaState::active;
     std::string refusal;
     Journal journal;
     core::Context context;
@@ -166,16 +166,16 @@ void Gateway::rollback() {
     }
 }
 
-void Gateway::set_duty(Duty duty, std::string why) {
-    const bool leaves_standby = parts_->duty == Duty::standby && duty != Duty::standby;
-    parts_->duty = duty;
+void Gateway::set_ha_state(HaState ha_state, std::string why) {
+    const bool leaves_standby = parts_->ha_state == HaState::standby && ha_state != HaState::standby;
+    parts_->ha_state = ha_state;
     parts_->refusal = std::move(why);
     // Nobody is left to finish an import that the other gateway began.
     if (leaves_standby && parts_->import.is_in_store()) restore();
 }
 
-Duty Gateway::duty() const {
-    return parts_->duty;
+HaState Gateway::ha_state() const {
+    return parts_->ha_state;
 }
 
 void Gateway::mirror_session(SessionId id, const std::optional<std::string>& body) {
@@ -303,7 +303,7 @@ void Gateway::abandon_import() {
     const bool has_sessions = parts_->import.pending_count() != 0;
     parts_->import.abandon();
     if (has_sessions) restore();
-    if (duty() == Duty::active) parts_->apply([&] { parts_->import.erase_abandoned(); });
+    if (ha_state() == HaState::active) parts_->apply([&] { parts_->import.erase_abandoned(); });
 }
 
 bool Gateway::is_being_imported(SessionId id) const {
@@ -336,7 +336,7 @@ std::size_t Gateway::path_count() const {
 }
 
 std::vector<path::EchoRequest> Gateway::due_echoes() {
-    if (duty() == Duty::standby) return {};
+    if (ha_state() == HaState::standby) return {};
     return parts_->resources.paths.due_echoes();
 }
 

@@ -24,10 +24,10 @@ struct Resources;
 namespace gtpgw::state {
 
 /// What a gateway of a failover pair may do. Any other is active.
-enum class Duty : std::uint8_t {
+enum class HaState : std::uint8_t {
     active,
-    frozen,   ///< It forwards, but refuses changes other than of settings.
-    standby,  ///< It also forwards nothing and speaks to no peer. Its store is a copy of the active gateway's.
+    read_only,  ///< It forwards, but refuses changes other than of settings.
+    standby,    ///< It also forwards nothing and speaks to no peer. Its store is a copy of the active gateway's.
 };
 
 /// A change goes to the store's open transaction and to the tables at once; commit() makes it durable. A refused change
@@ -125,8 +125,8 @@ public:
     void echo_answered(const IpAddress& local, const IpAddress& peer, std::uint16_t sequence);
 
     /// Changes are refused with `why` unless it is active.
-    void set_duty(Duty duty, std::string why = {});
-    [[nodiscard]] Duty duty() const;
+    void set_ha_state(HaState ha_state, std::string why = {});
+    [[nodiscard]] HaState ha_state() const;
     /// Brings the tables into line with a session's record that is about to be copied into the store, or erased.
     void mirror_session(SessionId id, const std::optional<std::string>& body);
     /// The allocators. Whatever may write to the store has to run inside change_resources().

@@ -8,9 +8,9 @@
 #include <deque>
 
 #include "ctl/wire/fail.hpp"
+#include "loader/attached_program.hpp"
 #include "loader/counters.hpp"
 #include "loader/libbpf_options.hpp"
-#include "loader/occupant.hpp"
 #include "loader/pins.hpp"
 #include "loader/ring.hpp"
 #include "loader/spreader.hpp"
@@ -29,7 +29,7 @@ void count_retired_departure(const std::filesystem::path& retired) {
     const Descriptor map = loader::open_pin(retired / "departure");
     if (!map || loader::MappedArray<gtpgw_departure>({map.get(), "departure", 1}).values().front().sent_bytes == 0)
         return;
-    const gtpgw_refeed nothing{};
+    const gtpgw_reinjection nothing{};
     loader::LibbpfOptions<bpf_test_run_opts> test;
     test.data_in = &nothing;
     test.data_size_in = sizeof nothing;
@@ -106,7 +106,7 @@ void Datapath::drain_punts(std::size_t limit, const PuntHandler& handler) {
     });
 }
 
-Datapath::RunResult Datapath::run(const gtpgw_refeed& how, std::span<const std::uint8_t> frame) {
+Datapath::RunResult Datapath::run(const gtpgw_reinjection& how, std::span<const std::uint8_t> frame) {
     constexpr std::size_t kMostGrowth = 1500;  // An ICMPv6 error in a tunnel.
     std::vector<std::uint8_t>& buffer = parts_->run_buffer;
     const std::size_t size = sizeof how + frame.size();

@@ -50,7 +50,7 @@ public:
         bool passed = false;
     };
     /// Runs a frame through the program as `how` says. What comes back is not counted until it is sent.
-    RunResult run(const gtpgw_refeed& how, std::span<const std::uint8_t> frame);
+    RunResult run(const gtpgw_reinjection& how, std::span<const std::uint8_t> frame);
     /// The frame of the last run has to be sent with this, by sendmmsg(), and count_sent() called then.
     [[nodiscard]] mmsghdr& receipt();
     void count_sent();

@@ -163,14 +163,14 @@ void EntryTable::rewrite(Slot slot, const gtpgw_entry& entry) {
     write_entry(slots_[slot], entry);
 }
 
-void EntryTable::erase(const gtpgw_key& key, const std::optional<gtpgw_key>& heir) {
+void EntryTable::erase(const gtpgw_key& key, const std::optional<gtpgw_key>& successor) {
     const std::optional<Slot> slot = slot_of(key);
     if (!slot) return;
-    if (!heir) counts_.keep(slots_[*slot].session);
-    retire(*slot, heir);
+    if (!successor) counts_.keep(slots_[*slot].session);
+    retire(*slot, successor);
 }
 
-void EntryTable::retire(Slot slot, const std::optional<gtpgw_key>& heir) {
+void EntryTable::retire(Slot slot, const std::optional<gtpgw_key>& successor) {
     gtpgw_entry& entry = slots_[slot];
     const gtpgw_key key = core::key_of(entry);
     gtpgw_entry keyless = entry;
@@ -179,8 +179,8 @@ void EntryTable::retire(Slot slot, const std::optional<gtpgw_key>& heir) {
 
     if (use_[slot] == Use::free) --free_count_;
     use_[slot] = Use::retired;
-    retired_.push_back({.slot = slot, .ticket = grace_.begin(), .heir = heir});
-    bequeath(retired_.back());
+    retired_.push_back({.slot = slot, .ticket = grace_.begin(), .successor = successor});
+    move_counts(retired_.back());
 
     if (key.kind != GTPGW_KEY_NONE && slot / GTPGW_GROUP_SLOTS != home_of(key) / GTPGW_GROUP_SLOTS) {
         count_displaced(key, -1);
@@ -188,25 +188,25 @@ void EntryTable::retire(Slot slot, const std::optional<gtpgw_key>& heir) {
     }
 }
 
-void EntryTable::bequeath(const Retired& retired) {
-    if (!retired.heir) return;
+void EntryTable::move_counts(const Retired& retired) {
+    if (!retired.successor) return;
     gtpgw_entry& entry = slots_[retired.slot];
-    std::optional<Slot> heir = slot_of(*retired.heir);
-    // The heir may have been erased in its turn, and then passes the counts on.
-    for (auto later = retired_.rbegin(); !heir && later != retired_.rend() && &*later != &retired; ++later) {
-        if (slots_[later->slot].session == entry.session) heir = later->slot;
+    std::optional<Slot> successor = slot_of(*retired.successor);
+    // The successor may have been erased in its turn, and then passes the counts on.
+    for (auto later = retired_.rbegin(); !successor && later != retired_.rend() && &*later != &retired; ++later) {
+        if (slots_[later->slot].session == entry.session) successor = later->slot;
     }
-    if (!heir || slots_[*heir].session != entry.session) return;
+    if (!successor || slots_[*successor].session != entry.session) return;
 
     for (const auto counter : {&gtpgw_entry::packets, &gtpgw_entry::bytes})
-        loader::add_to(slots_[*heir].*counter, std::atomic_ref(entry.*counter).exchange(0));
+        loader::add_to(slots_[*successor].*counter, std::atomic_ref(entry.*counter).exchange(0));
 }
 
 void EntryTable::reclaim() {
     while (!retired_.empty() && grace_.has_passed(retired_.front().ticket)) {
         const Retired& retired = retired_.front();
         gtpgw_entry& entry = slots_[retired.slot];
-        if (entry.packets != 0 || entry.bytes != 0) bequeath(retired);
+        if (entry.packets != 0 || entry.bytes != 0) move_counts(retired);
         counts_.remove_slot(retired.slot);
         write_entry(entry, {});
         entry.packets = entry.bytes = 0;
@@ -233,16 +233,16 @@ void EntryTable::end_sweep() {
 }
 
 void EntryTable::return_counts() {
-    std::unordered_map<std::uint32_t, std::optional<gtpgw_key>> heirs;
-    for (const Retired& retired : retired_) heirs[slots_[retired.slot].session];
-    for (Slot slot = 0; !heirs.empty() && slot < slots_.size(); ++slot) {
+    std::unordered_map<std::uint32_t, std::optional<gtpgw_key>> successors;
+    for (const Retired& retired : retired_) successors[slots_[retired.slot].session];
+    for (Slot slot = 0; !successors.empty() && slot < slots_.size(); ++slot) {
         if (use_[slot] != Use::live) continue;
-        if (const auto found = heirs.find(slots_[slot].session); found != heirs.end())
+        if (const auto found = successors.find(slots_[slot].session); found != successors.end())
             found->second = core::key_of(slots_[slot]);
     }
     for (Retired& retired : retired_) {
-        retired.heir = heirs[slots_[retired.slot].session];
-        bequeath(retired);
+        retired.successor = successors[slots_[retired.slot].session];
+        move_counts(retired);
     }
 }
 

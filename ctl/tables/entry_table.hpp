@@ -25,7 +25,7 @@ public:
     [[nodiscard]] std::optional<gtpgw_entry> find(const gtpgw_key& key) const;
     [[nodiscard]] bool is_home_free(const gtpgw_key& key) const;
     void put(const gtpgw_entry& entry);
-    void erase(const gtpgw_key& key, const std::optional<gtpgw_key>& heir);
+    void erase(const gtpgw_key& key, const std::optional<gtpgw_key>& successor);
     void begin_sweep();
     void end_sweep();
     /// Frees the slots of erased entries that no packet can still be counting in.
@@ -42,7 +42,7 @@ private:
     struct Retired {
         Slot slot;
         loader::Grace::Ticket ticket;
-        std::optional<gtpgw_key> heir;
+        std::optional<gtpgw_key> successor;
     };
 
     void adopt();
@@ -52,8 +52,8 @@ private:
     Slot choose_slot(const gtpgw_key& key);
     void insert(const gtpgw_entry& entry);
     void rewrite(Slot slot, const gtpgw_entry& entry);
-    void retire(Slot slot, const std::optional<gtpgw_key>& heir);
-    void bequeath(const Retired& retired);
+    void retire(Slot slot, const std::optional<gtpgw_key>& successor);
+    void move_counts(const Retired& retired);
     /// Gives the counts of erased entries to their sessions, if those are back: the change was never committed.
     void return_counts();
     void count_displaced(const gtpgw_key& key, int change);

@@ -19,8 +19,8 @@ public:
     }
     [[nodiscard]] bool is_home_free(const gtpgw_key& key) const override { return table(key.kind).is_home_free(key); }
     void put(const gtpgw_entry& entry) override;
-    void erase(const gtpgw_key& key, const std::optional<gtpgw_key>& heir) override {
-        table(key.kind).erase(key, heir);
+    void erase(const gtpgw_key& key, const std::optional<gtpgw_key>& successor) override {
+        table(key.kind).erase(key, successor);
     }
 
     [[nodiscard]] core::SessionTraffic traffic(SessionId session) const override;

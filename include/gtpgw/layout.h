@@ -368,24 +368,24 @@ struct gtpgw_sequences {
 enum gtpgw_punt_reason {
     GTPGW_PUNT_DEFERRED = 1,          /* A packet of `session`, as it came, that only the controller can send. */
     GTPGW_PUNT_SOLICITATION = 6,      /* A router or neighbour solicitation from `session`. */
-    GTPGW_PUNT_BUFFER = 7,            /* A packet, as it came, to hold for the rule `detail` of refeed.session. */
+    GTPGW_PUNT_BUFFER = 7,            /* A packet, as it came, to hold for the rule `detail` of reinjection.session. */
     GTPGW_PUNT_UNKNOWN_TEID = 8,      /* The start of a G-PDU's outer packet, which deserves an Error Indication. */
     GTPGW_PUNT_UNKNOWN_EXTENSION = 9, /* The same, for a Supported Extension Headers Notification. */
     GTPGW_PUNT_USAGE = 16,            /* No frame: an account of `session` has reached its allowance. */
 };
 
-enum gtpgw_refeed_flag {
-    GTPGW_REFEED_KEEPS_TTL = 1 << 0, /* The gateway has made the packet, or the kernel has routed it. */
-    GTPGW_REFEED_ANSWER = 1 << 1,    /* The program has made it, in answer to another. */
-    GTPGW_REFEED_RELEASED = 1 << 2,  /* It comes from a buffer, though `rule` is 0. */
-    GTPGW_REFEED_DOWNLINK = 1 << 3,  /* The rule that has buffered it is one for the core side. */
+enum gtpgw_reinject_flag {
+    GTPGW_REINJECT_KEEPS_TTL = 1 << 0, /* The gateway has made the packet, or the kernel has routed it. */
+    GTPGW_REINJECT_ANSWER = 1 << 1,    /* The program has made it, in answer to another. */
+    GTPGW_REINJECT_RELEASED = 1 << 2,  /* It comes from a buffer, though `rule` is 0. */
+    GTPGW_REINJECT_DOWNLINK = 1 << 3,  /* The rule that has buffered it is one for the core side. */
 };
 
 /*
  * The controller feeds a frame to the program by a test run, which comes from the loopback interface, with this in
  * front of it. If something is to be sent, the verdict is XDP_TX, and the map `departure` says where to.
  */
-struct gtpgw_refeed {
+struct gtpgw_reinjection {
     __u64 id; /* With `kind` and `network`, the key of the entry that an IP packet is for. */
     __u16 network;
     __u8 kind; /* GTPGW_KEY_NONE for a GTP message. */
@@ -397,7 +397,7 @@ struct gtpgw_refeed {
     __u8 passed;   /* How many charges the packet has when it gets there. */
     __u8 padding[3];
 };
-GTPGW_ASSERT_SIZE(struct gtpgw_refeed, 24);
+GTPGW_ASSERT_SIZE(struct gtpgw_reinjection, 24);
 
 /* The frame follows: an untagged Ethernet header and an IP packet. */
 struct gtpgw_punt {
@@ -406,7 +406,8 @@ struct gtpgw_punt {
     __u32 session; /* For a packet to feed in again, the first that it has passed. */
     __u32 detail;
     __u32 padding;
-    struct gtpgw_refeed refeed; /* How to feed it in again. A packet to hold has the cell of its queue as `rule`. */
+    struct gtpgw_reinjection
+        reinjection; /* How to feed it in again. A packet to hold has the cell of its queue as `rule`. */
 };
 GTPGW_ASSERT_SIZE(struct gtpgw_punt, 40);
 

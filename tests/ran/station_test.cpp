@@ -214,7 +214,7 @@ TEST_P(BaseStation, TakesNothingThatTheKernelWouldRefuse) {
 }
 
 TEST_P(BaseStation, ChangesItsPortsOrKeepsThemAll) {
-    const UdpSocket occupant(backhaul->near, {own, 5000});
+    const UdpSocket attached(backhaul->near, {own, 5000});
     const Namespace::Visit visit(backhaul->near);
     EXPECT_EQ(layer().configure({.first_source_port = 5000, .last_source_port = 5000}).refusal(), ran::Refusal::system);
     EXPECT_EQ(layer().settings().first_source_port, 63'000);

@@ -49,9 +49,9 @@ TEST_F(Pools, RunOutAndReuseTheOldestReleasedAddressFirst) {
 
     for (const int i : {3, 0, 4}) remove(sessions[i]);
     for (const int i : {3, 0, 4}) {
-        const SessionInfo heir = add();
-        EXPECT_EQ(heir.ue, sessions[i].ue);
-        EXPECT_TRUE(lab->carries(heir));
+        const SessionInfo successor = add();
+        EXPECT_EQ(successor.ue, sessions[i].ue);
+        EXPECT_TRUE(lab->carries(successor));
     }
 }
 

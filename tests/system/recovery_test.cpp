@@ -56,7 +56,7 @@ TEST_F(Recovery, AfterKillSessionsAndCountersAreThere) {
 }
 
 TEST_F(Recovery, APortThatIsTakenIsRefusedAndSoCannotStopTheNextController) {
-    const UdpSocket occupant(lab->host, {sessions[0].local, 2153});
+    const UdpSocket attached(lab->host, {sessions[0].local, 2153});
     const Result result = lab->gateway.attempt("config set udp.port 2153");
     EXPECT_EQ(result.status, 1) << result;
     EXPECT_NE(result.err.find("is in use"), std::string::npos) << result;

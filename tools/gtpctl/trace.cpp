@@ -18,7 +18,7 @@ namespace gtpgw::cli {
 namespace {
 
 constexpr std::uint64_t kPacketsPerRead = 256;
-constexpr std::uint32_t kRefeedIfindex = 1;  ///< See gtpgw_refeed.
+constexpr std::uint32_t kReinjectIfindex = 1;  ///< See gtpgw_reinjection.
 
 /// A UE has a whole /64, and chooses its addresses in it.
 IpPrefix parse_traced_ue(std::string_view text) {
@@ -129,7 +129,7 @@ private:
     std::optional<std::string> path_;
     std::ofstream file_;
     std::optional<monitor::PcapngWriter> capture_;
-    std::map<std::uint32_t, std::string> names_{{kRefeedIfindex, "controller"}};
+    std::map<std::uint32_t, std::string> names_{{kReinjectIfindex, "controller"}};
 };
 
 void run_trace(const Invocation& invocation) {

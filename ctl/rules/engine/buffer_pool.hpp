@@ -14,7 +14,7 @@ namespace gtpgw::rules {
 struct BufferedPacket {
     RuleId rule = 0;
     SessionId first_session = 0;  ///< The one that it came for. In a chain, another holds it.
-    gtpgw_refeed origin{};        ///< As in its punt.
+    gtpgw_reinjection origin{};   ///< As in its punt.
     std::string frame;
 };
 

@@ -91,8 +91,8 @@ void RuleBuffers::inherit(SavedBuffer saved) {
 }
 
 void RuleBuffers::take(const gtpgw_punt& punt, std::span<const std::uint8_t> frame) {
-    const SessionId session = punt.refeed.session;
-    BufferedPacket packet{punt.detail, punt.session, punt.refeed, std::string(wire::chars_of(frame))};
+    const SessionId session = punt.reinjection.session;
+    BufferedPacket packet{punt.detail, punt.session, punt.reinjection, std::string(wire::chars_of(frame))};
     Buffer& buffer = buffers_[session];
     const Ledger& ledger = table_.ledger(session);
     const Queue* queue = ledger.queue(packet.rule);
@@ -273,8 +273,8 @@ bool RuleBuffers::stop_holding(SessionId session, const Ledger& ledger, bool by_
 
 /// A packet leaves by the rule that has held it. Only if that rule has gone, or drops, is it classified anew.
 bool RuleBuffers::send(const BufferedPacket& packet, const Queue* queue) {
-    gtpgw_refeed how = packet.origin;
-    const bool was_downlink = (how.flags & GTPGW_REFEED_DOWNLINK) != 0;
+    gtpgw_reinjection how = packet.origin;
+    const bool was_downlink = (how.flags & GTPGW_REINJECT_DOWNLINK) != 0;
     how.rule = queue != nullptr && (queue->side == 0) == was_downlink ? queue->rule_cell : 0;
     const auto frame = wire::bytes_of(packet.frame);
 
@@ -289,7 +289,7 @@ bool RuleBuffers::send(const BufferedPacket& packet, const Queue* queue) {
         holder = message ? plane_.gateway.session_at({udp->ends.destination, message->teid}) : packet.first_session;
     }
     if (holder != packet.first_session) return false;
-    plane_.refeeder.feed_again(how, frame);
+    plane_.reinjector.feed_again(how, frame);
     return true;
 }
 

@@ -88,7 +88,7 @@ void Checkpoints::scan_groups(const std::function<void(SessionId, std::span<cons
 
 // A gateway that may be losing the active role leaves the store as the other one has it: see unstored_usage().
 bool Checkpoints::may_store() const {
-    return has_resumed_ && gateway_.duty() == state::Duty::active;
+    return has_resumed_ && gateway_.ha_state() == state::HaState::active;
 }
 
 void Checkpoints::store_all() {

@@ -121,7 +121,7 @@ private:
 
     void on_restored() override {
         std::erase_if(ended_, [this](SessionId id) { return find_session(id).has_value(); });
-        if (gateway_.duty() != state::Duty::standby) resume();
+        if (gateway_.ha_state() != state::HaState::standby) resume();
     }
 
     // So the store never has less than a report that is committed with this change.

@@ -56,13 +56,13 @@ public:
         stale_entries_.erase(key);
     }
 
-    void erase(const gtpgw_key& key, const std::optional<gtpgw_key>& heir) override {
+    void erase(const gtpgw_key& key, const std::optional<gtpgw_key>& successor) override {
         const auto gone = entries.extract(key_for(key));
         if (!gone) return;
         ++alterations;
-        if (!heir) return;
-        entries.at(key_for(*heir)).packets += gone.mapped().packets;
-        entries.at(key_for(*heir)).bytes += gone.mapped().bytes;
+        if (!successor) return;
+        entries.at(key_for(*successor)).packets += gone.mapped().packets;
+        entries.at(key_for(*successor)).bytes += gone.mapped().bytes;
     }
 
     [[nodiscard]] core::SessionTraffic traffic(SessionId session) const override {

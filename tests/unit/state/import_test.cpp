@@ -88,10 +88,10 @@ TEST_F(ImportTest, ANewOneDoesNotAdoptTheSessionsOfTheLast) {
 }
 
 TEST_F(ImportTest, AStandbyHoldsItsSessionsAndDropsThemWhenItTakesOver) {
-    gateway->set_duty(Duty::standby, "it stands by");
+    gateway->set_ha_state(HaState::standby, "it stands by");
     gateway->restore();
     expect_sessions({1, 2, 3, 4});
-    gateway->set_duty(Duty::frozen, "it takes over");
+    gateway->set_ha_state(HaState::read_only, "it takes over");
     expect_sessions({3});
 }
 

@@ -112,13 +112,13 @@ TEST_F(RoamingTest, ASharedPoolOffersOnlyItsBlocks) {
 
 TEST_F(RoamingTest, AGatewayThatIsNotActiveTakesOnlySettings) {
     add();
-    gateway->set_duty(Duty::standby, "it stands by");
+    gateway->set_ha_state(HaState::standby, "it stands by");
     EXPECT_REFUSED(unavailable, "it stands by", add());
     EXPECT_REFUSED(unavailable, "it stands by", reserve_pairs(1));
     gateway->configure("echo.interval", "1");
     now += 1h;
     EXPECT_TRUE(gateway->due_echoes().empty());
-    gateway->set_duty(Duty::active);
+    gateway->set_ha_state(HaState::active);
     gateway->due_echoes();
     now += 1h;
     EXPECT_FALSE(gateway->due_echoes().empty());

@@ -100,7 +100,7 @@ TEST_F(EntryTableTest, KeepsCountsWithTheirSession) {
     EXPECT_EQ(table->find(teid_key(5)).value().packets, 0U);
 }
 
-TEST_F(EntryTableTest, PassesLateCountsDownALineOfHeirs) {
+TEST_F(EntryTableTest, PassesLateCountsDownALineOfSuccessors) {
     for (const std::uint64_t teid : {10, 20, 30}) table->put(teid_entry(teid, 1));
     gtpgw_entry& first = slot_with(10);
     first.packets = 4;

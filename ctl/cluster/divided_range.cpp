@@ -1,4 +1,4 @@
-#include "ctl/cluster/stock.hpp"
+#include "ctl/cluster/divided_range.hpp"
 
 #include <algorithm>
 
@@ -23,9 +23,9 @@ std::uint32_t teid_block_size(const Entry& format) {
     return 1U << std::min<std::uint64_t>(number_in(format["teid_block_bits"]), 31);
 }
 
-class TeidStock final : public Stock {
+class TeidRange final : public DividedRange {
 public:
-    TeidStock(const Context& context, const Entry& format)
+    TeidRange(const Context& context, const Entry& format)
         : roaming_(context.gateway.resources().roaming),
           size_(teid_block_size(format)),
           room_(std::max<std::uint64_t>(context.attachment.max_sessions, context.gateway.session_count()) -
@@ -67,9 +67,9 @@ private:
 };
 
 /// Blocks are aligned in the address space and not in a pool, so gateways whose pools differ still cannot overlap.
-class PoolStock final : public Stock {
+class PoolRange final : public DividedRange {
 public:
-    PoolStock(const Context& context, const Network& network, Family family, const Entry& format)
+    PoolRange(const Context& context, const Network& network, Family family, const Entry& format)
         : space_(context.gateway.resources().networks.space(network.name)),
           network_(network.name),
           folder_(kPoolBlocksFolder + network.name + '/'),
@@ -137,19 +137,19 @@ private:
 
 }  // namespace
 
-Stocks stocks_of(const Context& context, const Entry& format) {
-    Stocks stocks;
-    stocks.push_back(std::make_unique<TeidStock>(context, format));
+DividedRanges divided_ranges(const Context& context, const Entry& format) {
+    DividedRanges ranges;
+    ranges.push_back(std::make_unique<TeidRange>(context, format));
     for (const auto& [id, network] : context.gateway.networks()) {
         if (!context.gateway.settings().shares_pools(network.name) &&
             context.gateway.resources().networks.space(network.name).blocks().all().empty()) {
             continue;
         }
         for (const Family family : core::kFamilies) {
-            stocks.push_back(std::make_unique<PoolStock>(context, network, family, format));
+            ranges.push_back(std::make_unique<PoolRange>(context, network, family, format));
         }
     }
-    return stocks;
+    return ranges;
 }
 
 std::string teid_block_key(Teid teid, const Entry& format) {

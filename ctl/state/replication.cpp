@@ -1,4 +1,4 @@
-#include "ctl/state/tap.hpp"
+#include "ctl/state/replication.hpp"
 
 #include <utility>
 
@@ -34,11 +34,12 @@ void scan_replicated(const store::Store& store,
     }
 }
 
-class Tap::Wrapper final : public store::Store {
+class Replication::Wrapper final : public store::Store {
 public:
-    Wrapper(Tap& tap, std::unique_ptr<store::Store> store) : tap_(tap), store_(std::move(store)) {}
+    Wrapper(Replication& replication, std::unique_ptr<store::Store> store)
+        : replication_(replication), store_(std::move(store)) {}
 
-    [[nodiscard]] Tap& tap() const { return tap_; }
+    [[nodiscard]] Replication& replication() const { return replication_; }
 
     void put(Kind kind, std::uint64_t key, std::string_view body) override {
         if (is_dropped(kind, key)) return;
@@ -58,7 +59,7 @@ public:
     void commit() override {
         std::vector<Change> changes = std::exchange(changes_, {});
         store_->commit();
-        if (!changes.empty() && tap_.on_commit) tap_.on_commit(std::move(changes));
+        if (!changes.empty() && replication_.on_commit) replication_.on_commit(std::move(changes));
     }
     void rollback() override {
         changes_ = std::vector<Change>();
@@ -67,22 +68,22 @@ public:
 
 private:
     [[nodiscard]] bool is_dropped(Kind kind, std::uint64_t key) const {
-        return tap_.is_passive && kind != Kind::setting && is_replicated(kind, key);
+        return replication_.is_passive && kind != Kind::setting && is_replicated(kind, key);
     }
     [[nodiscard]] bool is_heard(Kind kind, std::uint64_t key) const {
-        return tap_.on_commit && is_replicated(kind, key);
+        return replication_.on_commit && is_replicated(kind, key);
     }
 
-    Tap& tap_;
+    Replication& replication_;
     std::unique_ptr<store::Store> store_;
     std::vector<Change> changes_;
 };
 
-Tap& Tap::of(store::Store& wrapped) {
-    return dynamic_cast<Wrapper&>(wrapped).tap();
+Replication& Replication::of(store::Store& wrapped) {
+    return dynamic_cast<Wrapper&>(wrapped).replication();
 }
 
-std::unique_ptr<store::Store> Tap::wrap(std::unique_ptr<store::Store> store) {
+std::unique_ptr<store::Store> Replication::wrap(std::unique_ptr<store::Store> store) {
     inner_ = store.get();
     return std::make_unique<Wrapper>(*this, std::move(store));
 }

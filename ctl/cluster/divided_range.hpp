@@ -7,9 +7,9 @@
 namespace gtpgw::cluster {
 
 /// Roaming TEIDs, or one family's addresses in one network. It is valid until the gateway's networks change.
-class Stock {
+class DividedRange {
 public:
-    virtual ~Stock() = default;
+    virtual ~DividedRange() = default;
 
     /// For messages.
     [[nodiscard]] virtual std::string name() const = 0;
@@ -28,10 +28,10 @@ public:
     virtual void drop(const std::string& block) = 0;
 };
 
-using Stocks = std::vector<std::unique_ptr<Stock>>;
+using DividedRanges = std::vector<std::unique_ptr<DividedRange>>;
 
 /// `format` is the cluster's entry that gives the sizes of blocks.
-Stocks stocks_of(const Context& context, const Entry& format);
+DividedRanges divided_ranges(const Context& context, const Entry& format);
 /// The key of the block that holds a roaming TEID.
 std::string teid_block_key(Teid teid, const Entry& format);
 

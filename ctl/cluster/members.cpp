@@ -1,4 +1,4 @@
-#include "ctl/cluster/roster.hpp"
+#include "ctl/cluster/members.hpp"
 
 #include <algorithm>
 

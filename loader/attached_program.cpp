@@ -1,4 +1,4 @@
-#include "loader/occupant.hpp"
+#include "loader/attached_program.hpp"
 
 #include <bpf/bpf.h>
 #include <linux/rtnetlink.h>
@@ -71,7 +71,7 @@ std::vector<Descriptor> programs_using(int map) {
     return users;
 }
 
-std::optional<Occupant> occupant_of(std::uint32_t ifindex) {
+std::optional<AttachedProgram> program_attached_to(std::uint32_t ifindex) {
     // libbpf's bpf_xdp_query() would dump every link to find this one.
     net::Request request(RTM_GETLINK);
     request.header(ifinfomsg{.ifi_index = static_cast<int>(ifindex)});
@@ -83,8 +83,8 @@ std::optional<Occupant> occupant_of(std::uint32_t ifindex) {
         generic = xdp.u32(IFLA_XDP_SKB_PROG_ID);
     });
     if (error != 0 && error != ENODEV) fail_errno(error, "cannot read the XDP state of interface {}", ifindex);
-    if (native != 0) return Occupant{inspect_program(native), XdpMode::native};
-    if (generic != 0) return Occupant{inspect_program(generic), XdpMode::generic};
+    if (native != 0) return AttachedProgram{inspect_program(native), XdpMode::native};
+    if (generic != 0) return AttachedProgram{inspect_program(generic), XdpMode::generic};
     return std::nullopt;
 }
 

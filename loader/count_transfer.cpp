@@ -1,4 +1,4 @@
-#include "loader/mover.hpp"
+#include "loader/count_transfer.hpp"
 
 #include <bpf/bpf.h>
 
@@ -44,7 +44,7 @@ void emit_lookup(Instructions& code, std::uint8_t result, int map, std::int64_t 
 }
 
 /// to += from; from = 0. Packets count in `to` meanwhile, but no longer in `from`.
-void emit_move(Instructions& code, const Mover::Offsets& counter) {
+void emit_move(Instructions& code, const CountTransfer::Offsets& counter) {
     code.insert(code.end(), {
                                 instruction(BPF_LDX | BPF_MEM | BPF_DW, BPF_REG_1, kFromRegister, counter.from),
                                 instruction(BPF_ST | BPF_MEM | BPF_DW, kFromRegister, 0, counter.from),
@@ -54,7 +54,7 @@ void emit_move(Instructions& code, const Mover::Offsets& counter) {
 
 }  // namespace
 
-Mover::Mover(int from_map, int to_map, std::span<const Offsets> counters) {
+CountTransfer::CountTransfer(int from_map, int to_map, std::span<const Offsets> counters) {
     Instructions code{copy_register(kRowsRegister, BPF_REG_1)};
     emit_lookup(code, kFromRegister, from_map, 0);
     emit_lookup(code, kToRegister, to_map, 1);
@@ -69,7 +69,7 @@ Mover::Mover(int from_map, int to_map, std::span<const Offsets> counters) {
     if (!program_) fail_errno(errno, "cannot load the BPF program that carries counters over");
 }
 
-void Mover::move(std::uint32_t from_row, std::uint32_t to_row) const {
+void CountTransfer::move(std::uint32_t from_row, std::uint32_t to_row) const {
     std::array rows{from_row, to_row};  // The kernel writes it back.
     LibbpfOptions<bpf_test_run_opts> run;
     run.ctx_in = rows.data();

@@ -10,7 +10,7 @@ namespace gtpgw::loader {
 
 /// A process can be killed between clearing one counter and adding to another. A BPF program cannot, so one is made
 /// for the two layouts at hand.
-class Mover {
+class CountTransfer {
 public:
     /// Where one 64-bit counter lies in the two maps' values.
     struct Offsets {
@@ -18,7 +18,7 @@ public:
         std::uint32_t to = 0;
     };
 
-    Mover(int from_map, int to_map, std::span<const Offsets> counters);
+    CountTransfer(int from_map, int to_map, std::span<const Offsets> counters);
 
     /// Clears the counters of one row, and adds what they held to those of the other.
     void move(std::uint32_t from_row, std::uint32_t to_row) const;

@@ -23,14 +23,14 @@ bool is_replicated(store::Kind kind, std::uint64_t key);
 void scan_replicated(const store::Store& store,
                      const std::function<void(store::Kind, std::uint64_t key, std::string_view body)>& visit);
 
-class Tap {
+class Replication {
 public:
     using Waiter = std::function<void(const Error* failure)>;
 
-    /// The store that everyone else is to use. It must not outlive the tap.
+    /// The store that everyone else is to use. It must not outlive the replication.
     std::unique_ptr<store::Store> wrap(std::unique_ptr<store::Store> store);
-    /// The tap of a store that wrap() has returned.
-    static Tap& of(store::Store& wrapped);
+    /// The replication of a store that wrap() has returned.
+    static Replication& of(store::Store& wrapped);
     /// The store behind the latest wrap(). It shares the open transaction.
     [[nodiscard]] store::Store& inner() const { return *inner_; }
 
@@ -39,7 +39,7 @@ public:
     /// Gets whoever waits for a commit that has succeeded, and calls them when it may be acknowledged.
     std::function<void(Waiter)> gate;
     /// While this exists, acknowledgements that have passed the gate wait here.
-    std::optional<std::vector<Waiter>> lobby;
+    std::optional<std::vector<Waiter>> held_acknowledgements;
     /// On a standby: writes to replicated records, but for the settings, are dropped, so the copy stays exact.
     bool is_passive = false;
 

@@ -21,7 +21,7 @@ struct ProgramInfo {
     [[nodiscard]] std::string describe() const;
 };
 
-struct Occupant {
+struct AttachedProgram {
     ProgramInfo program;
     XdpMode mode = XdpMode::native;
 };
@@ -30,6 +30,6 @@ ProgramInfo inspect_program(std::uint32_t id);
 std::uint32_t program_id(int fd);
 std::vector<Descriptor> programs_using(int map);
 /// Empty for a free hook, and for an interface that is gone.
-std::optional<Occupant> occupant_of(std::uint32_t ifindex);
+std::optional<AttachedProgram> program_attached_to(std::uint32_t ifindex);
 
 }  // namespace gtpgw::loader
