@@ -17,7 +17,7 @@ enum class EndCause : std::uint8_t {
     late,         ///< The packets were counted after the session's last record or report.
 };
 
-/// Both calls may write to the store, and so share the change's commit. A standby's copies of sessions cause neither.
+/// Its calls may write to the store, and so share the change's commit. A standby's copies of sessions cause neither.
 class UsageRecorder {
 public:
     virtual ~UsageRecorder() = default;
@@ -26,6 +26,8 @@ public:
     /// The session's entries are gone, and its counters can still be read. It has to call Tables::forget_traffic(), now
     /// or later.
     virtual void record_end(const Session& session, EndCause cause) = 0;
+    /// Comes before each commit, for what is cheaper to store once than with each change.
+    virtual void flush() = 0;
 };
 
 }  // namespace gtpgw::core

@@ -11,7 +11,6 @@ constexpr WallTime kDisplacedMilliseconds = 30'000;
 /// A session that has something which another one claims.
 struct Holder {
     OwnedSession owned;
-    bool is_void = false;  ///< Its control plane has restarted, or released the association.
     bool must_go = false;  ///< To give up its addresses is not enough.
     core::EndCause cause = core::EndCause::replaced;
 };
@@ -62,13 +61,12 @@ private:
     [[nodiscard]] Holder holder_of(OwnedSession other) const {
         if (is_void(other)) {
             const core::EndCause cause = associations_.cause_of_loss(other.session.owner);
-            return {std::move(other), true, true, cause};
+            return {std::move(other), true, cause};
         }
         // The control plane would take a report under this SEID, which says that the session is gone, for the new one.
         const bool has_same_seid =
             other.state.cp_seid == claimant_.state.cp_seid && other.state.cp_address == claimant_.state.cp_address;
-        return {std::move(other), false, has_same_seid,
-                has_same_seid ? core::EndCause::forgotten : core::EndCause::replaced};
+        return {std::move(other), has_same_seid, has_same_seid ? core::EndCause::forgotten : core::EndCause::replaced};
     }
 
     /// A control plane that gives out a TEID or a route again after setting the association up anew has forgotten the
@@ -89,44 +87,26 @@ private:
     std::map<SessionId, Holder> holders_;
 };
 
-/// Frees what the holder has, in a way that putting its session again undoes.
-void set_aside(Link& link, const Holder& holder) {
-    OwnedSession owned = holder.owned;
-    if (!holder.must_go) {
-        owned.state.displaced_until = Link::wall_time() + kDisplacedMilliseconds;
-        return save_session(link, owned);
-    }
-    // Its counters stay, since they cannot be brought back.
-    rules::Rules idle = rules::decode_rules(owned.session.rules);
-    idle.rules.clear();
-    owned.session.rules = rules::encode_rules(idle);
-    owned.session.ue.clear();
-    owned.session.routes.clear();
-    owned.session.tunnels = {Tunnel{}};
-    link.gateway.put_session(std::move(owned.session));
-}
-
 /// The changes join the open transaction, which holds those of other requests too. So a refusal cannot roll it back,
-/// and puts the holders back instead. A void one is about to be swept away in any case.
+/// and gives the displaced sessions their addresses again instead. One that must go is stale whatever the outcome.
 void save_in_place_of(Link& link, const std::map<SessionId, Holder>& holders, OwnedSession& owned,
                       std::optional<Event> news) {
-    std::vector<const Holder*> aside;
+    std::vector<const Session*> displaced;
     try {
         for (const auto& [id, holder] : holders) {
-            if (holder.is_void) {
+            if (holder.must_go) {
                 link.gateway.remove_session(id, holder.cause);
-            } else {
-                set_aside(link, holder);
-                aside.push_back(&holder);
+                continue;
             }
+            OwnedSession other = holder.owned;
+            other.state.displaced_until = Link::wall_time() + kDisplacedMilliseconds;
+            save_session(link, other);
+            displaced.push_back(&holder.owned.session);
         }
         save_draft(link, owned, std::move(news));
     } catch (...) {
-        for (const Holder* holder : aside) link.gateway.put_session(holder->owned.session);
+        for (const Session* session : displaced) link.gateway.put_session(*session);
         throw;
-    }
-    for (const Holder* holder : aside) {
-        if (holder->must_go) link.gateway.remove_session(holder->owned.session.id, holder->cause);
     }
 }
 

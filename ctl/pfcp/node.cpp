@@ -67,6 +67,7 @@ bool Node::load() {
     answers_.load();
     networks_.load();
     associations_.prepare();
+    reporter_.review_stored_sessions();
     on_sessions_void();
     needs_load_ = false;
     return true;

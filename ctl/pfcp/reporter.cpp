@@ -15,7 +15,7 @@ constexpr WallTime kRetryMilliseconds = 1000;
 enum NodeReportType : std::uint8_t { kPathFailure = 0x01, kPathRecovery = 0x02 };
 
 WallTime due_of(const Session* session) {
-    return session != nullptr && is_pfcp_owner(session->owner) ? decode_due(session->owner_data) : 0;
+    return session != nullptr && is_pfcp_owner(session->owner) ? decode_outline(session->owner_data).due : 0;
 }
 
 }  // namespace
@@ -55,10 +55,10 @@ void Reporter::sweep() {
     SessionId next = 0;
     link_.gateway.scan_sessions(next_to_sweep_, [&](const Session& session) {
         if (is_pfcp_owner(session.owner)) {
-            const SessionState state = decode_state(session.owner_data);
+            const Outline state = decode_outline(session.owner_data);
             if (associations_.is_void(session.owner, state.setup)) {
                 lost.emplace_back(session.id, associations_.cause_of_loss(session.owner));
-            } else if (!state.urrs.empty() || state.due != 0) {
+            } else if (state.setup <= last_setup_to_review_ && (state.last_counter != 0 || state.due != 0)) {
                 // A threshold may have been reached while nobody listened.
                 timers_.insert({0, session.id});
             }

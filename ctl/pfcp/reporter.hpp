@@ -18,6 +18,8 @@ public:
 
     /// Goes through all sessions, in slices: it removes those of lost associations, and sets the others' timers.
     void start_sweep() { next_to_sweep_ = 1; }
+    /// Only the sessions from before the store was read need their timers set.
+    void review_stored_sessions() { last_setup_to_review_ = associations_.last_setup(); }
     /// Does a slice of what is due. Returns whether more is waiting.
     bool work();
 
@@ -50,6 +52,7 @@ private:
     std::map<IpAddress, absl::btree_set<SessionId>> held_back_;
     /// Those that wait for an answer to a report of their own, or for the end of their control plane's backlog.
     std::map<IpAddress, absl::btree_set<SessionId>> backlogged_;
+    std::uint64_t last_setup_to_review_ = 0;
     SessionId next_to_sweep_ = 0;  ///< 0 when there is no sweep.
 };
 

@@ -142,13 +142,10 @@ void fields(Is<SessionState> auto& state, auto&& field) {
     field(20, store::sparse(state.displaced_until));
 }
 
-/// A SessionState of which only the first field is read.
-struct DueField {
-    WallTime due = 0;
-};
-
-void fields(DueField& state, auto&& field) {
+void fields(Outline& state, auto&& field) {
     field(1, state.due);
+    field(3, state.setup);
+    field(15, state.last_counter);
 }
 
 std::string encode_state(const SessionState& state) {
@@ -161,8 +158,8 @@ SessionState decode_state(std::string_view stored) {
     return store::read_fields<SessionState>(stored);
 }
 
-WallTime decode_due(std::string_view stored) {
-    return store::read_fields<DueField>(stored).due;
+Outline decode_outline(std::string_view stored) {
+    return store::read_fields<Outline>(stored);
 }
 
 }  // namespace gtpgw::pfcp

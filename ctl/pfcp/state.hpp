@@ -157,8 +157,14 @@ struct SessionState {
 std::string encode_state(const SessionState& state);
 /// Throws `system` if the bytes are damaged.
 SessionState decode_state(std::string_view stored);
-/// SessionState::due, at less cost.
-WallTime decode_due(std::string_view stored);
+
+/// The members of a SessionState that are needed of all sessions, and take a fraction of the time to read.
+struct Outline {
+    WallTime due = 0;
+    std::uint64_t setup = 0;
+    rules::CounterId last_counter = 0;
+};
+Outline decode_outline(std::string_view stored);
 
 /// Null if there is none with this id.
 auto* find_rule(auto& rules, std::uint32_t id) {

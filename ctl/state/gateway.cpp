@@ -34,6 +34,7 @@ struct Gateway::Parts {
     void flush() {
         sessions.flush();
         import.flush();
+        if (context.usage != nullptr) context.usage->flush();
     }
 
     void rollback() {

@@ -162,6 +162,9 @@ struct FieldReader {
     }
     template <typename Value>
     void read(std::vector<Value>& values) {
+        // Most lists are this short, and growing them one by one would be a fifth of the time of reading a record.
+        constexpr std::size_t kUsualLength = 4;
+        if (values.empty()) values.reserve(kUsualLength);
         read(values.emplace_back());
     }
     template <typename Value>

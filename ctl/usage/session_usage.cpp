@@ -6,12 +6,32 @@
 
 namespace gtpgw::usage {
 
-void fields(Is<SessionUsage> auto& usage, auto&& field) {
+/// Most counters count all of their session's traffic. Storing only their ids spares two thirds of the disk's work.
+struct StoredUsage {
+    core::SessionTraffic traffic;
+    std::vector<rules::Usage> counters;
+    std::vector<rules::CounterId> counters_of_all;
+
+    void assign(const SessionUsage& usage) {
+        traffic = usage.traffic;
+        counters.clear();
+        counters_of_all.clear();
+        for (const rules::Usage& counter : usage.counters)
+            counter == all_in(counter.counter) ? counters_of_all.push_back(counter.counter)
+                                               : counters.push_back(counter);
+    }
+    [[nodiscard]] rules::Usage all_in(rules::CounterId counter) const {
+        return {counter, traffic.uplink, traffic.downlink};
+    }
+};
+
+void fields(Is<StoredUsage> auto& usage, auto&& field) {
     field(1, store::sparse(usage.traffic.uplink.packets));
     field(2, store::sparse(usage.traffic.uplink.bytes));
     field(3, store::sparse(usage.traffic.downlink.packets));
     field(4, store::sparse(usage.traffic.downlink.bytes));
     field(5, usage.counters);
+    field(6, usage.counters_of_all);
 }
 
 namespace {
@@ -36,13 +56,24 @@ void visit_parts(SessionId group, std::string_view body, const auto& visit) try 
     store::fail_damaged(error.what());
 }
 
-void replace_group(store::Store& store, SessionId group, std::string_view stored, std::string_view body) {
+/// Writes the parts of `sessions`, which are in the order of their ids. The other stored parts stay if `keeps_others`.
+void write_group(store::Store& store, SessionId group, std::span<const SessionUsage> sessions, bool keeps_others) {
+    const std::string stored = store.get(store::Kind::usage, group).value_or("");
+    std::string body(stored.size(), '\0');
+    std::size_t size = 0;
+    const store::FieldWriter writer{body, size};
+    visit_parts(group, keeps_others ? std::string_view(stored) : "", [&](SessionId session, std::string_view part) {
+        if (!std::ranges::binary_search(sessions, session, {}, &SessionUsage::session))
+            writer.add_bytes(tag_of(session), part);
+    });
+    StoredUsage part;
+    for (const SessionUsage& usage : sessions) {
+        part.assign(usage);
+        if (!usage.is_zero()) writer(tag_of(usage.session), part);
+    }
+    body.resize(size);
     if (body == stored) return;
     body.empty() ? store.erase(store::Kind::usage, group) : store.put(store::Kind::usage, group, body);
-}
-
-std::string stored_group(const store::Store& store, SessionId group) {
-    return store.get(store::Kind::usage, group).value_or("");
 }
 
 void for_common_counters(SessionUsage& one, const SessionUsage& other, const auto& combine) {
@@ -73,43 +104,37 @@ SessionUsage excess(SessionUsage value, const SessionUsage& other) {
 }
 
 std::string encode_usage(const SessionUsage& usage) {
+    StoredUsage stored;
+    stored.assign(usage);
     std::string encoded;
-    store::write_fields(usage, encoded);
+    store::write_fields(stored, encoded);
     return encoded;
 }
 
 SessionUsage decode_usage(SessionId session, std::string_view encoded) {
-    auto usage = store::read_fields<SessionUsage>(encoded);
-    usage.session = session;
-    return usage;
+    auto stored = store::read_fields<StoredUsage>(encoded);
+    for (const rules::CounterId counter : stored.counters_of_all) stored.counters.push_back(stored.all_in(counter));
+    std::ranges::sort(stored.counters, {}, &rules::Usage::counter);
+    return {session, stored.traffic, std::move(stored.counters)};
 }
 
 void save_group(store::Store& store, SessionId group, std::span<const SessionUsage> sessions) {
-    const std::string stored = stored_group(store, group);
-    std::string body(stored.size(), '\0');
-    std::size_t size = 0;
-    for (const SessionUsage& usage : sessions) {
-        if (!usage.is_zero()) store::FieldWriter{body, size}(tag_of(usage.session), usage);
-    }
-    replace_group(store, group, stored, std::string_view(body).substr(0, size));
+    write_group(store, group, sessions, false);
 }
 
-void save_usage(store::Store& store, const SessionUsage& usage) {
-    const SessionId group = group_of(usage.session);
-    const std::string stored = stored_group(store, group);
-    std::string body(stored.size(), '\0');
-    std::size_t size = 0;
-    const store::FieldWriter writer{body, size};
-    visit_parts(group, stored, [&](SessionId session, std::string_view part) {
-        if (session != usage.session) writer.add_bytes(tag_of(session), part);
-    });
-    if (!usage.is_zero()) writer(tag_of(usage.session), usage);
-    replace_group(store, group, stored, std::string_view(body).substr(0, size));
+void save_usage(store::Store& store, std::span<const SessionUsage> sessions) {
+    while (!sessions.empty()) {
+        const SessionId group = group_of(sessions.front().session);
+        const auto end =
+            std::ranges::find_if(sessions, [&](const SessionUsage& one) { return group_of(one.session) != group; });
+        write_group(store, group, {sessions.begin(), end}, true);
+        sessions = {end, sessions.end()};
+    }
 }
 
 std::vector<SessionUsage> load_group(const store::Store& store, SessionId group) {
     std::vector<SessionUsage> all;
-    visit_parts(group, stored_group(store, group),
+    visit_parts(group, store.get(store::Kind::usage, group).value_or(""),
                 [&](SessionId session, std::string_view part) { all.push_back(decode_usage(session, part)); });
     return all;
 }

@@ -10,7 +10,7 @@ namespace gtpgw::usage {
 struct SessionUsage {
     SessionId session = 0;
     core::SessionTraffic traffic;
-    std::vector<rules::Usage> counters;  ///< Those of its rules.
+    std::vector<rules::Usage> counters;  ///< Those of its rules, in the order of their ids.
 
     [[nodiscard]] bool is_zero() const;
     /// Counters that this lacks have been removed, and stay so.
@@ -34,8 +34,8 @@ constexpr SessionId group_of(SessionId session) {
 
 /// Replaces a group's record, unless it is the same. Sessions that are left out read as zero.
 void save_group(store::Store& store, SessionId group, std::span<const SessionUsage> sessions);
-/// Replaces one session's part of its group's record.
-void save_usage(store::Store& store, const SessionUsage& usage);
+/// Replaces these sessions' parts of their groups' records. They are in the order of their ids.
+void save_usage(store::Store& store, std::span<const SessionUsage> sessions);
 [[nodiscard]] std::vector<SessionUsage> load_group(const store::Store& store, SessionId group);
 void scan_usage(const store::Store& store, const std::function<void(const SessionUsage&)>& visit);
 

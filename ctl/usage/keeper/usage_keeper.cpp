@@ -1,4 +1,5 @@
 // The feature that keeps every session's usage: while it lasts, when it ends, and when a pair's roles change.
+#include <set>
 #include <unordered_set>
 
 #include "ctl/store/record_fields.hpp"
@@ -90,6 +91,7 @@ public:
     void add_unstored(std::string_view encoded, const std::function<void()>& also) override {
         std::vector<SessionUsage> additions;
         instance_.transact([&] {
+            std::vector<SessionUsage> sums;
             for (const UnstoredUsage::Item& item : store::read_fields<UnstoredUsage>(encoded).items) {
                 const UsageRecord record = decode_record(item.record);
                 SessionUsage more = decode_usage(record.session, item.usage);
@@ -98,9 +100,10 @@ public:
                     add_late(record, more);
                     continue;
                 }
-                save_usage(gateway_.store(), checkpoints_.read(record.session) += more);
+                sums.push_back(checkpoints_.read(record.session) += more);
                 additions.push_back(std::move(more));
             }
+            save_usage(gateway_.store(), sums);
             also();
         });
         for (const SessionUsage& more : additions) checkpoints_.add(more);
@@ -120,19 +123,26 @@ private:
     }
 
     void on_restored() override {
+        changed_.clear();
         std::erase_if(ended_, [this](SessionId id) { return find_session(id).has_value(); });
         if (gateway_.ha_state() != state::HaState::standby) resume();
     }
 
     // So the store never has less than a report that is committed with this change.
     void record_change(const Session& session) override {
-        const SessionUsage now = checkpoints_.read(session.id);
-        if (checkpoints_.has_resumed() && !now.is_zero()) save_usage(gateway_.store(), now);
+        if (checkpoints_.has_resumed() && !checkpoints_.read(session.id).is_zero()) changed_.insert(session.id);
+    }
+
+    void flush() override {
+        std::vector<SessionUsage> sessions;
+        for (const SessionId id : std::exchange(changed_, {}))
+            sessions.push_back(ended_.contains(id) ? SessionUsage{id} : checkpoints_.read(id));
+        save_usage(gateway_.store(), sessions);
     }
 
     void record_end(const Session& session, core::EndCause cause) override {
         const SessionUsage last = checkpoints_.read(session.id);
-        if (!last.is_zero()) save_usage(gateway_.store(), {session.id});
+        if (!last.is_zero()) changed_.insert(session.id);
         if (cause == core::EndCause::reported) return tables_.forget_traffic(session.id);
 
         UsageRecord record = start_record(session, cause);
@@ -177,6 +187,7 @@ private:
     rules::RuleService& rules_;
     std::filesystem::path pins_;
     std::unordered_set<SessionId> ended_;  ///< Until their last packets are counted.
+    std::set<SessionId> changed_;          ///< Those whose usage the next commit has to store.
     Checkpoints checkpoints_;
     FinalRecords records_;
     Owner* owner_ = nullptr;

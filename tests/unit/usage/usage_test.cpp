@@ -38,7 +38,9 @@ TEST_F(UsageStore, SavingOneSessionLeavesItsNeighbours) {
         if (random() % 4 != 0) usage.traffic = {traffic(), {1, 20}};
         for (auto count = usage.is_zero() ? 0 : random() % 9; count > 0; --count)
             usage.counters.push_back({static_cast<rules::CounterId>(count), traffic(), traffic(), traffic(), {}});
-        save_usage(*store, usage);
+        std::ranges::reverse(usage.counters);
+        if (!usage.is_zero()) usage.counters.push_back({9, usage.traffic.uplink, usage.traffic.downlink});
+        save_usage(*store, {&usage, 1});
         model[session] = usage;
         if (usage.is_zero()) model.erase(session);
         if (step % 50 == 0) save_group(*store, group_of(session), load_group(*store, group_of(session)));
