@@ -11,7 +11,7 @@ namespace {
 constexpr std::uint32_t kMostPairsPerCall = 10'000;
 
 cluster::Control& cluster_of(const Call& call) {
-    return call.instance.feature<cluster::Control>();
+    return *call.instance.features().cluster;
 }
 
 std::string cluster_status(Call& call) {
@@ -80,9 +80,7 @@ void check_pair_count(std::string_view parameter, std::size_t count) {
 std::string reserve_pairs(Call& call) {
     const std::uint32_t count = call.optional<std::uint32_t>("count").value_or(1);
     check_pair_count("count", count);
-    std::vector<TeidPair> pairs;
-    call.instance.gateway().change_resources(
-        [&](session::Resources& resources) { pairs = resources.roaming.reserve(count); });
+    const std::vector<TeidPair> pairs = call.instance.gateway().roaming.reserve(count);
     return client::JsonObject().add("pairs", pairs).text();
 }
 
@@ -94,7 +92,7 @@ std::string release_pairs(Call& call) {
     }
     check_pair_count("teids", list->size());
     const auto teids = list->get<std::vector<Teid>>();
-    call.instance.gateway().change_resources([&](session::Resources& resources) { resources.roaming.release(teids); });
+    call.instance.gateway().roaming.release(teids);
     return kNoResult;
 }
 
@@ -102,7 +100,7 @@ std::string list_reserved_pairs(Call& call) {
     const auto first = wire::parse_number<Teid>(call.optional<std::string>("from").value_or("0"));
     const std::size_t limit = call.page_limit();
     client::Page<TeidPair> page;
-    call.instance.gateway().resources().roaming.scan_reservations(first, [&](const TeidPair& pair) {
+    call.instance.gateway().roaming.scan_reservations(first, [&](const TeidPair& pair) {
         if (page.items.size() == limit) {
             page.next = std::to_string(pair.user);
             return false;

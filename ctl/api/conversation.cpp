@@ -214,7 +214,7 @@ void Conversation::hold_until_commit(const std::shared_ptr<Reply>& reply, std::o
     // Each answer waits by itself: a method in the middle of a batch may commit what came before it.
     ++reply->awaited;
     if (is_change) ++service_->uncommitted_changes;
-    service_->instance.after_commit(
+    service_->instance.transaction().after_commit(
         [this, service = service_, held = std::weak_ptr(reply), answer, is_change](const Error* failure) {
             if (is_change) --service->uncommitted_changes;
             const auto waiting = held.lock();
@@ -224,7 +224,7 @@ void Conversation::hold_until_commit(const std::shared_ptr<Reply>& reply, std::o
             if (--waiting->awaited == 0) on_ready_();
         });
     // It must not share the fate of later changes, whose failed commit cannot undo it.
-    if (effect == Effect::commits) service_->instance.transact([] {});
+    if (effect == Effect::commits) service_->instance.transaction().commit_pending();
 }
 
 std::string notification_line(std::string_view method, std::string_view params) {

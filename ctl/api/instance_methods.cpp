@@ -1,5 +1,4 @@
 #include "ctl/api/method.hpp"
-#include "ctl/api/upgradable.hpp"
 
 namespace gtpgw::api {
 namespace {
@@ -26,21 +25,15 @@ std::string detach_instance(Call& call) {
     return kNoResult;
 }
 
-Upgradable& upgradable(const Call& call) {
-    auto* found = dynamic_cast<Upgradable*>(&call.instance);
-    if (found == nullptr) fail(ErrorCode::unavailable, "this controller cannot be upgraded");
-    return *found;
-}
-
 std::string hand_over_instance(Call& call) {
     // The controller would run the caller's program with its own privileges.
     if (!call.caller.is_root) fail(ErrorCode::system, "only root may upgrade the controller");
-    upgradable(call).hand_over(call.required<std::string>("executable"));
+    call.instance.hand_over(call.required<std::string>("executable"));
     return kNoResult;
 }
 
 std::string resize_instance(Call& call) {
-    upgradable(call).resize(call.optional<std::uint32_t>("max_sessions"), call.optional<std::uint32_t>("max_paths"));
+    call.instance.resize(call.optional<std::uint32_t>("max_sessions"), call.optional<std::uint32_t>("max_paths"));
     return client::json_text(call.instance.status());
 }
 

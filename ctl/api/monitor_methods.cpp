@@ -10,15 +10,15 @@ std::string rank_sessions(Call& call) {
         throw BadParams(
             fmt::format("limit: a ranking has from 1 to {} sessions, not {}", Ranking::kMaxSessions, limit));
     }
-    return client::json_text(call.instance.feature<monitor::Monitoring>().busiest_sessions(limit));
+    return client::json_text(call.instance.features().monitoring->busiest_sessions(limit));
 }
 
 std::string show_metrics(Call& call) {
-    return client::JsonObject().add("text", call.instance.feature<monitor::Monitoring>().metrics()).text();
+    return client::JsonObject().add("text", call.instance.features().monitoring->metrics()).text();
 }
 
 std::string show_attachment(Call& call) {
-    return client::json_text(call.instance.feature<monitor::Monitoring>().attachment());
+    return client::json_text(call.instance.features().monitoring->attachment());
 }
 
 }  // namespace

@@ -27,7 +27,7 @@ Network with_options(Network network, const NetworkOptions& options) {
 
 NetworkOptions checked_options(Call& call) {
     auto options = call.object<NetworkOptions>();
-    const std::vector<IpAddress>& locals = call.instance.gateway().locals();
+    const std::vector<IpAddress>& locals = call.instance.gateway().locals.listed();
     if (const auto local = options.local.value_or(std::nullopt); local && std::ranges::count(locals, *local) == 0) {
         fail(ErrorCode::invalid, "{0} is not one of the gateway's local addresses; use one, or attach with --local {0}",
              *local);
@@ -43,7 +43,7 @@ std::string add_network(Call& call) {
 std::string set_network(Call& call) {
     const auto options = checked_options(call);
     const state::Gateway& gateway = call.instance.gateway();
-    const Network& present = gateway.networks().at(gateway.network_id(options.name));
+    const Network& present = gateway.networks.get(options.name);
     return client::json_text(call.instance.change_network(with_options(present, options)));
 }
 
@@ -57,17 +57,19 @@ std::string list_networks(Call& call) {
 }
 
 std::string reserve_addresses(Call& call) {
-    call.instance.gateway().reserve(call.object<Reservation>());
+    call.instance.gateway().networks.reserve(call.object<Reservation>());
     return kNoResult;
 }
 
 std::string unreserve_addresses(Call& call) {
-    call.instance.gateway().unreserve(call.required<std::string>("network"), call.required<std::string>("imsi"));
+    call.instance.gateway().networks.unreserve(call.required<std::string>("network"),
+                                               call.required<std::string>("imsi"));
     return kNoResult;
 }
 
 std::string list_reservations(Call& call) {
-    return page_text(call, call.instance.gateway().reservations(call.required<std::string>("network")),
+    return page_text(call,
+                     call.instance.gateway().networks.space(call.required<std::string>("network")).reservations().all(),
                      [](const Reservation& reservation) { return reservation.imsi; });
 }
 

@@ -117,8 +117,8 @@ namespace gtpgw::api {
 namespace {
 
 std::string show_rules(Call& call) {
-    const Session session = call.instance.gateway().session(call.required<SessionId>("id"));
-    const auto& service = call.instance.feature<rules::RuleService>();
+    const Session session = call.instance.gateway().sessions.get(call.required<SessionId>("id"));
+    const rules::RuleService& service = *call.instance.features().rules;
     client::JsonWriter writer;
     writer.write(rules::RulesDocument{rules::decode_rules(session.rules), session.tunnels, service.usage(session.id),
                                       service.buffered_packets(session.id)});
@@ -126,7 +126,7 @@ std::string show_rules(Call& call) {
 }
 
 Session session_to_change(Call& call) {
-    Session session = call.instance.gateway().session(call.required<SessionId>("id"));
+    Session session = call.instance.gateway().sessions.get(call.required<SessionId>("id"));
     if (!session.owner.empty()) {
         fail(ErrorCode::conflict, "the rules of session {} belong to {}; change them there", session.id, session.owner);
     }
@@ -147,21 +147,21 @@ std::string set_rules(Call& call) {
     session.rules = rules::encode_rules(document.rules);
     if (document.tunnels) session.tunnels = *document.tunnels;
     for (Tunnel& tunnel : session.tunnels) {
-        if (tunnel.peer && tunnel.source.is_unspecified()) tunnel.source = gateway.pick_local(tunnel.peer->address);
+        if (tunnel.peer && tunnel.source.is_unspecified()) tunnel.source = gateway.locals.pick(tunnel.peer->address);
     }
-    gateway.put_session(std::move(session));
+    gateway.sessions.put(std::move(session));
     return kNoResult;
 }
 
 std::string clear_rules(Call& call) {
     Session session = session_to_change(call);
     session.rules.clear();
-    call.instance.gateway().put_session(std::move(session));
+    call.instance.gateway().sessions.put(std::move(session));
     return kNoResult;
 }
 
 std::string discard_buffered(Call& call) {
-    call.instance.feature<rules::RuleService>().discard_buffer(session_to_change(call).id);
+    call.instance.features().rules->discard_buffer(session_to_change(call).id);
     return kNoResult;
 }
 

@@ -6,29 +6,29 @@ namespace {
 
 std::string add_session(Call& call) {
     state::Gateway& gateway = call.instance.gateway();
-    return client::json_text(gateway.status_of(gateway.add_session(call.object<SessionOptions>())));
+    return client::json_text(gateway.sessions.status_of(gateway.sessions.add(call.object<SessionOptions>())));
 }
 
 std::string set_session(Call& call) {
     state::Gateway& gateway = call.instance.gateway();
     const auto id = call.required<SessionId>("id");
-    return client::json_text(gateway.status_of(gateway.change_session(id, call.object<SessionOptions>())));
+    return client::json_text(gateway.sessions.status_of(gateway.sessions.change(id, call.object<SessionOptions>())));
 }
 
 std::string delete_session(Call& call) {
-    return client::json_text(call.instance.gateway().remove_session(call.required<SessionId>("id")));
+    return client::json_text(call.instance.gateway().sessions.remove(call.required<SessionId>("id")));
 }
 
 std::string show_session(Call& call) {
     const state::Gateway& gateway = call.instance.gateway();
-    return client::json_text(gateway.status_of(gateway.session(call.required<SessionId>("id"))));
+    return client::json_text(gateway.sessions.status_of(gateway.sessions.get(call.required<SessionId>("id"))));
 }
 
 std::string list_sessions(Call& call) {
     const state::Gateway& gateway = call.instance.gateway();
     client::Page<SessionStatus> page;
     page.next = visit_session_page(
-        call, [&](Session&& session) { page.items.push_back(gateway.status_of(std::move(session))); });
+        call, [&](Session&& session) { page.items.push_back(gateway.sessions.status_of(std::move(session))); });
     return client::json_text(page);
 }
 
@@ -40,10 +40,11 @@ std::string find_sessions(Call& call) {
     }
     const state::Gateway& gateway = call.instance.gateway();
     client::Page<SessionStatus> page;
-    for (const IpAddress& local : gateway.locals()) {
-        const auto id = options.tid ? gateway.session_at_tid(local, *options.tid)
-                                    : gateway.session_at({local, options.teid.value_or(0)});
-        if (id && !gateway.is_being_imported(*id)) page.items.push_back(gateway.status_of(gateway.session(*id)));
+    for (const IpAddress& local : gateway.locals.listed()) {
+        const auto id = options.tid ? gateway.sessions.at_tid(local, *options.tid)
+                                    : gateway.sessions.at({local, options.teid.value_or(0)});
+        if (id && !gateway.import.is_pending(*id))
+            page.items.push_back(gateway.sessions.status_of(gateway.sessions.get(*id)));
     }
     return client::json_text(page);
 }
@@ -57,12 +58,12 @@ std::string add_relay(Call& call) {
     if (!options.peer || !options.peer_teid) throw BadParams("a relay needs 'peer' and 'peer_teid'");
     options.relay = true;
     state::Gateway& gateway = call.instance.gateway();
-    return client::json_text(gateway.status_of(gateway.add_session(options)));
+    return client::json_text(gateway.sessions.status_of(gateway.sessions.add(options)));
 }
 
 std::string delete_relay(Call& call) {
     const auto id = call.required<SessionId>("id");
-    if (!is_relay(call.instance.gateway().session(id))) {
+    if (!is_relay(call.instance.gateway().sessions.get(id))) {
         fail(ErrorCode::not_found, "session {0} is not a relay; delete it with 'gtpctl session del {0}'", id);
     }
     return delete_session(call);
@@ -73,7 +74,7 @@ std::string list_relays(Call& call) {
     const state::Gateway& gateway = call.instance.gateway();
     client::Page<SessionStatus> page;
     page.next = visit_session_page(call, [&](Session&& session) {
-        if (is_relay(session)) page.items.push_back(gateway.status_of(std::move(session)));
+        if (is_relay(session)) page.items.push_back(gateway.sessions.status_of(std::move(session)));
     });
     return client::json_text(page);
 }
@@ -85,13 +86,13 @@ std::optional<std::string> visit_session_page(const Call& call, const std::funct
     std::uint32_t room = call.page_limit();
     std::optional<std::string> next;
     const state::Gateway& gateway = call.instance.gateway();
-    gateway.scan_sessions(first, [&](Session&& session) {
+    gateway.sessions.scan(first, [&](Session&& session) {
         if (room == 0) {
             next = std::to_string(session.id);
             return false;
         }
         --room;
-        if (!gateway.is_being_imported(session.id)) visit(std::move(session));
+        if (!gateway.import.is_pending(session.id)) visit(std::move(session));
         return true;
     });
     return next;

@@ -23,37 +23,47 @@ public:
 
     /// As a Job.
     std::optional<std::string> apply_slice(const Notify& notify) {
-        bool goes_on = false;
-        try {
-            instance_.transact([&] { goes_on = add_rows(instance_.gateway(), notify); });
-        } catch (const std::exception&) {
-            abandon();
-            throw;
+        if (!failure_) {
+            try {
+                bool goes_on = false;
+                instance_.transaction().run([&] { goes_on = add_rows(instance_.gateway(), notify); });
+                if (!goes_on) return client::JsonObject().add("sessions", progress_.sessions).text();
+            } catch (const std::exception&) {
+                failure_ = std::current_exception();
+            }
+        } else if (!abandon_some()) {
+            std::rethrow_exception(failure_);
         }
-        if (goes_on) return std::nullopt;
-        return client::JsonObject().add("sessions", progress_.sessions).text();
+        return std::nullopt;
     }
 
 private:
     bool add_rows(state::Gateway& gateway, const Notify& notify) {
-        if (!std::exchange(has_begun_, true)) gateway.begin_import();
+        if (!std::exchange(has_begun_, true)) gateway.import.begin();
         const bool goes_on = reader_.read(kLinesPerSlice, [&](const SessionOptions& options, std::size_t bytes_read) {
-            gateway.import_session(options);
+            gateway.import.add(options);
             progress_.bytes = bytes_read;
             if (++progress_.sessions % kSessionsBetweenReports == 0) {
                 notify("import.progress", client::json_text(progress_));
             }
         });
-        if (!goes_on) gateway.finish_import();
+        if (!goes_on) gateway.import.finish();
         return goes_on;
     }
 
-    void abandon() {
+    /// Returns whether some of its sessions remain.
+    bool abandon_some() {
+        bool has_more = false;
         try {
-            instance_.transact([&] { instance_.gateway().abandon_import(); });
+            instance_.transaction().run([&] {
+                state::Gateway& gateway = instance_.gateway();
+                has_more = gateway.import.abandon_some();
+                if (gateway.ha_state() == state::HaState::active) gateway.import.erase_abandoned();
+            });
         } catch (const Error&) {  // NOLINT(bugprone-empty-catch)
             // The first failure is the one to report. The sessions are gone, and a later change erases their records.
         }
+        return has_more;
     }
 
     state::Instance& instance_;
@@ -61,6 +71,7 @@ private:
     SessionReader reader_;
     ImportProgress progress_;
     bool has_begun_ = false;
+    std::exception_ptr failure_;  ///< It is reported once the sessions added so far have been taken out again.
 };
 
 std::string begin_import(Call& call) {

@@ -10,7 +10,7 @@ std::string list_usage(Call& call) {
     const auto first = wire::parse_number<std::uint64_t>(call.optional<std::string>("from").value_or("0"));
     const std::uint32_t limit = call.page_limit();
     client::Page<UsageRecord> page;
-    usage::FinalRecords(call.instance.gateway().store()).scan(first, [&](UsageRecord&& record) {
+    usage::FinalRecords(call.instance.gateway().transaction).scan(first, [&](UsageRecord&& record) {
         if (page.items.size() == limit) {
             page.next = std::to_string(record.number);
             return false;
@@ -25,9 +25,8 @@ std::string delete_usage(Call& call) {
     constexpr std::uint64_t kMostPerCall = 10'000;
     const auto through = call.required<std::uint64_t>("through");
     state::Gateway& gateway = call.instance.gateway();
-    bool is_done = false;
-    gateway.change_resources(
-        [&](session::Resources&) { is_done = usage::FinalRecords(gateway.store()).erase(through, kMostPerCall); });
+    const bool is_done =
+        gateway.context.change([&] { return usage::FinalRecords(gateway.transaction).erase(through, kMostPerCall); });
     return client::JsonObject().add("done", is_done).text();
 }
 

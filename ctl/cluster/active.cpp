@@ -3,6 +3,7 @@
 #include <spdlog/spdlog.h>
 
 #include "ctl/cluster/keys.hpp"
+#include "ctl/cluster/standby.hpp"
 #include "ctl/store/cluster_keys.hpp"
 #include "ctl/store/records.hpp"
 #include "ctl/wire/fail.hpp"
@@ -12,7 +13,7 @@ namespace {
 
 /// In a switchover the other gateway still forwards, so there is time to resolve next hops before traffic moves.
 constexpr std::chrono::milliseconds kTimeToWarmUp{200};
-/// Reading the store again occupies the loop, which has to resolve next hops first.
+/// For the announcement to take effect, before the other gateway is told to stop forwarding.
 constexpr std::chrono::milliseconds kTimeToSettle{100};
 constexpr Clock::duration kFirstAnnouncementPause = std::chrono::milliseconds(100);
 constexpr Clock::duration kLongestAnnouncementPause = std::chrono::seconds(10);
@@ -30,21 +31,17 @@ Active::Active(PairContext& pair)
       feed_(pair.context, pair.record()["secret"], pair.epoch(),
             {.on_progress = [this] { confirmation_.advance(); },
              .on_switchover_request = [this] { handing_over_until_ = Clock::now() + kTimeToHandOver; },
-             .on_hello = [this](const Message& hello) { take_usage(hello); }}),
-      was_standby_(pair.context.replication.is_passive) {
-    pair.context.gateway.set_ha_state(state::HaState::read_only, kTakingOver);
-    if (!was_standby_) return;
-    // Before any packet comes, so that none finds a spent quota renewed, or is counted on a reading that is then
-    // raised.
-    pair.context.usage().resume();
+             .on_hello = [this](const Message& hello) { take_usage(hello); }}) {
+    const Context& context = pair.context;
+    context.gateway.set_ha_state(state::HaState::read_only, kTakingOver);
+    const bool was_standby = context.transaction.replication.is_passive;
+    if (was_standby) take_over(context);
+    context.transaction.replication.is_passive = false;
+    // The ports open, and PFCP heartbeats are answered, before the addresses draw any traffic.
+    context.announce_role();
+    if (!was_standby) return;
     announce_at_ = Clock::now() + (pair.record()["leaving"].empty() ? Clock::duration() : kTimeToWarmUp);
     start_at_ = announce_at_ + kTimeToSettle;
-    // The ports open before the addresses draw any traffic.
-    try {
-        pair.context.follow_host();
-    } catch (const Error& error) {
-        spdlog::error("{}", error.what());
-    }
 }
 
 void Active::step() {
@@ -80,30 +77,25 @@ void Active::announce() {
 }
 
 void Active::start() {
-    const Context& context = pair_.context;
-    // A standby keeps its maps up, but not its allocators. What this writes of its own is stale, and is dropped.
-    if (was_standby_) context.instance.transact([&] { context.gateway.restore(); });
-    context.replication.is_passive = false;
     has_started_ = true;
     if (!pair_.record()["leaving"].empty()) usage_deadline_ = Clock::now() + kTimeToHandInUsage;
     set_ha_state();
-    context.refresh_features();
 }
 
 // A standby offers the same usage again until it has had a snapshot, so the store notes what has been added.
 void Active::take_usage(const Message& hello) {
     const Context& context = pair_.context;
-    if (context.replication.is_passive) fail(ErrorCode::unavailable, "{}", kTakingOver);
-    store::Store& store = context.gateway.store();
+    if (!has_started_) fail(ErrorCode::unavailable, "{}", kTakingOver);
+    store::Store& store = context.transaction;
     auto added =
         store::decoded<store::SettingsRecord>(store.get(store::Kind::cluster, store::kClusterUsageKey).value_or(""));
     if (hello.usage_epoch != 0 && number_in(added[hello.member]) != hello.usage_epoch) {
         added[hello.member] = std::to_string(hello.usage_epoch);
-        context.usage().add_unstored(
+        context.features.usage->add_unstored(
             hello.usage, [&] { store.put(store::Kind::cluster, store::kClusterUsageKey, store::encoded(added)); });
     }
     usage_deadline_ = {};
-    if (has_started_) set_ha_state();
+    set_ha_state();
 }
 
 // Giving up is safe even if etcd applies the change late, since every acknowledgement still needs that standby.
@@ -116,8 +108,8 @@ void Active::hand_over() {
         return;
     }
     // The other gateway then starts with quotas that are up to date.
-    if (pair_.context.gateway.ha_state() == state::HaState::active) pair_.context.usage().store_all();
-    pair_.context.instance.transact([] {});
+    if (pair_.context.gateway.ha_state() == state::HaState::active) pair_.context.features.usage->store_all();
+    pair_.context.transaction.commit_pending();
     if (confirmation_.is_owed() || !pair_.can_write()) return;
     const std::string standby = pair_.record()["standby"];
     const std::string& self = pair_.identity.id();

@@ -28,7 +28,6 @@ private:
     PairContext& pair_;
     Feed feed_;
     Confirmation confirmation_{pair_, feed_};
-    bool was_standby_;
     bool has_started_ = false;
     Clock::time_point announce_at_;
     Clock::duration announce_pause_{};

@@ -72,7 +72,7 @@ void Addresses::start_resolving() {
 }
 
 std::set<IpAddress> Addresses::own_addresses() const {
-    std::set<IpAddress> own(context_.gateway.locals().begin(), context_.gateway.locals().end());
+    std::set<IpAddress> own(context_.gateway.locals.listed().begin(), context_.gateway.locals.listed().end());
     for (const auto& floating : settings::parse_floating_addresses(context_.gateway.settings().cluster_addresses))
         own.insert(floating.prefix.address);
     for (const auto& [host, addresses] : servers_) {

@@ -19,14 +19,14 @@ constexpr std::chrono::seconds kTrimInterval{1};
 
 Blocks::Blocks(const Context& context, Etcd& etcd, const Identity& identity, const Membership& membership)
     : context_(context), etcd_(etcd), identity_(identity), membership_(membership) {
-    context.gateway.resources().roaming.set_witness([this](Teid teid) {
+    context.gateway.roaming.set_witness([this](Teid teid) {
         const Entry& block = etcd_.at(teid_block_key(teid, etcd_.at(kFormatKey)));
         return block && block["owner"] != identity_.owner();
     });
 }
 
 Blocks::~Blocks() {
-    context_.gateway.resources().roaming.set_witness({});
+    context_.gateway.roaming.set_witness({});
 }
 
 DividedRanges Blocks::ranges() const {
@@ -45,7 +45,7 @@ void Blocks::step() {
     const bool is_trim_due = Clock::now() >= next_trim_;
     const bool is_audit_due = audited_ != etcd_.version() || is_trim_due;
     // What is not committed yet could come back, and a commit that fails rebuilds what the ranges refer to.
-    context_.instance.transact([] {});
+    context_.transaction.commit_pending();
     const DividedRanges all = ranges();
     if (is_audit_due && audit(all)) return;
     audited_ = etcd_.version();
@@ -101,7 +101,7 @@ bool Blocks::free_strays(const std::string& owner, const std::set<std::string>& 
         if (failure != nullptr) return finish(false);
         etcd_.commit(transaction, [this](bool done) { finish(done); });
     };
-    context_.replication.gate ? context_.replication.gate(erase) : erase(nullptr);
+    context_.transaction.replication.gate ? context_.transaction.replication.gate(erase) : erase(nullptr);
     return true;
 }
 
@@ -173,8 +173,7 @@ void Blocks::drop(DividedRange& range, const std::vector<std::string>& blocks) {
 }
 
 void Blocks::change(const std::function<void()>& operation) {
-    context_.instance.transact(
-        [&] { context_.gateway.change_resources([&](session::Resources& /*resources*/) { operation(); }); });
+    context_.transaction.run([&] { context_.gateway.context.change(operation); });
     finish(true);
 }
 

@@ -8,7 +8,7 @@
 #include "ctl/store/record_fields.hpp"
 #include "ctl/wire/bytes.hpp"
 
-namespace gtpgw::state {
+namespace gtpgw::store {
 
 void fields(Is<Change> auto& change, auto&& field) {
     field(1, change.kind);
@@ -16,7 +16,7 @@ void fields(Is<Change> auto& change, auto&& field) {
     field(3, change.body);
 }
 
-}  // namespace gtpgw::state
+}  // namespace gtpgw::store
 
 namespace gtpgw::cluster {
 
@@ -28,6 +28,7 @@ void fields(Is<Message> auto& message, auto&& field) {
     field(5, message.changes);
     field(6, store::sparse(message.usage));
     field(7, store::sparse(message.usage_epoch));
+    field(8, store::sparse(message.takes_slices));
 }
 
 namespace {
@@ -89,7 +90,7 @@ void Channel::send(const Message& message) {
     if (!failure_.empty()) return;
     std::string body;
     store::write_fields(message, body);
-    if (output_.size() - sent_ + body.size() > kMostBytes) return end("more than 1 GiB waits to be sent");
+    if (unsent_bytes() + body.size() > kMostBytes) return end("more than 1 GiB waits to be sent");
     std::array<std::uint8_t, kLengthBytes> length{};
     wire::write_big_endian(length, body.size());
     output_.append(length.begin(), length.end()).append(body);

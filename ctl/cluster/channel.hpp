@@ -5,7 +5,7 @@
 #include <gtpgw/descriptor.hpp>
 
 #include "ctl/net/loop.hpp"
-#include "ctl/state/replication.hpp"
+#include "ctl/store/replication.hpp"
 
 struct ssl_st;
 
@@ -15,19 +15,21 @@ struct Message {
     /// The numbers are the protocol. A type that is not known is skipped.
     enum class Type : std::uint8_t {
         hello = 1,       ///< From the standby, with `member`, `epoch`, and its `usage` if it has been active.
-        snapshot = 2,    ///< Every replicated record, as of `sequence`.
+        snapshot = 2,    ///< The last slice of a snapshot, which is then whole as of `sequence`.
         commit = 3,      ///< The changes of one commit.
         confirm = 4,     ///< The standby has everything up to `sequence` on its disk and in its maps.
         switchover = 5,  ///< The standby asks for the role.
+        slice = 6,       ///< The next replicated records, in order. Commits may come between a snapshot's slices.
     };
 
     Type type = Type::hello;
     std::string member;
     std::uint64_t epoch = 0;
     std::uint64_t sequence = 0;
-    std::vector<state::Change> changes;
+    std::vector<store::Change> changes;
     std::string usage;              ///< See usage::Service::unstored_usage().
     std::uint64_t usage_epoch = 0;  ///< The epoch in which that was counted.
+    bool takes_slices = false;      ///< The hello of release 0.1.0 lacks it.
 };
 
 /// Always held by a shared_ptr, so that the handler may drop it.
@@ -44,6 +46,7 @@ public:
 
     /// Never throws or calls back: a failure shows in failure().
     void send(const Message& message);
+    [[nodiscard]] std::size_t unsent_bytes() const { return output_.size() - sent_; }
     /// Why it has ended; empty while it lasts.
     [[nodiscard]] const std::string& failure() const { return failure_; }
     [[nodiscard]] bool is_established() const { return is_established_; }

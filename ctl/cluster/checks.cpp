@@ -36,15 +36,15 @@ void check_joining(state::Gateway& gateway, const Settings& wanted) {
     const Settings& now = gateway.settings();
     if (!wanted.cluster_etcd.empty() && now.cluster_etcd.empty()) {
         curl();
-        if (gateway.resources().roaming.has_strays()) {
+        if (gateway.roaming.has_strays()) {
             fail(ErrorCode::conflict,
                  "this gateway has roaming TEIDs that it drew on its own, and other members may have them too; delete "
                  "its roaming sessions and release its reservations first");
         }
     }
-    for (const auto& [id, network] : gateway.networks()) {
+    for (const auto& [id, network] : gateway.networks.all()) {
         if (!wanted.shares_pools(network.name) || now.shares_pools(network.name)) continue;
-        const network::AddressSpace& space = gateway.resources().networks.space(network.name);
+        const network::AddressSpace& space = gateway.networks.space(network.name);
         if (std::ranges::all_of(network.pools, [&](const IpPrefix& pool) { return space.is_idle(pool); })) continue;
         fail(ErrorCode::conflict,
              "addresses of network '{}' are in use here, and other members may give them out too; delete its sessions "

@@ -11,14 +11,14 @@ constexpr std::chrono::microseconds kTimeToCopyRecord{200};
 }  // namespace
 
 Confirmation::Confirmation(PairContext& pair, Feed& feed) : pair_(pair), feed_(feed) {
-    pair.context.replication.gate = [this](state::Replication::Waiter waiter) {
+    pair.context.transaction.replication.gate = [this](store::Waiter waiter) {
         waiters_.emplace_back(feed_.sequence(), std::move(waiter));
         advance();
     };
 }
 
 Confirmation::~Confirmation() {
-    pair_.context.replication.gate = nullptr;
+    pair_.context.transaction.replication.gate = nullptr;
     answer(UINT64_MAX, Error(ErrorCode::unavailable,
                              "this gateway gave up the active role before its standby confirmed the change; look on "
                              "the active one for whether it was made"));

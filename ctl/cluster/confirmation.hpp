@@ -35,7 +35,7 @@ private:
 
     PairContext& pair_;
     Feed& feed_;
-    std::deque<std::pair<std::uint64_t, state::Replication::Waiter>> waiters_;
+    std::deque<std::pair<std::uint64_t, store::Waiter>> waiters_;
     std::uint64_t confirmed_ = 0;  ///< Commits up to this one may be acknowledged.
     std::uint64_t copied_ = 0;     ///< The last that a standby is known to have.
     std::optional<Clock::time_point> waiting_since_;

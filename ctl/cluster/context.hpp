@@ -5,8 +5,8 @@
 #include <gtpgw/layout.h>
 
 #include "ctl/net/host.hpp"
-#include "ctl/state/instance.hpp"
-#include "ctl/state/replication.hpp"
+#include "ctl/state/feature.hpp"
+#include "ctl/state/gateway.hpp"
 #include "ctl/usage/service.hpp"
 
 namespace gtpgw::cluster {
@@ -17,20 +17,21 @@ using Clock = std::chrono::steady_clock;
 struct Context {
     net::Loop& loop;
     net::Host& host;
-    state::Instance& instance;
     state::Gateway& gateway;
-    state::Replication& replication;
+    store::Transaction& transaction;
+    state::Features& features;
     std::string instance_name;
     const Attachment& attachment;
     /// Brings ports, hooks and sockets into line with the gateway.
     std::function<void()> follow_host;
     /// Keeps subscribers from these addresses. Unless the list is complete, those of the last one stay guarded too.
     std::function<void(gtpgw_guard reason, std::set<IpAddress> addresses, bool is_complete)> guard;
-    mutable bool is_refreshing = false;
 
-    [[nodiscard]] usage::Service& usage() const { return instance.feature<usage::Service>(); }
-    /// After the gateway's HA state, or all of its state, has changed.
-    void refresh_features() const;
+    /// After the gateway has become a standby, or has stopped being one.
+    void announce_role() const {
+        net::log_failure_of(follow_host);
+        for (const auto& feature : features.all) net::log_failure_of([&] { feature->on_role_changed(); });
+    }
 };
 
 }  // namespace gtpgw::cluster

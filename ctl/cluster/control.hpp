@@ -56,14 +56,12 @@ struct ClusterStatus {
     std::vector<std::string> warnings;
 };
 
-/// All but warnings() throw `unavailable` on a gateway that is in no cluster.
+/// All of these throw `unavailable` on a gateway that is in no cluster.
 class Control {
 public:
     virtual ~Control() = default;
 
     [[nodiscard]] virtual ClusterStatus status() = 0;
-    /// For `gtpctl status`.
-    [[nodiscard]] virtual std::vector<std::string> warnings() = 0;
     [[nodiscard]] virtual std::vector<BlockStatus> blocks() = 0;
     /// These two start an Operation, or throw.
     virtual void evict(const std::string& member) = 0;

@@ -26,10 +26,10 @@ std::uint32_t teid_block_size(const Entry& format) {
 class TeidRange final : public DividedRange {
 public:
     TeidRange(const Context& context, const Entry& format)
-        : roaming_(context.gateway.resources().roaming),
+        : roaming_(context.gateway.roaming),
           size_(teid_block_size(format)),
-          room_(std::max<std::uint64_t>(context.attachment.max_sessions, context.gateway.session_count()) -
-                context.gateway.session_count()) {}
+          room_(std::max<std::uint64_t>(context.attachment.max_sessions, context.gateway.sessions.count()) -
+                context.gateway.sessions.count()) {}
 
     [[nodiscard]] std::string name() const override { return "roaming TEIDs"; }
     [[nodiscard]] std::uint64_t block_count() const override { return kRoamingTeidBit / size_; }
@@ -70,7 +70,7 @@ private:
 class PoolRange final : public DividedRange {
 public:
     PoolRange(const Context& context, const Network& network, Family family, const Entry& format)
-        : space_(context.gateway.resources().networks.space(network.name)),
+        : space_(context.gateway.networks.space(network.name)),
           network_(network.name),
           folder_(kPoolBlocksFolder + network.name + '/'),
           family_(family),
@@ -140,9 +140,9 @@ private:
 DividedRanges divided_ranges(const Context& context, const Entry& format) {
     DividedRanges ranges;
     ranges.push_back(std::make_unique<TeidRange>(context, format));
-    for (const auto& [id, network] : context.gateway.networks()) {
+    for (const auto& [id, network] : context.gateway.networks.all()) {
         if (!context.gateway.settings().shares_pools(network.name) &&
-            context.gateway.resources().networks.space(network.name).blocks().all().empty()) {
+            context.gateway.networks.space(network.name).blocks().all().empty()) {
             continue;
         }
         for (const Family family : core::kFamilies) {

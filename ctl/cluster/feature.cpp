@@ -32,27 +32,21 @@ public:
     // A gateway that was active and still has the addresses has merely lost its controller, and goes on forwarding.
     // After a reboot they are gone.
     explicit ClusterFeature(Context context) : context_(std::move(context)), identity_(context_) {
-        context_.gateway.add_observer(*this);
-        context_.replication.is_passive = false;
-        if (identity_.role().pair.empty() || stored_setting(context_.replication.inner(), "cluster.pair").empty())
-            return;
+        context_.features.cluster = this;
+        context_.transaction.replication.is_passive = false;
+        if (identity_.role().pair.empty() || stored_setting(context_.transaction, "cluster.pair").empty()) return;
         const auto addresses =
-            settings::parse_floating_addresses(stored_setting(context_.replication.inner(), "cluster.addresses"));
+            settings::parse_floating_addresses(stored_setting(context_.transaction, "cluster.addresses"));
         if (!identity_.role().is_active || !Floating(context_.host, addresses).has_any()) {
             stand_by(context_, "this gateway has not read its role from etcd yet");
         }
     }
-    // The replication stays passive, because other features may write as they end.
-    ~ClusterFeature() override { context_.gateway.remove_observer(*this); }
-    ClusterFeature(const ClusterFeature&) = delete;
-    ClusterFeature& operator=(const ClusterFeature&) = delete;
 
     void check_settings(const settings::Settings& wanted) override {
         check_change(context_, identity_, member_ ? &member_->etcd() : nullptr, wanted);
     }
 
     void apply_settings() override {
-        if (context_.is_refreshing) return;  // The Member itself is the caller, and must not be destroyed.
         const settings::ClusterSettings& current = context_.gateway.settings();
         const settings::ClusterSettings wanted = current;
         const auto before = std::exchange(applied_, wanted);
@@ -63,7 +57,7 @@ public:
 
     void on_detach() override {
         if (!applied_ || applied_->cluster_pair.empty()) return;
-        context_.instance.transact([] {});
+        context_.transaction.commit_pending();
         member_.reset();
         Floating(context_.host, settings::parse_floating_addresses(applied_->cluster_addresses)).release();
     }
@@ -95,7 +89,7 @@ private:
 
     void restart(const std::optional<settings::ClusterSettings>& before) {
         const settings::Settings& settings = context_.gateway.settings();
-        if (member_) context_.instance.transact([] {});
+        if (member_) context_.transaction.commit_pending();
         member_.reset();
         if (before && !before->cluster_pair.empty()) leave_behind(*before);
         if (settings.cluster_etcd.empty()) return Addresses::guard_none(context_);
@@ -112,10 +106,9 @@ private:
         const settings::Settings& settings = context_.gateway.settings();
         if (settings.cluster_pair != before.cluster_pair) identity_.set_role({});
         if (settings.cluster_pair.empty()) {
-            const bool was_passive = std::exchange(context_.replication.is_passive, false);
             context_.gateway.set_ha_state(state::HaState::active);
-            if (was_passive) context_.gateway.restore();
-            return context_.refresh_features();
+            if (std::exchange(context_.transaction.replication.is_passive, false)) take_over(context_);
+            return context_.announce_role();
         }
         const auto kept = settings::parse_floating_addresses(settings.cluster_addresses);
         auto dropped = settings::parse_floating_addresses(before.cluster_addresses);
@@ -133,6 +126,7 @@ private:
     Identity identity_;
     std::optional<settings::ClusterSettings> applied_;
     std::optional<Member> member_;
+    core::Subscription subscription_{context_.gateway.context, *this};
 };
 
 }  // namespace

@@ -12,18 +12,22 @@ namespace {
 
 /// The oldest makes way, so callers who say nothing can neither pile up nor keep the standby out.
 constexpr std::size_t kMostCallers = 8;
+constexpr std::size_t kSliceBytes = 1 << 20;
+constexpr std::chrono::milliseconds kPauseForSocket{2};
 
 }  // namespace
 
 Feed::Feed(const Context& context, std::string secret, std::uint64_t epoch, Listener listener)
     : context_(context), secret_(std::move(secret)), epoch_(epoch), listener_(std::move(listener)) {
-    context.instance.transact([] {});  // The replication has not seen the start of the open transaction.
-    context.replication.on_commit = [this](std::vector<state::Change>&& changes) { ship(std::move(changes)); };
+    context.transaction.commit_pending();  // The replication has not seen the start of the open transaction.
+    context.transaction.replication.on_commit = [this](std::vector<store::Change>&& changes) {
+        ship(std::move(changes));
+    };
     step();
 }
 
 Feed::~Feed() {
-    context_.replication.on_commit = nullptr;
+    context_.transaction.replication.on_commit = nullptr;
 }
 
 void Feed::step() {
@@ -45,6 +49,7 @@ void Feed::step() {
 
 void Feed::disconnect() {
     standby_.reset();
+    next_slice_.reset();
     confirmed_.reset();
     backlog_ = 0;
 }
@@ -70,23 +75,44 @@ void Feed::welcome(Channel& channel, const Message& hello) {
         (!peer().empty() && peer() != hello.member)) {
         fail(ErrorCode::conflict, "the caller is of another epoch, or a second standby");
     }
+    if (!hello.takes_slices) {
+        trouble_ = "the standby runs an older release, and cannot copy this one; run 'gtpctl upgrade' on it";
+        throw Error(ErrorCode::conflict, trouble_);
+    }
+    trouble_.clear();
     disconnect();
     listener_.on_hello(hello);
-    context_.instance.transact([] {});  // A snapshot must hold only what is committed.
-    Message snapshot{.type = Message::Type::snapshot, .sequence = sequence_};
-    state::scan_replicated(context_.replication.inner(),
-                           [&](store::Kind kind, std::uint64_t key, std::string_view body) {
-                               snapshot.changes.push_back({kind, key, std::string(body)});
-                           });
     standby_ = channel.shared_from_this();
     std::erase(callers_, standby_);
     peer_ = hello.member;
-    backlog_ = snapshot.changes.size();
-    channel.send(snapshot);
-    spdlog::info("a standby has connected, and gets {} records", backlog_);
+    spdlog::info("a standby has connected");
+    send_slice({store::Kind::meta, 0});
 }
 
-void Feed::ship(std::vector<state::Change>&& changes) {
+void Feed::send_slice(store::RecordId first) {
+    if (standby_->unsent_bytes() > kSliceBytes) {
+        next_slice_ = context_.loop.after(kPauseForSocket, [this, first] { send_slice(first); });
+        return;
+    }
+    context_.transaction.commit_pending();  // A slice must hold only what is committed.
+    Message slice{.type = Message::Type::snapshot, .sequence = sequence_};
+    std::size_t bytes = 0;
+    store::scan_replicated(context_.transaction, first, [&](store::RecordId id, std::string_view body) {
+        if (bytes >= kSliceBytes) {
+            slice.type = Message::Type::slice;
+            const store::RecordId next = slice.changes.back().next_id();
+            next_slice_ = context_.loop.after({}, [this, next] { send_slice(next); });
+            return false;
+        }
+        slice.changes.push_back({id.first, id.second, std::string(body)});
+        bytes += sizeof(store::Change) + body.size();
+        return true;
+    });
+    backlog_ += slice.changes.size();
+    standby_->send(slice);
+}
+
+void Feed::ship(std::vector<store::Change>&& changes) {
     ++sequence_;
     if (standby_) {
         backlog_ += changes.size();

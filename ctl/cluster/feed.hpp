@@ -7,7 +7,7 @@
 
 namespace gtpgw::cluster {
 
-/// The active gateway's end of replication: a snapshot to the standby that connects, and then every commit.
+/// The active gateway's end of replication: every commit, and a snapshot in slices to the standby that connects.
 class Feed {
 public:
     struct Listener {
@@ -41,7 +41,8 @@ private:
     void take_caller(Descriptor accepted);
     void receive(Channel& channel, const Message& message);
     void welcome(Channel& channel, const Message& hello);
-    void ship(std::vector<state::Change>&& changes);
+    void send_slice(store::RecordId first);
+    void ship(std::vector<store::Change>&& changes);
 
     const Context& context_;
     std::string secret_;
@@ -51,6 +52,7 @@ private:
     net::Loop::Handle accepting_;
     std::deque<std::shared_ptr<Channel>> callers_;  ///< Who have not said hello yet.
     std::shared_ptr<Channel> standby_;
+    net::Loop::Handle next_slice_;
     std::string peer_;
     std::uint64_t sequence_ = 0;
     std::optional<std::uint64_t> confirmed_;

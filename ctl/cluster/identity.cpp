@@ -17,7 +17,7 @@ std::string random_hex(std::size_t bytes) {
 }
 
 Identity::Identity(const Context& context) : context_(context) {
-    const auto body = context.replication.inner().get(store::Kind::cluster, store::kClusterNodeKey);
+    const auto body = context.transaction.get(store::Kind::cluster, store::kClusterNodeKey);
     auto stored = store::decoded<store::SettingsRecord>(body.value_or(""));
     id_ = stored["id"];
     role_ = {stored["pair"], stored["role"] == "active", number_in(stored["epoch"])};
@@ -27,28 +27,28 @@ Identity::Identity(const Context& context) : context_(context) {
 void Identity::establish() {
     if (!id_.empty()) return;
     const std::string id = random_hex(8);
-    context_.instance.transact([&] {
-        context_.replication.inner().put(store::Kind::cluster, store::kClusterOwnerKey, id);
+    context_.transaction.run([&] {
+        context_.transaction.copy({store::Kind::cluster, store::kClusterOwnerKey, id});
         save(id, role_, usage_epoch_);
     });
     id_ = id;
 }
 
 std::string Identity::owner() const {
-    return context_.replication.inner().get(store::Kind::cluster, store::kClusterOwnerKey).value_or(id_);
+    return context_.transaction.get(store::Kind::cluster, store::kClusterOwnerKey).value_or(id_);
 }
 
 void Identity::set_role(const Role& role) {
     if (role == role_) return;
     const std::uint64_t usage_epoch = role.pair != role_.pair ? 0 : role_.is_active ? role_.epoch : usage_epoch_;
-    context_.instance.transact([&] { save(id_, role, usage_epoch); });
+    context_.transaction.run([&] { save(id_, role, usage_epoch); });
     role_ = role;
     usage_epoch_ = usage_epoch;
 }
 
 void Identity::clear_usage_epoch() {
     if (usage_epoch_ == 0) return;
-    context_.instance.transact([&] { save(id_, role_, 0); });
+    context_.transaction.run([&] { save(id_, role_, 0); });
     usage_epoch_ = 0;
 }
 
@@ -58,7 +58,7 @@ void Identity::save(const std::string& id, const Role& role, std::uint64_t usage
                                        {"role", role.is_active ? "active" : "standby"},
                                        {"epoch", std::to_string(role.epoch)},
                                        {"usage_epoch", std::to_string(usage_epoch)}};
-    context_.replication.inner().put(store::Kind::cluster, store::kClusterNodeKey, store::encoded(record));
+    context_.transaction.put(store::Kind::cluster, store::kClusterNodeKey, store::encoded(record));
 }
 
 }  // namespace gtpgw::cluster

@@ -52,14 +52,14 @@ void Member::step() {
     } catch (const Error& error) {
         if (std::exchange(failure_, error.what()) != error.what()) spdlog::error("{}", error.what());
     }
-    if (!context_.replication.held_acknowledgements) return;
+    if (!context_.transaction.replication.held_acknowledgements) return;
     const auto patience = etcd_.trouble().empty() ? kLongestWaitForReadiness : kShortWaitForReadiness;
     if (Clock::now() > awaiting_since_ + patience || is_ready()) release_acknowledgements();
 }
 
 void Member::await_readiness() {
-    if (context_.replication.held_acknowledgements) return;
-    context_.replication.held_acknowledgements.emplace();
+    if (context_.transaction.replication.held_acknowledgements) return;
+    context_.transaction.replication.held_acknowledgements.emplace();
     awaiting_since_ = Clock::now();
 }
 
@@ -69,14 +69,14 @@ bool Member::is_ready() const {
 }
 
 void Member::release_acknowledgements() const {
-    for (state::Replication::Waiter& waiter : std::exchange(context_.replication.held_acknowledgements, std::nullopt)
-                                                  .value_or(std::vector<state::Replication::Waiter>())) {
+    for (store::Waiter& waiter : std::exchange(context_.transaction.replication.held_acknowledgements, std::nullopt)
+                                     .value_or(std::vector<store::Waiter>())) {
         context_.loop.post([done = std::move(waiter)] { done(nullptr); });
     }
 }
 
 ClusterStatus Member::status() const {
-    const session::Roaming& roaming = context_.gateway.resources().roaming;
+    const session::Roaming& roaming = context_.gateway.roaming;
     ClusterStatus status{.id = identity_.id(),
                          .name = membership_.name(),
                          .role = "single",

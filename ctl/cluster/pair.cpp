@@ -67,7 +67,7 @@ void Pair::follow_record() {
 
 bool Pair::has_own_state() const {
     state::Gateway& gateway = pair_.context.gateway;
-    return gateway.session_count() != 0 || gateway.resources().roaming.reservation_count() != 0;
+    return gateway.sessions.count() != 0 || gateway.roaming.reservation_count() != 0;
 }
 
 void Pair::take_role(bool is_active) {
@@ -75,7 +75,7 @@ void Pair::take_role(bool is_active) {
     // Whatever fails below, it must not go on taking changes.
     if (context.gateway.ha_state() == state::HaState::active)
         context.gateway.set_ha_state(state::HaState::read_only, kRoleUnknown);
-    context.instance.transact([] {});
+    context.transaction.commit_pending();
     role_.reset();
     trouble_.clear();
     term_ = pair_.record()["secret"];
@@ -87,7 +87,7 @@ void Pair::take_role(bool is_active) {
     }
     const std::string name = is_active ? "active" : "standby";
     spdlog::info("this gateway is {} in epoch {}", name, pair_.epoch());
-    context.gateway.publish({.name = "cluster_role", .fields = {{"role", name}, {"epoch", pair_.epoch()}}});
+    context.gateway.context.publish({.name = "cluster_role", .fields = {{"role", name}, {"epoch", pair_.epoch()}}});
 }
 
 void Pair::switch_over(bool force) {

@@ -33,11 +33,6 @@ std::string merged_settings(const std::optional<std::string>& theirs, const std:
     return store::encoded(merged);
 }
 
-/// The other kinds are sessions, which have a quicker way, and what only the active gateway looks at.
-bool needs_reload(const state::Change& change) {
-    return change.kind == Kind::setting || change.kind == Kind::network || change.kind == Kind::reservation;
-}
-
 }  // namespace
 
 Replica::Replica(const Context& context, Identity& identity, std::string secret, std::uint64_t epoch)
@@ -58,7 +53,9 @@ void Replica::step(const std::string& listen) {
         const auto remote = settings::parse_listen_address(listen);
         channel_ = std::make_shared<Channel>(
             context_.loop, net::connect_to(remote.address, remote.port, "cluster.listen"), Channel::Side::client,
-            secret_, [this](Channel& /*channel*/, Message&& message) { receive(message); });
+            secret_, [this](Channel& /*channel*/, Message&& message) { receive(std::move(message)); });
+        next_to_compare_ = {Kind::meta, 0};
+        differences_.clear();
         channel_->send(hello());
     } catch (const Error& error) {
         trouble_ = error.what();
@@ -67,94 +64,81 @@ void Replica::step(const std::string& listen) {
 
 // What it counted after its last checkpoint has to go ahead, since the snapshot overwrites the readings that tell it.
 Message Replica::hello() {
-    if (identity_.usage_epoch() != 0 && !unstored_usage_) unstored_usage_ = context_.usage().unstored_usage();
+    if (identity_.usage_epoch() != 0 && !unstored_usage_) unstored_usage_ = context_.features.usage->unstored_usage();
     return {.type = Message::Type::hello,
             .member = identity_.id(),
             .epoch = epoch_,
             .usage = unstored_usage_.value_or(""),
-            .usage_epoch = identity_.usage_epoch()};
+            .usage_epoch = identity_.usage_epoch(),
+            .takes_slices = true};
 }
 
 void Replica::ask_for_switchover() {
     if (channel_) channel_->send({.type = Message::Type::switchover});
 }
 
-void Replica::receive(const Message& message) {
-    if (message.type != Message::Type::snapshot && message.type != Message::Type::commit) return;
-    try {
-        message.type == Message::Type::snapshot ? take_snapshot(message.changes) : take_commit(message.changes);
-    } catch (const Error& error) {
-        spdlog::error("cannot copy the active gateway's state: {}", error.what());
-        connect_at_ = Clock::now() + kPauseAfterFailedCopy;
-        throw;
+void Replica::receive(Message&& message) try {
+    if (message.type == Message::Type::slice) return compare(std::move(message.changes), false);
+    if (message.type == Message::Type::snapshot) {
+        compare(std::move(message.changes), true);
+        finish_snapshot();
+    } else if (message.type == Message::Type::commit && has_snapshot_) {
+        copy(std::move(message.changes));
+    } else {
+        // The slices that are yet to come will have this commit's changes.
+        for (store::Change& change : message.changes) {
+            if (change.id() < next_to_compare_) differences_[change.id()] = std::move(change.body);
+        }
+        return;
     }
     has_snapshot_ = true;
     trouble_.clear();
     channel_->send({.type = Message::Type::confirm, .sequence = message.sequence});
+} catch (const Error& error) {
+    spdlog::error("cannot copy the active gateway's state: {}", error.what());
+    connect_at_ = Clock::now() + kPauseAfterFailedCopy;
+    throw;
 }
 
-void Replica::take_snapshot(const std::vector<state::Change>& records) {
-    const auto place = [](const state::Change& record) { return std::pair(record.kind, record.key); };
-    reload([&] {
-        // Mostly it has nearly all of them already, and writes only the difference.
-        std::vector<bool> is_present(records.size());
-        std::vector<state::Change> erasures;
-        state::scan_replicated(context_.replication.inner(), [&](Kind kind, std::uint64_t key, std::string_view body) {
-            const auto found = std::ranges::lower_bound(records, std::pair(kind, key), {}, place);
-            if (found == records.end() || place(*found) != std::pair(kind, key)) {
-                erasures.push_back({kind, key, std::nullopt});
-            } else if (found->body == body) {
-                is_present[static_cast<std::size_t>(found - records.begin())] = true;
-            }
-        });
-        for (const state::Change& erasure : erasures) store(erasure);
-        for (std::size_t index = 0; index < records.size(); ++index) {
-            if (!is_present[index]) store(records[index]);
-        }
+void Replica::compare(std::vector<store::Change> slice, bool is_last) {
+    const store::RecordId first = next_to_compare_;
+    if (!slice.empty()) next_to_compare_ = slice.back().next_id();
+    for (store::Change& record : slice) differences_[record.id()] = std::move(record.body);
+    store::scan_replicated(context_.transaction, first, [&](store::RecordId id, std::string_view body) {
+        if (!is_last && id >= next_to_compare_) return false;
+        if (const auto theirs = differences_.try_emplace(id).first; theirs->second == body) differences_.erase(theirs);
+        return true;
     });
+}
+
+// Sessions that differ go first and come back last, so that no two hold one address, and none lacks its network.
+void Replica::finish_snapshot() {
+    std::vector<store::Change> changes;
+    std::vector<store::Change> sessions;
+    for (const auto& [id, body] : differences_) {
+        if (id.first == Kind::session && context_.transaction.get(id.first, id.second))
+            changes.push_back({id.first, id.second});
+    }
+    for (auto& [id, body] : differences_)
+        (id.first == Kind::session ? sessions : changes).push_back({id.first, id.second, std::move(body)});
+    differences_.clear();
+    std::ranges::move(sessions, std::back_inserter(changes));
+    copy(std::move(changes));
+    context_.gateway.restore_allocators();
     identity_.clear_usage_epoch();
     unstored_usage_.reset();
-    spdlog::info("copied the active gateway's {} sessions", context_.gateway.session_count());
+    spdlog::info("copied the active gateway's {} sessions", context_.gateway.sessions.count());
 }
 
-void Replica::take_commit(const std::vector<state::Change>& changes) {
-    if (std::ranges::any_of(changes, needs_reload)) {
-        return reload([&] {
-            for (const state::Change& change : changes) store(change);
-        });
+void Replica::copy(std::vector<store::Change> changes) {
+    bool concerns_host = false;
+    for (store::Change& change : changes) {
+        if (change.kind == Kind::setting)
+            change.body = merged_settings(change.body, context_.transaction.get(change.kind, change.key));
+        concerns_host |= change.kind == Kind::setting || change.kind == Kind::network;
     }
-    context_.instance.transact([&] {
-        for (const state::Change& change : changes) {
-            if (change.kind == Kind::session) {
-                context_.gateway.mirror_session(static_cast<SessionId>(change.key), change.body);
-            }
-            store(change);
-        }
-    });
-}
-
-void Replica::reload(const std::function<void()>& write) {
-    try {
-        context_.instance.transact([&] {
-            write();
-            context_.gateway.restore();
-        });
-    } catch (const Error&) {
-        context_.gateway.restore();
-        throw;
-    }
-    context_.refresh_features();
-}
-
-void Replica::store(const state::Change& change) {
-    store::Store& records = context_.replication.inner();
-    if (change.kind == Kind::setting) {
-        records.put(change.kind, change.key, merged_settings(change.body, records.get(change.kind, change.key)));
-    } else if (change.body) {
-        records.put(change.kind, change.key, *change.body);
-    } else {
-        records.erase(change.kind, change.key);
-    }
+    context_.transaction.run([&] { context_.gateway.copy(changes); });
+    if (concerns_host) net::log_failure_of(context_.follow_host);
 }
 
 }  // namespace gtpgw::cluster

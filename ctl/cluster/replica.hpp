@@ -21,12 +21,11 @@ public:
 
 private:
     Message hello();
-    void receive(const Message& message);
-    void take_snapshot(const std::vector<state::Change>& records);
-    void take_commit(const std::vector<state::Change>& changes);
-    /// Writes the records with `write`, and reads the whole gateway again.
-    void reload(const std::function<void()>& write);
-    void store(const state::Change& change);
+    void receive(Message&& message);
+    /// Notes how the records differ from our own, up to the last of them or, in the last slice, to the end.
+    void compare(std::vector<store::Change> slice, bool is_last);
+    void finish_snapshot();
+    void copy(std::vector<store::Change> changes);
 
     const Context& context_;
     Identity& identity_;
@@ -35,6 +34,9 @@ private:
     std::shared_ptr<Channel> channel_;
     std::optional<std::string> unstored_usage_;  ///< Kept from one attempt to connect to the next.
     bool has_snapshot_ = false;
+    // While a snapshot comes in.
+    store::RecordId next_to_compare_;
+    std::map<store::RecordId, std::optional<std::string>> differences_;
     Clock::time_point connect_at_;
     std::string trouble_;
 };

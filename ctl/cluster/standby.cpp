@@ -21,14 +21,20 @@ std::string standby_refusal(const PairContext& pair) {
 
 void stand_by(const Context& context, const std::string& why) {
     context.gateway.set_ha_state(state::HaState::standby, why);
-    context.replication.is_passive = true;
+    context.transaction.replication.is_passive = true;
+}
+
+void take_over(const Context& context) {
+    context.transaction.commit_pending();
+    context.gateway.restore_allocators();
+    context.features.usage->resume();
 }
 
 Standby::Standby(PairContext& pair)
     : pair_(pair), replica_(pair.context, pair.identity, pair.record()["secret"], pair.epoch()) {
     if (pair.context.gateway.ha_state() == state::HaState::standby) return;
     pair.context.gateway.set_ha_state(state::HaState::read_only, standby_refusal(pair));
-    pair.context.replication.is_passive = true;
+    pair.context.transaction.replication.is_passive = true;
     forward_until_ = Clock::now() + kLongestOverlap;
 }
 
@@ -58,7 +64,7 @@ bool Standby::is_active_live() const {
 void Standby::stop_forwarding() {
     stand_by(pair_.context, standby_refusal(pair_));
     pair_.floating.release();
-    pair_.context.refresh_features();
+    pair_.context.announce_role();
     probe_.emplace(pair_.context);
 }
 

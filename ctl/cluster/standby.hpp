@@ -8,6 +8,9 @@ namespace gtpgw::cluster {
 
 /// Makes the gateway silent, and its store a copy.
 void stand_by(const Context& context, const std::string& why);
+/// Reads from that copy what a standby does not follow. It has to come before any packet does, so that none finds a
+/// spent quota renewed, or is counted on a reading that is then raised.
+void take_over(const Context& context);
 
 /// The gateway that copies the active one, and takes over when that is gone.
 class Standby final : public Role {

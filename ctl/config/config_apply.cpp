@@ -30,9 +30,9 @@ void put_network(plane::Plane& plane, Network network) {
     }
     const Network* present = plane::network_named(plane.gateway, network.name);
     if (present == nullptr) {
-        plane.gateway.add_network(std::move(network));
+        plane.gateway.networks.add(std::move(network));
     } else if (*present != network) {
-        plane.gateway.change_network(std::move(network));
+        plane.gateway.networks.change(std::move(network));
     }
 }
 
@@ -47,9 +47,8 @@ void apply_file_settings(const ConfigFile& file, const Declarations& earlier, pl
 
     for (const auto& [key, change] : changes) wanted.set(key, change.value);
     // A feature judges the settings together, so a line is to blame only if it alone has changed.
-    file.at_line(changes.size() == 1 ? changes.begin()->second.line : 0, [&] {
-        for (const auto& feature : plane.features) feature->check_settings(wanted);
-    });
+    file.at_line(changes.size() == 1 ? changes.begin()->second.line : 0,
+                 [&] { plane.features.check_settings(wanted); });
     for (const auto& change : changes)
         file.at_line(change.second.line, [&] { plane.gateway.configure(change.first, change.second.value); });
 }
@@ -59,14 +58,14 @@ std::vector<Declared<Reservation>> release_reservations(const ConfigFile& file, 
                                                         state::Gateway& gateway) {
     std::map<std::string, Declared<Reservation>> wanted;
     for (const auto& reservation : file.reservations) wanted[declaration_of(reservation.value)] = reservation;
-    for (const auto& [id, network] : gateway.networks()) {
-        for (const Reservation& present : gateway.reservations(network.name)) {
+    for (const auto& [id, network] : gateway.networks.all()) {
+        for (const Reservation& present : gateway.networks.space(network.name).reservations().all()) {
             const std::string name = declaration_of(present);
             const auto found = wanted.find(name);
             if (found != wanted.end() && found->second.value.ue == present.ue) {
                 wanted.erase(found);
             } else if (found != wanted.end() || earlier.contains(name)) {
-                gateway.unreserve(network.name, present.imsi);
+                gateway.networks.unreserve(network.name, present.imsi);
             }
         }
     }
@@ -78,12 +77,12 @@ std::vector<Declared<Reservation>> release_reservations(const ConfigFile& file, 
 
 void withdraw_networks(const Declarations& earlier, const Declarations& now, plane::Plane& plane) {
     std::vector<std::string> names;
-    for (const auto& [id, network] : plane.gateway.networks()) {
+    for (const auto& [id, network] : plane.gateway.networks.all()) {
         if (earlier.contains("network " + network.name) && !now.contains("network " + network.name))
             names.push_back(network.name);
     }
     for (const std::string& name : names)
-        name == "default" ? put_network(plane, {.name = name}) : plane.gateway.remove_network(name);
+        name == "default" ? put_network(plane, {.name = name}) : plane.gateway.networks.remove(name);
 }
 
 }  // namespace
@@ -101,7 +100,7 @@ std::optional<Attachment> declared_attachment(const ConfigFile& file,
 void check_new_interfaces(const ConfigFile& file, const net::Host& host, const plane::Plane& running,
                           const std::string& instance) {
     std::set<std::string> known(running.attachment.access.begin(), running.attachment.access.end());
-    for (const auto& [id, network] : running.gateway.networks()) known.insert(network.core);
+    for (const auto& [id, network] : running.gateway.networks.all()) known.insert(network.core);
     const bool share = file.attachment ? file.attachment->value.share : running.attachment.share;
     const auto check = [&](const std::string& name, std::uint32_t line) {
         if (!name.empty() && !known.contains(name))
@@ -114,7 +113,8 @@ void check_new_interfaces(const ConfigFile& file, const net::Host& host, const p
     for (const auto& network : file.networks) check(network.value.core, network.line);
 }
 
-void apply_config(const ConfigFile& file, plane::Plane& plane, store::Store& store) {
+void apply_config(const ConfigFile& file, plane::Plane& plane) {
+    store::Store& store = plane.gateway.transaction;
     const auto earlier = store::decoded<Declarations>(store.get(store::Kind::meta, store::kDeclaredKey).value_or(""));
     const Declarations now = declarations_of(file);
 
@@ -125,7 +125,7 @@ void apply_config(const ConfigFile& file, plane::Plane& plane, store::Store& sto
         for (const auto& network : file.networks)
             file.at_line(network.line, [&] { put_network(plane, network.value); });
         for (const auto& reservation : reservations)
-            file.at_line(reservation.line, [&] { plane.gateway.reserve(reservation.value); });
+            file.at_line(reservation.line, [&] { plane.gateway.networks.reserve(reservation.value); });
     }
     apply_file_settings(file, earlier, plane);
     if (now != earlier) store.put(store::Kind::meta, store::kDeclaredKey, store::encoded(now));

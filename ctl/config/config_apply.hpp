@@ -17,6 +17,6 @@ void check_new_interfaces(const ConfigFile& file, const net::Host& host, const p
 
 /// Makes what the file declares so, and undoes what only its last version declared. What was made by other means
 /// stays. The caller commits, or rolls back.
-void apply_config(const ConfigFile& file, plane::Plane& plane, store::Store& store);
+void apply_config(const ConfigFile& file, plane::Plane& plane);
 
 }  // namespace gtpgw::config

@@ -6,8 +6,8 @@
 
 namespace gtpgw::core {
 
-/// Hears of a Gateway's changes as they are made, which is before they are committed. A change that is rolled back is
-/// followed by on_restored(). An observer must not throw, nor change the gateway from inside these calls.
+/// Hears of a Gateway's changes as they are made, which is before they are committed. A rollback is a series of the
+/// opposite changes. An observer must not throw, nor change the gateway from inside these calls.
 class Observer {
 public:
     virtual ~Observer() = default;
@@ -19,6 +19,8 @@ public:
     virtual void on_session_changed(const Session* /*before*/, const Session* /*after*/) {}
     virtual void on_networks_changed() {}
     virtual void on_settings_changed() {}
+    /// A rollback has ended. Whoever keeps records of its own in the store has to read them again.
+    virtual void on_rolled_back() {}
     /// Everything was read again from the store: paths, networks, sessions and settings may all differ.
     virtual void on_restored() {}
     virtual void on_event(const Event& /*event*/) {}

@@ -8,7 +8,7 @@ namespace gtpgw::core {
 /// Takes part in every change of a session, and in restoring it.
 class RuleBinder {
 public:
-    enum class Occasion : std::uint8_t { added, changed, restored };
+    enum class Occasion : std::uint8_t { added, changed, undone, restored };
 
     virtual ~RuleBinder() = default;
 

@@ -3,9 +3,7 @@
 #include <spdlog/spdlog.h>
 #include <unistd.h>
 
-#include "ctl/cluster/control.hpp"
 #include "ctl/config/config_apply.hpp"
-#include "ctl/pfcp/feature.hpp"
 #include "ctl/plane/attachment.hpp"
 #include "ctl/wire/fail.hpp"
 
@@ -22,12 +20,9 @@ Controller::Controller(net::Loop& loop, const plane::Workspace& workspace, bool 
       workspace_(workspace),
       on_demand_(on_demand),
       host_(loop),
-      committer_(loop),
+      transaction_([&loop](auto task) { loop.post(std::move(task)); }),
       server_(loop, *this, workspace.directories().socket(), {}, std::move(listener)),
-      lifecycle_(loop, host_, workspace, *this, committer_, [this] {
-          gateway().add_observer(*this);
-          apply_settings();
-      }) {
+      lifecycle_(loop, host_, workspace, *this, [this] { start_features(); }) {
     if (on_demand) end_after(kTimeToBeAsked);
 }
 
@@ -50,7 +45,7 @@ void Controller::resume() {
 
 void Controller::configure(config::ConfigFile file) {
     host_.catch_up();
-    const auto changes = [&](plane::Plane& target) { config::apply_config(file, target, lifecycle_.store()); };
+    const auto changes = [&](plane::Plane& target) { config::apply_config(file, target); };
     // At a start, a link that is missing may only be late.
     if (is_attached()) config::check_new_interfaces(file, host_, plane(), workspace_.instance());
     const std::optional<Attachment> wanted = config::declared_attachment(file, lifecycle_.stored_attachment());
@@ -94,7 +89,7 @@ void Controller::attach_checked(const Attachment& attachment) {
         plane().follow_host();
     } else {
         lifecycle_.attach(attachment, [this](plane::Plane& target) {
-            if (waiting_config_) config::apply_config(*waiting_config_, target, lifecycle_.store());
+            if (waiting_config_) config::apply_config(*waiting_config_, target);
         });
     }
     waiting_config_.reset();
@@ -134,7 +129,7 @@ void Controller::change_networks(const Network* checked, const std::function<voi
     plane::Plane& running = plane();
     host_.catch_up();
     try {
-        committer_.transact([&] {
+        transaction_.run([&] {
             change();
             if (checked != nullptr)
                 host::check_interface(host_, checked->core, workspace_.instance(), running.attachment.share);
@@ -147,28 +142,27 @@ void Controller::change_networks(const Network* checked, const std::function<voi
 }
 
 NetworkStatus Controller::add_network(const Network& network) {
-    change_networks(&network, [&] { gateway().add_network(network); });
+    change_networks(&network, [&] { gateway().networks.add(network); });
     return status_of(network.name);
 }
 
 NetworkStatus Controller::change_network(const Network& network) {
-    change_networks(&network, [&] { gateway().change_network(network); });
+    change_networks(&network, [&] { gateway().networks.change(network); });
     return status_of(network.name);
 }
 
 void Controller::remove_network(std::string_view name) {
-    change_networks(nullptr, [&] { gateway().remove_network(name); });
+    change_networks(nullptr, [&] { gateway().networks.remove(name); });
 }
 
 NetworkStatus Controller::status_of(std::string_view network) {
-    const core::NetworkId id = gateway().network_id(network);
-    const Network& found = gateway().networks().at(id);
-    return {found, gateway().session_count(id), plane().routing.return_routes(found)};
+    const Network& found = gateway().networks.get(network);
+    return {found, gateway().networks.space(network).session_count(), plane().routing.return_routes(found)};
 }
 
 std::vector<NetworkStatus> Controller::networks() {
     std::vector<NetworkStatus> all;
-    for (const auto& [id, network] : gateway().networks()) all.push_back(status_of(network.name));
+    for (const auto& [id, network] : gateway().networks.all()) all.push_back(status_of(network.name));
     return all;
 }
 
@@ -183,22 +177,21 @@ Status Controller::status() {
     };
     if (!is_attached()) return status;
     host_.catch_up();
-    status.sessions = plane().gateway.session_count();
+    status.sessions = plane().gateway.sessions.count();
     status.max_sessions = plane().attachment.max_sessions;
-    status.paths = plane().gateway.path_count();
+    status.paths = plane().gateway.paths.size();
     status.interfaces = plane().interfaces.status();
-    status.locals = plane().gateway.locals();
+    status.locals = plane().gateway.locals.listed();
     status.warnings = plane().interfaces.warnings();
-    std::ranges::move(feature<cluster::Control>().warnings(), std::back_inserter(status.warnings));
-    std::ranges::move(feature<pfcp::Health>().warnings(), std::back_inserter(status.warnings));
-    if (const auto warning = feature<usage::Service>().warning()) status.warnings.push_back(*warning);
+    for (const auto& feature : features().all)
+        std::ranges::move(feature->warnings(), std::back_inserter(status.warnings));
     if (!config_failure_.empty()) status.warnings.push_back("the configuration file was refused: " + config_failure_);
     return status;
 }
 
 std::vector<PathStatus> Controller::paths() {
     std::vector<PathStatus> all;
-    for (const path::PathInfo& path : gateway().paths()) all.push_back(plane().routing.status_of(path));
+    for (const path::PathInfo& path : gateway().paths.all()) all.push_back(plane().routing.status_of(path));
     return all;
 }
 
@@ -207,13 +200,19 @@ void Controller::on_event(const Event& event) {
 }
 
 void Controller::on_settings_changed() {
-    committer_.after_commit([this](const Error* /*failure*/) { apply_settings(); });
+    transaction_.after_commit([this](const Error* /*failure*/) { apply_settings(); });
+}
+
+void Controller::start_features() {
+    gateway().context.observers.push_back(this);
+    for (const auto& feature : features().all) net::log_failure_of([&] { feature->start(); });
+    apply_settings();
 }
 
 void Controller::apply_settings() {
     if (!is_attached()) return;
     net::log_failure_of([&] { server_.set_group(plane().gateway.settings().socket_group); });
-    for (const auto& feature : plane().features) net::log_failure_of([&] { feature->apply_settings(); });
+    for (const auto& feature : features().all) net::log_failure_of([&] { feature->apply_settings(); });
 }
 
 }  // namespace gtpgw::daemon

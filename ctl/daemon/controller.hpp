@@ -2,13 +2,12 @@
 #pragma once
 
 #include "ctl/api/server.hpp"
-#include "ctl/api/upgradable.hpp"
 #include "ctl/config/config_file.hpp"
 #include "ctl/daemon/lifecycle.hpp"
 
 namespace gtpgw::daemon {
 
-class Controller final : public state::Instance, public api::Upgradable, private core::Observer {
+class Controller final : public state::Instance, private core::Observer {
 public:
     /// Listens on the control socket, or on `listener` if an earlier controller has left one. An on-demand controller
     /// stops the loop unless an attach succeeds soon.
@@ -29,8 +28,8 @@ public:
     Descriptor release_listener() { return server_.release_listener(); }
 
     state::Gateway& gateway() override { return plane().gateway; }
-    void after_commit(state::Committer::Waiter done) override { committer_.after_commit(std::move(done)); }
-    void transact(const std::function<void()>& changes) override { committer_.transact(changes); }
+    const state::Features& features() override { return plane().features; }
+    store::Transaction& transaction() override { return transaction_; }
     void attach(const Attachment& attachment) override;
     void detach(bool purge) override;
 
@@ -43,9 +42,6 @@ public:
     Statistics statistics() override { return plane().datapath.statistics(); }
     std::vector<PathStatus> paths() override;
     void subscribe(std::function<void(const Event&)> listener) override { listeners_.push_back(std::move(listener)); }
-    std::span<const std::unique_ptr<state::Feature>> features() override {
-        return is_attached() ? std::span(plane().features) : std::span<const std::unique_ptr<state::Feature>>();
-    }
 
 private:
     void on_event(const Event& event) override;
@@ -56,6 +52,7 @@ private:
     void attach_checked(const Attachment& attachment);
     void change_networks(const Network* checked, const std::function<void()>& change);
     NetworkStatus status_of(std::string_view network);
+    void start_features();
     void apply_settings();
     void end_after(std::chrono::milliseconds delay);
 
@@ -63,7 +60,7 @@ private:
     const plane::Workspace& workspace_;
     bool on_demand_;
     net::Host host_;
-    state::Committer committer_;
+    store::Transaction transaction_;
     std::vector<std::function<void(const Event&)>> listeners_;
     net::Loop::Handle ending_;
     std::optional<config::ConfigFile> waiting_config_;

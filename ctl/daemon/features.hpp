@@ -5,6 +5,7 @@
 
 namespace gtpgw::daemon {
 
-std::vector<std::unique_ptr<state::Feature>> make_features(const plane::FeatureContext& context);
+/// Puts them into the context's plane.
+void add_features(const plane::FeatureContext& context);
 
 }  // namespace gtpgw::daemon

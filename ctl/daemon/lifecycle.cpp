@@ -26,21 +26,29 @@ void check_room(const store::Store& store, std::uint32_t max_sessions) {
 }  // namespace
 
 Lifecycle::Lifecycle(net::Loop& loop, net::Host& host, const plane::Workspace& workspace, state::Instance& instance,
-                     state::Committer& committer, std::function<void()> on_started)
+                     std::function<void()> on_started)
     : loop_(loop),
       host_(host),
       workspace_(workspace),
       instance_(instance),
-      committer_(committer),
+      transaction_(instance.transaction()),
       on_started_(std::move(on_started)) {}
 
 Lifecycle::~Lifecycle() {
     stop_plane();
 }
 
-store::Store& Lifecycle::store() {
-    if (!store_) store_ = committer_.replication().wrap(store::open(workspace_.directories().store()));
-    return *store_;
+store::Transaction& Lifecycle::store() {
+    if (!store_) {
+        store_ = store::open(workspace_.directories().store());
+        transaction_.set_store(store_.get());
+    }
+    return transaction_;
+}
+
+void Lifecycle::close_store() {
+    transaction_.set_store(nullptr);
+    store_.reset();
 }
 
 std::optional<store::StoredAttachment> Lifecycle::stored_attachment() {
@@ -65,7 +73,7 @@ void Lifecycle::start_plane(const Attachment& attachment, const Changes& changes
 
     // The attached program keeps its maps, and forwards, until follow_host() puts the new one in its place.
     auto plane = std::make_unique<plane::Plane>(loop_, host_, store(), workspace_, attachment);
-    plane->features = make_features({loop_, host_, store(), workspace_, instance_, *plane});
+    add_features({loop_, host_, workspace_, instance_, *plane});
     plane->restore();
     try {
         if (!stored || stored->attachment.core != attachment.core || stored->attachment.device != attachment.device) {
@@ -76,27 +84,26 @@ void Lifecycle::start_plane(const Attachment& attachment, const Changes& changes
         plane->follow_host();
         if (!stored || !stored->active || stored->attachment != attachment)
             store::save_attachment(store(), {attachment, true});
-        plane->gateway.commit();
+        transaction_.commit();
     } catch (...) {
-        net::log_failure_of([&] { plane->gateway.rollback(); });
+        transaction_.rollback();
         throw;
     }
     net::log_failure_of([&] {
         if (!loader::has_retired_pins(pins)) return;
         loader::carry_retired_counts(pins, [&] {
-            for (const auto& feature : plane->features) feature->on_maps_replaced();
+            for (const auto& feature : plane->features.all) feature->on_maps_replaced();
         });
         spdlog::info("replaced the maps");
     });
 
     plane_ = std::move(plane);
-    committer_.use(&plane_->gateway);
     on_started_();
-    spdlog::info("attached, with {} sessions", plane_->gateway.session_count());
+    spdlog::info("attached, with {} sessions", plane_->gateway.sessions.count());
 }
 
 void Lifecycle::stop_plane() {
-    committer_.use(nullptr);
+    transaction_.commit_pending();
     plane_.reset();
 }
 
@@ -116,7 +123,7 @@ void Lifecycle::attach(const Attachment& attachment, const Changes& changes) {
     } catch (...) {
         net::log_failure_of([&] { host::unhook_all(host_, workspace_.instance(), hooked); });
         if (is_first) {
-            store_.reset();
+            close_store();
             net::log_failure_of([&] { workspace_.purge(); });
         } else if (running) {
             net::log_failure_of([&] { start_plane(*running, {}); });
@@ -128,24 +135,25 @@ void Lifecycle::attach(const Attachment& attachment, const Changes& changes) {
 void Lifecycle::detach(bool purge) {
     workspace_.check_network_namespace();
     if (!purge) checkpoint();
-    for (const auto& feature : instance_.features()) net::log_failure_of([&] { feature->on_detach(); });
+    if (plane_) {
+        for (const auto& feature : plane_->features.all) net::log_failure_of([&] { feature->on_detach(); });
+    }
     // The store goes first, so that a controller that restarts half way does not attach again.
     if (!purge && workspace_.has_store()) {
-        committer_.transact([&] {
+        transaction_.run([&] {
             if (const auto stored = stored_attachment()) store::save_attachment(store(), {stored->attachment, false});
-            store().commit();
         });
     }
     stop_plane();
     host::unhook_all(host_, workspace_.instance());
     workspace_.forget_network_namespace();
-    store_.reset();
+    close_store();
     if (purge) workspace_.purge();
     spdlog::info("detached");
 }
 
 void Lifecycle::checkpoint() {
-    if (plane_) net::log_failure_of([&] { instance_.feature<usage::Service>().store_all(); });
+    if (plane_) net::log_failure_of([&] { plane_->features.usage->store_all(); });
 }
 
 }  // namespace gtpgw::daemon

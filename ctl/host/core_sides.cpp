@@ -128,7 +128,7 @@ CoreSides::CoreSides(const net::Host& host, net::Neighbours& neighbours, const s
 void CoreSides::update() {
     Review review(host_, netlink_);
     std::map<core::NetworkId, Side> sides;
-    for (const auto& [id, network] : gateway_.networks()) {
+    for (const auto& [id, network] : gateway_.networks.all()) {
         auto side = locate(network);
         if (!side) continue;
         if (network.device.empty()) {
@@ -138,7 +138,7 @@ void CoreSides::update() {
             review.note_exits(*side);
         }
         if (!network.ue_to_ue) side->fields.flags |= GTPGW_NETWORK_NO_UE_TO_UE;
-        side->fields.next_on_link = next_on_link(gateway_.networks(), id);
+        side->fields.next_on_link = next_on_link(gateway_.networks.all(), id);
         side->fields.pool4 = largest_ipv4_pool(network);
         sides.emplace(id, *side);
     }
@@ -171,7 +171,7 @@ void CoreSides::update() {
 void CoreSides::hear_solicitations() {
     std::set<std::uint32_t> links;
     for (const auto& [id, side] : sides_) {
-        const Network& network = gateway_.networks().at(id);
+        const Network& network = gateway_.networks.all().at(id);
         if (!network.device.empty() || network.serving) continue;
         const net::Link& link = *host_.find_link(side.fields.routed_ifindex);
         const auto is_on_link = [&](const IpPrefix& pool) { return !pool.address.is_ipv4() && is_inside(pool, link); };

@@ -24,7 +24,7 @@ std::optional<settings::ListenAddress> replication_address(const settings::Setti
 void DeviceGuard::update(const tables::Exits& exits) {
     tables::HostPorts ports;
     std::set<std::uint32_t> links;
-    const auto& networks = gateway_.networks();
+    const auto& networks = gateway_.networks.all();
     if (std::ranges::any_of(networks, [](const auto& known) { return has_subscribers_behind_device(known.second); })) {
         links = management_links();
         const Ranges closed = management_ports();

@@ -26,7 +26,7 @@ std::set<IpPrefix> outside_pools(const Session* session, const Network& network)
 template <typename Visit>
 void for_each_overlap(const state::Gateway& gateway, Visit visit) {
     std::vector<const Network*> earlier;
-    for (const auto& known : gateway.networks()) {
+    for (const auto& known : gateway.networks.all()) {
         const Network& network = known.second;
         if (network.device.empty() || network.serving) continue;
         for (const Network* other : earlier) {
@@ -40,13 +40,7 @@ void for_each_overlap(const state::Gateway& gateway, Visit visit) {
 
 }  // namespace
 
-DeviceRoutes::DeviceRoutes(state::Gateway& gateway, const Devices& devices) : gateway_(gateway), devices_(devices) {
-    gateway.add_observer(*this);
-}
-
-DeviceRoutes::~DeviceRoutes() {
-    gateway_.remove_observer(*this);
-}
+DeviceRoutes::DeviceRoutes(state::Gateway& gateway, const Devices& devices) : gateway_(gateway), devices_(devices) {}
 
 void DeviceRoutes::check_pools() const {
     for_each_overlap(gateway_, [](const Network& one, const Network& other) {
@@ -77,7 +71,7 @@ std::vector<std::string> DeviceRoutes::warnings() const {
 void DeviceRoutes::update() {
     std::map<std::string, Routed> kept;
     std::vector<Routed> outdated;
-    for (const auto& [id, network] : gateway_.networks()) {
+    for (const auto& [id, network] : gateway_.networks.all()) {
         const auto device = network.device.empty() ? std::nullopt : devices_.find(network.device);
         if (!device || device->link == nullptr || !device->link->is_up) continue;
         Routed wanted{network, *device->link};
@@ -103,12 +97,12 @@ void DeviceRoutes::update() {
 std::map<std::string, std::set<IpPrefix>> DeviceRoutes::session_routes(const std::vector<Routed>& wanted) const {
     std::map<std::string, const Network*> networks;
     for (const Routed& one : wanted) {
-        if (gateway_.session_count(gateway_.network_id(one.network.name)) != 0 && !one.network.serving)
+        if (gateway_.networks.space(one.network.name).session_count() != 0 && !one.network.serving)
             networks[one.network.name] = &one.network;
     }
     std::map<std::string, std::set<IpPrefix>> routes;
     if (networks.empty()) return routes;
-    gateway_.scan_sessions(1, [&](const Session& session) {
+    gateway_.sessions.scan(1, [&](const Session& session) {
         if (const auto found = networks.find(session.network); found != networks.end())
             routes[session.network].merge(outside_pools(&session, *found->second));
         return true;

@@ -13,9 +13,6 @@ namespace gtpgw::host {
 class DeviceRoutes final : private core::Observer {
 public:
     DeviceRoutes(state::Gateway& gateway, const Devices& devices);
-    ~DeviceRoutes() override;
-    DeviceRoutes(const DeviceRoutes&) = delete;
-    DeviceRoutes& operator=(const DeviceRoutes&) = delete;
 
     /// Sees to the devices whose network or link has changed. Throws Error if a pool cannot be routed.
     void update();
@@ -41,6 +38,7 @@ private:
     const Devices& devices_;
     net::Netlink netlink_;
     std::map<std::string, Routed> routed_;  ///< By the network's name.
+    core::Subscription subscription_{gateway_.context, *this};
 };
 
 }  // namespace gtpgw::host

@@ -117,7 +117,7 @@ std::optional<net::Egress> Interfaces::core_egress(const Network& network) const
 
 /// The kernel would route a device's packets anywhere, so the program keeps them off the gateway's other links.
 std::set<std::uint32_t> Interfaces::sealed_links() const {
-    if (std::ranges::all_of(gateway_.networks(), [](const auto& known) { return known.second.device.empty(); }))
+    if (std::ranges::all_of(gateway_.networks.all(), [](const auto& known) { return known.second.device.empty(); }))
         return {};
     std::set<std::uint32_t> links = core_only_;
     for (const std::string& name : attachment_.access) {
@@ -132,7 +132,7 @@ void Interfaces::make_devices() {
     for (const std::string& name : attachment_.access) {
         if (const net::Link* link = host_.find_link(name)) mtu = std::max(mtu, std::min(link->mtu, kLargestDeviceMtu));
     }
-    for (const auto& [id, network] : gateway_.networks()) {
+    for (const auto& [id, network] : gateway_.networks.all()) {
         if (network.device.empty()) continue;
         if (!devices_.find(network.device)) {
             devices_.add(network.device, mtu);
@@ -148,11 +148,11 @@ Interfaces::Roles Interfaces::wanted_roles() const {
     for (const std::string& name : attachment_.access) {
         if (const auto egress = egress_named(host_, name)) roles[{egress->ifindex, egress->vlan}] |= GTPGW_ROLE_ACCESS;
     }
-    for (const auto& [id, network] : gateway_.networks()) {
+    for (const auto& [id, network] : gateway_.networks.all()) {
         if (const auto egress = core_egress(network)) {
             std::uint16_t& role = roles[{egress->ifindex, network.vlan.value_or(egress->vlan)}];
             if (const core::NetworkId first = role & GTPGW_ROLE_NETWORK_MASK) {
-                const Network& other = gateway_.networks().at(first);
+                const Network& other = gateway_.networks.all().at(first);
                 if (!network::share_link(network, other)) {
                     fail(ErrorCode::conflict,
                          "the networks '{}' and '{}' have the same core side under two names; give both the same "
@@ -170,7 +170,7 @@ Interfaces::Roles Interfaces::wanted_roles() const {
 
 void Interfaces::sort_links() {
     core_only_.clear();
-    for (const auto& [id, network] : gateway_.networks()) {
+    for (const auto& [id, network] : gateway_.networks.all()) {
         if (const net::Link* link = routed_link(host_, network)) core_only_.insert(link->index);
     }
     for (const std::string& name : attachment_.access) {
@@ -258,7 +258,7 @@ std::vector<InterfaceStatus> Interfaces::status() const {
         return found != all.end() ? *found : all.emplace_back(InterfaceStatus{.name = name});
     };
     for (const std::string& name : attachment_.access) entry(name).access = true;
-    for (const auto& [id, network] : gateway_.networks())
+    for (const auto& [id, network] : gateway_.networks.all())
         entry(network.device.empty() ? network.core : network.device).core = true;
     for (InterfaceStatus& interface : all) {
         const auto device = devices_.find(interface.name);
@@ -278,7 +278,7 @@ std::vector<std::string> Interfaces::warnings() const {
         if (!interface.attached)
             all.push_back(fmt::format("{} is missing or has lost the program; repeat `gtpctl attach`", interface.name));
     }
-    for (const auto& [id, network] : gateway_.networks()) {
+    for (const auto& [id, network] : gateway_.networks.all()) {
         if (network.serving && !network.device.empty()) continue;  // The UE may be the host itself.
         const net::Link* link = routed_link(host_, network);
         for (const Family family : {Family::ipv4, Family::ipv6}) {

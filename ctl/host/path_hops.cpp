@@ -53,7 +53,7 @@ void PathHops::close(core::PathId id) {
 void PathHops::reopen_all() {
     std::set<core::PathId> gone;
     for (const auto& known : routes_) gone.insert(gone.end(), known.first);
-    for (const path::PathInfo& path : gateway_.paths()) {
+    for (const path::PathInfo& path : gateway_.paths.all()) {
         open(path.id, path.local, path.peer);
         gone.erase(path.id);
     }
@@ -99,7 +99,7 @@ void PathHops::follow_hooks() {
 }
 
 void PathHops::follow_locals() {
-    if (std::exchange(locals_, gateway_.locals()) == gateway_.locals()) return;
+    if (std::exchange(locals_, gateway_.locals.listed()) == gateway_.locals.listed()) return;
     for (const auto& known : routes_) write(known.first);
 }
 
@@ -107,7 +107,7 @@ void PathHops::follow_ipsec() {
     for (const auto& [id, route] : routes_) {
         if (route.egress && is_protected(route.local, route.peer)) ask_again(id);
     }
-    forwarding_.set_protected_senders(ipsec_.protected_senders(gateway_.locals(), gtp_ports()));
+    forwarding_.set_protected_senders(ipsec_.protected_senders(gateway_.locals.listed(), gtp_ports()));
 }
 
 /// Signalling leaves from the GTP port itself.
@@ -243,7 +243,7 @@ void PathHops::inherit(core::PathId id, const PathRoute& route) {
 }
 
 gtpgw_hop PathHops::hop_of(core::PathId id, const PathRoute& route) {
-    if (std::ranges::count(gateway_.locals(), route.peer) != 0)
+    if (std::ranges::count(gateway_.locals.listed(), route.peer) != 0)
         return {.mtu = kMaxKernelPathMtu, .kind = GTPGW_HOP_OWN};
     if (route.ifindex == 0) return {.kind = GTPGW_HOP_NONE};
     if (!route.egress) return {.mtu = route.mtu, .kind = GTPGW_HOP_KERNEL};

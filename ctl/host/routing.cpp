@@ -25,11 +25,7 @@ struct Routing::Parts final : core::Observer {
           too_big(loop, [this](const net::TooBig& error) { apply([&] { paths.on_too_big(error); }); }),
           tick(loop.every(kNeighbourTick, [this] { keep_fresh(); })) {
         if (ipsec.fd() >= 0) ipsec_watch = loop.when_readable(ipsec.fd(), [this] { catch_up(); });
-        gateway.add_observer(*this);
     }
-    ~Parts() override { gateway.remove_observer(*this); }
-    Parts(const Parts&) = delete;
-    Parts& operator=(const Parts&) = delete;
 
     void on_path_opened(core::PathId path, const IpAddress& local, const IpAddress& peer) override {
         apply([&] { paths.open(path, local, peer); });
@@ -118,6 +114,7 @@ struct Routing::Parts final : core::Observer {
     net::TooBigListener too_big;
     net::Loop::Handle tick;
     net::Loop::Handle ipsec_watch;
+    core::Subscription subscription{gateway.context, *this};
 };
 
 Routing::Routing(net::Loop& loop, net::Host& host, state::Gateway& gateway, tables::Datapath& datapath)
@@ -136,7 +133,7 @@ void Routing::follow_host() {
         parts_->paths.follow_ipsec();
     });
     const auto has_device = [](const auto& known) { return !known.second.device.empty(); };
-    if (std::ranges::any_of(parts_->gateway.networks(), has_device)) parts_->on_networks_changed();
+    if (std::ranges::any_of(parts_->gateway.networks.all(), has_device)) parts_->on_networks_changed();
 }
 
 void Routing::guard(gtpgw_guard reason, std::span<const IpAddress> addresses) {

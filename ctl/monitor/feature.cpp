@@ -24,11 +24,15 @@ public:
           state_(context.plane.datapath.map("state")),
           links_watch_(context.host.on_links_changed([this] { review_ports_soon(); })),
           first_turn_(context.loop.after({}, [this] { is_running_ = true; })) {
-        context.plane.gateway.add_observer(*this);
+        context.plane.features.monitoring = this;
     }
-    ~MonitoringFeature() override { context_.plane.gateway.remove_observer(*this); }
-    MonitoringFeature(const MonitoringFeature&) = delete;
-    MonitoringFeature& operator=(const MonitoringFeature&) = delete;
+
+    void start() override {
+        watch_redirects();
+        review_ports_soon();
+    }
+    /// A standby has no ports.
+    void on_role_changed() override { review_ports_soon(); }
 
     void check_settings(const settings::Settings& wanted) override {
         const auto& address = wanted.metrics_listen;
@@ -39,8 +43,6 @@ public:
     }
 
     void apply_settings() override {
-        if (!std::exchange(started_, true)) watch_redirects();
-        review_ports_soon();  // A standby has no ports until it is promoted.
         const auto& address = context_.plane.gateway.settings().metrics_listen;
         if (address == address_) return;
         address_ = address;
@@ -124,7 +126,6 @@ private:
     plane::FeatureContext context_;
     Ranker ranker_;
     loader::MappedArray<gtpgw_state> state_;
-    bool started_ = false;
     bool is_running_ = false;
     std::optional<loader::RedirectWatch> redirects_;
     std::optional<LossCounter> losses_;
@@ -135,6 +136,7 @@ private:
     net::Loop::Handle review_;
     net::Loop::Handle links_watch_;
     net::Loop::Handle first_turn_;
+    core::Subscription subscription_{context_.plane.gateway.context, *this};
 };
 
 }  // namespace

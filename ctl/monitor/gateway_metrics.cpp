@@ -44,8 +44,8 @@ void add_status(Exposition& metrics, const Status& status) {
 }
 
 void add_networks(Exposition& metrics, const state::Gateway& gateway) {
-    for (const auto& [id, network] : gateway.networks()) {
-        metrics.gauge("gtpgw_sessions", "Sessions in a network.", gateway.session_count(id),
+    for (const auto& [id, network] : gateway.networks.all()) {
+        metrics.gauge("gtpgw_sessions", "Sessions in a network.", gateway.networks.space(network.name).session_count(),
                       {{"network", network.name}});
     }
 }
@@ -78,7 +78,7 @@ void add_gateway_metrics(Exposition& metrics, state::Instance& instance) {
     add_status(metrics, instance.status());
     add_counts(metrics, instance.statistics());
     add_networks(metrics, instance.gateway());
-    add_paths(metrics, instance.gateway().paths());
+    add_paths(metrics, instance.gateway().paths.all());
 }
 
 void add_process_metrics(Exposition& metrics) {

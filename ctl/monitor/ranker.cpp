@@ -39,7 +39,7 @@ Ranking Ranker::busiest(std::uint32_t limit) {
     Ranking ranking{static_cast<std::uint64_t>(run_->interval.count()), run_->activity.active_sessions()};
     for (BusySession busy : run_->activity.busiest()) {
         if (ranking.sessions.size() == limit) break;
-        gateway_.scan_sessions(busy.id, [&](Session&& session) {
+        gateway_.sessions.scan(busy.id, [&](Session&& session) {
             if (session.id != busy.id) return false;  // It has been deleted since.
             busy.network = std::move(session.network);
             busy.imsi = std::move(session.imsi);

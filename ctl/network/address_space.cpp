@@ -60,28 +60,32 @@ bool AddressSpace::has_pool(Family family) const {
     return std::ranges::any_of(network_.pools, [&](const IpPrefix& pool) { return pool.address.family() == family; });
 }
 
-void AddressSpace::add(const Session& session) {
-    claims_.add(session);
-    ++session_count_;
-}
-
 void AddressSpace::restore(const Network& network) {
+    const core::Image before = image_of(network_);
     network_ = network;
     reservations_.restore();
+    write_image(before, image_of(network));
+}
+
+void AddressSpace::restore_pools() {
     blocks_.restore();
-    is_shared_ = context_.settings.shares_pools(network.name);
-    for (const Family family : core::kFamilies) pools_[family].restore(network, share());
-    core::put_image(context_.tables, image_of(network));
+    is_shared_ = context_.settings.shares_pools(network_.name);
+    for (const Family family : core::kFamilies) pools_[family].restore(network_, share());
 }
 
 void AddressSpace::change(const Network& network) {
     check_change(network);
-    const core::Image before = image_of(network_);
-    const core::Image after = image_of(network);
+    write_image(image_of(network_), image_of(network));
+    context_.store.on_rollback([this, old = std::exchange(network_, network)] {
+        write_image(image_of(network_), image_of(old));
+        network_ = old;
+    });
+    change_pools();
+}
+
+void AddressSpace::write_image(const core::Image& before, const core::Image& after) const {
     core::write_changes(context_.tables, before, after);
     core::erase_leftovers(context_.tables, before, after);
-    network_ = network;
-    change_pools();
 }
 
 void AddressSpace::clear() {
@@ -103,9 +107,12 @@ void AddressSpace::reserve(const Reservation& reservation) {
         if (!claims_.has_wide(prefix)) add_reserved(network_, prefix, after);
     }
 
-    core::write_changes(context_.tables, before, after);
+    write_image(before, after);
+    context_.store.on_rollback([this, before, after, reserved = reservation.ue] {
+        write_image(after, before);  // NOLINT(readability-suspicious-call-argument)
+        for (const IpPrefix& prefix : reserved) pools_[prefix.address.family()].make_fresh(prefix);
+    });
     reservations_.put(reservation);
-    core::erase_leftovers(context_.tables, before, after);
     for (const IpPrefix& prefix : reservation.ue) pools_[prefix.address.family()].taken(prefix);
     for (const IpPrefix& prefix : old) pools_[prefix.address.family()].released(prefix);
 }
@@ -144,10 +151,18 @@ void AddressSpace::replace(const Session* before, const Session* after) {
         claims_.remove(*before);
         --session_count_;
     }
-    if (after != nullptr) add(*after);
-    for_each_prefix(after, [&](const IpPrefix& prefix) { pools_[prefix.address.family()].taken(prefix); });
+    if (after != nullptr) {
+        claims_.add(*after);
+        ++session_count_;
+    }
+}
+
+void AddressSpace::update_pools(const Session* before, const Session* after, bool were_used) {
+    if (were_used)
+        for_each_prefix(after, [&](const IpPrefix& prefix) { pools_[prefix.address.family()].taken(prefix); });
     for_each_prefix(before, [&](const IpPrefix& prefix) {
-        if (!holds(after, prefix)) pools_[prefix.address.family()].released(prefix);
+        Pools& pools = pools_[prefix.address.family()];
+        if (!holds(after, prefix)) were_used ? pools.released(prefix) : pools.make_fresh(prefix);
     });
 }
 
@@ -195,6 +210,7 @@ std::size_t AddressSpace::spare(Family family, std::size_t limit) {
 }
 
 void AddressSpace::change_pools() {
+    context_.store.remember(is_shared_);
     is_shared_ = context_.settings.shares_pools(network_.name);
     for (const Family family : core::kFamilies) pools_[family].change(network_, share());
 }

@@ -22,10 +22,13 @@ public:
     [[nodiscard]] bool has_pool(Family family) const;
     [[nodiscard]] std::optional<SessionId> session_at(const IpAddress& address) const;
 
-    /// Restoring is add() for every session and then restore(), so that a reservation's prefix never displaces a
-    /// session's.
-    void add(const Session& session);
+    /// Reads the reservations from the store, and brings the tables into line. The sessions have to be here first, so
+    /// that a reservation's prefix never displaces a session's.
     void restore(const Network& network);
+    /// Reads from the store which addresses come next.
+    void restore_pools();
+    /// Takes its prefixes out of the tables, and leaves the store alone.
+    void withdraw() { write_image(image_of(network_), {}); }
 
     /// Takes the network's pools and gateways, unless that would strand a session or take an address in use.
     void change(const Network& network);
@@ -40,6 +43,9 @@ public:
     void check(const Session& session) const;
     /// Notes a session's arrival, change or departure. Either may be null.
     void replace(const Session* before, const Session* after);
+    /// Follows replace(). The addresses that the session gives up wait their turn if `were_used`, and are otherwise as
+    /// if it had never had them.
+    void update_pools(const Session* before, const Session* after, bool were_used);
     /// Adds to `image` the reservations' prefixes that the session's prefixes in `covering` hide, where it has no
     /// other.
     void add_hidden(const core::Image& covering, core::Image& image) const;
@@ -71,6 +77,7 @@ private:
     void check_reservation(const Reservation& reservation) const;
     void check_prefix(const Session& session, const IpPrefix& prefix) const;
 
+    void write_image(const core::Image& before, const core::Image& after) const;
     [[nodiscard]] core::Image image_of(const Network& network) const;
     void add_reserved(const Network& network, const IpPrefix& prefix, core::Image& image) const;
 

@@ -54,104 +54,133 @@ void check_can_share(const Network& network, const Network& other) {
     }
 }
 
-void Networks::begin_restore() {
+void Networks::clear() {
     networks_.clear();
     spaces_.clear();
+}
+
+void Networks::read_networks() {
+    networks_.clear();
     context_.store.scan(store::Kind::network, 0, [&](std::uint64_t key, std::string_view body) {
         auto network = store::decoded<Network>(body);
         if (key == 0 || key >= GTPGW_MAX_NETWORKS || network.gateways.size() != network.pools.size()) {
             store::fail_damaged("a network has a bad id, or lacks a gateway");
         }
-        const auto id = static_cast<core::NetworkId>(key);
-        spaces_.try_emplace(network.name, context_, id, network.name);
-        networks_.emplace(id, std::move(network));
+        networks_.emplace(static_cast<core::NetworkId>(key), std::move(network));
         return true;
     });
+    for (auto next = spaces_.begin(); next != spaces_.end();) {
+        const auto stored = networks_.find(next->second.id());
+        const bool stays = stored != networks_.end() && stored->second.name == next->first;
+        if (!stays) next->second.withdraw();
+        next = stays ? std::next(next) : spaces_.erase(next);
+    }
+    for (const auto& [id, network] : networks_) spaces_.try_emplace(network.name, context_, id, network.name);
 }
 
-void Networks::end_restore() {
+void Networks::restore_prefixes() {
     for (auto& [name, addresses] : spaces_) addresses.restore(networks_.at(addresses.id()));
 }
 
-const Network& Networks::add(Network network) {
-    core::normalise(network);
-    if (spaces_.contains(network.name)) {
-        fail(ErrorCode::conflict, "network '{0}' exists; change it with 'gtpctl network set {0}'", network.name);
-    }
-    check_core_side(network);
-    core::NetworkId id = 1;
-    while (networks_.contains(id)) ++id;
-    if (id >= GTPGW_MAX_NETWORKS) {
-        fail(ErrorCode::exhausted, "a gateway has at most {} networks; delete one first", networks_.size());
-    }
+void Networks::restore_pools() {
+    for (auto& [name, addresses] : spaces_) addresses.restore_pools();
+}
 
-    const auto added = spaces_.try_emplace(network.name, context_, id, network.name).first;
-    try {
-        added->second.change(network);
-    } catch (...) {
-        spaces_.erase(added);
-        throw;
-    }
-    return save(id, std::move(network));
+const Network& Networks::add(Network network) {
+    return context_.change([&]() -> const Network& {
+        core::normalise(network);
+        if (spaces_.contains(network.name)) {
+            fail(ErrorCode::conflict, "network '{0}' exists; change it with 'gtpctl network set {0}'", network.name);
+        }
+        check_core_side(network);
+        core::NetworkId id = 1;
+        while (networks_.contains(id)) ++id;
+        if (id >= GTPGW_MAX_NETWORKS) {
+            fail(ErrorCode::exhausted, "a gateway has at most {} networks; delete one first", networks_.size());
+        }
+
+        const auto added = spaces_.try_emplace(network.name, context_, id, network.name).first;
+        context_.store.on_rollback([this, name = network.name] { spaces_.erase(name); });
+        try {
+            added->second.change(network);
+        } catch (...) {
+            spaces_.erase(added);
+            throw;
+        }
+        return save(id, std::move(network));
+    });
 }
 
 const Network& Networks::change(Network network) {
-    AddressSpace& addresses = space(network.name);
-    drop_orphaned_gateways(network, networks_.at(addresses.id()));
-    core::normalise(network);
-    if (network.serving != networks_.at(addresses.id()).serving && addresses.session_count() != 0) {
-        fail(ErrorCode::conflict, "--serving turns every session of network '{}' round; delete its sessions first",
-             network.name);
-    }
-    check_core_side(network);
-    addresses.change(network);
-    return save(addresses.id(), std::move(network));
+    return context_.change([&]() -> const Network& {
+        AddressSpace& addresses = space(network.name);
+        drop_orphaned_gateways(network, networks_.at(addresses.id()));
+        core::normalise(network);
+        if (network.serving != networks_.at(addresses.id()).serving && addresses.session_count() != 0) {
+            fail(ErrorCode::conflict, "--serving turns every session of network '{}' round; delete its sessions first",
+                 network.name);
+        }
+        check_core_side(network);
+        addresses.change(network);
+        return save(addresses.id(), std::move(network));
+    });
 }
 
 void Networks::remove(std::string_view name) {
-    AddressSpace& addresses = space(name);
-    if (const auto count = addresses.session_count(); count != 0) {
-        fail(ErrorCode::conflict, "network '{}' still has {} session{}; delete its sessions first", name, count,
-             count == 1 ? "" : "s");
-    }
-    const core::NetworkId id = addresses.id();
-    context_.store.erase(store::Kind::network, id);
-    addresses.clear();
-    spaces_.erase(spaces_.find(name));
-    networks_.erase(id);
-    context_.notify(&core::Observer::on_networks_changed);
+    context_.change([&] {
+        AddressSpace& addresses = space(name);
+        if (const auto count = addresses.session_count(); count != 0) {
+            fail(ErrorCode::conflict, "network '{}' still has {} session{}; delete its sessions first", name, count,
+                 count == 1 ? "" : "s");
+        }
+        const core::NetworkId id = addresses.id();
+        context_.store.erase(store::Kind::network, id);
+        addresses.clear();
+        // Earlier steps of the undo log refer to the address space, so it lives on until the commit.
+        const auto node = std::make_shared<decltype(spaces_)::node_type>(spaces_.extract(spaces_.find(name)));
+        set(id, std::nullopt);
+        context_.store.on_rollback([this, node] { spaces_.insert(std::move(*node)); });
+    });
 }
 
 void Networks::reserve(Reservation reservation) {
-    core::check_imsi(reservation.imsi);
-    if (reservation.ue.empty()) fail(ErrorCode::invalid, "a reservation needs an address; give one with --ue");
-    core::normalise_ue(reservation.ue);
-    AddressSpace& addresses = space(reservation.network);
-    check_free_on_link(reservation.network, reservation.ue);
-    addresses.reserve(reservation);
-    context_.notify(&core::Observer::on_networks_changed);
+    context_.change([&] {
+        core::check_imsi(reservation.imsi);
+        if (reservation.ue.empty()) fail(ErrorCode::invalid, "a reservation needs an address; give one with --ue");
+        core::normalise_ue(reservation.ue);
+        AddressSpace& addresses = space(reservation.network);
+        check_free_on_link(reservation.network, reservation.ue);
+        put_reservation(addresses, reservation);
+    });
 }
 
 void Networks::unreserve(std::string_view network, std::string_view imsi) {
-    AddressSpace& addresses = space(network);
-    if (addresses.reservations().of(imsi).empty()) {
-        fail(ErrorCode::not_found, "network '{}' has no reservation for IMSI '{}'", network, imsi);
-    }
-    addresses.reserve({.imsi = std::string(imsi)});
-    context_.notify(&core::Observer::on_networks_changed);
+    context_.change([&] {
+        AddressSpace& addresses = space(network);
+        if (addresses.reservations().of(imsi).empty()) {
+            fail(ErrorCode::not_found, "network '{}' has no reservation for IMSI '{}'", network, imsi);
+        }
+        put_reservation(addresses, {.imsi = std::string(imsi)});
+    });
 }
 
-AddressSpace& Networks::space(std::string_view name) {
+void Networks::put_reservation(AddressSpace& addresses, const Reservation& reservation) {
+    const auto announce = [this] { context_.notify(&core::Observer::on_networks_changed); };
+    context_.store.on_rollback(announce);
+    addresses.reserve(reservation);
+    announce();
+}
+
+IpPrefix Networks::pick_address(std::string_view network, Family family, std::string_view imsi) {
+    return context_.change([&] { return space(network).pick(family, imsi); });
+}
+
+const AddressSpace& Networks::space(std::string_view name) const {
     const auto found = spaces_.find(name);
     if (found == spaces_.end()) {
         fail(ErrorCode::not_found, "there is no network '{}'; 'gtpctl network list' shows those there are", name);
     }
     return found->second;
-}
-
-const AddressSpace* Networks::find(core::NetworkId id) const {
-    const auto found = networks_.find(id);
-    return found == networks_.end() ? nullptr : &spaces_.at(found->second.name);
 }
 
 std::string_view Networks::default_name() const {
@@ -195,9 +224,16 @@ void Networks::check_free_on_link(std::string_view name, std::span<const IpPrefi
 
 const Network& Networks::save(core::NetworkId id, Network network) {
     context_.store.put(store::Kind::network, id, store::encoded(network));
-    const Network& saved = networks_[id] = std::move(network);
+    set(id, std::move(network));
+    return networks_.at(id);
+}
+
+void Networks::set(core::NetworkId id, std::optional<Network> network) {
+    const auto old = networks_.find(id);
+    context_.store.on_rollback(
+        [this, id, before = old == networks_.end() ? std::nullopt : std::optional(old->second)] { set(id, before); });
+    network ? void(networks_[id] = *std::move(network)) : void(networks_.erase(id));
     context_.notify(&core::Observer::on_networks_changed);
-    return saved;
 }
 
 }  // namespace gtpgw::network

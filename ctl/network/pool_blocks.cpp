@@ -5,7 +5,7 @@
 
 namespace gtpgw::network {
 
-PoolBlocks::PoolBlocks(store::Store& store, std::uint16_t network)
+PoolBlocks::PoolBlocks(store::Transaction& store, std::uint16_t network)
     : store_(store),
       first_key_(store::kPoolBlockKeys + network * store::kPoolBlockKeysPerNetwork),
       next_key_(first_key_) {}
@@ -23,6 +23,7 @@ void PoolBlocks::restore() {
 void PoolBlocks::hold(const IpPrefix& block) {
     if (keys_.contains(block)) return;
     store_.put(store::Kind::cluster, next_key_, block.to_string());
+    store_.remember(keys_);
     keys_.emplace(block, next_key_++);
 }
 
@@ -30,6 +31,7 @@ void PoolBlocks::drop(const IpPrefix& block) {
     const auto found = keys_.find(block);
     if (found == keys_.end()) return;
     store_.erase(store::Kind::cluster, found->second);
+    store_.remember(keys_);
     keys_.erase(found);
 }
 

@@ -4,7 +4,7 @@
 
 #include <gtpgw/address.hpp>
 
-#include "ctl/store/store.hpp"
+#include "ctl/store/transaction.hpp"
 
 namespace gtpgw::network {
 
@@ -14,7 +14,7 @@ public:
     /// The store's key for each block.
     using Keys = std::map<IpPrefix, std::uint64_t>;
 
-    PoolBlocks(store::Store& store, std::uint16_t network);
+    PoolBlocks(store::Transaction& store, std::uint16_t network);
 
     void restore();
     void hold(const IpPrefix& block);
@@ -24,7 +24,7 @@ public:
     [[nodiscard]] bool covers(const IpPrefix& prefix) const;
 
 private:
-    store::Store& store_;
+    store::Transaction& store_;
     std::uint64_t first_key_;
     std::uint64_t next_key_;
     Keys keys_;

@@ -4,8 +4,9 @@
 
 namespace gtpgw::network {
 
-Pools::Pools(store::Store& store, core::NetworkId network, Family family, Obstacle obstacle)
-    : family_(family),
+Pools::Pools(store::Transaction& store, core::NetworkId network, Family family, Obstacle obstacle)
+    : store_(store),
+      family_(family),
       obstacle_(std::move(obstacle)),
       queue_(store, store::Kind::released_address, network * 2U + (family == Family::ipv6 ? 1U : 0U)) {}
 
@@ -16,6 +17,7 @@ void Pools::restore(const Network& network, const PoolBlocks* share) {
 }
 
 void Pools::change(const Network& network, const PoolBlocks* share) {
+    store_.remember(ranges_);
     set_ranges(network, share);
     queue_.erase_if([&](core::Unit unit) { return range_of(unit) == nullptr; });
 }
@@ -42,15 +44,16 @@ void Pools::taken(const IpPrefix& prefix) {
     queue_.erase(core::unit_of(prefix.address), core::last_unit(prefix));
 }
 
+void Pools::make_fresh(const IpPrefix& prefix) {
+    for (Range& range : ranges_) {
+        if (core::last_unit(prefix) >= range.first)
+            range.cursor = std::clamp(core::unit_of(prefix.address), range.first, range.cursor);
+    }
+}
+
 void Pools::released(const IpPrefix& prefix) {
     const core::Unit first = core::unit_of(prefix.address);
-    if (first != core::last_unit(prefix)) {
-        // Too many to queue, so they become fresh again.
-        for (Range& range : ranges_) {
-            if (core::last_unit(prefix) >= range.first) range.cursor = std::clamp(first, range.first, range.cursor);
-        }
-        return;
-    }
+    if (first != core::last_unit(prefix)) return make_fresh(prefix);  // They are too many to queue.
     const Range* range = range_of(first);
     if (range == nullptr || obstacle_(core::unit_prefix(family_, first))) return;
     // Callers who choose their own addresses must not grow the queue for ever either.

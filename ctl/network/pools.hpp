@@ -17,7 +17,7 @@ public:
     /// Gives a prefix in use that overlaps the unit, if there is one.
     using Obstacle = std::function<std::optional<IpPrefix>(const IpPrefix& unit)>;
 
-    Pools(store::Store& store, core::NetworkId network, Family family, Obstacle obstacle);
+    Pools(store::Transaction& store, core::NetworkId network, Family family, Obstacle obstacle);
 
     /// Reads the queue from the store. Everything in use must be known to the obstacle by now.
     void restore(const Network& network, const PoolBlocks* share);
@@ -29,9 +29,11 @@ public:
     /// The unit to hand out next. It stays so until taken() is called.
     [[nodiscard]] std::optional<IpPrefix> next();
 
-    /// These two take any prefix of the family, in a pool or not, after the obstacle has learnt of the change.
+    /// These three take any prefix of the family, in a pool or not, after the obstacle has learnt of the change.
     void taken(const IpPrefix& prefix);
     void released(const IpPrefix& prefix);
+    /// It is free, as if it had never been handed out.
+    void make_fresh(const IpPrefix& prefix);
 
 private:
     struct Range {
@@ -49,6 +51,7 @@ private:
     /// Moves the cursor to a fresh unit. Returns false if there is none.
     bool advance(Range& range) const;
 
+    store::Transaction& store_;
     Family family_;
     Obstacle obstacle_;
     std::vector<Range> ranges_;

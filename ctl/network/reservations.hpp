@@ -5,14 +5,14 @@
 
 #include <gtpgw/session.hpp>
 
-#include "ctl/store/store.hpp"
+#include "ctl/store/transaction.hpp"
 
 namespace gtpgw::network {
 
 /// One network's static addresses, by subscriber and by address.
 class Reservations {
 public:
-    Reservations(store::Store& store, std::uint16_t network);
+    Reservations(store::Transaction& store, std::uint16_t network);
 
     void restore();
     /// Adds it, or replaces the subscriber's. One with no addresses removes the subscriber's.
@@ -31,8 +31,9 @@ private:
     };
 
     void index(std::uint64_t key, const Reservation& reservation);
+    void forget(const std::string& imsi);
 
-    store::Store& store_;
+    store::Transaction& store_;
     std::uint64_t first_key_;
     std::uint64_t next_key_;
     std::map<std::string, Stored, std::less<>> by_imsi_;

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "ctl/core/validate.hpp"
 #include "ctl/wire/fail.hpp"
 
 namespace gtpgw::path {
@@ -26,6 +27,7 @@ void Locals::set(std::span<const IpAddress> listed) {
 }
 
 void Locals::end_restore() {
+    forget_choices();
     write(listed_);
     restored_ = true;
 }
@@ -52,6 +54,7 @@ void Locals::release(const IpAddress& local) {
 }
 
 IpAddress Locals::pick(const std::optional<IpAddress>& peer) {
+    if (peer) core::check_peer(*peer);
     const auto fits = [&](const IpAddress& local) { return !peer || local.family() == peer->family(); };
     const auto first = std::ranges::find_if(listed_, fits);
     if (first == listed_.end()) {

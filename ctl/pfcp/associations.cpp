@@ -238,7 +238,8 @@ void Associations::note_recovery(const Sender& sender, const Group& heartbeat) {
 
 void Associations::add_capabilities(Writer& out) const {
     std::uint32_t capabilities = kDlbd | kFtup | kEmpu | kUdbc | kFrrt | kMnop | kVtime;
-    if (std::ranges::any_of(link_.gateway.networks(), [](const auto& entry) { return !entry.second.pools.empty(); })) {
+    if (std::ranges::any_of(link_.gateway.networks.all(),
+                            [](const auto& entry) { return !entry.second.pools.empty(); })) {
         capabilities |= kUeip;
     }
     add_recovery(out);

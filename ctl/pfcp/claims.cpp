@@ -22,23 +22,24 @@ public:
 
     std::map<SessionId, Holder> run() && {
         const Session& session = claimant_.session;
-        if (!session.ue.empty() || !session.routes.empty()) consider_addresses(gateway_.network_id(session.network));
+        if (!session.ue.empty() || !session.routes.empty())
+            consider_addresses(gateway_.networks.space(session.network));
         for (const Pdr& pdr : claimant_.state.pdrs) {
-            for (const Endpoint& local : pdr.locals) consider(gateway_.session_at(local), pdr, IeType::fteid);
+            for (const Endpoint& local : pdr.locals) consider(gateway_.sessions.at(local), pdr, IeType::fteid);
         }
         return std::move(holders_);
     }
 
 private:
-    void consider_addresses(core::NetworkId network) {
+    void consider_addresses(const network::AddressSpace& space) {
         for (const Pdr& pdr : claimant_.state.pdrs) {
             for (const IpPrefix& ue : pdr.ue) {
-                consider(gateway_.session_at(network, ue.address), pdr, IeType::ue_ip_address);
+                consider(space.session_at(ue.address), pdr, IeType::ue_ip_address);
             }
         }
         for (const Pdr& pdr : claimant_.state.pdrs) {
             for (const IpPrefix& route : pdr.routes) {
-                consider(gateway_.session_at(network, route.address), pdr,
+                consider(space.session_at(route.address), pdr,
                          route.address.is_ipv4() ? IeType::framed_route : IeType::framed_ipv6_route);
             }
         }
@@ -95,7 +96,7 @@ void save_in_place_of(Link& link, const std::map<SessionId, Holder>& holders, Ow
     try {
         for (const auto& [id, holder] : holders) {
             if (holder.must_go) {
-                link.gateway.remove_session(id, holder.cause);
+                link.gateway.sessions.remove(id, holder.cause);
                 continue;
             }
             OwnedSession other = holder.owned;
@@ -105,7 +106,7 @@ void save_in_place_of(Link& link, const std::map<SessionId, Holder>& holders, Ow
         }
         save_draft(link, owned, std::move(news));
     } catch (...) {
-        for (const Session* session : displaced) link.gateway.put_session(*session);
+        for (const Session* session : displaced) link.gateway.sessions.put(*session);
         throw;
     }
 }

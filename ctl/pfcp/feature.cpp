@@ -6,7 +6,7 @@
 namespace gtpgw::pfcp {
 namespace {
 
-class PfcpFeature final : public state::Feature, public Health, private usage::Owner {
+class PfcpFeature final : public state::Feature, private usage::Owner {
 public:
     explicit PfcpFeature(Services services) : services_(std::move(services)) { services_.usage.set_owner(this); }
     ~PfcpFeature() override { services_.usage.set_owner(nullptr); }
@@ -28,7 +28,9 @@ public:
         if (node_) node_->apply_settings();
     }
 
-    [[nodiscard]] std::vector<std::string> warnings() const override {
+    void on_role_changed() override { apply_settings(); }
+
+    [[nodiscard]] std::vector<std::string> warnings() override {
         return node_ ? node_->warnings() : std::vector<std::string>();
     }
 

@@ -5,7 +5,8 @@
 #include <memory>
 
 #include "ctl/net/loop.hpp"
-#include "ctl/state/instance.hpp"
+#include "ctl/state/feature.hpp"
+#include "ctl/state/gateway.hpp"
 #include "ctl/usage/service.hpp"
 
 namespace gtpgw::pfcp {
@@ -13,22 +14,12 @@ namespace gtpgw::pfcp {
 /// What PFCP needs of the controller. All of it outlives the feature.
 struct Services {
     net::Loop& loop;
-    state::Instance& instance;
     state::Gateway& gateway;
     rules::RuleService& rules;
     usage::Service& usage;
     std::function<void(const Tunnel& old)> send_end_marker;
     /// Replaces the list of PFCP addresses, which subscribers may not reach.
     std::function<void(std::span<const IpAddress>)> guard;
-};
-
-/// What the controller asks of the feature: `instance.feature<Health>()`.
-class Health {
-public:
-    virtual ~Health() = default;
-
-    /// For `gtpctl status`.
-    [[nodiscard]] virtual std::vector<std::string> warnings() const = 0;
 };
 
 /// It does nothing until `pfcp.listen` is set.

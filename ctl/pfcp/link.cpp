@@ -36,20 +36,20 @@ WallTime Link::wall_time() {
 }
 
 void Link::put(RecordType type, std::uint64_t key, std::string_view body) {
-    gateway.store().put(store::Kind::pfcp, key_on(type, key), body);
+    gateway.transaction.put(store::Kind::pfcp, key_on(type, key), body);
 }
 
 void Link::erase(RecordType type, std::uint64_t key) {
-    gateway.store().erase(store::Kind::pfcp, key_on(type, key));
+    gateway.transaction.erase(store::Kind::pfcp, key_on(type, key));
 }
 
 std::optional<std::string> Link::get(RecordType type, std::uint64_t key) const {
-    return gateway.store().get(store::Kind::pfcp, key_on(type, key));
+    return gateway.transaction.get(store::Kind::pfcp, key_on(type, key));
 }
 
 void Link::scan(RecordType type, const std::function<void(std::uint64_t, std::string_view)>& visit) const {
     const std::uint64_t first = key_on(type, 0);
-    gateway.store().scan(store::Kind::pfcp, first, [&](std::uint64_t key, std::string_view body) {
+    gateway.transaction.scan(store::Kind::pfcp, first, [&](std::uint64_t key, std::string_view body) {
         if ((key - first) >> kRecordTypeShift != 0) return false;
         visit(key - first, body);
         return true;
@@ -57,7 +57,7 @@ void Link::scan(RecordType type, const std::function<void(std::uint64_t, std::st
 }
 
 void Link::commit_soon() {
-    if (gateway.has_uncommitted()) instance.after_commit([](const Error* /*failure*/) {});
+    if (gateway.transaction.has_changes()) gateway.transaction.commit_soon();
 }
 
 void Link::announce(Event event) {
@@ -70,7 +70,7 @@ void Link::announce(Event event) {
                                 : fmt::format(" {}={}", key, std::get<std::uint64_t>(value));
     }
     spdlog::info("{}", line);
-    gateway.publish(std::move(event));
+    gateway.context.publish(std::move(event));
 }
 
 void Link::announce_refusal(const IpAddress& peer, MessageType type, const Refusal& refusal) {

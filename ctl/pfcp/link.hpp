@@ -51,7 +51,7 @@ public:
     }
     template <typename Callback>
     void after_commit(Callback done) {
-        instance.after_commit(while_alive(std::move(done)));
+        gateway.transaction.after_commit(while_alive(std::move(done)));
     }
     /// Sees to it that what was written is committed, where nothing waits for that.
     void commit_soon();

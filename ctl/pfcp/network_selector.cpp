@@ -12,7 +12,7 @@ namespace {
 constexpr std::string_view kDefaultNetwork = "default";
 
 const Network* find_network(const state::Gateway& gateway, std::string_view name) {
-    for (const auto& [id, network] : gateway.networks()) {
+    for (const auto& [id, network] : gateway.networks.all()) {
         if (network.name.size() == name.size() && strncasecmp(network.name.data(), name.data(), name.size()) == 0) {
             return &network;
         }
@@ -56,8 +56,8 @@ void NetworkSelector::follow_networks() {
     const state::Gateway& gateway = link_.gateway;
     if (find_network(gateway, fallback_) != nullptr) return;
     // Among several networks without `default`, any choice might let a stranger's DNN into a private network.
-    const Network* network =
-        gateway.networks().size() == 1 ? &gateway.networks().begin()->second : find_network(gateway, kDefaultNetwork);
+    const Network* network = gateway.networks.all().size() == 1 ? &gateway.networks.all().begin()->second
+                                                                : find_network(gateway, kDefaultNetwork);
     const std::string name = network != nullptr ? network->name : "";
     if (name == fallback_) return;
     if (name.empty()) {
@@ -73,8 +73,8 @@ void NetworkSelector::select(SessionState& state, Session& session) {
     const std::vector<NetworkMention> mentions = core_side_names(state);
     if (mentions.empty()) {
         // A session that only relays uses nothing of its network, but must have one.
-        if (gateway.networks().empty()) throw Refusal(Cause::no_resources, "the gateway has no network");
-        if (session.network.empty()) session.network = gateway.networks().begin()->second.name;
+        if (gateway.networks.all().empty()) throw Refusal(Cause::no_resources, "the gateway has no network");
+        if (session.network.empty()) session.network = gateway.networks.all().begin()->second.name;
         return;
     }
 

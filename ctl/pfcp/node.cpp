@@ -47,12 +47,7 @@ Node::Node(const Services& services, const IpAddress& address) : link_(services,
     load();
     watch_ = link_.loop.when_readable(link_.socket.fd(), [this] { receive(); });
     timer_ = link_.loop.after({}, [this] { tick(); });
-    link_.gateway.add_observer(*this);
     spdlog::info("PFCP listens on {}, with {} associations", address, associations_.all().size());
-}
-
-Node::~Node() {
-    link_.gateway.remove_observer(*this);
 }
 
 void Node::apply_settings() {
@@ -266,7 +261,7 @@ void Node::on_session_changed(const Session* before, const Session* after) {
     data_reporter_.follow(before, after);
 }
 
-void Node::on_restored() {
+void Node::on_rolled_back() {
     // Reports that were undone must not go out, so this cannot wait for the next turn.
     outbox_.forget_stored();
     needs_load_ = true;

@@ -15,9 +15,6 @@ class Node final : core::Observer {
 public:
     /// Throws if the port is taken.
     Node(const Services& services, const IpAddress& address);
-    ~Node() override;
-    Node(const Node&) = delete;
-    Node& operator=(const Node&) = delete;
 
     [[nodiscard]] const IpAddress& address() const { return link_.socket.address(); }
     void apply_settings();
@@ -45,7 +42,8 @@ private:
     void tick();
 
     void on_session_changed(const Session* before, const Session* after) override;
-    void on_restored() override;
+    void on_rolled_back() override;
+    void on_restored() override { on_rolled_back(); }
     void on_event(const Event& event) override;
 
     Link link_;
@@ -64,6 +62,7 @@ private:
     Bytes buffer_ = Bytes(65'536);
     net::Loop::Handle watch_;
     net::Loop::Handle timer_;
+    core::Subscription subscription_{link_.gateway.context, *this};
 };
 
 }  // namespace gtpgw::pfcp

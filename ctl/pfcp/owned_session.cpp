@@ -53,7 +53,7 @@ WallTime next_due(const SessionState& state, WallTime now) {
 
 std::optional<OwnedSession> load_session(const state::Gateway& gateway, SessionId id) {
     try {
-        Session session = gateway.session(id);
+        Session session = gateway.sessions.get(id);
         if (!is_pfcp_owner(session.owner)) return std::nullopt;
         SessionState state = decode_state(session.owner_data);
         return OwnedSession{std::move(session), std::move(state)};
@@ -74,12 +74,12 @@ std::optional<Event> draft_session(Link& link, OwnedSession& owned) {
         news = follow_credit(owned, now);
         owned.state.due = next_due(owned.state, now);
     }
-    translate(owned.state, [&](const IpAddress& peer) { return link.gateway.pick_local(peer); }, owned.session);
+    translate(owned.state, [&](const IpAddress& peer) { return link.gateway.locals.pick(peer); }, owned.session);
     return news;
 }
 
 void save_draft(Link& link, OwnedSession& owned, std::optional<Event> news) {
-    owned.session = link.gateway.put_session(owned.session);
+    owned.session = link.gateway.sessions.put(owned.session);
     if (news) link.announce(std::move(*news));
 }
 

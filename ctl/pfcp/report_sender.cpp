@@ -60,7 +60,7 @@ void ReportSender::take_unknown(SessionId id, std::uint64_t cp_seid) {
 }
 
 void ReportSender::remove(SessionId id, core::EndCause cause, const char* reason) {
-    link_.gateway.remove_session(id, cause);
+    link_.gateway.sessions.remove(id, cause);
     link_.announce({"pfcp_removed", {{"session", id}, {"reason", reason}}});
 }
 

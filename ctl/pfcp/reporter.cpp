@@ -53,7 +53,7 @@ void Reporter::sweep() {
     std::vector<std::pair<SessionId, core::EndCause>> lost;
     int seen = 0;
     SessionId next = 0;
-    link_.gateway.scan_sessions(next_to_sweep_, [&](const Session& session) {
+    link_.gateway.sessions.scan(next_to_sweep_, [&](const Session& session) {
         if (is_pfcp_owner(session.owner)) {
             const Outline state = decode_outline(session.owner_data);
             if (associations_.is_void(session.owner, state.setup)) {
@@ -67,7 +67,7 @@ void Reporter::sweep() {
         return seen < kSessionsPerSlice;
     });
     next_to_sweep_ = next;
-    for (const auto& [id, cause] : lost) link_.gateway.remove_session(id, cause);
+    for (const auto& [id, cause] : lost) link_.gateway.sessions.remove(id, cause);
 }
 
 void Reporter::follow(const Session* before, const Session* after) {
@@ -82,7 +82,7 @@ void Reporter::review(SessionId id) try {
     const WallTime now = Link::wall_time();
     if (state.due > now) timers_.insert({state.due, id});
     if (state.is_closing) {
-        if (state.due <= now) link_.gateway.remove_session(id);
+        if (state.due <= now) link_.gateway.sessions.remove(id);
         return;
     }
     if (state.displaced_until != 0 && !review_displacement(*owned, now)) return;

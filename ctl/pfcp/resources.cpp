@@ -18,7 +18,8 @@ std::optional<IpAddress> first_of(std::span<const IpAddress> addresses, Family f
 /// The local address that receives what is sent to the address that we advertise, which a NAT may translate.
 std::optional<IpAddress> receiving_address(const state::Gateway& gateway, Family family) {
     const auto advertised = first_of(gateway.settings().pfcp_advertise, family);
-    return advertised && has(gateway.locals(), *advertised) ? advertised : first_of(gateway.locals(), family);
+    return advertised && has(gateway.locals.listed(), *advertised) ? advertised
+                                                                   : first_of(gateway.locals.listed(), family);
 }
 
 IpAddress advertised_address(const state::Gateway& gateway, const IpAddress& local) {
@@ -32,19 +33,19 @@ void take_given_fteid(const state::Gateway& gateway, const TunnelEnd& given, Pdr
     for (const Family family : core::kFamilies) {
         std::optional<IpAddress> address = given.address(family);
         if (address && has(gateway.settings().pfcp_advertise, *address)) address = receiving_address(gateway, family);
-        if (address && has(gateway.locals(), *address)) pdr.locals.push_back({*address, given.id});
+        if (address && has(gateway.locals.listed(), *address)) pdr.locals.push_back({*address, given.id});
     }
     if (pdr.locals.empty()) {
         throw Refusal(id_of(pdr),
                       fmt::format("{} is not one of the gateway's GTP-U addresses ({}); give the control plane one of "
                                   "those, or set pfcp.advertise",
-                                  given.ipv4 ? *given.ipv4 : *given.ipv6, fmt::join(gateway.locals(), ", ")),
+                                  given.ipv4 ? *given.ipv4 : *given.ipv6, fmt::join(gateway.locals.listed(), ", ")),
                       IeType::fteid);
     }
 }
 
 bool is_free(const state::Gateway& gateway, const SessionState& state, const Endpoint& local) {
-    return !gateway.session_at(local) &&
+    return !gateway.sessions.at(local) &&
            std::ranges::none_of(state.pdrs, [&](const Pdr& pdr) { return has(pdr.locals, local); });
 }
 
@@ -74,7 +75,7 @@ std::vector<Endpoint> choose_fteid(state::Gateway& gateway, const SessionState& 
                       IeType::fteid);
     }
     do {
-        const Teid teid = gateway.pick_teid(locals.front().address);
+        const Teid teid = gateway.sessions.pick_teid(locals.front().address);
         for (Endpoint& local : locals) local.teid = teid;
     } while (!std::ranges::all_of(locals, [&](const Endpoint& local) { return is_free(gateway, state, local); }));
     return locals;
@@ -94,7 +95,7 @@ IpPrefix choose_address(state::Gateway& gateway, const Session& session, const S
         if (held.address.family() == family) return held;
     }
     try {
-        return gateway.pick_address(session.network, family, session.imsi);
+        return gateway.networks.pick_address(session.network, family, session.imsi);
     } catch (const Error& error) {
         if (error.code() == ErrorCode::system) throw;
         throw Refusal(error.code() == ErrorCode::exhausted ? Cause::addresses_occupied : Cause::no_resources,

@@ -84,7 +84,7 @@ Outcome Sessions::remove(const Sender& sender, const Message& request, std::chro
     Writer response = start_response(request, owned.state);
     response.add_number(IeType::cause, Cause::accepted);
     if (owned.state.urrs.empty() && owned.state.removed_urrs.empty()) {
-        link_.gateway.remove_session(owned.session.id, core::EndCause::reported);
+        link_.gateway.sessions.remove(owned.session.id, core::EndCause::reported);
         return {std::move(response).finish()};
     }
     // The control plane can still place a report that reaches it ahead of the response.
@@ -113,7 +113,7 @@ Bytes Sessions::settle(SessionId id, std::uint64_t key, ByteView response) {
         }
     }
     if (is_deletion) {
-        link_.gateway.remove_session(id, core::EndCause::reported);
+        link_.gateway.sessions.remove(id, core::EndCause::reported);
     } else {
         add_linked_reports(state.urrs, snapshot, reports);
         std::erase_if(state.removed_urrs, [](const Urr& urr) { return !urr.ended_by; });
@@ -159,7 +159,7 @@ Provisioned Sessions::apply(OwnedSession& owned, const Group& request, std::uint
     const ProvisionInput input{
         .snapshot = {owned.state.urrs.empty() ? std::vector<rules::Usage>() : link_.rules.usage(id), Link::wall_time()},
         .request = key,
-        .prefers_ipv6 = std::ranges::none_of(link_.gateway.locals(), &IpAddress::is_ipv4),
+        .prefers_ipv6 = std::ranges::none_of(link_.gateway.locals.listed(), &IpAddress::is_ipv4),
     };
     Provisioned done = provision(owned.state, request, input);
     meet_needs(link_.gateway, networks_, done.needs, owned.state, owned.session);
@@ -168,7 +168,7 @@ Provisioned Sessions::apply(OwnedSession& owned, const Group& request, std::uint
         if (done.discards_buffer && id != 0) {
             // The packets cannot be brought back, so the request is checked first as far as it can be.
             Session trial = owned.session;
-            translate(owned.state, [&](const IpAddress& peer) { return link_.gateway.pick_local(peer); }, trial);
+            translate(owned.state, [&](const IpAddress& peer) { return link_.gateway.locals.pick(peer); }, trial);
             rules::check_rules(rules::decode_rules(trial.rules), trial);
             link_.rules.discard_buffer(id);
         }

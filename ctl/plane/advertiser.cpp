@@ -28,12 +28,8 @@ public:
     }
 
 private:
-    [[nodiscard]] const Network& network_of(const Session& session) const {
-        return plane_.gateway.networks().at(plane_.gateway.network_id(session.network));
-    }
-
     [[nodiscard]] std::optional<wire::Advertised> advertised_to(const Session& session) const {
-        const Network& network = network_of(session);
+        const Network& network = plane_.gateway.networks.get(session.network);
         const Tunnel& tunnel = session.tunnels.front();
         if (session.ue.empty() || session.ue.back().address.is_ipv4() || !session.owner.empty() || network.serving ||
             !tunnel.peer)
@@ -41,7 +37,8 @@ private:
 
         wire::Advertised advertised{.prefix = session.ue.back()};
         std::ranges::remove_copy_if(network.dns, std::back_inserter(advertised.dns), &IpAddress::is_ipv4);
-        const std::uint32_t path_mtu = plane_.routing.status_of({.id = plane_.gateway.path_of(tunnel)}).mtu;
+        const std::uint32_t path_mtu =
+            plane_.routing.status_of({.id = plane_.gateway.paths.id(tunnel.source, tunnel.peer->address)}).mtu;
         const std::size_t gtp = tunnel.qfi ? 16 : tunnel.sequence ? 12 : 8;
         const std::size_t overhead = wire::ip_header_size(tunnel.source.family()) + wire::kUdpHeaderSize + gtp;
         if (path_mtu > overhead) advertised.mtu = path_mtu - overhead;
@@ -51,7 +48,7 @@ private:
     /// It is downlink like any other, and so passes the session's rules, though its destination is not the UE's
     /// address.
     void send(const Session& session, std::span<const std::uint8_t> packet) {
-        const core::NetworkId network = plane_.gateway.network_id(session.network);
+        const core::NetworkId network = plane_.gateway.networks.space(session.network).id();
         const IpPrefix& prefix = session.ue.back();
         const gtpgw_key key = core::is_unit(prefix) ? core::downlink_key(network, prefix.address)
                                                     : core::session_key(network, session.id);
@@ -60,14 +57,11 @@ private:
     }
 
     void answer(SessionId id, std::span<const std::uint8_t> solicitation) {
-        std::optional<Session> session;
-        plane_.gateway.scan_sessions(id, [&](Session&& found) {
-            if (found.id == id) session = std::move(found);
-            return false;
-        });
+        const auto session = plane_.gateway.sessions.find(id);
         const auto advertised = session ? advertised_to(*session) : std::nullopt;
         const auto reply = advertised
-                               ? wire::answer_solicitation(solicitation, *advertised, network_of(*session).gateways)
+                               ? wire::answer_solicitation(solicitation, *advertised,
+                                                           plane_.gateway.networks.get(session->network).gateways)
                                : std::nullopt;
         if (!reply) return plane_.datapath.count(GTPGW_DROP_not_routable);
         send(*session, *reply);
@@ -77,7 +71,7 @@ private:
     void advertise_from(SessionId first) {
         unsigned seen = 0;
         SessionId next = 0;
-        plane_.gateway.scan_sessions(first, [&](Session&& session) {
+        plane_.gateway.sessions.scan(first, [&](Session&& session) {
             if (const auto advertised = advertised_to(session)) send(session, wire::router_advertisement(*advertised));
             if (++seen == kAdvertisementsPerSlice) next = session.id + 1;
             return seen < kAdvertisementsPerSlice;

@@ -50,7 +50,7 @@ void check_reattachment(const Attachment& running, const Attachment& wanted) {
 }
 
 const Network* network_named(const state::Gateway& gateway, std::string_view name) {
-    for (const auto& [id, network] : gateway.networks()) {
+    for (const auto& [id, network] : gateway.networks.all()) {
         if (network.name == name) return &network;
     }
     return nullptr;
@@ -59,14 +59,14 @@ const Network* network_named(const state::Gateway& gateway, std::string_view nam
 void set_default_network(state::Gateway& gateway, const Attachment& attachment) {
     const Network* present = network_named(gateway, "default");
     if (present == nullptr) {
-        gateway.add_network({.name = "default", .core = attachment.core, .device = attachment.device});
+        gateway.networks.add({.name = "default", .core = attachment.core, .device = attachment.device});
     } else if (present->core != attachment.core || present->device != attachment.device) {
         Network changed = *present;
         changed.core = attachment.core;
         changed.device = attachment.device;
         changed.vlan.reset();
         if (changed.device.empty()) changed.host_ports.clear();
-        gateway.change_network(std::move(changed));
+        gateway.networks.change(std::move(changed));
     }
 }
 

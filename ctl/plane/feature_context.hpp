@@ -6,11 +6,10 @@
 
 namespace gtpgw::plane {
 
-/// All of these outlive the feature. Until its first apply_settings(), the instance does not count as attached.
+/// All of these outlive the feature. Until its start(), the instance does not count as attached.
 struct FeatureContext {
     net::Loop& loop;
     net::Host& host;
-    store::Store& store;
     const Workspace& workspace;
     state::Instance& instance;
     Plane& plane;

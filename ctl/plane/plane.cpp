@@ -51,10 +51,11 @@ loader::DatapathOptions datapath_options(const Workspace& workspace, const Attac
 
 }  // namespace
 
-Plane::Plane(net::Loop& loop, net::Host& host, store::Store& store, const Workspace& workspace, Attachment chosen)
+Plane::Plane(net::Loop& loop, net::Host& host, store::Transaction& transaction, const Workspace& workspace,
+             Attachment chosen)
     : attachment(std::move(chosen)),
       datapath(datapath_options(workspace, attachment)),
-      gateway(store, datapath.tables(), real_surroundings(host)),
+      gateway(transaction, datapath.tables(), real_surroundings(host)),
       routing(loop, host, gateway, datapath),
       interfaces(loop, host, gateway, datapath, attachment, workspace.instance()),
       held_counts(workspace.held_counts_file()),
@@ -73,14 +74,14 @@ Plane::Plane(net::Loop& loop, net::Host& host, store::Store& store, const Worksp
 }
 
 void Plane::restore() {
-    gateway.set_locals(host::local_addresses(host_, attachment));
-    gateway.restore();
+    gateway.locals.set(host::local_addresses(host_, attachment));
+    gateway.transaction.reload();
 }
 
 void Plane::follow_host() {
     interfaces.guard_host_addresses();
-    if (const auto locals = host::local_addresses(host_, attachment); locals != gateway.locals())
-        gateway.set_locals(locals);
+    if (const auto locals = host::local_addresses(host_, attachment); locals != gateway.locals.listed())
+        gateway.locals.set(locals);
     signalling.update();
     interfaces.update();
     routing.follow_host();

@@ -13,10 +13,11 @@ namespace gtpgw::plane {
 class Plane {
 public:
     /// Loads the program. The maps are not touched before restore(), nor any interface before follow_host().
-    Plane(net::Loop& loop, net::Host& host, store::Store& store, const Workspace& workspace, Attachment chosen);
+    Plane(net::Loop& loop, net::Host& host, store::Transaction& transaction, const Workspace& workspace,
+          Attachment chosen);
     /// A feature may use those before it, so they go in reverse order.
     ~Plane() {
-        while (!features.empty()) features.pop_back();
+        while (!features.all.empty()) features.all.pop_back();
     }
     Plane(const Plane&) = delete;
     Plane& operator=(const Plane&) = delete;
@@ -38,7 +39,7 @@ public:
     slow_path::HeldCounts held_counts;
     slow_path::Reinjector reinjector;
     slow_path::Signalling signalling;
-    std::vector<std::unique_ptr<state::Feature>> features;
+    state::Features features;
 
 private:
     void finish_punts();

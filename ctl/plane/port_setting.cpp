@@ -11,7 +11,7 @@ public:
     /// With a port that is taken in the store, no later controller could start.
     void check_settings(const settings::Settings& wanted) override {
         if (wanted.port == plane_.gateway.settings().port) return;
-        for (const IpAddress& local : plane_.gateway.locals()) net::UdpSocket trial(local, wanted.port);
+        for (const IpAddress& local : plane_.gateway.locals.listed()) net::UdpSocket trial(local, wanted.port);
     }
 
     void apply_settings() override { plane_.signalling.update(); }

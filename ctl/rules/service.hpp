@@ -1,4 +1,4 @@
-// What a control plane learns from the rules at work. Rules themselves change through Gateway::put_session().
+// What a control plane learns from the rules at work. Rules themselves change through Sessions::put().
 #pragma once
 
 #include <array>
@@ -60,7 +60,6 @@ public:
     virtual void on_first_buffered(SessionId /*session*/, RuleId /*rule*/) {}
 };
 
-/// A Feature: `instance.feature<RuleService>()`.
 class RuleService {
 public:
     virtual ~RuleService() = default;
@@ -69,7 +68,7 @@ public:
     virtual void remove_listener(RuleListener& listener) = 0;
 
     /// The readings now, in the order of their ids; none for a session without counters. They outlast the controller.
-    /// Every put_session() also stores them, so that not even a reboot takes them below what was read before it.
+    /// Every Sessions::put() also stores them, so that not even a reboot takes them below what was read before it.
     [[nodiscard]] virtual std::vector<Usage> usage(SessionId session) const = 0;
     /// Adds what was counted elsewhere: before a reboot, or on the other gateway of a pair. It counts against quotas.
     virtual void add_usage(SessionId session, std::span<const Usage> more) = 0;

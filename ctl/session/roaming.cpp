@@ -26,13 +26,6 @@ void for_each_plain_teid(const Session& session, const auto& visit) {
     }
 }
 
-bool has_teid(const Session* session, Teid teid) {
-    return session != nullptr &&
-           (session->control_teid == teid || std::ranges::any_of(session->tunnels, [&](const Tunnel& tunnel) {
-                return tunnel.local && tunnel.local->teid == teid;
-            }));
-}
-
 void scan_teid_records(const store::Store& store, std::uint64_t section, Teid first, const auto& visit) {
     store.scan(store::Kind::cluster, section + first, [&](std::uint64_t key, std::string_view body) {
         return key - section <= UINT32_MAX &&
@@ -42,6 +35,13 @@ void scan_teid_records(const store::Store& store, std::uint64_t section, Teid fi
 }
 
 }  // namespace
+
+bool has_teid(const Session* session, Teid teid) {
+    return session != nullptr &&
+           (session->control_teid == teid || std::ranges::any_of(session->tunnels, [&](const Tunnel& tunnel) {
+                return tunnel.local && tunnel.local->teid == teid;
+            }));
+}
 
 void Roaming::change_use(Teid teid, const auto& change) {
     const auto [place, is_new] = uses_.try_emplace(teid);
@@ -58,7 +58,8 @@ void Roaming::change_use(Teid teid, const auto& change) {
 }
 
 void Roaming::restore() {
-    uses_.clear();
+    for (auto& [teid, use] : uses_) use.reserved = false;
+    absl::erase_if(uses_, [](const auto& entry) { return !entry.second.any(); });
     blocks_.clear();
     open_blocks_.clear();
     reservation_count_ = 0;
@@ -66,17 +67,13 @@ void Roaming::restore() {
         if (!is_roaming_teid(first) || !std::has_single_bit(size) || first % size != 0) {
             store::fail_damaged("a block of TEIDs has a bad size");
         }
-        note_room(first, blocks_[first] = {.size = size});
+        note_block(first, size);
         return true;
     });
     scan_reservations(0, [&](const TeidPair& pair) {
         mark_reserved(pair, true);
         return true;
     });
-}
-
-void Roaming::add(const Session& session) {
-    note(session, true);
 }
 
 void Roaming::check(const Session* before, const Session& after) const {
@@ -122,9 +119,6 @@ void Roaming::check_pair(const TeidPair& pair, const Session* before) const {
 void Roaming::replace(const Session* before, const Session* after) {
     if (before != nullptr) note(*before, false);
     if (after != nullptr) note(*after, true);
-    if (before != nullptr && before->control_teid && !has_teid(after, *before->control_teid)) {
-        teids_.release(*before->control_teid);
-    }
 }
 
 TeidPair Roaming::pick(std::optional<std::uint16_t> local_index) const {
@@ -158,36 +152,43 @@ void Roaming::check_room(std::uint64_t pairs) const {
 }
 
 std::vector<TeidPair> Roaming::reserve(std::uint32_t count) {
-    check_room(count);
-    std::vector<TeidPair> pairs;
-    pairs.reserve(count);
-    while (pairs.size() < count) {
-        const TeidPair& pair = pairs.emplace_back(pick(std::nullopt));
-        context_.store.put(store::Kind::cluster, store::kTeidReservationKeys + pair.user,
-                           store::encoded(store::NumberRecord{.value = pair.control}));
-        mark_reserved(pair, true);
-    }
-    return pairs;
+    return context_.change([&] {
+        check_room(count);
+        std::vector<TeidPair> pairs;
+        pairs.reserve(count);
+        while (pairs.size() < count) {
+            const TeidPair& pair = pairs.emplace_back(pick(std::nullopt));
+            context_.store.put(store::Kind::cluster, store::kTeidReservationKeys + pair.user,
+                               store::encoded(store::NumberRecord{.value = pair.control}));
+            mark_reserved(pair, true);
+            context_.store.on_rollback([this, pair] { mark_reserved(pair, false); });
+        }
+        return pairs;
+    });
 }
 
 void Roaming::release(std::span<const Teid> users) {
-    std::map<Teid, Teid> pairs;
-    for (const Teid user : users) {
-        const auto control = reserved_control(user);
-        if (!control) {
-            fail(ErrorCode::not_found,
-                 "TEID {:#x} is not reserved here; release a pair by its user-plane TEID, on the gateway that "
-                 "reserved it",
-                 user);
+    context_.change([&] {
+        std::map<Teid, Teid> pairs;
+        for (const Teid user : users) {
+            const auto control = reserved_control(user);
+            if (!control) {
+                fail(ErrorCode::not_found,
+                     "TEID {:#x} is not reserved here; release a pair by its user-plane TEID, on the gateway that "
+                     "reserved it",
+                     user);
+            }
+            pairs.emplace(user, *control);
         }
-        pairs.emplace(user, *control);
-    }
-    for (const auto& [user, control] : pairs) {
-        context_.store.erase(store::Kind::cluster, store::kTeidReservationKeys + user);
-        mark_reserved({user, control}, false);
-        teids_.release(user);
-        teids_.release(control);
-    }
+        for (const auto& [user, control] : pairs) {
+            const TeidPair pair{user, control};
+            context_.store.erase(store::Kind::cluster, store::kTeidReservationKeys + user);
+            mark_reserved(pair, false);
+            context_.store.on_rollback([this, pair] { mark_reserved(pair, true); });
+            teids_.release(user);
+            teids_.release(control);
+        }
+    });
 }
 
 void Roaming::scan_reservations(Teid first, const std::function<bool(const TeidPair&)>& visit) const {
@@ -198,12 +199,20 @@ void Roaming::scan_reservations(Teid first, const std::function<bool(const TeidP
 void Roaming::hold_block(Teid first, std::uint32_t size) {
     context_.store.put(store::Kind::cluster, store::kTeidBlockKeys + first,
                        store::encoded(store::NumberRecord{.value = size}));
+    context_.store.remember(blocks_);
+    context_.store.remember(open_blocks_);
+    note_block(first, size);
+}
+
+void Roaming::note_block(Teid first, std::uint32_t size) {
     const auto used = std::distance(uses_.lower_bound(first), uses_.upper_bound(first + (size - 1)));
     note_room(first, blocks_[first] = {size, static_cast<std::uint32_t>(used)});
 }
 
 void Roaming::drop_block(Teid first) {
     context_.store.erase(store::Kind::cluster, store::kTeidBlockKeys + first);
+    context_.store.remember(blocks_);
+    context_.store.remember(open_blocks_);
     blocks_.erase(first);
     open_blocks_.erase(first);
 }

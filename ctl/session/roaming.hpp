@@ -11,6 +11,9 @@
 
 namespace gtpgw::session {
 
+/// Whether the session, which may be null, receives on this TEID.
+bool has_teid(const Session* session, Teid teid);
+
 /// The TEIDs that have kRoamingTeidBit: which of them sessions and reservations hold, and the blocks that new ones come
 /// from. A gateway on its own draws from all of them.
 class Roaming {
@@ -27,9 +30,10 @@ public:
 
     Roaming(const core::Context& context, Teids& teids) : context_(context), teids_(teids) {}
 
-    /// Reads blocks and reservations. add() has to follow for every session.
+    /// Forgets the sessions' TEIDs, for a restore.
+    void clear() { uses_.clear(); }
+    /// Reads the blocks and the reservations from the store.
     void restore();
-    void add(const Session& session);
     /// Throws unless `after` may have its TEIDs.
     void check(const Session* before, const Session& after) const;
     /// Notes a session's arrival, change or departure. Either may be null.
@@ -68,6 +72,7 @@ private:
     void change_use(Teid teid, const auto& change);
     void note(const Session& session, bool present);
     void mark_reserved(const TeidPair& pair, bool reserved);
+    void note_block(Teid first, std::uint32_t size);
     void note_room(Teid first, const Block& block);
     [[nodiscard]] std::optional<Teid> block_of(Teid teid) const;
     [[nodiscard]] std::optional<Teid> reserved_control(Teid user) const;

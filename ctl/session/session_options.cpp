@@ -82,7 +82,7 @@ IpAddress choose_local(const Tunnel& tunnel, const SessionOptions& options, path
     return facing_peer(tunnel, tunnel.local ? tunnel.local->address : tunnel.source, locals);
 }
 
-void apply_endpoints(Tunnel& tunnel, const SessionOptions& options, bool is_new, Resources& resources) {
+void apply_endpoints(Tunnel& tunnel, const SessionOptions& options, bool is_new, const Resources& resources) {
     apply_peer(tunnel, options);
     if (!is_new && !options.local && !options.teid && !options.peer && !options.relay) return;
     const IpAddress local = choose_local(tunnel, options, resources.locals);
@@ -97,7 +97,7 @@ void apply_endpoints(Tunnel& tunnel, const SessionOptions& options, bool is_new,
     }
 }
 
-void apply_roaming(Session& session, const SessionOptions& options, Resources& resources) {
+void apply_roaming(Session& session, const SessionOptions& options, const Resources& resources) {
     if (options.control_teid && (!options.teid || options.roaming == false)) {
         fail(ErrorCode::invalid, "--control-teid is half of a roaming session's pair; give --teid with it");
     }
@@ -164,7 +164,7 @@ void check_changeable(const Session& session) {
 
 }  // namespace
 
-Session with_options(Session session, const SessionOptions& options, Resources& resources) {
+Session with_options(Session session, const SessionOptions& options, const Resources& resources) {
     check_changeable(session);
     const bool is_new = session.tunnels.empty();
     const bool is_new_here = is_new || (options.network && *options.network != session.network);

@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <tuple>
 
-#include "ctl/core/rules_binder.hpp"
 #include "ctl/core/validate.hpp"
+#include "ctl/session/session_options.hpp"
 #include "ctl/wire/fail.hpp"
 
 namespace gtpgw::session {
@@ -19,6 +19,14 @@ Session decode_session(std::uint64_t key, std::string_view body) {
     return session;
 }
 
+std::optional<Session> session_in(SessionId id, const std::optional<std::string>& body) {
+    return body ? std::optional(decode_session(id, *body)) : std::nullopt;
+}
+
+const Session* pointer_to(const std::optional<Session>& session) {
+    return session ? &*session : nullptr;
+}
+
 bool uses_local(const Session* session, const IpAddress& local) {
     return session != nullptr && std::ranges::any_of(session->tunnels, [&](const Tunnel& tunnel) {
                return (tunnel.local && tunnel.local->address == local) || (tunnel.peer && tunnel.source == local);
@@ -28,79 +36,92 @@ bool uses_local(const Session* session, const IpAddress& local) {
 }  // namespace
 
 void Sessions::restore() {
-    const auto last =
-        store::decoded<store::NumberRecord>(context_.store.get(store::Kind::meta, store::kLastSessionKey).value_or(""));
-    last_id_ = stored_last_id_ = static_cast<SessionId>(last.value);
     count_ = highest_id_ = gtp0_tunnels_ = 0;
-    resources_.roaming.restore();
     scan(0, [&](const Session& session) {
         acquire_tunnels(session);
         build_image(&session, new_image_);
         if (context_.rules != nullptr) context_.rules->prepare(session, places_, Occasion::restored, new_image_);
         core::put_image(context_.tables, new_image_);
         if (context_.rules != nullptr) context_.rules->finish(session);
-        space_of(&session)->add(session);
-        resources_.roaming.add(session);
-        highest_id_ = session.id;
-        ++count_;
+        index(nullptr, &session, Origin::copy);
         return true;
     });
+}
+
+void Sessions::restore_last_id() {
+    const auto last =
+        store::decoded<store::NumberRecord>(context_.store.get(store::Kind::meta, store::kLastSessionKey).value_or(""));
+    last_id_ = stored_last_id_ = static_cast<SessionId>(last.value);
 }
 
 void Sessions::flush() {
     if (last_id_ == stored_last_id_) return;
     context_.store.put(store::Kind::meta, store::kLastSessionKey,
                        store::encoded(store::NumberRecord{.value = last_id_}));
+    context_.store.remember(stored_last_id_);
     stored_last_id_ = last_id_;
 }
 
+Session Sessions::add(const SessionOptions& options) {
+    return context_.change([&] { return put(with_options({}, options, resources_)); });
+}
+
+Session Sessions::change(SessionId id, const SessionOptions& options) {
+    return context_.change([&] { return put(with_options(get(id), options, resources_)); });
+}
+
 Session Sessions::put(Session session) {
-    core::normalise(session);
-    std::optional<Session> stored;
-    if (session.id != 0) {
-        stored = get_to_change(session.id);
-        session.started = stored->started;
-    } else if (count_ >= context_.tables.max_sessions()) {
-        fail(ErrorCode::exhausted, "the gateway is full, with {} sessions; delete some, or raise --max-sessions",
-             count_);
-    } else {
-        session.id = next_id();
-        session.started = std::chrono::floor<Timestamp::duration>(context_.surroundings.wall_clock());
-    }
-    const Session* before = stored ? &*stored : nullptr;
-    check_tunnels(before, session);
-    resources_.roaming.check(before, session);
-    space_of(&session)->check(session);
-    resources_.networks.check_free_on_link(session.network, session.ue);
-    resources_.networks.check_free_on_link(session.network, session.routes);
-    replace(before, &session);
-    if (before != nullptr && context_.usage != nullptr) context_.usage->record_change(session);
+    context_.change([&] {
+        core::normalise(session);
+        std::optional<Session> stored;
+        if (session.id != 0) {
+            stored = get_to_change(session.id);
+            session.started = stored->started;
+        } else if (count_ >= context_.tables.max_sessions()) {
+            fail(ErrorCode::exhausted, "the gateway is full, with {} sessions; delete some, or raise --max-sessions",
+                 count_);
+        } else {
+            session.id = next_id();
+            session.started = std::chrono::floor<Timestamp::duration>(context_.surroundings.wall_clock());
+        }
+        const Session* before = pointer_to(stored);
+        check_tunnels(before, session);
+        resources_.roaming.check(before, session);
+        space_of(&session)->check(session);
+        resources_.networks.check_free_on_link(session.network, session.ue);
+        resources_.networks.check_free_on_link(session.network, session.routes);
+        replace(before, &session, Origin::request);
+        if (before != nullptr && context_.usage != nullptr) context_.usage->record_change(session);
+    });
     return session;
 }
 
 SessionStatus Sessions::remove(SessionId id, core::EndCause cause) {
-    SessionStatus last = status_of(get_to_change(id));
-    replace(&last.session, nullptr, [&] {
-        context_.usage != nullptr ? context_.usage->record_end(last.session, cause)
-                                  : context_.tables.forget_traffic(id);
+    return context_.change([&] {
+        SessionStatus last = status_of(get_to_change(id));
+        replace(&last.session, nullptr, Origin::request, cause);
+        return last;
     });
-    return last;
+}
+
+Teid Sessions::pick_teid(const IpAddress& local) const {
+    return context_.change([&] { return resources_.teids.pick(resources_.locals.index(local)); });
 }
 
 void Sessions::mirror(SessionId id, const std::optional<std::string>& body) {
-    const auto session_in = [&](const auto& record) {
-        return record ? std::optional(decode_session(id, *record)) : std::nullopt;
-    };
-    const auto before = session_in(context_.store.get(store::Kind::session, id));
-    const auto after = session_in(body);
-    if (before || after) replace(before ? &*before : nullptr, after ? &*after : nullptr);
-    if (!after) context_.tables.forget_traffic(id);
+    const auto before = find(id);
+    const auto after = session_in(id, body);
+    if (before || after) replace(pointer_to(before), pointer_to(after), Origin::copy);
+}
+
+std::optional<Session> Sessions::find(SessionId id) const {
+    return import_.is_abandoned(id) ? std::nullopt : session_in(id, context_.store.get(store::Kind::session, id));
 }
 
 Session Sessions::get(SessionId id) const {
-    const auto body = import_.is_abandoned(id) ? std::nullopt : context_.store.get(store::Kind::session, id);
-    if (!body) fail(ErrorCode::not_found, "there is no session {}; 'gtpctl session list' shows those there are", id);
-    return decode_session(id, *body);
+    auto session = find(id);
+    if (!session) fail(ErrorCode::not_found, "there is no session {}; 'gtpctl session list' shows those there are", id);
+    return *std::move(session);
 }
 
 void Sessions::scan(SessionId first, const std::function<bool(Session&&)>& visit) const {
@@ -111,11 +132,11 @@ void Sessions::scan(SessionId first, const std::function<bool(Session&&)>& visit
 
 SessionStatus Sessions::status_of(Session session) const {
     const core::SessionTraffic traffic = context_.tables.traffic(session.id);
-    const Network& network = resources_.networks.all().at(space_of(&session)->id());
+    const Network& network = resources_.networks.get(session.network);
     return {std::move(session), network.dns, traffic.uplink, traffic.downlink};
 }
 
-std::optional<SessionId> Sessions::at(const IpAddress& local, const Tunnel& tunnel) const {
+std::optional<SessionId> Sessions::holder(const IpAddress& local, const Tunnel& tunnel) const {
     const auto index = context_.tables.local_index(local);
     const auto entry = index ? context_.tables.find(core::uplink_key(*index, tunnel)) : std::nullopt;
     if (!entry) return std::nullopt;
@@ -149,49 +170,53 @@ void Sessions::check_tunnels(const Session* before, const Session& after) const 
     }
 }
 
-bool Sessions::revise(const Session& before, const Session& after) {
+bool Sessions::is_revision(const Session& before, const Session& after) const {
     const auto forwarding = [](const Session& one) {
         return std::tie(one.network, one.ue, one.routes, one.tunnels, one.owner);
     };
-    if (context_.rules == nullptr || forwarding(before) != forwarding(after) ||
-        !context_.rules->can_revise(before, after))
-        return false;
-    save(&before, &after);
-    context_.rules->revise(after);
-    context_.notify(&core::Observer::on_session_changed, &before, &after);
-    return true;
+    return context_.rules != nullptr && forwarding(before) == forwarding(after) &&
+           context_.rules->can_revise(before, after);
 }
 
-void Sessions::replace(const Session* before, const Session* after, const std::function<void()>& before_rules) {
-    if (before != nullptr && after != nullptr && revise(*before, *after)) return;
+void Sessions::replace(const Session* before, const Session* after, Origin origin, core::EndCause cause) {
+    if (origin != Origin::undo && before != nullptr && after != nullptr && is_revision(*before, *after)) {
+        if (origin == Origin::request) save(before, after);
+        context_.rules->revise(*after);
+    } else {
+        write_entries(before, after, origin);
+        if (origin == Origin::request) save(before, after);
+        index(before, after, origin);
+        core::erase_leftovers(context_.tables, old_image_, new_image_);
+        if (before != nullptr) release_tunnels(before->tunnels);
+        if (after == nullptr) {
+            const bool is_billed = origin == Origin::request && context_.usage != nullptr;
+            is_billed ? context_.usage->record_end(*before, cause) : context_.tables.forget_traffic(before->id);
+        }
+        if (context_.rules != nullptr)
+            after != nullptr ? context_.rules->finish(*after) : context_.rules->remove(*before);
+    }
+    if (origin == Origin::request) log_undo(before, after);
+    context_.notify(&core::Observer::on_session_changed, before, after);
+}
+
+void Sessions::write_entries(const Session* before, const Session* after, Origin origin) {
     if (after != nullptr) acquire_tunnels(*after);
     try {
-        build_images(before, after);
+        build_image(before, old_image_);
+        build_image(after, new_image_);
+        if (before != nullptr && !before->rules.empty()) core::recall_entries(context_.tables, old_image_);
+        if (after != nullptr && context_.rules != nullptr) {
+            const Occasion occasion = before != nullptr ? Occasion::changed : Occasion::added;
+            context_.rules->prepare(*after, places_, origin == Origin::undo ? Occasion::undone : occasion, new_image_);
+        }
+        if (before != nullptr) space_of(before)->add_hidden(old_image_, new_image_);
+        if (after != nullptr) space_of(after)->add_hidden(new_image_, old_image_);
         core::write_changes(context_.tables, old_image_, new_image_);
     } catch (...) {
         if (context_.rules != nullptr) context_.rules->cancel();
         if (after != nullptr) release_tunnels(after->tunnels);
         throw;
     }
-
-    // The old entries go only after the store has agreed, because their counts cannot be brought back.
-    save(before, after);
-    core::erase_leftovers(context_.tables, old_image_, new_image_);
-    if (before != nullptr) release_tunnels(before->tunnels);
-    if (before_rules) before_rules();
-    if (context_.rules != nullptr) after != nullptr ? context_.rules->finish(*after) : context_.rules->remove(*before);
-    context_.notify(&core::Observer::on_session_changed, before, after);
-}
-
-void Sessions::build_images(const Session* before, const Session* after) {
-    build_image(before, old_image_);
-    build_image(after, new_image_);
-    if (before != nullptr && !before->rules.empty()) core::recall_entries(context_.tables, old_image_);
-    if (after != nullptr && context_.rules != nullptr) {
-        context_.rules->prepare(*after, places_, before != nullptr ? Occasion::changed : Occasion::added, new_image_);
-    }
-    if (before != nullptr) space_of(before)->add_hidden(old_image_, new_image_);
-    if (after != nullptr) space_of(after)->add_hidden(new_image_, old_image_);
 }
 
 void Sessions::build_image(const Session* session, core::Image& image) {
@@ -216,21 +241,37 @@ void Sessions::save(const Session* before, const Session* after) {
         context_.store.put(store::Kind::session, after->id, body_);
     } else {
         context_.store.erase(store::Kind::session, before->id);
-        --count_;
     }
-    if (before != nullptr) {
-        quarantine_teids(*before, after);
-    } else {
-        last_id_ = after->id;
-        highest_id_ = std::max(highest_id_, after->id);
-        ++count_;
-    }
+    if (before != nullptr) return quarantine_teids(*before, after);
+    context_.store.remember(last_id_);
+    last_id_ = after->id;
+}
 
+void Sessions::log_undo(const Session* before, const Session* after) {
+    context_.store.on_rollback([this, id = (after != nullptr ? after : before)->id,
+                                old_body = before != nullptr ? std::optional(store::encoded(*before)) : std::nullopt,
+                                new_body = after != nullptr ? std::optional(body_) : std::nullopt] {
+        replace(pointer_to(session_in(id, new_body)), pointer_to(session_in(id, old_body)), Origin::undo);
+    });
+}
+
+void Sessions::index(const Session* before, const Session* after, Origin origin) {
+    if (before != nullptr) --count_;
+    if (after != nullptr) {
+        ++count_;
+        highest_id_ = std::max(highest_id_, after->id);
+    }
     resources_.roaming.replace(before, after);
+    const auto update = [origin](network::AddressSpace* space, const Session* leaving, const Session* arriving) {
+        if (space == nullptr) return;
+        space->replace(leaving, arriving);
+        // A standby reads its pools from the store when it takes over.
+        if (origin != Origin::copy) space->update_pools(leaving, arriving, origin == Origin::request);
+    };
     network::AddressSpace* from = space_of(before);
     network::AddressSpace* to = space_of(after);
-    if (from != nullptr && from != to) from->replace(before, nullptr);
-    if (to != nullptr) to->replace(from == to ? before : nullptr, after);
+    if (from != to) update(from, before, nullptr);
+    update(to, from == to ? before : nullptr, after);
 }
 
 void Sessions::acquire_tunnels(const Session& session) {
@@ -263,6 +304,7 @@ void Sessions::quarantine_teids(const Session& before, const Session* after) {
             resources_.teids.release(tunnel.local->teid);
         }
     }
+    if (before.control_teid && !has_teid(after, *before.control_teid)) resources_.teids.release(*before.control_teid);
 }
 
 network::AddressSpace* Sessions::space_of(const Session* session) const {

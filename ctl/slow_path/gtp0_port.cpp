@@ -13,22 +13,16 @@ Gtp0Port::Gtp0Port(net::Loop& loop, state::Gateway& gateway, tables::Datapath& d
     : gateway_(gateway),
       datapath_(datapath),
       reinject_(std::move(reinject)),
-      sockets_(loop, interfaces, datapath, std::bind_front(&Gtp0Port::receive, this)) {
-    gateway_.add_observer(*this);
-}
-
-Gtp0Port::~Gtp0Port() {
-    gateway_.remove_observer(*this);
-}
+      sockets_(loop, interfaces, datapath, std::bind_front(&Gtp0Port::receive, this)) {}
 
 void Gtp0Port::on_session_changed(const Session* /*before*/, const Session* /*after*/) {
-    if (gateway_.has_gtp0_tunnels() != needed_) update();
+    if (gateway_.sessions.has_gtp0_tunnels() != needed_) update();
 }
 
 void Gtp0Port::update() {
-    needed_ = gateway_.has_gtp0_tunnels();
+    needed_ = gateway_.sessions.has_gtp0_tunnels();
     try {
-        sockets_.listen(needed_ ? std::span(gateway_.locals()) : std::span<const IpAddress>(), wire::kGtp0Port);
+        sockets_.listen(needed_ ? std::span(gateway_.locals.listed()) : std::span<const IpAddress>(), wire::kGtp0Port);
     } catch (const Error& error) {
         spdlog::warn("no GTPv0 echo or reassembly: {}", error.what());
     }
@@ -46,7 +40,7 @@ void Gtp0Port::receive(net::UdpSocket& socket, const net::Datagram& datagram) {
         case wire::GtpuType::g_pdu:
             return reinject_(socket, datagram);
         case wire::GtpuType::echo_response:
-            return gateway_.echo_answered(socket.address(), datagram.sender, message->sequence);
+            return gateway_.paths.echo_answered(socket.address(), datagram.sender, message->sequence);
         case wire::GtpuType::echo_request:
             if (socket.send_to(datagram.sender, datagram.port, wire::encode_gtp0_echo_response(message->sequence)))
                 datapath_.count(GTPGW_TALLY_echo_answered);

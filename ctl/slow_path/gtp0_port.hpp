@@ -13,9 +13,6 @@ public:
     /// `reinject` gets the G-PDUs.
     Gtp0Port(net::Loop& loop, state::Gateway& gateway, tables::Datapath& datapath, const host::Interfaces& interfaces,
              GtpSockets::Receiver reinject);
-    ~Gtp0Port() override;
-    Gtp0Port(const Gtp0Port&) = delete;
-    Gtp0Port& operator=(const Gtp0Port&) = delete;
 
     void update();
     GtpSockets& sockets() { return sockets_; }
@@ -31,6 +28,7 @@ private:
     GtpSockets::Receiver reinject_;
     GtpSockets sockets_;
     bool needed_ = false;
+    core::Subscription subscription_{gateway_.context, *this};
 };
 
 }  // namespace gtpgw::slow_path

@@ -28,7 +28,7 @@ void LostTunnels::search() {
 
     std::vector<Event> events;
     unsigned seen = 0;
-    gateway_.scan_sessions(next_, [&](Session&& session) {
+    gateway_.sessions.scan(next_, [&](Session&& session) {
         for (const Tunnel& tunnel : session.tunnels) {
             if (!tunnel.peer || !sought_.contains(*tunnel.peer)) continue;
             events.push_back({"error_indication",
@@ -41,7 +41,7 @@ void LostTunnels::search() {
     });
     if (seen < kSessionsPerSlice || next_ == 0) sought_.clear();
     turn_ = loop_.after(sought_.empty() ? kPauseBetweenPasses : kPauseBetweenSlices, [this] { search(); });
-    for (Event& event : events) gateway_.publish(std::move(event));
+    for (Event& event : events) gateway_.context.publish(std::move(event));
 }
 
 }  // namespace gtpgw::slow_path

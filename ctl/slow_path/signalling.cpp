@@ -41,7 +41,7 @@ Signalling::Signalling(net::Loop& loop, state::Gateway& gateway, tables::Datapat
 }
 
 void Signalling::update() {
-    sockets_.listen(gateway_.locals(), gateway_.settings().port);
+    sockets_.listen(gateway_.locals.listed(), gateway_.settings().port);
     gtp0_.update();
 }
 
@@ -66,7 +66,7 @@ void Signalling::take_message(net::UdpSocket& socket, const net::Datagram& datag
                 datapath_.count(GTPGW_TALLY_echo_answered);
             return;
         case wire::GtpuType::echo_response:
-            if (message.sequence) gateway_.echo_answered(socket.address(), datagram.sender, *message.sequence);
+            if (message.sequence) gateway_.paths.echo_answered(socket.address(), datagram.sender, *message.sequence);
             return;
         case wire::GtpuType::error_indication:
             if (const auto lost = wire::decode_error_indication(message)) return lost_tunnels_.report(*lost);
@@ -79,7 +79,7 @@ void Signalling::take_message(net::UdpSocket& socket, const net::Datagram& datag
             return datapath_.count(GTPGW_DROP_bad_gtp_header);
         case wire::GtpuType::end_marker:
             if (!feed(socket, datagram)) return;
-            if (const auto session = gateway_.session_at({socket.address(), message.teid})) {
+            if (const auto session = gateway_.sessions.at({socket.address(), message.teid})) {
                 publish({"end_marker",
                          {{"session", *session}, {"teid", message.teid}, {"peer", datagram.sender.to_string()}}});
             }
@@ -100,7 +100,7 @@ void Signalling::reinject(const net::UdpSocket& socket, const net::Datagram& dat
 }
 
 void Signalling::publish(Event event) {
-    if (events_.allows()) gateway_.publish(std::move(event));
+    if (events_.allows()) gateway_.context.publish(std::move(event));
 }
 
 void Signalling::complain(const gtpgw_punt& punt, std::span<const std::uint8_t> frame) {
@@ -117,7 +117,7 @@ void Signalling::complain(const gtpgw_punt& punt, std::span<const std::uint8_t> 
         return;
     }
     // The tunnel may have been made while the punt waited.
-    if (local.teid == 0 || gateway_.session_at(local) || !complaints_.allows()) return;
+    if (local.teid == 0 || gateway_.sessions.at(local) || !complaints_.allows()) return;
     const auto source_port = static_cast<std::uint16_t>(wire::read_big_endian(udp.first(2)));
     if (sockets_.send(local.address, sender, wire::encode_error_indication(local, source_port)))
         datapath_.count(GTPGW_TALLY_error_indications_sent);
@@ -145,7 +145,8 @@ void Signalling::send_end_marker(const Tunnel& old) {
 
 // A request that cannot be sent counts as unanswered.
 void Signalling::send_echoes() {
-    for (const path::EchoRequest& request : gateway_.due_echoes()) {
+    if (gateway_.ha_state() == state::HaState::standby) return;
+    for (const path::EchoRequest& request : gateway_.paths.due_echoes()) {
         if (request.gtp_version == 0) {
             gtp0_.send_echo(request);
         } else {

@@ -41,8 +41,12 @@ void change_setting(core::Context& context, std::string_view key, std::string_vi
     store::SettingsRecord record = stored_settings(context.store);
     record[std::string(key)] = settings.get(key);
     context.store.put(store::Kind::setting, kSettingsKey, store::encoded(record));
-    adopt_settings(context, settings);
-    context.notify(&core::Observer::on_settings_changed);
+    const auto put_in_force = [&context](const settings::Settings& values) {
+        adopt_settings(context, values);
+        context.notify(&core::Observer::on_settings_changed);
+    };
+    context.store.on_rollback([put_in_force, old = context.settings] { put_in_force(old); });
+    put_in_force(settings);
 }
 
 }  // namespace gtpgw::state

@@ -1,8 +1,6 @@
 #pragma once
 
-#include <functional>
-
-#include <gtpgw/error.hpp>
+#include <filesystem>
 
 #include "ctl/state/feature.hpp"
 #include "ctl/state/gateway.hpp"
@@ -14,19 +12,19 @@ class Instance {
 public:
     virtual ~Instance() = default;
 
-    /// Throws `unavailable` until the instance is attached.
+    /// These two throw `unavailable` until the instance is attached.
     virtual Gateway& gateway() = 0;
-
-    /// Calls `done` once the changes made so far are durable, or with the error that undid them. Changes that are made
-    /// in one turn of the event loop share a commit. `done` is never called from inside this call.
-    virtual void after_commit(std::function<void(const Error* failure)> done) = 0;
-    /// Commits what is pending, then runs `changes` and commits them, or undoes them all if it throws.
-    virtual void transact(const std::function<void()>& changes) = 0;
+    virtual const Features& features() = 0;
+    virtual store::Transaction& transaction() = 0;
 
     /// Repeating it changes nothing. It commits by itself, as do detach() and the changes of networks.
     virtual void attach(const Attachment& attachment) = 0;
     /// Removes the programs. The controller ends soon after, leaving time to send the answer.
     virtual void detach(bool purge) = 0;
+    /// Soon after, leaving time to send the answer, the process runs this gtpctl in place of its own.
+    virtual void hand_over(const std::filesystem::path& executable) = 0;
+    /// Attaches as the store says, with these sizes in place of the stored ones.
+    virtual void resize(std::optional<std::uint32_t> max_sessions, std::optional<std::uint32_t> max_paths) = 0;
 
     virtual NetworkStatus add_network(const Network& network) = 0;
     virtual NetworkStatus change_network(const Network& network) = 0;
@@ -40,19 +38,6 @@ public:
 
     /// `listener` hears every event for as long as the instance lives.
     virtual void subscribe(std::function<void(const Event&)> listener) = 0;
-
-    /// Empty until the instance is attached.
-    [[nodiscard]] virtual std::span<const std::unique_ptr<Feature>> features() { return {}; }
-
-    /// The feature that has this type or interface. Throws `unavailable` if there is none.
-    template <typename Wanted>
-    Wanted& feature() {
-        gateway();
-        for (const auto& candidate : features()) {
-            if (auto* found = dynamic_cast<Wanted*>(candidate.get())) return *found;
-        }
-        throw Error(ErrorCode::unavailable, "this controller lacks that feature");
-    }
 };
 
 }  // namespace gtpgw::state

@@ -7,7 +7,7 @@ constexpr unsigned kSequenceBits = 44;
 
 }  // namespace
 
-ReleaseQueue::ReleaseQueue(Store& store, Kind kind, std::uint64_t section)
+ReleaseQueue::ReleaseQueue(Transaction& store, Kind kind, std::uint64_t section)
     : store_(store), kind_(kind), first_key_(section << kSequenceBits) {}
 
 void ReleaseQueue::restore() {
@@ -16,8 +16,8 @@ void ReleaseQueue::restore() {
     store_.scan(kind_, first_key_, [&](std::uint64_t key, std::string_view body) {
         if (key >> kSequenceBits != first_key_ >> kSequenceBits) return false;
         const auto released = decoded<NumberRecord>(body);
-        if (!keys_.emplace(released.value, key).second) fail_damaged("a number was released twice");
-        by_age_.emplace(key, released);
+        if (contains(released.value)) fail_damaged("a number was released twice");
+        insert(key, released);
         return true;
     });
 }
@@ -31,6 +31,11 @@ void ReleaseQueue::push(const NumberRecord& released) {
     erase(released.value, released.value);
     const std::uint64_t key = by_age_.empty() ? first_key_ : by_age_.rbegin()->first + 1;
     store_.put(kind_, key, encoded(released));
+    insert(key, released);
+    store_.on_rollback([this, key] { keys_.erase(by_age_.extract(key).mapped().value); });
+}
+
+void ReleaseQueue::insert(std::uint64_t key, const NumberRecord& released) {
     by_age_.emplace(key, released);
     keys_.emplace(released.value, key);
 }
@@ -45,8 +50,9 @@ void ReleaseQueue::erase_if(const std::function<bool(std::uint64_t)>& condition)
 }
 
 ReleaseQueue::Keys::iterator ReleaseQueue::remove(Keys::iterator position) {
-    store_.erase(kind_, position->second);
-    by_age_.erase(position->second);
+    const std::uint64_t key = position->second;
+    store_.erase(kind_, key);
+    store_.on_rollback([this, key, released = by_age_.extract(key).mapped()] { insert(key, released); });
     return keys_.erase(position);
 }
 

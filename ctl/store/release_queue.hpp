@@ -3,6 +3,7 @@
 #include <absl/container/btree_map.h>
 
 #include "ctl/store/records.hpp"
+#include "ctl/store/transaction.hpp"
 
 namespace gtpgw::store {
 
@@ -10,7 +11,7 @@ namespace gtpgw::store {
 class ReleaseQueue {
 public:
     /// Queues of one kind keep apart by `section`, which is below 4,096.
-    ReleaseQueue(Store& store, Kind kind, std::uint64_t section);
+    ReleaseQueue(Transaction& store, Kind kind, std::uint64_t section);
 
     /// Reads it again from the store.
     void restore();
@@ -28,9 +29,10 @@ public:
 private:
     using Keys = absl::btree_map<std::uint64_t, std::uint64_t>;
 
+    void insert(std::uint64_t key, const NumberRecord& released);
     Keys::iterator remove(Keys::iterator position);
 
-    Store& store_;
+    Transaction& store_;
     Kind kind_;
     std::uint64_t first_key_;
     absl::btree_map<std::uint64_t, NumberRecord> by_age_;

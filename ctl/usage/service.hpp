@@ -17,7 +17,6 @@ public:
                                   UsageRecord& record) = 0;
 };
 
-/// A Feature: `instance.feature<usage::Service>()`.
 class Service {
 public:
     virtual ~Service() = default;
@@ -26,8 +25,6 @@ public:
     virtual void set_owner(Owner* owner) = 0;
     /// Stores a final record with the open transaction, unless it has no usage.
     virtual void add_record(const UsageRecord& record) = 0;
-    /// For `gtpctl status`.
-    [[nodiscard]] virtual std::optional<std::string> warning() const = 0;
 
     /// Stores every session's usage and commits, if the gateway is active.
     virtual void store_all() = 0;

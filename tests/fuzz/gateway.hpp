@@ -10,11 +10,12 @@ public:
     FreshGateway() {
         GTEST_FLAG_SET(throw_on_failure, true);
         set_pools({"10.45.0.0/24", "fd00:45::/56"});
-        gateway->commit();
+        gateway->transaction.commit();
     }
 
     using GatewayTest::gateway;
     using GatewayTest::restart;
+    using GatewayTest::run_posted;
     using GatewayTest::tables;
 
 private:

@@ -8,14 +8,12 @@
 #include "tests/unit/api/fixture.hpp"
 
 void gtpgw::fuzz::run(Input input) {
-    static net::Loop loop;
     FreshGateway fresh;
-    api::test::TestInstance instance(loop, fresh.gateway.value());
-    instance.holds_commits = true;
+    api::test::TestInstance instance(fresh.gateway.value());
     api::Conversation conversation(std::make_shared<api::Service>(api::Service{instance}), [] {});
     conversation.caller().notify = [](std::string_view /*method*/, std::string_view /*params*/) {};
     for (api::Lines lines(wire::chars_of(input)); lines.advance();) conversation.handle(lines.line());
-    instance.commit();
+    fresh.run_posted();
 
     std::string answers;
     conversation.take_answers(answers);

@@ -132,7 +132,7 @@ void RuleBuffers::strike_off(const BufferedPacket& packet, const Queue* queue) {
 
 void RuleBuffers::open(SessionId session, Buffer& buffer) {
     if (buffer.expiry != 0) return;
-    buffer.seconds = decode_rules(plane_.gateway.session(session).rules).buffer_seconds;
+    buffer.seconds = decode_rules(plane_.gateway.sessions.get(session).rules).buffer_seconds;
     set_expiry(session, buffer, from_now(buffer.seconds));
 }
 
@@ -286,7 +286,7 @@ bool RuleBuffers::send(const BufferedPacket& packet, const Queue* queue) {
     } else if (const auto udp = wire::decode_udp(frame.subspan(wire::kEthernetHeaderSize))) {
         const auto message = wire::decode_gtpu(udp->payload);
         // A GTPv0 session has no rules, but can send to one that has. Its TID is its subscriber's for good.
-        holder = message ? plane_.gateway.session_at({udp->ends.destination, message->teid}) : packet.first_session;
+        holder = message ? plane_.gateway.sessions.at({udp->ends.destination, message->teid}) : packet.first_session;
     }
     if (holder != packet.first_session) return false;
     plane_.reinjector.feed_again(how, frame);

@@ -33,7 +33,6 @@ class RuleEngine final : public state::Feature, public RuleService, private core
 public:
     explicit RuleEngine(const plane::FeatureContext& context)
         : loop_(context.loop),
-          instance_(context.instance),
           datapath_(context.plane.datapath),
           gateway_(context.plane.gateway),
           pins_(context.workspace.directories().pins()),
@@ -48,20 +47,15 @@ public:
         context.plane.on_punt(GTPGW_PUNT_USAGE, [this](const gtpgw_punt& punt, auto) {
             datapath_.after_grace([this, session = punt.session] { check_soon(session); });
         });
-        gateway_.add_observer(*this);
-        gateway_.set_rule_binder(this);
+        gateway_.context.rules = this;
+        context.plane.features.rules = this;
     }
-
-    ~RuleEngine() override {
-        gateway_.set_rule_binder(nullptr);
-        gateway_.remove_observer(*this);
-    }
-
+    ~RuleEngine() override { gateway_.context.rules = nullptr; }
     RuleEngine(const RuleEngine&) = delete;
     RuleEngine& operator=(const RuleEngine&) = delete;
 
-    void apply_settings() override {
-        if (std::exchange(started_, true)) return;
+    void start() override {
+        started_ = true;
         buffers_.start();
         // An alarm may have gone off for an earlier controller, which never dealt with it.
         for (const SessionId session : table_.sessions()) {
@@ -107,7 +101,7 @@ private:
         occasion_ = occasion;
         tables::RuleTable::Change change{.session = session.id,
                                          .is_new = occasion == Occasion::added,
-                                         .is_restored = occasion == Occasion::restored};
+                                         .is_restored = occasion == Occasion::restored || occasion == Occasion::undone};
         if (!session.rules.empty()) {
             change.rules = decode_rules(session.rules);
             check_rules(change.rules, session);
@@ -128,10 +122,9 @@ private:
     }
 
     void finish(const Session& session) override {
-        if (occasion_ == Occasion::restored) {
-            if (!session.rules.empty()) restored_.insert(session.id);
-            volumes_.forget(session.id);
-        }
+        if (occasion_ == Occasion::restored && !session.rules.empty()) restored_.insert(session.id);
+        // A report that was due may have been undone.
+        if (occasion_ == Occasion::restored || occasion_ == Occasion::undone) volumes_.forget(session.id);
         put_in_force(session.id);
     }
 
@@ -172,7 +165,7 @@ private:
     void follow_readings(SessionId session) {
         const auto has_quota = [](const Ledger::Counter& counter) { return counter.quota != 0; };
         if (std::ranges::any_of(table_.ledger(session).counters, has_quota))
-            static_cast<void>(volumes_.watch(session, decode_rules(gateway_.session(session).rules)));
+            static_cast<void>(volumes_.watch(session, decode_rules(gateway_.sessions.get(session).rules)));
         check_soon(session);
     }
 
@@ -183,20 +176,20 @@ private:
 
     /// A control plane that owns the session hears through its listener, and any other through the events.
     void tell_buffered(SessionId session, RuleId rule) {
-        if (gateway_.session(session).owner.empty()) {
-            gateway_.publish({.name = "packet_buffered",
-                              .fields = {{"session", std::uint64_t{session}}, {"rule", std::uint64_t{rule}}}});
+        if (gateway_.sessions.get(session).owner.empty()) {
+            gateway_.context.publish({.name = "packet_buffered",
+                                      .fields = {{"session", std::uint64_t{session}}, {"rule", std::uint64_t{rule}}}});
         }
         for (RuleListener* listener : std::vector(listeners_)) listener->on_first_buffered(session, rule);
     }
 
     void tell_reached(const Session& session, const Usage& reached) {
         if (session.owner.empty()) {
-            gateway_.publish({.name = "volume_reached",
-                              .fields = {{"session", std::uint64_t{session.id}},
-                                         {"counter", std::uint64_t{reached.counter}},
-                                         {"uplink_bytes", reached.uplink.bytes},
-                                         {"downlink_bytes", reached.downlink.bytes}}});
+            gateway_.context.publish({.name = "volume_reached",
+                                      .fields = {{"session", std::uint64_t{session.id}},
+                                                 {"counter", std::uint64_t{reached.counter}},
+                                                 {"uplink_bytes", reached.uplink.bytes},
+                                                 {"downlink_bytes", reached.downlink.bytes}}});
         }
         for (RuleListener* listener : std::vector(listeners_)) listener->on_volume_reached(session.id, reached);
     }
@@ -212,7 +205,7 @@ private:
                 for (const auto& waiter : waiters) waiter();
                 committed ? table_.collect(batch) : table_.put_off(batch);
             };
-            instance_.after_commit(
+            gateway_.transaction.after_commit(
                 [this, alive = std::weak_ptr(alive_), collect = std::move(collect)](const Error* failure) {
                     if (!alive.expired())
                         datapath_.after_grace([collect, committed = failure == nullptr] { collect(committed); });
@@ -242,7 +235,7 @@ private:
         const auto is_in_use = [](const auto& part) { return part.retired == 0; };
         if (std::ranges::none_of(ledger.counters, is_in_use) && std::ranges::none_of(ledger.accounts, is_in_use))
             return;
-        const Session stored = gateway_.session(session);
+        const Session stored = gateway_.sessions.get(session);
         const Rules rules = decode_rules(stored.rules);
         const std::vector<Usage> reached = volumes_.take_reached(session, rules);
         if (volumes_.watch(session, rules)) check_soon(session);
@@ -266,7 +259,6 @@ private:
     }
 
     net::Loop& loop_;
-    state::Instance& instance_;
     tables::Datapath& datapath_;
     state::Gateway& gateway_;
     std::filesystem::path pins_;
@@ -291,6 +283,7 @@ private:
     net::Loop::Handle turn_;
     net::Loop::Handle checks_;
     net::Loop::Handle reviews_;
+    core::Subscription subscription_{gateway_.context, *this};
 };
 
 }  // namespace

@@ -34,8 +34,7 @@ bool has_counted(const Statistics& now, const Statistics& earlier) {
 }  // namespace
 
 Checkpoints::Checkpoints(const plane::FeatureContext& context, rules::RuleService& rules, Filter has_ended)
-    : instance_(context.instance),
-      gateway_(context.plane.gateway),
+    : gateway_(context.plane.gateway),
       datapath_(context.plane.datapath),
       rules_(rules),
       has_ended_(std::move(has_ended)),
@@ -49,23 +48,22 @@ void Checkpoints::add(const SessionUsage& more) {
     if (more.is_zero() || has_ended_(more.session)) return;
     // A session that has no entry at the moment is known only to the store.
     if (datapath_.tables().next_session(more.session) != more.session &&
-        !gateway_.store().get(store::Kind::session, more.session))
+        !gateway_.transaction.get(store::Kind::session, more.session))
         return;
     datapath_.tables().add_traffic(more.session, more.traffic);
     if (!std::ranges::all_of(more.counters, &rules::Usage::is_zero)) rules_.add_usage(more.session, more.counters);
 }
 
 void Checkpoints::resume() {
-    const store::Store& store = gateway_.store();
+    const store::Store& store = gateway_.transaction;
     loader::raise_rows(loader::MappedArray<gtpgw_stats>(datapath_.map("stats")).values(), load_statistics(store));
-    const auto raise = [this](const SessionUsage& stored) { add(excess(stored, read(stored.session))); };
-    scan_usage(store, raise);
+    scan_usage(store, [this](const SessionUsage& stored) { raise(stored); });
     scan_first_usage(store, [&](const SessionUsage& stored) {
         has_first_usage_ = true;
         raise(stored);
     });
     has_resumed_ = true;
-    totals_.reset();
+    repeat_round();
 }
 
 std::optional<SessionId> Checkpoints::read_group(SessionId first, std::vector<SessionUsage>& sessions) const {
@@ -93,11 +91,12 @@ bool Checkpoints::may_store() const {
 
 void Checkpoints::store_all() {
     if (!has_resumed_) return;
-    instance_.transact([this] {
-        save_statistics(gateway_.store(), datapath_.statistics());
+    gateway_.transaction.run([this] {
+        save_statistics(gateway_.transaction, datapath_.statistics());
         if (!may_store()) return;
-        scan_groups([this](SessionId group, auto sessions) { save_group(gateway_.store(), group, sessions); });
-        if (std::exchange(has_first_usage_, false)) erase_first_usage(gateway_.store());
+        scan_groups([this](SessionId group, auto sessions) { save_group(gateway_.transaction, group, sessions); });
+        gateway_.transaction.remember(has_first_usage_);
+        if (std::exchange(has_first_usage_, false)) erase_first_usage(gateway_.transaction);
     });
 }
 
@@ -107,7 +106,7 @@ bool Checkpoints::start_round() {
     if (totals_ && !has_counted(totals, *totals_)) return false;
     // Set first, so that a full disk is not tried, and logged, at every tick.
     round_start_ = Clock::now();
-    save_statistics(gateway_.store(), totals);
+    save_statistics(gateway_.transaction, totals);
     totals_ = std::move(totals);
     next_ = 0;
     stored_in_round_ = 0;
@@ -120,14 +119,14 @@ void Checkpoints::tick() {
     if (gateway_.settings().checkpoint_interval.count() == 0 || (!next_ && !start_round())) return;
 
     const double share = (Clock::now() - round_start_ + kCheckpointTick) / round_time(gateway_.settings());
-    const double due = share < 1 ? share * static_cast<double>(gateway_.session_count()) : HUGE_VAL;
+    const double due = share < 1 ? share * static_cast<double>(gateway_.sessions.count()) : HUGE_VAL;
     const std::uint64_t most = stored_in_round_ + kMostSessionsPerTick;
     // The commit is asked for first, since it also has to undo a slice that fails half way.
-    instance_.after_commit([](const Error* /*logged*/) {});
+    gateway_.transaction.commit_soon();
     std::vector<SessionUsage> sessions;
     while (next_ && static_cast<double>(stored_in_round_) <= due && stored_in_round_ < most) {
         next_ = read_group(*next_, sessions);
-        if (!sessions.empty()) save_group(gateway_.store(), group_of(sessions.front().session), sessions);
+        if (!sessions.empty()) save_group(gateway_.transaction, group_of(sessions.front().session), sessions);
         stored_in_round_ += sessions.size();
     }
 }

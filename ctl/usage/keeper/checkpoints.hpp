@@ -18,11 +18,14 @@ public:
     [[nodiscard]] SessionUsage read(SessionId session) const;
     /// Adds to what the maps have, if they have the session.
     void add(const SessionUsage& more);
+    void raise(const SessionUsage& least) { add(excess(least, read(least.session))); }
     /// Raises the maps' counts to the stored ones. Those that have lived on in the pins stay as they are.
     void resume();
     /// Until then the maps may have less than the store, and nothing may be stored.
     [[nodiscard]] bool has_resumed() const { return has_resumed_; }
     void store_all();
+    /// Has the next round take place even if nothing is counted until then.
+    void repeat_round() { totals_.reset(); }
     /// Visits the maps' readings, a group of sessions at a time.
     void scan_groups(const std::function<void(SessionId group, std::span<const SessionUsage>)>& visit) const;
 
@@ -36,7 +39,6 @@ private:
     /// Returns false if there is no need for one yet.
     bool start_round();
 
-    state::Instance& instance_;
     state::Gateway& gateway_;
     tables::Datapath& datapath_;
     rules::RuleService& rules_;

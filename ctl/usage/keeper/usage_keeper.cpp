@@ -35,24 +35,20 @@ constexpr std::uint64_t kFinalRecordsKept = 1'000'000;
 class UsageKeeper final : public state::Feature, public Service, private core::UsageRecorder, private core::Observer {
 public:
     UsageKeeper(const plane::FeatureContext& context, rules::RuleService& rules)
-        : instance_(context.instance),
-          gateway_(context.plane.gateway),
+        : gateway_(context.plane.gateway),
           tables_(context.plane.datapath.tables()),
           rules_(rules),
           pins_(context.workspace.directories().pins()),
           checkpoints_(context, rules, [this](SessionId session) { return ended_.contains(session); }),
-          records_(gateway_.store()) {
-        gateway_.add_observer(*this);
-        gateway_.set_usage_recorder(this);
+          records_(gateway_.transaction) {
+        gateway_.context.usage = this;
+        context.plane.features.usage = this;
     }
-    ~UsageKeeper() override {
-        gateway_.set_usage_recorder(nullptr);
-        gateway_.remove_observer(*this);
-    }
+    ~UsageKeeper() override { gateway_.context.usage = nullptr; }
     UsageKeeper(const UsageKeeper&) = delete;
     UsageKeeper& operator=(const UsageKeeper&) = delete;
 
-    void apply_settings() override {
+    void start() override {
         if (!checkpoints_.has_resumed()) resume();
     }
 
@@ -60,7 +56,10 @@ public:
     void add_record(const UsageRecord& record) override {
         if (has_usage(record)) records_.add(record, record_limit());
     }
-    [[nodiscard]] std::optional<std::string> warning() const override { return records_.warning(record_limit()); }
+    [[nodiscard]] std::vector<std::string> warnings() override {
+        const auto warning = records_.warning(record_limit());
+        return warning ? std::vector{*warning} : std::vector<std::string>();
+    }
 
     void store_all() override { checkpoints_.store_all(); }
 
@@ -72,11 +71,11 @@ public:
     [[nodiscard]] std::string unstored_usage() const override {
         UnstoredUsage unstored;
         checkpoints_.scan_groups([&](SessionId group, std::span<const SessionUsage> sessions) {
-            const std::vector<SessionUsage> stored = load_group(gateway_.store(), group);
+            const std::vector<SessionUsage> stored = load_group(gateway_.transaction, group);
             for (const SessionUsage& now : sessions) {
                 const auto earlier = std::ranges::find(stored, now.session, &SessionUsage::session);
                 const SessionUsage more = earlier == stored.end() ? now : excess(now, *earlier);
-                const auto session = more.is_zero() ? std::nullopt : find_session(now.session);
+                const auto session = more.is_zero() ? std::nullopt : gateway_.sessions.find(now.session);
                 if (!session) continue;
                 unstored.items.push_back(
                     {encode_record(start_record(*session, core::EndCause::late)), encode_usage(more)});
@@ -90,20 +89,21 @@ public:
     // The store goes first. If the controller dies before the maps follow, the next one raises them.
     void add_unstored(std::string_view encoded, const std::function<void()>& also) override {
         std::vector<SessionUsage> additions;
-        instance_.transact([&] {
+        gateway_.transaction.run([&] {
             std::vector<SessionUsage> sums;
             for (const UnstoredUsage::Item& item : store::read_fields<UnstoredUsage>(encoded).items) {
                 const UsageRecord record = decode_record(item.record);
                 SessionUsage more = decode_usage(record.session, item.usage);
                 // The other gateway may have given the id to a session that it could never acknowledge.
-                if (const auto session = find_session(record.session); !session || session->started != record.started) {
+                if (const auto session = gateway_.sessions.find(record.session);
+                    !session || session->started != record.started) {
                     add_late(record, more);
                     continue;
                 }
                 sums.push_back(checkpoints_.read(record.session) += more);
                 additions.push_back(std::move(more));
             }
-            save_usage(gateway_.store(), sums);
+            save_usage(gateway_.transaction, sums);
             also();
         });
         for (const SessionUsage& more : additions) checkpoints_.add(more);
@@ -115,16 +115,14 @@ private:
         return std::max(kFinalRecordsKept, 2 * std::uint64_t{tables_.max_sessions()});
     }
 
-    [[nodiscard]] std::optional<Session> find_session(SessionId id) const try {
-        return gateway_.session(id);
-    } catch (const Error& error) {
-        if (error.code() != ErrorCode::not_found) throw;
-        return std::nullopt;
+    void on_rolled_back() override {
+        changed_.clear();
+        checkpoints_.repeat_round();
     }
 
     void on_restored() override {
         changed_.clear();
-        std::erase_if(ended_, [this](SessionId id) { return find_session(id).has_value(); });
+        std::erase_if(ended_, [this](SessionId id) { return gateway_.sessions.find(id).has_value(); });
         if (gateway_.ha_state() != state::HaState::standby) resume();
     }
 
@@ -137,12 +135,16 @@ private:
         std::vector<SessionUsage> sessions;
         for (const SessionId id : std::exchange(changed_, {}))
             sessions.push_back(ended_.contains(id) ? SessionUsage{id} : checkpoints_.read(id));
-        save_usage(gateway_.store(), sessions);
+        save_usage(gateway_.transaction, sessions);
     }
 
     void record_end(const Session& session, core::EndCause cause) override {
         const SessionUsage last = checkpoints_.read(session.id);
         if (!last.is_zero()) changed_.insert(session.id);
+        gateway_.transaction.on_rollback([this, last] {
+            ended_.erase(last.session);
+            checkpoints_.raise(last);
+        });
         if (cause == core::EndCause::reported) return tables_.forget_traffic(session.id);
 
         UsageRecord record = start_record(session, cause);
@@ -161,7 +163,7 @@ private:
             const SessionUsage late = excess({last.session, tables_.traffic(last.session), std::move(counters)}, last);
             tables_.forget_traffic(last.session);
             if (late.is_zero()) return;
-            instance_.after_commit([](const Error* /*logged*/) {});
+            gateway_.transaction.commit_soon();
             add_late(record, late);
         });
     }
@@ -181,7 +183,6 @@ private:
         add_record(record);
     }
 
-    state::Instance& instance_;
     state::Gateway& gateway_;
     tables::MapTables& tables_;
     rules::RuleService& rules_;
@@ -191,6 +192,7 @@ private:
     Checkpoints checkpoints_;
     FinalRecords records_;
     Owner* owner_ = nullptr;
+    core::Subscription subscription_{gateway_.context, *this};
 };
 
 }  // namespace

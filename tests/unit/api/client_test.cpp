@@ -40,7 +40,7 @@ TEST_F(ClientTest, SessionsAreAddedChangedShownAndDeleted) {
     EXPECT_TRUE(added.started.has_value());
     expected.started = added.started;
     EXPECT_EQ(added, expected);
-    EXPECT_EQ(on_loop([&] { return gateway->session(added.id); }), expected);
+    EXPECT_EQ(on_loop([&] { return gateway->sessions.get(added.id); }), expected);
 
     SessionOptions change{.routes = prefixes({}), .strict_peer = false};
     change.qfi.emplace();
@@ -168,13 +168,13 @@ TEST_F(ClientTest, EventsThatArriveDuringACallAreKept) {
 TEST_F(ClientTest, ASilentOrVanishedControllerIsAnError) {
     Client patient = connect();
     Client hasty = connect();
-    on_loop([&] { instance.holds_commits = true; });
+    on_loop([&] { holds_commits = true; });
     hasty.set_timeout(20ms);
     EXPECT_REFUSED(unavailable, "has not answered", hasty.add_session({.peer = peer, .peer_teid = 1}));
     EXPECT_REFUSED(unavailable, "given up", hasty.status());
     on_loop([&] {
         server.reset();
-        instance.commit();
+        run_posted();
     });
     EXPECT_REFUSED(unavailable, "closed the connection", patient.status());
     EXPECT_REFUSED(unavailable, "gtpctl attach", connect());

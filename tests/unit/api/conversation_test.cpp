@@ -12,10 +12,7 @@ using testing::HasSubstr;
 
 class ConversationTest : public state::test::GatewayTest {
 protected:
-    ConversationTest() {
-        set_pools({"10.45.0.0/16"});
-        instance.holds_commits = true;
-    }
+    ConversationTest() { set_pools({"10.45.0.0/16"}); }
 
     std::unique_ptr<Conversation> open() {
         auto conversation = std::make_unique<Conversation>(service, [] {});
@@ -24,7 +21,7 @@ protected:
     }
 
     std::string answers(Conversation& conversation) {
-        instance.commit();
+        run_posted();
         std::string text;
         conversation.take_answers(text);
         return text;
@@ -49,8 +46,7 @@ protected:
     }
 
     static constexpr std::size_t kGap = 20'000;
-    net::Loop loop;
-    TestInstance instance{loop, *gateway};
+    TestInstance instance{*gateway};
     std::shared_ptr<Service> service = std::make_shared<Service>(Service{instance});
 };
 
@@ -75,7 +71,7 @@ TEST_F(ConversationTest, ImportsWaitTheirTurnWithinTheLimitAndOutlastTheirClient
     EXPECT_GT(service->uploaded_bytes, 2 * kGap);
     run_jobs();
     EXPECT_THAT(answers(*second), HasSubstr(R"("result":{"sessions":2})"));
-    EXPECT_EQ(gateway->session_count(), 4U);
+    EXPECT_EQ(gateway->sessions.count(), 4U);
     EXPECT_EQ(service->uploaded_bytes, 0U);
 }
 
@@ -92,7 +88,7 @@ TEST_F(ConversationTest, ALaterFailedCommitDoesNotDisownAnImportThatIsDurable) {
     add();
     store.writes_until_failure = 0;
     EXPECT_THAT(answers(*importer), HasSubstr(R"("result":{"sessions":2})"));
-    EXPECT_EQ(gateway->session_count(), 2U);
+    EXPECT_EQ(gateway->sessions.count(), 2U);
 }
 
 }  // namespace

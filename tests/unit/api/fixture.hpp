@@ -25,62 +25,44 @@ inline std::string request(int id, std::string_view method, std::string_view par
 
 class TestInstance final : public state::Instance {
 public:
-    TestInstance(net::Loop& loop, state::Gateway& gateway) : loop_(loop), gateway_(gateway) {}
+    explicit TestInstance(state::Gateway& gateway) : gateway_(gateway) {}
 
-    bool holds_commits = false;
-    unsigned commits = 0;
+    unsigned statuses = 0;
     Attachment attachment;
     std::optional<bool> purged;
-    std::vector<std::function<void(const Error*)>> waiters;
     std::function<void(const Event&)> listener;
 
-    void commit() {
-        std::optional<Error> failure;
-        try {
-            commits += gateway_.has_uncommitted() ? 1 : 0;
-            gateway_.commit();
-        } catch (const Error& error) {
-            failure = error;
-        }
-        for (const auto& done : std::exchange(waiters, {})) done(failure ? &*failure : nullptr);
-    }
-
     state::Gateway& gateway() override { return gateway_; }
-    void after_commit(std::function<void(const Error*)> done) override {
-        if (waiters.empty() && !holds_commits) loop_.post([this] { commit(); });
-        waiters.push_back(std::move(done));
-    }
-    void transact(const std::function<void()>& changes) override {
-        commit();
-        try {
-            changes();
-        } catch (...) {
-            gateway_.rollback();
-            throw;
-        }
-        gateway_.commit();
+    const state::Features& features() override { fail(ErrorCode::unavailable, "no features"); }
+    store::Transaction& transaction() override { return gateway_.transaction; }
+    void hand_over(const std::filesystem::path& /*executable*/) override { fail(ErrorCode::unavailable, "no process"); }
+    void resize(std::optional<std::uint32_t> /*sessions*/, std::optional<std::uint32_t> /*paths*/) override {
+        fail(ErrorCode::unavailable, "no maps");
     }
     void attach(const Attachment& wanted) override { attachment = wanted; }
     void detach(bool purge) override { purged = purge; }
-    NetworkStatus add_network(const Network& network) override { return {gateway_.add_network(network)}; }
-    NetworkStatus change_network(const Network& network) override { return {gateway_.change_network(network)}; }
-    void remove_network(std::string_view name) override { gateway_.remove_network(name); }
+    NetworkStatus add_network(const Network& network) override { return {gateway_.networks.add(network)}; }
+    NetworkStatus change_network(const Network& network) override { return {gateway_.networks.change(network)}; }
+    void remove_network(std::string_view name) override { gateway_.networks.remove(name); }
     std::vector<NetworkStatus> networks() override {
         std::vector<NetworkStatus> all;
-        for (const auto& [id, network] : gateway_.networks()) all.push_back({network, gateway_.session_count(id)});
+        for (const auto& [id, network] : gateway_.networks.all())
+            all.push_back({network, gateway_.networks.space(network.name).session_count()});
         return all;
     }
-    Status status() override { return {.sessions = gateway_.session_count()}; }
+    Status status() override {
+        ++statuses;
+        return {.sessions = gateway_.sessions.count()};
+    }
     Statistics statistics() override { return {.uplink = {1, UINT64_MAX}, .drops = {{"no_route", 3}}}; }
     std::vector<PathStatus> paths() override {
         std::vector<PathStatus> all;
-        for (const auto& path : gateway_.paths()) all.push_back({path.local, path.peer, path.state, path.tunnels});
+        for (const auto& path : gateway_.paths.all()) all.push_back({path.local, path.peer, path.state, path.tunnels});
         return all;
     }
     void subscribe(std::function<void(const Event&)> added) override { listener = std::move(added); }
 
 private:
-    net::Loop& loop_;
     state::Gateway& gateway_;
 };
 
@@ -126,7 +108,10 @@ class ServerTest : public state::test::GatewayTest {
 public:
     ServerTest() {
         set_pools({"10.45.0.0/16", "fd00:45::/48"});
-        gateway->commit();
+        transaction.commit();
+        on_posted = [this] {
+            if (!holds_commits) loop.post([this] { run_posted(); });
+        };
         serve({});
     }
     ~ServerTest() override {
@@ -154,7 +139,8 @@ public:
 
     const std::filesystem::path path = testing::TempDir() + fmt::format("gtpgw-api-{}.sock", getpid());
     net::Loop loop;
-    TestInstance instance{loop, *gateway};
+    bool holds_commits = false;
+    TestInstance instance{*gateway};
     std::optional<Server> server;
 
 private:

@@ -61,35 +61,34 @@ TEST_F(ServerTest, RubbishGetsAnErrorAndTheConnectionGoesOn) {
 }
 
 TEST_F(ServerTest, NoAnswerComesBeforeTheCommitThatAPipelineShares) {
-    on_loop([&] { instance.holds_commits = true; });
+    on_loop([&] { holds_commits = true; });
     RawClient writer(path);
     RawClient reader(path);
-    const auto await_waiters = [&](std::size_t count) {
-        for (int i = 0; i < 20'000 && on_loop([&] { return instance.waiters.size(); }) < count; ++i) {
-            std::this_thread::sleep_for(1ms);
-        }
+    const unsigned commits = on_loop([&] { return store.commits; });
+    const auto await = [&](const auto& condition) {
+        for (int i = 0; i < 20'000 && !on_loop(condition); ++i) std::this_thread::sleep_for(1ms);
     };
     writer.say(add_request(1) + '\n' + add_request(2) + '\n' + request(3, "hello") + '\n');
-    await_waiters(2);
+    await([&] { return gateway->sessions.count() == 2; });
     reader.say(request(4, "status") + '\n');
-    await_waiters(3);
+    await([&] { return instance.statuses == 1; });
     EXPECT_FALSE(writer.sees(POLLIN, 0));
     EXPECT_FALSE(reader.sees(POLLIN, 0));
 
-    on_loop([&] { instance.commit(); });
+    on_loop([&] { run_posted(); });
     for (const int id : {1, 2, 3}) EXPECT_THAT(writer.line(), StartsWith(result_for(id)));
     EXPECT_THAT(reader.line(), HasSubstr(R"("sessions":2)"));
-    EXPECT_EQ(on_loop([&] { return instance.commits; }), 1U);
+    EXPECT_EQ(on_loop([&] { return store.commits; }), commits + 1);
 }
 
 TEST_F(ServerTest, AFailedCommitTurnsAnswersIntoErrors) {
-    on_loop([&] { instance.holds_commits = true; });
+    on_loop([&] { holds_commits = true; });
     RawClient raw(path);
     raw.say('[' + add_request(1) + ',' + request(2, "session.list") + "]\n");
     const auto fail_the_commit = [&] {
-        if (instance.waiters.empty()) return false;
+        if (posted.empty()) return false;
         store.writes_until_failure = 0;
-        instance.commit();
+        run_posted();
         return true;
     };
     for (int i = 0; i < 20'000 && !on_loop(fail_the_commit); ++i) std::this_thread::sleep_for(1ms);

@@ -56,6 +56,7 @@ inline testing::AssertionResult refuses(ErrorCode code, std::string_view words, 
 class FlakyStore final : public store::Store {
 public:
     int writes_until_failure = -1;  ///< Counts down; the write or commit that finds 0 fails.
+    unsigned commits = 0;
 
     void put(store::Kind kind, std::uint64_t key, std::string_view body) override { next_write().put(kind, key, body); }
     void erase(store::Kind kind, std::uint64_t key) override { next_write().erase(kind, key); }
@@ -65,7 +66,10 @@ public:
     void scan(store::Kind kind, std::uint64_t first, const Visitor& visit) const override {
         real_->scan(kind, first, visit);
     }
-    void commit() override { next_write().commit(); }
+    void commit() override {
+        next_write().commit();
+        ++commits;
+    }
     void rollback() override { real_->rollback(); }
 
     [[nodiscard]] std::size_t count(store::Kind kind) const {
@@ -86,23 +90,25 @@ private:
 class GatewayTest : public testing::Test, public core::Observer {
 protected:
     GatewayTest() {
+        transaction.set_store(&store);
         start();
-        gateway->add_network({.name = "default", .core = "core0", .pools = prefixes({"10.45.0.0/29"})});
-        gateway->commit();
+        gateway->networks.add({.name = "default", .core = "core0", .pools = prefixes({"10.45.0.0/29"})});
+        transaction.commit();
     }
 
     /// A new controller, which finds the tables as they are and has lost what was not committed.
     void start() {
-        store.rollback();
+        gateway.reset();
+        transaction.rollback();
         open_paths.clear();
-        gateway.emplace(store, tables, surroundings());
-        gateway->add_observer(*this);
-        gateway->set_locals(locals);
-        gateway->restore();
+        gateway.emplace(transaction, tables, surroundings());
+        gateway->context.observers.push_back(this);
+        gateway->locals.set(locals);
+        transaction.reload();
     }
 
     void restart() {
-        gateway->commit();
+        transaction.commit();
         start();
     }
 
@@ -111,29 +117,34 @@ protected:
         restart();
     }
 
+    void run_posted() {
+        for (; !posted.empty(); posted.pop_front()) posted.front()();
+    }
+
     /// Adds a session, to the usual peer unless the options name one.
     Session add(SessionOptions options = {}) {
         options.peer = options.peer.value_or(peer);
         options.peer_teid = options.peer_teid.value_or(0x01020304);
-        return gateway->add_session(options);
+        return gateway->sessions.add(options);
     }
 
     std::string next_ue(const SessionOptions& options = {}) { return add(options).ue.at(0).to_string(); }
 
     void set_pools(std::initializer_list<std::string_view> pools) {
-        Network network = gateway->networks().at(1);
+        Network network = gateway->networks.all().at(1);
         network.pools = prefixes(pools);
-        gateway->change_network(network);
+        gateway->networks.change(network);
     }
 
     void reserve(const char* imsi, std::initializer_list<std::string_view> ue) {
-        gateway->reserve({"default", imsi, prefixes(ue)});
+        gateway->networks.reserve({"default", imsi, prefixes(ue)});
     }
 
     void on_path_opened(core::PathId path, const IpAddress& /*local*/, const IpAddress& /*peer*/) override {
         open_paths.insert(path);
     }
     void on_path_closed(core::PathId path) override { EXPECT_EQ(open_paths.erase(path), 1U); }
+    void on_restored() override { ++reloads; }
     void on_event(const Event& event) override { events.push_back(event); }
 
     const IpAddress peer = ip("192.0.2.9");
@@ -142,11 +153,19 @@ protected:
     std::deque<std::uint32_t> draws;  ///< What chance gives next.
     std::optional<IpAddress> preferred_source;
     int route_lookups = 0;
+    int reloads = 0;
     std::vector<Event> events;
     std::set<core::PathId> open_paths;
 
     FlakyStore store;
     FakeTables tables;
+    /// Nothing runs these unless the test does.
+    std::deque<std::function<void()>> posted;
+    std::function<void()> on_posted = [] {};
+    store::Transaction transaction{[this](auto task) {
+        posted.push_back(std::move(task));
+        on_posted();
+    }};
     std::optional<Gateway> gateway;
 
 private:

@@ -95,7 +95,7 @@ protected:
     void attempt(bool allowed, const std::function<void()>& operation) {
         const auto contents = tables.contents();
         const auto in_use = model.in_use();
-        const bool had_uncommitted = gateway->has_uncommitted();
+        const bool had_uncommitted = transaction.has_changes();
         tables.additions_until_full = below(8) == 0 ? static_cast<int>(below(4)) : -1;
         store.writes_until_failure =
             tables.additions_until_full < 0 && below(20) == 0 ? static_cast<int>(below(3)) : -1;
@@ -112,7 +112,7 @@ protected:
             model.note_releases(in_use);
         } else if (failure->code() == ErrorCode::system) {
             if (had_uncommitted) {
-                EXPECT_REFUSED(system, "undone", gateway->commit());
+                EXPECT_REFUSED(system, "undone", transaction.commit());
             }
             model = committed;
         } else {
@@ -138,7 +138,7 @@ protected:
         const Tunnel tunnel{Endpoint{locals[0], *options.teid}, Endpoint{*options.peer, *options.peer_teid}, locals[0]};
         Session wanted{id, "default", *options.imsi, {ue.value_or(IpPrefix())}, *options.routes, {tunnel}};
         attempt(ue && model.allows(wanted), [&] {
-            const Session made = id == 0 ? gateway->add_session(options) : gateway->change_session(id, options);
+            const Session made = id == 0 ? gateway->sessions.add(options) : gateway->sessions.change(id, options);
             wanted.id = made.id;
             wanted.started = id == 0 ? made.started : model.sessions.at(id).started;
             EXPECT_EQ(model.sessions.contains(wanted.id), id != 0);
@@ -148,7 +148,7 @@ protected:
 
     void remove_session(SessionId id) {
         attempt(true, [&] {
-            gateway->remove_session(id);
+            gateway->sessions.remove(id);
             model.sessions.erase(id);
         });
     }
@@ -157,12 +157,12 @@ protected:
         const IpPrefix prefix = any_ue();
         if (below(2) == 0) {
             attempt(model.allows(imsi, prefix), [&] {
-                gateway->reserve({"default", imsi, {prefix}});
+                gateway->networks.reserve({"default", imsi, {prefix}});
                 model.reserved[imsi] = prefix;
             });
         } else {
             attempt(model.reserved.contains(imsi), [&] {
-                gateway->unreserve("default", imsi);
+                gateway->networks.unreserve("default", imsi);
                 model.reserved.erase(imsi);
             });
         }
@@ -172,8 +172,9 @@ protected:
     void reread() {
         const auto contents = tables.contents();
         const auto alterations = tables.alterations;
-        gateway->restore();
+        transaction.reload();
         EXPECT_EQ(tables.alterations, alterations);
+        has_reloaded = true;
         if (below(2) == 0) {
             reboot();
             committed = model;
@@ -181,20 +182,42 @@ protected:
         EXPECT_EQ(tables.contents(), contents);
     }
 
+    /// Changes of which the model knows nothing, and which therefore have to be rolled back.
+    void change_all_else() {
+        gateway->configure("echo.retries", std::to_string(1 + below(5)));
+        gateway->networks.add({.name = "other", .core = "core1", .pools = prefixes({"10.46.0.0/24"})});
+        gateway->networks.reserve({"other", kImsi, prefixes({"10.47.0.1/32"})});
+        gateway->sessions.remove(add({.network = "other", .teid = 100}).id);
+        if (below(2) == 0) gateway->networks.remove("other");
+        set_pools({"10.45.0.0/28", "10.48.0.0/24"});
+        static_cast<void>(gateway->roaming.reserve(2));
+        gateway->networks.space("default").hold_block(IpPrefix::parse("10.45.0.4/30"));
+    }
+
     void end_transaction() {
         const std::uint32_t way = below(8);
+        const int reloads_before = reloads;
         if (way == 0) {
-            gateway->rollback();
+            change_all_else();
+            transaction.rollback();
         } else if (way == 1) {
             start();
         } else if (way == 2) {
+            change_all_else();
             store.writes_until_failure = 0;
-            EXPECT_REFUSED(system, "disk is full", gateway->commit());
+            EXPECT_REFUSED(system, "disk is full", transaction.commit());
         } else {
-            gateway->commit();
+            transaction.commit();
             committed = model;
         }
         model = committed;
+        if (!std::exchange(has_reloaded, false) && way != 1) {
+            EXPECT_EQ(reloads, reloads_before) << "the undo log alone has to bring everything back";
+        }
+        EXPECT_EQ(gateway->networks.all().size(), 1U);
+        EXPECT_EQ(gateway->roaming.reservation_count(), 0U);
+        EXPECT_TRUE(gateway->networks.space("default").blocks().all().empty());
+        EXPECT_EQ(gateway->settings().all(), settings::Settings().all());
     }
 
     void step() {
@@ -210,28 +233,30 @@ protected:
     void compare() {
         std::map<SessionId, Session> stored;
         std::map<IpAddress, std::uint32_t> tunnels;
-        gateway->scan_sessions(0, [&](const Session& session) {
-            for (const IpPrefix& held : held_by(session)) EXPECT_EQ(gateway->session_at(1, held.address), session.id);
-            EXPECT_EQ(gateway->session_at(*session.tunnels[0].local), session.id);
+        gateway->sessions.scan(0, [&](const Session& session) {
+            for (const IpPrefix& held : held_by(session))
+                EXPECT_EQ(gateway->networks.space("default").session_at(held.address), session.id);
+            EXPECT_EQ(gateway->sessions.at(*session.tunnels[0].local), session.id);
             ++tunnels[session.tunnels[0].peer->address];
             return stored.emplace(session.id, session).second;
         });
         EXPECT_TRUE(stored == model.sessions);
-        EXPECT_EQ(gateway->session_count(), stored.size());
-        EXPECT_EQ(gateway->session_count(1), stored.size());
-        EXPECT_EQ(gateway->reservations("default").size(), model.reserved.size());
+        EXPECT_EQ(gateway->sessions.count(), stored.size());
+        EXPECT_EQ(gateway->networks.space("default").session_count(), stored.size());
+        EXPECT_EQ(gateway->networks.space("default").reservations().all().size(), model.reserved.size());
         EXPECT_EQ(open_paths.size(), tunnels.size());
-        for (const path::PathInfo& path : gateway->paths()) EXPECT_EQ(path.tunnels, tunnels[path.peer]);
+        for (const path::PathInfo& path : gateway->paths.all()) EXPECT_EQ(path.tunnels, tunnels[path.peer]);
     }
 
     std::mt19937 dice{GetParam()};
     Model model;
     Model committed;
+    bool has_reloaded = false;  ///< In the open transaction, which empties the undo log.
 };
 
 TEST_P(ModelTest, TheGatewayAgrees) {
     set_pools({"10.45.0.0/28"});
-    gateway->commit();
+    transaction.commit();
     for (int turn = 0; turn < 600; ++turn) {
         step();
         compare();

@@ -13,18 +13,18 @@ protected:
 
     std::vector<path::EchoRequest> after(std::chrono::milliseconds wait) {
         now += wait;
-        return gateway->due_echoes();
+        return gateway->paths.due_echoes();
     }
-    void answer(int sequence) { gateway->echo_answered(locals[0], peer, static_cast<std::uint16_t>(sequence)); }
-    PathState state() { return gateway->paths().at(0).state; }
+    void answer(int sequence) { gateway->paths.echo_answered(locals[0], peer, static_cast<std::uint16_t>(sequence)); }
+    PathState state() { return gateway->paths.all().at(0).state; }
 };
 
 TEST_F(PathTest, LivesAsLongAsItHasATunnel) {
     add();
-    EXPECT_EQ(gateway->paths().at(0).tunnels, 2U);
-    gateway->remove_session(1);
+    EXPECT_EQ(gateway->paths.all().at(0).tunnels, 2U);
+    gateway->sessions.remove(1);
     EXPECT_EQ(open_paths.size(), 1U);
-    gateway->remove_session(2);
+    gateway->sessions.remove(2);
     EXPECT_TRUE(open_paths.empty());
     EXPECT_TRUE(tables.paths.empty());
     EXPECT_TRUE(events.empty());
@@ -35,7 +35,7 @@ TEST_F(PathTest, ComesUpOnlyOnTheMatchingAnswer) {
     const path::EchoRequest request = after(1ms).at(0);
     EXPECT_EQ(std::pair(request.local, request.peer), std::pair(locals[0], peer));
     answer(request.sequence + 1);
-    gateway->echo_answered(locals[0], ip("192.0.2.10"), request.sequence);
+    gateway->paths.echo_answered(locals[0], ip("192.0.2.10"), request.sequence);
     EXPECT_EQ(state(), PathState::unknown);
 
     answer(request.sequence);
@@ -57,7 +57,7 @@ TEST_F(PathTest, GoesDownAfterTheLastAttemptAndRecovers) {
     EXPECT_TRUE(events.empty());
     EXPECT_TRUE(after(500ms).empty());
     EXPECT_EQ(events.at(0).name, "path_down");
-    EXPECT_EQ(gateway->session_count(), 1U);
+    EXPECT_EQ(gateway->sessions.count(), 1U);
 
     answer(sequence);
     EXPECT_EQ(state(), PathState::down);
@@ -74,10 +74,10 @@ TEST_F(PathTest, ANewIntervalTakesEffectAtOnce) {
 }
 
 TEST_F(PathTest, EchoStateSurvivesARollback) {
-    gateway->commit();
+    transaction.commit();
     const std::uint16_t sequence = after(60s).at(0).sequence;
     add({.peer = ip("192.0.2.10")});
-    gateway->rollback();
+    transaction.rollback();
     answer(sequence);
     EXPECT_EQ(state(), PathState::up);
     EXPECT_EQ(open_paths.size(), 1U);

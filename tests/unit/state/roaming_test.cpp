@@ -10,18 +10,15 @@ class RoamingTest : public GatewayTest {
 protected:
     void join() {
         gateway->configure("cluster.etcd", "http://192.0.2.200:2379");
-        gateway->change_resources(
-            [](session::Resources& resources) { resources.roaming.hold_block(kFirstInBlock, 256); });
+        gateway->roaming.hold_block(kFirstInBlock, 256);
     }
     std::vector<TeidPair> reserve_pairs(std::uint32_t count) {
         std::vector<TeidPair> pairs;
-        gateway->change_resources([&](session::Resources& resources) { pairs = resources.roaming.reserve(count); });
+        pairs = gateway->roaming.reserve(count);
         return pairs;
     }
-    void release_pairs(const std::vector<Teid>& users) {
-        gateway->change_resources([&](session::Resources& resources) { resources.roaming.release(users); });
-    }
-    session::Roaming& roaming() { return gateway->resources().roaming; }
+    void release_pairs(const std::vector<Teid>& users) { gateway->roaming.release(users); }
+    session::Roaming& roaming() { return gateway->roaming; }
 };
 
 TEST_F(RoamingTest, OnItsOwnAGatewayDrawsFromTheWholeUpperHalf) {
@@ -30,7 +27,7 @@ TEST_F(RoamingTest, OnItsOwnAGatewayDrawsFromTheWholeUpperHalf) {
     EXPECT_EQ(session.tunnels[0].local.value().teid, 0x8000'0005);
     EXPECT_EQ(session.control_teid, 0xf000'0006);
     EXPECT_TRUE(roaming().has_strays());
-    gateway->remove_session(session.id);
+    gateway->sessions.remove(session.id);
     EXPECT_FALSE(roaming().has_strays());
 
     draws = {5, 0x7000'0006, 7, 8};
@@ -54,9 +51,9 @@ TEST_F(RoamingTest, ABlockIsFilledHalfAndOutlastsAReboot) {
     EXPECT_REFUSED(not_found, "not reserved here", release_pairs({pairs[0].user, pairs[1].control}));
     EXPECT_EQ(roaming().reservation_count(), 63U);
     release_pairs({pairs[0].user, pairs[0].user});
-    gateway->change_session(session.id, {.roaming = false});
+    gateway->sessions.change(session.id, {.roaming = false});
     EXPECT_EQ(roaming().blocks().at(kFirstInBlock).used, 125U);
-    gateway->rollback();
+    transaction.rollback();
     EXPECT_EQ(roaming().blocks().at(kFirstInBlock).used, 128U);
 }
 
@@ -78,8 +75,8 @@ TEST_F(RoamingTest, ACallersTeidsCannotBreakUniqueness) {
                    add({.local = locals[1], .teid = user, .peer = ip("2001:db8:a::9"), .control_teid = control}));
     release_pairs({user});
     EXPECT_EQ(roaming().blocks().at(kFirstInBlock).used, 4U) << "the session still has the pair";
-    EXPECT_EQ(gateway->change_session(session.id, {.peer_teid = 9}).control_teid, control);
-    EXPECT_REFUSED(conflict, "may not be unique", gateway->change_session(session.id, {.teid = 0xa000'0001}));
+    EXPECT_EQ(gateway->sessions.change(session.id, {.peer_teid = 9}).control_teid, control);
+    EXPECT_REFUSED(conflict, "may not be unique", gateway->sessions.change(session.id, {.teid = 0xa000'0001}));
 
     roaming().set_witness([](Teid teid) { return teid >> 8U == 0xa0'0000; });
     add({.teid = 0xa000'0001, .control_teid = 0xa000'0002});
@@ -97,12 +94,10 @@ TEST_F(RoamingTest, ASharedPoolOffersOnlyItsBlocks) {
     join();
     gateway->configure("cluster.shared-networks", "other, default");
     EXPECT_REFUSED(exhausted, "share of the IPv4 pools", add());
-    gateway->change_resources([](session::Resources& resources) {
-        resources.networks.space("default").hold_block(IpPrefix::parse("10.45.0.4/30"));
-    });
+    gateway->networks.space("default").hold_block(IpPrefix::parse("10.45.0.4/30"));
     EXPECT_EQ(next_ue(), "10.45.0.4");
     restart();
-    EXPECT_EQ(gateway->resources().networks.space("default").spare(Family::ipv4, 100), 2U);
+    EXPECT_EQ(gateway->networks.space("default").spare(Family::ipv4, 100), 2U);
     EXPECT_EQ(next_ue(), "10.45.0.5");
     EXPECT_REFUSED(conflict, "not in this gateway's blocks", add({.ue = prefixes({"10.45.0.2"})}));
     EXPECT_REFUSED(conflict, "not in this gateway's blocks", reserve(kImsi, {"10.45.0.2"}));
@@ -117,11 +112,11 @@ TEST_F(RoamingTest, AGatewayThatIsNotActiveTakesOnlySettings) {
     EXPECT_REFUSED(unavailable, "it stands by", reserve_pairs(1));
     gateway->configure("echo.interval", "1");
     now += 1h;
-    EXPECT_TRUE(gateway->due_echoes().empty());
+    EXPECT_TRUE(gateway->paths.due_echoes().empty());
     gateway->set_ha_state(HaState::active);
-    gateway->due_echoes();
+    gateway->paths.due_echoes();
     now += 1h;
-    EXPECT_FALSE(gateway->due_echoes().empty());
+    EXPECT_FALSE(gateway->paths.due_echoes().empty());
 }
 
 }  // namespace

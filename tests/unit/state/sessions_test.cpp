@@ -13,7 +13,7 @@ TEST_F(SessionTest, BecomesAnUplinkEntryAndADownlinkEntryForEachFamily) {
     const Session session =
         add({.ue = prefixes({"2001:db8:1:2::5", "10.1.2.3"}), .teid = 77, .qfi = 9, .dscp = 46, .strict_peer = true});
     EXPECT_EQ(session.ue, prefixes({"10.1.2.3", "2001:db8:1:2::/64"}));
-    EXPECT_EQ(gateway->session(session.id), session);
+    EXPECT_EQ(gateway->sessions.get(session.id), session);
     ASSERT_EQ(tables.entries.size(), 3U);
 
     const gtpgw_entry& uplink = tables.entries.at({GTPGW_KEY_TEID, *tables.local_index(locals[0]), 77});
@@ -38,43 +38,43 @@ TEST_F(SessionTest, RoutesAndWidePrefixesGoThroughThePrefixTable) {
     for (const IpPrefix& prefix : prefixes({"2001:db8:100::/56", "172.16.1.0/24"})) {
         EXPECT_EQ(tables.prefixes.at({1, prefix}).kind, GTPGW_PREFIX_SESSION);
         EXPECT_EQ(tables.prefixes.at({1, prefix}).session, id);
-        EXPECT_EQ(gateway->session_at(1, prefix.address), id);
+        EXPECT_EQ(gateway->networks.space("default").session_at(prefix.address), id);
     }
-    EXPECT_EQ(gateway->session_at(1, ip("172.16.2.0")), std::nullopt);
+    EXPECT_EQ(gateway->networks.space("default").session_at(ip("172.16.2.0")), std::nullopt);
 }
 
 TEST_F(SessionTest, MayWaitForItsPeer) {
-    const SessionId id = gateway->add_session({}).id;
+    const SessionId id = gateway->sessions.add({}).id;
     EXPECT_EQ(tables.entries.at({GTPGW_KEY_IPV4, 1, 0x0a2d0002}).flags, 0);
-    EXPECT_EQ(gateway->path_count(), 0U);
-    EXPECT_REFUSED(invalid, "both --peer and --peer-teid", gateway->change_session(id, {.peer = peer}));
-    gateway->change_session(id, {.peer = peer, .peer_teid = 0});
+    EXPECT_EQ(gateway->paths.size(), 0U);
+    EXPECT_REFUSED(invalid, "both --peer and --peer-teid", gateway->sessions.change(id, {.peer = peer}));
+    gateway->sessions.change(id, {.peer = peer, .peer_teid = 0});
     EXPECT_EQ(tables.entries.at({GTPGW_KEY_IPV4, 1, 0x0a2d0002}).flags, GTPGW_ENTRY_PEER);
 }
 
 TEST_F(SessionTest, ReceivesOnEveryTunnelAndSendsOnTheFirst) {
     Session session = add({.teid = 1});
     session.tunnels.push_back({.local = Endpoint{locals[1], 1}, .peer = Endpoint{ip("2001:db8:a::9"), 8}});
-    session = gateway->put_session(session);
-    EXPECT_EQ(gateway->session_at({locals[1], 1}), session.id);
-    EXPECT_EQ(gateway->path_count(), 2U);
+    session = gateway->sessions.put(session);
+    EXPECT_EQ(gateway->sessions.at({locals[1], 1}), session.id);
+    EXPECT_EQ(gateway->paths.size(), 2U);
     EXPECT_EQ(be32toh(tables.entries.at({GTPGW_KEY_IPV4, 1, 0x0a2d0002}).peer_teid), 0x01020304U);
     session.tunnels.push_back(session.tunnels[0]);
-    EXPECT_REFUSED(invalid, "two tunnels", gateway->put_session(session));
+    EXPECT_REFUSED(invalid, "two tunnels", gateway->sessions.put(session));
 }
 
 TEST_F(SessionTest, AChangeOfEveryKeyLosesNoCount) {
-    gateway->add_network(
+    gateway->networks.add(
         {.name = "ims", .core = "core1", .pools = prefixes({"2001:db8:5::/48"}), .dns = {ip("9.9.9.9")}});
     const SessionId id = add({.routes = prefixes({"172.16.0.0/16"})}).id;
     for (auto& [key, entry] : tables.entries) std::tie(entry.packets, entry.bytes) = std::pair(3, 300);
 
-    const Session moved =
-        gateway->change_session(id, {.network = "ims", .routes = prefixes({}), .teid = 5, .peer = ip("2001:db8:a::9")});
+    const Session moved = gateway->sessions.change(
+        id, {.network = "ims", .routes = prefixes({}), .teid = 5, .peer = ip("2001:db8:a::9")});
     EXPECT_EQ(moved.ue, prefixes({"2001:db8:5:1::/64"}));
     EXPECT_EQ(moved.tunnels[0].local, (Endpoint{locals[1], 5}));
     EXPECT_EQ(tables.entries.size(), 2U);
-    const SessionStatus last = gateway->remove_session(id);
+    const SessionStatus last = gateway->sessions.remove(id);
     EXPECT_EQ(last.uplink, (Traffic{3, 300}));
     EXPECT_EQ(last.downlink, (Traffic{6, 600}));
     EXPECT_EQ(last.dns, std::vector{ip("9.9.9.9")});
@@ -85,7 +85,7 @@ TEST_F(SessionTest, AChangeKeepsWhatItDoesNotName) {
     Session expected = add({.imsi = kImsi, .qfi = 5, .dscp = 10});
     expected.tunnels[0].qfi.reset();
     expected.tunnels[0].peer->teid = 6;
-    EXPECT_EQ(gateway->change_session(expected.id, {.peer_teid = 6, .qfi = std::optional<std::uint8_t>()}), expected);
+    EXPECT_EQ(gateway->sessions.change(expected.id, {.peer_teid = 6, .qfi = std::optional<std::uint8_t>()}), expected);
 }
 
 TEST_F(SessionTest, BadOptionsAreRefusedAndLeaveNothing) {
@@ -116,8 +116,8 @@ TEST_F(SessionTest, BadOptionsAreRefusedAndLeaveNothing) {
     };
     for (const auto& bad : cases) EXPECT_REFUSED(invalid, bad.first, add(bad.second));
     EXPECT_REFUSED(not_found, "no network 'ims'", add({.network = "ims"}));
-    EXPECT_REFUSED(not_found, "no session 9", gateway->remove_session(9));
-    EXPECT_FALSE(gateway->has_uncommitted());
+    EXPECT_REFUSED(not_found, "no session 9", gateway->sessions.remove(9));
+    EXPECT_FALSE(transaction.has_changes());
     EXPECT_EQ(tables.contents(), before);
 }
 
@@ -125,18 +125,18 @@ TEST_F(SessionTest, TheLimitStopsNewSessionsButNotChanges) {
     tables.capacity = 1;
     const SessionId id = add().id;
     EXPECT_REFUSED(exhausted, "--max-sessions", add());
-    EXPECT_EQ(gateway->change_session(id, {.dscp = 8}).tunnels[0].dscp, 8);
+    EXPECT_EQ(gateway->sessions.change(id, {.dscp = 8}).tunnels[0].dscp, 8);
 }
 
 TEST_F(SessionTest, IdsAreNotReusedAfterARestart) {
-    gateway->remove_session(add().id);
+    gateway->sessions.remove(add().id);
     restart();
     EXPECT_EQ(add().id, 2U);
 }
 
 TEST_F(SessionTest, IdsWrapRoundPastZeroAndLiveSessions) {
     add();
-    gateway->commit();
+    transaction.commit();
     store.put(store::Kind::meta, store::kLastSessionKey, store::encoded(store::NumberRecord{.value = 0xfffffffe}));
     restart();
     EXPECT_EQ(add().id, 0xffffffffU);
@@ -147,11 +147,11 @@ TEST_F(SessionTest, TheKernelChoosesAmongLocalsOnceForEachPeerAndCommit) {
     add();
     EXPECT_EQ(route_lookups, 0);
     preferred_source = locals.emplace_back(ip("192.0.2.2"));
-    gateway->set_locals(locals);
+    gateway->locals.set(locals);
     EXPECT_EQ(add().tunnels[0].source, preferred_source);
     EXPECT_EQ(add().tunnels[0].source, preferred_source);
     EXPECT_EQ(route_lookups, 1);
-    gateway->commit();
+    transaction.commit();
     preferred_source = ip("198.51.100.1");
     EXPECT_EQ(add().tunnels[0].source, locals[0]);
 }
@@ -159,13 +159,13 @@ TEST_F(SessionTest, TheKernelChoosesAmongLocalsOnceForEachPeerAndCommit) {
 TEST_F(SessionTest, AnUnlistedLocalReceivesUntilItsLastTunnelGoes) {
     const Session session = add();
     const IpAddress unlisted = std::exchange(locals[0], ip("192.0.2.2"));
-    gateway->set_locals(locals);
-    EXPECT_EQ(gateway->session_at(*session.tunnels[0].local), session.id);
+    gateway->locals.set(locals);
+    EXPECT_EQ(gateway->sessions.at(*session.tunnels[0].local), session.id);
     reboot();
-    EXPECT_EQ(gateway->session_at(*session.tunnels[0].local), session.id);
+    EXPECT_EQ(gateway->sessions.at(*session.tunnels[0].local), session.id);
     EXPECT_REFUSED(invalid, "local addresses", add({.local = unlisted}));
-    gateway->change_session(session.id, {.peer_teid = 3});
-    gateway->remove_session(session.id);
+    gateway->sessions.change(session.id, {.peer_teid = 3});
+    gateway->sessions.remove(session.id);
     EXPECT_EQ(tables.local_index(unlisted), std::nullopt);
 }
 
@@ -174,27 +174,27 @@ TEST_F(TransactionTest, AStoreFailureThatUndoesEarlierChangesFailsTheirCommit) {
     store.writes_until_failure = 0;
     EXPECT_REFUSED(system, "disk is full", add());
     EXPECT_TRUE(tables.entries.empty());
-    EXPECT_TRUE(gateway->has_uncommitted());
-    EXPECT_REFUSED(system, "disk is full", gateway->commit());
+    EXPECT_TRUE(transaction.has_changes());
+    EXPECT_REFUSED(system, "disk is full", transaction.commit());
     add();
     restart();
-    EXPECT_EQ(gateway->session_count(), 1U);
+    EXPECT_EQ(gateway->sessions.count(), 1U);
 }
 
 TEST_F(TransactionTest, ADeletionThatTheStoreRefusesKeepsItsCounts) {
     const Session session = add();
-    gateway->commit();
+    transaction.commit();
     tables.entries.begin()->second.packets = 7;
     store.writes_until_failure = 1;
-    EXPECT_REFUSED(system, "disk is full", gateway->remove_session(session.id));
-    EXPECT_FALSE(gateway->has_uncommitted());
-    EXPECT_EQ(gateway->status_of(session).uplink.packets, 7U);
+    EXPECT_REFUSED(system, "disk is full", gateway->sessions.remove(session.id));
+    EXPECT_FALSE(transaction.has_changes());
+    EXPECT_EQ(gateway->sessions.status_of(session).uplink.packets, 7U);
 }
 
 TEST_F(TransactionTest, ADamagedRecordStopsTheRestoreAndRemovesNoEntry) {
     const SessionId id = add().id;
     add();
-    gateway->commit();
+    transaction.commit();
     const auto before = tables.contents();
     store.put(store::Kind::session, id, "\x2a\x7f");
     EXPECT_REFUSED(system, "damaged", restart());

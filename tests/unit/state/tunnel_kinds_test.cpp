@@ -14,13 +14,13 @@ protected:
 
     std::vector<path::EchoRequest> next_echoes() {
         now += 60s;
-        return gateway->due_echoes();
+        return gateway->paths.due_echoes();
     }
 
     void set_serving(bool serving) {
-        Network network = gateway->networks().at(1);
+        Network network = gateway->networks.all().at(1);
         network.serving = serving;
-        gateway->change_network(network);
+        gateway->networks.change(network);
     }
 };
 
@@ -30,7 +30,7 @@ TEST_F(TunnelKinds, ARelayKeepsItsLocalAddressWhenItsPeerChangesFamily) {
     ASSERT_EQ(tables.entries.size(), 1U);
     EXPECT_EQ(uplink(7).action, GTPGW_ACTION_RELAY);
 
-    gateway->change_session(relay.id, {.peer = ip("2001:db8:a::9")});
+    gateway->sessions.change(relay.id, {.peer = ip("2001:db8:a::9")});
     reboot();
     EXPECT_EQ(tables.paths.at(uplink(7).path), std::pair(locals[1], ip("2001:db8:a::9")));
 }
@@ -39,18 +39,18 @@ TEST_F(TunnelKinds, ARelayHasNoUe) {
     EXPECT_REFUSED(invalid, "a relay has no UE", add({.ue = prefixes({"10.1.1.1"}), .relay = true}));
     EXPECT_REFUSED(invalid, "leave out --strict-peer", add({.strict_peer = true, .relay = true}));
     const SessionId id = add().id;
-    EXPECT_REFUSED(invalid, "a relay has no UE", gateway->change_session(id, {.relay = true}));
-    EXPECT_TRUE(gateway->change_session(id, {.ue = prefixes({}), .relay = true}).ue.empty());
-    EXPECT_EQ(gateway->change_session(id, {.relay = false}).ue.size(), 1U);
+    EXPECT_REFUSED(invalid, "a relay has no UE", gateway->sessions.change(id, {.relay = true}));
+    EXPECT_TRUE(gateway->sessions.change(id, {.ue = prefixes({}), .relay = true}).ue.empty());
+    EXPECT_EQ(gateway->sessions.change(id, {.relay = false}).ue.size(), 1U);
 }
 
 TEST_F(TunnelKinds, AServingGatewaysSessionHasNoAddressAndHalfTunnels) {
     const Session session =
-        gateway->put_session({.network = "default",
-                              .tunnels = {{.local = Endpoint{locals[0], 7}, .relay = true},
-                                          {.peer = Endpoint{peer, 8}, .source = locals[0], .relay = true}}});
+        gateway->sessions.put({.network = "default",
+                               .tunnels = {{.local = Endpoint{locals[0], 7}, .relay = true},
+                                           {.peer = Endpoint{peer, 8}, .source = locals[0], .relay = true}}});
     reboot();
-    EXPECT_EQ(gateway->session(session.id), session);
+    EXPECT_EQ(gateway->sessions.get(session.id), session);
     EXPECT_EQ(uplink(7).flags, 0);
 }
 
@@ -62,8 +62,8 @@ TEST_F(TunnelKinds, AGtpv0TidIsGivenOrTheImsisOrTheTeid) {
     const Session plain = add({.teid = 0x12345, .peer_teid = 0x12345, .gtp_version = 0});
     EXPECT_EQ(be32toh(uplink(0x12345, GTPGW_KEY_TID).peer_teid), 0x2345U);
     EXPECT_EQ(be64toh(tables.entries.at({GTPGW_KEY_IPV4, 1, plain.ue[0].address.to_ipv4()}).ue6), 0x12345U);
-    EXPECT_EQ(gateway->session_at_tid(locals[0], 0x12345), plain.id);
-    EXPECT_EQ(gateway->session_at({locals[0], 0x12345}), std::nullopt);
+    EXPECT_EQ(gateway->sessions.at_tid(locals[0], 0x12345), plain.id);
+    EXPECT_EQ(gateway->sessions.at({locals[0], 0x12345}), std::nullopt);
 }
 
 TEST_F(TunnelKinds, Gtpv0IsRefusedWhatItCannotCarry) {
@@ -78,36 +78,36 @@ TEST_F(TunnelKinds, Gtpv0IsRefusedWhatItCannotCarry) {
 TEST_F(TunnelKinds, APathEchoesInGtpv0OnlyWhileAllItsTunnelsAreThat) {
     const SessionId id = add({.peer_teid = 1, .gtp_version = 0}).id;
     restart();
-    EXPECT_TRUE(gateway->has_gtp0_tunnels());
+    EXPECT_TRUE(gateway->sessions.has_gtp0_tunnels());
     EXPECT_EQ(next_echoes().at(0).gtp_version, 0);
     const SessionId other = add().id;
     EXPECT_EQ(next_echoes().at(0).gtp_version, 1);
-    gateway->remove_session(other);
+    gateway->sessions.remove(other);
     EXPECT_EQ(next_echoes().at(0).gtp_version, 0);
-    gateway->change_session(id, {.gtp_version = 1});
+    gateway->sessions.change(id, {.gtp_version = 1});
     EXPECT_EQ(next_echoes().at(0).gtp_version, 1);
-    EXPECT_FALSE(gateway->has_gtp0_tunnels());
+    EXPECT_FALSE(gateway->sessions.has_gtp0_tunnels());
 }
 
 TEST_F(TunnelKinds, TheLinuxDriversSequenceZeroAnswersAWaitingRequest) {
     add();
-    gateway->echo_answered(locals[0], peer, 0);
-    EXPECT_EQ(gateway->paths().at(0).state, PathState::unknown);
+    gateway->paths.echo_answered(locals[0], peer, 0);
+    EXPECT_EQ(gateway->paths.all().at(0).state, PathState::unknown);
     ASSERT_NE(next_echoes().at(0).sequence, 0);
-    gateway->echo_answered(locals[0], peer, 0);
-    EXPECT_EQ(gateway->paths().at(0).state, PathState::up);
+    gateway->paths.echo_answered(locals[0], peer, 0);
+    EXPECT_EQ(gateway->paths.all().at(0).state, PathState::up);
 }
 
 TEST_F(TunnelKinds, OnlyPlainIpv6SessionsAreAdvertisedTo) {
     Session session = add({.ue = prefixes({"fd00:1::/64"}), .teid = 7});
     EXPECT_NE(uplink(7).flags & GTPGW_ENTRY_ADVERTISE, 0);
     session.owner = "pfcp:192.0.2.5";
-    gateway->put_session(session);
+    gateway->sessions.put(session);
     EXPECT_EQ(uplink(7).flags & GTPGW_ENTRY_ADVERTISE, 0);
-    EXPECT_REFUSED(conflict, "belongs to pfcp:192.0.2.5", gateway->change_session(session.id, {.dscp = 1}));
+    EXPECT_REFUSED(conflict, "belongs to pfcp:192.0.2.5", gateway->sessions.change(session.id, {.dscp = 1}));
 
     EXPECT_REFUSED(conflict, "delete its sessions first", set_serving(true));
-    gateway->remove_session(session.id);
+    gateway->sessions.remove(session.id);
     set_serving(true);
     add({.ue = prefixes({"fd00:1::/64"}), .teid = 7, .sequence = true});
     EXPECT_EQ(uplink(7).flags, GTPGW_ENTRY_PEER | GTPGW_ENTRY_UE6 | GTPGW_ENTRY_SERVING | GTPGW_ENTRY_UPLINK_CONTAINER |
@@ -121,7 +121,7 @@ TEST_F(TunnelKinds, ABroadcastBearerHasNoEchoAndNoUplink) {
     EXPECT_TRUE(tables.entries.contains({GTPGW_KEY_IPV4, 1, 0xe8010101}));
     EXPECT_EQ(uplink(7).flags, GTPGW_ENTRY_PEER);
     EXPECT_TRUE(next_echoes().empty());
-    EXPECT_REFUSED(invalid, "use a unicast one", gateway->change_session(id, {.peer = peer}));
+    EXPECT_REFUSED(invalid, "use a unicast one", gateway->sessions.change(id, {.peer = peer}));
 }
 
 }  // namespace
