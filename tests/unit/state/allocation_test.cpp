@@ -45,7 +45,8 @@ TEST_F(TeidTest, QuarantineEndsWithTime) {
 }
 
 TEST_F(TeidTest, QuarantineIsBoundedInSize) {
-    const core::Context context{store, tables, {.wall_clock = [] { return std::chrono::system_clock::time_point(); }}};
+    const core::Context context{
+        transaction, tables, {.wall_clock = [] { return std::chrono::system_clock::time_point(); }}};
     session::Teids teids(context);
     for (Teid teid = 1; teid <= session::kTeidQuarantineSize + 10; ++teid) teids.release(teid);
     EXPECT_EQ(store.count(store::Kind::released_teid), session::kTeidQuarantineSize);
@@ -61,7 +62,7 @@ TEST_F(PoolTest, GivesFreshAddressesAndThenTheOldestReleasedAcrossRestarts) {
 }
 
 TEST_F(PoolTest, ChurnInAHugePoolKeepsABoundedQueue) {
-    network::Pools pools(store, 9, Family::ipv6, [](const IpPrefix&) { return std::nullopt; });
+    network::Pools pools(transaction, 9, Family::ipv6, [](const IpPrefix&) { return std::nullopt; });
     pools.change({.pools = prefixes({"2001:db8::/32"}), .gateways = {ip("2001:db8::1")}}, nullptr);
     for (std::size_t turn = 0; turn < network::Pools::kMostWaiting; ++turn) pools.released(pools.next().value());
     pools.released(IpPrefix::parse("2001:db8:ffff::/64"));
