@@ -21,7 +21,7 @@ std::string set_config(Call& call) {
     if (!wanted.socket_group.empty() && wanted.socket_group != gateway.settings().socket_group) {
         group_id(wanted.socket_group);
     }
-    call.instance.features().check_settings(wanted);
+    call.instance.check_settings(wanted);
     gateway.configure(key, value);
     return kNoResult;
 }

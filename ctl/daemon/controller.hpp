@@ -33,6 +33,7 @@ public:
     void attach(const Attachment& attachment) override;
     void detach(bool purge) override;
 
+    void check_settings(const settings::Settings& wanted) override { features().check_settings(wanted); }
     NetworkStatus add_network(const Network& network) override;
     NetworkStatus change_network(const Network& network) override;
     void remove_network(std::string_view name) override;

@@ -145,8 +145,7 @@ void Signalling::send_end_marker(const Tunnel& old) {
 
 // A request that cannot be sent counts as unanswered.
 void Signalling::send_echoes() {
-    if (gateway_.ha_state() == state::HaState::standby) return;
-    for (const path::EchoRequest& request : gateway_.paths.due_echoes()) {
+    for (const path::EchoRequest& request : gateway_.due_echoes()) {
         if (request.gtp_version == 0) {
             gtp0_.send_echo(request);
         } else {

@@ -38,6 +38,10 @@ public:
     /// Changes are refused with `why` unless it is active.
     void set_ha_state(HaState ha_state, std::string why = {});
     [[nodiscard]] HaState ha_state() const { return ha_state_; }
+    /// The Echo Requests to send now, of which a standby has none.
+    std::vector<path::EchoRequest> due_echoes() {
+        return ha_state_ == HaState::standby ? std::vector<path::EchoRequest>() : paths.due_echoes();
+    }
     /// For a standby: takes the active gateway's changes into the store and the tables.
     void copy(std::span<const store::Change> changes);
     /// Reads which ids, TEIDs and addresses come next. A standby does not follow that, and calls this to take over.

@@ -26,6 +26,8 @@ public:
     /// Attaches as the store says, with these sizes in place of the stored ones.
     virtual void resize(std::optional<std::uint32_t> max_sessions, std::optional<std::uint32_t> max_paths) = 0;
 
+    /// Throws if a feature can tell that they would not work.
+    virtual void check_settings(const settings::Settings& /*wanted*/) {}
     virtual NetworkStatus add_network(const Network& network) = 0;
     virtual NetworkStatus change_network(const Network& network) = 0;
     virtual void remove_network(std::string_view name) = 0;

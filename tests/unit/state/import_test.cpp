@@ -94,7 +94,7 @@ TEST_F(ImportTest, ALargeOneIsTakenOutInSlicesAndGivesItsAddressesBack) {
     transaction.commit();
     EXPECT_FALSE(gateway->import.abandon_some());
     expect_sessions({3, other.id});
-    EXPECT_EQ(next_ue(), "10.45.0.2/32");
+    EXPECT_EQ(next_ue(), "10.45.0.2");
     EXPECT_EQ(reloads, reloads_before);
     restart();
     EXPECT_EQ(store.count(store::Kind::session), 3U);

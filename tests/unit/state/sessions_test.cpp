@@ -137,7 +137,8 @@ TEST_F(SessionTest, IdsAreNotReusedAfterARestart) {
 TEST_F(SessionTest, IdsWrapRoundPastZeroAndLiveSessions) {
     add();
     transaction.commit();
-    store.put(store::Kind::meta, store::kLastSessionKey, store::encoded(store::NumberRecord{.value = 0xfffffffe}));
+    transaction.put(store::Kind::meta, store::kLastSessionKey,
+                    store::encoded(store::NumberRecord{.value = 0xfffffffe}));
     restart();
     EXPECT_EQ(add().id, 0xffffffffU);
     EXPECT_EQ(add().id, 2U);
@@ -196,7 +197,7 @@ TEST_F(TransactionTest, ADamagedRecordStopsTheRestoreAndRemovesNoEntry) {
     add();
     transaction.commit();
     const auto before = tables.contents();
-    store.put(store::Kind::session, id, "\x2a\x7f");
+    transaction.put(store::Kind::session, id, "\x2a\x7f");
     EXPECT_REFUSED(system, "damaged", restart());
     EXPECT_REFUSED(system, "damaged", add());
     EXPECT_EQ(tables.contents(), before);
