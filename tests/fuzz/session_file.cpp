@@ -23,7 +23,7 @@ std::vector<Session> imported(std::string_view text) {
     std::vector<Session> sessions;
     api::read_sessions("input", text, [&](const SessionOptions& options, std::size_t /*bytes_read*/) {
         if (!fresh) fresh.emplace();
-        sessions.push_back(fresh->gateway.value().add_session(options));
+        sessions.push_back(fresh->gateway.value().sessions.add(options));
     });
     return sessions;
 }

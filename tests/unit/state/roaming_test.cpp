@@ -112,11 +112,11 @@ TEST_F(RoamingTest, AGatewayThatIsNotActiveTakesOnlySettings) {
     EXPECT_REFUSED(unavailable, "it stands by", reserve_pairs(1));
     gateway->configure("echo.interval", "1");
     now += 1h;
-    EXPECT_TRUE(gateway->paths.due_echoes().empty());
+    EXPECT_TRUE(gateway->due_echoes().empty());
     gateway->set_ha_state(HaState::active);
-    gateway->paths.due_echoes();
+    gateway->due_echoes();
     now += 1h;
-    EXPECT_FALSE(gateway->paths.due_echoes().empty());
+    EXPECT_FALSE(gateway->due_echoes().empty());
 }
 
 }  // namespace
