@@ -91,6 +91,7 @@ std::optional<Successor> serve(const Options& options, const plane::Workspace& w
 
 void run(const Options& given, const std::function<void()>& ready) {
     std::signal(SIGPIPE, SIG_IGN);
+    std::signal(SIGXFSZ, SIG_IGN);  // A limit on the size of files is then like a full disk.
     hold_reloads(SIG_BLOCK);
     umask(022);
     Options options = given;

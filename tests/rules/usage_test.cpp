@@ -177,10 +177,6 @@ TEST_F(RuleUsage, IsExactWhenAResizeIsKilledAfterItsProgramHasTakenOver) {
 TEST_F(RuleUsage, OutlastsAChangeAndADeletionWhoseCommitsFail) {
     set_rules(counting({counter_json(1)}));
     carry(2, 1);
-    // A controller that inherits this sees its writes fail, where it would otherwise be killed.
-    ASSERT_NE(std::signal(SIGXFSZ, SIG_IGN), SIG_ERR);
-    lab().gateway.kill_controller();
-    restart();
     const int controller = lab().gateway.controller();
     rlimit usual{};
     ASSERT_EQ(prlimit(controller, RLIMIT_FSIZE, nullptr, &usual), 0);

@@ -1,4 +1,4 @@
-"""A PFCP control plane (TS 29.244) that is quick enough to load a gateway. It lives in the gateway's namespace."""
+"""A PFCP control plane (TS 29.244) that is quick enough to load a gateway."""
 import itertools
 import socket
 import struct
@@ -15,13 +15,14 @@ from .pfcp import Ie, element, find, number
 PORT = 8805
 USER_PLANE, ADDRESS = IPv4Address("127.0.0.1"), IPv4Address("127.0.0.2")
 WINDOW = 512
-SETUP, ESTABLISHMENT, DELETION = 5, 50, 54
-NODE = element(Ie.NODE_ID, b"\0", ADDRESS.packed)
+HEARTBEAT, SETUP, ESTABLISHMENT, DELETION = 1, 5, 50, 54
 
 
 class ControlPlane:
     def __init__(self, link: socket.socket) -> None:
         self._link = link
+        self._address = IPv4Address(link.getsockname()[0]).packed
+        self._node = element(Ie.NODE_ID, b"\0", self._address)
         self._sequence = itertools.count(1)
         self._seids = itertools.count(1)
         self._recovery = 1
@@ -51,12 +52,15 @@ class ControlPlane:
         """Its SEIDs start again from 1."""
         self._recovery += restarted
         self._seids = itertools.count(1)
-        self._exchange([self._message(SETUP, None, NODE + number(Ie.RECOVERY_TIME_STAMP, self._recovery))])
+        self._exchange([self._message(SETUP, None, self._node + number(Ie.RECOVERY_TIME_STAMP, self._recovery))])
+
+    def heartbeat(self) -> bytes:
+        return self._message(HEARTBEAT, None, number(Ie.RECOVERY_TIME_STAMP, self._recovery))
 
     def establish(self, sessions: Sequence[bytes]) -> tuple[list[int], float]:
         """Takes the rules of each session. Returns the gateway's SEIDs, and the seconds that it took."""
-        own_ends = (element(Ie.F_SEID, struct.pack("!BQ", 2, seid), ADDRESS.packed) for seid in self._seids)
-        responses, seconds = self._exchange([self._message(ESTABLISHMENT, 0, NODE + own_end + rules)
+        own_ends = (element(Ie.F_SEID, struct.pack("!BQ", 2, seid), self._address) for seid in self._seids)
+        responses, seconds = self._exchange([self._message(ESTABLISHMENT, 0, self._node + own_end + rules)
                                              for rules, own_end in zip(sessions, own_ends)])
         return [int.from_bytes(find(response, Ie.F_SEID)[1:9], "big") for response in responses], seconds
 
@@ -66,6 +70,7 @@ class ControlPlane:
 
 @contextmanager
 def associated(gateway: Gateway) -> Iterator[ControlPlane]:
+    """One in the gateway's own namespace."""
     gateway.do("config", "set", "pfcp.heartbeat", 0)
     gateway.do("config", "set", "pfcp.listen", USER_PLANE)
     with testbed.udp_socket(gateway.netns) as link:

@@ -2,8 +2,8 @@
 
 Fails if an #include crosses the table of folders in ROOT/docs/architecture.md. A file belongs to the deepest folder
 that has a row. It may include that folder's files, those of include/gtpgw/ and ctl/wire/, and the folders and files
-that its row's last column names in backquotes, with or without a leading ctl/.
-What those may use does not follow.
+that its row's last column names in backquotes, with or without a leading ctl/. It may also include whatever those
+folders may. The rows must not form a circle.
 """
 
 import re
@@ -36,6 +36,12 @@ def read_table(root: Path) -> Table:
     return {locate(folder, root): {locate(name, root) for name in re.findall("`(.+?)`", uses)} for folder, uses in rows}
 
 
+def allowed_in(folder: Path, table: Table, above: tuple[Path, ...] = ()) -> set[Path]:
+    if folder in above:
+        sys.exit(f"{PAGE}: {folder.name}/ depends on itself, through {above[-1].name}/")
+    return {folder}.union(*(allowed_in(used, table, (*above, folder)) for used in table.get(folder, ())))
+
+
 def crossings(root: Path, table: Table) -> Iterator[str]:
     def folder_of(file: Path) -> Path | None:
         return next((folder for folder in file.parents if folder in table), None)
@@ -47,7 +53,7 @@ def crossings(root: Path, table: Table) -> Iterator[str]:
         if folder is None:
             yield f"{name}: its folder has no row"
             continue
-        allowed = {folder, *(root / shared for shared in FOR_ALL), *table[folder]}
+        allowed = allowed_in(folder, table) | {root / shared for shared in FOR_ALL}
         for line, included in includes_of(file, root):
             if included not in allowed and folder_of(included) not in allowed:
                 yield f"{name}:{line}: {folder.relative_to(root)}/ may not use {included.relative_to(root)}"
