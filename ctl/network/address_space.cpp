@@ -142,8 +142,8 @@ IpPrefix AddressSpace::pick(Family family, std::string_view imsi) {
          network_.name, version);
 }
 
-void AddressSpace::check(const Session& session) const {
-    for_each_prefix(&session, [&](const IpPrefix& prefix) { check_prefix(session, prefix); });
+void AddressSpace::check(const Session& session, std::span<const SessionId> yielding) const {
+    for_each_prefix(&session, [&](const IpPrefix& prefix) { check_prefix(session, prefix, yielding); });
 }
 
 void AddressSpace::replace(const Session* before, const Session* after) {
@@ -291,7 +291,8 @@ void AddressSpace::check_reservation(const Reservation& reservation) const {
     }
 }
 
-void AddressSpace::check_prefix(const Session& session, const IpPrefix& prefix) const {
+void AddressSpace::check_prefix(const Session& session, const IpPrefix& prefix,
+                                std::span<const SessionId> yielding) const {
     check_not_gateway(prefix);
     check_is_ours(prefix, session.id);
     const auto is_barred = [&](const IpPrefix& reserved, const std::string& imsi) {
@@ -301,7 +302,9 @@ void AddressSpace::check_prefix(const Session& session, const IpPrefix& prefix) 
         fail(ErrorCode::conflict, "{} is reserved as the UE address of IMSI {} in network '{}'; choose another",
              reserved->first, reserved->second, network_.name);
     }
-    const auto claim = claims_.find(prefix, [&](const Claim& held) { return held.session != session.id; });
+    const auto claim = claims_.find(prefix, [&](const Claim& held) {
+        return held.session != session.id && std::ranges::count(yielding, held.session) == 0;
+    });
     if (!claim) return;
     if (lists(reservations_.of(session.imsi), prefix)) {
         fail(ErrorCode::conflict,

@@ -39,8 +39,8 @@ public:
 
     /// The subscriber's reserved address of this family, or else the pools' next one.
     [[nodiscard]] IpPrefix pick(Family family, std::string_view imsi);
-    /// Throws unless the session may have its addresses and routes.
-    void check(const Session& session) const;
+    /// Throws unless the session may have its addresses and routes, once the sessions in `yielding` have let go.
+    void check(const Session& session, std::span<const SessionId> yielding) const;
     /// Notes a session's arrival, change or departure. Either may be null.
     void replace(const Session* before, const Session* after);
     /// Follows replace(). The addresses that the session gives up wait their turn if `were_used`, and are otherwise as
@@ -75,7 +75,7 @@ private:
     void check_not_gateway(const IpPrefix& prefix) const;
     void check_change(const Network& network) const;
     void check_reservation(const Reservation& reservation) const;
-    void check_prefix(const Session& session, const IpPrefix& prefix) const;
+    void check_prefix(const Session& session, const IpPrefix& prefix, std::span<const SessionId> yielding) const;
 
     void write_image(const core::Image& before, const core::Image& after) const;
     [[nodiscard]] core::Image image_of(const Network& network) const;

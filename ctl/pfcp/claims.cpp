@@ -88,8 +88,8 @@ private:
     std::map<SessionId, Holder> holders_;
 };
 
-/// The changes join the open transaction, which holds those of other requests too. So a refusal cannot roll it back,
-/// and gives the displaced sessions their addresses again instead. One that must go is stale whatever the outcome.
+/// Only a full table can still refuse the session. That cannot roll back the open transaction, which holds the changes
+/// of other requests too, so the displaced sessions are given their addresses again instead.
 void save_in_place_of(Link& link, const std::map<SessionId, Holder>& holders, OwnedSession& owned,
                       std::optional<Event> news) {
     std::vector<const Session*> displaced;
@@ -116,8 +116,14 @@ void save_in_place_of(Link& link, const std::map<SessionId, Holder>& holders, Ow
 void save_claiming(Link& link, const Associations& associations, OwnedSession& owned) {
     std::optional<Event> news = draft_session(link, owned);
     const std::map<SessionId, Holder> holders = HolderSearch(link.gateway, associations, owned).run();
-    // No holder need be disturbed for rules that are over a limit.
-    if (!holders.empty()) rules::check_rules(rules::decode_rules(owned.session.rules), owned.session);
+    if (!holders.empty()) {
+        // No holder may be disturbed for a request that is then refused.
+        std::vector<SessionId> yielding;
+        yielding.reserve(holders.size());
+        for (const auto& [id, holder] : holders) yielding.push_back(id);
+        rules::check_rules(rules::decode_rules(owned.session.rules), owned.session);
+        link.gateway.sessions.check(owned.session, yielding);
+    }
     save_in_place_of(link, holders, owned, std::move(news));
     for (const auto& [id, holder] : holders) {
         link.announce(

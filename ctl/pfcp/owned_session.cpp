@@ -52,15 +52,10 @@ WallTime next_due(const SessionState& state, WallTime now) {
 }  // namespace
 
 std::optional<OwnedSession> load_session(const state::Gateway& gateway, SessionId id) {
-    try {
-        Session session = gateway.sessions.get(id);
-        if (!is_pfcp_owner(session.owner)) return std::nullopt;
-        SessionState state = decode_state(session.owner_data);
-        return OwnedSession{std::move(session), std::move(state)};
-    } catch (const Error& error) {
-        if (error.code() != ErrorCode::not_found) throw;
-        return std::nullopt;
-    }
+    auto session = gateway.sessions.find(id);
+    if (!session || !is_pfcp_owner(session->owner)) return std::nullopt;
+    SessionState state = decode_state(session->owner_data);
+    return OwnedSession{*std::move(session), std::move(state)};
 }
 
 void save_session(Link& link, OwnedSession& owned) {

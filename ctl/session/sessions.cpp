@@ -85,15 +85,16 @@ Session Sessions::put(Session session) {
             session.started = std::chrono::floor<Timestamp::duration>(context_.surroundings.wall_clock());
         }
         const Session* before = pointer_to(stored);
-        check_tunnels(before, session);
-        resources_.roaming.check(before, session);
-        space_of(&session)->check(session);
-        resources_.networks.check_free_on_link(session.network, session.ue);
-        resources_.networks.check_free_on_link(session.network, session.routes);
+        check_claims(before, session, {});
         replace(before, &session, Origin::request);
         if (before != nullptr && context_.usage != nullptr) context_.usage->record_change(session);
     });
     return session;
+}
+
+void Sessions::check(Session session, std::span<const SessionId> yielding) const {
+    core::normalise(session);
+    check_claims(pointer_to(session.id != 0 ? find(session.id) : std::nullopt), session, yielding);
 }
 
 SessionStatus Sessions::remove(SessionId id, core::EndCause cause) {
@@ -156,18 +157,22 @@ SessionId Sessions::next_id() const {
     return id;
 }
 
-void Sessions::check_tunnels(const Session* before, const Session& after) const {
+void Sessions::check_claims(const Session* before, const Session& after, std::span<const SessionId> yielding) const {
     for (const Tunnel& tunnel : after.tunnels) {
         if (tunnel.peer && !uses_local(before, tunnel.source)) resources_.locals.check(tunnel.source);
         if (!tunnel.local) continue;
         if (!uses_local(before, tunnel.local->address)) resources_.locals.check(tunnel.local->address);
         const auto holder =
             context_.tables.find(core::uplink_key(resources_.locals.index(tunnel.local->address), tunnel));
-        if (holder && holder->session != after.id) {
+        if (holder && holder->session != after.id && std::ranges::count(yielding, holder->session) == 0) {
             fail(ErrorCode::conflict, "{0} {1} ({1:#x}) at {2} is in use by session {3}; choose another",
                  tunnel.gtp_version == 0 ? "TID" : "TEID", holder->id, tunnel.local->address, holder->session);
         }
     }
+    resources_.roaming.check(before, after);
+    space_of(&after)->check(after, yielding);
+    resources_.networks.check_free_on_link(after.network, after.ue);
+    resources_.networks.check_free_on_link(after.network, after.routes);
 }
 
 bool Sessions::is_revision(const Session& before, const Session& after) const {

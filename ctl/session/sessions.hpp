@@ -30,6 +30,9 @@ public:
     Session change(SessionId id, const SessionOptions& options);
     /// Adds (id 0) or replaces a session that the caller has put together, with any number of tunnels.
     Session put(Session session);
+    /// Throws if put() would refuse it for another reason than a lack of room, or something that one of `yielding`
+    /// holds.
+    void check(Session session, std::span<const SessionId> yielding) const;
     /// Returns the session as it last was.
     SessionStatus remove(SessionId id, core::EndCause cause = core::EndCause::deleted);
     /// A free TEID at this local address, for put() to claim.
@@ -69,7 +72,7 @@ private:
     /// Throws as get() does, and `conflict` for a session that may yet go with its import.
     [[nodiscard]] Session get_to_change(SessionId id) const;
     [[nodiscard]] SessionId next_id() const;
-    void check_tunnels(const Session* before, const Session& after) const;
+    void check_claims(const Session* before, const Session& after, std::span<const SessionId> yielding) const;
     /// Either may be null. Until its first write to the store, a failure leaves nothing behind.
     void replace(const Session* before, const Session* after, Origin origin, core::EndCause cause = {});
     /// Whether the change leaves the session's entries and compiled rules as they are.
