@@ -3,7 +3,9 @@
 #include <fcntl.h>
 #include <sqlite3.h>
 
+#include <algorithm>
 #include <array>
+#include <span>
 #include <utility>
 
 #include <gtpgw/descriptor.hpp>
@@ -111,13 +113,13 @@ public:
     void erase(Kind kind, std::uint64_t key) override {
         sqlite3_bind_int64(erase_.get(), 1, row_id(kind, key));
         begin();
-        write_batch();
+        if (is_batched(row_id(kind, key))) write_batch();
         const Run run(erase_.get());
         step(run.get());
     }
 
     [[nodiscard]] std::optional<std::string> get(Kind kind, std::uint64_t key) const override {
-        write_batch();
+        if (is_batched(row_id(kind, key))) write_batch();
         const Run run(get_.get());
         sqlite3_bind_int64(run.get(), 1, row_id(kind, key));
         if (!step(run.get())) return std::nullopt;
@@ -221,6 +223,10 @@ private:
         if (!begun_) execute("BEGIN IMMEDIATE");
         begun_ = true;
         require_transaction();
+    }
+
+    [[nodiscard]] bool is_batched(sqlite3_int64 id) const {
+        return std::ranges::count(std::span(batch_).first(batched_), id, &Row::id) != 0;
     }
 
     /// Its rows were accepted earlier, so a failure ends the transaction, and commit() refuses what is left of it.
