@@ -2,7 +2,6 @@
 
 #include <unistd.h>
 
-#include "ctl/cluster/curl.hpp"
 #include "ctl/cluster/keys.hpp"
 #include "ctl/cluster/members.hpp"
 #include "ctl/session/sessions.hpp"
@@ -34,13 +33,10 @@ void check_block_sizes(const Settings& now, const Settings& wanted, const Entry&
 
 void check_joining(state::Gateway& gateway, const Settings& wanted) {
     const Settings& now = gateway.settings();
-    if (!wanted.cluster_etcd.empty() && now.cluster_etcd.empty()) {
-        curl();
-        if (gateway.roaming.has_strays()) {
-            fail(ErrorCode::conflict,
-                 "this gateway has roaming TEIDs that it drew on its own, and other members may have them too; delete "
-                 "its roaming sessions and release its reservations first");
-        }
+    if (!wanted.cluster_etcd.empty() && now.cluster_etcd.empty() && gateway.roaming.has_strays()) {
+        fail(ErrorCode::conflict,
+             "this gateway has roaming TEIDs that it drew on its own, and other members may have them too; delete "
+             "its roaming sessions and release its reservations first");
     }
     for (const auto& [id, network] : gateway.networks.all()) {
         if (!wanted.shares_pools(network.name) || now.shares_pools(network.name)) continue;

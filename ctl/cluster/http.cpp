@@ -1,10 +1,11 @@
 #include "ctl/cluster/http.hpp"
 
+#include <curl/curl.h>
+
 #include <array>
 #include <map>
 #include <vector>
 
-#include "ctl/cluster/curl.hpp"
 #include "ctl/wire/fail.hpp"
 
 namespace gtpgw::cluster {
@@ -16,15 +17,15 @@ constexpr long kHttpOk = 200;
 struct Transfer {
     Http::Request request;
     Http::Done done;
-    std::unique_ptr<CURL, void (*)(CURL*)> easy{curl().easy_init(), curl().easy_cleanup};
+    std::unique_ptr<CURL, void (*)(CURL*)> easy{curl_easy_init(), curl_easy_cleanup};
     std::string received;
     std::array<char, CURL_ERROR_SIZE> failure{};
     std::optional<CURLcode> result;
 
-    void set(CURLoption option, auto value) const { curl().easy_setopt(easy.get(), option, value); }
+    void set(CURLoption option, auto value) const { curl_easy_setopt(easy.get(), option, value); }
     [[nodiscard]] long status() const {
         long code = 0;
-        curl().easy_getinfo(easy.get(), CURLINFO_RESPONSE_CODE, &code);
+        curl_easy_getinfo(easy.get(), CURLINFO_RESPONSE_CODE, &code);
         return code;
     }
     static std::size_t take(char* bytes, std::size_t /*one*/, std::size_t size, void* self) {
@@ -62,8 +63,8 @@ struct Http::Parts {
 
     void act(curl_socket_t fd) {
         int count = 0;
-        curl().multi_socket_action(multi, fd, 0, &count);
-        while (const CURLMsg* message = curl().multi_info_read(multi, &count)) {
+        curl_multi_socket_action(multi, fd, 0, &count);
+        while (const CURLMsg* message = curl_multi_info_read(multi, &count)) {
             for (const auto& [id, transfer] : transfers) {
                 if (transfer->easy.get() == message->easy_handle) transfer->result = message->data.result;
             }
@@ -87,20 +88,20 @@ struct Http::Parts {
     static void finish(Transfer& transfer, CURLcode result) {
         Response response{.status = transfer.status(), .body = std::move(transfer.received)};
         if (result != CURLE_OK) {
-            response.failure = transfer.failure[0] != 0 ? transfer.failure.data() : curl().easy_strerror(result);
+            response.failure = transfer.failure[0] != 0 ? transfer.failure.data() : curl_easy_strerror(result);
         }
         transfer.done(response);
     }
 
     bool remove(std::uint64_t id) {
         const auto found = transfers.extract(id);
-        if (found) curl().multi_remove_handle(multi, found.mapped()->easy.get());
+        if (found) curl_multi_remove_handle(multi, found.mapped()->easy.get());
         return !found.empty();
     }
 
     net::Loop& loop;
     TlsFiles files;
-    CURLM* multi = curl().multi_init();
+    CURLM* multi = curl_multi_init();
     curl_slist* headers = nullptr;
     std::map<std::uint64_t, std::shared_ptr<Transfer>> transfers;
     std::map<int, std::pair<net::Loop::Handle, net::Loop::Handle>> watches;
@@ -110,20 +111,20 @@ struct Http::Parts {
 
 Http::Http(net::Loop& loop, TlsFiles files) : parts_(std::make_unique<Parts>(loop, std::move(files))) {
     if (parts_->multi == nullptr) fail(ErrorCode::system, "cannot set libcurl up");
-    curl().multi_setopt(parts_->multi, CURLMOPT_SOCKETFUNCTION, &Parts::on_socket);
-    curl().multi_setopt(parts_->multi, CURLMOPT_SOCKETDATA, parts_.get());
-    curl().multi_setopt(parts_->multi, CURLMOPT_TIMERFUNCTION, &Parts::on_timer);
-    curl().multi_setopt(parts_->multi, CURLMOPT_TIMERDATA, parts_.get());
+    curl_multi_setopt(parts_->multi, CURLMOPT_SOCKETFUNCTION, &Parts::on_socket);
+    curl_multi_setopt(parts_->multi, CURLMOPT_SOCKETDATA, parts_.get());
+    curl_multi_setopt(parts_->multi, CURLMOPT_TIMERFUNCTION, &Parts::on_timer);
+    curl_multi_setopt(parts_->multi, CURLMOPT_TIMERDATA, parts_.get());
     // The last makes an etcd member that has lost its quorum end our watch, which would otherwise fall silent.
     for (const char* header : {"Content-Type: application/json", "Expect:", "Grpc-Metadata-Hasleader: true"}) {
-        parts_->headers = curl().slist_append(parts_->headers, header);
+        parts_->headers = curl_slist_append(parts_->headers, header);
     }
 }
 
 Http::~Http() {
     while (!parts_->transfers.empty()) parts_->remove(parts_->transfers.begin()->first);
-    curl().multi_cleanup(parts_->multi);
-    curl().slist_free_all(parts_->headers);
+    curl_multi_cleanup(parts_->multi);
+    curl_slist_free_all(parts_->headers);
 }
 
 std::uint64_t Http::post(Request request, Done done) {
@@ -153,7 +154,7 @@ std::uint64_t Http::post(Request request, Done done) {
     transfer->set(CURLOPT_KEYPASSWD, "");  // Or OpenSSL would ask at the terminal.
 
     parts_->transfers.emplace(++parts_->last_id, transfer);
-    curl().multi_add_handle(parts_->multi, transfer->easy.get());
+    curl_multi_add_handle(parts_->multi, transfer->easy.get());
     return parts_->last_id;
 }
 
