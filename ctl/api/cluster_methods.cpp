@@ -5,6 +5,16 @@
 #include "ctl/session/sessions.hpp"
 #include "ctl/wire/text.hpp"
 
+namespace gtpgw::cluster {
+
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(MemberStatus, id, name, live, role, pair, epoch, teid_blocks, pool_blocks)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(ReplicationStatus, connected, lag_commits, lag_ms)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(Operation, name, pending, failure)
+NLOHMANN_DEFINE_TYPE_NON_INTRUSIVE(ClusterStatus, id, name, role, etcd, joined, spare_pairs, reservations, members,
+                                   warnings)
+
+}  // namespace gtpgw::cluster
+
 namespace gtpgw::api {
 namespace {
 
@@ -16,50 +26,16 @@ cluster::Control& cluster_of(const Call& call) {
 
 std::string cluster_status(Call& call) {
     const cluster::ClusterStatus status = cluster_of(call).status();
-    client::Json result{{"id", status.id},
-                        {"name", status.name},
-                        {"role", status.role},
-                        {"etcd", status.etcd},
-                        {"joined", status.joined},
-                        {"spare_pairs", status.spare_pairs},
-                        {"reservations", status.reservations},
-                        {"members", client::Json::array()},
-                        {"replication", nullptr},
-                        {"operation", nullptr},
-                        {"warnings", status.warnings}};
-    for (const cluster::MemberStatus& member : status.members) {
-        result["members"].push_back({{"id", member.id},
-                                     {"name", member.name},
-                                     {"live", member.live},
-                                     {"role", member.role},
-                                     {"pair", member.pair},
-                                     {"epoch", member.epoch},
-                                     {"teid_blocks", member.teid_blocks},
-                                     {"pool_blocks", member.pool_blocks}});
-    }
-    if (const auto& copy = status.replication) {
-        result["replication"] = {
-            {"connected", copy->connected}, {"lag_commits", copy->lag_commits}, {"lag_ms", copy->lag_ms}};
-    }
-    if (const auto& [name, pending, failure] = status.operation; !name.empty()) {
-        result["operation"] = {{"name", name}, {"pending", pending}, {"failure", failure}};
-    }
+    client::Json result = status;
+    result["replication"] = status.replication ? client::Json(*status.replication) : nullptr;
+    result["operation"] = status.operation.name.empty() ? nullptr : client::Json(status.operation);
     return client::json_text(result);
 }
 
 std::string list_cluster_blocks(Call& call) {
-    const std::string from = call.optional<std::string>("from").value_or("");
-    const std::size_t limit = call.page_limit();
-    client::Json page{{"items", client::Json::array()}, {"next", nullptr}};
-    for (const auto& [key, member] : cluster_of(call).blocks()) {
-        if (key < from) continue;
-        if (page["items"].size() == limit) {
-            page["next"] = key;
-            break;
-        }
-        page["items"].push_back({{"block", key}, {"member", member}});
-    }
-    return client::json_text(page);
+    std::vector<std::map<std::string, std::string>> blocks;
+    for (const auto& [key, member] : cluster_of(call).blocks()) blocks.push_back({{"block", key}, {"member", member}});
+    return page_text(call, blocks, [](const auto& block) { return block.at("block"); });
 }
 
 std::string evict_member(Call& call) {
@@ -81,17 +57,12 @@ std::string reserve_pairs(Call& call) {
     const std::uint32_t count = call.optional<std::uint32_t>("count").value_or(1);
     check_pair_count("count", count);
     const std::vector<TeidPair> pairs = call.instance.gateway().roaming.reserve(count);
-    return client::JsonObject().add("pairs", pairs).text();
+    return client::json_text({{"pairs", client::to_document(pairs)}});
 }
 
 std::string release_pairs(Call& call) {
-    const client::Json* const list = client::find_member(call.named, "teids");
-    const auto is_teid = [](const client::Json& item) { return item.is_number_unsigned() && item <= UINT32_MAX; };
-    if (list == nullptr || !list->is_array() || !std::all_of(list->begin(), list->end(), is_teid)) {
-        throw BadParams("teids: give an array of user-plane TEIDs, as numbers");
-    }
-    check_pair_count("teids", list->size());
-    const auto teids = list->get<std::vector<Teid>>();
+    const auto teids = call.required<std::vector<Teid>>("teids");
+    check_pair_count("teids", teids.size());
     call.instance.gateway().roaming.release(teids);
     return kNoResult;
 }
@@ -115,10 +86,10 @@ std::string list_reserved_pairs(Call& call) {
 
 Methods cluster_methods() {
     return {
-        {"cluster.status", Effect::settles, cluster_status},
-        {"cluster.blocks", Effect::settles, list_cluster_blocks, {"from", "limit"}},
-        {"cluster.evict", Effect::settles, evict_member, {"member"}},
-        {"cluster.switchover", Effect::settles, switch_over, {"force"}},
+        {"cluster.status", Effect::immediate, cluster_status},
+        {"cluster.blocks", Effect::immediate, list_cluster_blocks, {"from", "limit"}},
+        {"cluster.evict", Effect::immediate, evict_member, {"member"}},
+        {"cluster.switchover", Effect::immediate, switch_over, {"force"}},
         {"cluster.reserve", Effect::changes, reserve_pairs, {"count"}},
         {"cluster.release", Effect::changes, release_pairs, {"teids"}},
         {"cluster.reservations", Effect::reads, list_reserved_pairs, {"from", "limit"}},

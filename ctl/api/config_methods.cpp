@@ -7,7 +7,7 @@ namespace {
 std::string get_config(Call& call) {
     const auto key = call.optional<std::string>("key");
     const settings::Settings& settings = call.instance.gateway().settings();
-    return key ? client::JsonObject().add(*key, settings.get(*key)).text() : client::json_text(settings.all());
+    return key ? client::json_text({{*key, settings.get(*key)}}) : client::json_text(settings.all());
 }
 
 std::string set_config(Call& call) {

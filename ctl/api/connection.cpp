@@ -8,7 +8,7 @@
 namespace gtpgw::api {
 namespace {
 
-/// After so many, other clients and the controller's own work have their turn.
+/// After this many lines, other clients and the controller's own work have their turn.
 constexpr unsigned kLinesPerTurn = 1024;
 
 }  // namespace
@@ -47,10 +47,10 @@ void Connection::tick() {
     if (input_ended_) advance();
     const Caller& caller = conversation_.caller();
     if (caller.upload.is_open() && idle_ticks_ > limits_.import_stall_ticks)
-        return dismiss("its import got no more text");
+        return disconnect("its import got no more text");
     if (idle_ticks_ <= limits_.stall_ticks) return;
-    if (!output_.empty() && !caller.subscribed) return dismiss("it did not read its answers");
-    if (readable_ && (!input_.empty() || skipping_line_)) dismiss("it did not end its message with a newline");
+    if (!output_.empty() && !caller.subscribed) return disconnect("it did not read its answers");
+    if (readable_ && (!input_.empty() || skipping_line_)) disconnect("it did not end its message with a newline");
 }
 
 void Connection::revoke() {
@@ -161,9 +161,9 @@ bool Connection::has_hung_up() const {
     return poll(&watched, 1, 0) > 0;
 }
 
-void Connection::dismiss(std::string_view reason) {
-    output_ +=
-        farewell_line(ErrorCode::unavailable, fmt::format("the controller dropped this client: {} in time", reason));
+void Connection::disconnect(std::string_view reason) {
+    output_ += closing_error_line(ErrorCode::unavailable,
+                                  fmt::format("the controller dropped this client: {} in time", reason));
     transmit();
     close();
 }

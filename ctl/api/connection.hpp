@@ -40,7 +40,7 @@ private:
     [[nodiscard]] bool is_congested() const;
     [[nodiscard]] bool must_wait() const { return is_congested() || conversation_.has_job(); }
     [[nodiscard]] bool has_hung_up() const;
-    void dismiss(std::string_view reason);
+    void disconnect(std::string_view reason);
     void close();
 
     net::Loop& loop_;
@@ -50,7 +50,7 @@ private:
     Conversation conversation_;
 
     std::string input_;
-    std::size_t searched_ = 0;  ///< So much of input_ has no line end.
+    std::size_t searched_ = 0;  ///< How many bytes at the start of input_ are known to hold no newline.
     bool skipping_line_ = false;
     bool input_ended_ = false;
     bool is_revoked_ = false;

@@ -12,14 +12,14 @@ using client::Json;
 constexpr const char* kResultMember = R"("result":)";
 
 std::string error_outcome(int code, std::string_view message) {
-    return fmt::format(R"("error":{{"code":{},"message":{}}})", code, client::json_text(std::string(message)));
+    return R"("error":)" + client::json_text({{"code", code}, {"message", message}});
 }
 
 std::string error_outcome(ErrorCode code, std::string_view message) {
     return error_outcome(static_cast<int>(code), message);
 }
 
-/// Of the exception that is being handled.
+/// The "error" member for the exception that is being handled.
 std::string failure_outcome() {
     try {
         throw;
@@ -40,7 +40,7 @@ bool is_request_id(const Json& id) {
     return id.is_string() || id.is_number() || id.is_null();
 }
 
-/// Empty if it is a request (JSON-RPC 2.0 section 4).
+/// Why this is not a request (JSON-RPC 2.0 section 4), or an empty text if it is one.
 std::string_view request_fault(const Json& request) {
     if (!request.is_object()) return "a request is a JSON object";
     const Json* const version = client::find_member(request, "jsonrpc");
@@ -223,7 +223,7 @@ void Conversation::hold_until_commit(const std::shared_ptr<Reply>& reply, std::o
                 waiting->answers[*answer].outcome = error_outcome(failure->code(), failure->what());
             if (--waiting->awaited == 0) on_ready_();
         });
-    // It must not share the fate of later changes, whose failed commit cannot undo it.
+    // It is committed alone, so that a later change whose commit fails does not make its answer an error.
     if (effect == Effect::commits) service_->instance.transaction().commit_pending();
 }
 
@@ -231,7 +231,7 @@ std::string notification_line(std::string_view method, std::string_view params) 
     return fmt::format(R"({{"jsonrpc":"2.0","method":"{}","params":{}}})", method, params) + '\n';
 }
 
-std::string farewell_line(ErrorCode code, std::string_view message) {
+std::string closing_error_line(ErrorCode code, std::string_view message) {
     std::string line;
     append_answer(line, "null", error_outcome(code, message));
     return line + '\n';

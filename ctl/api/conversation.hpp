@@ -63,8 +63,8 @@ private:
     bool has_job_ = false;
 };
 
-/// Whole lines.
+/// These two return a whole message, with its newline.
 std::string notification_line(std::string_view method, std::string_view params);
-std::string farewell_line(ErrorCode code, std::string_view message);
+std::string closing_error_line(ErrorCode code, std::string_view message);
 
 }  // namespace gtpgw::api

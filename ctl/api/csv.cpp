@@ -1,5 +1,7 @@
 #include "ctl/api/csv.hpp"
 
+#include <algorithm>
+
 #include "ctl/wire/text.hpp"
 
 namespace gtpgw::api {
@@ -14,7 +16,7 @@ std::string_view without_text_mark(std::string_view cell) {
 
 }  // namespace
 
-CsvSplitter::CsvSplitter(char separator) : separator_(separator) {
+CsvSplitter::CsvSplitter(char separator) {
     // Not CSV_STRICT, which refuses ="001". A stray quote stays in its cell, whose parser then refuses it.
     csv_init(&parser_, CSV_REPALL_NL);
     csv_set_delim(&parser_, static_cast<unsigned char>(separator));
@@ -25,17 +27,7 @@ CsvSplitter::~CsvSplitter() {
 }
 
 bool CsvSplitter::feed(std::string_view line) {
-    if (complete_) {
-        cells_.clear();
-        copies_.clear();
-    }
-    if (complete_ && !line.empty() && line.find('"') == std::string_view::npos) {
-        for (std::size_t start = 0, end = 0; end != std::string_view::npos; start = end + 1) {
-            end = line.find(separator_, start);
-            add_cell(line.substr(start, end - start));
-        }
-        return true;
-    }
+    if (complete_) cells_.clear();
     complete_ = false;
     for (const std::string_view part : {line, std::string_view("\n")}) {
         if (csv_parse(&parser_, part.data(), part.size(), on_cell, on_row_end, this) != part.size()) {
@@ -45,13 +37,9 @@ bool CsvSplitter::feed(std::string_view line) {
     return complete_;
 }
 
-void CsvSplitter::add_cell(std::string_view text) {
-    cells_.push_back(without_text_mark(wire::trim(text)));
-}
-
 void CsvSplitter::on_cell(void* text, std::size_t size, void* splitter) noexcept {
-    auto& self = *static_cast<CsvSplitter*>(splitter);
-    self.add_cell(self.copies_.emplace_back(std::string_view(static_cast<const char*>(text), size)));
+    const std::string_view cell(static_cast<const char*>(text), size);
+    static_cast<CsvSplitter*>(splitter)->cells_.emplace_back(without_text_mark(wire::trim(cell)));
 }
 
 void CsvSplitter::on_row_end(int /*terminator*/, void* splitter) noexcept {
@@ -59,9 +47,11 @@ void CsvSplitter::on_row_end(int /*terminator*/, void* splitter) noexcept {
 }
 
 void append_csv_cell(std::string& row, std::string_view cell) {
-    const bool marked = !cell.empty() && std::string_view("=+-@'\t\r").find(cell.front()) != std::string_view::npos;
-    const std::string text = (marked ? "'" : "") + std::string(cell);
-    if (text.find_first_of(",;\"\t\r\n") == std::string::npos) {
+    if (cell.empty()) return;
+    std::string text(cell);
+    if (std::string_view("=+-@'\t\r").find(cell.front()) != std::string_view::npos) text.insert(0, 1, '\'');
+    const auto needs_quotes = [](char c) { return c == ',' || c == ';' || c == '"' || (c >= '\t' && c <= '\r'); };
+    if (std::ranges::none_of(text, needs_quotes)) {
         row += text;
         return;
     }

@@ -1,9 +1,8 @@
-// CSV rows and cells. Quoting is left to libcsv.
+// CSV rows and cells. libcsv splits and quotes them.
 #pragma once
 
 #include <csv.h>
 
-#include <deque>
 #include <span>
 #include <string>
 #include <string_view>
@@ -19,20 +18,17 @@ public:
     CsvSplitter(const CsvSplitter&) = delete;
     CsvSplitter& operator=(const CsvSplitter&) = delete;
 
-    /// Takes a line without its ending, which must outlive its cells. False if the row goes on in the next one.
+    /// Takes a line without its ending. False if the row goes on in the next one.
     bool feed(std::string_view line);
     /// The cells of the row so far, trimmed, and without the marks that keep a spreadsheet from evaluating them.
-    [[nodiscard]] std::span<const std::string_view> cells() const { return cells_; }
+    [[nodiscard]] std::span<const std::string> cells() const { return cells_; }
 
 private:
-    void add_cell(std::string_view text);
     static void on_cell(void* text, std::size_t size, void* splitter) noexcept;
     static void on_row_end(int terminator, void* splitter) noexcept;
 
-    char separator_;
     csv_parser parser_{};
-    std::vector<std::string_view> cells_;
-    std::deque<std::string> copies_;  ///< Of the cells that libcsv has unquoted.
+    std::vector<std::string> cells_;
     bool complete_ = true;
 };
 

@@ -12,7 +12,7 @@ std::string hello(Call& call) {
     }
     std::vector<std::string> names;
     for (const Method& method : all_methods()) names.emplace_back(method.name);
-    return client::JsonObject().add("protocol", client::kProtocolVersion).add("methods", names).text();
+    return client::json_text(client::OrderedJson{{"protocol", client::kProtocolVersion}, {"methods", names}});
 }
 
 std::string attach_instance(Call& call) {
@@ -59,15 +59,15 @@ std::string unsubscribe_from_events(Call& call) {
 
 Methods instance_methods() {
     return {
-        {"hello", Effect::settles, hello, {"protocol"}},
-        {.name = "attach", .effect = Effect::settles, .run = attach_instance, .takes_object = true},
-        {"detach", Effect::settles, detach_instance, {"purge"}},
-        {"handover", Effect::settles, hand_over_instance, {"executable"}},
-        {"resize", Effect::settles, resize_instance, {"max_sessions", "max_paths"}},
+        {"hello", Effect::immediate, hello, {"protocol"}},
+        {.name = "attach", .effect = Effect::immediate, .run = attach_instance, .takes_object = true},
+        {"detach", Effect::immediate, detach_instance, {"purge"}},
+        {"handover", Effect::immediate, hand_over_instance, {"executable"}},
+        {"resize", Effect::immediate, resize_instance, {"max_sessions", "max_paths"}},
         {"status", Effect::reads, show_status},
         {"stats", Effect::reads, show_statistics},
-        {"events.subscribe", Effect::settles, subscribe_to_events},
-        {"events.unsubscribe", Effect::settles, unsubscribe_from_events},
+        {"events.subscribe", Effect::immediate, subscribe_to_events},
+        {"events.unsubscribe", Effect::immediate, unsubscribe_from_events},
     };
 }
 

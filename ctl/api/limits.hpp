@@ -11,7 +11,7 @@ namespace gtpgw::api {
 struct Limits {
     /// Connections of each user, so that a member of the group cannot lock root out.
     std::size_t clients_per_user = 64;
-    /// Of all users but root.
+    /// Connections of all users except root, together.
     std::size_t clients = 192;
     /// A client with this much unread output is not read from, and loses events. It also bounds a batch's answers.
     std::size_t queued_bytes = std::size_t{8} << 20;

@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <functional>
+#include <nlohmann/json.hpp>
 #include <optional>
 #include <string>
 #include <vector>
@@ -73,10 +74,10 @@ private:
 };
 
 enum class Effect : std::uint8_t {
-    reads,    ///< Answered once the changes that it may have seen are committed.
-    changes,  ///< Answered once its change is committed.
-    commits,  ///< Commits its change by itself, and is answered once a standby has that too.
-    settles,  ///< Answered at once: it changes nothing that a standby copies.
+    reads,      ///< Answered once the changes that it may have seen are committed.
+    changes,    ///< Answered once its change is committed.
+    commits,    ///< Commits its change by itself, and is answered once a standby has that too.
+    immediate,  ///< Answered at once: it changes nothing that a standby copies.
 };
 
 struct Method {
@@ -91,7 +92,7 @@ struct Method {
 
 using Methods = std::vector<Method>;
 
-/// The result of a method that has nothing to tell.
+/// The result of a method that returns no data.
 inline constexpr const char* kNoResult = "{}";
 
 const Methods& all_methods();
@@ -106,7 +107,7 @@ Methods cluster_methods();
 Methods rules_methods();
 Methods usage_methods();
 
-/// The page that `call` asks for, of a list that is at hand whole. `key_of` gives each item a unique string.
+/// The page that `call` asks for, cut from a list that is wholly in memory. `key_of` gives each item a unique string.
 template <typename T, typename KeyOf>
 std::string page_text(const Call& call, const std::vector<T>& items, KeyOf key_of) {
     const std::string from = call.optional<std::string>("from").value_or("");
@@ -122,8 +123,8 @@ std::string page_text(const Call& call, const std::vector<T>& items, KeyOf key_o
     return client::json_text(page);
 }
 
-/// Visits the page of sessions that `call` asks for, but for those of an import that is under way, and returns where
-/// the next one starts.
+/// Visits the page of sessions that `call` asks for, except those of an unfinished import, and returns where the
+/// next page starts.
 std::optional<std::string> visit_session_page(const Call& call, const std::function<void(Session&&)>& visit);
 
 }  // namespace gtpgw::api

@@ -14,7 +14,7 @@ std::string rank_sessions(Call& call) {
 }
 
 std::string show_metrics(Call& call) {
-    return client::JsonObject().add("text", call.instance.features().monitoring->metrics()).text();
+    return client::json_text({{"text", call.instance.features().monitoring->metrics()}});
 }
 
 std::string show_attachment(Call& call) {

@@ -1,6 +1,7 @@
 #include <gtpgw/client.hpp>
 
 #include "ctl/api/method.hpp"
+#include "ctl/wire/network_fields.hpp"
 
 namespace gtpgw::api {
 namespace {
@@ -13,15 +14,7 @@ Network with_options(Network network, const NetworkOptions& options) {
         if (network.core.empty()) network.vlan.reset();
         if (network.device.empty()) network.host_ports.clear();
     }
-    if (options.pools) network.pools = *options.pools;
-    if (options.vlan) network.vlan = *options.vlan;
-    if (options.table) network.table = *options.table;
-    if (options.gateways) network.gateways = *options.gateways;
-    if (options.dns) network.dns = *options.dns;
-    if (options.serving) network.serving = *options.serving;
-    if (options.ue_to_ue) network.ue_to_ue = *options.ue_to_ue;
-    if (options.host_ports) network.host_ports = *options.host_ports;
-    if (options.local) network.local = *options.local;
+    wire::copy_options(wire::kNetworkFields, options, network);
     return network;
 }
 

@@ -7,21 +7,22 @@
 // These names are a promise to scripts. They are found through the namespace of their types.
 namespace gtpgw::rules {
 
-constexpr std::array<client::Spelling, 2> spellings(Direction /*tag*/) {
+constexpr std::array<wire::Spelling, 2> spellings(Direction /*tag*/) {
     return {"uplink", "downlink"};
 }
-constexpr std::array<client::Spelling, 4> spellings(Action /*tag*/) {
+constexpr std::array<wire::Spelling, 4> spellings(Action /*tag*/) {
     return {"drop", "to_core", "to_tunnel", "buffer"};
 }
 
-constexpr std::array<client::Spelling, 4> spellings(Container /*tag*/) {
+constexpr std::array<wire::Spelling, 4> spellings(Container /*tag*/) {
     return {"keep", "remove", "uplink", "downlink"};
 }
 
-void members(auto& member, Is<PortRange> auto& ports) {
-    member("first", ports.first);
-    member("last", ports.last);
-}
+GTPGW_JSON_MEMBERS(PortRange, first, last)
+GTPGW_JSON_MEMBERS(Rule, id, from_tunnel, qfis, filters, action, to_tunnel, qfi, dscp, container, notify, direction,
+                   meters, counters)
+GTPGW_JSON_MEMBERS(Gate, open, bits_per_second)
+GTPGW_JSON_MEMBERS(Meter, id, uplink, downlink)
 
 void members(auto& member, Is<Filter> auto& filter) {
     member.option("source", filter.source);
@@ -33,33 +34,6 @@ void members(auto& member, Is<Filter> auto& filter) {
     member("tos_mask", filter.tos_mask);
     member.option("spi", filter.spi);
     member.option("flow_label", filter.flow_label);
-}
-
-void members(auto& member, Is<Rule> auto& rule) {
-    member("id", rule.id);
-    member("from_tunnel", rule.from_tunnel);
-    member("qfis", rule.qfis);
-    member("filters", rule.filters);
-    member("action", rule.action);
-    member("to_tunnel", rule.to_tunnel);
-    member("qfi", rule.qfi);
-    member("dscp", rule.dscp);
-    member("container", rule.container);
-    member("notify", rule.notify);
-    member("direction", rule.direction);
-    member("meters", rule.meters);
-    member("counters", rule.counters);
-}
-
-void members(auto& member, Is<Gate> auto& gate) {
-    member("open", gate.open);
-    member("bits_per_second", gate.bits_per_second);
-}
-
-void members(auto& member, Is<Meter> auto& meter) {
-    member("id", meter.id);
-    member("uplink", meter.uplink);
-    member("downlink", meter.downlink);
 }
 
 void members(auto& member, Is<Volume> auto& volume) {

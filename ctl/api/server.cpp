@@ -61,7 +61,7 @@ struct Server::Parts {
             connections.emplace_back(loop, service, std::move(socket), peer.uid);
             return;
         }
-        const std::string line = farewell_line(
+        const std::string line = closing_error_line(
             ErrorCode::exhausted, fmt::format("the controller has too many clients (each user may have {}); close some",
                                               service->limits.clients_per_user));
         send(socket.get(), line.data(), line.size(), MSG_NOSIGNAL);

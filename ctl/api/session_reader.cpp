@@ -1,16 +1,16 @@
 #include "ctl/api/csv.hpp"
-#include "ctl/api/lines.hpp"
 #include "ctl/api/session_file.hpp"
 #include "ctl/lib/client/json.hpp"
-#include "ctl/lib/client/session_fields.hpp"
+#include "ctl/lib/client/session_columns.hpp"
 #include "ctl/wire/fail.hpp"
+#include "ctl/wire/lines.hpp"
 #include "ctl/wire/text.hpp"
 
 namespace gtpgw::api {
 namespace {
 
 using client::SessionField;
-using Cells = std::span<const std::string_view>;
+using Cells = std::span<const std::string>;
 
 constexpr std::size_t kMaxRowBytes = 65'536;
 constexpr std::size_t kMaxLinesAboveHeader = 20;
@@ -212,7 +212,7 @@ private:
         return column < fields_.size() ? fields_[column] : nullptr;
     }
 
-    Lines lines_;
+    wire::Lines lines_;
     std::optional<FileFormat> format_;
     std::string_view header_;
     std::unique_ptr<CsvSplitter> splitter_;

@@ -1,7 +1,7 @@
 #include "ctl/api/csv.hpp"
 #include "ctl/api/session_file.hpp"
 #include "ctl/lib/client/json.hpp"
-#include "ctl/lib/client/session_fields.hpp"
+#include "ctl/lib/client/session_columns.hpp"
 
 namespace gtpgw::api {
 namespace {

@@ -27,7 +27,7 @@ public:
             try {
                 bool goes_on = false;
                 instance_.transaction().run([&] { goes_on = add_rows(instance_.gateway(), notify); });
-                if (!goes_on) return client::JsonObject().add("sessions", progress_.sessions).text();
+                if (!goes_on) return client::json_text({{"sessions", progress_.sessions}});
             } catch (const std::exception&) {
                 failure_ = std::current_exception();
             }
@@ -104,15 +104,15 @@ std::string export_sessions(Call& call) {
             ++owned;
         }
     });
-    return client::JsonObject().add("text", text).add("owned", owned).add("next", next).text();
+    return client::json_text({{"text", text}, {"owned", owned}, {"next", next ? client::Json(*next) : nullptr}});
 }
 
 }  // namespace
 
 Methods transfer_methods() {
     return {
-        {"import.begin", Effect::settles, begin_import, {"name"}},
-        {"import.append", Effect::settles, append_to_import, {"text"}},
+        {"import.begin", Effect::immediate, begin_import, {"name"}},
+        {"import.append", Effect::immediate, append_to_import, {"text"}},
         {"import.apply", Effect::commits, apply_import},
         {"session.export", Effect::reads, export_sessions, {"format", "from", "limit"}},
     };

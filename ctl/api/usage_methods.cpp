@@ -27,7 +27,7 @@ std::string delete_usage(Call& call) {
     state::Gateway& gateway = call.instance.gateway();
     const bool is_done =
         gateway.context.change([&] { return usage::FinalRecords(gateway.transaction).erase(through, kMostPerCall); });
-    return client::JsonObject().add("done", is_done).text();
+    return client::json_text({{"done", is_done}});
 }
 
 }  // namespace

@@ -46,7 +46,7 @@ void apply_file_settings(const ConfigFile& file, const Declarations& earlier, pl
     if (changes.empty()) return;
 
     for (const auto& [key, change] : changes) wanted.set(key, change.value);
-    // A feature judges the settings together, so a line is to blame only if it alone has changed.
+    // Settings are checked together, so an error can name a line only if just one of them has changed.
     file.at_line(changes.size() == 1 ? changes.begin()->second.line : 0,
                  [&] { plane.features.check_settings(wanted); });
     for (const auto& change : changes)

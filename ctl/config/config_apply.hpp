@@ -15,7 +15,7 @@ std::optional<Attachment> declared_attachment(const ConfigFile& file,
 void check_new_interfaces(const ConfigFile& file, const net::Host& host, const plane::Plane& running,
                           const std::string& instance);
 
-/// Makes what the file declares so, and undoes what only its last version declared. What was made by other means
+/// Applies what the file declares, and removes what only its previous version declared. What was made by other means
 /// stays. The caller commits, or rolls back.
 void apply_config(const ConfigFile& file, plane::Plane& plane);
 

@@ -4,21 +4,43 @@
 #include <toml++/toml.h>
 
 #include <algorithm>
+#include <fstream>
 #include <set>
 
 #include "ctl/api/group.hpp"
-#include "ctl/config/config_text.hpp"
 #include "ctl/core/validate.hpp"
-#include "ctl/lib/client/names.hpp"
+#include "ctl/lib/client/text_file.hpp"
 #include "ctl/network/networks.hpp"
 #include "ctl/plane/attachment.hpp"
 #include "ctl/settings/settings.hpp"
-#include "ctl/wire/host_port.hpp"
+#include "ctl/wire/lines.hpp"
+#include "ctl/wire/network_fields.hpp"
+#include "ctl/wire/session_fields.hpp"
+#include "ctl/wire/text_field.hpp"
 
 namespace gtpgw::config {
 namespace {
 
 constexpr std::size_t kMostMistakesShown = 20;
+constexpr std::size_t kMostConfigBytes = std::size_t{16} << 20U;
+/// toml++ recurses once for each part of a dotted key, and sets no limit on them.
+constexpr std::size_t kMostConfigLineBytes = 4096;
+
+/// The file in UTF-8, with its lines trimmed and each ended by LF.
+std::string read_config_text(const std::filesystem::path& path) {
+    std::ifstream stream(path, std::ios::binary);
+    if (!stream) fail_errno(errno, "cannot read {}", path.string());
+    const std::string saved = client::read_text(stream, path.string(), kMostConfigBytes);
+    std::string text;
+    for (wire::Lines lines(saved); lines.advance();) {
+        if (lines.line().size() > kMostConfigLineBytes) {
+            fail(ErrorCode::invalid, "{}:{}: a line has at most {} bytes; break it after a comma", path.string(),
+                 lines.number(), kMostConfigLineBytes);
+        }
+        text.append(wire::trim(lines.line())).append(1, '\n');
+    }
+    return text;
+}
 
 /// A value as the command line would have it, so that both share their parsers.
 std::string scalar_text(const toml::node& node) {
@@ -36,54 +58,32 @@ std::string value_text(const toml::node& node) {
     return fmt::format("{}", fmt::join(items, " "));
 }
 
-template <typename Parse>
-auto list_of(std::string_view text, Parse parse) {
-    return client::parse_list(text.empty() ? "none" : text, parse);
-}
-
-/// Whatever its letter case and its hyphens, and in the plural too.
+/// Ignores letter case and hyphens, and accepts the plural.
 bool is_key(std::string_view given, std::string_view name) {
     return wire::same_word(given, name) || wire::same_word(given, std::string(name) + 's');
 }
 
-template <typename Value>
-struct FileKey {
-    std::string_view name;
-    void (*read)(Value& value, std::string_view text);
-};
-
-using Text = std::string_view;
-
-constexpr std::array<FileKey<Attachment>, 8> kAttachKeys{{
-    {"access",
-     [](Attachment& to, Text text) { to.access = list_of(text, [](Text name) { return std::string(name); }); }},
-    {"core", [](Attachment& to, Text text) { to.core = text; }},
-    {"device", [](Attachment& to, Text text) { to.device = text; }},
-    {"local", [](Attachment& to, Text text) { to.locals = list_of(text, IpAddress::parse); }},
-    {"mode", [](Attachment& to, Text text) { to.mode = client::parse_name<XdpMode>(text); }},
-    {"max-sessions",
-     [](Attachment& to, Text text) { to.max_sessions = wire::parse_unsigned(text, 1, plane::kMostSessions); }},
-    {"max-paths", [](Attachment& to, Text text) { to.max_paths = wire::parse_unsigned(text, 1, plane::kMostPaths); }},
-    {"share", [](Attachment& to, Text text) { to.share = wire::parse_boolean(text); }},
-}};
-
-constexpr std::array<FileKey<Network>, 11> kNetworkKeys{{
-    {"core", [](Network& to, Text text) { to.core = text; }},
-    {"device", [](Network& to, Text text) { to.device = text; }},
-    {"vlan", [](Network& to, Text text) { to.vlan = wire::parse_number<std::uint16_t, 4094, 1>(text); }},
-    {"table", [](Network& to, Text text) { to.table = wire::parse_number<std::uint32_t, UINT32_MAX, 1>(text); }},
-    {"pool", [](Network& to, Text text) { to.pools = list_of(text, IpPrefix::parse); }},
-    {"gateway", [](Network& to, Text text) { to.gateways = list_of(text, IpAddress::parse); }},
-    {"dns", [](Network& to, Text text) { to.dns = list_of(text, IpAddress::parse); }},
-    {"local", [](Network& to, Text text) { to.local = IpAddress::parse(text); }},
-    {"serving", [](Network& to, Text text) { to.serving = wire::parse_boolean(text); }},
-    {"host-port", [](Network& to, Text text) { to.host_ports = list_of(text, wire::normal_host_port); }},
-    {"ue-to-ue", [](Network& to, Text text) { to.ue_to_ue = wire::parse_boolean(text); }},
-}};
-
-bool is_bare_key(std::string_view word) {
-    const auto names_it = [word](const auto& key) { return word == key.name; };
-    return std::ranges::any_of(kAttachKeys, names_it) || std::ranges::any_of(kNetworkKeys, names_it);
+std::vector<wire::TextField<Attachment>> attach_keys() {
+    using Text = std::string_view;
+    const auto verbatim = [](Text text) { return std::string(text); };
+    return {
+        {"access",
+         [=](Attachment& to, Text text) { to.access = wire::parse_list(text, verbatim); },
+         {},
+         wire::Shape::list},
+        {"core", [](Attachment& to, Text text) { to.core = text; }},
+        {"device", [](Attachment& to, Text text) { to.device = text; }},
+        {"local",
+         [](Attachment& to, Text text) { to.locals = wire::parse_list(text, IpAddress::parse); },
+         {},
+         wire::Shape::list},
+        {"mode", [](Attachment& to, Text text) { to.mode = wire::parse_name<XdpMode>(text); }},
+        {"max-sessions",
+         [](Attachment& to, Text text) { to.max_sessions = wire::parse_unsigned(text, 1, plane::kMostSessions); }},
+        {"max-paths",
+         [](Attachment& to, Text text) { to.max_paths = wire::parse_unsigned(text, 1, plane::kMostPaths); }},
+        {"share", [](Attachment& to, Text text) { to.share = wire::parse_boolean(text); }},
+    };
 }
 
 const toml::table& table_of(const toml::node& node, std::string_view form) {
@@ -130,9 +130,9 @@ private:
             attempt(member.second.source().begin.line, [&] { visitor(member.first.str(), member.second); });
     }
 
-    /// Whether all were right. `other` may take a key that is not listed.
-    template <typename Value, std::size_t Count>
-    bool read_keys(const toml::table& table, const std::array<FileKey<Value>, Count>& keys, Value& value,
+    /// Returns whether all keys were right. `other` may take a key that is not listed.
+    template <typename Value>
+    bool read_keys(const toml::table& table, const std::vector<wire::TextField<Value>>& keys, Value& value,
                    const std::function<bool(std::string_view, const toml::node&)>& other = {}) {
         const std::size_t earlier = mistakes_.size();
         std::set<std::string_view> seen;
@@ -140,14 +140,15 @@ private:
             const auto found = std::ranges::find_if(keys, [&](const auto& known) { return is_key(key, known.name); });
             if (found == keys.end()) {
                 if (other && other(key, node)) return;
-                std::array<std::string_view, Count> names;
-                std::ranges::transform(keys, names.begin(), &FileKey<Value>::name);
+                std::vector<std::string_view> names(keys.size());
+                std::ranges::transform(keys, names.begin(), &wire::TextField<Value>::name);
                 fail(ErrorCode::invalid, "this table has no key {}; it takes {}", wire::quote(key),
                      fmt::join(names, ", "));
             }
             if (!seen.insert(found->name).second) fail(ErrorCode::invalid, "{} is given twice", found->name);
             try {
-                found->read(value, value_text(node));
+                const std::string text = value_text(node);
+                found->parse(value, text.empty() && found->shape == wire::Shape::list ? "none" : text);
             } catch (const Error& error) {
                 fail(error.code(), "{}: {}", found->name, error.what());
             }
@@ -159,21 +160,23 @@ private:
         if (file_.attachment) fail(ErrorCode::invalid, "[attach] is given twice");
         Attachment& attachment =
             file_.attachment.emplace(Attachment{.max_sessions = 0}, table.source().begin.line).value;
-        if (read_keys(table, kAttachKeys, attachment) &&
+        if (read_keys(table, attach_keys(), attachment) &&
             (attachment.access.empty() || attachment.core.empty() == attachment.device.empty())) {
             fail(ErrorCode::invalid, "[attach] needs access, and either core or device");
         }
     }
 
     void read_network(const std::string& name, const toml::table& table) {
-        Network network{.name = name};
         const auto read_reservations = [&](std::string_view key, const toml::node& node) {
             if (!is_key(key, "reserve") && !is_key(key, "reservation")) return false;
             visit(table_of(node, "[network.NAME.reserve]"),
                   [&](std::string_view imsi, const toml::node& ue) { read_reservation(name, imsi, ue); });
             return true;
         };
-        if (!read_keys(table, kNetworkKeys, network, read_reservations)) return;
+        NetworkOptions options;
+        if (!read_keys(table, network_keys_, options, read_reservations)) return;
+        Network network{.name = name};
+        wire::copy_options(wire::kNetworkFields, options, network);
         if (std::ranges::count(file_.networks, name, [](const auto& other) { return other.value.name; }) != 0)
             fail(ErrorCode::invalid, "the network {} is given twice", wire::quote(name));
 
@@ -186,8 +189,8 @@ private:
     }
 
     void read_reservation(const std::string& network, std::string_view imsi, const toml::node& node) {
-        Reservation reservation{network, std::string(imsi), client::parse_list(value_text(node), IpPrefix::parse)};
-        core::check_imsi(imsi);
+        Reservation reservation{network, std::string(imsi), wire::parse_list(value_text(node), IpPrefix::parse)};
+        wire::check_imsi(reservation.imsi);
         core::normalise_ue(reservation.ue);
         for (const IpPrefix& ue : reservation.ue) {
             const auto [holder, is_new] = reserved_.try_emplace({network, ue}, imsi);
@@ -238,6 +241,8 @@ private:
         }
     }
 
+    std::vector<wire::TextField<NetworkOptions>> network_keys_ =
+        wire::text_fields<NetworkOptions>(wire::kNetworkFields);
     ConfigFile file_;
     settings::Settings settings_;
     std::map<std::pair<std::string, IpPrefix>, std::string> reserved_;
@@ -255,12 +260,14 @@ void ConfigFile::at_line(std::uint32_t line, const std::function<void()>& step) 
 }
 
 ConfigFile read_config_file(const std::filesystem::path& path) {
-    const std::string text = read_config_text(path, is_bare_key);
+    const std::string text = read_config_text(path);
     try {
         return ConfigReader(path.string()).read(toml::parse(text));
     } catch (const toml::parse_error& error) {
-        fail(ErrorCode::invalid, "{}:{}: {} (this is TOML, where names and addresses go in quotes)", path.string(),
-             error.source().begin.line, wire::printable(error.description()));
+        fail(ErrorCode::invalid,
+             "{}:{}: {} (this is TOML in UTF-8, where names and addresses go in straight quotes, spaces are plain, and "
+             "a title or remark starts with #)",
+             path.string(), error.source().begin.line, wire::printable(error.description()));
     }
 }
 

@@ -4,29 +4,14 @@
 
 #include "ctl/core/units.hpp"
 #include "ctl/wire/fail.hpp"
-#include "ctl/wire/host_port.hpp"
+#include "ctl/wire/network_fields.hpp"
+#include "ctl/wire/session_fields.hpp"
 
 namespace gtpgw::core {
 namespace {
 
 constexpr std::size_t kMaxNetworkName = 100;  // An APN's limit, TS 23.003 clause 9.1.
 constexpr std::size_t kMaxInterfaceName = 15;
-constexpr std::size_t kMaxPools = 64;
-constexpr std::size_t kMaxDnsServers = 8;
-constexpr std::size_t kMaxHostPorts = 32;
-constexpr std::size_t kMaxRoutes = 64;
-
-bool is_digit(char character) {
-    return character >= '0' && character <= '9';
-}
-
-void check_count(std::size_t count, std::size_t most, std::string_view owner, std::string_view things) {
-    if (count > most) fail(ErrorCode::invalid, "a {} has at most {} {}, not {}", owner, most, things, count);
-}
-
-void check_six_bits(unsigned value, std::string_view what) {
-    if (value > 63) fail(ErrorCode::invalid, "the {} must be from 0 to 63, not {}", what, value);
-}
 
 /// Refuses what no subscriber can own, and clears the bits beyond the length.
 void normalise_prefix(IpPrefix& prefix, std::string_view what) {
@@ -67,7 +52,6 @@ void check_gtp0(const Tunnel& tunnel) {
 
 void check_version(const Tunnel& tunnel) {
     if (tunnel.gtp_version == 0) return check_gtp0(tunnel);
-    if (tunnel.gtp_version != 1) fail(ErrorCode::invalid, "the GTP version must be 0 or 1, not {}", tunnel.gtp_version);
     if (tunnel.tid != 0) fail(ErrorCode::invalid, "only GTPv0 has a TID; add --gtp-version 0, or use --teid");
     // A peer's TEID may be 0, but not our own: TS 29.281 clause 5.1.
     if (tunnel.local && tunnel.local->teid == 0) {
@@ -82,9 +66,7 @@ bool is_routed_group(const IpAddress& address) {
 }
 
 void normalise_tunnel(Tunnel& tunnel) {
-    check_six_bits(tunnel.qfi.value_or(0), "QFI");
-    check_six_bits(tunnel.dscp, "DSCP");
-    check_six_bits(tunnel.interface_type, "interface type");
+    wire::check_fields(wire::kSessionFields, tunnel);
     check_version(tunnel);
     if (!tunnel.peer) {
         if (tunnel.strict_peer) fail(ErrorCode::invalid, "--strict-peer needs a peer; give --peer and --peer-teid");
@@ -111,7 +93,9 @@ bool share_local_half(const Tunnel& one, const Tunnel& other) {
 
 void normalise_tunnels(std::vector<Tunnel>& tunnels) {
     if (tunnels.empty()) fail(ErrorCode::invalid, "a session needs a tunnel");
-    check_count(tunnels.size(), kMaxTunnels, "session", "tunnels");
+    if (tunnels.size() > kMaxTunnels) {
+        fail(ErrorCode::invalid, "a session has at most {} tunnels, not {}", kMaxTunnels, tunnels.size());
+    }
     for (Tunnel& tunnel : tunnels) {
         normalise_tunnel(tunnel);
         const auto shares = [&](const Tunnel& other) { return share_local_half(tunnel, other); };
@@ -140,11 +124,6 @@ void check_core_side(const Network& network) {
              interface, kMaxInterfaceName);
     }
     if (network.vlan && network.core.empty()) fail(ErrorCode::invalid, "--vlan goes with --core, not with --device");
-    if (network.vlan && (*network.vlan == 0 || *network.vlan > 4094)) {
-        fail(ErrorCode::invalid, "the VLAN must be from 1 to 4094, not {}", *network.vlan);
-    }
-    if (network.table == 0U)
-        fail(ErrorCode::invalid, "there is no routing table 0; leave out --table for the usual one");
 }
 
 IpAddress first_host(const IpPrefix& pool) {
@@ -167,7 +146,6 @@ IpAddress gateway_for(const IpPrefix& pool, const std::vector<IpAddress>& given)
 }
 
 void normalise_pools(Network& network) {
-    check_count(network.pools.size(), kMaxPools, "network", "pools");
     normalise_prefixes(network.pools, "pool");
     for (const IpAddress& gateway : network.gateways) {
         if (std::ranges::none_of(network.pools, [&](const IpPrefix& pool) { return pool.contains(gateway); })) {
@@ -190,17 +168,11 @@ void normalise_pools(Network& network) {
 
 bool is_plain_name(std::string_view text, std::size_t longest) {
     const auto is_plain = [](char character) {
-        return is_digit(character) || (character >= 'a' && character <= 'z') ||
+        return (character >= '0' && character <= '9') || (character >= 'a' && character <= 'z') ||
                (character >= 'A' && character <= 'Z') || character == '-' || character == '_' || character == '.';
     };
     return !text.empty() && text.size() <= longest && text[0] != '-' && text[0] != '.' &&
            std::ranges::all_of(text, is_plain);
-}
-
-void check_imsi(std::string_view imsi) {
-    if (imsi.size() < 6 || imsi.size() > 15 || !std::ranges::all_of(imsi, is_digit)) {
-        fail(ErrorCode::invalid, "'{}' is not an IMSI, which is 6 to 15 digits", imsi);
-    }
 }
 
 void check_peer(const IpAddress& peer) {
@@ -224,10 +196,9 @@ void normalise_ue(std::vector<IpPrefix>& ue) {
 }
 
 void normalise(Session& session) {
-    if (!session.imsi.empty()) check_imsi(session.imsi);
+    wire::check_fields(wire::kSessionFields, session);
     normalise_tunnels(session.tunnels);
     if (!is_broadcast_bearer(session)) normalise_ue(session.ue);
-    check_count(session.routes.size(), kMaxRoutes, "session", "routes");
     normalise_prefixes(session.routes, "route");
     for (const IpPrefix& route : session.routes) {
         for (const IpPrefix& ue : session.ue) {
@@ -244,14 +215,13 @@ void normalise(Network& network) {
              "'{}' is not a network name: use 1 to {} letters, digits, '-', '_' or '.', the first not '-' or '.'",
              network.name, kMaxNetworkName);
     }
+    wire::check_fields(wire::kNetworkFields, network);
     check_core_side(network);
     normalise_pools(network);
-    check_count(network.host_ports.size(), kMaxHostPorts, "network", "values of --host-port");
     for (std::string& port : network.host_ports) port = wire::normal_host_port(port);
     if (!network.host_ports.empty() && (network.device.empty() || network.serving)) {
         fail(ErrorCode::invalid, "--host-port needs a network with --device and without --serving; leave it out");
     }
-    check_count(network.dns.size(), kMaxDnsServers, "network", "DNS servers");
     for (const IpAddress& server : network.dns) {
         if (server.is_unspecified() || server.is_multicast()) {
             fail(ErrorCode::invalid, "the DNS server {} is not a unicast address", server);

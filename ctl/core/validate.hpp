@@ -13,7 +13,6 @@ inline constexpr std::size_t kMaxTunnels = 32;  ///< Of one session.
 /// Letters, digits, '-', '_' and '.', starting with neither '-' nor '.'.
 bool is_plain_name(std::string_view text, std::size_t longest);
 
-void check_imsi(std::string_view imsi);
 void check_peer(const IpAddress& peer);
 
 /// Each of these checks a value and brings it into the one form that is stored.

@@ -6,12 +6,12 @@
 #include <gtpgw/directories.hpp>
 #include <gtpgw/monitor.hpp>
 
-#include "ctl/lib/client/names.hpp"
 #include "ctl/monitor/firewall.hpp"
 #include "ctl/monitor/link_checks.hpp"
 #include "ctl/monitor/route_checks.hpp"
 #include "ctl/wire/fail.hpp"
 #include "ctl/wire/host_port.hpp"
+#include "ctl/wire/names.hpp"
 #include "loader/hooks.hpp"
 #include "loader/redirect_watch.hpp"
 #include "loader/shared_memory.hpp"
@@ -57,7 +57,7 @@ std::string attach_options(const Attachment& attachment, XdpMode mode) {
         text += fmt::format(" --max-sessions {}", attachment.max_sessions);
     if (attachment.max_paths != 0) text += fmt::format(" --max-paths {}", attachment.max_paths);
     if (attachment.share) text += " --share";
-    return mode == XdpMode::automatic ? text : text + " --mode " + client::name_of(mode);
+    return mode == XdpMode::automatic ? text : text + " --mode " + wire::name_of(mode);
 }
 
 class Examination {

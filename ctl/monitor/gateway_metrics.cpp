@@ -6,7 +6,7 @@
 #include <algorithm>
 #include <fstream>
 
-#include "ctl/lib/client/names.hpp"
+#include "ctl/wire/names.hpp"
 
 namespace gtpgw::monitor {
 namespace {
@@ -53,7 +53,7 @@ void add_networks(Exposition& metrics, const state::Gateway& gateway) {
 void add_paths(Exposition& metrics, std::vector<path::PathInfo> paths) {
     for (const PathState state : {PathState::unknown, PathState::up, PathState::down}) {
         metrics.gauge("gtpgw_paths", "Paths, by what their Echo Requests show.",
-                      std::ranges::count(paths, state, &path::PathInfo::state), {{"state", client::name_of(state)}});
+                      std::ranges::count(paths, state, &path::PathInfo::state), {{"state", wire::name_of(state)}});
     }
     const auto labelled = std::span(paths).first(std::min(paths.size(), kLabelledPaths));
     std::ranges::partial_sort(paths, paths.begin() + std::ssize(labelled), {}, [](const path::PathInfo& path) {

@@ -2,9 +2,10 @@
 
 #include <algorithm>
 #include <cmath>
+#include <nlohmann/json.hpp>
 
 #include "ctl/lib/client/json.hpp"
-#include "ctl/lib/client/names.hpp"
+#include "ctl/wire/names.hpp"
 
 namespace gtpgw::monitor {
 namespace {
@@ -50,7 +51,7 @@ Lines path_lines(std::vector<PathStatus> paths, std::size_t most) {
     const std::size_t width = widest(paths, title.size(), ends);
     Lines lines{fmt::format("{:{}}  {:7} {:>8} {:>6}  INTERFACE", title, width, "STATE", "TUNNELS", "MTU")};
     for (const PathStatus& path : paths) {
-        lines.push_back(fmt::format("{:{}}  {:7} {:8} {:6}  {}", ends(path), width, client::name_of(path.state),
+        lines.push_back(fmt::format("{:{}}  {:7} {:8} {:6}  {}", ends(path), width, wire::name_of(path.state),
                                     path.tunnels, path.mtu,
                                     path.interface.empty() ? "no route" : wire::printable(path.interface)));
     }
@@ -96,8 +97,12 @@ void append_sections(Lines& lines, const std::vector<Lines>& sections, std::size
     }
 }
 
-std::string rate_json(const Rate& rate) {
-    return fmt::format(R"({{"packets_per_second":{:.1f},"bits_per_second":{:.0f}}})", rate.packets, rate.bits);
+double to_tenths(double value) {
+    return std::round(value * 10) / 10;
+}
+
+client::OrderedJson rate_json(const Rate& rate) {
+    return {{"packets_per_second", to_tenths(rate.packets)}, {"bits_per_second", std::llround(rate.bits)}};
 }
 
 }  // namespace
@@ -193,22 +198,20 @@ Lines TopView::lines(const Screen& screen) const {
 }
 
 std::string TopView::json() const {
-    client::JsonObject drops;
-    for (const auto& [reason, rate] : drop_rates_) drops.add_json(reason, fmt::format("{:.1f}", rate));
-    client::JsonObject paths;
+    client::OrderedJson drops = client::OrderedJson::object();
+    for (const auto& [reason, rate] : drop_rates_) drops[reason] = to_tenths(rate);
+    client::OrderedJson paths;
     for (const PathState state : {PathState::unknown, PathState::up, PathState::down}) {
-        paths.add<std::uint64_t>(client::name_of(state), std::ranges::count(last_->paths, state, &PathStatus::state));
+        paths[wire::name_of(state)] = std::ranges::count(last_->paths, state, &PathStatus::state);
     }
-    return client::JsonObject()
-        .add("time", client::time_text(std::chrono::system_clock::now()))
-        .add("sessions", last_->status.sessions)
-        .add_json("uplink", rate_json(history_.back().uplink))
-        .add_json("downlink", rate_json(history_.back().downlink))
-        .add_json("relay", rate_json(history_.back().relay))
-        .add_json("drops_per_second", drops.text())
-        .add_json("paths", paths.text())
-        .add("busiest", last_->ranking)
-        .text();
+    return client::json_text(client::OrderedJson{{"time", wire::time_text(std::chrono::system_clock::now())},
+                                                 {"sessions", last_->status.sessions},
+                                                 {"uplink", rate_json(history_.back().uplink)},
+                                                 {"downlink", rate_json(history_.back().downlink)},
+                                                 {"relay", rate_json(history_.back().relay)},
+                                                 {"drops_per_second", drops},
+                                                 {"paths", paths},
+                                                 {"busiest", client::to_document(last_->ranking)}});
 }
 
 }  // namespace gtpgw::monitor

@@ -4,6 +4,7 @@
 
 #include "ctl/core/validate.hpp"
 #include "ctl/wire/fail.hpp"
+#include "ctl/wire/session_fields.hpp"
 
 namespace gtpgw::network {
 namespace {
@@ -145,7 +146,7 @@ void Networks::remove(std::string_view name) {
 
 void Networks::reserve(Reservation reservation) {
     context_.change([&] {
-        core::check_imsi(reservation.imsi);
+        wire::check_imsi(reservation.imsi);
         if (reservation.ue.empty()) fail(ErrorCode::invalid, "a reservation needs an address; give one with --ue");
         core::normalise_ue(reservation.ue);
         AddressSpace& addresses = space(reservation.network);

@@ -5,6 +5,7 @@
 #include "ctl/core/validate.hpp"
 #include "ctl/wire/fail.hpp"
 #include "ctl/wire/gtp0.hpp"
+#include "ctl/wire/session_fields.hpp"
 
 namespace gtpgw::session {
 namespace {
@@ -35,14 +36,12 @@ Families default_families(const Session& session, const network::AddressSpace& s
     return pooled;
 }
 
-void apply_addresses(Session& session, const SessionOptions& options, bool is_new_here, network::AddressSpace& space) {
+/// `kept` are the addresses that the session has in this network already, if it has been there before.
+void apply_addresses(Session& session, const SessionOptions& options, const std::optional<std::vector<IpPrefix>>& kept,
+                     network::AddressSpace& space) {
     const bool given = options.ue && !options.ue->empty();
-    if (given) {
-        session.ue = *options.ue;
-    } else if (is_new_here) {
-        session.ue.clear();
-    }
-    if (!options.type && (given || !is_new_here)) return;
+    if (!given) session.ue = kept.value_or(std::vector<IpPrefix>());
+    if (!options.type && (given || kept)) return;
 
     const Families wanted = options.type ? families_of(*options.type) : default_families(session, space);
     const auto unwanted = [&](const IpPrefix& ue) { return !wanted[ue.address.family()]; };
@@ -102,7 +101,6 @@ void apply_roaming(Session& session, const SessionOptions& options, const Resour
         fail(ErrorCode::invalid, "--control-teid is half of a roaming session's pair; give --teid with it");
     }
     if (options.roaming == false) session.control_teid.reset();
-    if (options.control_teid) session.control_teid = options.control_teid;
     if (!session.control_teid && options.roaming != true) return;
 
     Tunnel& tunnel = session.tunnels.front();
@@ -132,18 +130,7 @@ void apply_tid(Tunnel& tunnel, const Tunnel& before, const SessionOptions& optio
     if (!options.teid && tunnel.local && tunnel.local->teid != tunnel.tid) tunnel.local->teid &= UINT16_MAX;
 }
 
-void apply_properties(Tunnel& tunnel, const SessionOptions& options) {
-    tunnel.qfi = options.qfi.value_or(tunnel.qfi);
-    tunnel.dscp = options.dscp.value_or(tunnel.dscp);
-    tunnel.interface_type = options.interface_type.value_or(tunnel.interface_type);
-    tunnel.strict_peer = options.strict_peer.value_or(tunnel.strict_peer);
-    tunnel.relay = options.relay.value_or(tunnel.relay);
-    tunnel.sequence = options.sequence.value_or(tunnel.sequence);
-    tunnel.gtp_version = options.gtp_version.value_or(tunnel.gtp_version);
-}
-
-void drop_addresses(Session& session, const SessionOptions& options) {
-    if (options.ue) session.ue = *options.ue;
+void check_has_no_ue(const Session& session, const SessionOptions& options) {
     if (!session.ue.empty() || !session.routes.empty() || options.type) {
         fail(ErrorCode::invalid, "a relay has no UE; leave out --type, and leave out --ue and --route or give 'none'");
     }
@@ -168,22 +155,22 @@ Session with_options(Session session, const SessionOptions& options, const Resou
     check_changeable(session);
     const bool is_new = session.tunnels.empty();
     const bool is_new_here = is_new || (options.network && *options.network != session.network);
-    if (is_new_here) session.network = choose_network(options, resources.networks);
-    network::AddressSpace& space = resources.networks.space(session.network);
-    if (options.imsi) session.imsi = *options.imsi;
-    if (options.routes) session.routes = *options.routes;
-
     Tunnel& tunnel = is_new ? session.tunnels.emplace_back() : session.tunnels.front();
     const Tunnel before = tunnel;
-    apply_properties(tunnel, options);
+    const auto kept_ue = is_new_here || before.relay ? std::nullopt : std::optional(session.ue);
+    wire::copy_options(wire::kSessionFields, options, session);
+    wire::copy_options(wire::kSessionFields, options, tunnel);
+
+    if (is_new_here) session.network = choose_network(options, resources.networks);
+    network::AddressSpace& space = resources.networks.space(session.network);
     if (is_new) tunnel.source = resources.networks.all().at(space.id()).local.value_or(IpAddress());
     apply_endpoints(tunnel, options, is_new, resources);
     apply_roaming(session, options, resources);
     apply_tid(tunnel, before, options, session.imsi);
     if (tunnel.relay) {
-        drop_addresses(session, options);
+        check_has_no_ue(session, options);
     } else {
-        apply_addresses(session, options, is_new_here || before.relay, space);
+        apply_addresses(session, options, kept_ue, space);
     }
     return session;
 }

@@ -6,9 +6,8 @@
 #pragma once
 
 #include <protozero/pbf_reader.hpp>
-#include <protozero/varint.hpp>
+#include <protozero/pbf_writer.hpp>
 
-#include <cstring>
 #include <map>
 #include <utility>
 
@@ -33,7 +32,7 @@ void fields(Pair& entry, auto&& field) {
     field(2, entry.second);
 }
 
-/// A member that starts as zero or empty, and is not written while it is. The disk sets the pace of an import.
+/// A member that starts as zero or empty, and is not written while it is. A smaller record is stored sooner.
 template <typename Value>
 struct Sparse {
     Value& value;
@@ -46,10 +45,9 @@ Sparse<Value> sparse(Value& value) {
 template <typename Value>
 concept Varint = std::is_integral_v<Value> || std::is_enum_v<Value>;
 
-/// protozero's own writer resizes the string for each number, which would be a tenth of the time of an import.
+/// Appends fields to `out`.
 struct FieldWriter {
     std::string& out;
-    std::size_t& size;  ///< So much of `out` is written.
 
     void operator()(Tag tag, const std::string& text) const { add_bytes(tag, text); }
     void operator()(Tag tag, const Timestamp& time) const { (*this)(tag, time.time_since_epoch().count()); }
@@ -79,41 +77,22 @@ struct FieldWriter {
     template <typename Value>
     void operator()(Tag tag, const Value& value) const {
         if constexpr (Varint<Value>) {
-            add_field(tag, protozero::pbf_wire_type::varint, static_cast<std::uint64_t>(value));
+            protozero::pbf_writer(out).add_uint64(tag, static_cast<std::uint64_t>(value));
         } else {
-            add_field(tag, protozero::pbf_wire_type::length_delimited, 0);
-            const std::size_t start = size;
-            fields(value, *this);
-            set_length(start);
+            const std::size_t before = out.size();
+            add_message(tag, value);
+            // protozero leaves an empty message out, but an item of a list has to keep its place.
+            if (out.size() == before) add_bytes(tag, std::string_view(""));
         }
     }
 
-    [[nodiscard, gnu::always_inline]] char* room_for(std::size_t bytes) const {
-        constexpr std::size_t kUsualRecord = 128;
-        if (out.size() - size < bytes) out.resize(2 * size + bytes + kUsualRecord);
-        return &out[size];
-    }
-    /// `number` is the value, or the length of what follows.
-    void add_field(Tag tag, protozero::pbf_wire_type type, std::uint64_t number) const {
-        char* const place = room_for(2 * protozero::max_varint_length);
-        const int head = protozero::write_varint(place, protozero::tag_and_type(tag, type));
-        size += static_cast<std::size_t>(head + protozero::write_varint(place + head, number));
+    void add_message(Tag tag, const auto& message) const {
+        protozero::pbf_writer parent(out);
+        const protozero::pbf_writer nested(parent, tag);  // At its end, it fills in the length of what was appended.
+        fields(message, *this);
     }
     void add_bytes(Tag tag, const auto& bytes) const {
-        add_field(tag, protozero::pbf_wire_type::length_delimited, bytes.size());
-        if (!bytes.empty()) std::memcpy(room_for(bytes.size()), bytes.data(), bytes.size());
-        size += bytes.size();
-    }
-    /// Of the message from `start` on, in front of which one byte was left for it.
-    void set_length(std::size_t start) const {
-        const std::size_t length = size - start;
-        const auto more = static_cast<std::size_t>(protozero::length_of_varint(length) - 1);
-        if (more != 0) {
-            std::ignore = room_for(more);
-            std::memmove(&out[start + more], &out[start], length);
-        }
-        size += more;
-        protozero::write_varint(&out[start - 1], length);
+        protozero::pbf_writer(out).add_bytes(tag, reinterpret_cast<const char*>(bytes.data()), bytes.size());
     }
 };
 
@@ -192,9 +171,7 @@ struct FieldReader {
 
 /// Appends to `body`.
 void write_fields(const auto& record, std::string& body) {
-    std::size_t size = body.size();
-    fields(record, FieldWriter{body, size});
-    body.resize(size);
+    fields(record, FieldWriter{body});
 }
 
 /// Skips fields that it does not know. Throws `system` if the body is damaged.

@@ -1,49 +1,35 @@
 #include "ctl/store/records.hpp"
 
 #include "ctl/store/record_fields.hpp"
+#include "ctl/wire/network_fields.hpp"
+#include "ctl/wire/session_fields.hpp"
 
 namespace gtpgw::store {
 
+namespace {
+
+template <typename Record>
+void fields_from(const auto& table, Record& record, auto& field) {
+    wire::for_each_row(table, [&]<typename Row>(const Row& row) {
+        if constexpr (wire::StoredIn<Row, Record>) {
+            auto& member = record.*Row::kMember;
+            row.details.sparse ? field(row.tag, sparse(member)) : field(row.tag, member);
+        }
+    });
+}
+
+}  // namespace
+
 void fields(Is<Tunnel> auto& tunnel, auto&& field) {
-    field(1, tunnel.local);
-    field(2, tunnel.peer);
-    field(3, tunnel.source);
-    field(4, tunnel.qfi);
-    field(5, sparse(tunnel.dscp));
-    field(6, tunnel.interface_type);
-    field(7, sparse(tunnel.strict_peer));
-    field(8, sparse(tunnel.relay));
-    field(9, sparse(tunnel.sequence));
-    field(10, tunnel.gtp_version);
-    field(11, sparse(tunnel.tid));
+    fields_from(wire::kSessionFields, tunnel, field);
 }
 
 void fields(Is<Session> auto& session, auto&& field) {
-    field(1, session.network);
-    field(2, sparse(session.imsi));
-    field(3, session.ue);
-    field(4, session.routes);
-    field(5, session.tunnels);
-    field(6, session.control_teid);
-    field(7, sparse(session.owner));
-    field(8, sparse(session.owner_data));
-    field(9, sparse(session.rules));
-    field(10, session.started);
+    fields_from(wire::kSessionFields, session, field);
 }
 
 void fields(Is<Network> auto& network, auto&& field) {
-    field(1, network.name);
-    field(2, network.core);
-    field(3, network.device);
-    field(4, network.vlan);
-    field(5, network.table);
-    field(6, network.pools);
-    field(7, network.gateways);
-    field(8, network.dns);
-    field(9, network.serving);
-    field(10, network.ue_to_ue);
-    field(11, network.local);
-    field(12, network.host_ports);
+    fields_from(wire::kNetworkFields, network, field);
 }
 
 void fields(Is<Reservation> auto& reservation, auto&& field) {

@@ -59,9 +59,8 @@ void visit_parts(SessionId group, std::string_view body, const auto& visit) try 
 /// Writes the parts of `sessions`, which are in the order of their ids. The other stored parts stay if `keeps_others`.
 void write_group(store::Store& store, SessionId group, std::span<const SessionUsage> sessions, bool keeps_others) {
     const std::string stored = store.get(store::Kind::usage, group).value_or("");
-    std::string body(stored.size(), '\0');
-    std::size_t size = 0;
-    const store::FieldWriter writer{body, size};
+    std::string body;
+    const store::FieldWriter writer{body};
     visit_parts(group, keeps_others ? std::string_view(stored) : "", [&](SessionId session, std::string_view part) {
         if (!std::ranges::binary_search(sessions, session, {}, &SessionUsage::session))
             writer.add_bytes(tag_of(session), part);
@@ -71,7 +70,6 @@ void write_group(store::Store& store, SessionId group, std::span<const SessionUs
         part.assign(usage);
         if (!usage.is_zero()) writer(tag_of(usage.session), part);
     }
-    body.resize(size);
     if (body == stored) return;
     body.empty() ? store.erase(store::Kind::usage, group) : store.put(store::Kind::usage, group, body);
 }

@@ -2,6 +2,7 @@
 
 #include <arpa/inet.h>
 #include <endian.h>
+#include <fmt/compile.h>
 
 #include <algorithm>
 #include <charconv>
@@ -66,7 +67,7 @@ bool IpAddress::is_multicast() const {
 
 std::string IpAddress::to_string() const {
     // For IPv4, inet_ntop() calls sprintf(), which a long list of sessions feels.
-    if (is_ipv4()) return fmt::format("{}.{}.{}.{}", bytes()[0], bytes()[1], bytes()[2], bytes()[3]);
+    if (is_ipv4()) return fmt::format(FMT_COMPILE("{}.{}.{}.{}"), bytes()[0], bytes()[1], bytes()[2], bytes()[3]);
     std::array<char, INET6_ADDRSTRLEN> text{};
     return inet_ntop(AF_INET6, bytes().data(), text.data(), text.size());
 }

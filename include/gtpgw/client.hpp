@@ -65,7 +65,7 @@ public:
     void detach(bool purge = false);
     /// Changes the sizes of the tables under traffic. What is left out stays.
     Status resize(std::optional<std::uint32_t> max_sessions, std::optional<std::uint32_t> max_paths = std::nullopt);
-    /// Has the controller run this gtpctl in its own place, which ends the connection. Only root may.
+    /// Replaces the controller's program with this gtpctl, which ends the connection. Only root may do so.
     void hand_over(const std::filesystem::path& executable);
     Status status();
     Statistics statistics();
@@ -85,7 +85,7 @@ public:
 
     SessionStatus add_session(const SessionOptions& options);
     SessionStatus change_session(SessionId id, const SessionOptions& options);
-    /// Returns the session as it last was.
+    /// Returns the session with its final counters.
     SessionStatus remove_session(SessionId id);
     SessionStatus session(SessionId id);
     /// The sessions that receive on the options' `teid`, or else on their GTPv0 `tid`, at any local address.

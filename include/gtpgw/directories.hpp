@@ -5,7 +5,7 @@
 
 namespace gtpgw {
 
-/// Where an instance keeps its things. GTPGW_RUNTIME_DIR replaces /run/gtpgw, and GTPGW_STATE_DIR /var/lib/gtpgw.
+/// Where an instance keeps its files. GTPGW_RUNTIME_DIR replaces /run/gtpgw, and GTPGW_STATE_DIR /var/lib/gtpgw.
 struct Directories {
     /// Throws Error unless the name is 1 to 32 letters, digits, '-', '_' or '.', and starts with a letter or digit.
     explicit Directories(std::string_view instance);

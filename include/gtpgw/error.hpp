@@ -11,7 +11,7 @@ enum class ErrorCode {
     not_found = 2,    ///< It names something that does not exist.
     conflict = 3,     ///< It clashes with something that exists.
     exhausted = 4,    ///< A pool, a table or a limit is used up.
-    unavailable = 5,  ///< The controller is not running or not attached, or something it needs is away.
+    unavailable = 5,  ///< The controller is not running or not attached, or something it needs is missing.
     system = 6,       ///< The kernel, the disk or a library failed.
 };
 

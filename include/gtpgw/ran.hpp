@@ -48,7 +48,7 @@ public:
     /// The bearer's normal tunnel.
     [[nodiscard]] Result<TunnelId> find(const BearerKey& bearer) const;
     [[nodiscard]] Result<TunnelInfo> inspect(TunnelId tunnel) const;
-    /// The tunnel after this one, which may be gone by now. A walk meets every tunnel that outlives it exactly once.
+    /// The tunnel after this one, which may have been removed. A walk visits each tunnel that stays exactly once.
     [[nodiscard]] std::optional<TunnelInfo> next_tunnel(TunnelId after = {}) const;
     [[nodiscard]] std::vector<PathInfo> paths() const;
     [[nodiscard]] Statistics statistics() const;

@@ -107,8 +107,7 @@ void Node::join(const std::string& prefix, int teid_block_bits) const {
 }
 
 json Node::call(std::string_view method, const json& params) const {
-    return client::Channel(gateway.runtime_root() / gateway.instance() / "control.sock", "")
-        .call(method, params.dump());
+    return client::Channel(gateway.runtime_root() / gateway.instance() / "control.sock", "").call(method, params);
 }
 
 json Node::member(const std::string& member_name) const {

@@ -2,7 +2,7 @@
 #include <nlohmann/json.hpp>
 
 #include "ctl/api/conversation.hpp"
-#include "ctl/api/lines.hpp"
+#include "ctl/wire/lines.hpp"
 #include "tests/fuzz/fuzz.hpp"
 #include "tests/fuzz/gateway.hpp"
 #include "tests/unit/api/fixture.hpp"
@@ -12,13 +12,13 @@ void gtpgw::fuzz::run(Input input) {
     api::test::TestInstance instance(fresh.gateway.value());
     api::Conversation conversation(std::make_shared<api::Service>(api::Service{instance}), [] {});
     conversation.caller().notify = [](std::string_view /*method*/, std::string_view /*params*/) {};
-    for (api::Lines lines(wire::chars_of(input)); lines.advance();) conversation.handle(lines.line());
+    for (wire::Lines lines(wire::chars_of(input)); lines.advance();) conversation.handle(lines.line());
     fresh.run_posted();
 
     std::string answers;
     conversation.take_answers(answers);
     require(!conversation.has_held_answers(), "a commit releases every answer");
-    for (api::Lines lines(answers); lines.advance();) require(client::Json::accept(lines.line()), "an answer is JSON");
+    for (wire::Lines lines(answers); lines.advance();) require(client::Json::accept(lines.line()), "an answer is JSON");
 
     const auto alterations = fresh.tables.alterations;
     fresh.restart();

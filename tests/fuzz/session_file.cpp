@@ -12,10 +12,7 @@ namespace {
 
 std::string as_utf8(Input input) {
     std::istringstream stream{std::string(wire::chars_of(input))};
-    client::TextFile file(stream, "input");
-    std::string text;
-    for (std::string piece = file.read(); !piece.empty(); piece = file.read()) text += piece;
-    return text;
+    return client::read_text(stream, "input", SIZE_MAX);
 }
 
 std::vector<Session> imported(std::string_view text) {

@@ -44,7 +44,10 @@ TEST(ConfigCheck, NamesTheLineOfEveryMistake) {
              {"\n[attach]\ncore = eth0\n", "a.toml:3: "},
              {"[attach]\ncore = 'a'\n", "a.toml:1: [attach] needs access"},
              {"echo.retries 3\n[path]\n", "a.toml:1: "},
-             {"rubbish\n", "a.toml:1: "},
+             {"Gateway, site 3\n[path]\n", "a title or remark starts with #"},
+             {"[attach]\n\ncore = \u201ceth0\u201d\n", "a.toml:3: "},
+             {"[attach]\n\ncore = \u201ceth1\u201d\n", "straight quotes"},
+             {"[path]\n\n# Z\xfcrich\n\n", "a.toml:3: Encountered invalid utf-8"},
              {"echo.retries = 3\nEcho.Retries = 4\n", "given twice"},
              {"share true\n[path]\n", "a.toml:1: "},
              {std::string(kAttachTable) + "[network.x]\ncore = 'core'\nserving = true\n",
@@ -151,7 +154,7 @@ TEST_F(Service, NetworksWithDifferentPoolsShareTheCoreLink) {
 
 TEST_F(Service, KeepsEveryCharacterOfAPath) {
     const std::string path = scratch.write("Z\u00fcrich \u2013 #1.pem", "");
-    start(std::string(kAttachTable) + "[cluster]\nca = \u201c" + path + "\u201d # Z\xfcrich\n");
+    start(std::string(kAttachTable) + "[cluster]\nca = '" + path + "' # Z\u00fcrich\n");
     EXPECT_EQ(connect().setting("cluster.ca"), path);
 }
 
@@ -159,8 +162,8 @@ TEST_F(Service, ReadsTheFileAsPeopleSaveIt) {
     start(std::string(kAttachTable) + kOtherTables);
     const std::string clean = configuration();
     const std::string saved =
-        "Gateway, site 3\r\n\r\n# Z\xfcrich\r\n[Attach]\r\nAccess\t= \u201caccess\u201d\r\nCORE = 'core' \r\n"
-        "Max_Sessions =\u00a0'1024'\r\n[Networks.default]\r\nPools = '10.45.0.0/16; FD00:45::/48'\r\nDNS = "
+        "# Gateway, site 3\r\n\r\n# Z\u00fcrich\r\n[Attach]\r\nAccess\t= 'access'\r\nCORE = 'core' \r\n"
+        "Max_Sessions = '1024'\r\n[Networks.default]\r\nPools = '10.45.0.0/16; FD00:45::/48'\r\nDNS = "
         "['192.0.2.53']\r\n"
         "Reservations.'001010000000001' = '10.45.0.10'\r\n[Networks.ims]\r\ncore = 'core'\r\nVLAN = 20\r\n"
         "[ECHO]\r\nInterval = 0.0\r\nRetries = '3'";

@@ -23,7 +23,7 @@ Attachment attachment_of(const Invocation& invocation) {
     attachment.core = invocation.text("--core").value_or("");
     attachment.device = invocation.text("--device").value_or("");
     attachment.locals = invocation.list("--local", IpAddress::parse).value_or(attachment.locals);
-    attachment.mode = invocation.optional("--mode", client::parse_name<XdpMode>).value_or(attachment.mode);
+    attachment.mode = invocation.optional("--mode", wire::parse_name<XdpMode>).value_or(attachment.mode);
     attachment.max_sessions = invocation.optional("--max-sessions", kParseCount).value_or(attachment.max_sessions);
     attachment.max_paths = invocation.optional("--max-paths", kParseCount).value_or(attachment.max_paths);
     attachment.share = invocation.has("--share");

@@ -78,7 +78,7 @@ void run_cluster_blocks(const Invocation& invocation) {
 /// The controller gives up on an operation by itself, so this ends.
 void run_cluster_operation(const Invocation& invocation, std::string_view method, const Json& params) {
     client::Channel channel(invocation.instance);
-    channel.call(method, client::json_text(params));
+    channel.call(method, params);
     Json operation;
     do {
         std::this_thread::sleep_for(std::chrono::milliseconds(20));

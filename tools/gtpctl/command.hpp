@@ -8,7 +8,7 @@
 
 #include <gtpgw/client.hpp>
 
-#include "ctl/lib/client/names.hpp"
+#include "ctl/wire/text_field.hpp"
 
 namespace gtpgw::cli {
 
@@ -35,6 +35,17 @@ struct Option {
 
 inline Option positional(std::string name, std::string help, bool required = true) {
     return {std::move(name), Takes::value, "", std::move(help), required};
+}
+
+/// Appends an option for each field of a table.
+std::vector<Option> with_fields(std::vector<Option> options, const auto& fields) {
+    for (const auto& field : fields) {
+        Takes takes = field.shape == wire::Shape::list ? Takes::list : Takes::value;
+        if (field.shape == wire::Shape::flag) takes = Takes::toggle;
+        options.push_back({fmt::format("--{}", field.name), takes, std::string(field.placeholder),
+                           std::string(field.help), field.required});
+    }
+    return options;
 }
 
 struct Command;
@@ -67,7 +78,16 @@ struct Invocation {
     }
     template <typename Parse>
     auto list(const std::string& name, Parse parse_item) const {
-        return optional(name, [&](std::string_view items) { return client::parse_list(items, parse_item); });
+        return optional(name, [&](std::string_view items) { return wire::parse_list(items, parse_item); });
+    }
+    /// `options`, with the values that were given for the fields of a table.
+    template <typename Options>
+    Options parse_fields(Options options, const auto& fields) const {
+        for (const auto& field : fields) {
+            const std::string name = fmt::format("--{}", field.name);
+            if (has(name)) value(name, [&](std::string_view given) { field.parse(options, given); });
+        }
+        return options;
     }
 };
 

@@ -10,10 +10,10 @@ void run_config_get(const Invocation& invocation) {
     const auto key = invocation.text("KEY");
     const auto settings = key ? std::map<std::string, std::string>{{*key, client.setting(*key)}} : client.settings();
     if (invocation.json) {
-        client::JsonObject object;
+        client::Json object;
         for (const auto& [name, value] : settings)
-            settings::Settings::is_text(name) ? object.add(name, value) : object.add_json(name, value);
-        return print_line(object.text());
+            object[name] = settings::Settings::is_text(name) ? client::Json(value) : client::parse_json(value);
+        return print_json(object);
     }
     if (key) return print_line(wire::printable(settings.at(*key)));
     Table table;

@@ -25,16 +25,14 @@ void print_findings(const monitor::Findings& findings) {
 }
 
 void print_findings_json(const monitor::Findings& findings) {
-    std::vector<std::string> objects;
+    JsonArray array;
     for (const monitor::Finding& finding : findings) {
-        objects.push_back(client::JsonObject()
-                              .add("fault", finding.fault)
-                              .add("subject", finding.subject)
-                              .add("explanation", finding.explanation)
-                              .add("fix", finding.fix.empty() ? std::nullopt : std::optional(finding.fix))
-                              .text());
+        array.add(client::json_text(OrderedJson{{"fault", finding.fault},
+                                                {"subject", finding.subject},
+                                                {"explanation", finding.explanation},
+                                                {"fix", finding.fix.empty() ? nullptr : OrderedJson(finding.fix)}}));
     }
-    print_line(fmt::format("[{}]", fmt::join(objects, ",\n")));
+    array.finish();
 }
 
 void run_doctor(const Invocation& invocation) {

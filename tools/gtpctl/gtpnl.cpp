@@ -69,7 +69,7 @@ SessionOptions local_half(std::uint8_t version, std::string_view id) {
 }
 
 SessionOptions parse_tunnel_words(std::uint8_t version, std::string_view text) {
-    const auto words = client::parse_list(text, [](std::string_view word) { return word; });
+    const auto words = wire::parse_list(text, [](std::string_view word) { return word; });
     if (words.size() != (version == 0 ? 3U : 4U)) {
         fail(ErrorCode::invalid, "give {} UE_ADDRESS PEER_ADDRESS", version == 0 ? "TID" : "LOCAL_TEID PEER_TEID");
     }

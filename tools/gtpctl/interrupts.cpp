@@ -12,7 +12,7 @@ std::array<std::atomic<bool>, NSIG> noted_signals;
 }  // namespace
 
 void catch_signals(std::initializer_list<int> signals) {
-    // poll() is interrupted all the same, and a write to a slow pipe is not.
+    // SA_RESTART resumes a write to a slow pipe, and still lets the signal interrupt poll().
     struct sigaction action{};
     action.sa_flags = SA_RESTART;
     action.sa_handler = [](int signal) { noted_signals[signal] = true; };

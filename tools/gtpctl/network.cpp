@@ -1,35 +1,17 @@
-#include "ctl/wire/host_port.hpp"
+#include "ctl/wire/network_fields.hpp"
 #include "tools/gtpctl/command.hpp"
 #include "tools/gtpctl/output.hpp"
 
 namespace gtpgw::cli {
 namespace {
 
-template <typename T, T Most>
-std::optional<T> parse_id_or_none(std::string_view text) {
-    return client::is_none(text) ? std::nullopt : std::optional(wire::parse_number<T, Most, 1>(text));
-}
-
-std::optional<IpAddress> parse_address_or_none(std::string_view text) {
-    return client::is_none(text) ? std::nullopt : std::optional(IpAddress::parse(text));
+auto network_fields() {
+    return wire::text_fields<NetworkOptions>(wire::kNetworkFields);
 }
 
 NetworkOptions network_options_of(const Invocation& invocation) {
     if (invocation.has("--core") && invocation.has("--device")) throw UsageError("give --core or --device, not both");
-    return {
-        .name = invocation.values.at("NAME"),
-        .core = invocation.text("--core"),
-        .device = invocation.text("--device"),
-        .vlan = invocation.optional("--vlan", parse_id_or_none<std::uint16_t, 4094>),
-        .table = invocation.optional("--table", parse_id_or_none<std::uint32_t, UINT32_MAX>),
-        .pools = invocation.list("--pool", IpPrefix::parse),
-        .gateways = invocation.list("--gateway", IpAddress::parse),
-        .dns = invocation.list("--dns", IpAddress::parse),
-        .serving = invocation.optional("--serving", wire::parse_boolean),
-        .ue_to_ue = invocation.optional("--ue-to-ue", wire::parse_boolean),
-        .local = invocation.optional("--local", parse_address_or_none),
-        .host_ports = invocation.list("--host-port", wire::normal_host_port),
-    };
+    return invocation.parse_fields(NetworkOptions{.name = invocation.values.at("NAME")}, network_fields());
 }
 
 void print_return_routes(const Invocation& invocation, const NetworkStatus& status) {
@@ -94,21 +76,7 @@ Commands network_commands() {
     const Option name = positional("NAME", "The network");
     const Option imsi{"--imsi", Takes::value, "DIGITS", "The subscriber", true};
     const Option ue{"--ue", Takes::list, "ADDR|PREFIX", "An IPv4 address, an IPv6 prefix or both", true};
-    const std::vector<Option> properties = {
-        name,
-        {"--core", Takes::value, "IF", "The interface towards the data network"},
-        {"--vlan", Takes::value, "ID|none", "The VLAN on the core interface"},
-        {"--device", Takes::value, "NAME", "Instead of --core, a device that hands packets to the kernel"},
-        {"--table", Takes::value, "ID|none", "The routing table for uplink packets"},
-        {"--pool", Takes::list, "CIDR|none", "The prefixes that UE addresses are taken from"},
-        {"--gateway", Takes::list, "ADDR|none", "The gateway's address in each pool; the first if left out"},
-        {"--dns", Takes::list, "ADDR|none", "The DNS servers that sessions are told of"},
-        {"--local", Takes::value, "ADDR|none", "The local address of new tunnels that name none"},
-        {"--host-port", Takes::list, "PROTOCOL[/PORTS][@ADDR]|none",
-         "What subscribers reach of the host through the device, beside ping and DNS"},
-        {"--serving", Takes::toggle, "", "The UEs are on the plain IP side, as at an SGSN or a base station"},
-        {"--ue-to-ue", Takes::toggle, "", "Let the network's sessions reach each other, as they do if left out"},
-    };
+    const std::vector<Option> properties = with_fields({name}, network_fields());
     return noun_with_verbs(
         "network", "Manage networks (APNs or DNNs)",
         {

@@ -3,6 +3,7 @@
 
 #include <fmt/format.h>
 
+#include <nlohmann/json.hpp>
 #include <optional>
 #include <string>
 #include <vector>
@@ -11,6 +12,8 @@
 #include "ctl/wire/fail.hpp"
 
 namespace gtpgw::cli {
+
+using client::OrderedJson;
 
 /// Throws Error if standard output cannot take it.
 void print_line(std::string_view line);

@@ -5,14 +5,10 @@ namespace gtpgw::cli {
 namespace {
 
 Row path_row(const PathStatus& path) {
-    return {cell(path.local),
-            cell(path.peer),
-            client::name_of(path.state),
-            path.mtu == 0 ? "" : cell(path.mtu),
-            cell(path.tunnels),
-            path.interface,
-            cell(path.next_hop),
-            path.next_hop_mac ? wire::to_hex(*path.next_hop_mac, ":") : ""};
+    return {cell(path.local),          cell(path.peer),
+            wire::name_of(path.state), path.mtu == 0 ? "" : cell(path.mtu),
+            cell(path.tunnels),        path.interface,
+            cell(path.next_hop),       path.next_hop_mac ? wire::to_hex(*path.next_hop_mac, ":") : ""};
 }
 
 void run_path_list(const Invocation& invocation) {

@@ -14,23 +14,22 @@ namespace {
 /// Rules have no public type, so they travel as the JSON that the socket takes.
 client::Json call_rules(const Invocation& invocation, std::string_view method, client::Json params = {}) {
     params["id"] = invocation.value("ID", wire::parse_number<SessionId>);
-    return client::Channel(invocation.instance).call(method, params.dump());
+    return client::Channel(invocation.instance).call(method, params);
 }
 
 client::Json read_rules_file(const std::string& path) {
     std::ifstream stream;
     if (path != "-") stream.open(path, std::ios::binary);
     if (!stream) fail_errno(errno, "cannot open {}", path);
-    client::TextFile file(path == "-" ? std::cin : stream, path);
-    std::string text;
-    for (std::string piece = file.read(); !piece.empty(); piece = file.read()) {
-        text += piece;
-        if (text.size() > client::kMaxMessageBytes) {
-            fail(ErrorCode::invalid, "{} is larger than {} bytes, which no rules are", path, client::kMaxMessageBytes);
-        }
+    const std::string name = path == "-" ? "standard input" : path;
+    const std::string text = client::read_text(path == "-" ? std::cin : stream, name, client::kMaxMessageBytes);
+    client::Json rules;
+    try {
+        rules = client::parse_json(text);
+    } catch (const Error& error) {
+        fail(error.code(), "{}: {}", name, error.what());
     }
-    client::Json rules = client::parse_json(text);
-    if (!rules.is_object()) fail(ErrorCode::invalid, "{} must hold one JSON object, as 'rules show' prints", path);
+    if (!rules.is_object()) fail(ErrorCode::invalid, "{} must hold one JSON object, as 'rules show' prints", name);
     return rules;
 }
 

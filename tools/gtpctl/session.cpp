@@ -5,7 +5,8 @@
 #include <gtpgw/fteid.hpp>
 
 #include "ctl/lib/client/channel.hpp"
-#include "ctl/lib/client/session_fields.hpp"
+#include "ctl/lib/client/session_columns.hpp"
+#include "ctl/wire/session_fields.hpp"
 #include "tools/gtpctl/command.hpp"
 #include "tools/gtpctl/output.hpp"
 #include "tools/gtpctl/progress_bar.hpp"
@@ -13,32 +14,8 @@
 namespace gtpgw::cli {
 namespace {
 
-using client::SessionField;
-
-std::string option_name(const SessionField& field) {
-    return "--" + std::string(field.name);
-}
-
-/// The options of `session set` after `id`, or without it those of `session add`.
-std::vector<Option> session_option_list(const std::optional<Option>& id) {
-    std::vector<Option> options;
-    if (id) options.push_back(*id);
-    for (const SessionField& field : client::session_fields()) {
-        Takes takes = field.shape == SessionField::Shape::list ? Takes::list : Takes::value;
-        if (field.shape == SessionField::Shape::flag) takes = Takes::toggle;
-        options.push_back({option_name(field), takes, std::string(field.placeholder), std::string(field.help),
-                           field.required && !id});
-    }
-    return options;
-}
-
 SessionOptions session_options_of(const Invocation& invocation) {
-    SessionOptions options;
-    for (const SessionField& field : client::session_fields()) {
-        if (!invocation.has(option_name(field))) continue;
-        invocation.value(option_name(field), [&](std::string_view text) { field.parse(options, text); });
-    }
-    return options;
+    return invocation.parse_fields(SessionOptions(), client::session_fields());
 }
 
 SessionId session_id_of(const Invocation& invocation) {
@@ -57,6 +34,22 @@ std::string traffic_cell(const Traffic& traffic) {
     return fmt::format("{} packets, {} bytes", traffic.packets, traffic.bytes);
 }
 
+/// Adds a row for each field that is not at its default, except those that `session show` prints in its own way.
+template <typename Owner>
+void add_field_rows(std::vector<Row>& rows, const Owner& owner) {
+    constexpr std::array kPrinted = {"network", "imsi",      "ue",          "route", "control-teid", "qfi",
+                                     "dscp",    "interface", "strict-peer", "relay", "gtp-version",  "tid"};
+    const Owner defaults;
+    wire::for_each_field(wire::kSessionFields, owner, [&]<typename Value>(const auto& field, const Value& value) {
+        if (value == defaults.*field.kMember || std::ranges::count(kPrinted, field.name) != 0) return;
+        if constexpr (std::same_as<Value, bool>) {
+            rows.push_back({std::string(field.name), value ? "on" : "off"});
+        } else {
+            rows.push_back({std::string(field.name), wire::print_value(field.details, value)});
+        }
+    });
+}
+
 std::vector<Row> tunnel_rows(const Tunnel& tunnel) {
     std::vector<Row> rows = {
         {"local", address_cell(tunnel.local)},
@@ -69,8 +62,8 @@ std::vector<Row> tunnel_rows(const Tunnel& tunnel) {
         {"fteid", tunnel.local ? wire::to_hex(Fteid::of(*tunnel.local, tunnel.interface_type).encode()) : ""},
     };
     if (tunnel.relay) rows.push_back({"relay", "from " + cell(tunnel.source)});
-    if (tunnel.sequence) rows.push_back({"sequence", "on"});
-    if (tunnel.gtp_version == 0) rows.push_back({"tid", client::tid_text(tunnel.tid) + " (GTPv0)"});
+    add_field_rows(rows, tunnel);
+    if (tunnel.gtp_version == 0) rows.push_back({"tid", wire::tid_text(tunnel.tid) + " (GTPv0)"});
     return rows;
 }
 
@@ -83,6 +76,7 @@ void print_session(const Invocation& invocation, const SessionStatus& status) {
     };
     if (!session.owner.empty()) rows.push_back({"owner", session.owner});
     if (session.control_teid) rows.push_back({"control-teid", teid_cell(*session.control_teid) + " (roaming)"});
+    add_field_rows(rows, session);
     for (std::size_t i = 0; i < session.tunnels.size(); ++i) {
         if (i > 0) rows.push_back({"tunnel", cell(i + 1)});
         std::ranges::move(tunnel_rows(session.tunnels[i]), std::back_inserter(rows));
@@ -160,7 +154,7 @@ void run_session_import(const Invocation& invocation) {
                                                      [&](const ImportProgress& progress) { bar.show(progress); });
     }
     if (count == 0) complain("warning: the file holds no sessions");
-    if (invocation.json) print_line(client::JsonObject().add("imported", count).text());
+    if (invocation.json) print_line(client::json_text({{"imported", count}}));
 }
 
 void run_session_export(const Invocation& invocation) {
@@ -173,7 +167,7 @@ void run_session_export(const Invocation& invocation) {
 std::vector<Option> relay_option_list() {
     constexpr std::array kNames = {"--peer", "--peer-teid", "--teid",      "--local",    "--network", "--imsi",
                                    "--qfi",  "--dscp",      "--interface", "--sequence", "--roaming"};
-    std::vector<Option> options = session_option_list(std::nullopt);
+    std::vector<Option> options = with_fields({}, client::session_fields());
     std::erase_if(options, [&](const Option& option) { return std::ranges::count(kNames, option.name) == 0; });
     return options;
 }
@@ -208,11 +202,13 @@ void run_relay_list(const Invocation& invocation) {
 
 Commands session_commands() {
     const Option id = positional("ID", "The session");
+    std::vector<Option> changes = with_fields({id}, client::session_fields());
+    for (Option& option : changes) option.required = option.name == id.name;
     return noun_with_verbs(
         "session", "Manage sessions",
         {
-            {"add", "Add a session, and print it", run_session_add, session_option_list(std::nullopt)},
-            {"set", "Change a session; what is left out stays", run_session_set, session_option_list(id)},
+            {"add", "Add a session, and print it", run_session_add, with_fields({}, client::session_fields())},
+            {"set", "Change a session; what is left out stays", run_session_set, changes},
             {"show", "Show a session with its counters", run_session_show, {id}},
             {"del", "Delete a session", run_session_del, {id}},
             {"list", "List the sessions", run_session_list},

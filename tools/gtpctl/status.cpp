@@ -11,7 +11,7 @@ std::string interface_summary(const InterfaceStatus& interface) {
     std::string_view role = interface.access ? "access" : "core";
     if (interface.access && interface.core) role = "access and core";
     return fmt::format("{} ({}, {})", interface.name, role,
-                       interface.attached ? client::name_of(interface.mode) + " XDP" : "missing");
+                       interface.attached ? wire::name_of(interface.mode) + " XDP" : "missing");
 }
 
 void run_status(const Invocation& invocation) {
@@ -59,11 +59,11 @@ void run_stats(const Invocation& invocation) {
 
 void run_metrics(const Invocation& invocation) {
     const std::string text = Monitor(invocation.instance).metrics();
-    print_line(invocation.json ? client::JsonObject().add("text", text).text() : std::string(wire::trim(text)));
+    print_line(invocation.json ? client::json_text({{"text", text}}) : std::string(wire::trim(text)));
 }
 
 std::string event_summary(const Event& event) {
-    std::string line = client::time_text(event.time) + ' ' + event.name;
+    std::string line = wire::time_text(event.time) + ' ' + event.name;
     for (const auto& [name, value] : event.fields) {
         line += fmt::format(" {}={}", name, std::visit([](const auto& held) { return cell(held); }, value));
     }

@@ -103,25 +103,21 @@ private:
         return packet.out ? line + " => " + frame_text(*packet.out) : line;
     }
 
-    std::string json_of(const loader::TracedFrame& frame) {
+    OrderedJson json_of(const loader::TracedFrame& frame) {
         const monitor::FrameSummary summary = monitor::summarise_frame(frame.bytes, gtp_port_);
-        return client::JsonObject()
-            .add("interface", interface_name(frame.ifindex))
-            .add("length", frame.length)
-            .add_json("teid", summary.teid ? client::json_text(*summary.teid) : "null")
-            .add("summary", summary.text)
-            .text();
+        return {{"interface", interface_name(frame.ifindex)},
+                {"length", frame.length},
+                {"teid", summary.teid ? OrderedJson(*summary.teid) : nullptr},
+                {"summary", summary.text}};
     }
 
     std::string json_of(const loader::TracedPacket& packet) {
-        return client::JsonObject()
-            .add("time", client::time_text(packet.time))
-            .add("verdict", verdict_name(packet))
-            .add("reason", packet.reason.empty() ? std::nullopt : std::optional<std::string>(packet.reason))
-            .add_json("session", packet.session != 0 ? client::json_text(packet.session) : "null")
-            .add_json("in", json_of(packet.in))
-            .add_json("out", packet.out ? json_of(*packet.out) : "null")
-            .text();
+        return client::json_text(OrderedJson{{"time", wire::time_text(packet.time)},
+                                             {"verdict", verdict_name(packet)},
+                                             {"reason", packet.reason.empty() ? nullptr : OrderedJson(packet.reason)},
+                                             {"session", packet.session != 0 ? OrderedJson(packet.session) : nullptr},
+                                             {"in", json_of(packet.in)},
+                                             {"out", packet.out ? json_of(*packet.out) : nullptr}});
     }
 
     bool json_;

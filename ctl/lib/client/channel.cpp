@@ -3,8 +3,6 @@
 #include <poll.h>
 #include <sys/socket.h>
 
-#include <nlohmann/json.hpp>
-
 #include <gtpgw/directories.hpp>
 
 #include "ctl/wire/fail.hpp"
@@ -34,14 +32,12 @@ const Json& result_member(const Json& result, std::string_view name) {
     return *member;
 }
 
-Channel::Channel(const std::filesystem::path& socket, std::string_view remedy) : result_(std::make_unique<Json>()) {
+Channel::Channel(const std::filesystem::path& socket, std::string_view remedy) {
     connect(socket, remedy);
-    call("hello", JsonObject().add("protocol", kProtocolVersion).text());
+    call("hello", {{"protocol", kProtocolVersion}});
 }
 
 Channel::Channel(std::string_view instance) : Channel(Directories(instance).socket(), how_to_start(instance)) {}
-
-Channel::~Channel() = default;
 
 void Channel::connect(const std::filesystem::path& socket, std::string_view remedy) {
     const sockaddr_un address = socket_address(socket);
@@ -60,16 +56,15 @@ void Channel::connect(const std::filesystem::path& socket, std::string_view reme
     fail_errno(errno, "cannot connect to {}", socket.native());
 }
 
-const Json& Channel::call(std::string_view method, std::string_view params, const ProgressListener& on_progress) {
-    return *result_ = parse_json(call_for_text(method, params, on_progress));
+Json Channel::call(std::string_view method, const Json& params, const ProgressListener& on_progress) {
+    return parse_json(call_for_text(method, params, on_progress));
 }
 
-void Channel::for_each_item(std::string_view method, const JsonObject& params,
+void Channel::for_each_item(std::string_view method, Json params,
                             const std::function<void(std::string_view item)>& visit) {
     constexpr std::string_view kStart = R"({"items":[)";
-    std::optional<std::string> from;
     do {
-        const std::string page = call_for_text(method, JsonObject(params).add("from", from).text(), {});
+        const std::string page = call_for_text(method, params, {});
         if (!page.starts_with(kStart)) fail(ErrorCode::system, "the controller's answer lacks 'items'");
         std::string_view rest = std::string_view(page).substr(kStart.size());
         while (rest.starts_with('{')) {
@@ -78,20 +73,17 @@ void Channel::for_each_item(std::string_view method, const JsonObject& params,
             rest.remove_prefix(size);
             if (rest.starts_with(',')) rest.remove_prefix(1);
         }
-        const Json emptied = parse_json(std::string(kStart).append(rest));
-        from = from_json<std::optional<std::string>>(result_member(emptied, "next"));
-    } while (from);
+        params["from"] = result_member(parse_json(std::string(kStart).append(rest)), "next");
+    } while (!params["from"].is_null());
 }
 
-std::string Channel::call_for_text(std::string_view method, std::string_view params,
-                                   const ProgressListener& on_progress) {
-    const std::string start = fmt::format(R"({{"jsonrpc":"2.0","id":{},)", ++last_id_);
-    const std::string result_start = start + R"("result":)";
-    send(fmt::format(R"({}"method":"{}","params":{}}})", start, method, params) + '\n');
+std::string Channel::call_for_text(std::string_view method, const Json& params, const ProgressListener& on_progress) {
+    send(json_text({{"jsonrpc", "2.0"}, {"id", ++last_id_}, {"method", method}, {"params", params}}) + '\n');
+    const std::string result_start = fmt::format(R"({{"jsonrpc":"2.0","id":{},"result":)", last_id_);
     for (;;) {
         std::optional<std::string> line = receive(call_deadline());
         if (!line) give_up();
-        // A result as the controller spells it needs no parsing, which would be most of the time of a long list.
+        // A result is handed on as text, since parsing it would take most of the time of a long list.
         if (line->starts_with(result_start)) {
             line->pop_back();
             return std::move(line->erase(0, result_start.size()));

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <deque>
+#include <nlohmann/json.hpp>
 
 #include <gtpgw/client.hpp>
 #include <gtpgw/descriptor.hpp>
@@ -19,22 +20,19 @@ public:
     Channel(const std::filesystem::path& socket, std::string_view remedy);
     /// The same, for the controller of an instance.
     explicit Channel(std::string_view instance);
-    ~Channel();
-    Channel(const Channel&) = delete;
-    Channel& operator=(const Channel&) = delete;
 
     void set_timeout(std::chrono::milliseconds timeout) { timeout_ = timeout; }
 
-    /// The result is valid until the next call.
-    const Json& call(std::string_view method, std::string_view params = "{}", const ProgressListener& on_progress = {});
+    /// Returns the result, or throws Error.
+    Json call(std::string_view method, const Json& params = Json::object(), const ProgressListener& on_progress = {});
     /// Visits the items of a paged list as JSON text, holding one page at a time. `visit` may use this channel.
-    void for_each_item(std::string_view method, const JsonObject& params,
-                       const std::function<void(std::string_view item)>& visit);
+    void for_each_item(std::string_view method, Json params, const std::function<void(std::string_view item)>& visit);
     /// All items of a paged list.
     template <typename T>
-    std::vector<T> items(std::string_view method, JsonObject params = {}) {
+    std::vector<T> items(std::string_view method, Json params = {}) {
+        params["limit"] = kMaxPageItems;
         std::vector<T> all;
-        for_each_item(method, params.add("limit", kMaxPageItems),
+        for_each_item(method, std::move(params),
                       [&](std::string_view item) { all.push_back(from_json_text<T>(item, UnknownMembers::ignore)); });
         return all;
     }
@@ -43,7 +41,7 @@ public:
 private:
     using Deadline = std::optional<std::chrono::steady_clock::time_point>;
 
-    std::string call_for_text(std::string_view method, std::string_view params, const ProgressListener& on_progress);
+    std::string call_for_text(std::string_view method, const Json& params, const ProgressListener& on_progress);
     void connect(const std::filesystem::path& socket, std::string_view remedy);
     [[nodiscard]] Deadline call_deadline() const;
     [[nodiscard]] bool wait_for(short events, Deadline deadline) const;
@@ -58,7 +56,6 @@ private:
     std::chrono::milliseconds timeout_ = std::chrono::minutes(2);
     std::uint64_t last_id_ = 0;
     std::string input_;
-    std::unique_ptr<Json> result_;
     std::deque<Event> events_;
 };
 

@@ -5,13 +5,26 @@
 #include "ctl/lib/client/channel.hpp"
 #include "ctl/lib/client/text_file.hpp"
 #include "ctl/wire/fail.hpp"
+#include "ctl/wire/names.hpp"
 
 namespace gtpgw {
 namespace {
 
 using client::from_json;
-using client::json_text;
-using client::JsonObject;
+using client::Json;
+using client::to_document;
+
+/// Even with every byte escaped as \u00NN, a piece fits in a message.
+constexpr std::size_t kImportPieceBytes = std::size_t{256} << 10;
+
+/// Removes the next piece, which ends between two UTF-8 characters.
+std::string_view take_piece(std::string_view& text) {
+    std::size_t size = kImportPieceBytes;
+    while (size < text.size() && size < kImportPieceBytes + 3 && (text[size] & 0xc0) == 0x80) ++size;
+    const std::string_view piece = text.substr(0, size);
+    text.remove_prefix(piece.size());
+    return piece;
+}
 
 void visit_sessions(client::Channel& channel, std::string_view method,
                     const std::function<void(const SessionStatus&)>& visit) {
@@ -38,22 +51,22 @@ void Client::set_timeout(std::chrono::milliseconds timeout) {
 }
 
 Status Client::attach(const Attachment& attachment) {
-    return from_json<Status>(channel_->call("attach", json_text(attachment)));
+    return from_json<Status>(channel_->call("attach", to_document(attachment)));
 }
 
 void Client::detach(bool purge) {
-    channel_->call("detach", JsonObject().add("purge", purge).text());
+    channel_->call("detach", {{"purge", purge}});
 }
 
 Status Client::resize(std::optional<std::uint32_t> max_sessions, std::optional<std::uint32_t> max_paths) {
-    JsonObject params;
-    if (max_sessions) params.add("max_sessions", *max_sessions);
-    if (max_paths) params.add("max_paths", *max_paths);
-    return from_json<Status>(channel_->call("resize", params.text()));
+    Json params;
+    if (max_sessions) params["max_sessions"] = *max_sessions;
+    if (max_paths) params["max_paths"] = *max_paths;
+    return from_json<Status>(channel_->call("resize", params));
 }
 
 void Client::hand_over(const std::filesystem::path& executable) {
-    channel_->call("handover", JsonObject().add("executable", executable.string()).text());
+    channel_->call("handover", {{"executable", executable.string()}});
     try {
         while (channel_->next_event(std::chrono::minutes(2))) {
         }
@@ -81,24 +94,23 @@ std::map<std::string, std::string> Client::settings() {
 }
 
 std::string Client::setting(const std::string& key) {
-    return from_json<std::string>(
-        client::result_member(channel_->call("config.get", JsonObject().add("key", key).text()), key));
+    return from_json<std::string>(client::result_member(channel_->call("config.get", {{"key", key}}), key));
 }
 
 void Client::configure(const std::string& key, const std::string& value) {
-    channel_->call("config.set", JsonObject().add("key", key).add("value", value).text());
+    channel_->call("config.set", {{"key", key}, {"value", value}});
 }
 
 NetworkStatus Client::add_network(const NetworkOptions& options) {
-    return from_json<NetworkStatus>(channel_->call("network.add", json_text(options)));
+    return from_json<NetworkStatus>(channel_->call("network.add", to_document(options)));
 }
 
 NetworkStatus Client::change_network(const NetworkOptions& options) {
-    return from_json<NetworkStatus>(channel_->call("network.set", json_text(options)));
+    return from_json<NetworkStatus>(channel_->call("network.set", to_document(options)));
 }
 
 void Client::remove_network(const std::string& name) {
-    channel_->call("network.del", JsonObject().add("name", name).text());
+    channel_->call("network.del", {{"name", name}});
 }
 
 std::vector<NetworkStatus> Client::networks() {
@@ -106,35 +118,37 @@ std::vector<NetworkStatus> Client::networks() {
 }
 
 void Client::reserve(const Reservation& reservation) {
-    channel_->call("network.reserve", json_text(reservation));
+    channel_->call("network.reserve", to_document(reservation));
 }
 
 void Client::unreserve(const std::string& network, const std::string& imsi) {
-    channel_->call("network.unreserve", JsonObject().add("network", network).add("imsi", imsi).text());
+    channel_->call("network.unreserve", {{"network", network}, {"imsi", imsi}});
 }
 
 std::vector<Reservation> Client::reservations(const std::string& network) {
-    return channel_->items<Reservation>("network.reservations", JsonObject().add("network", network));
+    return channel_->items<Reservation>("network.reservations", {{"network", network}});
 }
 
 SessionStatus Client::add_session(const SessionOptions& options) {
-    return from_json<SessionStatus>(channel_->call("session.add", json_text(options)));
+    return from_json<SessionStatus>(channel_->call("session.add", to_document(options)));
 }
 
 SessionStatus Client::change_session(SessionId id, const SessionOptions& options) {
-    return from_json<SessionStatus>(channel_->call("session.set", JsonObject(json_text(options)).add("id", id).text()));
+    Json params = to_document(options);
+    params["id"] = id;
+    return from_json<SessionStatus>(channel_->call("session.set", params));
 }
 
 SessionStatus Client::remove_session(SessionId id) {
-    return from_json<SessionStatus>(channel_->call("session.del", JsonObject().add("id", id).text()));
+    return from_json<SessionStatus>(channel_->call("session.del", {{"id", id}}));
 }
 
 SessionStatus Client::session(SessionId id) {
-    return from_json<SessionStatus>(channel_->call("session.show", JsonObject().add("id", id).text()));
+    return from_json<SessionStatus>(channel_->call("session.show", {{"id", id}}));
 }
 
 std::vector<SessionStatus> Client::find_sessions(const SessionOptions& options) {
-    return from_json<client::Page<SessionStatus>>(channel_->call("session.find", json_text(options))).items;
+    return from_json<client::Page<SessionStatus>>(channel_->call("session.find", to_document(options))).items;
 }
 
 void Client::for_each_session(const std::function<void(const SessionStatus&)>& visit) {
@@ -142,11 +156,11 @@ void Client::for_each_session(const std::function<void(const SessionStatus&)>& v
 }
 
 SessionStatus Client::add_relay(const SessionOptions& options) {
-    return from_json<SessionStatus>(channel_->call("relay.add", json_text(options)));
+    return from_json<SessionStatus>(channel_->call("relay.add", to_document(options)));
 }
 
 SessionStatus Client::remove_relay(SessionId id) {
-    return from_json<SessionStatus>(channel_->call("relay.del", JsonObject().add("id", id).text()));
+    return from_json<SessionStatus>(channel_->call("relay.del", {{"id", id}}));
 }
 
 void Client::for_each_relay(const std::function<void(const SessionStatus&)>& visit) {
@@ -160,32 +174,28 @@ void Client::for_each_usage(const std::function<void(const UsageRecord&)>& visit
 }
 
 void Client::delete_usage(std::uint64_t through) {
-    const std::string params = JsonObject().add("through", through).text();
-    while (!from_json<bool>(client::result_member(channel_->call("usage.del", params), "done"))) {
+    while (!from_json<bool>(client::result_member(channel_->call("usage.del", {{"through", through}}), "done"))) {
     }
 }
 
 std::uint64_t Client::import_sessions(std::istream& file, const std::string& name,
                                       const std::function<void(const ImportProgress&)>& on_progress) {
-    client::TextFile text(file, name);
-    channel_->call("import.begin", JsonObject().add("name", name).text());
-    for (std::string piece = text.read(); !piece.empty(); piece = text.read()) {
-        channel_->call("import.append", JsonObject().add("text", piece).text());
-    }
+    const std::string text = client::read_text(file, name, client::kMaxImportBytes);
+    channel_->call("import.begin", {{"name", name}});
+    for (std::string_view rest = text; !rest.empty();) channel_->call("import.append", {{"text", take_piece(rest)}});
     return from_json<std::uint64_t>(
-        client::result_member(channel_->call("import.apply", "{}", on_progress), "sessions"));
+        client::result_member(channel_->call("import.apply", Json::object(), on_progress), "sessions"));
 }
 
 std::uint64_t Client::export_sessions(std::ostream& file, FileFormat format) {
     std::uint64_t owned = 0;
-    std::optional<std::string> from;
+    Json from;
     do {
-        const auto& page =
-            channel_->call("session.export", JsonObject().add("format", format).add("from", from).text());
+        const Json page = channel_->call("session.export", {{"format", wire::name_of(format)}, {"from", from}});
         file << from_json<std::string>(client::result_member(page, "text"));
         if (const auto* count = client::find_member(page, "owned")) owned += from_json<std::uint64_t>(*count);
-        from = from_json<std::optional<std::string>>(client::result_member(page, "next"));
-    } while (from && file);
+        from = client::result_member(page, "next");
+    } while (!from.is_null() && file);
     if (!file.flush()) fail_errno(errno, "cannot write the sessions");
     return owned;
 }

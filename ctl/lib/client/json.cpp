@@ -1,7 +1,5 @@
 #include "ctl/lib/client/json.hpp"
 
-#include <utility>
-
 #include "ctl/lib/client/json_reader.hpp"
 #include "ctl/lib/client/json_writer.hpp"
 
@@ -18,46 +16,12 @@ std::size_t string_end(std::string_view text, std::size_t start) {
     return text.size();
 }
 
-/// What stands between a string's quotes, unescaped. Nothing unless it is ASCII with the commonest escapes.
-std::optional<std::string> unescape_ascii(std::string_view escaped) {
-    std::string text;
-    text.reserve(escaped.size());
-    for (;;) {
-        const std::size_t plain = plain_size(escaped);
-        text.append(escaped.substr(0, plain));
-        escaped.remove_prefix(plain);
-        if (escaped.empty()) return text;
-        const std::size_t escape = escaped.size() >= 2 ? kEscapeLetters.find(escaped[1]) : std::string_view::npos;
-        if (escaped[0] != '\\' || escape == std::string_view::npos) return std::nullopt;
-        text += kEscapedCharacters[escape];
-        escaped.remove_prefix(2);
-    }
-}
-
-/// A piece of a file travels as a document that is nearly all one string, and the library would spend a seventh of an
-/// import's time on that. So it gets only what stands around the string. Nothing for any other text, or a faulty one.
-std::optional<Json> parse_around_long_string(std::string_view text) {
-    constexpr std::size_t kMargin = 256;
-    if (text.size() < 4 * kMargin) return std::nullopt;
-    std::size_t strings_before = 0;
-    std::size_t start = text.find('"');
-    std::size_t end = 0;
-    for (; start < kMargin && (end = string_end(text, start)) < kMargin; ++strings_before) {
-        start = text.find('"', end + 1);
-    }
-    if (start >= kMargin || end == text.size() || end < text.size() - kMargin) return std::nullopt;
-    std::optional<std::string> contents = unescape_ascii(text.substr(start + 1, end - start - 1));
-    if (!contents) return std::nullopt;
-
-    const auto fill_in = [&](int /*depth*/, Json::parse_event_t event, Json& parsed) {
-        const bool is_value = event == Json::parse_event_t::value;
-        if (parsed.is_string() && strings_before-- == 0 && is_value) parsed = *std::exchange(contents, std::nullopt);
-        return true;
-    };
-    const std::string around = std::string(text.substr(0, start + 1)).append(text.substr(end));
-    Json document = Json::parse(around, fill_in, /*allow_exceptions=*/false);
-    if (document.is_discarded() || contents) return std::nullopt;
-    return document;
+/// The line and column of a byte. It names no line if the text has only one.
+std::string position_text(std::string_view text, std::size_t offset) {
+    if (text.find('\n') == std::string_view::npos) return fmt::format("column {}", offset + 1);
+    const std::string_view before = text.substr(0, offset);
+    const std::size_t line_start = before.rfind('\n') + 1;
+    return fmt::format("line {}, column {}", 1 + std::ranges::count(before, '\n'), offset - line_start + 1);
 }
 
 /// The library's message without its identifier, its position and the input that it quotes.
@@ -79,6 +43,16 @@ std::string json_text(const T& value) {
 
 std::string json_text(const Json& document) {
     return document.dump(-1, ' ', /*ensure_ascii=*/true, Json::error_handler_t::replace);
+}
+
+template <>
+std::string json_text(const OrderedJson& document) {
+    return document.dump(-1, ' ', /*ensure_ascii=*/true, Json::error_handler_t::replace);
+}
+
+template <typename T>
+Json to_document(const T& value) {
+    return Json::parse(json_text(value));
 }
 
 template <typename T>
@@ -117,27 +91,21 @@ Json parse_json(std::string_view text) {
     json_value_size(text);  // The library has no limit of nesting, and copying or printing a deep document recurses.
     // The library takes a NUL for the end of the text, and would ignore what follows it.
     if (const auto at = text.find('\0'); at != std::string_view::npos) {
-        fail(ErrorCode::invalid, "bad JSON at column {}: a NUL byte", at + 1);
+        fail(ErrorCode::invalid, "bad JSON at {}: a NUL byte", position_text(text, at));
     }
-    if (std::optional<Json> document = parse_around_long_string(text)) return *std::move(document);
     try {
         return Json::parse(text);
     } catch (const Json::parse_error& error) {
-        fail(ErrorCode::invalid, "bad JSON at column {}: {}", error.byte, syntax_error_cause(error.what()));
+        fail(ErrorCode::invalid, "bad JSON at {}: {}", position_text(text, error.byte - 1),
+             syntax_error_cause(error.what()));
     } catch (const Json::exception& error) {
         fail(ErrorCode::invalid, "bad JSON: {}", syntax_error_cause(error.what()));
     }
 }
 
-JsonObject& JsonObject::add_json(std::string_view name, std::string_view json) {
-    text_.pop_back();
-    if (text_.size() > 1) text_ += ',';
-    text_.append(json_text(std::string(name))).append(1, ':').append(json).append(1, '}');
-    return *this;
-}
-
 #define GTPGW_CONVERTS(...)                                                \
     template std::string json_text(const __VA_ARGS__&);                    \
+    template Json to_document(const __VA_ARGS__&);                         \
     template __VA_ARGS__ from_json_text(std::string_view, UnknownMembers); \
     template __VA_ARGS__ from_json(const Json&, UnknownMembers)
 
@@ -145,8 +113,7 @@ GTPGW_CONVERTS(bool);
 GTPGW_CONVERTS(std::uint32_t);
 GTPGW_CONVERTS(std::uint64_t);
 GTPGW_CONVERTS(std::string);
-GTPGW_CONVERTS(std::optional<std::string>);
-GTPGW_CONVERTS(std::vector<std::string>);
+GTPGW_CONVERTS(std::vector<Teid>);
 GTPGW_CONVERTS(std::vector<TeidPair>);
 GTPGW_CONVERTS(std::map<std::string, std::string>);
 GTPGW_CONVERTS(Attachment);
@@ -156,6 +123,7 @@ GTPGW_CONVERTS(Fteid);
 GTPGW_CONVERTS(ImportProgress);
 GTPGW_CONVERTS(NetworkOptions);
 GTPGW_CONVERTS(NetworkStatus);
+GTPGW_CONVERTS(Page<std::map<std::string, std::string>>);
 GTPGW_CONVERTS(Page<NetworkStatus>);
 GTPGW_CONVERTS(Page<PathStatus>);
 GTPGW_CONVERTS(Page<Reservation>);

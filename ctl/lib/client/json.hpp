@@ -1,7 +1,6 @@
 // The public values as JSON, for the server, the client and `gtpctl --json`. json.cpp lists the types that convert.
 #pragma once
 
-#include <map>
 #include <nlohmann/json_fwd.hpp>
 #include <string>
 #include <string_view>
@@ -9,6 +8,8 @@
 namespace gtpgw::client {
 
 using Json = nlohmann::json;
+/// For output that people read too. It is never parsed into, since finding a member takes linear time.
+using OrderedJson = nlohmann::ordered_json;
 
 /// A request with a member that the controller does not know is a mistake. An answer with one is from a later release.
 enum class UnknownMembers : bool { ignore, refuse };
@@ -17,6 +18,12 @@ enum class UnknownMembers : bool { ignore, refuse };
 template <typename T>
 std::string json_text(const T& value);
 std::string json_text(const Json& document);
+template <>
+std::string json_text(const OrderedJson& document);
+
+/// The same as a document, to be a part of a larger one.
+template <typename T>
+Json to_document(const T& value);
 
 /// Throws Error, naming the member that is wrong.
 template <typename T>
@@ -30,25 +37,8 @@ Json parse_json(std::string_view text);
 /// Parses and converts.
 template <typename T>
 T from_json_text(std::string_view text, UnknownMembers unknown = UnknownMembers::refuse);
-/// Where the object or array at the front of the text ends, without parsing it. Throws Error past kMaxNesting.
+/// Where the object or array at the front of the text ends, without parsing it, for cutting a page
+/// into its items. Throws Error past kMaxNesting.
 std::size_t json_value_size(std::string_view text);
-
-/// Writes a small object that has no type of its own.
-class JsonObject {
-public:
-    JsonObject() = default;
-    /// Goes on from the members of this object.
-    explicit JsonObject(std::string object) : text_(std::move(object)) {}
-
-    template <typename T>
-    JsonObject& add(std::string_view name, const T& value) {
-        return add_json(name, json_text(value));
-    }
-    JsonObject& add_json(std::string_view name, std::string_view json);
-    [[nodiscard]] const std::string& text() const { return text_; }
-
-private:
-    std::string text_ = "{}";
-};
 
 }  // namespace gtpgw::client

@@ -1,15 +1,26 @@
 // The members of each JSON object, stated once for reading and writing. These names are a promise to scripts.
 #pragma once
 
+#include <nlohmann/json.hpp>
+
 #include <gtpgw/client.hpp>
 #include <gtpgw/fteid.hpp>
 #include <gtpgw/monitor.hpp>
 #include <gtpgw/roaming.hpp>
 
-#include "ctl/lib/client/names.hpp"
 #include "ctl/lib/client/protocol.hpp"
 #include "ctl/wire/is.hpp"
+#include "ctl/wire/names.hpp"
+#include "ctl/wire/network_fields.hpp"
+#include "ctl/wire/session_fields.hpp"
 #include "ctl/wire/text.hpp"
+
+/// Lists the members of a type whose JSON names are their C++ names.
+#define GTPGW_JSON_MEMBERS(Type, ...)                       \
+    void members(auto& member, Is<Type> auto& value) {      \
+        NLOHMANN_JSON_PASTE(GTPGW_JSON_MEMBER, __VA_ARGS__) \
+    }
+#define GTPGW_JSON_MEMBER(name) member(#name, value.name);
 
 namespace gtpgw::client {
 
@@ -34,7 +45,7 @@ struct FlatTunnel {
             flat.peer = tunnel.peer->address;
             flat.peer_teid = tunnel.peer->teid;
         }
-        if (tunnel.gtp_version == 0) flat.tid = tid_text(tunnel.tid);
+        if (tunnel.gtp_version == 0) flat.tid = wire::tid_text(tunnel.tid);
         return flat;
     }
 
@@ -47,12 +58,26 @@ struct FlatTunnel {
     }
 };
 
+GTPGW_JSON_MEMBERS(Traffic, packets, bytes)
+GTPGW_JSON_MEMBERS(UrrUsage, id, uplink, downlink)
+GTPGW_JSON_MEMBERS(UsageRecord, number, session, network, imsi, ue, owner, started, ended, cause, uplink, downlink,
+                   urrs)
+GTPGW_JSON_MEMBERS(Reservation, network, imsi, ue)
+GTPGW_JSON_MEMBERS(Attachment, access, core, device, locals, mode, max_sessions, max_paths, share)
+GTPGW_JSON_MEMBERS(InterfaceStatus, name, access, core, attached, mode)
+GTPGW_JSON_MEMBERS(Status, instance, version, pid, attached, sessions, max_sessions, paths, pin_dir, state_dir,
+                   interfaces, locals, warnings)
+GTPGW_JSON_MEMBERS(PathStatus, local, peer, state, mtu, tunnels, interface, next_hop, next_hop_mac)
+GTPGW_JSON_MEMBERS(Statistics, uplink, downlink, relay, other, drops)
+GTPGW_JSON_MEMBERS(ImportProgress, sessions, bytes, total_bytes)
+GTPGW_JSON_MEMBERS(BusySession, id, network, imsi, ue, uplink, downlink)
+GTPGW_JSON_MEMBERS(Ranking, interval_ms, active_sessions, sessions)
+
 // `member(name, value)` is always written. `member.option(name, optional)` is left out when it is empty.
 // `member.derived(function)` adds members that are written and never read.
 
-void members(auto& member, Is<Traffic> auto& traffic) {
-    member("packets", traffic.packets);
-    member("bytes", traffic.bytes);
+void members_from(const auto& table, auto& member, auto& owner) {
+    wire::for_each_field(table, owner, [&](const auto& field, auto& value) { member(field.json_name(), value); });
 }
 
 void members(auto& member, Is<FlatTunnel> auto& tunnel) {
@@ -61,26 +86,17 @@ void members(auto& member, Is<FlatTunnel> auto& tunnel) {
     member("peer", tunnel.peer);
     member("peer_teid", tunnel.peer_teid);
     member("source", tunnel.rest.source);
-    member("qfi", tunnel.rest.qfi);
-    member("dscp", tunnel.rest.dscp);
-    member("interface", tunnel.rest.interface_type);
-    member("strict_peer", tunnel.rest.strict_peer);
-    member("relay", tunnel.rest.relay);
-    member("sequence", tunnel.rest.sequence);
-    member("gtp_version", tunnel.rest.gtp_version);
-    member("tid", tunnel.tid);
+    wire::for_each_field(wire::kSessionFields, tunnel.rest, [&](const auto& field, auto& value) {
+        field.name == "tid" ? member("tid", tunnel.tid) : member(field.json_name(), value);
+    });
     member("fteid", tunnel.fteid);
 }
 
 void members(auto& member, Is<SessionStatus> auto& status) {
     member("id", status.session.id);
-    member("network", status.session.network);
-    member("imsi", status.session.imsi);
-    member("ue", status.session.ue);
-    member("routes", status.session.routes);
+    members_from(wire::kSessionFields, member, status.session);
     member("dns", status.dns);
     member("owner", status.session.owner);
-    member("control_teid", status.session.control_teid);
     member("started", status.session.started);
     member.derived([&](auto& writer) {
         writer("roaming", status.session.control_teid.has_value());
@@ -92,140 +108,26 @@ void members(auto& member, Is<SessionStatus> auto& status) {
     member("tunnels", status.session.tunnels);
 }
 
-void members(auto& member, Is<UrrUsage> auto& usage) {
-    member("id", usage.id);
-    member("uplink", usage.uplink);
-    member("downlink", usage.downlink);
-}
-
-void members(auto& member, Is<UsageRecord> auto& record) {
-    member("number", record.number);
-    member("session", record.session);
-    member("network", record.network);
-    member("imsi", record.imsi);
-    member("ue", record.ue);
-    member("owner", record.owner);
-    member("started", record.started);
-    member("ended", record.ended);
-    member("cause", record.cause);
-    member("uplink", record.uplink);
-    member("downlink", record.downlink);
-    member("urrs", record.urrs);
-}
-
-void members(auto& member, Is<SessionOptions> auto& options) {
-    member.option("network", options.network);
-    member.option("imsi", options.imsi);
-    member.option("ue", options.ue);
-    member.option("type", options.type);
-    member.option("local", options.local);
-    member.option("teid", options.teid);
-    member.option("peer", options.peer);
-    member.option("peer_teid", options.peer_teid);
-    member.option("qfi", options.qfi);
-    member.option("dscp", options.dscp);
-    member.option("interface", options.interface_type);
-    member.option("routes", options.routes);
-    member.option("strict_peer", options.strict_peer);
-    member.option("relay", options.relay);
-    member.option("sequence", options.sequence);
-    member.option("gtp_version", options.gtp_version);
-    member.derived([&](auto& writer) {
-        if (options.tid) writer("tid", tid_text(*options.tid));
+/// Only for writing: JsonReader takes these options in all the spellings of a CSV file.
+void members(auto& member, const SessionOptions& options) {
+    wire::for_each_option(wire::kSessionFields, [&](const auto& field) {
+        const auto& given = options.*field.kOption;
+        if (field.name == "tid" && options.tid) return member("tid", wire::tid_text(*options.tid));
+        member.option(field.json_name(), given);
     });
-    member.option("roaming", options.roaming);
-    member.option("control_teid", options.control_teid);
 }
 
 void members(auto& member, Is<NetworkOptions> auto& options) {
     member("name", options.name);
-    member.option("core", options.core);
-    member.option("device", options.device);
-    member.option("vlan", options.vlan);
-    member.option("table", options.table);
-    member.option("pools", options.pools);
-    member.option("gateways", options.gateways);
-    member.option("dns", options.dns);
-    member.option("serving", options.serving);
-    member.option("ue_to_ue", options.ue_to_ue);
-    member.option("host_ports", options.host_ports);
-    member.option("local", options.local);
+    wire::for_each_option(wire::kNetworkFields,
+                          [&](const auto& field) { member.option(field.json_name(), options.*field.kOption); });
 }
 
 void members(auto& member, Is<NetworkStatus> auto& status) {
     member("name", status.network.name);
-    member("core", status.network.core);
-    member("device", status.network.device);
-    member("vlan", status.network.vlan);
-    member("table", status.network.table);
-    member("pools", status.network.pools);
-    member("gateways", status.network.gateways);
-    member("dns", status.network.dns);
-    member("serving", status.network.serving);
-    member("ue_to_ue", status.network.ue_to_ue);
-    member("host_ports", status.network.host_ports);
-    member("local", status.network.local);
+    members_from(wire::kNetworkFields, member, status.network);
     member("sessions", status.sessions);
     member("return_routes", status.return_routes);
-}
-
-void members(auto& member, Is<Reservation> auto& reservation) {
-    member("network", reservation.network);
-    member("imsi", reservation.imsi);
-    member("ue", reservation.ue);
-}
-
-void members(auto& member, Is<Attachment> auto& attachment) {
-    member("access", attachment.access);
-    member("core", attachment.core);
-    member("device", attachment.device);
-    member("locals", attachment.locals);
-    member("mode", attachment.mode);
-    member("max_sessions", attachment.max_sessions);
-    member("max_paths", attachment.max_paths);
-    member("share", attachment.share);
-}
-
-void members(auto& member, Is<InterfaceStatus> auto& interface) {
-    member("name", interface.name);
-    member("access", interface.access);
-    member("core", interface.core);
-    member("attached", interface.attached);
-    member("mode", interface.mode);
-}
-
-void members(auto& member, Is<Status> auto& status) {
-    member("instance", status.instance);
-    member("version", status.version);
-    member("pid", status.pid);
-    member("attached", status.attached);
-    member("sessions", status.sessions);
-    member("max_sessions", status.max_sessions);
-    member("paths", status.paths);
-    member("pin_dir", status.pin_dir);
-    member("state_dir", status.state_dir);
-    member("interfaces", status.interfaces);
-    member("locals", status.locals);
-    member("warnings", status.warnings);
-}
-
-void members(auto& member, Is<PathStatus> auto& path) {
-    member("local", path.local);
-    member("peer", path.peer);
-    member("state", path.state);
-    member("mtu", path.mtu);
-    member("tunnels", path.tunnels);
-    member("interface", path.interface);
-    member("next_hop", path.next_hop);
-    member("next_hop_mac", path.next_hop_mac);
-}
-
-void members(auto& member, Is<Statistics> auto& statistics) {
-    member("uplink", statistics.uplink);
-    member("downlink", statistics.downlink);
-    member("relay", statistics.relay);
-    member("other", statistics.other);
-    member("drops", statistics.drops);
 }
 
 void members(auto& member, Is<Fteid> auto& fteid) {
@@ -238,27 +140,6 @@ void members(auto& member, Is<Fteid> auto& fteid) {
     member("ipv4", fteid.ipv4);
     member("ipv6", fteid.ipv6);
     member("instance", fteid.instance);
-}
-
-void members(auto& member, Is<ImportProgress> auto& progress) {
-    member("sessions", progress.sessions);
-    member("bytes", progress.bytes);
-    member("total_bytes", progress.total_bytes);
-}
-
-void members(auto& member, Is<BusySession> auto& session) {
-    member("id", session.id);
-    member("network", session.network);
-    member("imsi", session.imsi);
-    member("ue", session.ue);
-    member("uplink", session.uplink);
-    member("downlink", session.downlink);
-}
-
-void members(auto& member, Is<Ranking> auto& ranking) {
-    member("interval_ms", ranking.interval_ms);
-    member("active_sessions", ranking.active_sessions);
-    member("sessions", ranking.sessions);
 }
 
 void members(auto& member, Is<TeidPair> auto& pair) {

@@ -6,8 +6,8 @@
 
 #include "ctl/lib/client/json.hpp"
 #include "ctl/lib/client/json_members.hpp"
-#include "ctl/lib/client/names.hpp"
-#include "ctl/lib/client/session_fields.hpp"
+#include "ctl/lib/client/session_columns.hpp"
+#include "ctl/wire/names.hpp"
 
 namespace gtpgw::client {
 
@@ -39,7 +39,7 @@ public:
             const bool fits = json_.is_number_unsigned() && json_.get<std::uint64_t>() <= kMost;
             value = fits ? json_.get<T>() : static_cast<T>(wire::parse_unsigned(json_.dump(), 0, kMost));
         } else if constexpr (std::is_enum_v<T>) {
-            value = parse_name<T>(string());
+            value = wire::parse_name<T>(string());
         } else {
             expect(json_.is_object(), "an object");
             members(*this, value);
@@ -51,7 +51,7 @@ public:
         flag = json_.get<bool>();
     }
     void read(std::string& text) { text = string(); }
-    void read(Timestamp& time) { time = std::chrono::floor<Timestamp::duration>(parse_time(string())); }
+    void read(Timestamp& time) { time = std::chrono::floor<Timestamp::duration>(wire::parse_time(string())); }
     void read(IpAddress& address) { address = IpAddress::parse(string()); }
     void read(IpPrefix& prefix) { prefix = IpPrefix::parse(string()); }
     void read(MacAddress& address) {
@@ -75,7 +75,7 @@ public:
         std::string time;
         (*this)("event", event.name);
         (*this)("time", time);
-        event.time = parse_time(time);
+        event.time = wire::parse_time(time);
         read(event.fields);
         event.fields.erase("event");
         event.fields.erase("time");
@@ -135,8 +135,8 @@ private:
 
     void read_field(const SessionField& field, SessionOptions& options) const {
         if (json_.is_null()) {
-            if (field.name == "qfi") field.parse(options, "none");
-        } else if (json_.is_array() && field.shape == SessionField::Shape::list) {
+            if (field.shape == wire::Shape::removable) field.parse(options, "none");
+        } else if (json_.is_array() && field.shape == wire::Shape::list) {
             std::string list;
             for (const Json& item : json_) list.append(scalar_text(item)).append(1, ' ');
             field.parse(options, json_.empty() ? "none" : list);

@@ -16,8 +16,7 @@ void Monitor::set_timeout(std::chrono::milliseconds timeout) {
 }
 
 Ranking Monitor::busiest_sessions(std::uint32_t limit) {
-    return client::from_json<Ranking>(
-        channel_->call("session.busiest", client::JsonObject().add("limit", limit).text()));
+    return client::from_json<Ranking>(channel_->call("session.busiest", {{"limit", limit}}));
 }
 
 std::string Monitor::metrics() {

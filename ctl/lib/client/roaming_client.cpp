@@ -1,5 +1,3 @@
-#include <fmt/format.h>
-
 #include <gtpgw/roaming.hpp>
 
 #include "ctl/lib/client/channel.hpp"
@@ -11,12 +9,12 @@ RoamingClient::RoamingClient(std::string_view instance) : channel_(std::make_uni
 RoamingClient::~RoamingClient() = default;
 
 std::vector<TeidPair> RoamingClient::reserve(std::uint32_t count) {
-    const client::Json& result = channel_->call("cluster.reserve", client::JsonObject().add("count", count).text());
+    const client::Json result = channel_->call("cluster.reserve", {{"count", count}});
     return client::from_json<std::vector<TeidPair>>(client::result_member(result, "pairs"));
 }
 
 void RoamingClient::release(std::span<const Teid> users) {
-    channel_->call("cluster.release", fmt::format(R"({{"teids":[{}]}})", fmt::join(users, ",")));
+    channel_->call("cluster.release", {{"teids", users}});
 }
 
 std::vector<TeidPair> RoamingClient::reservations() {

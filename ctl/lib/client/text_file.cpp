@@ -1,7 +1,10 @@
 #include "ctl/lib/client/text_file.hpp"
 
-#include <array>
+#include <iconv.h>
+
+#include <algorithm>
 #include <istream>
+#include <memory>
 
 #include "ctl/wire/fail.hpp"
 
@@ -10,81 +13,51 @@ namespace {
 
 using namespace std::string_view_literals;
 
-/// Even with every byte escaped as \u00NN, a piece fits in a message.
-constexpr std::size_t kPieceBytes = std::size_t{256} << 10;
-
-/// Null for an encoding in which ASCII is itself. Without a byte order mark, the zeros of an ASCII character tell.
-const char* wide_encoding_of(std::string_view head) {
-    if (head.starts_with("\xff\xfe\0\0"sv)) return "UTF-32LE";
-    if (head.starts_with("\0\0\xfe\xff"sv)) return "UTF-32BE";
-    if (head.starts_with("\xff\xfe")) return "UTF-16LE";
-    if (head.starts_with("\xfe\xff")) return "UTF-16BE";
-    if (head.size() < 4) return nullptr;
-    if (head[0] != 0 && head[1] == 0 && head[2] != 0 && head[3] == 0) return "UTF-16LE";
-    if (head[0] == 0 && head[1] != 0 && head[2] == 0 && head[3] != 0) return "UTF-16BE";
-    return nullptr;
+/// Null if the bytes have no mark, or that of UTF-8.
+const char* marked_encoding(std::string_view bytes) {
+    if (bytes.starts_with("\xff\xfe\0\0"sv) || bytes.starts_with("\0\0\xfe\xff"sv)) return "UTF-32";
+    return bytes.starts_with("\xff\xfe") || bytes.starts_with("\xfe\xff") ? "UTF-16" : nullptr;
 }
 
-void refuse_binary(std::string_view head, std::string_view name) {
-    if (head.starts_with("PK\x03\x04") || head.starts_with("\xd0\xcf\x11\xe0")) {
-        fail(ErrorCode::invalid, "{} is a workbook or an archive; save the sheet as CSV", name);
-    }
-    if (head.starts_with("\x1f\x8b")) fail(ErrorCode::invalid, "{} is compressed; unpack it with zcat", name);
-    if (head.find('\0') != std::string_view::npos) fail(ErrorCode::invalid, "{} is not text: it has NUL bytes", name);
+[[noreturn]] void fail_after(std::string_view text, const std::string& name, std::string_view cause) {
+    fail(ErrorCode::invalid, "{}, line {}: {}", name, 1 + std::ranges::count(text, '\n'), cause);
 }
 
-/// The size without a last UTF-8 character that may be incomplete.
-std::size_t size_of_whole_characters(std::string_view text) {
-    for (std::size_t back = 1; back <= 3 && back < text.size(); ++back) {
-        if (static_cast<unsigned char>(text[text.size() - back]) >= 0xc0) return text.size() - back;
-    }
-    return text.size();
+std::string to_utf8(std::string bytes, const char* encoding, const std::string& name) {
+    iconv_t opened = iconv_open("UTF-8", encoding);
+    if (reinterpret_cast<std::intptr_t>(opened) == -1) fail_errno(errno, "cannot read {} as {}", name, encoding);
+    const std::unique_ptr<void, int (*)(iconv_t)> converter(opened, iconv_close);
+    std::string text(bytes.size() / 2 * 3, '\0');
+    char* from = bytes.data();
+    char* to = text.data();
+    std::size_t unread = bytes.size();
+    std::size_t room = text.size();
+    iconv(converter.get(), &from, &unread, &to, &room);
+    text.resize(text.size() - room);
+    if (unread != 0) fail_after(text, name, fmt::format("this {} is damaged or cut short; save it as UTF-8", encoding));
+    return text;
 }
 
 }  // namespace
 
-TextFile::TextFile(std::istream& stream, std::string name) : stream_(stream), name_(std::move(name)) {
-    fill();
-    const char* const encoding = wide_encoding_of(raw_);
-    if (encoding == nullptr) {
-        refuse_binary(raw_, name_);
-        return;
+std::string read_text(std::istream& stream, const std::string& name, std::size_t most_bytes) {
+    std::string text;
+    for (std::string piece(65'536, '\0'); !stream.eof();) {
+        stream.read(piece.data(), std::ssize(piece));
+        if (stream.bad() || (stream.fail() && !stream.eof())) fail_errno(errno, "cannot read {}", name);
+        const auto size = static_cast<std::size_t>(stream.gcount());
+        if (text.size() + size > most_bytes)
+            fail(ErrorCode::invalid, "{} is too large: such a file has at most {} MiB", name, most_bytes >> 20U);
+        text.append(piece, 0, size);
+        if (marked_encoding(text) == nullptr && piece.find('\0') < size) break;  // It is refused below.
     }
-    iconv_t converter = iconv_open("UTF-8", encoding);
-    if (reinterpret_cast<std::intptr_t>(converter) == -1) fail_errno(errno, "cannot read {} as {}", name_, encoding);
-    converter_.reset(converter);
-}
-
-std::string TextFile::read() {
-    fill();
-    if (converter_) return convert();
-    std::string piece = raw_.substr(0, stream_.eof() ? raw_.size() : size_of_whole_characters(raw_));
-    raw_.erase(0, piece.size());
-    return piece;
-}
-
-void TextFile::fill() {
-    if (stream_.eof()) return;
-    const std::size_t kept = raw_.size();
-    raw_.resize(kPieceBytes);
-    stream_.read(&raw_[kept], static_cast<std::streamsize>(kPieceBytes - kept));
-    raw_.resize(kept + static_cast<std::size_t>(stream_.gcount()));
-    if (stream_.bad() || (stream_.fail() && !stream_.eof())) fail_errno(errno, "cannot read {}", name_);
-}
-
-std::string TextFile::convert() {
-    std::string piece(raw_.size() * 2, '\0');
-    char* from = raw_.data();
-    char* to = piece.data();
-    std::size_t unread = raw_.size();
-    std::size_t room = piece.size();
-    const bool stopped = iconv(converter_.get(), &from, &unread, &to, &room) == static_cast<std::size_t>(-1);
-    if (stopped && (errno != EINVAL || stream_.eof())) {
-        fail(ErrorCode::invalid, "{} starts as UTF-16 or UTF-32, but is damaged or cut short; save it as UTF-8", name_);
+    if (const char* const encoding = marked_encoding(text)) text = to_utf8(std::move(text), encoding, name);
+    if (const std::size_t nul = text.find('\0'); nul != std::string::npos) {
+        fail_after(std::string_view(text).substr(0, nul), name,
+                   "a NUL byte, as in a workbook, an archive or UTF-16 without a byte order mark; unpack the file, or "
+                   "save it as text (a sheet as CSV) in UTF-8");
     }
-    raw_.erase(0, raw_.size() - unread);
-    piece.resize(piece.size() - room);
-    return piece;
+    return text;
 }
 
 }  // namespace gtpgw::client

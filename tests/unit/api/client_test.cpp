@@ -142,6 +142,15 @@ TEST_F(ClientTest, ARefusedRowOrAnOversizedFileImportsNothing) {
     }
 }
 
+TEST_F(ClientTest, ACharacterAtTheEndOfAnImportsPieceArrivesWhole) {
+    for (const std::size_t before_the_end : {1, 2, 3}) {
+        std::string text = "peer,peer-teid";
+        text.resize((256 << 10) - before_the_end, '\n');
+        std::istringstream file(text + "\U0001f4e1,1\n");
+        EXPECT_REFUSED(invalid, "'\U0001f4e1' is not an IP address", connect().import_sessions(file, "f.csv"));
+    }
+}
+
 TEST_F(ClientTest, ARowRefusedAfterSeveralCommitsImportsNothing) {
     Client client = connect();
     std::istringstream clashing(csv_of_sessions(9000) + "2,192.0.2.2,9\n");

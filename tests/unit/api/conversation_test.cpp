@@ -37,7 +37,7 @@ protected:
         auto conversation = open();
         const std::string text = "peer,peer-teid\n192.0.2.2,1" + std::string(kGap, '\n') + "192.0.2.2,2";
         ask(*conversation, "import.begin");
-        ask(*conversation, "import.append", client::JsonObject().add("text", text).text());
+        ask(*conversation, "import.append", client::json_text({{"text", text}}));
         return conversation;
     }
 

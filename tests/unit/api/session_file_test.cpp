@@ -5,7 +5,7 @@
 #include <random>
 #include <sstream>
 
-#include "ctl/lib/client/session_fields.hpp"
+#include "ctl/lib/client/session_columns.hpp"
 #include "ctl/lib/client/text_file.hpp"
 
 namespace gtpgw::api {
@@ -17,10 +17,7 @@ using Rows = std::vector<SessionOptions>;
 
 std::string decoded(const std::string& bytes) {
     std::istringstream stream(bytes);
-    client::TextFile file(stream, "f.csv");
-    std::string text;
-    for (std::string piece = file.read(); !piece.empty(); piece = file.read()) text += piece;
-    return text;
+    return client::read_text(stream, "f.csv", 1 << 20);
 }
 
 Rows rows_of(const std::string& bytes) {
@@ -71,7 +68,6 @@ TEST(SessionFile, FilesAsPeopleSaveThemReadLikeACleanOne) {
             "=\"001010000000001\",\"10.0.0.2\nfd00::/64\",\"192.0.2.2\",\"16\"\n",
         as_utf16(u"\ufeff" + wide, true),
         as_utf16(u"\ufeff" + wide, false),
-        as_utf16(wide, true),
         R"({"imsi":"001010000000001","ue":["10.0.0.2","fd00::/64"],"peer":"192.0.2.2","peer_teid":16})",
         std::string("\ufeff\r\n") +
             R"({"IMSI":"001010000000001","ue":"10.0.0.2 fd00::/64","peer":"192.0.2.2","peer-teid":"0x10","teid":null,"local":"","note":"x"})" +
@@ -107,23 +103,18 @@ TEST(SessionFile, AnErrorNamesFileLineColumnAndCause) {
         {object + "{\"ue\":" + std::string(50, '['), "line 2: JSON is nested deeper than 16"},
         {object.substr(1) + object, "line 1: this is not a JSON object"},
         {"[\n" + object + "]", "line 1: this is a JSON array"},
-        {"PK\x03\x04\x14\0"s, "f.csv is a workbook or an archive; save the sheet as CSV"},
-        {as_utf16(u"\ufeffpeer", true) + "x", "is damaged or cut short"},
+        {"PK\x03\x04\x14\0"s, "f.csv, line 1: a NUL byte, as in a workbook, an archive"},
+        {as_utf16(u"peer,peer-teid\n", true), "UTF-16 without a byte order mark"},
+        {std::string((1 << 20) + 1, '\n'), "f.csv is too large: such a file has at most 1 MiB"},
+        {as_utf16(u"\ufeff\npeer", true) + "x", "f.csv, line 2: this UTF-16 is damaged or cut short"},
     };
     for (const auto& [file, message] : cases) EXPECT_THAT(complaint_about(file), HasSubstr(message));
 }
 
-TEST(SessionFile, PiecesEndBetweenCharacters) {
-    std::string narrow = "#";
-    std::u16string wide = u"\ufeff";
-    for (int i = 0; i < 100'000; ++i) {
-        narrow += "\U0001f4e1";
-        wide += u"\U0001f4e1";
-    }
-    std::istringstream stream(narrow);
-    EXPECT_TRUE(client::TextFile(stream, "f").read().ends_with("\U0001f4e1"));
-    EXPECT_TRUE(decoded(narrow) == narrow);
-    EXPECT_TRUE(decoded(as_utf16(wide, true)) == "\ufeff" + narrow.substr(1));
+TEST(SessionFile, AByteOrderMarkNamesTheEncoding) {
+    EXPECT_EQ(decoded(as_utf16(u"\ufeff\u20ac\u20ac\U0001f4e1", true)), "\u20ac\u20ac\U0001f4e1");
+    EXPECT_EQ(decoded("\xff\xfe\0\0\xac\x20\0\0"s), "\u20ac");
+    EXPECT_EQ(decoded("\0\0\xfe\xff\0\0\x20\xac"s), "\u20ac");
 }
 
 Session random_session(std::mt19937& random) {

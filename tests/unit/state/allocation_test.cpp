@@ -172,7 +172,7 @@ TEST_F(NetworkTest, BadOnesAreRefused) {
         {"not an interface name", {.name = "n", .core = "0123456789abcdef"}},
         {"--vlan goes with", {.name = "n", .device = "d", .vlan = 1}},
         {"1 to 4094", {.name = "n", .core = "c", .vlan = 4095}},
-        {"table 0", {.name = "n", .core = "c", .table = 0}},
+        {"routing table must be from 1", {.name = "n", .core = "c", .table = 0}},
         {"DNS server", {.name = "n", .core = "c", .dns = {ip("0.0.0.0")}}},
         {"overlap", pooled({"10.0.0.0/8", "10.1.0.0/16"})},
         {"no room", pooled({"10.0.0.0/31"})},

@@ -1,28 +1,15 @@
-// The options of a session as text: one table for the command line, CSV columns and JSON members.
+// The columns and members of the files that `session import` reads and `session export` writes.
 #pragma once
 
 #include <span>
-#include <string>
-#include <string_view>
 
 #include <gtpgw/session.hpp>
 
+#include "ctl/wire/text_field.hpp"
+
 namespace gtpgw::client {
 
-struct SessionField {
-    enum class Shape : std::uint8_t { text, number, list, flag };
-
-    std::string_view name;       ///< As an option and as a column.
-    std::string_view json_name;  ///< Accepted as a column too.
-    Shape shape;
-    bool required;  ///< For a new session.
-    std::string_view placeholder;
-    std::string_view help;
-    /// Throws Error for a bad value.
-    void (*parse)(SessionOptions& options, std::string_view text);
-    /// What `parse` reads; empty if the option is left out.
-    std::string (*print)(const SessionOptions& options);
-};
+using SessionField = wire::TextField<SessionOptions>;
 
 std::span<const SessionField> session_fields();
 /// Takes `peer-teid`, `peer_teid`, `--peer-teid` and `Peer TEID` alike. Null if there is no such field.

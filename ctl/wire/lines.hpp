@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <string_view>
 
-namespace gtpgw::api {
+namespace gtpgw::wire {
 
 /// Walks through a text whose lines end with LF, CRLF or CR.
 class Lines {
@@ -35,4 +35,4 @@ private:
     std::size_t offset_ = 0;
 };
 
-}  // namespace gtpgw::api
+}  // namespace gtpgw::wire

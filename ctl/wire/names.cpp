@@ -1,8 +1,8 @@
-#include "ctl/lib/client/names.hpp"
+#include "ctl/wire/names.hpp"
 
 #include <ctime>
 
-namespace gtpgw::client {
+namespace gtpgw::wire {
 namespace {
 
 constexpr const char* kSecondsFormat = "%Y-%m-%dT%H:%M:%S.";
@@ -25,12 +25,12 @@ std::chrono::system_clock::time_point parse_time(const std::string& text) {
     const char* const end = strptime(text.c_str(), kSecondsFormat, &parts);
     const std::string_view fraction = end != nullptr ? end : "";
     if (fraction.size() != 7 || fraction.back() != 'Z')
-        fail(ErrorCode::invalid, "{} is not a time; write it as 2030-01-31T12:00:00.000000Z", wire::quote(text));
+        fail(ErrorCode::invalid, "{} is not a time; write it as 2030-01-31T12:00:00.000000Z", quote(text));
     // The system clock's nanoseconds end in 2262.
     if (parts.tm_year < 1970 - 1900 || parts.tm_year > 2200 - 1900)
-        fail(ErrorCode::invalid, "{} is not between the years 1970 and 2200", wire::quote(text));
+        fail(ErrorCode::invalid, "{} is not between the years 1970 and 2200", quote(text));
     return std::chrono::system_clock::from_time_t(timegm(&parts)) +
-           std::chrono::microseconds(wire::parse_number<std::uint32_t>(fraction.substr(0, 6)));
+           std::chrono::microseconds(parse_number<std::uint32_t>(fraction.substr(0, 6)));
 }
 
-}  // namespace gtpgw::client
+}  // namespace gtpgw::wire

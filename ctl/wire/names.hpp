@@ -12,7 +12,7 @@
 #include "ctl/wire/fail.hpp"
 #include "ctl/wire/text.hpp"
 
-namespace gtpgw::client {
+namespace gtpgw::wire {
 
 using Spelling = std::string_view;
 
@@ -38,14 +38,14 @@ template <typename Enum>
 Enum parse_name(std::string_view text) {
     constexpr auto kNames = spellings(Enum{});
     for (std::size_t i = 0; i < kNames.size(); ++i) {
-        if (wire::same_word(kNames[i], text)) return static_cast<Enum>(i);
+        if (same_word(kNames[i], text)) return static_cast<Enum>(i);
     }
-    fail(ErrorCode::invalid, "{} is not one of: {}", wire::quote(text), fmt::join(kNames, ", "));
+    fail(ErrorCode::invalid, "{} is not one of: {}", quote(text), fmt::join(kNames, ", "));
 }
 
 /// The word that empties a list or removes an optional value.
 inline bool is_none(std::string_view text) {
-    return wire::same_word(text, "none");
+    return same_word(text, "none");
 }
 
 /// The items of a list such as "a b", "a,b" or "none".
@@ -53,7 +53,7 @@ template <typename Parse>
 auto parse_list(std::string_view text, Parse parse) {
     std::vector<decltype(parse(text))> items;
     if (is_none(text)) return items;
-    for (auto item = wire::take_item(text); !item.empty(); item = wire::take_item(text)) items.push_back(parse(item));
+    for (auto item = take_item(text); !item.empty(); item = take_item(text)) items.push_back(parse(item));
     if (items.empty()) fail(ErrorCode::invalid, "the list is blank; write 'none' for an empty one");
     return items;
 }
@@ -67,4 +67,4 @@ inline std::string tid_text(std::uint64_t tid) {
 std::string time_text(std::chrono::system_clock::time_point time);
 std::chrono::system_clock::time_point parse_time(const std::string& text);
 
-}  // namespace gtpgw::client
+}  // namespace gtpgw::wire
