@@ -1,0 +1,1 @@
+gtpgw_tests(pfcp_unit unit gtpgw_pfcp)
