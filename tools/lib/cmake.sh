@@ -1,5 +1,5 @@
 # shellcheck shell=bash
-# The one build tree that tools/build, tools/test and tools/lint share.
+# The build trees. tools/build, tools/test and tools/lint share one.
 
 # configure [CMAKE_OPTION...]
 configure() {
@@ -13,6 +13,18 @@ configure() {
             -DCMAKE_EXE_LINKER_FLAGS=-fuse-ld=mold -DCMAKE_UNITY_BUILD=ON "$@"
     fi
     cmake -S "$ROOT" -B "$BUILD_DIR" --log-level=WARNING "$@" >/dev/null
+}
+
+# Makes what the sources include, and compiles none of them.
+generate_headers() {
+    ninja -C "$BUILD_DIR" -t targets all | grep -o '^cmake_object_order_depends_target_[^:]*' |
+        xargs ninja --quiet -C "$BUILD_DIR"
+}
+
+# configure_sanitized OPTIMISATION: a tree for the unit tests and the fuzzers, under ASan and UBSan.
+configure_sanitized() {
+    local flags="-D_GLIBCXX_ASSERTIONS -fsanitize=fuzzer-no-link,address,undefined -fno-sanitize-recover=all"
+    configure -DCMAKE_BUILD_TYPE=Sanitize -DGTPGW_TESTS=ON -DGTPGW_FUZZ=ON "-DCMAKE_CXX_FLAGS=$1 -gline-tables-only $flags"
 }
 
 # After sudo, the owner of the checkout can still rebuild or delete what root made in it.
