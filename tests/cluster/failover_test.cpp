@@ -23,6 +23,15 @@ protected:
         if (IsSkipped()) return;
         station.emplace(site->ran.host, SocketAddress{{}, gtpu_port});
         server.emplace(site->internet.host, SocketAddress{addresses::router(Family::ipv4), 7});
+        make_pair();
+    }
+
+    /// Replaces the pair, if there is one.
+    void make_pair() {
+        second.reset();
+        first.reset();
+        sessions.clear();
+        ++pairs;
         site->ran.host.ip("neighbour flush all");
         site->internet.host.ip("neighbour flush all");
         pair_up(first.emplace(*site, "first", kPairOptions));
@@ -35,7 +44,7 @@ protected:
     }
 
     void pair_up(const Node& node) const {
-        node.join(prefix);
+        node.join(pairs == 1 ? prefix : fmt::format("/{}{}", pairs, prefix));
         node.set("cluster.listen", fmt::format("10.9.0.{}:2153", node.number));
         node.set("cluster.addresses", "192.0.2.1/24@access, 2001:db8:a::1/64@access, 198.51.100.1/24@core");
         node.set("cluster.pair", "site");
@@ -82,6 +91,7 @@ protected:
     std::optional<Node> second;
     std::vector<json> sessions;
     unsigned trips = 0;
+    unsigned pairs = 0;
 };
 
 TEST_F(Failover, TheStandbyTakesOverWithAllThatWasAcknowledged) {
@@ -131,21 +141,26 @@ TEST_F(Failover, AnImportThatItInterruptsLeavesNoRow) {
     const Command import{"session", "import", scratch.write("rows.csv", table)};
     const auto held = [&] { return second->gateway.json("status").at("sessions").get<std::size_t>(); };
 
-    const int controller = first->gateway.controller();
-    ASSERT_GT(controller, 0);
-    const Process importing = first->gateway.start(import);
-    // The controller runs in short steps, so that it cannot finish while the standby is being asked.
-    for (const Deadline deadline(patience); held() == sessions.size();) {
-        ASSERT_FALSE(deadline.passed());
-        ASSERT_EQ(kill(controller, SIGCONT), 0);
-        std::this_thread::sleep_for(Duration(10));
-        ASSERT_EQ(kill(controller, SIGSTOP), 0);
+    for (;;) {
+        const int controller = first->gateway.controller();
+        ASSERT_GT(controller, 0);
+        const Process importing = first->gateway.start(import);
+        // The controller runs in short steps, so that it cannot finish while the standby is being asked.
+        for (const Deadline deadline(patience); held() == sessions.size();) {
+            ASSERT_FALSE(deadline.passed());
+            ASSERT_EQ(kill(controller, SIGCONT), 0);
+            std::this_thread::sleep_for(Duration(10));
+            ASSERT_EQ(kill(controller, SIGSTOP), 0);
+        }
+        first->cut_all();
+        first->gateway.kill_controller();
+        ASSERT_SOON(second->role() == "active");
+        if (held() != sessions.size() + rows) break;
+        // On a busy machine, one step can last as long as the whole import.
+        ASSERT_LT(pairs, 4U) << "every import ended before it could be interrupted";
+        ASSERT_NO_FATAL_FAILURE(make_pair());
     }
-    first->cut_all();
-    first->gateway.kill_controller();
-    if (held() == sessions.size() + rows) GTEST_SKIP() << "the import ended before it could be interrupted";
 
-    ASSERT_SOON(second->role() == "active");
     EXPECT_EQ(held(), sessions.size());
     EXPECT_TRUE(carries_all());
     second->gateway.run(import);

@@ -132,29 +132,33 @@ TEST_F(Trace, WritesFramesAsTheyCameAndLeftForWireshark) {
 
 TEST_F(Trace, CountsWhatASlowReaderMisses) {
     constexpr int kPackets = 600;  // Twice 1,400 bytes each: more than the ring holds.
-    start("trace");
-    const auto counted = [&] { return lab->gateway.counters()["uplink.packets"]; };
-    kill(tracer->pid(), SIGSTOP);
-    lab->core.audited = false;
-    const Bytes packet = tunnelled(mine, from_ue(mine).datagram(1400));
-    for (int i = 0; i < kPackets; ++i) lab->access.send_ip(packet);
-    kill(tracer->pid(), SIGCONT);
-    ASSERT_TRUE(eventually([&] { return counted() == kPackets; }));
-    ASSERT_TRUE(eventually([&] {
-        lab->access.send_ip(tunnelled(mine, from_ue(other).datagram()));
-        return tracer->prints("wrong_source", Duration(100));
-    }));
-
-    const Result result = tracer->stop(SIGTERM);
-    if (result.err.find("paused") != std::string::npos)
-        GTEST_SKIP() << "the machine was so slow that the lease ran out";
+    Result result;
+    Counters counted;
+    // If the reader is held up for longer than its lease, tracing pauses and nothing is counted. It then starts again.
+    for (int tries = 0; tries == 0 || result.err.find("paused") != std::string::npos; ++tries) {
+        ASSERT_LT(tries, 10) << result.err;
+        const Counters before = lab->gateway.counters();
+        start("trace");
+        kill(tracer->pid(), SIGSTOP);
+        lab->core.audited = false;
+        const Bytes packet = tunnelled(mine, from_ue(mine).datagram(1400));
+        for (int i = 0; i < kPackets; ++i) lab->access.send_ip(packet);
+        kill(tracer->pid(), SIGCONT);
+        ASSERT_TRUE(eventually([&] { return (lab->gateway.counters() - before)["uplink.packets"] == kPackets; }));
+        ASSERT_TRUE(eventually([&] {
+            lab->access.send_ip(tunnelled(mine, from_ue(other).datagram()));
+            return tracer->prints("wrong_source", Duration(100));
+        }));
+        result = tracer->stop(SIGTERM);
+        counted = lab->gateway.counters() - before;
+    }
     const auto words = split(split(result.err, '\n').back(), ' ');
     const auto is_sent = [](const std::string& line) { return line.find(" sent ") != std::string::npos; };
     const std::uint64_t shown = std::ranges::count_if(split(result.out, '\n'), is_sent);
     const std::uint64_t lost = std::stoull(words.at(4));
     EXPECT_LT(shown, kPackets);
     EXPECT_GE(shown + lost, kPackets) << result.err;
-    EXPECT_LE(shown + lost, kPackets + lab->gateway.counters()["drops.wrong_source"]) << result.err;
+    EXPECT_LE(shown + lost, kPackets + counted["drops.wrong_source"]) << result.err;
 }
 
 TEST_F(Trace, SwitchesItselfOffWhenReaderAndControllerAreKilled) {
