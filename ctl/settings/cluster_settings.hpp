@@ -10,20 +10,20 @@
 namespace gtpgw::settings {
 
 struct ClusterSettings {
-    std::string cluster_etcd;  ///< Empty for a gateway on its own.
-    std::string cluster_name;  ///< Of this member; empty for the host's name.
-    std::string cluster_prefix = "/gtpgw/";
-    std::string cluster_ca;
-    std::string cluster_cert;
-    std::string cluster_key;
-    std::uint32_t cluster_lease = 3;
-    std::uint32_t cluster_teid_block_bits = 20;
-    std::uint32_t cluster_pool_block_bits = 8;
-    std::uint32_t cluster_spare_addresses = 256;
-    std::string cluster_shared_networks;
-    std::string cluster_pair;
-    std::string cluster_listen;
-    std::string cluster_addresses;
+    std::string cluster_etcd;  ///< cluster.etcd: the URLs of etcd, all http or all https; empty for no cluster.
+    std::string cluster_name;  ///< cluster.name: this member's name; if empty, it is made from the host's.
+    std::string cluster_prefix = "/gtpgw/";  ///< cluster.prefix: the prefix of the cluster's keys in etcd.
+    std::string cluster_ca;           ///< cluster.ca: a PEM file with the authority for etcd; if empty, the system's.
+    std::string cluster_cert;         ///< cluster.cert: a PEM file with the client certificate for etcd.
+    std::string cluster_key;          ///< cluster.key: a PEM file with the key of the client certificate.
+    std::uint32_t cluster_lease = 3;  ///< cluster.lease: the silence after which a member is down.
+    std::uint32_t cluster_teid_block_bits = 20;   ///< cluster.teid-block-bits: a block has 2^N TEIDs.
+    std::uint32_t cluster_pool_block_bits = 8;    ///< cluster.pool-block-bits: a block has 2^N addresses or /64s.
+    std::uint32_t cluster_spare_addresses = 256;  ///< cluster.spare-addresses: free addresses to claim in advance.
+    std::string cluster_shared_networks;  ///< cluster.shared-networks: the networks whose pools the members divide.
+    std::string cluster_pair;             ///< cluster.pair: the name of this gateway's failover pair. Set it last.
+    std::string cluster_listen;           ///< cluster.listen: this machine's ADDRESS:PORT, to which a standby connects.
+    std::string cluster_addresses;  ///< cluster.addresses: the active role's addresses, each ADDRESS/LENGTH@INTERFACE.
 
     /// Whether the network's pools are divided among the members.
     [[nodiscard]] bool shares_pools(std::string_view network) const;

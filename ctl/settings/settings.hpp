@@ -16,32 +16,33 @@
 
 namespace gtpgw::settings {
 
+/// tools/reference copies each comment of the form `key: meaning` into the manual.
 struct Settings : ClusterSettings {
-    std::chrono::milliseconds echo_interval{60'000};  ///< echo.interval; 0 sends none.
-    std::chrono::milliseconds echo_timeout{60'000};   ///< echo.timeout: T3-RESPONSE.
-    std::uint32_t echo_retries = 5;                   ///< echo.retries: N3-REQUESTS, the attempts in all.
-    std::uint16_t first_source_port = 63'000;         ///< udp.source-ports
+    std::chrono::milliseconds echo_interval{60'000};  ///< echo.interval: the time between a path's Echo Requests.
+    std::chrono::milliseconds echo_timeout{60'000};   ///< echo.timeout: the wait for an Echo Response (T3-RESPONSE).
+    std::uint32_t echo_retries = 5;  ///< echo.retries: how often an Echo Request is sent in all (N3-REQUESTS).
+    std::uint16_t first_source_port = 63'000;  ///< udp.source-ports: the source ports of the G-PDUs that are sent.
     std::uint16_t last_source_port = 65'535;
-    std::uint16_t port = 2152;                                           ///< udp.port
-    std::uint16_t path_mtu = 0;                                          ///< path.mtu; 0 for no cap.
-    bool path_df = true;                                                 ///< path.df
-    std::optional<std::pair<std::uint16_t, std::uint16_t>> spread_cpus;  ///< spread.cpus: the first and the last.
-    bool clamp_mss = false;                                              ///< tcp.clamp-mss
-    std::uint32_t icmp_rate = 200;  ///< icmp.rate: messages a second for one session.
+    std::uint16_t port = 2152;   ///< udp.port: the UDP port of GTP-U.
+    std::uint16_t path_mtu = 0;  ///< path.mtu: a cap on the MTU of every path.
+    bool path_df = true;         ///< path.df: whether outer IPv4 headers have Don't Fragment set.
+    /// spread.cpus: the CPUs over which received G-PDUs are spread by their TEID.
+    std::optional<std::pair<std::uint16_t, std::uint16_t>> spread_cpus;
+    bool clamp_mss = false;         ///< tcp.clamp-mss: whether the MSS of TCP SYNs is lowered to fit the tunnel.
+    std::uint32_t icmp_rate = 200;  ///< icmp.rate: the most ICMP that the gateway sends for one session.
     std::string socket_group;       ///< socket.group: who may use the control socket besides root.
-
-    /// metrics.listen; nothing for `off`.
+    /// metrics.listen: where the Prometheus metrics are served. A port alone listens on 127.0.0.1.
     std::optional<MetricsAddress> metrics_listen = MetricsAddress::parse("localhost");
 
-    std::optional<IpAddress> pfcp_listen;              ///< pfcp.listen; PFCP is off without it.
-    std::string pfcp_node_id;                          ///< pfcp.node-id; empty for the listen address.
-    std::vector<IpAddress> pfcp_advertise;             ///< pfcp.advertise: the GTP-U addresses in our F-TEIDs.
-    std::vector<IpPrefix> pfcp_allow;                  ///< pfcp.allow; empty for the subnet of pfcp.listen.
-    std::vector<IpAddress> pfcp_connect;               ///< pfcp.connect: those that we ask for an association.
-    std::chrono::milliseconds pfcp_heartbeat{10'000};  ///< pfcp.heartbeat; 0 sends none.
-    std::chrono::milliseconds pfcp_timeout{3'000};     ///< pfcp.timeout: T1.
-    std::uint32_t pfcp_retries = 4;                    ///< pfcp.retries: the attempts in all.
-    /// counters.checkpoint: the most usage that a power loss may cost; 0 stores it only with a session's changes.
+    std::optional<IpAddress> pfcp_listen;   ///< pfcp.listen: the address on which PFCP listens, at UDP port 8805.
+    std::string pfcp_node_id;               ///< pfcp.node-id: the gateway's Node ID.
+    std::vector<IpAddress> pfcp_advertise;  ///< pfcp.advertise: the GTP-U address in the gateway's F-TEIDs.
+    std::vector<IpPrefix> pfcp_allow;       ///< pfcp.allow: the control planes that may set up an association.
+    std::vector<IpAddress> pfcp_connect;    ///< pfcp.connect: control planes that the gateway asks for an association.
+    std::chrono::milliseconds pfcp_heartbeat{10'000};  ///< pfcp.heartbeat: the time between Heartbeat Requests.
+    std::chrono::milliseconds pfcp_timeout{3'000};     ///< pfcp.timeout: the wait before a request is repeated (T1).
+    std::uint32_t pfcp_retries = 4;                    ///< pfcp.retries: how often a request is sent in all.
+    /// counters.checkpoint: the most usage that a power loss may cost. With 0 it is stored only when a session changes.
     std::chrono::milliseconds checkpoint_interval{5000};
 
     [[nodiscard]] static bool has(std::string_view key);
