@@ -1,4 +1,4 @@
-// The control socket: JSON-RPC 2.0, one message a line. docs/api.md describes it.
+// The control socket: JSON-RPC 2.0, one message a line. docs/reference/api.md describes it.
 #pragma once
 
 #include <filesystem>

@@ -1,4 +1,4 @@
-// What a cluster keeps in etcd, under its prefix. docs/cluster.md lists the fields.
+// What a cluster keeps in etcd, under its prefix. docs/internals/cluster.md lists the fields.
 #pragma once
 
 #include <cstdint>

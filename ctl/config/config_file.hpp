@@ -1,4 +1,4 @@
-// The configuration file, read and checked. docs/install.md describes it.
+// The configuration file, read and checked. docs/reference/configuration.md describes it.
 #pragma once
 
 #include <filesystem>

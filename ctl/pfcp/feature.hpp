@@ -1,4 +1,4 @@
-// The gateway as a PFCP user plane (TS 29.244). docs/pfcp.md describes it.
+// The gateway as a PFCP user plane (TS 29.244). docs/reference/pfcp.md describes it.
 #pragma once
 
 #include <functional>

@@ -1,4 +1,4 @@
-// A session's packet rules, in no control protocol's terms. docs/rules.md explains them.
+// A session's packet rules, in no control protocol's terms. docs/reference/rules.md explains them.
 #pragma once
 
 #include <cstdint>

@@ -1,4 +1,4 @@
-// The bodies of stored records, in Protocol Buffers' wire format. docs/sessions.md lists the fields.
+// The bodies of stored records, in Protocol Buffers' wire format. docs/internals/store.md lists the fields.
 #pragma once
 
 #include <map>

@@ -1,4 +1,4 @@
-// The one record of what a session has forwarded, and its place in the store. docs/usage.md explains it.
+// The one record of what a session has forwarded, and its place in the store. docs/reference/usage.md explains it.
 #pragma once
 
 #include "ctl/rules/service.hpp"

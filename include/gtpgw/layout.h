@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: BSD-2-Clause OR GPL-2.0-only */
-/* The layout of every BPF map, for the XDP program and the controller alike. docs/maps.md explains the protocols. */
+/* The layout of every BPF map, for the XDP program and the controller alike. docs/internals/maps.md explains it. */
 #ifndef GTPGW_LAYOUT_H
 #define GTPGW_LAYOUT_H
 

@@ -1,5 +1,5 @@
 // The GTP-U layer of an eNodeB or gNodeB, between its control plane, its PDCP and the network.
-// docs/base-station.md is the manual.
+// docs/reference/base-station.md is the manual.
 #pragma once
 
 #include <memory>

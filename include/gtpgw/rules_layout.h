@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: BSD-2-Clause OR GPL-2.0-only */
-/* The map of compiled rules, for the XDP program and the controller alike. docs/rules.md explains it. */
+/* The map of compiled rules, for the XDP program and the controller alike. docs/internals/rules.md explains it. */
 #ifndef GTPGW_RULES_LAYOUT_H
 #define GTPGW_RULES_LAYOUT_H
 

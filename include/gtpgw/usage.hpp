@@ -14,7 +14,7 @@ struct UrrUsage {
     bool operator==(const UrrUsage&) const = default;
 };
 
-/// docs/usage.md explains the members, and lists the causes.
+/// docs/reference/usage.md explains the members, and lists the causes.
 struct UsageRecord {
     std::uint64_t number = 0;  ///< Records are numbered from 1, in the order in which they were stored.
     SessionId session = 0;

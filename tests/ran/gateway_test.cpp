@@ -81,12 +81,12 @@ class RanExample : public NetworkTest {};
 TEST_F(RanExample, BuildsOutsideTheTreeAndRunsWithoutRoot) {
     const Scratch prefix;
     install_component(prefix.path(), "dev");
-    prefix.write("main.cpp", code_block("base-station.md", "cpp"));
+    prefix.write("main.cpp", code_block("reference/base-station.md", "cpp"));
     prefix.write("xdp.cpp",
                  "#include <gtpgw/ran.hpp>\n"
                  "void open(gtpgw::ran::Listener& listener) { gtpgw::ran::Layer({}, {\"eth0\"}, listener); }\n"
                  "int main() {}\n");
-    prefix.write("CMakeLists.txt", code_block("base-station.md", "cmake") +
+    prefix.write("CMakeLists.txt", code_block("reference/base-station.md", "cmake") +
                                        "find_package(gtpgw REQUIRED COMPONENTS ran_xdp)\n"
                                        "add_executable(xdp xdp.cpp)\ntarget_link_libraries(xdp gtpgw::ran_xdp)\n");
     const std::filesystem::path build = build_project(prefix.path());

@@ -43,8 +43,8 @@ TEST_F(Installed, SystemdAcceptsTheUnits) {
 
 TEST_F(Installed, TheDocumentedProgramBuildsAndAddsASession) {
     install_component(prefix.path(), "dev");
-    prefix.write("CMakeLists.txt", code_block("install.md", "cmake"));
-    prefix.write("main.cpp", code_block("install.md", "cpp"));
+    prefix.write("CMakeLists.txt", code_block("reference/api.md", "cmake"));
+    prefix.write("main.cpp", code_block("reference/api.md", "cpp"));
     const std::filesystem::path build = build_project(prefix.path());
 
     lab->attach();

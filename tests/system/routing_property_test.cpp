@@ -97,7 +97,7 @@ private:
         }
     }
 
-    /// For IPv6, bpf_fib_lookup takes `throw` as `unreachable` (see docs/routing.md).
+    /// For IPv6, bpf_fib_lookup takes `throw` as `unreachable` (see docs/reference/routing.md).
     std::string refusal() {
         return one_of({"blackhole", "unreachable", "prohibit", plan_.either("throw", "blackhole")});
     }
@@ -111,7 +111,7 @@ private:
     }
 
     std::string action() {
-        // For IPv6, bpf_fib_lookup ignores suppress_prefixlength (see docs/routing.md).
+        // For IPv6, bpf_fib_lookup ignores suppress_prefixlength (see docs/reference/routing.md).
         if (plan_.family == Family::ipv4 && below(4) == 0)
             return "table 100 suppress_prefixlength " + one_of({"0", "20"});
         return one_of({"table 100", "table 100", "table 101", "table 101", "goto 32766", "blackhole", "nop"});

@@ -1,4 +1,4 @@
-// What the two ends of the control socket agree on. docs/api.md describes it.
+// What the two ends of the control socket agree on. docs/reference/api.md describes it.
 #pragma once
 
 #include <sys/un.h>
