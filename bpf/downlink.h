@@ -18,6 +18,7 @@ static __always_inline __u64 subscriber_id(const union ip_header* ip, bool ipv6,
 /* Sends the subscriber's packet into the tunnel packet->to. */
 static __always_inline enum stage deliver(context_t* context, const struct gtpgw_state* shared, struct packet* packet,
                                           bool ipv6) {
+    if (is_trial(packet)) note_trial_entry(&packet->to);
     if (packet->to.rules || packet->journey.released_by) TRY(apply_rules(context, packet, true));
     if (UNLIKELY(packet->to.action != GTPGW_ACTION_FORWARD))
         return packet->to.action == GTPGW_ACTION_BUFFER ? buffer_packet(context, packet, &packet->to)

@@ -5,6 +5,7 @@
 #include "defer.h"
 #include "flow.h"
 #include "transmit.h"
+#include "trial.h"
 
 /* The flags that ask for more than a GTPv1 header with or without a downlink container. */
 enum { UNUSUAL_HEADER = GTPGW_ENTRY_SEQUENCE | GTPGW_ENTRY_V0 | GTPGW_ENTRY_UPLINK_CONTAINER };
@@ -107,7 +108,7 @@ STEP write_unusual_header(context_t* context, struct packet* packet, __u32 offse
     if (!packet) return DROP(no_room);
     const union tunnel* tunnel = &packet->to;
     const bool numbered = tunnel->flags & (GTPGW_ENTRY_SEQUENCE | GTPGW_ENTRY_V0);
-    const __u32 sequence = numbered ? next_sequence(tunnel->session) : 0;
+    const __u32 sequence = numbered && !is_trial(packet) ? next_sequence(tunnel->session) : 0;
 
     __be32 words[5] = {};
     if (tunnel->flags & GTPGW_ENTRY_V0) {

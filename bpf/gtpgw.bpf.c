@@ -44,6 +44,7 @@ static __always_inline enum stage count_and_tell(context_t* context, struct pack
 
 /* The list of stages. */
 static __always_inline enum stage take_stage(context_t* context, struct packet* packet, enum stage stage) {
+    if (stage >= ANSWER && stops_trial(packet, stage)) return TO_KERNEL;
     switch (stage) {
         case RECEIVE:
             return receive(context, packet);
@@ -75,24 +76,33 @@ static __always_inline enum stage take_stage(context_t* context, struct packet* 
 /* Each time round a chain takes at most five stages, and a packet's last turn a few more. */
 enum { MAX_STAGES = 5 * GTPGW_MAX_CHAIN + 10 };
 
+/* Says the first stage. It is a function of its own to keep its variables out of the deepest chain of calls. */
+STEP begin_steps(context_t* context, struct packet* packet, __u32 refed) {
+    const struct gtpgw_state* shared = array_element(&state, 0);
+    if (!shared || !packet) return TO_KERNEL;
+    __builtin_memset(packet, 0, offsetof(struct packet, drop));
+    packet->charges.count = 0;
+    packet->journey.refed = packet->journey.is_held = refed;
+
+    const enum stage first = UNLIKELY(refed) ? take_refed(context, packet) : RECEIVE;
+    if (is_trial(packet)) return first;
+    count_tally(GTPGW_TALLY_full_steps);
+    if (UNLIKELY(READ_ONCE(shared->tracing))) packet->journey.is_traced = trace_arrival(context);
+    return first;
+}
+
 SUBPROGRAM enum verdict take_steps(context_t* context) {
     const bool refed = ingress_of(context) == LOOPBACK_IFINDEX;
-    const struct gtpgw_state* shared = array_element(&state, 0);
     struct packet* packet = array_element(&packet_scratch, refed);
-    if (!shared || !packet) return VERDICT_PASS;
+    if (!packet) return VERDICT_PASS;
     if (UNLIKELY(refed)) {
         count_departure();
         if (frame_length(context) == sizeof(struct gtpgw_reinjection)) return VERDICT_DROP; /* That was all. */
     }
-    __builtin_memset(packet, 0, offsetof(struct packet, drop));
-    packet->charges.count = 0;
-    packet->journey.refed = packet->journey.is_held = refed;
-    count_tally(GTPGW_TALLY_full_steps);
-
-    enum stage stage = UNLIKELY(packet->journey.refed) ? take_refed(context, packet) : RECEIVE;
-    if (UNLIKELY(READ_ONCE(shared->tracing))) packet->journey.is_traced = trace_arrival(context);
+    enum stage stage = begin_steps(context, packet, refed);
 #pragma nounroll
     for (int i = 0; i < MAX_STAGES && stage < SEND; i++) stage = take_stage(context, packet, stage);
+    if (is_trial(packet)) end_trial(packet, stage);
     if (UNLIKELY(packet->journey.is_traced)) trace_departure(context, packet, stage);
 
     if (UNLIKELY(packet->journey.refed) && (stage == SEND || stage == HAND_BACK)) return hand_back(packet, stage);

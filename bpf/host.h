@@ -6,6 +6,7 @@
 
 #include "maps.h"
 #include "quote.h"
+#include "trial.h"
 
 static __always_inline bool has_ports(__u8 protocol) {
     return protocol == IPPROTO_TCP || protocol == IPPROTO_UDP || protocol == IPPROTO_SCTP;
@@ -108,6 +109,7 @@ STEP admit_to_host(context_t* context, struct packet* packet, enum gtpgw_drop re
     const enum host_port listed = find_host_port(packet, port);
     if (listed == HOST_PORT_OPEN) return GO_ON;
     if (listed == HOST_PORT_UNLISTED && is_connected(context, packet, first_word)) return GO_ON;
-    if (listed == HOST_PORT_UNLISTED && reason == GTPGW_DROP_forbidden_destination) note_refusal(context, packet, port);
+    if (listed == HOST_PORT_UNLISTED && reason == GTPGW_DROP_forbidden_destination && !is_trial(packet))
+        note_refusal(context, packet, port);
     return drop(packet, reason);
 }

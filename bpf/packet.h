@@ -29,11 +29,13 @@ enum stage {
     UNMATCHED, /* A packet from the core whose address is no entry's key. */
     RELAY,     /* It goes on in the tunnel of packet.from. */
     DELIVER,   /* It goes to the downlink entry in packet.to and packet.to_slot. */
-    ANSWER,    /* The frame has become an answer to its sender. */
     LOOP_BACK, /* The frame is finished, and is for one of our own local addresses. */
-    DEFER,     /* Only the controller can send it by packet.hop. */
-    PASS,      /* No tunnel and no session wants it, and it is unchanged. */
-    DROPPED,   /* For the reason in packet.drop, which is not counted yet. */
+
+    /* A trial stops at these, since they count, answer or hand over. */
+    ANSWER,  /* The frame has become an answer to its sender. */
+    DEFER,   /* Only the controller can send it by packet.hop. */
+    PASS,    /* No tunnel and no session wants it, and it is unchanged. */
+    DROPPED, /* For the reason in packet.drop, which is not counted yet. */
 
     /* The ends. */
     SEND,      /* The frame is ready to leave by packet.hop. */
@@ -130,6 +132,7 @@ struct packet {
         bool is_kept;   /* `arrival` is set. */
         bool is_answer; /* We have made it. */
         bool is_traced;
+        bool is_trial; /* See trial.h. */
         bool was_dropped;
         __u8 first_drop; /* The reason, if it was: the frame may since have become the error that says so. */
     } __attribute__((aligned(8))) journey;

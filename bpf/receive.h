@@ -69,6 +69,7 @@ STEP take_refed(context_t* context, struct packet* packet) {
     struct gtpgw_reinjection* reinject = packet ? &packet->punt.reinjection : NULL;
     if (!reinject || load_bytes(context, 0, reinject, sizeof(*reinject))) return DROP(no_room);
     TRY(make_room(context, packet, sizeof(*reinject), 0));
+    packet->journey.is_trial = reinject->flags & GTPGW_REINJECT_TRIAL;
     packet->journey.released_by = reinject->rule;
     packet->journey.releasing_session = reinject->session;
     packet->journey.released_after = reinject->passed;

@@ -51,13 +51,18 @@ SUBPROGRAM int skip_copied_gtp(__u32 offset) {
     return offset;
 }
 
-static __always_inline bool is_traced_ue(const struct gtpgw_trace* wanted, const __u8* bytes, bool ipv6) {
+static __always_inline union gtpgw_address copied_address(const __u8* bytes, bool ipv6) {
     union gtpgw_address address = {.words[2] = bpf_htonl(0xffff)};
     if (ipv6) {
         __builtin_memcpy(address.bytes, bytes, 16);
     } else {
         __builtin_memcpy(&address.words[3], bytes, 4);
     }
+    return address;
+}
+
+static __always_inline bool is_traced_ue(const struct gtpgw_trace* wanted, const __u8* bytes, bool ipv6) {
+    const union gtpgw_address address = copied_address(bytes, ipv6);
     return (address.halves[0] & wanted->ue_mask.halves[0]) == wanted->ue.halves[0] &&
            (address.halves[1] & wanted->ue_mask.halves[1]) == wanted->ue.halves[1];
 }
@@ -86,6 +91,27 @@ static __always_inline bool has_traced_teid(struct gtpgw_trace* wanted, const st
     return (packet->to.flags & GTPGW_ENTRY_PEER) && packet->to.peer_teid == bpf_htonl(wanted->teid);
 }
 
+/* Whether the peer has sent the GTP message whose IP header is at `offset`, or the packet is for its tunnel. */
+SUBPROGRAM int has_traced_peer(const struct packet* packet, __u32 offset) {
+    const struct gtpgw_trace* wanted = array_element(&trace, 0);
+    const struct trace_draft* draft = array_element(&trace_scratch, 0);
+    if (!packet || !wanted || !draft) return false;
+    const struct gtpgw_path* path = packet->to.flags & GTPGW_ENTRY_PEER ? array_element(&paths, packet->to.path) : NULL;
+    if (path && is_same(&path->peer, &wanted->peer)) return true;
+    const __u8* ip = offset ? copied_bytes(draft, offset, 24) : NULL;
+    if (!ip) return false;
+    const union gtpgw_address sender = ip[0] >> 4 == 6 ? copied_address(ip + 8, true) : copied_address(ip + 12, false);
+    return is_same(&sender, &wanted->peer);
+}
+
+SUBPROGRAM int is_traced_session(__u32 session) {
+    const struct gtpgw_trace* wanted = array_element(&trace, 0);
+    for (int i = 0; wanted && session && i < GTPGW_TRACED_SESSIONS; i++) {
+        if (wanted->sessions[i] == session) return true;
+    }
+    return false;
+}
+
 /* The offset of the copy's IP header, or 0. */
 static __always_inline __u32 find_copied_ip(const struct trace_draft* draft) {
     const __u32 offset = copied_number(draft->bytes + ETH_HLEN - 2) == ETH_P_8021Q ? ETH_HLEN + 4 : ETH_HLEN;
@@ -104,6 +130,11 @@ SUBPROGRAM int is_traced(const struct packet* packet) {
     const __u32 ip = find_copied_ip(draft);
     const __u32 gtp = ip ? find_copied_gtp(ip) : 0;
     if ((filters & GTPGW_TRACE_TEID) && !has_traced_teid(wanted, draft, packet, gtp)) return false;
+    if ((filters & GTPGW_TRACE_NETWORK) && packet->network != wanted->network) return false;
+    if ((filters & GTPGW_TRACE_PEER) && !has_traced_peer(packet, gtp ? ip : 0)) return false;
+    if ((filters & GTPGW_TRACE_SESSIONS) && !is_traced_session(packet->from.session) &&
+        !is_traced_session(packet->to.session))
+        return false;
     if (filters & GTPGW_TRACE_UE) return names_traced_ue(ip) || (gtp && names_traced_ue(skip_copied_gtp(gtp)));
     /* The host's own traffic is left out: it includes the SSH connection that shows the trace. */
     return verdict != GTPGW_TRACE_PASSED || gtp;

@@ -94,6 +94,7 @@ static __always_inline enum stage handle_uplink(context_t* context, const struct
                                                 struct packet* packet) {
     packet->tunnelled = true;
     packet->network = packet->from.network;
+    if (is_trial(packet)) note_trial_entry(&packet->from);
     if (UNLIKELY(packet->from.flags & GTPGW_ENTRY_STRICT_PEER)) TRY(check_strict_peer(context, packet));
     if (packet->from.rules || packet->journey.released_by) TRY(apply_rules(context, packet, false));
     if (UNLIKELY(packet->from.action != GTPGW_ACTION_FORWARD)) return divert(context, packet);

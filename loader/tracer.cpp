@@ -41,6 +41,15 @@ gtpgw_trace compile_filter(const TraceFilter& filter, const PinnedMaps& pins) {
         wanted.teid = *filter.teid;
         wanted.session = session_receiving_on(pins, *filter.teid);
     }
+    if (filter.sessions) wanted.filters |= GTPGW_TRACE_SESSIONS;
+    if (filter.peer) {
+        wanted.filters |= GTPGW_TRACE_PEER;
+        wanted.peer = to_layout(*filter.peer);
+    }
+    if (filter.network) {
+        wanted.filters |= GTPGW_TRACE_NETWORK;
+        wanted.network = *filter.network;
+    }
     if (filter.ue) {
         IpAddress::Bytes ones;
         ones.fill(0xff);
@@ -76,6 +85,7 @@ public:
         publish(pins.state().tracing, 0);
         ring_.drain(SIZE_MAX, [](auto /*left_by_an_earlier_reader*/) {});
         control() = wanted;
+        follow_sessions(filter);
         started_ = program_time();
         renew();
     }
@@ -85,6 +95,13 @@ public:
     }
     Tap(const Tap&) = delete;
     Tap& operator=(const Tap&) = delete;
+
+    void follow_sessions(const TraceFilter& filter) const {
+        if (!filter.sessions) return;
+        const std::vector<SessionId> ids = filter.sessions();
+        for (std::size_t i = 0; i < GTPGW_TRACED_SESSIONS; ++i)
+            publish(control().sessions[i], i < ids.size() ? ids[i] : 0);
+    }
 
     /// Returns whether tracing was still on.
     bool renew() {
@@ -133,6 +150,7 @@ void Tracer::follow_pins() {
         tap_.reset();
         last_present_ = now;
     }
+    if (tap_) tap_->follow_sessions(filter_);
     try {
         if (!tap_) tap_ = std::make_unique<Tap>(pin_dir_, filter_);
     } catch (const Error&) {

@@ -15,6 +15,10 @@ namespace gtpgw::loader {
 struct TraceFilter {
     std::optional<Teid> teid;
     std::optional<IpPrefix> ue;
+    std::optional<IpAddress> peer;
+    std::optional<std::uint16_t> network;
+    /// Asked again a few times a second, because sessions come and go. Only the first GTPGW_TRACED_SESSIONS count.
+    std::function<std::vector<SessionId>()> sessions;
     bool drops = false;
 };
 

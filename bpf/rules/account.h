@@ -2,6 +2,7 @@
 /* A rule's account: counting in it, and consulting the meters and quotas when it has reached what they had allowed. */
 #pragma once
 
+#include "../trial.h"
 #include "cells.h"
 
 static __always_inline __u64 least_of(__u64 one, __u64 other) {
@@ -38,11 +39,11 @@ static __always_inline void count_in_account(struct gtpgw_account* account, __u6
 }
 
 /* For a packet that a meter or a closed gate drops. */
-SUBPROGRAM int count_dropped(__u32 index, __u32 bytes) {
+SUBPROGRAM int count_dropped(const struct packet* packet, __u32 index) {
     struct gtpgw_account* account = index ? account_at(index) : NULL;
-    if (!account) return 0;
+    if (!account || !packet || is_trial(packet)) return 0;
     __sync_fetch_and_add(&account->packets, 1);
-    __sync_fetch_and_add(&account->bytes, bytes);
+    __sync_fetch_and_add(&account->bytes, packet->length);
     return 0;
 }
 
@@ -80,6 +81,7 @@ STEP pay_meters(struct packet* packet, const struct gtpgw_rule* rule, struct gtp
     }
     /* A released buffer leaves whole, and the packets after it wait until the meters have recovered. */
     if (amount == 0 && !packet->journey.released) return DROP(over_rate);
+    if (is_trial(packet)) return GO_ON;
     if (amount < packet->length) amount = packet->length;
 
     const __u64 paid = READ_ONCE(account->paid);
@@ -106,18 +108,18 @@ SUBPROGRAM int add_accounts(struct packet* packet, __u32 index) {
         struct gtpgw_account* account = member ? account_at(member) : NULL;
         if (!account) break;
         packet->sums[member / GTPGW_QUOTA_DOWNLINK] += READ_ONCE(account->bytes);
-        if (READ_ONCE(account->allowance)) account->allowance = 0;
+        if (READ_ONCE(account->allowance) && !is_trial(packet)) account->allowance = 0;
     }
     return (int)cell->quota.continues;
 }
 
-SUBPROGRAM int has_expired(__u32 index) {
+SUBPROGRAM int has_expired(__u32 index, __u32 may_start) {
     union gtpgw_cell* cell = cell_at(index);
     if (!cell) return true;
     const __u64 now = bpf_ktime_get_coarse_ns();
     const __u64 seconds = READ_ONCE(cell->quota.seconds);
     const __u64 expires = READ_ONCE(cell->quota.expires);
-    if (seconds && now + seconds * 1000000000 < expires)
+    if (may_start && seconds && now + seconds * 1000000000 < expires)
         __sync_val_compare_and_swap(&cell->quota.expires, expires, now + seconds * 1000000000);
     return now >= expires;
 }
@@ -125,7 +127,7 @@ SUBPROGRAM int has_expired(__u32 index) {
 /* The packet that reaches a quota is the last. */
 STEP check_quota(struct packet* packet, __u32 index) {
     const union gtpgw_cell* cell = cell_at(index);
-    if (!packet || !cell || has_expired(index)) return DROP(quota_exhausted);
+    if (!packet || !cell || has_expired(index, !is_trial(packet))) return DROP(quota_exhausted);
     packet->sums[0] = packet->sums[1] = 0;
     for (__u32 i = 0; i <= GTPGW_MAX_RULES / GTPGW_QUOTA_ACCOUNTS; i++) {
         if (!add_accounts(packet, index + i)) break;

@@ -12,6 +12,7 @@
 STEP follow_rule(struct packet* packet, union tunnel* tunnel, __u32 index) {
     const struct gtpgw_rule* rule = rule_at(index);
     if (!rule || !packet || !tunnel) return DROP(no_rule);
+    if (is_trial(packet)) note_trial_rule(rule->position);
     tunnel->rules = rule->account;
     tunnel->action = rule->action;
     tunnel->flags = (tunnel->flags & ~GTPGW_RULE_FLAGS) | rule->flags;
@@ -22,14 +23,14 @@ STEP follow_rule(struct packet* packet, union tunnel* tunnel, __u32 index) {
     packet->queue = rule->queue;
     if (!packet->journey.released && must_wait(rule->queue)) tunnel->action = GTPGW_ACTION_BUFFER;
 
-    if (tunnel->action == GTPGW_ACTION_DROP) count_dropped(rule->dropped, packet->length);
+    if (tunnel->action == GTPGW_ACTION_DROP) count_dropped(packet, rule->dropped);
     struct gtpgw_account* account = rule->account ? account_at(rule->account) : NULL;
     if (!account || tunnel->action == GTPGW_ACTION_DROP || tunnel->action == GTPGW_ACTION_BUFFER) return GO_ON;
     if (READ_ONCE(account->bytes) + packet->length >= READ_ONCE(account->allowance) || !has_time(account))
         TRY(check_quotas(packet, rule, index));
     if (!rule->meters[0] || READ_ONCE(account->bytes) + packet->length <= READ_ONCE(account->paid)) return GO_ON;
     const enum stage next = pay_meters(packet, rule, account);
-    if (next != GO_ON) count_dropped(rule->dropped, packet->length);
+    if (next != GO_ON) count_dropped(packet, rule->dropped);
     return next;
 }
 
@@ -71,7 +72,8 @@ STEP apply_rules(context_t* context, struct packet* packet, __u32 from_core) {
             default_account(first, from_core ? packet->to_slot : packet->from_slot, from_core);
         if (!account) return DROP(no_rule);
         const __u64 suspects = READ_ONCE(account->suspects);
-        const bool may_pass = has_default_for(first, tunnel->qfi, qfi) && has_room(account, packet->length);
+        const bool may_pass =
+            has_default_for(first, tunnel->qfi, qfi) && has_room(account, packet->length) && !is_trial(packet);
         if (may_pass && !suspects) return GO_ON;
         read_facts(context, packet);
         if (may_pass && !(suspects & signature_of(&packet->facts, from_core))) return GO_ON;

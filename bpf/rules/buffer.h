@@ -3,6 +3,7 @@
 #pragma once
 
 #include "../defer.h"
+#include "../trial.h"
 #include "cells.h"
 
 static __always_inline bool must_wait(__u32 queue) {
@@ -21,6 +22,7 @@ STEP buffer_packet(context_t* context, struct packet* packet, const union tunnel
     union gtpgw_cell* cell = packet && packet->queue ? cell_at(packet->queue) : NULL;
     if (!cell || !tunnel) return DROP(session_blocked);
     if (READ_ONCE(cell->queue.pending) >= cell->queue.limit) return DROP(buffer_full);
+    if (is_trial(packet)) return DONE;
 
     const __u8 passed = packet->charges.count;
     keep_arrival(context, packet);

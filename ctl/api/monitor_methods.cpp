@@ -1,5 +1,6 @@
 #include "ctl/api/method.hpp"
 #include "ctl/monitor/service.hpp"
+#include "ctl/session/selection.hpp"
 
 namespace gtpgw::api {
 namespace {
@@ -10,7 +11,14 @@ std::string rank_sessions(Call& call) {
         throw BadParams(
             fmt::format("limit: a ranking has from 1 to {} sessions, not {}", Ranking::kMaxSessions, limit));
     }
-    return client::json_text(call.instance.features().monitoring->busiest_sessions(limit));
+    const auto selector = call.object<SessionSelector>();
+    session::check_selector(selector, call.instance.gateway().networks);
+    return client::json_text(call.instance.features().monitoring->busiest_sessions(limit, selector));
+}
+
+std::string explain_session(Call& call) {
+    const auto id = call.required<SessionId>("id");
+    return client::json_text(call.instance.features().monitoring->explain(id, call.object<Probe>()));
 }
 
 std::string show_metrics(Call& call) {
@@ -25,7 +33,8 @@ std::string show_attachment(Call& call) {
 
 Methods monitor_methods() {
     return {
-        {"session.busiest", Effect::reads, rank_sessions, {"limit"}},
+        {"session.busiest", Effect::reads, rank_sessions, {"limit"}, /*takes_object=*/true},
+        {"session.explain", Effect::reads, explain_session, {"id"}, /*takes_object=*/true},
         {"metrics", Effect::reads, show_metrics},
         {"attachment", Effect::reads, show_attachment},
     };

@@ -1,8 +1,13 @@
 #include "ctl/api/method.hpp"
+#include "ctl/session/selection.hpp"
 #include "ctl/wire/text.hpp"
 
 namespace gtpgw::api {
 namespace {
+
+SessionId first_of_page(const Call& call) {
+    return wire::parse_number<SessionId>(call.optional<std::string>("from").value_or("0"));
+}
 
 std::string add_session(Call& call) {
     state::Gateway& gateway = call.instance.gateway();
@@ -24,11 +29,26 @@ std::string show_session(Call& call) {
     return client::json_text(gateway.sessions.status_of(gateway.sessions.get(call.required<SessionId>("id"))));
 }
 
+/// Without an index, a page covers `limit` sessions, so that it takes a bounded time, and may hold none that match.
 std::string list_sessions(Call& call) {
     const state::Gateway& gateway = call.instance.gateway();
+    const auto selector = call.object<SessionSelector>();
+    session::check_selector(selector, gateway.networks);
     client::Page<SessionStatus> page;
-    page.next = visit_session_page(
-        call, [&](Session&& session) { page.items.push_back(gateway.sessions.status_of(std::move(session))); });
+    const auto add = [&](Session&& session) {
+        if (session::matches(selector, session)) page.items.push_back(gateway.sessions.status_of(std::move(session)));
+    };
+    const auto ids = session::candidates(selector, gateway.sessions, gateway.networks, gateway.locals);
+    if (!ids) {
+        page.next = visit_session_page(call, add);
+        return client::json_text(page);
+    }
+    auto id = ids->lower_bound(first_of_page(call));
+    for (std::uint32_t room = call.page_limit(); id != ids->end() && room != 0; ++id, --room) {
+        if (auto session = gateway.sessions.find(*id); session && !gateway.import.is_pending(*id))
+            add(*std::move(session));
+    }
+    if (id != ids->end()) page.next = std::to_string(*id);
     return client::json_text(page);
 }
 
@@ -82,11 +102,10 @@ std::string list_relays(Call& call) {
 }  // namespace
 
 std::optional<std::string> visit_session_page(const Call& call, const std::function<void(Session&&)>& visit) {
-    const auto first = wire::parse_number<SessionId>(call.optional<std::string>("from").value_or("0"));
     std::uint32_t room = call.page_limit();
     std::optional<std::string> next;
     const state::Gateway& gateway = call.instance.gateway();
-    gateway.sessions.scan(first, [&](Session&& session) {
+    gateway.sessions.scan(first_of_page(call), [&](Session&& session) {
         if (room == 0) {
             next = std::to_string(session.id);
             return false;
@@ -109,7 +128,7 @@ Methods session_methods() {
         {"session.del", Effect::changes, delete_session, {"id"}},
         {"session.show", Effect::reads, show_session, {"id"}},
         {.name = "session.find", .effect = Effect::reads, .run = find_sessions, .takes_object = true},
-        {"session.list", Effect::reads, list_sessions, {"from", "limit"}},
+        {"session.list", Effect::reads, list_sessions, {"from", "limit"}, /*takes_object=*/true},
         {.name = "relay.add", .effect = Effect::changes, .run = add_relay, .takes_object = true},
         {"relay.del", Effect::changes, delete_relay, {"id"}},
         {"relay.list", Effect::reads, list_relays, {"from", "limit"}},

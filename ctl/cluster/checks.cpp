@@ -97,7 +97,8 @@ std::string fault_in_addresses(const Context& context, const Settings& settings)
     }
     const auto floating = settings::parse_floating_addresses(settings.cluster_addresses);
     std::vector<IpAddress> needed = context.attachment.locals;
-    if (settings.pfcp_listen) needed.push_back(*settings.pfcp_listen);
+    if (!settings.pfcp_listen.names.empty()) return "in a pair, pfcp.listen has to be an address of cluster.addresses";
+    std::ranges::copy(settings.pfcp_listen.given, std::back_inserter(needed));
     for (const IpAddress& address : needed) {
         if (std::ranges::none_of(floating, [&](const auto& moving) { return moving.prefix.address == address; })) {
             return fmt::format("peers use {}, but it would not move to the standby; add it to cluster.addresses",

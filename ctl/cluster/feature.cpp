@@ -69,12 +69,10 @@ public:
         if (!fault.empty()) status.warnings.push_back(fault);
         return status;
     }
-    std::vector<std::string> warnings() override {
-        std::vector<std::string> all = member_ ? status().warnings : std::vector<std::string>();
-        if (context_.gateway.ha_state() == state::HaState::standby) {
-            all.emplace_back("this gateway stands by, and forwards nothing; see 'gtpctl cluster status'");
-        }
-        return all;
+    void describe(Status& whole) override {
+        if (member_) std::ranges::move(status().warnings, std::back_inserter(whole.warnings));
+        if (context_.gateway.ha_state() == state::HaState::standby)
+            whole.warnings.emplace_back("this gateway stands by, and forwards nothing; see 'gtpctl cluster status'");
     }
     std::vector<BlockStatus> blocks() override { return list_blocks(member().etcd()); }
     void evict(const std::string& name) override { member().evict(name); }

@@ -25,6 +25,7 @@ Pair::Pair(const Context& context, Etcd& etcd, Identity& identity, Membership& m
             floating_,
             operation,
             kPairsFolder + context.gateway.settings().cluster_pair} {
+    context.gateway.epoch = identity.role().epoch;
     const bool is_silent = context.gateway.ha_state() == state::HaState::standby;
     context.gateway.set_ha_state(is_silent ? state::HaState::standby : state::HaState::read_only, kRoleUnknown);
     if (is_silent) floating_.release();
@@ -80,6 +81,7 @@ void Pair::take_role(bool is_active) {
     trouble_.clear();
     term_ = pair_.record()["secret"];
     pair_.identity.set_role({context.gateway.settings().cluster_pair, is_active, pair_.epoch()});
+    context.gateway.epoch = pair_.epoch();
     if (is_active) {
         role_ = std::make_unique<Active>(pair_);
     } else {

@@ -15,7 +15,7 @@ std::string declaration_of(const Reservation& reservation) {
     return fmt::format("reservation {} {}", reservation.network, reservation.imsi);
 }
 
-Declarations declarations_of(const ConfigFile& file) {
+Declarations declarations_of(const Configuration& file) {
     Declarations all;
     for (const auto& [key, value] : file.settings) all["setting " + key];
     for (const auto& network : file.networks) all["network " + network.value.name];
@@ -36,7 +36,7 @@ void put_network(plane::Plane& plane, Network network) {
     }
 }
 
-void apply_file_settings(const ConfigFile& file, const Declarations& earlier, plane::Plane& plane) {
+void apply_file_settings(const Configuration& file, const Declarations& earlier, plane::Plane& plane) {
     settings::Settings wanted = plane.gateway.settings();
     std::map<std::string, Declared<std::string>> changes = file.settings;
     for (const auto& [key, value] : settings::Settings().all()) {
@@ -47,14 +47,15 @@ void apply_file_settings(const ConfigFile& file, const Declarations& earlier, pl
 
     for (const auto& [key, change] : changes) wanted.set(key, change.value);
     // Settings are checked together, so an error can name a line only if just one of them has changed.
-    file.at_line(changes.size() == 1 ? changes.begin()->second.line : 0,
-                 [&] { plane.features.check_settings(wanted); });
+    (changes.size() == 1 ? changes.begin()->second.origin : file.whole).blame([&] {
+        plane.features.check_settings(wanted);
+    });
     for (const auto& change : changes)
-        file.at_line(change.second.line, [&] { plane.gateway.configure(change.first, change.second.value); });
+        change.second.origin.blame([&] { plane.gateway.configure(change.first, change.second.value); });
 }
 
 /// Ends the reservations that go or change, so that two subscribers can swap addresses. Returns those to be made.
-std::vector<Declared<Reservation>> release_reservations(const ConfigFile& file, const Declarations& earlier,
+std::vector<Declared<Reservation>> release_reservations(const Configuration& file, const Declarations& earlier,
                                                         state::Gateway& gateway) {
     std::map<std::string, Declared<Reservation>> wanted;
     for (const auto& reservation : file.reservations) wanted[declaration_of(reservation.value)] = reservation;
@@ -87,7 +88,7 @@ void withdraw_networks(const Declarations& earlier, const Declarations& now, pla
 
 }  // namespace
 
-std::optional<Attachment> declared_attachment(const ConfigFile& file,
+std::optional<Attachment> declared_attachment(const Configuration& file,
                                               const std::optional<store::StoredAttachment>& stored) {
     if (!file.attachment) return stored && stored->active ? std::optional(stored->attachment) : std::nullopt;
     const Attachment earlier = stored ? stored->attachment : Attachment();
@@ -97,23 +98,24 @@ std::optional<Attachment> declared_attachment(const ConfigFile& file,
     return wanted;
 }
 
-void check_new_interfaces(const ConfigFile& file, const net::Host& host, const plane::Plane& running,
+void check_new_interfaces(const Configuration& file, const net::Host& host, const plane::Plane& running,
                           const std::string& instance) {
     std::set<std::string> known(running.attachment.access.begin(), running.attachment.access.end());
+    known.emplace(host::kLoopback);
     for (const auto& [id, network] : running.gateway.networks.all()) known.insert(network.core);
     const bool share = file.attachment ? file.attachment->value.share : running.attachment.share;
-    const auto check = [&](const std::string& name, std::uint32_t line) {
+    const auto check = [&](const std::string& name, const Origin& origin) {
         if (!name.empty() && !known.contains(name))
-            file.at_line(line, [&] { host::check_interface(host, name, instance, share); });
+            origin.blame([&] { host::check_interface(host, name, instance, share); });
     };
     if (file.attachment) {
-        for (const std::string& name : file.attachment->value.access) check(name, file.attachment->line);
-        check(file.attachment->value.core, file.attachment->line);
+        for (const std::string& name : file.attachment->value.access) check(name, file.attachment->origin);
+        check(file.attachment->value.core, file.attachment->origin);
     }
-    for (const auto& network : file.networks) check(network.value.core, network.line);
+    for (const auto& network : file.networks) check(network.value.core, network.origin);
 }
 
-void apply_config(const ConfigFile& file, plane::Plane& plane) {
+void apply_config(const Configuration& file, plane::Plane& plane) {
     store::Store& store = plane.gateway.transaction;
     const auto earlier = store::decoded<Declarations>(store.get(store::Kind::meta, store::kDeclaredKey).value_or(""));
     const Declarations now = declarations_of(file);
@@ -121,11 +123,10 @@ void apply_config(const ConfigFile& file, plane::Plane& plane) {
     // A standby gets its networks from the active gateway.
     if (plane.gateway.ha_state() != state::HaState::standby) {
         const auto reservations = release_reservations(file, earlier, plane.gateway);
-        file.at_line(0, [&] { withdraw_networks(earlier, now, plane); });
-        for (const auto& network : file.networks)
-            file.at_line(network.line, [&] { put_network(plane, network.value); });
+        file.whole.blame([&] { withdraw_networks(earlier, now, plane); });
+        for (const auto& network : file.networks) network.origin.blame([&] { put_network(plane, network.value); });
         for (const auto& reservation : reservations)
-            file.at_line(reservation.line, [&] { plane.gateway.networks.reserve(reservation.value); });
+            reservation.origin.blame([&] { plane.gateway.networks.reserve(reservation.value); });
     }
     apply_file_settings(file, earlier, plane);
     if (now != earlier) store.put(store::Kind::meta, store::kDeclaredKey, store::encoded(now));

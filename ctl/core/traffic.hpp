@@ -3,6 +3,7 @@
 
 #include <algorithm>
 
+#include <gtpgw/layout.h>
 #include <gtpgw/session.hpp>
 
 namespace gtpgw::core {
@@ -28,5 +29,10 @@ struct SessionTraffic {
     }
     bool operator==(const SessionTraffic&) const = default;
 };
+
+/// Whether the entry's packets come from the UE. On the serving side, those out of a tunnel are on their way to it.
+inline bool counts_uplink(const gtpgw_entry& entry, bool is_tunnel) {
+    return is_tunnel != ((entry.flags & (GTPGW_ENTRY_SERVING | GTPGW_ENTRY_DOWNLINK)) != 0);
+}
 
 }  // namespace gtpgw::core

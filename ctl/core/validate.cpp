@@ -137,7 +137,8 @@ IpAddress gateway_for(const IpPrefix& pool, const std::vector<IpAddress>& given)
     for (const IpAddress& gateway : given) {
         if (!pool.contains(gateway)) continue;
         if (chosen) fail(ErrorCode::invalid, "the pool {} takes one gateway, not {} and {}", pool, *chosen, gateway);
-        if (gateway == pool.address || (gateway.is_ipv4() && gateway.to_ipv4() == last_unit(pool))) {
+        // Linux takes the lowest address of an IPv4 subnet for a host's, and control planes give it to no UE.
+        if (gateway.is_ipv4() ? gateway.to_ipv4() == last_unit(pool) : gateway == pool.address) {
             fail(ErrorCode::invalid, "the gateway {} is not a host address of the pool {}", gateway, pool);
         }
         chosen = gateway;

@@ -43,7 +43,8 @@ void Controller::resume() {
     if (!is_attached() && stored && stored->active) lifecycle_.attach(stored->attachment);
 }
 
-void Controller::configure(config::ConfigFile file) {
+void Controller::configure(config::Configuration file) {
+    for (const std::string& note : file.notes) spdlog::info("{}", note);
     host_.catch_up();
     const auto changes = [&](plane::Plane& target) { config::apply_config(file, target); };
     // At a start, a link that is missing may only be late.
@@ -60,8 +61,8 @@ void Controller::configure(config::ConfigFile file) {
 bool Controller::reload(const std::filesystem::path& file) {
     config_failure_.clear();
     try {
-        configure(config::read_config_file(file));
-        spdlog::info("applied {}", file.string());
+        configure(config::read_configuration(file));
+        spdlog::info("applied {}", file.empty() ? "the environment" : file.string());
     } catch (const std::exception& failure) {
         config_failure_ = failure.what();
         spdlog::error("the configuration stays as it was: {}", config_failure_);
@@ -157,7 +158,8 @@ void Controller::remove_network(std::string_view name) {
 
 NetworkStatus Controller::status_of(std::string_view network) {
     const Network& found = gateway().networks.get(network);
-    return {found, gateway().networks.space(network).session_count(), plane().routing.return_routes(found)};
+    const network::AddressSpace& space = gateway().networks.space(network);
+    return {found, space.session_count(), plane().routing.return_routes(found), space.id()};
 }
 
 std::vector<NetworkStatus> Controller::networks() {
@@ -183,8 +185,7 @@ Status Controller::status() {
     status.interfaces = plane().interfaces.status();
     status.locals = plane().gateway.locals.listed();
     status.warnings = plane().interfaces.warnings();
-    for (const auto& feature : features().all)
-        std::ranges::move(feature->warnings(), std::back_inserter(status.warnings));
+    for (const auto& feature : features().all) feature->describe(status);
     if (!config_failure_.empty()) status.warnings.push_back("the configuration file was refused: " + config_failure_);
     return status;
 }

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "ctl/api/server.hpp"
-#include "ctl/config/config_file.hpp"
+#include "ctl/config/configuration.hpp"
 #include "ctl/daemon/lifecycle.hpp"
 
 namespace gtpgw::daemon {
@@ -16,7 +16,7 @@ public:
     /// Attaches as the store says, unless the instance was detached or never attached.
     void resume();
     /// Applies all of the file, or throws. One without [attach] may have to wait for attach().
-    void configure(config::ConfigFile file);
+    void configure(config::Configuration file);
     /// The same, but a failure is logged, raised as an event and shown in the status.
     bool reload(const std::filesystem::path& file);
     void checkpoint() { lifecycle_.checkpoint(); }
@@ -64,7 +64,7 @@ private:
     store::Transaction transaction_;
     std::vector<std::function<void(const Event&)>> listeners_;
     net::Loop::Handle ending_;
-    std::optional<config::ConfigFile> waiting_config_;
+    std::optional<config::Configuration> waiting_config_;
     std::string config_failure_;
     std::filesystem::path successor_;
     api::Server server_;

@@ -12,6 +12,7 @@
 #include "ctl/daemon/controller.hpp"
 #include "ctl/daemon/handover.hpp"
 #include "ctl/plane/bpffs.hpp"
+#include "ctl/plane/capabilities.hpp"
 #include "ctl/store/sqlite_store.hpp"
 #include "loader/pins.hpp"
 
@@ -42,8 +43,8 @@ net::Loop::Handle feed_watchdog(net::Loop& loop) {
     return loop.every(std::chrono::microseconds(microseconds / 4), [] { sd_notify(0, "WATCHDOG=1"); });
 }
 
-void reload(Controller& controller, const Options& options) {
-    if (options.config.empty()) return spdlog::warn("SIGHUP: this controller was started without --config");
+void reload(Controller& controller, const Options& options, bool is_configured) {
+    if (!is_configured) return spdlog::warn("SIGHUP: this controller was started without --config");
     sd_notify(0, "RELOADING=1");
     controller.reload(options.config);
     sd_notify(0, "READY=1");
@@ -54,23 +55,25 @@ struct Successor {
     Descriptor listener;
 };
 
-std::optional<Successor> serve(const Options& options, const plane::Workspace& workspace, Descriptor listener,
+std::optional<Successor> serve(const Options& options, const plane::Workspace& workspace, Handover& handover,
                                const std::function<void()>& ready) {
-    const bool takes_over = static_cast<bool>(listener);
+    const bool takes_over = static_cast<bool>(handover.listener);
+    // A controller in the background has the environment of whichever command happened to start it.
+    const bool is_configured = !options.config.empty() || (!handover.in_background && config::has_environment());
     net::Loop loop;
-    Controller controller(loop, workspace, options.on_demand, std::move(listener));
+    Controller controller(loop, workspace, options.on_demand, std::move(handover.listener));
     const std::array watches{
         loop.on_signal(SIGTERM, [&] { loop.stop(); }),
         loop.on_signal(SIGINT, [&] { loop.stop(); }),
-        loop.on_signal(SIGHUP, [&] { reload(controller, options); }),
+        loop.on_signal(SIGHUP, [&] { reload(controller, options, is_configured); }),
         feed_watchdog(loop),
     };
     hold_reloads(SIG_UNBLOCK);
-    if (!options.config.empty() && !takes_over) {
-        controller.configure(config::read_config_file(options.config));
+    if (is_configured && !takes_over) {
+        controller.configure(config::read_configuration(options.config));
     } else if (!options.on_demand) {
         // A file that has been edited badly since it was last read must not cost an upgrade its controller.
-        if (options.config.empty() || !controller.reload(options.config)) controller.resume();
+        if (!is_configured || !controller.reload(options.config)) controller.resume();
     }
     if (ready) ready();
     sd_notify(0, "READY=1");
@@ -98,6 +101,7 @@ void run(const Options& given, const std::function<void()>& ready) {
     make_paths_absolute(options);
     Handover handover = take_handover().value_or(Handover{.in_background = options.on_demand});
     const plane::Workspace workspace(options.instance, std::move(handover.lock));
+    plane::require_capabilities();
     plane::leave_temporary_mounts(workspace.directories());
     if (handover.in_background) prctl(PR_SET_NAME, "gtpgw");
     spdlog::set_default_logger(handover.in_background
@@ -106,7 +110,7 @@ void run(const Options& given, const std::function<void()>& ready) {
     spdlog::flush_on(spdlog::level::trace);
 
     try {
-        if (const auto next = serve(options, workspace, std::move(handover.listener), ready))
+        if (const auto next = serve(options, workspace, handover, ready))
             exec_controller(next->executable, options, workspace.lock(), next->listener.get(), handover.in_background);
     } catch (const std::exception& failure) {
         if (handover.in_background) spdlog::critical("{}", failure.what());

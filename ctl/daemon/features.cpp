@@ -31,8 +31,10 @@ void add_features(const plane::FeatureContext& context) {
     features.push_back(plane::make_end_markers(context));
     features.push_back(monitor::make_monitoring(context));
     features.push_back(plane::make_spreading(context));
+    features.push_back(plane::make_route_publisher(context));
     features.push_back(pfcp::make_feature({
         .loop = context.loop,
+        .host = context.host,
         .gateway = plane.gateway,
         .rules = *plane.features.rules,
         .usage = *plane.features.usage,

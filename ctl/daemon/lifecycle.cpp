@@ -5,6 +5,7 @@
 #include "ctl/daemon/features.hpp"
 #include "ctl/plane/attachment.hpp"
 #include "ctl/plane/bpffs.hpp"
+#include "ctl/plane/features.hpp"
 #include "ctl/store/sqlite_store.hpp"
 #include "ctl/usage/service.hpp"
 #include "ctl/wire/fail.hpp"
@@ -145,6 +146,7 @@ void Lifecycle::detach(bool purge) {
         });
     }
     stop_plane();
+    if (workspace_.has_store()) net::log_failure_of([&] { plane::withdraw_routes(store()); });
     host::unhook_all(host_, workspace_.instance());
     workspace_.forget_network_namespace();
     close_store();

@@ -4,6 +4,7 @@
 
 #include "ctl/net/routes.hpp"
 #include "ctl/wire/host_port.hpp"
+#include "ctl/wire/pfcp_numbers.hpp"
 
 namespace gtpgw::host {
 namespace {
@@ -54,12 +55,13 @@ std::set<std::uint32_t> DeviceGuard::management_links() {
         }
     };
     const settings::Settings& settings = gateway_.settings();
-    if (settings.pfcp_listen) add(host_.link_with(*settings.pfcp_listen));
+    for (const IpAddress& listen : settings.pfcp_listen.given) add(host_.link_with(listen));
     if (settings.metrics_listen) add(host_.link_with(settings.metrics_listen->address));
     if (const auto listen = replication_address(settings)) add(host_.link_with(listen->address));
 
     for (const gtpgw_guard reason : {GTPGW_GUARD_PFCP, GTPGW_GUARD_CLUSTER}) {
         for (const IpAddress& peer : forwarding_.guarded(reason)) {
+            add(host_.link_with(peer));
             const auto route = net::route_of(netlink_, {.destination = peer});
             if (route) add(host_.find_link(route->hops.front().ifindex));
         }
@@ -81,6 +83,8 @@ DeviceGuard::Ranges DeviceGuard::management_ports() const {
 
     Ranges closed;
     for (const std::uint16_t port : tcp) closed.push_back({port, port, IPPROTO_TCP});
+    if (std::ranges::any_of(settings.pfcp_listen.given, &IpAddress::is_unspecified))
+        closed.push_back({wire::pfcp::kPort, wire::pfcp::kPort, IPPROTO_UDP});
     return closed;
 }
 

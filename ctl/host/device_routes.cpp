@@ -10,18 +10,6 @@
 namespace gtpgw::host {
 namespace {
 
-std::set<IpPrefix> outside_pools(const Session* session, const Network& network) {
-    std::set<IpPrefix> outside;
-    if (session == nullptr || session->network != network.name || network.serving) return outside;
-    for (const auto* prefixes : {&session->ue, &session->routes}) {
-        for (const IpPrefix& prefix : *prefixes) {
-            if (std::ranges::none_of(network.pools, [&](const IpPrefix& pool) { return pool.contains(prefix); }))
-                outside.insert(prefix.masked());
-        }
-    }
-    return outside;
-}
-
 /// Calls `visit` for each two networks whose devices have overlapping pools.
 template <typename Visit>
 void for_each_overlap(const state::Gateway& gateway, Visit visit) {
@@ -39,6 +27,18 @@ void for_each_overlap(const state::Gateway& gateway, Visit visit) {
 }
 
 }  // namespace
+
+std::set<IpPrefix> outside_pools(const Session* session, const Network& network) {
+    std::set<IpPrefix> outside;
+    if (session == nullptr || session->network != network.name || network.serving) return outside;
+    for (const auto* prefixes : {&session->ue, &session->routes}) {
+        for (const IpPrefix& prefix : *prefixes) {
+            if (std::ranges::none_of(network.pools, [&](const IpPrefix& pool) { return pool.contains(prefix); }))
+                outside.insert(prefix.masked());
+        }
+    }
+    return outside;
+}
 
 DeviceRoutes::DeviceRoutes(state::Gateway& gateway, const Devices& devices) : gateway_(gateway), devices_(devices) {}
 

@@ -8,6 +8,9 @@
 
 namespace gtpgw::host {
 
+/// The addresses and routes that a session has in this network, and that no route to a pool covers. It may be null.
+std::set<IpPrefix> outside_pools(const Session* session, const Network& network);
+
 /// A device gets its pools' gateway addresses, and routes to the pools and to what sessions have outside them. A
 /// serving network's gets none of these.
 class DeviceRoutes final : private core::Observer {

@@ -48,12 +48,19 @@ bool Devices::owns(const net::Link& link) const {
     return is_companion(link) || (peer != nullptr && is_companion(*peer));
 }
 
+std::string replace_tun_advice(const std::string& name) {
+    return fmt::format(
+        "it is another user plane's TUN device, so stop that and run `ip link delete {0}`; --device {0} then makes "
+        "the gateway's own",
+        name);
+}
+
 void Devices::check_name(const std::string& name) const {
-    if (host_.find_link(name) == nullptr || find(name)) return;
-    fail(ErrorCode::conflict,
-         "the interface {0} exists and is not this gateway's; --device makes a new one, so choose a free name, or "
-         "use --core {0}",
-         name);
+    const net::Link* link = host_.find_link(name);
+    if (link == nullptr || find(name)) return;
+    fail(ErrorCode::conflict, "the interface {} exists and is not this gateway's; {}", name,
+         link->kind == "tun" ? replace_tun_advice(name)
+                             : "--device makes a new one, so choose a free name, or use --core " + name);
 }
 
 void Devices::add(const std::string& name, std::uint32_t mtu) {

@@ -9,6 +9,9 @@
 
 namespace gtpgw::host {
 
+/// What to do about a TUN device, such as `ogstun`, that another user plane has left.
+std::string replace_tun_advice(const std::string& name);
+
 struct Device {
     const net::Link* companion = nullptr;
     const net::Link* link = nullptr;  ///< Null if it has been moved to another network namespace.

@@ -51,9 +51,15 @@ void check_interface(const net::Host& host, const std::string& name, const std::
     if (Devices(host, instance).owns(*link))
         fail(ErrorCode::conflict, "{} belongs to a network's --device; choose another interface", name);
     const std::optional<net::Egress> egress = host.egress_of(*link);
-    if (!egress)
-        fail(ErrorCode::invalid, "{} is not Ethernet with at most one VLAN tag; choose an interface that is", name);
+    if (!egress) {
+        fail(ErrorCode::invalid, "{} is not Ethernet with at most one VLAN tag; {}", name,
+             link->kind == "tun" ? replace_tun_advice(name) : "choose an interface that is");
+    }
     loader::check_hook_is_free(interface_at(host, egress->ifindex), instance, share);
+}
+
+void check_access_interface(const net::Host& host, const std::string& name, const std::string& instance, bool share) {
+    if (name != kLoopback) check_interface(host, name, instance, share);
 }
 
 std::vector<IpAddress> local_addresses(const net::Host& host, const Attachment& attachment) {
@@ -61,7 +67,7 @@ std::vector<IpAddress> local_addresses(const net::Host& host, const Attachment& 
     std::vector<IpAddress> locals;
     for (const std::string& name : attachment.access) {
         const net::Link* link = host.find_link(name);
-        if (link == nullptr) continue;
+        if (link == nullptr || name == kLoopback) continue;
         for (const auto& [address, length] : link->addresses) {
             if (address.is_link_local() || std::ranges::find(locals, address) != locals.end()) continue;
             // The program finds the first one fastest, if it is IPv4.
@@ -121,7 +127,8 @@ std::set<std::uint32_t> Interfaces::sealed_links() const {
         return {};
     std::set<std::uint32_t> links = core_only_;
     for (const std::string& name : attachment_.access) {
-        if (const net::Link* link = host_.find_link(name)) links.insert(link->index);
+        if (const net::Link* link = host_.find_link(name); link != nullptr && name != kLoopback)
+            links.insert(link->index);
     }
     return links;
 }
@@ -130,7 +137,8 @@ void Interfaces::make_devices() {
     // A device must take the longest packet that a tunnel can bring.
     std::uint32_t mtu = ETH_DATA_LEN;
     for (const std::string& name : attachment_.access) {
-        if (const net::Link* link = host_.find_link(name)) mtu = std::max(mtu, std::min(link->mtu, kLargestDeviceMtu));
+        if (const net::Link* link = host_.find_link(name); link != nullptr && name != kLoopback)
+            mtu = std::max(mtu, std::min(link->mtu, kLargestDeviceMtu));
     }
     for (const auto& [id, network] : gateway_.networks.all()) {
         if (network.device.empty()) continue;
@@ -264,7 +272,7 @@ std::vector<InterfaceStatus> Interfaces::status() const {
         const auto device = devices_.find(interface.name);
         const auto egress = device ? host_.egress_of(*device->companion) : egress_named(host_, interface.name);
         const auto mode = egress ? loader::attached_mode(egress->ifindex, instance_) : std::nullopt;
-        interface.attached = mode.has_value();
+        interface.attached = mode.has_value() || interface.name == kLoopback;
         interface.mode = mode.value_or(mode_.value_or(XdpMode::native));
     }
     return all;
@@ -275,6 +283,11 @@ std::vector<std::string> Interfaces::warnings() const {
     if (!why_generic_.empty())
         all.push_back(fmt::format("running in generic XDP mode, which is several times slower: {}", why_generic_));
     for (const InterfaceStatus& interface : status()) {
+        if (interface.name == kLoopback) {
+            all.emplace_back(
+                "GTP-U on lo goes through the controller, which is several times slower; for speed, put "
+                "the base stations on an Ethernet or veth link");
+        }
         if (!interface.attached)
             all.push_back(fmt::format("{} is missing or has lost the program; repeat `gtpctl attach`", interface.name));
     }

@@ -15,6 +15,9 @@ namespace gtpgw::host {
 /// Throws Error, with the remedy, unless the program could be put on the named interface. A network with a
 /// device names none.
 void check_interface(const net::Host& host, const std::string& name, const std::string& instance, bool share);
+/// The same, but it takes the loopback interface too. No program runs there, and the controller receives its GTP-U.
+void check_access_interface(const net::Host& host, const std::string& name, const std::string& instance, bool share);
+inline constexpr std::string_view kLoopback = "lo";
 /// The addresses that receive GTP-U: those that were asked for, or else the access interfaces'.
 std::vector<IpAddress> local_addresses(const net::Host& host, const Attachment& attachment);
 /// Takes the instance's program off every link but these, and deletes the devices that lose it.

@@ -12,7 +12,7 @@
 
 namespace gtpgw::host {
 
-/// It observes the gateway for as long as it lives, and is made before Gateway::restore().
+/// It observes the gateway for as long as it lives, and is made before the gateway is restored.
 class Routing {
 public:
     Routing(net::Loop& loop, net::Host& host, state::Gateway& gateway, tables::Datapath& datapath);

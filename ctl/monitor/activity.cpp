@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "ctl/core/traffic.hpp"
 #include "loader/shared_memory.hpp"
 
 namespace gtpgw::monitor {
@@ -14,8 +15,8 @@ bool is_busier(const BusySession& one, const BusySession& other) {
 
 }  // namespace
 
-Activity::Activity(std::span<const gtpgw_entry> uplink, std::span<const gtpgw_entry> downlink)
-    : uplink_(uplink), downlink_(downlink) {
+Activity::Activity(std::span<const gtpgw_entry> uplink, std::span<const gtpgw_entry> downlink, Filter filter)
+    : uplink_(uplink), downlink_(downlink), filter_(std::move(filter)) {
     marks_.reserve(uplink.size() + downlink.size());
 }
 
@@ -30,9 +31,10 @@ bool Activity::step() {
 
     std::ranges::sort_heap(leaders_, is_busier);
     busiest_ = std::exchange(leaders_, {});
-    active_ = sums_.size();
+    active_ = std::exchange(selected_, 0);
+    const std::size_t expected = sums_.size();
     sums_.clear();
-    sums_.reserve(active_);
+    sums_.reserve(expected);
     next_slot_ = 0;
     return true;
 }
@@ -49,13 +51,18 @@ void Activity::read_slots() {
         // An entry that is new to its slot may have inherited its counts, so it is measured from here on.
         if (now.session == 0 || now.session != before.session || now.bytes <= before.bytes) continue;
         Carried& carried = sums_[now.session];
-        (is_uplink ? carried.uplink : carried.downlink) += {now.packets - before.packets, now.bytes - before.bytes};
+        (core::counts_uplink(entry, is_uplink) ? carried.uplink : carried.downlink) +=
+            {now.packets - before.packets, now.bytes - before.bytes};
     }
 }
 
 bool Activity::select() {
-    for (std::size_t i = 0; i < kSlotsPerStep && next_sum_ != sums_.end(); ++i, ++next_sum_) {
+    // A filter may have to read the session from the store.
+    const std::size_t most = filter_ ? kSlotsPerStep / 16 : kSlotsPerStep;
+    for (std::size_t i = 0; i < most && next_sum_ != sums_.end(); ++i, ++next_sum_) {
         const auto& [id, carried] = *next_sum_;
+        if (filter_ && !filter_(id)) continue;
+        ++selected_;
         BusySession candidate{.id = id, .uplink = carried.uplink, .downlink = carried.downlink};
         if (leaders_.size() == Ranking::kMaxSessions) {
             if (!is_busier(candidate, leaders_.front())) continue;

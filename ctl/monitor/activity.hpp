@@ -3,6 +3,7 @@
 
 #include <absl/container/flat_hash_map.h>
 
+#include <functional>
 #include <span>
 #include <vector>
 
@@ -16,8 +17,10 @@ class Activity {
 public:
     static constexpr std::size_t kSlotsPerStep = 16'384;
 
-    /// The tables change while they are read, and must outlive this.
-    Activity(std::span<const gtpgw_entry> uplink, std::span<const gtpgw_entry> downlink);
+    using Filter = std::function<bool(SessionId)>;
+
+    /// The tables change while they are read, and must outlive this. With a filter, it ranks only what that takes.
+    Activity(std::span<const gtpgw_entry> uplink, std::span<const gtpgw_entry> downlink, Filter filter = {});
 
     /// Returns true if it has finished a pass. The next call starts another.
     bool step();
@@ -43,11 +46,13 @@ private:
 
     std::span<const gtpgw_entry> uplink_;
     std::span<const gtpgw_entry> downlink_;
+    Filter filter_;
     std::vector<Mark> marks_;  ///< Of the uplink's slots, and then the downlink's.
     std::size_t next_slot_ = 0;
     Sums sums_;
     Sums::const_iterator next_sum_;
     std::vector<BusySession> leaders_;  ///< A heap with the least busy on top.
+    std::uint64_t selected_ = 0;
     std::vector<BusySession> busiest_;
     std::uint64_t active_ = 0;
 };

@@ -1,6 +1,7 @@
 // The feature that serves metrics, ranks sessions and counts failed redirects.
 #include <spdlog/spdlog.h>
 
+#include "ctl/monitor/explain.hpp"
 #include "ctl/monitor/exposition.hpp"
 #include "ctl/monitor/feature.hpp"
 #include "ctl/monitor/gateway_metrics.hpp"
@@ -8,6 +9,7 @@
 #include "ctl/monitor/ranker.hpp"
 #include "ctl/monitor/scrape_server.hpp"
 #include "ctl/monitor/service.hpp"
+#include "ctl/wire/fail.hpp"
 #include "loader/redirect_watch.hpp"
 
 namespace gtpgw::monitor {
@@ -58,7 +60,13 @@ public:
         loader::RedirectWatch::unpin(pin_dir());
     }
 
-    Ranking busiest_sessions(std::uint32_t limit) override { return ranker_.busiest(limit); }
+    Ranking busiest_sessions(std::uint32_t limit, const SessionSelector& selector) override {
+        return ranker_.busiest(limit, selector);
+    }
+
+    Explanation explain(SessionId session, const Probe& probe) override {
+        return monitor::explain(context_, session, probe);
+    }
 
     std::string metrics() override {
         Exposition exposition;
@@ -74,7 +82,21 @@ private:
 
     std::unique_ptr<ScrapeServer> serve(const settings::MetricsAddress& address) {
         return std::make_unique<ScrapeServer>(context_.loop, address.address, address.port,
-                                              [this] { return metrics(); });
+                                              ScrapeServer::Pages{{"/metrics", [this] { return metrics(); }},
+                                                                  {"/livez", [] { return "ok\n"; }},
+                                                                  {"/readyz", [this] { return readiness(); }}});
+    }
+
+    /// A gateway that drains or stands by is ready, since it does what it should.
+    [[nodiscard]] std::string readiness() const {
+        const Status status = context_.instance.status();
+        const state::Gateway& gateway = context_.plane.gateway;
+        for (const InterfaceStatus& interface : status.interfaces) {
+            if (!interface.attached) fail(ErrorCode::unavailable, "{} does not carry the program", interface.name);
+        }
+        if (!gateway.settings().pfcp_listen.empty() && !status.pfcp && gateway.ha_state() != state::HaState::standby)
+            fail(ErrorCode::unavailable, "PFCP does not listen; see `gtpctl status`");
+        return "ok\n";
     }
 
     /// Another instance, or the controller that this one replaces, may hold the port. That must not stop forwarding.

@@ -43,6 +43,21 @@ void add_status(Exposition& metrics, const Status& status) {
     }
 }
 
+void add_control_planes(Exposition& metrics, const Status& status) {
+    for (const ControlPlaneStatus& peer : status.control_planes) {
+        metrics.gauge("gtpgw_pfcp_up", "Whether an associated control plane answers heartbeats.",
+                      peer.state == "up" ? 1 : 0, {{"control_plane", peer.node}});
+        metrics.gauge("gtpgw_pfcp_sessions", "A control plane's sessions.", peer.sessions,
+                      {{"control_plane", peer.node}});
+        metrics.gauge("gtpgw_pfcp_waiting_reports", "Usage reports that a control plane has not acknowledged.",
+                      peer.waiting_reports, {{"control_plane", peer.node}});
+        for (const auto& [cause, count] : peer.requests) {
+            metrics.counter("gtpgw_pfcp_requests_total", "A control plane's requests, by the cause in the response.",
+                            count, {{"control_plane", peer.node}, {"cause", cause}});
+        }
+    }
+}
+
 void add_networks(Exposition& metrics, const state::Gateway& gateway) {
     for (const auto& [id, network] : gateway.networks.all()) {
         metrics.gauge("gtpgw_sessions", "Sessions in a network.", gateway.networks.space(network.name).session_count(),
@@ -75,7 +90,9 @@ double seconds_of(const timeval& time) {
 }  // namespace
 
 void add_gateway_metrics(Exposition& metrics, state::Instance& instance) {
-    add_status(metrics, instance.status());
+    const Status status = instance.status();
+    add_status(metrics, status);
+    add_control_planes(metrics, status);
     add_counts(metrics, instance.statistics());
     add_networks(metrics, instance.gateway());
     add_paths(metrics, instance.gateway().paths.all());

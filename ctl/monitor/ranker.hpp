@@ -1,6 +1,7 @@
 // Ranking the sessions in the background, for as long as someone asks.
 #pragma once
 
+#include <map>
 #include <memory>
 
 #include <gtpgw/monitor.hpp>
@@ -19,21 +20,20 @@ public:
     Ranker(const Ranker&) = delete;
     Ranker& operator=(const Ranker&) = delete;
 
-    Ranking busiest(std::uint32_t limit);
+    /// Throws `exhausted` if too many other selections are being ranked.
+    Ranking busiest(std::uint32_t limit, const SessionSelector& selector);
 
 private:
     using Clock = std::chrono::steady_clock;
     struct Run;
 
-    void begin_pass();
-    void step();
+    void begin_pass(Run& run);
+    void step(Run& run);
 
     net::Loop& loop_;
     const tables::Datapath& datapath_;
     const state::Gateway& gateway_;
-    std::unique_ptr<Run> run_;
-    Clock::time_point last_asked_;
-    net::Loop::Handle timer_;
+    std::map<SessionSelector, std::unique_ptr<Run>> runs_;
 };
 
 }  // namespace gtpgw::monitor

@@ -27,10 +27,9 @@ bool would_block() {
 
 }  // namespace
 
-ScrapeServer::ScrapeServer(net::Loop& loop, const IpAddress& address, std::uint16_t port,
-                           std::function<std::string()> render)
+ScrapeServer::ScrapeServer(net::Loop& loop, const IpAddress& address, std::uint16_t port, Pages pages)
     : loop_(loop),
-      render_(std::move(render)),
+      pages_(std::move(pages)),
       port_(port),
       socket_(net::listen_on(address, port, "metrics.listen")),
       accepting_(net::accept_callers(loop, socket_.get(), std::bind_front(&ScrapeServer::welcome, this))) {}
@@ -86,9 +85,9 @@ std::string ScrapeServer::respond(std::string_view request) {
     request.remove_prefix(request.find(' ') + 1);
     std::string response;
     try {
-        response = request.substr(0, request.find_first_of(" ?\r\n")) == "/metrics"
-                       ? http_response("200 OK", render_())
-                       : http_response("404 Not Found", "The metrics are at /metrics.\n");
+        const auto page = pages_.find(request.substr(0, request.find_first_of(" ?\r\n")));
+        response = page != pages_.end() ? http_response("200 OK", page->second())
+                                        : http_response("404 Not Found", "The metrics are at /metrics.\n");
     } catch (const Error& error) {
         response = http_response("503 Service Unavailable", std::string(error.what()) + '\n');
     }

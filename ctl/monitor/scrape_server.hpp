@@ -1,9 +1,10 @@
-// Just enough HTTP for Prometheus: GET /metrics, one request a connection, on the event loop.
+// Just enough HTTP for Prometheus and for health probes: GET, one request a connection, on the event loop.
 #pragma once
 
 #include <chrono>
 #include <functional>
 #include <list>
+#include <map>
 #include <string>
 
 #include <gtpgw/address.hpp>
@@ -20,8 +21,11 @@ public:
     static constexpr std::size_t kMaxRequestBytes = 8192;
     static constexpr std::chrono::seconds kPatience{10};
 
+    /// By path. A page that throws Error is answered with 503 and the message.
+    using Pages = std::map<std::string_view, std::function<std::string()>>;
+
     /// Throws `conflict` if the port is taken.
-    ScrapeServer(net::Loop& loop, const IpAddress& address, std::uint16_t port, std::function<std::string()> render);
+    ScrapeServer(net::Loop& loop, const IpAddress& address, std::uint16_t port, Pages pages);
 
     [[nodiscard]] std::uint16_t port() const { return port_; }
 
@@ -42,7 +46,7 @@ private:
     std::string respond(std::string_view request);
 
     net::Loop& loop_;
-    std::function<std::string()> render_;
+    Pages pages_;
     std::uint16_t port_;
     Descriptor socket_;
     std::list<Visitor> visitors_;

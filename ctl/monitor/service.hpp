@@ -11,7 +11,8 @@ class Monitoring {
 public:
     virtual ~Monitoring() = default;
 
-    [[nodiscard]] virtual Ranking busiest_sessions(std::uint32_t limit) = 0;
+    [[nodiscard]] virtual Ranking busiest_sessions(std::uint32_t limit, const SessionSelector& selector) = 0;
+    [[nodiscard]] virtual Explanation explain(SessionId session, const Probe& probe) = 0;
     [[nodiscard]] virtual std::string metrics() = 0;
     [[nodiscard]] virtual Attachment attachment() const = 0;
 };

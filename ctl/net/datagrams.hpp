@@ -78,6 +78,7 @@ struct Datagram {
     std::uint8_t tos = 0;             ///< Or the IPv6 traffic class.
     std::span<std::uint8_t> payload;  ///< In the receiver's buffer, and cut to its size.
     std::uint32_t ifindex = 0;        ///< The interface that it came in by, if the socket asks for that.
+    IpAddress receiver;               ///< Then also the host's address that it came to.
 
     /// From a ReceiveSlot's header, once the kernel has filled it.
     static Datagram of(mmsghdr& message) {
@@ -88,12 +89,16 @@ struct Datagram {
                         .payload = {static_cast<std::uint8_t*>(header.msg_iov->iov_base), message.msg_len}};
         if (from.is_ipv4()) {
             result.tos = find_control<std::uint8_t>(header, IPPROTO_IP, IP_TOS).value_or(0);
-            if (const auto info = find_control<in_pktinfo>(header, IPPROTO_IP, IP_PKTINFO))
+            if (const auto info = find_control<in_pktinfo>(header, IPPROTO_IP, IP_PKTINFO)) {
                 result.ifindex = info->ipi_ifindex;
+                result.receiver = IpAddress::from_ipv4(ntohl(info->ipi_spec_dst.s_addr));
+            }
         } else {
             result.tos = find_control<int>(header, IPPROTO_IPV6, IPV6_TCLASS).value_or(0);
-            if (const auto info = find_control<in6_pktinfo>(header, IPPROTO_IPV6, IPV6_PKTINFO))
+            if (const auto info = find_control<in6_pktinfo>(header, IPPROTO_IPV6, IPV6_PKTINFO)) {
                 result.ifindex = info->ipi6_ifindex;
+                result.receiver = IpAddress(std::to_array(info->ipi6_addr.s6_addr));
+            }
         }
         return result;
     }

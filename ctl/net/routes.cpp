@@ -137,7 +137,8 @@ Listing<Route> list_routes(Netlink& netlink, Family family, std::uint32_t table,
 
 Listing<Route> list_routes_by(Netlink& netlink, Family family, std::uint32_t ifindex, std::uint8_t protocol) {
     Request request(RTM_GETROUTE);
-    request.header(rtmsg{.rtm_family = socket_family(family), .rtm_protocol = protocol}).put(RTA_OIF, ifindex);
+    request.header(rtmsg{.rtm_family = socket_family(family), .rtm_protocol = protocol});
+    if (ifindex != 0) request.put(RTA_OIF, ifindex);
     return netlink.list(request, [family](const Message& message) { return parse_route(message, family); });
 }
 

@@ -65,7 +65,7 @@ std::optional<Route> route_of(Netlink& netlink, const Flow& flow);
 /// The MTU of the flow's route without what the kernel has learnt from ICMP errors, or 0 for the link's.
 std::uint32_t configured_mtu(Netlink& netlink, const Flow& flow);
 Listing<Route> list_routes(Netlink& netlink, Family family, std::uint32_t table, std::size_t limit);
-/// Those of all tables that one routing protocol leads to one link.
+/// Those of all tables that one routing protocol leads to one link, or with 0 to any.
 Listing<Route> list_routes_by(Netlink& netlink, Family family, std::uint32_t ifindex, std::uint8_t protocol);
 /// In the order in which they apply.
 Listing<Rule> list_rules(Netlink& netlink, Family family);

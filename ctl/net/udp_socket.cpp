@@ -1,5 +1,7 @@
 #include "ctl/net/udp_socket.hpp"
 
+#include <bit>
+
 #include "ctl/wire/fail.hpp"
 
 namespace gtpgw::net {
@@ -47,6 +49,20 @@ bool UdpSocket::send_to(const IpAddress& peer, std::uint16_t port, std::span<con
     ControlBuffer control;
     const msghdr header = message_to(to, tos, {&piece, 1}, control);
     return send_message(fd_, header, receipt);
+}
+
+bool UdpSocket::send_from(const IpAddress& local, const IpAddress& peer, std::uint16_t port,
+                          std::span<const std::uint8_t> payload) {
+    auto to = SocketAddress::of(peer, port);
+    iovec piece{const_cast<std::uint8_t*>(payload.data()), payload.size()};
+    ControlBuffer control;
+    msghdr header = message_to(to, 0, {&piece, 1}, control);
+    if (local.is_ipv4()) {
+        append_control(header, IPPROTO_IP, IP_PKTINFO, in_pktinfo{.ipi_spec_dst = {htonl(local.to_ipv4())}});
+    } else {
+        append_control(header, IPPROTO_IPV6, IPV6_PKTINFO, in6_pktinfo{std::bit_cast<in6_addr>(local.mapped())});
+    }
+    return send_message(fd_, header, nullptr);
 }
 
 std::optional<Datagram> UdpSocket::receive(std::span<std::uint8_t> buffer) {

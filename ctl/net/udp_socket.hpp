@@ -1,4 +1,4 @@
-// A non-blocking UDP socket on one local address.
+// A non-blocking UDP socket on one local address, or on all of one family.
 #pragma once
 
 #include "ctl/net/datagrams.hpp"
@@ -17,6 +17,9 @@ public:
     /// False, with errno set, if the kernel refuses the datagram or has no room for it.
     bool send_to(const IpAddress& peer, std::uint16_t port, std::span<const std::uint8_t> payload, std::uint8_t tos = 0,
                  mmsghdr* receipt = nullptr);
+    /// The same from one of the host's addresses, for a socket that listens on all of them.
+    bool send_from(const IpAddress& local, const IpAddress& peer, std::uint16_t port,
+                   std::span<const std::uint8_t> payload);
     /// Nothing if no datagram waits.
     std::optional<Datagram> receive(std::span<std::uint8_t> buffer);
 

@@ -7,6 +7,6 @@
 namespace gtpgw::pfcp {
 
 /// Throws a Refusal, which names the command that would let the peer in, unless it may associate.
-void check_admission(const Link& link, Topology& topology, const Associations& associations, const IpAddress& peer);
+void check_admission(const Link& link, Topology& topology, const Associations& associations, const Sender& sender);
 
 }  // namespace gtpgw::pfcp

@@ -19,6 +19,7 @@ enum Capability : std::uint32_t {
     kEmpu = 0x100,        ///< We send End Markers.
     kUdbc = 0x400,        ///< A BAR sets the size of the buffer.
     kFrrt = 0x2000,       ///< Framed routes.
+    kEpfar = 0x8000,      ///< Usage is reported before an association is released.
     kUeip = 0x4'0000,     ///< We allocate UE addresses.
     kMnop = 0x10'0000,    ///< We count packets.
     kVtime = 0x400'0000,  ///< Quota Validity Time.
@@ -35,6 +36,7 @@ void fields(Is<Association> auto& association, auto&& field) {
     field(6, association.first_live_setup);
     field(7, association.has_restarted);
     field(8, association.alternatives);
+    field(9, association.local);
 }
 
 void fields(Is<NodeRecord> auto& node, auto&& field) {
@@ -45,6 +47,10 @@ void fields(Is<NodeRecord> auto& node, auto&& field) {
 
 bool is_pfcp_owner(std::string_view owner) {
     return owner.starts_with(kOwnerPrefix);
+}
+
+std::string node_id_of(const Association& association) {
+    return association.owner.substr(kOwnerPrefix.size());
 }
 
 std::string owner_in(const Group& ies) {
@@ -168,6 +174,7 @@ void Associations::associate(const Sender& sender, const Group& ies, bool retain
         .setup = setup,
         .first_live_setup = earlier == nullptr || has_restarted ? setup : earlier->first_live_setup,
         .alternatives = std::move(alternatives),
+        .local = sender.local,
     };
     std::erase_if(record_.associations, [&](const Association& other) { return other.owner == owner; });
     record_.associations.push_back(association);
@@ -206,12 +213,12 @@ void Associations::update(const Sender& sender, const Group& request) {
     guard();
 }
 
-void Associations::release(const Sender& sender, const Group& request) {
-    const Association released = require(sender, request);
-    std::erase_if(record_.associations, [&](const Association& other) { return other.owner == released.owner; });
+void Associations::end(const Association& held) {
+    const Association association = held;  // NOLINT(performance-unnecessary-copy-initialization): `held` is erased.
+    std::erase_if(record_.associations, [&](const Association& other) { return other.owner == association.owner; });
     save();
     guard();
-    announce("pfcp_released", released);
+    announce("pfcp_released", association);
     on_sessions_void_();
 }
 
@@ -237,7 +244,7 @@ void Associations::note_recovery(const Sender& sender, const Group& heartbeat) {
 }
 
 void Associations::add_capabilities(Writer& out) const {
-    std::uint32_t capabilities = kDlbd | kFtup | kEmpu | kUdbc | kFrrt | kMnop | kVtime;
+    std::uint32_t capabilities = kDlbd | kFtup | kEmpu | kUdbc | kFrrt | kEpfar | kMnop | kVtime;
     if (std::ranges::any_of(link_.gateway.networks.all(),
                             [](const auto& entry) { return !entry.second.pools.empty(); })) {
         capabilities |= kUeip;
@@ -248,7 +255,8 @@ void Associations::add_capabilities(Writer& out) const {
 
 void Associations::tick() {
     const settings::Settings& settings = link_.settings();
-    for (const IpAddress& peer : settings.pfcp_connect) {
+    for (const IpAddress& peer : link_.addresses.connect) {
+        if (settings.pfcp_drain == settings::Drain::release) break;
         const auto is_sound = [&](const Association& held) { return held.address == peer && !held.has_restarted; };
         if (std::ranges::none_of(all(), is_sound) && !is_outclaimed(peer)) contact(peer, true);
     }
@@ -256,7 +264,7 @@ void Associations::tick() {
         for (const Association& association : all()) contact(association.address, false);
     }
     std::erase_if(contacts_, [&](const auto& entry) {
-        return !entry.second.is_waiting && !knows(entry.first) && !has(settings.pfcp_connect, entry.first);
+        return !entry.second.is_waiting && !knows(entry.first) && !has(link_.addresses.connect, entry.first);
     });
 }
 
@@ -268,7 +276,7 @@ void Associations::contact(const IpAddress& peer, bool sets_up) {
 
     Writer request = outbox_.start(sets_up ? MessageType::association_setup_request : MessageType::heartbeat_request);
     if (sets_up) {
-        add_node_id(request, link_.node_id());
+        add_node_id(request, link_.node_id(link_.way_to(peer).local));
         add_capabilities(request);
     } else {
         add_recovery(request);
@@ -286,7 +294,7 @@ void Associations::take_response(const IpAddress& peer, const Message* response)
     }
     if (response == nullptr) return;
     if (response->header.type == MessageType::heartbeat_response) {
-        note_recovery({peer, kPort}, response->ies);
+        note_recovery(link_.way_to(peer), response->ies);
         return;
     }
     const auto cause = read_number<Cause>(response->ies.require(IeType::cause));
@@ -302,7 +310,7 @@ void Associations::take_acceptance(const IpAddress& peer, const Message& respons
         contacts_[peer].lost_claim = refusal != nullptr ? owner : "";
         if (refusal != nullptr) return link_.announce_refusal(peer, kept->header.type, *refusal);
         try {
-            associate({peer, kPort}, kept->ies, false);
+            associate(link_.way_to(peer), kept->ies, false);
         } catch (const Refusal& fault) {
             link_.announce_refusal(peer, kept->header.type, fault);
         }
@@ -318,8 +326,7 @@ bool Associations::is_outclaimed(const IpAddress& peer) const {
 }
 
 void Associations::announce(const char* event, const Association& association) {
-    link_.announce(
-        {event, {{"node", association.owner.substr(kOwnerPrefix.size())}, {"peer", association.address.to_string()}}});
+    link_.announce({event, {{"node", node_id_of(association)}, {"peer", association.address.to_string()}}});
 }
 
 void Associations::save() {
@@ -330,11 +337,16 @@ void Associations::save() {
 }
 
 void Associations::guard() {
-    std::vector<IpAddress> addresses = link_.settings().pfcp_connect;
-    add_once(addresses, link_.socket.address());
+    link_.locals.clear();
+    std::vector<IpAddress> addresses = link_.addresses.connect;
+    if (!link_.socket.address().is_unspecified()) add_once(addresses, link_.socket.address());
     for (const Association& association : all()) {
-        add_once(addresses, association.address);
-        for (const IpAddress& alternative : association.alternatives) add_once(addresses, alternative);
+        std::vector<IpAddress> own = association.alternatives;
+        own.push_back(association.address);
+        for (const IpAddress& address : own) {
+            if (association.local) link_.locals[address] = *association.local;
+            add_once(addresses, address);
+        }
     }
     link_.guard(addresses);
 }

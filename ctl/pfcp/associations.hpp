@@ -16,6 +16,7 @@ struct Association {
     std::uint64_t first_live_setup = 0;   ///< It has forgotten the sessions of those before.
     bool has_restarted = false;           ///< And has not set the association up again yet.
     std::vector<IpAddress> alternatives;  ///< Further addresses from which its requests may come.
+    std::optional<IpAddress> local;       ///< Our address that it set the association up with.
 
     [[nodiscard]] bool has_address(const IpAddress& other) const {
         return other == address || has(alternatives, other);
@@ -29,6 +30,7 @@ struct NodeRecord {
 };
 
 [[nodiscard]] bool is_pfcp_owner(std::string_view owner);
+[[nodiscard]] std::string node_id_of(const Association& association);
 /// The Session::owner that a message's Node ID stands for. Throws Refusal.
 [[nodiscard]] std::string owner_in(const Group& ies);
 
@@ -75,7 +77,14 @@ public:
     void answer_heartbeat(const Sender& sender, const Group& request, Writer& response);
     void set_up(const Sender& sender, const Group& request, Writer& response);
     void update(const Sender& sender, const Group& request);
-    void release(const Sender& sender, const Group& request);
+    void release(const Sender& sender, const Group& request) { end(require(sender, request)); }
+    /// Forgets the association, and so makes its sessions void.
+    void end(const Association& held);
+    /// Whether our last heartbeat to it went unanswered.
+    [[nodiscard]] bool is_down(const Association& association) const {
+        const auto found = contacts_.find(association.address);
+        return found != contacts_.end() && found->second.is_down;
+    }
 
     [[nodiscard]] bool has_recovery() const { return record_.recovery != 0; }
     void add_recovery(Writer& out) const { out.add_number(IeType::recovery_time_stamp, record_.recovery); }

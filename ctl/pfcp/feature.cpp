@@ -1,10 +1,15 @@
 #include "ctl/pfcp/feature.hpp"
 
+#include <spdlog/spdlog.h>
+
 #include "ctl/pfcp/final_usage.hpp"
 #include "ctl/pfcp/node.hpp"
+#include "ctl/wire/fail.hpp"
 
 namespace gtpgw::pfcp {
 namespace {
+
+constexpr std::chrono::seconds kListenAgainAfter{2};
 
 class PfcpFeature final : public state::Feature, private usage::Owner {
 public:
@@ -14,24 +19,39 @@ public:
     PfcpFeature& operator=(const PfcpFeature&) = delete;
 
     void check_settings(const settings::Settings& wanted) override {
-        if (wanted.pfcp_listen && !listens_on(wanted.pfcp_listen)) net::UdpSocket trial(*wanted.pfcp_listen, kPort);
+        const settings::Settings& now = services_.gateway.settings();
+        if (wanted.pfcp_drain != now.pfcp_drain && services_.gateway.ha_state() == state::HaState::standby)
+            fail(ErrorCode::unavailable,
+                 "this gateway is a standby, which serves no control plane; drain the active one");
+        if (wanted.pfcp_listen == now.pfcp_listen) return;
+        for (const IpAddress& address : wanted.pfcp_listen.given) {
+            // A trial would collide with our own socket if either listened on all addresses.
+            const bool overlaps =
+                node_ && (node_->address() == address || node_->address().is_unspecified() || address.is_unspecified());
+            if (!overlaps) net::UdpSocket trial(address, kPort);
+        }
     }
 
     void apply_settings() override {
+        book_.apply_settings();
         const bool is_standby = services_.gateway.ha_state() == state::HaState::standby;
-        const auto address = is_standby ? std::nullopt : services_.gateway.settings().pfcp_listen;
-        if (node_ && !listens_on(address)) {
+        const auto address = is_standby ? std::nullopt : book_.addresses().listen;
+        if (node_ && node_->address() != address) {
             node_.reset();
             services_.guard({});
         }
-        if (address && !node_) node_ = std::make_unique<Node>(services_, *address);
+        retry_.reset();
+        if (address && !node_) listen();
+        if (!address || node_) failure_.clear();
         if (node_) node_->apply_settings();
     }
 
     void on_role_changed() override { apply_settings(); }
 
-    [[nodiscard]] std::vector<std::string> warnings() override {
-        return node_ ? node_->warnings() : std::vector<std::string>();
+    void describe(Status& status) override {
+        if (node_) node_->describe(status);
+        if (!failure_.empty()) status.warnings.push_back("PFCP does not listen: " + failure_);
+        std::ranges::move(book_.warnings(), std::back_inserter(status.warnings));
     }
 
 private:
@@ -47,12 +67,22 @@ private:
         name_ue(owned.state, record);
     }
 
-    [[nodiscard]] bool listens_on(const std::optional<IpAddress>& address) const {
-        return node_ && node_->address() == address;
+    /// The user plane that this one replaces may still hold the port.
+    void listen() {
+        try {
+            node_ = std::make_unique<Node>(services_, book_.addresses());
+        } catch (const Error& error) {
+            if (failure_ != error.what()) spdlog::error("PFCP does not listen: {}", error.what());
+            failure_ = error.what();
+            retry_ = services_.loop.after(kListenAgainAfter, [this] { apply_settings(); });
+        }
     }
 
     Services services_;
+    AddressBook book_{services_.loop, services_.gateway, [this] { apply_settings(); }};
     std::unique_ptr<Node> node_;
+    std::string failure_;
+    net::Loop::Handle retry_;
 };
 
 }  // namespace

@@ -4,7 +4,7 @@
 #include <functional>
 #include <memory>
 
-#include "ctl/net/loop.hpp"
+#include "ctl/net/host.hpp"
 #include "ctl/state/feature.hpp"
 #include "ctl/state/gateway.hpp"
 #include "ctl/usage/service.hpp"
@@ -14,6 +14,7 @@ namespace gtpgw::pfcp {
 /// What PFCP needs of the controller. All of it outlives the feature.
 struct Services {
     net::Loop& loop;
+    const net::Host& host;
     state::Gateway& gateway;
     rules::RuleService& rules;
     usage::Service& usage;

@@ -16,18 +16,25 @@ std::uint64_t key_on(RecordType type, std::uint64_t key) {
 
 }  // namespace
 
-Link::Link(const Services& services, const IpAddress& address) : Services(services), socket(address, kPort) {
+Link::Link(const Services& services, const Addresses& resolved)
+    : Services(services), addresses(resolved), socket(resolved.listen.value_or(IpAddress()), kPort) {
     socket.set_receive_buffer(kReceiveBufferBytes);
 }
 
-std::string Link::node_id() const {
-    return settings().pfcp_node_id.empty() ? socket.address().to_string() : settings().pfcp_node_id;
+std::string Link::node_id(const IpAddress& local) const {
+    return settings().pfcp_node_id.empty() ? local.to_string() : settings().pfcp_node_id;
+}
+
+Sender Link::way_to(const IpAddress& peer) const {
+    if (!socket.address().is_unspecified()) return {peer, kPort, socket.address()};
+    if (const auto known = locals.find(peer); known != locals.end() && host.has_address(known->second))
+        return {peer, kPort, known->second};
+    return {peer, kPort, gateway.context.surroundings.preferred_source(peer).value_or(socket.address())};
 }
 
 bool Link::allows(const IpAddress& peer) const {
-    const std::vector<IpPrefix>& allowed = settings().pfcp_allow;
-    return allowed.empty() || has(settings().pfcp_connect, peer) ||
-           std::ranges::any_of(allowed, [&](const IpPrefix& prefix) { return prefix.contains(peer); });
+    return settings().pfcp_allow.empty() || has(addresses.connect, peer) ||
+           std::ranges::any_of(addresses.allow, [&](const IpPrefix& prefix) { return prefix.contains(peer); });
 }
 
 WallTime Link::wall_time() {

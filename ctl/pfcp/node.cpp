@@ -43,15 +43,33 @@ const Value* field_of(const Event& event, const char* name) {
 
 }  // namespace
 
-Node::Node(const Services& services, const IpAddress& address) : link_(services, address) {
+Node::Node(const Services& services, const Addresses& addresses) : link_(services, addresses) {
     load();
     watch_ = link_.loop.when_readable(link_.socket.fd(), [this] { receive(); });
     timer_ = link_.loop.after({}, [this] { tick(); });
-    spdlog::info("PFCP listens on {}, with {} associations", address, associations_.all().size());
+    spdlog::info("PFCP listens on {}, with {} associations", address(), associations_.all().size());
 }
 
 void Node::apply_settings() {
     if (load()) associations_.prepare();
+}
+
+void Node::describe(Status& status) const {
+    status.pfcp = address();
+    for (const Association& association : associations_.all()) {
+        const char* const health = associations_.is_down(association) ? "down" : "up";
+        status.control_planes.push_back({.node = node_id_of(association),
+                                         .address = association.address,
+                                         .state = association.has_restarted ? "restarted" : health,
+                                         .sessions = link_.gateway.sessions.count_of(association.owner),
+                                         .waiting_reports = outbox_.reports_for(association.owner).all,
+                                         .requests = request_counts_.of(association),
+                                         .drain = drain_.answer_of(association)});
+    }
+    std::ranges::move(outbox_.warnings(), std::back_inserter(status.warnings));
+    if (link_.settings().pfcp_drain != settings::Drain::off)
+        status.warnings.emplace_back(
+            "the gateway is draining, and refuses new sessions; `gtpctl drain --stop` ends that");
 }
 
 bool Node::load() {
@@ -80,6 +98,7 @@ void Node::tick() {
     outbox_.tick();
     if (!link_.is_active()) return;
     associations_.tick();
+    drain_.tick();
     networks_.follow_networks();
     data_reporter_.tick();
     const bool has_more_answers = answers_.expire();
@@ -101,7 +120,7 @@ void Node::receive() {
 void Node::take_datagram(const net::Datagram& datagram) {
     ByteView rest = datagram.payload;
     while (const auto message = read_message(rest)) {
-        if (!topology_.leads_to(datagram.ifindex, datagram.sender)) {
+        if (!topology_.leads_to(datagram.ifindex, datagram.sender, datagram.receiver)) {
             // An answer would go to the address's real owner.
             const Refusal refusal(
                 Cause::rejected,
@@ -111,7 +130,8 @@ void Node::take_datagram(const net::Datagram& datagram) {
         }
         // A gateway that cannot change still forwards, so its control planes must not take it for dead.
         const bool is_heartbeat = message->header.type == MessageType::heartbeat_request;
-        if (load() || (is_heartbeat && associations_.has_recovery())) take({datagram.sender, datagram.port}, *message);
+        if (load() || (is_heartbeat && associations_.has_recovery()))
+            take({datagram.sender, datagram.port, datagram.receiver}, *message);
         if (!message->follow_on) break;
         rest = rest.subspan(message->bytes.size());
     }
@@ -119,6 +139,10 @@ void Node::take_datagram(const net::Datagram& datagram) {
 
 void Node::take(const Sender& sender, const Message& message) {
     const Header& header = message.header;
+    // Open5GS and free5GC ignore a request to release, and go on choosing a user plane for as long as it answers.
+    if (link_.settings().pfcp_drain == settings::Drain::release && !associations_.knows(sender.address) &&
+        (header.type == MessageType::heartbeat_request || header.type == MessageType::association_setup_request))
+        return;
     if (header.type == MessageType::association_setup_request && message.version == 1) {
         return take_set_up(sender, message);
     }
@@ -147,7 +171,7 @@ void Node::take(const Sender& sender, const Message& message) {
 }
 
 void Node::take_set_up(const Sender& sender, const Message& request) try {
-    check_admission(link_, topology_, associations_, sender.address);
+    check_admission(link_, topology_, associations_, sender);
     check_framing(request);
     // A gateway that cannot change only repeats its earlier answers.
     if (!link_.is_active()) return take_request(sender, request);
@@ -176,6 +200,7 @@ void Node::take_request(const Sender& sender, const Message& request) {
     Outcome outcome;
     try {
         outcome = carry_out(sender, request, id.key);
+        request_counts_.count(sender, Cause::accepted);
     } catch (const Refusal& refusal) {
         outcome.response = refuse(sender, request, refusal);
         // Strangers get no room in the store.
@@ -203,7 +228,7 @@ Outcome Node::carry_out(const Sender& sender, const Message& request, std::uint6
     if (type == MessageType::session_deletion_request) return sessions_.remove(sender, request, answers_.lifetime());
 
     Writer response(Header{response_to(type), request.header.sequence});
-    add_node_id(response, link_.node_id());
+    add_node_id(response, link_.node_id(sender.local));
     if (type == MessageType::association_setup_request) {
         associations_.set_up(sender, request.ies, response);
         return {std::move(response).finish()};
@@ -212,6 +237,7 @@ Outcome Node::carry_out(const Sender& sender, const Message& request, std::uint6
         associations_.release(sender, request.ies);
     } else if (type == MessageType::association_update_request) {
         associations_.update(sender, request.ies);
+        drain_.take_update(associations_.require(sender, request.ies), request.ies);
     } else {
         throw Refusal(Cause::service_not_supported, "this procedure is not supported");
     }
@@ -222,10 +248,11 @@ Outcome Node::carry_out(const Sender& sender, const Message& request, std::uint6
 Bytes Node::refuse(const Sender& sender, const Message& request, const Refusal& refusal) {
     const MessageType type = request.header.type;
     link_.announce_refusal(sender.address, type, refusal);
+    request_counts_.count(sender, refusal.cause);
     Header header{response_to(type), request.header.sequence};
     if (is_session_request(type)) header.seid = sessions_.seid_for_refusal(sender, request);
     Writer response(header);
-    if (response_has_node_id(type)) add_node_id(response, link_.node_id());
+    if (response_has_node_id(type)) add_node_id(response, link_.node_id(sender.local));
     response.add_refusal(refusal);
     if (type == MessageType::association_setup_request) associations_.add_recovery(response);
     return std::move(response).finish();

@@ -5,7 +5,9 @@
 
 #include "ctl/pfcp/answers.hpp"
 #include "ctl/pfcp/data_reporter.hpp"
+#include "ctl/pfcp/drain.hpp"
 #include "ctl/pfcp/reporter.hpp"
+#include "ctl/pfcp/request_counts.hpp"
 #include "ctl/pfcp/sessions.hpp"
 #include "ctl/pfcp/topology.hpp"
 
@@ -14,11 +16,11 @@ namespace gtpgw::pfcp {
 class Node final : core::Observer {
 public:
     /// Throws if the port is taken.
-    Node(const Services& services, const IpAddress& address);
+    Node(const Services& services, const Addresses& addresses);
 
     [[nodiscard]] const IpAddress& address() const { return link_.socket.address(); }
     void apply_settings();
-    [[nodiscard]] std::vector<std::string> warnings() const { return outbox_.warnings(); }
+    void describe(Status& status) const;
     /// Tells the control plane that we have removed the session. Returns false if it cannot be told.
     bool report_end(const OwnedSession& owned, std::span<const UsageReport> reports) {
         return load() && reporter_.report_end(owned, reports);
@@ -47,14 +49,16 @@ private:
     void on_event(const Event& event) override;
 
     Link link_;
-    Topology topology_{link_.loop, link_.socket.address()};
+    Topology topology_{link_.loop};
     Outbox outbox_{link_, [this](const OutgoingRequest& report, Cause cause) { reporter_.take_answer(report, cause); }};
     Answers answers_{link_};
     Associations associations_{link_, outbox_, [this] { on_sessions_void(); }};
     NetworkSelector networks_{link_};
-    Sessions sessions_{link_, outbox_, associations_, networks_};
+    Drain drain_{link_, outbox_, associations_};
+    Sessions sessions_{link_, outbox_, associations_, networks_, drain_};
     Reporter reporter_{link_, outbox_, associations_};
     DataReporter data_reporter_{link_, outbox_, associations_};
+    RequestCounts request_counts_{associations_};
 
     std::set<std::uint64_t> settling_;  ///< The keys of the requests whose answers wait for final usage.
     std::set<std::pair<std::string, std::string>> failed_paths_;

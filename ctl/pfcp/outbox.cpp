@@ -110,6 +110,16 @@ bool Outbox::has_unanswered(SessionId session) const {
     return first != stored_by_session_.end() && first->first == session;
 }
 
+Outbox::Counts Outbox::reports_for(std::string_view owner) const {
+    Counts counts;
+    for (const auto& [sequence, pending] : pending_) {
+        if (!pending.is_stored || pending.request.owner != owner) continue;
+        ++counts.all;
+        if (pending.is_overdue) ++counts.overdue;
+    }
+    return counts;
+}
+
 std::vector<std::string> Outbox::warnings() const {
     std::vector<std::string> all;
     for (const auto& [peer, counts] : stored_counts_) {
@@ -141,7 +151,7 @@ void Outbox::transmit(Pending& pending) {
     const settings::Settings& settings = link_.settings();
     ++pending.attempts;
     pending.due = Clock::now() + settings.pfcp_timeout * (pending.is_overdue ? settings.pfcp_retries : 1);
-    link_.send({pending.request.peer, kPort}, bytes_of(pending.request.message));
+    link_.send(link_.way_to(pending.request.peer), bytes_of(pending.request.message));
 }
 
 Outbox::Table::iterator Outbox::give_up(Table::iterator entry) {

@@ -27,6 +27,12 @@ public:
     /// Gets null if no response came.
     using Handler = std::function<void(const Message* response)>;
 
+    /// Of stored reports.
+    struct Counts {
+        std::size_t all = 0;
+        std::size_t overdue = 0;
+    };
+
     using StoredHandler = std::function<void(const OutgoingRequest& report, Cause cause)>;
 
     /// `on_stored_answered` hears how each stored report ended.
@@ -49,6 +55,7 @@ public:
     /// Whether so many of the peer's reports are overdue that sessions with an unanswered one must not add to them.
     [[nodiscard]] bool is_backlogged(const IpAddress& peer) const;
     [[nodiscard]] bool has_unanswered(SessionId session) const;
+    [[nodiscard]] Counts reports_for(std::string_view owner) const;
     /// One for each peer that has overdue reports.
     [[nodiscard]] std::vector<std::string> warnings() const;
 
@@ -68,11 +75,6 @@ private:
         std::uint32_t attempts = 0;
         Clock::time_point due = Clock::time_point::max();
         bool is_overdue = false;  ///< A stored report has used up its attempts, and is now repeated more slowly.
-    };
-    /// The stored reports to one peer.
-    struct Counts {
-        std::size_t all = 0;
-        std::size_t overdue = 0;
     };
     using Table = std::map<std::uint32_t, Pending>;
 

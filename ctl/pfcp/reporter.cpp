@@ -189,7 +189,7 @@ void Reporter::report_error_indication(SessionId id, const Endpoint& peer) {
 void Reporter::report_path(const IpAddress& peer, bool is_up) {
     for (const Association& association : associations_.all()) {
         Writer report = outbox_.start(MessageType::node_report_request);
-        add_node_id(report, link_.node_id());
+        add_node_id(report, link_.node_id(link_.way_to(association.address).local));
         report.add_flags(IeType::node_report_type, is_up ? kPathRecovery : kPathFailure, 1);
         report.add(is_up ? IeType::path_recovery_report : IeType::path_failure_report,
                    [&] { add_remote_peer(report, peer); });

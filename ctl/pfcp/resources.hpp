@@ -6,13 +6,15 @@
 
 namespace gtpgw::pfcp {
 
+/// The addresses of `pfcp.advertise`.
+using Advertised = const std::vector<IpAddress>&;
+
 /// Fills in the PDRs' F-TEIDs and UE addresses, and Session::network. What it picks is free, and is claimed by
 /// put_session(). Throws Refusal.
-void meet_needs(state::Gateway& gateway, NetworkSelector& networks, std::span<const PdrNeeds> needs,
-                SessionState& state, Session& session);
+void meet_needs(state::Gateway& gateway, Advertised advertise, NetworkSelector& networks,
+                std::span<const PdrNeeds> needs, SessionState& state, Session& session);
 
 /// Adds a Created PDR or an Updated PDR for each choice that meet_needs() made.
-void add_choices(const state::Gateway& gateway, std::span<const PdrNeeds> needs, const SessionState& state,
-                 Writer& out);
+void add_choices(Advertised advertise, std::span<const PdrNeeds> needs, const SessionState& state, Writer& out);
 
 }  // namespace gtpgw::pfcp

@@ -45,6 +45,7 @@ void check_core_side(const OwnedSession& owned) {
 Outcome Sessions::establish(const Sender& sender, const Message& request) {
     const Ie fseid = request.ies.require(IeType::fseid);
     const Association& association = associations_.require(sender, request.ies);
+    drain_.check_takes_sessions(association);
     for (const IeType mandatory : {IeType::create_pdr, IeType::create_far}) {
         static_cast<void>(request.ies.require(mandatory));
     }
@@ -54,10 +55,10 @@ Outcome Sessions::establish(const Sender& sender, const Message& request) {
     const Provisioned done = apply(owned, request.ies, 0);
 
     Writer response = start_response(request, owned.state);
-    add_node_id(response, link_.node_id());
+    add_node_id(response, link_.node_id(sender.local));
     response.add_number(IeType::cause, Cause::accepted);
-    add_fseid(response, Fseid::at(seid_of(owned), link_.socket.address()));
-    add_choices(link_.gateway, done.needs, owned.state, response);
+    add_fseid(response, Fseid::at(seid_of(owned), sender.local));
+    add_choices(link_.addresses.advertise, done.needs, owned.state, response);
     return {std::move(response).finish()};
 }
 
@@ -74,7 +75,7 @@ Outcome Sessions::modify(const Sender& sender, const Message& request, std::uint
 
     Writer response = start_response(request, owned.state);
     response.add_number(IeType::cause, Cause::accepted);
-    add_choices(link_.gateway, done.needs, owned.state, response);
+    add_choices(link_.addresses.advertise, done.needs, owned.state, response);
     add_usage_reports(response, IeType::usage_report_in_modification, done.reports);
     return {std::move(response).finish(), owes_final_report(owned.state, key) ? owned.session.id : 0, std::move(ended)};
 }
@@ -162,7 +163,7 @@ Provisioned Sessions::apply(OwnedSession& owned, const Group& request, std::uint
         .prefers_ipv6 = std::ranges::none_of(link_.gateway.locals.listed(), &IpAddress::is_ipv4),
     };
     Provisioned done = provision(owned.state, request, input);
-    meet_needs(link_.gateway, networks_, done.needs, owned.state, owned.session);
+    meet_needs(link_.gateway, link_.addresses.advertise, networks_, done.needs, owned.state, owned.session);
     check_core_side(owned);
     try {
         if (done.discards_buffer && id != 0) {

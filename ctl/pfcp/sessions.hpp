@@ -4,6 +4,7 @@
 #include <random>
 
 #include "ctl/pfcp/associations.hpp"
+#include "ctl/pfcp/drain.hpp"
 #include "ctl/pfcp/network_selector.hpp"
 #include "ctl/pfcp/owned_session.hpp"
 #include "ctl/pfcp/provision.hpp"
@@ -20,8 +21,9 @@ struct Outcome {
 /// A procedure applies whole, or throws Refusal or Error and changes nothing. `key` is the request's RequestId::key.
 class Sessions {
 public:
-    Sessions(Link& link, Outbox& outbox, const Associations& associations, NetworkSelector& networks)
-        : link_(link), outbox_(outbox), associations_(associations), networks_(networks) {}
+    Sessions(Link& link, Outbox& outbox, const Associations& associations, NetworkSelector& networks,
+             const Drain& drain)
+        : link_(link), outbox_(outbox), associations_(associations), networks_(networks), drain_(drain) {}
 
     Outcome establish(const Sender& sender, const Message& request);
     Outcome modify(const Sender& sender, const Message& request, std::uint64_t key);
@@ -44,6 +46,7 @@ private:
     Outbox& outbox_;
     const Associations& associations_;
     NetworkSelector& networks_;
+    const Drain& drain_;
     std::random_device random_;
 };
 

@@ -53,7 +53,6 @@ constexpr Unsupported kUnsupported[]{
     {151, "Subsequent Event Threshold"},
     {152, "Trace Information"},
     {154, "Framed-Routing", kUnlessZero},
-    {162, "preparing the association's release", kUnlessZero},
     {163, "Activation Time"},
     {164, "Deactivation Time"},
     {165, "Create MAR"},

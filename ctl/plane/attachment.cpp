@@ -19,7 +19,8 @@ void check_attachment(const net::Host& host, const Attachment& attachment, const
     }
     if (attachment.max_paths > kMostPaths) fail(ErrorCode::invalid, "--max-paths must be at most {}", kMostPaths);
 
-    for (const std::string& name : attachment.access) host::check_interface(host, name, instance, attachment.share);
+    for (const std::string& name : attachment.access)
+        host::check_access_interface(host, name, instance, attachment.share);
     host::check_interface(host, attachment.core, instance, attachment.share);
     if (!attachment.device.empty()) host::Devices(host, instance).check_name(attachment.device);
 
@@ -28,6 +29,10 @@ void check_attachment(const net::Host& host, const Attachment& attachment, const
             fail(ErrorCode::invalid, "{} cannot end a tunnel; give --local a unicast address that the peers can reach",
                  local);
         }
+    }
+    if (attachment.locals.empty() && std::ranges::count(attachment.access, host::kLoopback) != 0) {
+        fail(ErrorCode::invalid,
+             "with --access lo, give the address that the base station sends to, such as --local 127.0.0.7");
     }
     if (host::local_addresses(host, attachment).empty()) {
         fail(ErrorCode::invalid,

@@ -78,8 +78,10 @@ void mount_bpffs(const std::filesystem::path& directory) {
     std::filesystem::create_directories(directory);
     if (is_on_bpffs(directory)) return;
     if (mount("gtpgw", directory.c_str(), "bpf", MS_NOSUID | MS_NODEV | MS_NOEXEC, "mode=0700") != 0) {
-        fail_errno(errno, "cannot mount a bpffs for the pins (as root, run `mount -t bpf gtpgw {}`)",
-                   directory.string());
+        fail_errno(
+            errno,
+            "cannot mount a bpffs for the pins at {} (in a container, bind a folder of the host's /sys/fs/bpf there)",
+            directory.string());
     }
 }
 

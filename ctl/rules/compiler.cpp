@@ -64,6 +64,7 @@ CompiledRule compile_rule(const Rule& rule, const Session& session, const Rules&
                           std::span<const core::TunnelPlace> places) {
     CompiledRule compiled{
         .rule = &rule, .cell = cell_of(rule, session, rules, places), .meters = rules.limiting_meters(rule)};
+    compiled.cell.position = static_cast<std::uint8_t>(&rule - rules.rules.data());
     if (rule.from_tunnel) {
         compiled.side = tunnel_side(places[*rule.from_tunnel].local_index,
                                     session.tunnels[*rule.from_tunnel].local.value_or(Endpoint{}).teid);
@@ -105,7 +106,7 @@ void take_action(gtpgw_entry& entry, const gtpgw_rule& cell) {
     entry.dscp = cell.dscp;
 }
 
-CompiledEntry compile_entry(const gtpgw_entry& plain, std::span<CompiledRule> all) {
+CompiledEntry compile_entry(const Session& session, const gtpgw_entry& plain, std::span<CompiledRule> all) {
     CompiledEntry compiled{.entry = plain, .classifies = true};
     const Side wanted = core::is_uplink(plain) ? tunnel_side(plain.scope, plain.id) : 0;
     const auto found = std::ranges::equal_range(all, wanted, {}, &CompiledRule::side);
@@ -113,6 +114,10 @@ CompiledEntry compile_entry(const gtpgw_entry& plain, std::span<CompiledRule> al
     if (side.empty()) return compiled;
     compiled.first_rule = found.begin() - all.begin();
     take_action(compiled.entry, side.back().cell);
+    const auto is_downlink = [](const CompiledRule& one) { return one.rule->direction == Direction::downlink; };
+    // A session that release 0.1.0 added has a stored count in which all that it relayed is uplink.
+    if (wanted != 0 && session.started && std::ranges::all_of(side, is_downlink))
+        compiled.entry.flags |= GTPGW_ENTRY_DOWNLINK;
 
     // Where several rules have a QFI each, the last is that of the default flow.
     for (std::size_t count = side.size(); count > 0; --count) {
@@ -153,7 +158,7 @@ Compiled compile(const Session& session, const Rules& rules, std::span<const cor
         rule->cell.is_last = rule + 1 == compiled.rules.end() || rule[1].side != rule->side ? 1 : 0;
     }
     compiled.entries.reserve(entries.size());
-    for (const gtpgw_entry& entry : entries) compiled.entries.push_back(compile_entry(entry, compiled.rules));
+    for (const gtpgw_entry& entry : entries) compiled.entries.push_back(compile_entry(session, entry, compiled.rules));
     return compiled;
 }
 

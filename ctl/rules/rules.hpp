@@ -159,7 +159,7 @@ Rules decode_rules(std::string_view stored);
 /// Whether the two compile to the same, because only the values of their counters' thresholds and quotas differ.
 bool differ_only_in_limits(Rules one, const Rules& other);
 
-/// Throws `exhausted` past a limit, and `invalid` for any other fault. Gateway::put_session() does this too.
+/// Throws `exhausted` past a limit, and `invalid` for any other fault. Sessions::put() does this too.
 void check_rules(const Rules& rules, const Session& session);
 
 }  // namespace gtpgw::rules

@@ -1,1 +1,2 @@
-gtpgw_library(session gtpgw_network gtpgw_path)
+find_package(absl REQUIRED)
+gtpgw_library(session gtpgw_network gtpgw_path absl::btree)

@@ -37,6 +37,8 @@ bool uses_local(const Session* session, const IpAddress& local) {
 
 void Sessions::restore() {
     count_ = highest_id_ = gtp0_tunnels_ = 0;
+    owned_.clear();
+    imsis_.clear();
     scan(0, [&](const Session& session) {
         acquire_tunnels(session);
         build_image(&session, new_image_);
@@ -177,7 +179,7 @@ void Sessions::check_claims(const Session* before, const Session& after, std::sp
 
 bool Sessions::is_revision(const Session& before, const Session& after) const {
     const auto forwarding = [](const Session& one) {
-        return std::tie(one.network, one.ue, one.routes, one.tunnels, one.owner);
+        return std::tie(one.network, one.imsi, one.ue, one.routes, one.tunnels, one.owner);
     };
     return context_.rules != nullptr && forwarding(before) == forwarding(after) &&
            context_.rules->can_revise(before, after);
@@ -261,9 +263,15 @@ void Sessions::log_undo(const Session* before, const Session* after) {
 }
 
 void Sessions::index(const Session* before, const Session* after, Origin origin) {
-    if (before != nullptr) --count_;
+    if (before != nullptr) {
+        --count_;
+        if (!before->owner.empty() && --owned_[before->owner] == 0) owned_.erase(before->owner);
+        imsis_.remove(*before);
+    }
     if (after != nullptr) {
         ++count_;
+        if (!after->owner.empty()) ++owned_[after->owner];
+        imsis_.add(*after);
         highest_id_ = std::max(highest_id_, after->id);
     }
     resources_.roaming.replace(before, after);

@@ -6,6 +6,7 @@
 #include "ctl/path/locals.hpp"
 #include "ctl/path/paths.hpp"
 #include "ctl/session/import.hpp"
+#include "ctl/session/imsi_index.hpp"
 #include "ctl/session/roaming.hpp"
 
 namespace gtpgw::session {
@@ -40,6 +41,12 @@ public:
 
     /// Without those of an import that is under way.
     [[nodiscard]] std::uint64_t count() const { return count_ - import_.pending_count(); }
+    /// How many have this Session::owner.
+    [[nodiscard]] std::uint64_t count_of(const std::string& owner) const {
+        const auto found = owned_.find(owner);
+        return found == owned_.end() ? 0 : found->second;
+    }
+    [[nodiscard]] const ImsiIndex& imsis() const { return imsis_; }
     /// Port 3386 is served only while this holds (TS 29.281 clause 1).
     [[nodiscard]] bool has_gtp0_tunnels() const { return gtp0_tunnels_ != 0; }
     [[nodiscard]] std::optional<Session> find(SessionId id) const;
@@ -91,6 +98,8 @@ private:
     Resources resources_;
     const Import& import_;
     std::uint64_t count_ = 0;
+    std::map<std::string, std::uint64_t> owned_;
+    ImsiIndex imsis_;
     std::uint32_t gtp0_tunnels_ = 0;
     SessionId last_id_ = 0;
     SessionId stored_last_id_ = 0;

@@ -11,9 +11,14 @@
 
 #include "ctl/core/validate.hpp"
 #include "ctl/wire/fail.hpp"
-#include "ctl/wire/text.hpp"
+#include "ctl/wire/names.hpp"
 
 namespace gtpgw::settings {
+
+constexpr std::array<wire::Spelling, 3> spellings(Drain /*tag*/) {
+    return {"off", "on", "release"};
+}
+
 namespace {
 
 struct SettingKey {
@@ -140,36 +145,49 @@ bool read_socket_group(Settings& settings, std::string_view text) {
     return true;
 }
 
-/// Nothing unless every item is a prefix, or a unicast address, as `Item` asks.
+/// Nothing unless every item is a name, or a prefix or a unicast address, as `Item` asks.
 template <typename Item>
-std::optional<std::vector<Item>> address_list(std::string_view text, std::size_t most) {
-    std::vector<Item> items;
+std::optional<Named<Item>> address_list(std::string_view text, std::size_t most) {
+    Named<Item> list;
+    if (wire::same_word(text, "off") || wire::is_none(text)) return list;
     try {
         for (auto word = wire::take_item(text); !word.empty(); word = wire::take_item(text)) {
-            items.push_back(Item::parse(word));
-            if constexpr (std::is_same_v<Item, IpAddress>) core::check_peer(items.back());
+            if (wire::is_host_name(word)) {
+                list.names.emplace_back(word);
+                continue;
+            }
+            list.given.push_back(Item::parse(word));
+            if constexpr (std::is_same_v<Item, IpAddress>) core::check_peer(list.given.back());
         }
     } catch (const Error&) {
         return std::nullopt;
     }
-    return items.size() <= most ? std::optional(items) : std::nullopt;
+    return list.given.size() + list.names.size() <= most ? std::optional(list) : std::nullopt;
+}
+
+template <auto Member>
+std::string write_address_list(const Settings& settings) {
+    const auto& [given, names] = settings.*Member;
+    return fmt::format("{}{}{}", fmt::join(given, ","), given.empty() || names.empty() ? "" : ",",
+                       fmt::join(names, ","));
 }
 
 template <auto Member, std::size_t Most>
 constexpr SettingKey address_list_key(std::string_view name, std::string_view expects) {
     return {name, expects,
             [](Settings& settings, std::string_view text) {
-                using Item = std::remove_reference_t<decltype((settings.*Member)[0])>;
+                using Item = std::remove_reference_t<decltype((settings.*Member).given[0])>;
                 const auto items = address_list<Item>(text, Most);
                 if (items) settings.*Member = *items;
                 return items.has_value();
             },
-            [](const Settings& settings) { return fmt::format("{}", fmt::join(settings.*Member, ",")); }};
+            write_address_list<Member>};
 }
 
 bool read_pfcp_listen(Settings& settings, std::string_view text) {
-    const auto items = address_list<IpAddress>(text, 1);
-    if (items) settings.pfcp_listen = items->empty() ? std::nullopt : std::optional(items->front());
+    const bool is_wildcard = text == "0.0.0.0" || text == "::";
+    const auto items = is_wildcard ? Named<IpAddress>{{IpAddress::parse(text)}} : address_list<IpAddress>(text, 1);
+    if (items) settings.pfcp_listen = *items;
     return items.has_value();
 }
 
@@ -177,8 +195,22 @@ bool read_pfcp_node_id(Settings& settings, std::string_view text) {
     // Labels of a name have at most 63 characters: RFC 1035 clause 2.3.4.
     const auto is_label = [](const auto& label) { return core::is_plain_name({label.begin(), label.end()}, 63); };
     const bool is_name = text.size() <= 253 && std::ranges::all_of(std::views::split(text, '.'), is_label);
-    if (!is_name && (!address_list<IpAddress>(text, 1) || wire::trim(text) != text)) return false;
+    if (!is_name && !unless_refused([&] { return core::check_peer(IpAddress::parse(text)), true; })) return false;
     settings.pfcp_node_id = text;
+    return true;
+}
+
+bool read_drain(Settings& settings, std::string_view text) {
+    const auto drain = unless_refused([&] { return wire::parse_name<Drain>(text); });
+    if (drain) settings.pfcp_drain = *drain;
+    return drain.has_value();
+}
+
+bool read_routes_table(Settings& settings, std::string_view text) {
+    const auto table = number_between<std::uint32_t>(text, 0, UINT32_MAX);
+    // The kernel forwards by these three, which are `default`, `main` and `local`.
+    if (!table || (*table >= 253 && *table <= 255)) return false;
+    settings.routes_table = *table;
     return true;
 }
 
@@ -208,17 +240,22 @@ constexpr std::array kSettingKeys{
     switch_key<&Settings::path_df>("path.df"),
     number_key<&Settings::path_mtu, 576, 65'535, true>("path.mtu", "bytes from 576 to 65535, or 0 for no cap"),
     address_list_key<&Settings::pfcp_advertise, 2>("pfcp.advertise",
-                                                   "an IPv4 address, an IPv6 address, both, or nothing"),
-    address_list_key<&Settings::pfcp_allow, 64>("pfcp.allow",
-                                                "up to 64 addresses or prefixes, or nothing for the listen subnet"),
-    address_list_key<&Settings::pfcp_connect, 64>("pfcp.connect", "up to 64 unicast addresses"),
+                                                   "an IPv4 address, an IPv6 address, both, a name, or nothing"),
+    address_list_key<&Settings::pfcp_allow, 64>(
+        "pfcp.allow", "up to 64 addresses, prefixes or host names, or nothing for the listen subnet"),
+    address_list_key<&Settings::pfcp_connect, 64>("pfcp.connect", "up to 64 unicast addresses or host names"),
+    SettingKey{"pfcp.drain", "off, on or release", read_drain,
+               [](const Settings& settings) { return wire::name_of(settings.pfcp_drain); }},
     seconds_key<&Settings::pfcp_heartbeat, true>("pfcp.heartbeat", "seconds from 0.001 to 86400, or 0 to send none"),
-    SettingKey{"pfcp.listen", "one unicast address without a port, or nothing to turn PFCP off", read_pfcp_listen,
-               [](const Settings& settings) { return settings.pfcp_listen ? settings.pfcp_listen->to_string() : ""; }},
+    SettingKey{"pfcp.listen",
+               "one unicast address without a port, an interface, a host name, 0.0.0.0, or nothing to turn PFCP off",
+               read_pfcp_listen, write_address_list<&Settings::pfcp_listen>},
     SettingKey{"pfcp.node-id", "an address or a domain name, or nothing for the listen address", read_pfcp_node_id,
                [](const Settings& settings) { return settings.pfcp_node_id; }},
     number_key<&Settings::pfcp_retries, 1, 100>("pfcp.retries", "a number of attempts from 1 to 100"),
     seconds_key<&Settings::pfcp_timeout>("pfcp.timeout", "seconds from 0.001 to 86400"),
+    SettingKey{"routes.table", "a table's number other than 253 to 255, or 0 to list none", read_routes_table,
+               [](const Settings& settings) { return std::to_string(settings.routes_table); }, false},
     SettingKey{"socket.group", "a group's name, or nothing", read_socket_group,
                [](const Settings& settings) { return settings.socket_group; }},
     SettingKey{"spread.cpus", "CPUs as FIRST-LAST, or off", read_spread_cpus, write_spread_cpus},

@@ -16,6 +16,18 @@
 
 namespace gtpgw::settings {
 
+/// A list in which a name may stand for addresses.
+template <typename Item>
+struct Named {
+    std::vector<Item> given;
+    std::vector<std::string> names;
+
+    [[nodiscard]] bool empty() const { return given.empty() && names.empty(); }
+    bool operator==(const Named&) const = default;
+};
+
+enum class Drain : std::uint8_t { off, on, release };
+
 /// tools/reference copies each comment of the form `key: meaning` into the manual.
 struct Settings : ClusterSettings {
     std::chrono::milliseconds echo_interval{60'000};  ///< echo.interval: the time between a path's Echo Requests.
@@ -34,11 +46,15 @@ struct Settings : ClusterSettings {
     /// metrics.listen: where the Prometheus metrics are served. A port alone listens on 127.0.0.1.
     std::optional<MetricsAddress> metrics_listen = MetricsAddress::parse("localhost");
 
-    std::optional<IpAddress> pfcp_listen;   ///< pfcp.listen: the address on which PFCP listens, at UDP port 8805.
-    std::string pfcp_node_id;               ///< pfcp.node-id: the gateway's Node ID.
-    std::vector<IpAddress> pfcp_advertise;  ///< pfcp.advertise: the GTP-U address in the gateway's F-TEIDs.
-    std::vector<IpPrefix> pfcp_allow;       ///< pfcp.allow: the control planes that may set up an association.
-    std::vector<IpAddress> pfcp_connect;    ///< pfcp.connect: control planes that the gateway asks for an association.
+    /// routes.table: the kernel's routing table in which the gateway lists the prefixes that it serves.
+    std::uint32_t routes_table = 0;
+
+    Named<IpAddress> pfcp_listen;     ///< pfcp.listen: the address on which PFCP listens, at UDP port 8805.
+    std::string pfcp_node_id;         ///< pfcp.node-id: the gateway's Node ID.
+    Named<IpAddress> pfcp_advertise;  ///< pfcp.advertise: the GTP-U address in the gateway's F-TEIDs.
+    Named<IpPrefix> pfcp_allow;       ///< pfcp.allow: the control planes that may set up an association.
+    Named<IpAddress> pfcp_connect;    ///< pfcp.connect: control planes that the gateway asks for an association.
+    Drain pfcp_drain = Drain::off;    ///< pfcp.drain: how far `gtpctl drain` has emptied the gateway.
     std::chrono::milliseconds pfcp_heartbeat{10'000};  ///< pfcp.heartbeat: the time between Heartbeat Requests.
     std::chrono::milliseconds pfcp_timeout{3'000};     ///< pfcp.timeout: the wait before a request is repeated (T1).
     std::uint32_t pfcp_retries = 4;                    ///< pfcp.retries: how often a request is sent in all.

@@ -26,13 +26,17 @@ void adopt_settings(core::Context& context, const settings::Settings& settings) 
 
 }  // namespace
 
-void restore_settings(core::Context& context) {
+settings::Settings read_settings(const store::Store& store) {
     settings::Settings settings;
-    for (const auto& [key, value] : stored_settings(context.store)) {
+    for (const auto& [key, value] : stored_settings(store)) {
         // A later release's keys stay in the store for its return.
         if (settings::Settings::has(key)) settings.set(key, value);
     }
-    adopt_settings(context, settings);
+    return settings;
+}
+
+void restore_settings(core::Context& context) {
+    adopt_settings(context, read_settings(context.store));
 }
 
 void change_setting(core::Context& context, std::string_view key, std::string_view value) {

@@ -5,6 +5,7 @@
 
 namespace gtpgw::state {
 
+settings::Settings read_settings(const store::Store& store);
 void restore_settings(core::Context& context);
 void change_setting(core::Context& context, std::string_view key, std::string_view value);
 

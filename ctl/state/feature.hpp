@@ -2,6 +2,8 @@
 
 #include <memory>
 
+#include <gtpgw/status.hpp>
+
 #include "ctl/settings/settings.hpp"
 
 namespace gtpgw::cluster {
@@ -33,8 +35,8 @@ public:
     virtual void apply_settings() {}
     /// The gateway has become the standby of its pair, or has stopped being that.
     virtual void on_role_changed() {}
-    /// For `gtpctl status`.
-    [[nodiscard]] virtual std::vector<std::string> warnings() { return {}; }
+    /// Adds its part of `gtpctl status`, such as warnings.
+    virtual void describe(Status& /*status*/) {}
     /// The maps have been replaced, and no packet counts in the retired ones any more. They are about to go.
     virtual void on_maps_replaced() {}
     /// The gateway is about to be detached, as opposed to its controller merely ending.

@@ -32,6 +32,9 @@ public:
     session::Import import{context, sessions};
     session::Sessions sessions{context, {locals, paths, teids, roaming, networks}, import};
 
+    /// Of a pair: it rises with each takeover. This is the last one that this gateway has had a role in.
+    std::uint64_t epoch = 0;
+
     [[nodiscard]] const settings::Settings& settings() const { return context.settings; }
     void configure(std::string_view key, std::string_view value);
 

@@ -126,6 +126,13 @@ Datapath::RunResult Datapath::run(const gtpgw_reinjection& how, std::span<const 
     return {.departure = &parts_->departure, .frame = std::span(buffer).first(test.data_size_out)};
 }
 
+gtpgw_departure Datapath::try_out(gtpgw_reinjection how, std::span<const std::uint8_t> frame) {
+    how.flags |= GTPGW_REINJECT_TRIAL;
+    parts_->departure.trial = {.end = GTPGW_TRIAL_DROPPED, .drop = GTPGW_DROP_no_room};
+    run(how, frame);
+    return parts_->departure;
+}
+
 mmsghdr& Datapath::receipt() {
     static_assert(offsetof(mmsghdr, msg_len) <= offsetof(gtpgw_departure, sent_bytes));
     return *reinterpret_cast<mmsghdr*>(reinterpret_cast<char*>(&parts_->departure.sent_bytes) -

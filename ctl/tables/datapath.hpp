@@ -51,6 +51,8 @@ public:
     };
     /// Runs a frame through the program as `how` says. What comes back is not counted until it is sent.
     RunResult run(const gtpgw_reinjection& how, std::span<const std::uint8_t> frame);
+    /// Runs a frame that is neither sent nor counted. The result's `trial` says what became of it.
+    gtpgw_departure try_out(gtpgw_reinjection how, std::span<const std::uint8_t> frame);
     /// The frame of the last run has to be sent with this, by sendmmsg(), and count_sent() called then.
     [[nodiscard]] mmsghdr& receipt();
     void count_sent();

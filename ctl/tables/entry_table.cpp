@@ -112,8 +112,11 @@ bool EntryTable::is_home_free(const gtpgw_key& key) const {
 
 void EntryTable::put(const gtpgw_entry& entry) {
     const std::optional<Slot> slot = slot_of(core::key_of(entry));
-    if (slot && slots_[*slot].session == entry.session) return rewrite(*slot, entry);
-    // Another session's packets may still be counting in that slot.
+    if (slot && slots_[*slot].session == entry.session) {
+        if (((slots_[*slot].flags ^ entry.flags) & GTPGW_ENTRY_DOWNLINK) == 0) return rewrite(*slot, entry);
+        counts_.keep(entry.session);
+    }
+    // Packets of another session, or of the other direction, may still be counting in that slot.
     if (slot) retire(*slot, std::nullopt);
     insert(entry);
 }
@@ -191,12 +194,17 @@ void EntryTable::retire(Slot slot, const std::optional<gtpgw_key>& successor) {
 void EntryTable::move_counts(const Retired& retired) {
     if (!retired.successor) return;
     gtpgw_entry& entry = slots_[retired.slot];
+    const auto counts_alike = [&](Slot other) {
+        return ((slots_[other].flags ^ entry.flags) & GTPGW_ENTRY_DOWNLINK) == 0;
+    };
     std::optional<Slot> successor = slot_of(*retired.successor);
     // The successor may have been erased in its turn, and then passes the counts on.
     for (auto later = retired_.rbegin(); !successor && later != retired_.rend() && &*later != &retired; ++later) {
-        if (slots_[later->slot].session == entry.session) successor = later->slot;
+        if (slots_[later->slot].session == entry.session && counts_alike(later->slot)) successor = later->slot;
     }
     if (!successor || slots_[*successor].session != entry.session) return;
+    // Once the slot is free, its counts then go to an entry of their own direction.
+    if (!counts_alike(*successor)) return counts_.keep(entry.session);
 
     for (const auto counter : {&gtpgw_entry::packets, &gtpgw_entry::bytes})
         loader::add_to(slots_[*successor].*counter, std::atomic_ref(entry.*counter).exchange(0));

@@ -13,10 +13,8 @@ Traffic counted_in(const gtpgw_entry& entry) {
 
 }  // namespace
 
-// On the serving side, what comes out of a tunnel is on its way to the UE.
 Traffic core::SessionTraffic::* SessionCounts::direction_of(const gtpgw_entry& entry) const {
-    const bool is_serving = (entry.flags & GTPGW_ENTRY_SERVING) != 0;
-    return is_uplink_ != is_serving ? &core::SessionTraffic::uplink : &core::SessionTraffic::downlink;
+    return core::counts_uplink(entry, is_uplink_) ? &core::SessionTraffic::uplink : &core::SessionTraffic::downlink;
 }
 
 void SessionCounts::visit_entries(SessionId session, const auto& visit) const {

@@ -138,6 +138,12 @@ bool same_word(std::string_view left, std::string_view right) {
     }
 }
 
+bool is_host_name(std::string_view text) {
+    const auto is_allowed = [](unsigned char c) { return std::isalnum(c) != 0 || c == '-' || c == '_' || c == '.'; };
+    const auto is_letter = [](unsigned char c) { return std::isalpha(c) != 0; };
+    return text.size() <= 253 && std::ranges::all_of(text, is_allowed) && std::ranges::any_of(text, is_letter);
+}
+
 std::string printable(std::string_view text) {
     std::string shown;
     while (!text.empty()) {

@@ -32,6 +32,9 @@ std::string_view take_item(std::string_view& list);
 /// Compares without regard to letter case, spaces, hyphens and underscores.
 bool same_word(std::string_view left, std::string_view right);
 
+/// Whether it could be the name of a host or an interface, as opposed to an address with a mistake in it.
+bool is_host_name(std::string_view text);
+
 /// With control characters and bytes that are not UTF-8 written as \xNN, so that a terminal shows and never obeys it.
 std::string printable(std::string_view text);
 /// Printable, in quotes and cut to a length that suits a message.

@@ -91,7 +91,7 @@ public:
     /// The sessions that receive on the options' `teid`, or else on their GTPv0 `tid`, at any local address.
     std::vector<SessionStatus> find_sessions(const SessionOptions& options);
     /// Visits the sessions in the order of their ids, holding one page at a time. `visit` may use this client.
-    void for_each_session(const std::function<void(const SessionStatus&)>& visit);
+    void for_each_session(const std::function<void(const SessionStatus&)>& visit, const SessionSelector& selector = {});
 
     /// A relay is a session without a UE, so change_session() and session() serve for it too.
     SessionStatus add_relay(const SessionOptions& options);

@@ -78,6 +78,7 @@ enum gtpgw_entry_flag {
     GTPGW_ENTRY_UPLINK_CONTAINER = 1 << 10, /* The container that it sends is of the uplink type. */
     GTPGW_ENTRY_SET_CONTAINER = 1 << 11,    /* A relay also puts its type, and any QFI, into one that it receives. */
     GTPGW_ENTRY_REMOVE_CONTAINER = 1 << 12, /* A relay takes out one that it receives. */
+    GTPGW_ENTRY_DOWNLINK = 1 << 13,         /* uplink: it comes from the core's side, as on an SGW-U's S5. */
 };
 
 /* An entry without its counters. */
@@ -379,6 +380,7 @@ enum gtpgw_reinject_flag {
     GTPGW_REINJECT_ANSWER = 1 << 1,    /* The program has made it, in answer to another. */
     GTPGW_REINJECT_RELEASED = 1 << 2,  /* It comes from a buffer, though `rule` is 0. */
     GTPGW_REINJECT_DOWNLINK = 1 << 3,  /* The rule that has buffered it is one for the core side. */
+    GTPGW_REINJECT_TRIAL = 1 << 4,     /* Nothing is counted or changed. gtpgw_departure.trial gets the result. */
 };
 
 /*
@@ -430,6 +432,25 @@ struct gtpgw_charges {
     struct gtpgw_charge each[GTPGW_MAX_CHARGES];
 };
 
+enum gtpgw_trial_end { GTPGW_TRIAL_SENT, GTPGW_TRIAL_BUFFERED, GTPGW_TRIAL_DROPPED, GTPGW_TRIAL_PASSED };
+
+/* An entry that a trial's packet has come to. */
+struct gtpgw_trial_step {
+    __u64 id;
+    __u32 session;
+    __u8 kind;
+    __u8 rule; /* One more than gtpgw_rule.position, or 0 if the entry has decided by itself. */
+    __u8 padding[2];
+};
+
+/* The controller clears it before the run. */
+struct gtpgw_trial {
+    __u32 count;
+    __u16 end;
+    __u16 drop;
+    struct gtpgw_trial_step steps[GTPGW_MAX_CHARGES];
+};
+
 struct gtpgw_departure {
     /*
      * These two are the struct mmsghdr with which the controller sends the frame, so the kernel itself records here
@@ -447,6 +468,7 @@ struct gtpgw_departure {
     __u8 in_fragments; /* It is too big for the hop. */
     __u8 may_wait;     /* Feeding the same packet in again later repeats nothing that was counted. */
     __u8 padding[6];
+    struct gtpgw_trial trial;
 };
 
 /* ---- The map `stats`: a row for each CPU, and a last one for the controller. A figure is the sum of the rows. ---- */

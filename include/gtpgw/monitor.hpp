@@ -34,6 +34,32 @@ struct Ranking {
     std::vector<BusySession> sessions;  ///< By their bytes, both ways together.
 };
 
+/// The far end of the packets that explain() makes up.
+struct Probe {
+    std::optional<IpAddress> remote;  ///< If left out, an address that only a default route leads to.
+    std::uint16_t port = 443;
+    bool tcp = false;  ///< Otherwise they are UDP.
+};
+
+/// What the XDP program would do with one packet now.
+struct Outcome {
+    struct Step {
+        std::string topic;  ///< Such as `tunnel`, `rule`, `quota`, `route` or `remedy`.
+        std::string text;
+    };
+
+    std::string packet;
+    std::string verdict;                ///< `forwarded`, `buffered` or `dropped`.
+    std::optional<std::string> reason;  ///< Of a drop, as the statistics name it.
+    std::vector<Step> steps;
+};
+
+struct Explanation {
+    SessionId session = 0;
+    Outcome uplink;
+    Outcome downlink;
+};
+
 /// One connection, for one thread at a time. A method throws Error if it is refused.
 class Monitor {
 public:
@@ -48,7 +74,9 @@ public:
 
     /// The latest interval, of about a second. The controller measures only while it is asked every few seconds, so
     /// the first answer is empty.
-    Ranking busiest_sessions(std::uint32_t limit = 10);
+    Ranking busiest_sessions(std::uint32_t limit = 10, const SessionSelector& selector = {});
+    /// Runs a made-up packet each way through the XDP program, which neither sends nor counts it.
+    Explanation explain(SessionId session, const Probe& probe = {});
     /// In Prometheus's text format.
     std::string metrics();
     /// The options that the instance is attached with.

@@ -12,7 +12,12 @@ enum gtpgw_trace_filter {
     GTPGW_TRACE_DROPS = 1 << 0,
     GTPGW_TRACE_TEID = 1 << 1,
     GTPGW_TRACE_UE = 1 << 2,
+    GTPGW_TRACE_SESSIONS = 1 << 3,
+    GTPGW_TRACE_PEER = 1 << 4,
+    GTPGW_TRACE_NETWORK = 1 << 5,
 };
+
+enum { GTPGW_TRACED_SESSIONS = 32 }; /* A UE has at most 15, and a chain doubles them. */
 
 struct gtpgw_trace {
     __u64 lease_end; /* CLOCK_MONOTONIC. The reader keeps moving it; past it, the program switches tracing off. */
@@ -22,9 +27,11 @@ struct gtpgw_trace {
     __u32 filters; /* A packet must meet all of them. */
     __u32 teid;
     __u32 session; /* The one that receives on `teid`, or 0 until a packet shows it. */
-    __u32 padding;
+    __u32 network;
+    union gtpgw_address peer;
+    __u32 sessions[GTPGW_TRACED_SESSIONS]; /* 0 in unused places. */
 };
-GTPGW_ASSERT_SIZE(struct gtpgw_trace, 64);
+GTPGW_ASSERT_SIZE(struct gtpgw_trace, 208);
 
 /* ---- The ring `trace_ring` ---- */
 

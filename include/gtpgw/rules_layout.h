@@ -108,7 +108,7 @@ struct gtpgw_rule {
     __u8 action;
     __u8 qfi;
     __u8 dscp;
-    __u8 padding;
+    __u8 position;     /* Among all rules of its session, for `gtpctl explain`. */
     __u16 sender_path; /* Of the tunnel that its packets come in, for an entry with a strict peer. */
     __u16 flags;
     __u16 path;

@@ -108,6 +108,17 @@ struct SessionStatus {
     Traffic downlink;
 };
 
+/// Selects the sessions that have all that is given.
+struct SessionSelector {
+    std::optional<std::string> imsi;
+    std::optional<IpAddress> ue;  ///< An address of the UE, or of a prefix behind it.
+    std::optional<Teid> teid;     ///< One that the session receives on.
+    std::optional<IpAddress> peer;
+    std::optional<std::string> network;
+
+    auto operator<=>(const SessionSelector&) const = default;
+};
+
 enum class SessionType : std::uint8_t { ipv4, ipv6, ipv4v6 };
 
 /// The options of `session add` and `session set`. What is left out is allocated or default, or stays as it is.

@@ -36,6 +36,20 @@ struct InterfaceStatus {
     XdpMode mode = XdpMode::native;  ///< Never `automatic`.
 };
 
+/// A control plane that has a PFCP association.
+struct ControlPlaneStatus {
+    std::string node;  ///< Its Node ID.
+    IpAddress address;
+    /// `up`, `down` while it answers no heartbeat, or `restarted` until it sets the association up again.
+    std::string state;
+    std::uint64_t sessions = 0;
+    std::uint64_t waiting_reports = 0;  ///< Usage reports that it has not acknowledged.
+    /// Its requests since the controller started, other than heartbeats, by the cause in our response.
+    std::map<std::string, std::uint64_t> requests;
+    /// What it has said to our notice of a drain: `waiting`, `accepted`, `refused` or `no_answer`. Empty without one.
+    std::string drain;
+};
+
 struct Status {
     std::string instance;
     std::string version;
@@ -48,6 +62,8 @@ struct Status {
     std::string state_dir;
     std::vector<InterfaceStatus> interfaces;
     std::vector<IpAddress> locals;
+    std::optional<IpAddress> pfcp;  ///< Where PFCP listens now.
+    std::vector<ControlPlaneStatus> control_planes;
     std::vector<std::string> warnings;  ///< What works less well than it could, with the remedy.
 };
 
@@ -56,6 +72,7 @@ struct NetworkStatus {
     std::uint64_t sessions = 0;
     /// For each pool, the `ip route add` command that the upstream router needs.
     std::vector<std::string> return_routes;
+    std::uint16_t id = 0;  ///< Its number in the maps.
 };
 
 enum class PathState : std::uint8_t { unknown, up, down };

@@ -21,7 +21,8 @@ def sample(name: str, plane: Plane) -> dict[str, Any]:
         smf, sgwc = configuration["smf"], configuration["sgwc"]
         smf["pfcp"] = {"server": [{"address": plane.subnet + "4"}], "client": {"upf": [{"address": plane.address}]}}
         smf["gtpu"] = {"server": [{"address": plane.subnet + "4"}]}
-        sgwc["pfcp"] = {"server": [{"address": plane.subnet + "3"}], "client": {"sgwu": [{"address": plane.address}]}}
+        sgwc["pfcp"] = {"server": [{"address": plane.subnet + "3"}],
+                        "client": {"sgwu": [{"address": plane.sgwu_address or plane.address}]}}
     return configuration
 
 

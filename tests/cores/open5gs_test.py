@@ -3,6 +3,7 @@
 One gateway is SGW-U and PGW-U, so every packet crosses two sessions. The classes for Open5GS's own user plane show
 that the expectations are fair.
 """
+import contextlib
 import re
 import socket
 import struct
@@ -16,7 +17,7 @@ import diameter
 import open5gs
 from diameter import REFUSAL, TERMINATION, UPDATE, grant
 from gtpv2 import FTEID, endpoint, fteid, ie, ies_of, message
-from planes import PATIENCE, REMOTE, SLOWNESS, Device, Direct, Open5gs, Plane, stop, wait_for
+from planes import PATIENCE, REMOTE, SLOWNESS, Device, Direct, Open5gs, OwnFiles, Plane, stop, wait_for
 from subscriber import PING_SIZE, Subscriber, station_socket
 
 MME, SGWC, SMF, GTPC_PORT = "127.0.0.2", "127.0.0.3", "127.0.0.4", 2123
@@ -189,6 +190,31 @@ class Dnns:
         self.mme.detach(voice)
         self.gateway.do("network del ims")
         self.assertEqual([before.ping(), after.ping(), self.mme.attach("internet").ping()], [True] * 3)
+
+
+class OneHost(CoreTest):
+    plane_type = OwnFiles
+
+    def test_a_subscriber_is_served_and_drained(self) -> None:
+        self.start_core(lambda _: grant(octets=1_000_000))
+        subscriber = self.mme.attach()
+        self.assertEqual(subscriber.pings(3, 0, ("10.45.0.1",)), [True] * 3)
+        self.assertEqual(self.gateway.ask(f"explain --ue {subscriber.address}")["downlink"]["verdict"], "forwarded")
+
+        self.gateway.do("drain")
+        self.assertRaisesRegex(AssertionError, "got cause", self.mme.attach)
+        self.assertEqual(subscriber.pings(2, 0, ("10.45.0.1",)), [True] * 2)
+        self.gateway.do("config set pfcp.timeout 0.2")
+        self.gateway.do("drain --release")
+        wait_for(lambda: self.ocs.octets() == (5 * PING_SIZE, 5 * PING_SIZE), "the last usage to be charged")
+        self.assertEqual(self.gateway.ask("usage"), [])
+
+        for _ in range(3):  # The SMF needs longer than one wait to miss its heartbeats.
+            with contextlib.suppress(AssertionError):
+                wait_for(lambda: "de-associated" in open5gs.read_log(self.log), "the SMF to notice")
+        self.gateway.do("drain --stop")
+        wait_for(lambda: self.gateway.ask("status")["control_planes"], "a new association")
+        self.assertEqual(self.mme.attach().pings(1, 0, ("10.45.0.1",)), [True])
 
 
 class Open5gsCharging(Charging, CoreTest):

@@ -114,6 +114,7 @@ class Plane:
     name: str
     subnet = "127.0.0."
     address = ""
+    sgwu_address = ""  # If another gateway is the SGW-U.
     gateway: Gateway | None = None
 
     def __init__(self) -> None:
@@ -162,11 +163,27 @@ class Device(Plane):
     def __init__(self) -> None:
         super().__init__()
         self.add_internet()
-        self.link("access", self.host, "unused")
         self.host.run("sysctl", "net.ipv4.ip_forward=1", "net.ipv6.conf.all.forwarding=1")
         self.gateway = Gateway(self.host)
-        self.gateway.start(f"--access access --device ogstun --local {self.address}", self.address)
+        self.gateway.start(f"--access lo --device ogstun --local {self.address}", self.address)
         self.gateway.do(f"network set default {self.open_internet}")
+
+
+class OwnFiles(Plane):
+    """As in the guide: two gateways, which know only the files of Open5GS's UPF and SGW-U."""
+    name, address, sgwu_address = "own-files", "127.0.0.7", "127.0.0.6"
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.host.run("sysctl", "net.ipv4.ip_forward=1", "net.ipv6.conf.all.forwarding=1")
+        self.gateway = Gateway(self.host)
+        folder = Path(os.environ["GTPGW_OPEN5GS"], "configs/open5gs")
+        self.gateway.do(f"attach --from {folder}/upf.yaml")
+        self.gateway.do(f"--instance sgwu attach --from {folder}/sgwu.yaml")
+
+    def close(self) -> None:
+        self.gateway.do("--instance sgwu detach --purge")
+        super().close()
 
 
 class Direct(Plane):

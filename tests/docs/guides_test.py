@@ -59,7 +59,7 @@ def faults(text):
     *results, rest = re.split(rf"{END} (\d+)\n", output)
     found = []
     for (command, shown), printed, status in zip(planned, results[::2], results[1::2]):
-        must_fail = shown is not None and re.search(r"^gtpctl: (?!warning|tracing|\d+ packets shown)", shown, re.M)
+        must_fail = shown is not None and re.search(r"^gtpctl: (?!warning|tracing|\d+ packets shown|.*not carried over)", shown, re.M)
         if (status != "0") != bool(must_fail) or (shown is not None and not matches(shown, printed)):
             found.append(f"$ {command}\nended with status {status}, and printed:\n{printed}The page shows:\n{shown}")
     if len(results) < 2 * len(planned):
@@ -79,7 +79,8 @@ class Guides(unittest.TestCase):
         with ThreadPoolExecutor(3) as pool:
             for page, found in zip(GUIDES, pool.map(faults, [page.read_text() for page in GUIDES])):
                 with self.subTest(page.name):
-                    self.assertTrue(list(steps(page.read_text())), "nothing on the page is run")
+                    has_own_test = page.name in ("containers.md", "kubernetes.md")  # In tests/pfcp.
+                    self.assertTrue(has_own_test or list(steps(page.read_text())), "nothing on the page is run")
                     if found:
                         self.fail("\n" + "\n".join(found))
 

@@ -56,6 +56,20 @@ keep_pinging() {
     ip netns exec "$1" ping -c 600 -i 0.1 "$2" >/dev/null 2>&1 &
 }
 
+# The values of Open5GS's sample, at the path that its packages use.
+sample_upf_yaml() {
+    mkdir -p /run/etc/open5gs /run/etc.work
+    mount -t overlay -o lowerdir=/etc,upperdir=/run/etc,workdir=/run/etc.work overlay /etc
+    cat >/etc/open5gs/upf.yaml <<END
+global: {max: {ue: 1024}}
+upf:
+  pfcp: {server: [{address: 127.0.0.7}]}
+  gtpu: {server: [{address: 127.0.0.7}]}
+  session: [{subnet: 10.45.0.0/16, gateway: 10.45.0.1}, {subnet: "2001:db8:cafe::/48", gateway: "2001:db8:cafe::1"}]
+  metrics: {server: [{address: 127.0.0.7, port: 9090}]}
+END
+}
+
 # One etcd, at the first of the addresses that the guides use, and the gateway's own address on that network.
 start_etcd() {
     ip address add 10.9.0.11/32 dev lo

@@ -76,12 +76,19 @@ def inside() -> Iterator[None]:
         if ctypes.CDLL(None, use_errno=True).setns(namespace, 0) != 0:
             raise OSError(ctypes.get_errno(), "setns")
 
-    with open("/proc/self/ns/net") as ours, open("/run/netns/gateway") as gateways:
+    with open("/proc/thread-self/ns/net") as ours, open("/run/netns/gateway") as gateways:
         enter(gateways.fileno())
         try:
             yield
         finally:
             enter(ours.fileno())
+
+
+def published(inside: tuple[str, ...] = INSIDE, table: int = 2152) -> set[str]:
+    """The prefixes in a routing table of a gateway's host."""
+    routes = [route for family in ("-4", "-6")
+              for route in json.loads(run(*inside, "ip", family, "-j", "route", "show", "table", "all"))]
+    return {route["dst"] for route in routes if route.get("table") == str(table)}
 
 
 def make_network() -> None:

@@ -31,6 +31,8 @@ SERVER, SERVER_PORT, SIZE = "198.51.100.2", 5000, 100
 
 
 class Member(Gateway):
+    floating: Sequence[str] = tuple(SWITCHES)
+
     def __init__(self, number: int) -> None:
         self.number, self.name = number, f"gateway{number}"
         self.inside = ("nsenter", f"--net=/run/netns/{self.name}")
@@ -53,7 +55,7 @@ class Member(Gateway):
 
     def start(self) -> None:
         self.attach()
-        floating = ",".join(f"{subnet}1/24@{name}" for name, subnet in SWITCHES.items())
+        floating = ",".join(f"{SWITCHES[name]}1/24@{name}" for name in self.floating)
         self.do("network set default --pool 10.45.0.0/16")
         for key, value in {"echo.interval": 0, "pfcp.heartbeat": 0, "pfcp.timeout": 0.2, "cluster.name": self.name,
                            "cluster.etcd": "http://10.4.0.2:2379", "cluster.listen": f"10.4.0.{self.number}:2153",
@@ -173,6 +175,8 @@ class FarEnds(threading.Thread):
 
 @unittest.skipUnless(shutil.which("etcd"), "needs etcd-server")
 class PairTest(unittest.TestCase):
+    member = Member
+
     @classmethod
     def setUpClass(cls) -> None:
         commands = []
@@ -188,7 +192,7 @@ class PairTest(unittest.TestCase):
         cls.addClassCleanup(etcd.kill)
         probe = ["etcdctl", "--endpoints", url, "get", "key"]
         wait_for(lambda: subprocess.run(probe, capture_output=True).returncode == 0, "etcd")
-        cls.members = [Member(11), Member(12)]
+        cls.members = [cls.member(11), cls.member(12)]
         for member, role in zip(cls.members, ("active", "standby")):
             member.start()
             member.await_role(role)

@@ -39,7 +39,7 @@ class Refusals(PfcpTest):
                 response = self.cp.try_modify(session, far(2, tunnel, update=True), fault)
                 self.assertEqual((cause(response), [ie.type for ie in each(response, p.IE_OffendingIE)]),
                                  (expected, [kind]))
-        self.assertEqual(cause(self.cp.ask(p.PFCPAssociationUpdateRequest, self.cp.node_id, raw_ie(162, b"\1"))),
+        self.assertEqual(cause(self.cp.ask(p.PFCPAssociationUpdateRequest, self.cp.node_id, raw_ie(238, b"\1"))),
                          NOT_SUPPORTED)
         self.assert_carries(session)
 

@@ -152,6 +152,13 @@ TEST_F(Upgrade, IsForRootAlone) {
 using Checkpoint = Upgrade;
 
 TEST_F(Checkpoint, APowerLossCostsOnlyWhatCameAfterTheLast) {
+    std::string rows = "peer,peer-teid\n";
+    for (int row = 1; row <= 800; ++row) rows += fmt::format("192.0.2.2,{}\n", row);
+    const Scratch scratch;
+    lab->gateway.run({"session", "import", scratch.write("many.csv", rows)});
+    const SessionInfo last = lab->add_session();
+    ASSERT_TRUE(lab->carries(last));
+    lab->gateway.run("config set counters.checkpoint 0.01");
     const auto stored_records = [&] {
         sqlite3* database = nullptr;
         sqlite3_open(store().c_str(), &database);
@@ -162,17 +169,6 @@ TEST_F(Checkpoint, APowerLossCostsOnlyWhatCameAfterTheLast) {
         sqlite3_close(database);
         return count;
     };
-    // A round stores the totals when it begins, so none may be under way when the second session sends.
-    lab->gateway.run("config set counters.checkpoint 0.01");
-    ASSERT_TRUE(eventually([&] { return stored_records() == 2; }));
-    lab->gateway.run("config set counters.checkpoint 3600");
-    std::string rows = "peer,peer-teid\n";
-    for (int row = 1; row <= 800; ++row) rows += fmt::format("192.0.2.2,{}\n", row);
-    const Scratch scratch;
-    lab->gateway.run({"session", "import", scratch.write("many.csv", rows)});
-    const SessionInfo last = lab->add_session();
-    ASSERT_TRUE(lab->carries(last));
-    lab->gateway.run("config set counters.checkpoint 0.01");
     ASSERT_TRUE(eventually([&] { return stored_records() == 3; }));  // The two sessions' groups, and the totals.
     lab->gateway.run("config set counters.checkpoint 3600");
     ASSERT_TRUE(lab->carries(session));

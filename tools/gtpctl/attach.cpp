@@ -3,6 +3,7 @@
 
 #include <gtpgw/directories.hpp>
 
+#include "ctl/config/sources.hpp"
 #include "ctl/daemon/background.hpp"
 #include "ctl/daemon/daemon.hpp"
 #include "tools/gtpctl/command.hpp"
@@ -13,21 +14,46 @@ namespace {
 
 constexpr auto kParseCount = wire::parse_number<std::uint32_t, UINT32_MAX, 1>;
 
-Attachment attachment_of(const Invocation& invocation) {
-    if (invocation.has("--core") == invocation.has("--device")) {
+config::Configuration configuration_of(const Invocation& invocation) {
+    config::Draft draft({"attach"});
+    config::AttachOptions& options = draft.attach_table({"attach"}).value;
+    options = invocation.parse_fields(config::AttachOptions(), config::attach_fields());
+    const bool has_file = !options.from.empty();
+    if (!has_file && options.access.empty())
+        throw UsageError("attach needs --access IF or --from FILE; see 'gtpctl attach --help'");
+    if (options.core.empty() == options.device.empty() && !(has_file && options.core.empty()))
         throw UsageError("attach needs either --core IF or --device NAME; see 'gtpctl attach --help'");
+    if (!has_file) return {.attachment = {{options}}};
+    config::complete_from_core_file(draft);
+    return std::move(draft).finish();
+}
+
+/// The settings go last, so that no control plane finds the gateway without its networks.
+void carry_over(const config::Configuration& configuration, Client& client) {
+    const std::vector<NetworkStatus> present = client.networks();
+    for (const auto& declared : configuration.networks) {
+        const Network& network = declared.value;
+        NetworkOptions options{.name = network.name, .pools = network.pools, .gateways = network.gateways};
+        if (!network.core.empty()) options.core = network.core;
+        if (!network.device.empty()) options.device = network.device;
+        const bool exists = std::ranges::count(present, network.name, [](const auto& one) { return one.network.name; });
+        declared.origin.blame([&] { exists ? client.change_network(options) : client.add_network(options); });
     }
-    Attachment attachment;
-    attachment.access = invocation.list("--access", [](std::string_view name) { return std::string(name); })
-                            .value_or(attachment.access);
-    attachment.core = invocation.text("--core").value_or("");
-    attachment.device = invocation.text("--device").value_or("");
-    attachment.locals = invocation.list("--local", IpAddress::parse).value_or(attachment.locals);
-    attachment.mode = invocation.optional("--mode", wire::parse_name<XdpMode>).value_or(attachment.mode);
-    attachment.max_sessions = invocation.optional("--max-sessions", kParseCount).value_or(attachment.max_sessions);
-    attachment.max_paths = invocation.optional("--max-paths", kParseCount).value_or(attachment.max_paths);
-    attachment.share = invocation.has("--share");
-    return attachment;
+    for (const auto& setting : configuration.settings)
+        setting.second.origin.blame([&] { client.configure(setting.first, setting.second.value); });
+}
+
+void print_carried(const config::Configuration& configuration, const Attachment& attachment) {
+    std::vector<Row> rows{{"access", cell(attachment.access)}, {"local", cell(attachment.locals)}};
+    for (const auto& [network, origin] : configuration.networks) {
+        const std::string own = network.core + network.device;
+        rows.push_back(
+            {"network " + network.name,
+             fmt::format("{} on {}", cell(network.pools), own.empty() ? attachment.core + attachment.device : own)});
+    }
+    for (const auto& [key, setting] : configuration.settings) rows.push_back({key, setting.value});
+    print_table(rows);
+    flush_output();
 }
 
 bool controller_answers(const Invocation& invocation) {
@@ -76,11 +102,19 @@ void report_attached(const Invocation& invocation, const Status& status) {
 }
 
 void run_attach(const Invocation& invocation) {
-    const Attachment attachment = attachment_of(invocation);
+    const config::Configuration configuration = configuration_of(invocation);
+    const Attachment attachment = configuration.attachment.value_or(config::Declared<Attachment>()).value;
     // A controller that runs already may be in another network namespace than this command.
     if (!controller_answers(invocation)) require_interfaces(attachment);
     Status status;
     request_on_demand(invocation, [&](Client& client) { status = client.attach(attachment); });
+    if (invocation.has("--from")) {
+        Client client = invocation.connect();
+        carry_over(configuration, client);
+        status = client.status();
+        if (!invocation.json) print_carried(configuration, attachment);
+        std::ranges::for_each(configuration.notes, complain);
+    }
     report_attached(invocation, status);
 }
 
@@ -125,19 +159,8 @@ void run_daemon(const Invocation& invocation) {
 
 Commands attach_commands() {
     return {
-        {"attach",
-         "Start handling packets, and a controller if none runs",
-         run_attach,
-         {
-             {"--access", Takes::list, "IF", "The interfaces that carry GTP-U", true},
-             {"--core", Takes::value, "IF", "The core interface of the network 'default'"},
-             {"--device", Takes::value, "NAME", "Or a device that hands its packets to the kernel"},
-             {"--local", Takes::list, "ADDR", "The addresses that receive GTP-U; those of --access if left out"},
-             {"--mode", Takes::value, "auto|native|generic", "The XDP mode"},
-             {"--max-sessions", Takes::value, "N", "The size of the session tables; 65536 if left out"},
-             {"--max-paths", Takes::value, "N", "The size of the path table; follows --max-sessions if left out"},
-             {"--share", Takes::nothing, "", "Run beside other XDP programs, through libxdp's dispatcher"},
-         }},
+        {"attach", "Start handling packets, and a controller if none runs", run_attach,
+         with_fields({}, config::attach_fields())},
         {"detach",
          "Remove the programs and stop the controller",
          run_detach,
@@ -150,7 +173,7 @@ Commands attach_commands() {
              {"--max-paths", Takes::value, "N", "A new size for the path table"},
          }},
         {"daemon",
-         "Run the controller in the foreground",
+         "Run the controller in the foreground, as a file and the environment configure it",
          run_daemon,
          {{"--config", Takes::value, "FILE", "The configuration file, which SIGHUP reads again"}}},
     };

@@ -1,6 +1,6 @@
 // What an installation needs: the check of its configuration file, and the manual page and the shell completion, which
 // are made from the list of commands.
-#include "ctl/config/config_file.hpp"
+#include "ctl/config/configuration.hpp"
 #include "ctl/settings/settings.hpp"
 #include "tools/gtpctl/command.hpp"
 #include "tools/gtpctl/output.hpp"
@@ -136,7 +136,7 @@ void run_completion(const Invocation& invocation) {
 
 void run_config_check(const Invocation& invocation) {
     try {
-        config::read_config_file(invocation.values.at("FILE"));
+        config::read_configuration(invocation.values.at("FILE"));
     } catch (const Error& error) {
         std::string_view rest = error.what();
         for (std::size_t end = 0; (end = rest.find('\n')) != std::string_view::npos; rest.remove_prefix(end + 1))

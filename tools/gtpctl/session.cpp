@@ -10,6 +10,7 @@
 #include "tools/gtpctl/command.hpp"
 #include "tools/gtpctl/output.hpp"
 #include "tools/gtpctl/progress_bar.hpp"
+#include "tools/gtpctl/selection.hpp"
 
 namespace gtpgw::cli {
 namespace {
@@ -100,8 +101,11 @@ void run_session_set(const Invocation& invocation) {
 }
 
 void run_session_show(const Invocation& invocation) {
-    const SessionId id = session_id_of(invocation);
-    print_session(invocation, invocation.connect().session(id));
+    const std::vector<SessionStatus> found = selected_sessions(invocation);
+    for (const SessionStatus& status : found) {
+        if (!invocation.json && &status != &found.front()) print_line("");
+        print_session(invocation, status);
+    }
 }
 
 void run_session_del(const Invocation& invocation) {
@@ -127,17 +131,19 @@ Row session_row(const SessionStatus& status) {
 }
 
 /// The controller's objects are printed as they come: to parse them would take several times as long as all the rest.
-void print_json_list(const Invocation& invocation, std::string_view method) {
+void print_json_list(const Invocation& invocation, std::string_view method, const client::Json& params) {
     JsonArray array;
-    client::Channel(invocation.instance).for_each_item(method, {}, [&](std::string_view item) { array.add(item); });
+    client::Channel(invocation.instance).for_each_item(method, params, [&](std::string_view item) { array.add(item); });
     array.finish();
 }
 
 void run_session_list(const Invocation& invocation) {
-    if (invocation.json) return print_json_list(invocation, "session.list");
+    const SessionSelector selector = selector_of(invocation);
+    if (invocation.json) return print_json_list(invocation, "session.list", client::to_document(selector));
     Table table;
     table.add({"ID", "NETWORK", "IMSI", "UE", "LOCAL", "TEID", "PEER", "PEER-TEID", "QFI", "UP-BYTES", "DOWN-BYTES"});
-    invocation.connect().for_each_session([&](const SessionStatus& status) { table.add(session_row(status)); });
+    invocation.connect().for_each_session([&](const SessionStatus& status) { table.add(session_row(status)); },
+                                          selector);
     table.print();
 }
 
@@ -191,7 +197,7 @@ Row relay_row(const SessionStatus& status) {
 }
 
 void run_relay_list(const Invocation& invocation) {
-    if (invocation.json) return print_json_list(invocation, "relay.list");
+    if (invocation.json) return print_json_list(invocation, "relay.list", {});
     Table table;
     table.add({"ID", "LOCAL", "TEID", "PEER", "PEER-TEID", "PACKETS", "BYTES"});
     invocation.connect().for_each_relay([&](const SessionStatus& status) { table.add(relay_row(status)); });
@@ -209,9 +215,10 @@ Commands session_commands() {
         {
             {"add", "Add a session, and print it", run_session_add, with_fields({}, client::session_fields())},
             {"set", "Change a session; what is left out stays", run_session_set, changes},
-            {"show", "Show a session with its counters", run_session_show, {id}},
+            {"show", "Show a session with its counters", run_session_show,
+             with_selector({positional("ID", "The session", false)})},
             {"del", "Delete a session", run_session_del, {id}},
-            {"list", "List the sessions", run_session_list},
+            {"list", "List the sessions", run_session_list, with_selector({})},
             {"import",
              "Add all sessions of a file, or none",
              run_session_import,

@@ -10,8 +10,17 @@ namespace {
 std::string interface_summary(const InterfaceStatus& interface) {
     std::string_view role = interface.access ? "access" : "core";
     if (interface.access && interface.core) role = "access and core";
+    if (interface.name == "lo") return "lo (access, through the controller)";
     return fmt::format("{} ({}, {})", interface.name, role,
                        interface.attached ? wire::name_of(interface.mode) + " XDP" : "missing");
+}
+
+std::string control_plane_summary(const ControlPlaneStatus& peer) {
+    std::vector<std::string> requests;
+    for (const auto& [cause, count] : peer.requests) requests.push_back(fmt::format("{} {}", count, cause));
+    if (requests.empty()) requests.emplace_back("none");
+    return fmt::format("{} at {} ({}), {} sessions, {} reports waiting; requests: {}", peer.node, peer.address,
+                       peer.state, peer.sessions, peer.waiting_reports, fmt::join(requests, ", "));
 }
 
 void run_status(const Invocation& invocation) {
@@ -30,6 +39,9 @@ void run_status(const Invocation& invocation) {
                                 {"pins", status.pin_dir},
                                 {"state", status.state_dir},
                             });
+    if (status.pfcp) rows.push_back({"pfcp", cell(status.pfcp)});
+    for (const ControlPlaneStatus& peer : status.control_planes)
+        rows.push_back({"associated", control_plane_summary(peer)});
     for (const std::string& warning : status.warnings) rows.push_back({"warning", warning});
     print_table(rows);
 }
@@ -82,7 +94,7 @@ void run_events(const Invocation& invocation) {
 
 Commands status_commands() {
     return {
-        {"status", "Show the controller, its interfaces and the number of sessions", run_status},
+        {"status", "Show the controller, its interfaces, its sessions and its control planes", run_status},
         {"stats", "Show what was forwarded, and what was dropped and why", run_stats},
         {"events", "Print events as they happen", run_events},
         {"metrics", "Print the Prometheus metrics", run_metrics},

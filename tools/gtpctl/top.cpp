@@ -3,6 +3,7 @@
 
 #include "tools/gtpctl/interrupts.hpp"
 #include "tools/gtpctl/output.hpp"
+#include "tools/gtpctl/selection.hpp"
 #include "tools/gtpctl/terminal.hpp"
 #include "tools/gtpctl/watching.hpp"
 
@@ -20,7 +21,8 @@ constexpr std::uint32_t kSessionsInReport = 20;
 
 class Sampler {
 public:
-    explicit Sampler(const std::string& instance) : client_(instance), monitor_(instance) {
+    explicit Sampler(const Invocation& invocation)
+        : selector_(selector_of(invocation)), client_(invocation.instance), monitor_(invocation.instance) {
         client_.set_timeout(kTopPatience);
         monitor_.set_timeout(kTopPatience);
     }
@@ -29,11 +31,12 @@ public:
         if (samples_++ % (1 + paths_.size() / kPathsPerSample) == 0) paths_ = client_.paths();
         monitor::Sample sample{.status = client_.status(), .statistics = client_.statistics(), .paths = paths_};
         sample.time = TopClock::now();
-        sample.ranking = monitor_.busiest_sessions(sessions);
+        sample.ranking = monitor_.busiest_sessions(sessions, selector_);
         return sample;
     }
 
 private:
+    SessionSelector selector_;
     Client client_;
     Monitor monitor_;
     std::vector<PathStatus> paths_;
@@ -46,7 +49,7 @@ std::chrono::milliseconds time_until(TopClock::time_point then) {
 
 /// For pipes and scripts.
 void print_reports(const Invocation& invocation, std::uint64_t count) {
-    Sampler sampler(invocation.instance);
+    Sampler sampler(invocation);
     monitor::TopView view;
     for (std::uint64_t printed = 0; printed < count && !is_interrupted();) {
         monitor::Sample sample = sampler.take(kSessionsInReport);
@@ -69,7 +72,7 @@ void print_reports(const Invocation& invocation, std::uint64_t count) {
 
 /// It outlasts a restart or an upgrade of the controller.
 void show_live(const Invocation& invocation) {
-    std::optional<Sampler> sampler(std::in_place, invocation.instance);
+    std::optional<Sampler> sampler(std::in_place, invocation);
     monitor::TopView view;
     view.add(sampler->take(Ranking::kMaxSessions));
 
@@ -82,7 +85,7 @@ void show_live(const Invocation& invocation) {
         if (terminal.wait(time_until(due)).find_first_of("qQ") != std::string::npos) return;
         if (TopClock::now() < due) continue;
         try {
-            if (!sampler) sampler.emplace(invocation.instance);
+            if (!sampler) sampler.emplace(invocation);
             view.add(sampler->take(Ranking::kMaxSessions));
             trouble.clear();
         } catch (const Error& error) {
@@ -103,10 +106,9 @@ void run_top(const Invocation& invocation) {
 }  // namespace
 
 Command top_command() {
-    return {"top",
-            "Show rates, drops, paths and the busiest sessions, live",
-            run_top,
-            {{"--count", Takes::value, "N", "Print this many reports, one a second; 1 if the output is no terminal"}}};
+    return {"top", "Show rates, drops, paths and the busiest sessions, live", run_top,
+            with_selector({{"--count", Takes::value, "N",
+                            "Print this many reports, one a second; 1 if the output is no terminal"}})};
 }
 
 }  // namespace gtpgw::cli

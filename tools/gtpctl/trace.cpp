@@ -12,6 +12,7 @@
 #include "loader/tracer.hpp"
 #include "tools/gtpctl/interrupts.hpp"
 #include "tools/gtpctl/output.hpp"
+#include "tools/gtpctl/selection.hpp"
 #include "tools/gtpctl/watching.hpp"
 
 namespace gtpgw::cli {
@@ -128,10 +129,40 @@ private:
     std::map<std::uint32_t, std::string> names_{{kReinjectIfindex, "controller"}};
 };
 
+/// While the controller is away, the subscriber keeps the sessions that it had.
+std::function<std::vector<SessionId>()> sessions_of_subscriber(const Invocation& invocation, const std::string& imsi) {
+    const auto ask = [&invocation, imsi] {
+        Client client = invocation.connect();
+        client.set_timeout(std::chrono::milliseconds(loader::Tracer::kLease) / 4);
+        std::vector<SessionId> ids;
+        client.for_each_session([&](const SessionStatus& status) { ids.push_back(status.session.id); }, {.imsi = imsi});
+        return ids;
+    };
+    return [ask, known = ask()]() mutable {
+        try {
+            return known = ask();
+        } catch (const Error&) {
+            return known;
+        }
+    };
+}
+
+std::uint16_t network_id(const Invocation& invocation, const std::string& name) {
+    for (const NetworkStatus& status : invocation.connect().networks()) {
+        if (status.network.name == name) return status.id;
+    }
+    fail(ErrorCode::not_found, "there is no network {}; 'gtpctl network list' shows those there are",
+         wire::quote(name));
+}
+
 void run_trace(const Invocation& invocation) {
-    const loader::TraceFilter filter{.teid = invocation.optional("--teid", wire::parse_number<Teid>),
-                                     .ue = invocation.optional("--ue", parse_traced_ue),
-                                     .drops = invocation.has("--drops")};
+    const SessionSelector selector = selector_of(invocation);
+    loader::TraceFilter filter{.teid = selector.teid,
+                               .ue = invocation.optional("--ue", parse_traced_ue),
+                               .peer = selector.peer,
+                               .drops = invocation.has("--drops")};
+    if (selector.network) filter.network = network_id(invocation, *selector.network);
+    if (selector.imsi) filter.sessions = sessions_of_subscriber(invocation, *selector.imsi);
     const std::uint64_t wanted =
         invocation.optional("--count", wire::parse_number<std::uint64_t, UINT64_MAX, 1>).value_or(UINT64_MAX);
     const std::filesystem::path pins = monitor::visible_pins(invocation.instance);
@@ -165,6 +196,9 @@ Command trace_command() {
             {
                 {"--teid", Takes::value, "N", "Only packets with this TEID, and the others of its session"},
                 {"--ue", Takes::value, "ADDR", "Only packets from or to this address or prefix"},
+                {"--imsi", Takes::value, "DIGITS", "Only packets of this subscriber's sessions, also of later ones"},
+                {"--peer", Takes::value, "ADDR", "Only packets from this peer, or for a tunnel to it"},
+                {"--network", Takes::value, "NAME", "Only packets of this network"},
                 {"--drops", Takes::nothing, "", "Only dropped packets"},
                 {"--count", Takes::value, "N", "End after this many packets"},
                 {"--write", Takes::value, "FILE.pcapng", "Also write the frames for Wireshark; - for standard output"},

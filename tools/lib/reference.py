@@ -71,7 +71,7 @@ def counters(root: Path, macro: str) -> str:
 
 
 def metrics(root: Path) -> str:
-    source = "\n".join(path.read_text() for path in root.glob("ctl/monitor/*.cpp"))
+    source = "\n".join(path.read_text() for path in root.glob("ctl/monitor/*_metrics.cpp"))
     calls = re.findall(r'metrics\.(counter|gauge)\(\s*"(\w+)",\s*"([^"]*)"([^;]*);', source)
     if not calls or len(calls) != len(re.findall(r"\.(?:counter|gauge)\(", source)):
         sys.exit("cannot read the metrics in ctl/monitor/; write each as metrics.gauge(\"name\", \"Help.\", ...)")

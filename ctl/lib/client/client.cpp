@@ -26,9 +26,9 @@ std::string_view take_piece(std::string_view& text) {
     return piece;
 }
 
-void visit_sessions(client::Channel& channel, std::string_view method,
+void visit_sessions(client::Channel& channel, std::string_view method, const Json& params,
                     const std::function<void(const SessionStatus&)>& visit) {
-    channel.for_each_item(method, {}, [&](std::string_view item) {
+    channel.for_each_item(method, params, [&](std::string_view item) {
         visit(client::from_json_text<SessionStatus>(item, client::UnknownMembers::ignore));
     });
 }
@@ -151,8 +151,8 @@ std::vector<SessionStatus> Client::find_sessions(const SessionOptions& options) 
     return from_json<client::Page<SessionStatus>>(channel_->call("session.find", to_document(options))).items;
 }
 
-void Client::for_each_session(const std::function<void(const SessionStatus&)>& visit) {
-    visit_sessions(*channel_, "session.list", visit);
+void Client::for_each_session(const std::function<void(const SessionStatus&)>& visit, const SessionSelector& selector) {
+    visit_sessions(*channel_, "session.list", to_document(selector), visit);
 }
 
 SessionStatus Client::add_relay(const SessionOptions& options) {
@@ -164,7 +164,7 @@ SessionStatus Client::remove_relay(SessionId id) {
 }
 
 void Client::for_each_relay(const std::function<void(const SessionStatus&)>& visit) {
-    visit_sessions(*channel_, "relay.list", visit);
+    visit_sessions(*channel_, "relay.list", {}, visit);
 }
 
 void Client::for_each_usage(const std::function<void(const UsageRecord&)>& visit) {

@@ -65,13 +65,18 @@ GTPGW_JSON_MEMBERS(UsageRecord, number, session, network, imsi, ue, owner, start
 GTPGW_JSON_MEMBERS(Reservation, network, imsi, ue)
 GTPGW_JSON_MEMBERS(Attachment, access, core, device, locals, mode, max_sessions, max_paths, share)
 GTPGW_JSON_MEMBERS(InterfaceStatus, name, access, core, attached, mode)
+GTPGW_JSON_MEMBERS(ControlPlaneStatus, node, address, state, sessions, waiting_reports, requests, drain)
 GTPGW_JSON_MEMBERS(Status, instance, version, pid, attached, sessions, max_sessions, paths, pin_dir, state_dir,
-                   interfaces, locals, warnings)
+                   interfaces, locals, pfcp, control_planes, warnings)
 GTPGW_JSON_MEMBERS(PathStatus, local, peer, state, mtu, tunnels, interface, next_hop, next_hop_mac)
 GTPGW_JSON_MEMBERS(Statistics, uplink, downlink, relay, other, drops)
 GTPGW_JSON_MEMBERS(ImportProgress, sessions, bytes, total_bytes)
 GTPGW_JSON_MEMBERS(BusySession, id, network, imsi, ue, uplink, downlink)
 GTPGW_JSON_MEMBERS(Ranking, interval_ms, active_sessions, sessions)
+GTPGW_JSON_MEMBERS(Probe, remote, port, tcp)
+GTPGW_JSON_MEMBERS(Outcome::Step, topic, text)
+GTPGW_JSON_MEMBERS(Outcome, verdict, reason, packet, steps)
+GTPGW_JSON_MEMBERS(Explanation, session, uplink, downlink)
 
 // `member(name, value)` is always written. `member.option(name, optional)` is left out when it is empty.
 // `member.derived(function)` adds members that are written and never read.
@@ -117,6 +122,14 @@ void members(auto& member, const SessionOptions& options) {
     });
 }
 
+void members(auto& member, Is<SessionSelector> auto& selector) {
+    member.option("imsi", selector.imsi);
+    member.option("ue", selector.ue);
+    member.option("teid", selector.teid);
+    member.option("peer", selector.peer);
+    member.option("network", selector.network);
+}
+
 void members(auto& member, Is<NetworkOptions> auto& options) {
     member("name", options.name);
     wire::for_each_option(wire::kNetworkFields,
@@ -128,6 +141,7 @@ void members(auto& member, Is<NetworkStatus> auto& status) {
     members_from(wire::kNetworkFields, member, status.network);
     member("sessions", status.sessions);
     member("return_routes", status.return_routes);
+    member("id", status.id);
 }
 
 void members(auto& member, Is<Fteid> auto& fteid) {

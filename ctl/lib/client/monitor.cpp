@@ -15,8 +15,16 @@ void Monitor::set_timeout(std::chrono::milliseconds timeout) {
     channel_->set_timeout(timeout);
 }
 
-Ranking Monitor::busiest_sessions(std::uint32_t limit) {
-    return client::from_json<Ranking>(channel_->call("session.busiest", {{"limit", limit}}));
+Ranking Monitor::busiest_sessions(std::uint32_t limit, const SessionSelector& selector) {
+    client::Json params = client::to_document(selector);
+    params["limit"] = limit;
+    return client::from_json<Ranking>(channel_->call("session.busiest", params));
+}
+
+Explanation Monitor::explain(SessionId session, const Probe& probe) {
+    client::Json params = client::to_document(probe);
+    params["id"] = session;
+    return client::from_json<Explanation>(channel_->call("session.explain", params));
 }
 
 std::string Monitor::metrics() {

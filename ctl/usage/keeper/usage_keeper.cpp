@@ -56,9 +56,8 @@ public:
     void add_record(const UsageRecord& record) override {
         if (has_usage(record)) records_.add(record, record_limit());
     }
-    [[nodiscard]] std::vector<std::string> warnings() override {
-        const auto warning = records_.warning(record_limit());
-        return warning ? std::vector{*warning} : std::vector<std::string>();
+    void describe(Status& status) override {
+        if (const auto warning = records_.warning(record_limit())) status.warnings.push_back(*warning);
     }
 
     void store_all() override { checkpoints_.store_all(); }
