@@ -71,7 +71,6 @@ def fail_a_commit(gateway: Gateway) -> None:
 
 def fill(site: Site, gateway: Gateway, size: Workload) -> control_plane.ControlPlane:
     sessions = workload.draw_sessions(size, random.Random(1))
-    gateway.do("network", "set", "default", "--pool", "none")  # The sessions take its gateway address too.
     gateway.do("config", "set", "pfcp.heartbeat", 0)
     gateway.do("config", "set", "pfcp.listen", layout.LOCAL)
     link = site.enter_context(testbed.udp_socket(site.station))
