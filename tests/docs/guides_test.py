@@ -59,7 +59,8 @@ def faults(text):
     *results, rest = re.split(rf"{END} (\d+)\n", output)
     found = []
     for (command, shown), printed, status in zip(planned, results[::2], results[1::2]):
-        must_fail = shown is not None and re.search(r"^gtpctl: (?!warning|tracing|\d+ packets shown|.*not carried over)", shown, re.M)
+        error = r"^gtpctl: (?!warning|tracing|\d+ packets shown|.*not carried over)"
+        must_fail = shown is not None and re.search(error, shown, re.M)
         if (status != "0") != bool(must_fail) or (shown is not None and not matches(shown, printed)):
             found.append(f"$ {command}\nended with status {status}, and printed:\n{printed}The page shows:\n{shown}")
     if len(results) < 2 * len(planned):

@@ -41,7 +41,8 @@ class Chart(unittest.TestCase):
                          f"--service-account-key-file={key}", f"--service-account-signing-key-file={key}"]):
             cls.addClassCleanup(subprocess.Popen(command, stderr=subprocess.DEVNULL).kill)
         os.environ.update(HOME=str(FOLDER), KUBECONFIG=str(FOLDER / "config"))
-        for setting in (f"set-cluster test --server={SERVER} --insecure-skip-tls-verify", "set-credentials test --token=test",
+        for setting in (f"set-cluster test --server={SERVER} --insecure-skip-tls-verify",
+                        "set-credentials test --token=test",
                         "set-context test --cluster=test --user=test", "use-context test"):
             run("kubectl", "config", *setting.split())
         wait_for(lambda: subprocess.run("kubectl get namespace default".split(), capture_output=True).returncode == 0,

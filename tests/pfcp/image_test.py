@@ -91,8 +91,8 @@ class Image(unittest.TestCase):
                 self.assertNotIn("xdp", run(*INSIDE, "ip", "link"))
 
     def test_a_missing_capability_is_named(self):
-        done = subprocess.run([*PODMAN, "run", "--rm", "--network=host", "--cap-drop=ALL", "--cap-add=NET_ADMIN,NET_RAW",
-                               IMAGE], text=True, capture_output=True)
+        done = subprocess.run([*PODMAN, "run", "--rm", "--network=host", "--cap-drop=ALL",
+                               "--cap-add=NET_ADMIN,NET_RAW", IMAGE], text=True, capture_output=True)
         self.assertEqual(done.returncode, 1)
         self.assertIn("lacks CAP_SYS_ADMIN", done.stderr)
 

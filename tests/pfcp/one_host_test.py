@@ -135,7 +135,8 @@ class FromFile(OneHostTest):
         self.assertEqual(self.networks(), {"default": ("ogstun", ["10.45.0.0/16"], ["10.45.0.1"])})
 
     def test_bad_files_change_nothing(self):
-        bomb = "a: &a [1,1,1,1,1,1,1,1]\n" + "".join(f"{b}: &{b} [{f'*{a},' * 8}]\n" for a, b in zip("abcdefgh", "bcdefghi"))
+        bomb = "a: &a [1,1,1,1,1,1,1,1]\n"
+        bomb += "".join(f"{b}: &{b} [{f'*{a},' * 8}]\n" for a, b in zip("abcdefgh", "bcdefghi"))
         cases = {"smf: {sbi: 1}": "not Open5GS's upf.yaml", "": "not Open5GS's", "upf:\n\tgtpu: [\n": "this is YAML",
                  UPF.replace("10.46.0.0/16", "10.46.0/16"): "core.yaml:13: ", bomb: "more than 20000 values",
                  "upf: &a {gtpu: *a}": "16 levels", UPF.replace("127.0.0.7", "0.0.0.0"): "give --access",
@@ -174,8 +175,8 @@ class Environment(OneHostTest):
                             GTPGW_NETWORK_LAB_1_POOL="10.47.0.0/24", GTPGW_NETWORK_LAB_1_UE_TO_UE="false")
         for _ in range(2):
             settings = self.gateway.ask("config get")
-            self.assertEqual([settings[key] for key in ("echo.retries", "echo.timeout", "tcp.clamp-mss", "metrics.listen")],
-                             [7, 3, True, f"{NODE}:9100"])
+            keys = ("echo.retries", "echo.timeout", "tcp.clamp-mss", "metrics.listen")
+            self.assertEqual([settings[key] for key in keys], [7, 3, True, f"{NODE}:9100"])
             self.assertEqual(self.networks()["Lab_1"], ("core2", ["10.47.0.0/24"], ["10.47.0.1"]))
             self.assertEqual(self.gateway.ask("status")["locals"], [LOCAL, "2001:db8:a::1"])
             self.gateway.do("upgrade")

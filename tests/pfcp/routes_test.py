@@ -19,8 +19,8 @@ class Table(PfcpTest):
         self.cp.delete(early)
 
         self.gateway.do("network add twin --core core2 --table 2 --pool 10.46.0.0/16")
-        ids = [self.gateway.ask(f"session add --network {name} --route 172.20.0.0/24 --peer 192.0.2.2 --peer-teid 1")["id"]
-               for name in ("default", "twin")]
+        options = "--route 172.20.0.0/24 --peer 192.0.2.2 --peer-teid 1"
+        ids = [self.gateway.ask(f"session add --network {name} {options}")["id"] for name in ("default", "twin")]
         everything = theirs | self.POOLS | {"10.46.0.0/16", "172.20.0.0/24"}
         self.assertEqual(published(), everything)
         self.gateway.kill()

@@ -1,4 +1,4 @@
-// Values to JSON text, without a document in between. docs/performance.md has what that saves in a long list.
+// Values to JSON text, without a document in between, which would make a list of all sessions several times slower.
 #pragma once
 
 #include <algorithm>

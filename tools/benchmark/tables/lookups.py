@@ -20,8 +20,8 @@ def figures_of(size: Workload, request: Request) -> list[Figure]:
     with gateway.attached(request.build, size.sessions) as subject:
         subject.do("session", "import", table)
         for one in random.Random(2).choices(sessions, k=10 * request.rounds):
-            keys = {"id": [1], "imsi": ["--imsi", FIRST_IMSI + one.teid], "ue": ["--ue", IPv4Address(one.ue)],
-                    "teid": ["--teid", one.teid]}
+            keys: dict[str, list[object]] = {"id": [1], "imsi": ["--imsi", FIRST_IMSI + one.teid],
+                                             "ue": ["--ue", IPv4Address(one.ue)], "teid": ["--teid", one.teid]}
             for key, arguments in keys.items():
                 times.setdefault(key, []).append(seconds_for(partial(subject.do, "session", "show", *arguments)))
     return [Figure(str(size), f"session show by {key}, against by id", median(taken) / median(times["id"]), "x",
