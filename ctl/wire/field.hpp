@@ -112,6 +112,7 @@ constexpr bool has_json_names(const auto& table) {
 /// Copies the options that were given into their members of `owner`.
 void copy_options(const auto& table, const auto& options, auto& owner) {
     for_each_field(table, owner, [&](const auto& field, auto& member) {
+        // NOLINTNEXTLINE(bugprone-optional-value-conversion): only some of the members are optional.
         if (const auto& given = options.*field.kOption) member = *given;
     });
 }

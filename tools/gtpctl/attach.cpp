@@ -23,7 +23,7 @@ config::Configuration configuration_of(const Invocation& invocation) {
         throw UsageError("attach needs --access IF or --from FILE; see 'gtpctl attach --help'");
     if (options.core.empty() == options.device.empty() && !(has_file && options.core.empty()))
         throw UsageError("attach needs either --core IF or --device NAME; see 'gtpctl attach --help'");
-    if (!has_file) return {.attachment = {{options}}};
+    if (!has_file) return {.attachment = {{static_cast<const Attachment&>(options)}}};
     config::complete_from_core_file(draft);
     return std::move(draft).finish();
 }
