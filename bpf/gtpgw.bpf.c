@@ -24,7 +24,7 @@ static __always_inline enum stage pass_on(context_t* context, struct packet* pac
     if (packet->network && !packet->keeps_ttl && is_from_link(packet)) TRY(screen_too_big(context, packet));
     const enum stage next = answer_for_sessions(context, packet);
     if (next != PASS) return next;
-    if (!packet->journey.refed) count_tally(GTPGW_TALLY_passed);
+    if (!packet->journey.reinjected) count_tally(GTPGW_TALLY_passed);
     return TO_KERNEL;
 }
 
@@ -77,14 +77,14 @@ static __always_inline enum stage take_stage(context_t* context, struct packet* 
 enum { MAX_STAGES = 5 * GTPGW_MAX_CHAIN + 10 };
 
 /* Says the first stage. It is a function of its own to keep its variables out of the deepest chain of calls. */
-STEP begin_steps(context_t* context, struct packet* packet, __u32 refed) {
+STEP begin_steps(context_t* context, struct packet* packet, __u32 reinjected) {
     const struct gtpgw_state* shared = array_element(&state, 0);
     if (!shared || !packet) return TO_KERNEL;
     __builtin_memset(packet, 0, offsetof(struct packet, drop));
     packet->charges.count = 0;
-    packet->journey.refed = packet->journey.is_held = refed;
+    packet->journey.reinjected = packet->journey.is_held = reinjected;
 
-    const enum stage first = UNLIKELY(refed) ? take_refed(context, packet) : RECEIVE;
+    const enum stage first = UNLIKELY(reinjected) ? take_reinjected(context, packet) : RECEIVE;
     if (is_trial(packet)) return first;
     count_tally(GTPGW_TALLY_full_steps);
     if (UNLIKELY(READ_ONCE(shared->tracing))) packet->journey.is_traced = trace_arrival(context);
@@ -92,20 +92,20 @@ STEP begin_steps(context_t* context, struct packet* packet, __u32 refed) {
 }
 
 SUBPROGRAM enum verdict take_steps(context_t* context) {
-    const bool refed = ingress_of(context) == LOOPBACK_IFINDEX;
-    struct packet* packet = array_element(&packet_scratch, refed);
+    const bool reinjected = ingress_of(context) == LOOPBACK_IFINDEX;
+    struct packet* packet = array_element(&packet_scratch, reinjected);
     if (!packet) return VERDICT_PASS;
-    if (UNLIKELY(refed)) {
+    if (UNLIKELY(reinjected)) {
         count_departure();
         if (frame_length(context) == sizeof(struct gtpgw_reinjection)) return VERDICT_DROP; /* That was all. */
     }
-    enum stage stage = begin_steps(context, packet, refed);
+    enum stage stage = begin_steps(context, packet, reinjected);
 #pragma nounroll
     for (int i = 0; i < MAX_STAGES && stage < SEND; i++) stage = take_stage(context, packet, stage);
     if (is_trial(packet)) end_trial(packet, stage);
     if (UNLIKELY(packet->journey.is_traced)) trace_departure(context, packet, stage);
 
-    if (UNLIKELY(packet->journey.refed) && (stage == SEND || stage == HAND_BACK)) return hand_back(packet, stage);
+    if (UNLIKELY(packet->journey.reinjected) && (stage == SEND || stage == HAND_BACK)) return hand_back(packet, stage);
     /* If it is not sent and still has charges, it was for the gateway itself. */
     count_charges(&packet->charges);
     if (stage != SEND) return stage == TO_KERNEL ? VERDICT_PASS : stage == SPREAD ? VERDICT_REDIRECT : VERDICT_DROP;

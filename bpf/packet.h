@@ -127,10 +127,10 @@ struct packet {
         bool released;   /* It comes from a buffer, and so waits for no meter and behind no other packet. */
         __u16 last_path; /* The one by which it last looped back. */
         __u8 loops;
-        bool refed;     /* The controller has fed it in. */
-        bool is_held;   /* And the controller still has it as it came, which is not so once we have answered it. */
-        bool is_kept;   /* `arrival` is set. */
-        bool is_answer; /* We have made it. */
+        bool reinjected; /* It comes from the controller. */
+        bool is_held;    /* And the controller still has it as it came, which is not so once we have answered it. */
+        bool is_kept;    /* `arrival` is set. */
+        bool is_answer;  /* We have made it. */
         bool is_traced;
         bool is_trial; /* See trial.h. */
         bool was_dropped;
@@ -171,7 +171,7 @@ static __always_inline void forget_release(struct packet* packet) {
 
 /* Whether it comes from a link, rather than from the controller or from one of our own tunnels. */
 static __always_inline bool is_from_link(const struct packet* packet) {
-    return !packet->journey.refed && !packet->journey.loops;
+    return !packet->journey.reinjected && !packet->journey.loops;
 }
 
 /* Whether the frame has `needed` bytes. Notes its length, sparing the helper when the first buffer has enough. */

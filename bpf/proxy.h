@@ -135,7 +135,8 @@ STEP answer_solicitation(context_t* context, struct packet* packet) {
 /* For a frame that would go to the kernel. Says PASS only if it has changed nothing. */
 static __always_inline enum stage answer_for_sessions(context_t* context, struct packet* packet) {
     const __be16* type = bytes_at(context, packet->outer - sizeof(*type), sizeof(*type));
-    if (!type || !packet->network || packet->serving || packet->keeps_ttl || packet->tunnelled || packet->journey.refed)
+    if (!type || !packet->network || packet->serving || packet->keeps_ttl || packet->tunnelled ||
+        packet->journey.reinjected)
         return PASS;
     const enum stage next = *type == bpf_htons(ETH_P_ARP) ? answer_arp(context, packet)
                             : *type == ether_type(true)   ? answer_solicitation(context, packet)

@@ -65,7 +65,7 @@ STEP receive(context_t* context, struct packet* packet) {
 }
 
 /* Takes off what the controller has put in front of its frame. */
-STEP take_refed(context_t* context, struct packet* packet) {
+STEP take_reinjected(context_t* context, struct packet* packet) {
     struct gtpgw_reinjection* reinject = packet ? &packet->punt.reinjection : NULL;
     if (!reinject || load_bytes(context, 0, reinject, sizeof(*reinject))) return DROP(no_room);
     TRY(make_room(context, packet, sizeof(*reinject), 0));
