@@ -10,9 +10,11 @@
 void gtpgw::fuzz::run(Input input) {
     FreshGateway fresh;
     api::test::TestInstance instance(fresh.gateway.value());
-    api::Conversation conversation(std::make_shared<api::Service>(api::Service{instance}), [] {});
+    const auto service = std::make_shared<api::Service>(api::Service{instance});
+    api::Conversation conversation(service, [] {});
     conversation.caller().notify = [](std::string_view /*method*/, std::string_view /*params*/) {};
     for (wire::Lines lines(wire::chars_of(input)); lines.advance();) conversation.handle(lines.line());
+    while (!service->jobs.empty()) service->run_slice();  // The event loop does this in the controller.
     fresh.run_posted();
 
     std::string answers;
