@@ -14,7 +14,7 @@ from control_plane import ACCEPTED, QUERY, TO_CORE, ControlPlane, cause, choose,
 from lab import INSIDE, LOCAL, NODE, REMOTE, Peer, Router, datagram, inside, run, wait_for
 
 IMAGE = os.environ.get("GTPGW_IMAGE", "")
-PODMAN = (*INSIDE, "podman")
+PODMAN = (*INSIDE, "podman", "--log-level=fatal")  # It would log each miss of systemd.
 UE = "10.45.0.2"
 UPF = f"""
 upf:
@@ -28,7 +28,9 @@ upf:
 class Image(unittest.TestCase):
     @classmethod
     def setUpClass(cls):
-        run(*"mount -t bpf bpf /sys/fs/bpf".split())  # As systemd does. These tests have their own mounts.
+        # As Debian's systemd does. These tests have their own mounts, and make no cgroups.
+        run(*"mount -t bpf bpf /sys/fs/bpf".split())
+        run(*"mount -t cgroup2 -o ro cgroup2 /sys/fs/cgroup".split())
         Path("/run/containers.conf").write_text('[containers]\ncgroups = "disabled"\ndefault_ulimits = []\n'
                                                 '[engine]\nevents_logger = "file"\n')
         os.environ["CONTAINERS_CONF"] = "/run/containers.conf"
@@ -63,32 +65,38 @@ class Image(unittest.TestCase):
 
         wait_for(is_ready, "the controller")
 
-    def test_compose(self):
+    def test_compose_with_a_device(self):
+        self.check_compose(core="")
+
+    def test_compose_with_a_core_link(self):
+        self.check_compose(core="core")
+
+    def check_compose(self, core):
         service = subprocess.Popen([*PODMAN, "system", "service", "--time=0", "unix:///run/podman.sock"])
+        self.addCleanup(Path("/run/podman.sock").unlink)
+        self.addCleanup(service.wait)
         self.addCleanup(service.kill)
         wait_for(Path("/run/podman.sock").exists, "podman")
         Path("/run/upf.yaml").write_text(UPF)
-        os.makedirs("/sys/fs/bpf/gtpgw")
-        for core in ("", "core"):
-            compose = ("env", "DOCKER_HOST=unix:///run/podman.sock", "UPF_YAML=/run/upf.yaml", f"CORE={core}",
-                       "docker-compose", "--file", ROOT / "tools/packaging/compose.yaml")
+        os.makedirs("/sys/fs/bpf/gtpgw", exist_ok=True)
+        compose = ("env", "DOCKER_HOST=unix:///run/podman.sock", "UPF_YAML=/run/upf.yaml", f"CORE={core}",
+                   "docker-compose", "--file", ROOT / "tools/packaging/compose.yaml")
 
-            def container():
-                return run(*compose, "ps", "--quiet").strip()
+        def container():
+            return run(*compose, "ps", "--quiet").strip()
 
-            def replace():
-                run(*compose, "up", "--detach", "--force-recreate")
-                self.await_controller(container())
+        def replace():
+            run(*compose, "up", "--detach", "--force-recreate")
+            self.await_controller(container())
 
-            with self.subTest(core or "a device"):
-                self.addCleanup(run, *compose, "down", "--volumes")
-                replace()
-                first = container()
-                self.check_replacement(replace)
-                self.assertNotEqual(container(), first)
-                run(*compose, "down")
-                run(*compose, "run", "--rm", "upf", "detach", "--purge")
-                self.assertNotIn("xdp", run(*INSIDE, "ip", "link"))
+        self.addCleanup(run, *compose, "down", "--volumes")
+        replace()
+        first = container()
+        self.check_replacement(replace)
+        self.assertNotEqual(container(), first)
+        run(*compose, "down")
+        run(*compose, "run", "--rm", "upf", "detach", "--purge")
+        self.assertNotIn("xdp", run(*INSIDE, "ip", "link"))
 
     def test_a_missing_capability_is_named(self):
         done = subprocess.run([*PODMAN, "run", "--rm", "--network=host", "--cap-drop=ALL",
@@ -108,7 +116,7 @@ class Image(unittest.TestCase):
         folders = {"config": "/run/pod/config", "store": "/run/pod/store"}
         folders |= {volume["name"]: volume["hostPath"]["path"] for volume in pod["volumes"] if "hostPath" in volume}
         for folder in folders.values():
-            os.makedirs(folder)
+            os.makedirs(folder, exist_ok=True)
         for name, text in objects["ConfigMap"]["data"].items():
             Path(folders["config"], name).write_text(text)
         security = container["securityContext"]
