@@ -152,6 +152,7 @@ private:
         if (one_in(20)) header.options = record_route(8);
         if (one_in(20)) header.fragment = one_of<std::uint16_t>({0x4005, 0x6000});
         const Bytes payload = pattern(one_in(30) ? 1380 : below(60));
+        if (one_in(3)) return header.carrying(static_cast<std::uint8_t>(random_()), payload);  // Any protocol.
         const std::uint16_t source = port();
         const std::uint16_t destination = port();
         if (one_in(2)) return header.carrying(Udp{source, destination}, payload);
