@@ -274,7 +274,14 @@ def tshark_faults(messages: Sequence[bytes]) -> str:
         return run("tshark", "-r", capture.name, "-V", "-Y", "!pfcp || _ws.malformed || _ws.expert")
 
 
-class PfcpTest(unittest.TestCase):
+class SocketTest(unittest.TestCase):
+    def own(self, holder: Holder) -> Holder:
+        """Closes its socket when the test ends."""
+        self.addCleanup(holder.socket.close)
+        return holder
+
+
+class PfcpTest(SocketTest):
     """The tests of a class share a gateway. Each has a new association, whose release must remove its sessions."""
     gateway = Gateway()
     ue, ue6 = "10.45.0.2", "fd00:45:0:2::1"
@@ -301,10 +308,6 @@ class PfcpTest(unittest.TestCase):
     def tearDown(self) -> None:
         self.cp.release()
         self.gateway.await_sessions(0)
-
-    def own(self, holder: Holder) -> Holder:
-        self.addCleanup(holder.socket.close)
-        return holder
 
     def configure(self, key: str, value: object) -> None:
         """For this test only."""

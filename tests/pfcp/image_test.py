@@ -10,7 +10,8 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from chart import ROOT, render, values_in_guide
-from control_plane import ACCEPTED, QUERY, TO_CORE, ControlPlane, cause, choose, far, pdr, to_peer, ue_ip, urr, usage_in
+from control_plane import (ACCEPTED, QUERY, TO_CORE, ControlPlane, SocketTest, cause, choose, far, pdr, to_peer, ue_ip,
+                           urr, usage_in)
 from lab import INSIDE, LOCAL, NODE, REMOTE, Peer, Router, datagram, inside, run, wait_for
 
 IMAGE = os.environ.get("GTPGW_IMAGE", "")
@@ -25,7 +26,7 @@ upf:
 
 
 @unittest.skipUnless(IMAGE, "needs GTPGW_IMAGE, which tools/check-image sets")
-class Image(unittest.TestCase):
+class Image(SocketTest):
     @classmethod
     def setUpClass(cls):
         # As Debian's systemd does. These tests have their own mounts, and make no cgroups.
@@ -34,10 +35,6 @@ class Image(unittest.TestCase):
         Path("/run/containers.conf").write_text('[containers]\ncgroups = "disabled"\ndefault_ulimits = []\n'
                                                 '[engine]\nevents_logger = "file"\n')
         os.environ["CONTAINERS_CONF"] = "/run/containers.conf"
-
-    def own(self, holder):
-        self.addCleanup(holder.socket.close)
-        return holder
 
     def check_replacement(self, replace):
         """Traffic flows both ways while `replace` runs, and all of it arrives and is billed."""

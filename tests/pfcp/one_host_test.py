@@ -2,12 +2,11 @@
 import os
 import signal
 import subprocess
-import unittest
 from pathlib import Path
 
 from scapy.contrib.gtp import GTP_U_Header
 
-from control_plane import ACCEPTED, TO_CORE, ControlPlane, cause, choose, far, pdr, to_peer, ue_ip
+from control_plane import ACCEPTED, TO_CORE, ControlPlane, SocketTest, cause, choose, far, pdr, to_peer, ue_ip
 from lab import G_PDU, GTP_PORT, INSIDE, LOCAL, NODE, REMOTE, Gateway, Peer, Router, datagram, inside, run, wait_for
 
 UPF = """
@@ -52,15 +51,11 @@ dnnList:
 FILE = Path("/run/core.yaml")
 
 
-class OneHostTest(unittest.TestCase):
+class OneHostTest(SocketTest):
     gateway = Gateway()
 
     def setUp(self):
         self.addCleanup(subprocess.run, [*self.gateway.command, "detach", "--purge"], capture_output=True)
-
-    def own(self, holder):
-        self.addCleanup(holder.socket.close)
-        return holder
 
     def attempt(self, arguments, **variables):
         return subprocess.run([*self.gateway.command, *arguments.split()], text=True, capture_output=True, timeout=60,
