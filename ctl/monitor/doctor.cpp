@@ -6,18 +6,22 @@
 #include <gtpgw/directories.hpp>
 #include <gtpgw/monitor.hpp>
 
+#include "ctl/monitor/controller_process.hpp"
 #include "ctl/monitor/firewall.hpp"
 #include "ctl/monitor/link_checks.hpp"
 #include "ctl/monitor/route_checks.hpp"
 #include "ctl/wire/fail.hpp"
 #include "ctl/wire/host_port.hpp"
 #include "ctl/wire/names.hpp"
+#include "ctl/wire/text.hpp"
 #include "loader/hooks.hpp"
 #include "loader/redirect_watch.hpp"
 #include "loader/shared_memory.hpp"
 
 namespace gtpgw::monitor {
 namespace {
+
+using wire::shell_word;
 
 constexpr std::chrono::seconds kControllerPatience{5};
 constexpr std::chrono::seconds kRecentLoss{10};
@@ -63,9 +67,7 @@ std::string attach_options(const Attachment& attachment, XdpMode mode) {
 class Examination {
 public:
     explicit Examination(const std::string& instance)
-        : instance_(instance),
-          gtpctl_(instance == "default" ? "gtpctl" : "gtpctl --instance " + instance),
-          site_(loop_, NetworkNamespace::current()) {}
+        : instance_(instance), gtpctl_(instance == "default" ? "gtpctl" : "gtpctl --instance " + instance) {}
 
     Findings run() {
         std::string silence;
@@ -85,8 +87,8 @@ public:
         name_networks();
         const std::vector<Port> ports = survey_ports();
         check_hooks(ports);
-        check_ports(ports, std::thread::hardware_concurrency(), findings_);
-        check_routing(loop_, site_, setup_, findings_);
+        for (const Port& port : ports) check_port(port, std::thread::hardware_concurrency(), findings_);
+        check_routing(loop_, host_, setup_, findings_);
         check_echoes();
         check_losses();
         check_firewall();
@@ -107,7 +109,7 @@ private:
     }
 
     [[nodiscard]] bool carries_program(std::uint32_t ifindex) const {
-        return site_.host().find_link(ifindex) != nullptr && loader::attached_mode(ifindex, instance_);
+        return host_.find_link(ifindex) != nullptr && loader::attached_mode(ifindex, instance_);
     }
 
     [[nodiscard]] bool is_hooked_here() const {
@@ -133,9 +135,9 @@ private:
     void name_networks() {
         if (!controller_) return;
         for (const NetworkStatus& known : controller_->networks) {
-            const net::Link* core = site_.host().find_link(known.network.core);
-            const auto egress = core != nullptr ? site_.host().egress_of(*core) : std::nullopt;
-            const net::Link* device = site_.host().find_link(known.network.device);
+            const net::Link* core = host_.find_link(known.network.core);
+            const auto egress = core != nullptr ? host_.egress_of(*core) : std::nullopt;
+            const net::Link* device = host_.find_link(known.network.device);
             for (NetworkSetup& network : setup_.networks) {
                 if (device != nullptr && network.routed_ifindex == device->index) network.name = known.network.name;
                 if (egress && network.ifindex == egress->ifindex &&
@@ -146,14 +148,19 @@ private:
     }
 
     std::optional<Port> survey_port(std::uint32_t ifindex) {
-        const auto link = site_.facts(ifindex);
-        if (!link) return std::nullopt;
-        Port port{.link = *link, .peer = site_.peer_of(*link)};
+        bool is_access = false;
+        bool has_vlans = false;
         for (const gtpgw_port& role : setup_.ports) {
             if (role.fields.ifindex != ifindex) continue;
-            port.is_access |= (role.fields.role & GTPGW_ROLE_ACCESS) != 0;
-            port.has_vlans |= role.fields.vlan != 0;
+            is_access |= (role.fields.role & GTPGW_ROLE_ACCESS) != 0;
+            has_vlans |= role.fields.vlan != 0;
         }
+        const auto survey = surveyor_.survey(ifindex, has_vlans);
+        if (!survey) return std::nullopt;
+        Port port{*survey};
+        port.is_access = is_access;
+        port.runs_xdp = carries_program(ifindex);
+        port.is_xdp_target = true;
         for (const NetworkSetup& network : setup_.networks)
             port.is_device |= network.has_device && network.ifindex == ifindex;
         return port;
@@ -179,15 +186,19 @@ private:
         return ports;
     }
 
+    /// A veth's peer counts what finds no room in its queue, along with frames that are too long, or come while it is
+    /// down.
+    static std::uint64_t overflows_of(const Port& port) {
+        if (!port.peer) return port.link.rx_overruns;
+        return port.link.is_up && port.peer->mtu <= port.link.mtu ? port.peer->tx_dropped : 0;
+    }
+
     void note_overflows(std::vector<Port>& ports) {
-        const auto has_dropped = [](const Port& port) { return port.peer && port.peer->tx_dropped != 0; };
-        if (std::ranges::none_of(ports, has_dropped)) return;
+        if (std::ranges::none_of(ports, overflows_of)) return;
         std::this_thread::sleep_for(kOverflowSample);
         for (Port& port : ports) {
-            // A peer also drops what it cannot deliver for other reasons.
-            if (!has_dropped(port) || !port.link.is_up || port.peer->mtu > port.link.mtu) continue;
-            const auto later = site_.peer_of(port.link);
-            port.is_overflowing = later && later->tx_dropped > port.peer->tx_dropped;
+            const auto later = survey_port(port.link.index);
+            port.is_overflowing = later && overflows_of(*later) > overflows_of(port);
         }
     }
 
@@ -203,7 +214,7 @@ private:
                 findings_.push_back({"program_missing", port.link.name,
                                      "The program has been taken off it, or replaced by another, which must go first.",
                                      attach_command(controller_ ? controller_->attachment.mode : XdpMode::automatic)});
-            } else if (!port.is_native()) {
+            } else if (port.link.has_generic_xdp) {
                 generic.push_back(port.link.name);
             }
         }
@@ -215,7 +226,7 @@ private:
         }
         if (!controller_) return;
         for (const InterfaceStatus& interface : controller_->status.interfaces) {
-            if (interface.attached || site_.host().find_link(interface.name) != nullptr) continue;
+            if (interface.attached || host_.find_link(interface.name) != nullptr) continue;
             findings_.push_back({"interface_missing", interface.name,
                                  "There is no such interface. The controller attaches to it as soon as it is back."});
         }
@@ -259,7 +270,7 @@ private:
     [[nodiscard]] PacketScope scope_of(const NetworkSetup& network) const {
         PacketScope scope{.addresses = network.pools};
         for (const auto& [family, address] : network.samples) scope.addresses.push_back(IpPrefix::host(address));
-        for (const auto& [index, link] : site_.host().links()) {
+        for (const auto& [index, link] : host_.links()) {
             const bool is_access = std::ranges::any_of(setup_.ports, [&, ifindex = index](const gtpgw_port& port) {
                 return port.fields.ifindex == ifindex && (port.fields.role & GTPGW_ROLE_ACCESS) != 0;
             });
@@ -303,7 +314,7 @@ private:
         auto port = wire::HostPort::for_packet(address, refusal.protocol, refusal.port);
         if (!port || network == setup_.networks.end()) return;
         const std::string refused = port->to_string();
-        const net::Link* device = site_.host().find_link(network->routed_ifindex);
+        const net::Link* device = host_.find_link(network->routed_ifindex);
         if (device != nullptr && std::ranges::count(device->addresses, address, &IpPrefix::address) != 0)
             port->address.reset();
         std::vector<std::string> ports = open_ports(*network);
@@ -320,7 +331,8 @@ private:
     std::string instance_;
     std::string gtpctl_;
     net::Loop loop_;
-    Site site_;
+    net::Host host_{loop_};
+    host::LinkSurveyor surveyor_{host_};
     std::optional<ControllerView> controller_;
     std::optional<loader::PinnedMaps> pins_;
     Setup setup_;
@@ -331,7 +343,7 @@ private:
 
 Findings diagnose(const std::string& instance) {
     Findings findings;
-    NetworkNamespace::of_controller(instance).visit([&] { findings = Examination(instance).run(); });
+    controller_namespace(instance).visit([&] { findings = Examination(instance).run(); });
     return findings;
 }
 

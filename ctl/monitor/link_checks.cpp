@@ -5,22 +5,18 @@
 #include <algorithm>
 #include <system_error>
 
+#include "ctl/host/xdp_fitness.hpp"
+#include "ctl/wire/text.hpp"
+
 namespace gtpgw::monitor {
 namespace {
 
+using net::LinkFacts;
+
 constexpr std::uint32_t kEthernetMtu = 1500;
 
-std::string ethtool_command(const LinkFacts& link, std::string_view option, std::string_view settings) {
-    return fmt::format("{}ethtool {} {} {}", link.prefix, option, shell_word(link.name), settings);
-}
-
 std::string ip_link_command(const LinkFacts& link, std::string_view settings) {
-    return fmt::format("{}ip link set dev {} {}", link.prefix, shell_word(link.name), settings);
-}
-
-/// veth_xdp_xmit() needs the peer's NAPI, which only these two switch on.
-bool takes_xdp_frames(const LinkFacts& peer) {
-    return peer.is_up && (peer.has_gro || peer.has_native_xdp);
+    return fmt::format("{}ip link set dev {} {}", link.prefix, wire::shell_word(link.name), settings);
 }
 
 void check_state(const Port& port, Findings& findings) {
@@ -33,12 +29,11 @@ void check_state(const Port& port, Findings& findings) {
     } else if (!port.link.has_carrier) {
         findings.push_back(
             {"link_down", name, "It has no carrier: look at the cable, and at the port at its far end."});
-    } else if (port.peer && port.is_native() && !takes_xdp_frames(*port.peer)) {
-        findings.push_back({"veth_peer_cannot_receive", name,
-                            fmt::format("Its veth peer {} has neither GRO nor an XDP program, so the kernel drops "
-                                        "every frame that the gateway sends to it.",
-                                        port.peer->name),
-                            ethtool_command(*port.peer, "-K", "gro on")});
+    } else if (const auto obstacle = host::judge_sending(port).obstacle;
+               port.is_xdp_target && obstacle && !obstacle->fault.empty()) {
+        findings.push_back({obstacle->fault, name,
+                            fmt::format("XDP sends to it, and the kernel drops every frame: {}.", obstacle->reason),
+                            obstacle->fix});
     }
 }
 
@@ -64,43 +59,22 @@ void check_link_mtu(const Port& port, Findings& findings) {
     }
 }
 
+/// The tc program copes with every offload but LRO, whose packets the kernel cannot take apart again.
 void check_offloads(const Port& port, Findings& findings) {
-    const std::string& name = port.link.name;
-    if (port.peer && port.peer->offloads_checksums && port.peer->has_stack()) {
-        findings.push_back({"checksum_offload", name,
-                            fmt::format("Its veth peer {} leaves checksums unfinished, and XDP forwards them so. Ping "
-                                        "works, and TCP and UDP do not.",
-                                        port.peer->name),
-                            ethtool_command(*port.peer, "-K", "tx off")});
-    }
-    if (port.link.has_lro) {
-        findings.push_back({"receive_offload", name,
-                            "LRO merges TCP segments before XDP sees them, into packets too big for any tunnel.",
-                            ethtool_command(port.link, "-K", "lro off")});
-    }
-    if (!port.has_vlans) return;
-    // On a veth the sender decides where the tag is, and only a VLAN device or a bridge can put it outside the frame.
-    if (port.link.kind != "veth" && port.link.strips_vlan_tags) {
-        findings.push_back({"vlan_offload", name, "The NIC takes VLAN tags out of frames before XDP sees them.",
-                            ethtool_command(port.link, "-K", "rxvlan off")});
-    } else if (port.peer && port.peer->inserts_vlan_tags) {
-        findings.push_back(
-            {"vlan_offload", name,
-             fmt::format("Its veth peer {} keeps VLAN tags outside the frames, where XDP cannot see them.",
-                         port.peer->name),
-             ethtool_command(*port.peer, "-K", "txvlan off")});
+    for (const host::Obstacle& obstacle : host::obstacles_to_receiving(port)) {
+        if (obstacle.fault.empty() || (!port.runs_xdp && obstacle.fault != "receive_offload")) continue;
+        findings.push_back({obstacle.fault, port.link.name,
+                            fmt::format("Packets that come in by it are damaged or lost, because {}.", obstacle.reason),
+                            obstacle.fix});
     }
 }
 
-/// A veth has one queue unless someone asks for more, and most carry far less than one CPU can.
-void check_queues(const Port& port, std::uint32_t most_elsewhere, unsigned cpus, Findings& findings) {
+/// One queue is no fault for as long as one CPU keeps up.
+void check_queues(const Port& port, unsigned cpus, Findings& findings) {
     const LinkFacts& link = port.link;
-    if (cpus < 2 || link.rx_queues != 1 || port.is_device) return;
-    if (link.kind == "veth" && (!port.is_native() || (!port.is_overflowing && most_elsewhere < 2))) return;
-    if (link.kind == "macvlan" || link.kind == "bridge") return;  // These run on whichever CPU their port does.
-
-    std::string explanation = fmt::format("It has one RX queue, so one CPU of {} handles all that it receives", cpus);
-    explanation += port.is_overflowing ? ", and the queue is overflowing." : ".";
+    if (cpus < 2 || link.rx_queues != 1 || !port.is_overflowing || port.is_device) return;
+    const std::string explanation =
+        fmt::format("Its one RX queue is overflowing, because one CPU of {} handles all that it receives.", cpus);
     if (link.max_rx_queues < 2) {
         findings.push_back(
             {"single_rx_queue", link.name,
@@ -109,8 +83,8 @@ void check_queues(const Port& port, std::uint32_t most_elsewhere, unsigned cpus,
     }
     const std::uint32_t queues = std::min(cpus, link.max_rx_queues);
     std::string fix =
-        ethtool_command(link, "-L", fmt::format("{} {}", link.has_combined_queues ? "combined" : "rx", queues));
-    if (port.peer) fix += " && " + ethtool_command(*port.peer, "-L", fmt::format("tx {}", queues));
+        link.ethtool_command("-L", fmt::format("{} {}", link.has_combined_queues ? "combined" : "rx", queues));
+    if (port.peer) fix += " && " + port.peer->ethtool_command("-L", fmt::format("tx {}", queues));
     findings.push_back({"single_rx_queue", link.name, explanation, fix});
 }
 
@@ -126,8 +100,7 @@ std::string_view cause_of(int error) {
             return "they were longer than its MTU";
         case ENXIO:
         case EOPNOTSUPP:
-            return "it cannot send XDP frames. A veth needs GRO or an XDP program on its peer, some drivers need a "
-                   "program of their own (list the interface under --access), and the rest need --mode generic";
+            return "it could not send XDP frames. `--mode tc` works with every driver";
         default:
             return "the kernel refused them";
     }
@@ -135,23 +108,18 @@ std::string_view cause_of(int error) {
 
 }  // namespace
 
-void check_ports(const std::vector<Port>& ports, unsigned cpus, Findings& findings) {
-    std::uint32_t most_queues = 0;
-    for (const Port& port : ports) {
-        if (!port.is_device) most_queues = std::max(most_queues, port.link.rx_queues);
-    }
-    for (const Port& port : ports) {
-        check_state(port, findings);
-        if (!port.is_device) check_link_mtu(port, findings);
-        check_offloads(port, findings);
-        check_queues(port, most_queues, cpus, findings);
-    }
+void check_port(const Port& port, unsigned cpus, Findings& findings) {
+    check_state(port, findings);
+    if (!port.is_device) check_link_mtu(port, findings);
+    check_offloads(port, findings);
+    check_queues(port, cpus, findings);
 }
 
 void check_loss(const Port& port, const gtpgw_redirect_loss& loss, Findings& findings) {
     const int error = static_cast<int>(loss.error);
     const bool was_unready = error == ENETDOWN || error == ENXIO || error == EOPNOTSUPP;
-    if (was_unready && port.peer && port.link.is_up && (takes_xdp_frames(*port.peer) || !port.is_native())) return;
+    const bool is_ready = !port.is_xdp_target || (port.peer && host::judge_sending(port).cpus != 0);
+    if (was_unready && port.link.has_carrier && is_ready) return;
 
     Findings of_state;
     check_state(port, of_state);

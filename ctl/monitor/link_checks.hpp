@@ -3,8 +3,8 @@
 
 #include <gtpgw/monitor_layout.h>
 
+#include "ctl/host/link_survey.hpp"
 #include "ctl/monitor/findings.hpp"
-#include "ctl/monitor/link_facts.hpp"
 #include "ctl/wire/ip.hpp"
 
 namespace gtpgw::monitor {
@@ -16,18 +16,15 @@ constexpr std::uint32_t tunnel_overhead(Family outer) {
     return wire::ip_header_size(outer) + wire::kUdpHeaderSize + 16;
 }
 
-struct Port {
-    LinkFacts link;
-    std::optional<LinkFacts> peer;  ///< Of a veth.
+struct Port : host::LinkSurvey {
     bool is_access = false;
     bool is_device = false;       ///< The gateway's own end of a network's device.
-    bool has_vlans = false;       ///< Tagged frames have a role of their own.
-    bool is_overflowing = false;  ///< The peer is dropping frames for want of room in its queue.
-
-    [[nodiscard]] bool is_native() const { return !link.has_generic_xdp; }
+    bool runs_xdp = false;        ///< The instance's XDP program is on it.
+    bool is_xdp_target = false;   ///< A next hop has XDP send to it.
+    bool is_overflowing = false;  ///< Frames are being lost for want of room in its receive queue.
 };
 
-void check_ports(const std::vector<Port>& ports, unsigned cpus, Findings& findings);
+void check_port(const Port& port, unsigned cpus, Findings& findings);
 /// For frames that were lost a moment ago on their way out of `port`, unless the cause has been removed since.
 void check_loss(const Port& port, const gtpgw_redirect_loss& loss, Findings& findings);
 

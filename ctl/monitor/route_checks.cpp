@@ -13,6 +13,9 @@
 namespace gtpgw::monitor {
 namespace {
 
+using net::LinkFacts;
+using wire::shell_word;
+
 /// A larger table is a routing daemon's, and is taken to be right.
 constexpr std::size_t kRoutesRead = 8192;
 /// Fewer unanswered packets than this say nothing about the way back.
@@ -27,8 +30,8 @@ int version_of(Family family) {
 
 class RoutingCheck {
 public:
-    RoutingCheck(Site& site, const Setup& setup, Findings& findings)
-        : site_(site), setup_(setup), findings_(findings) {}
+    RoutingCheck(const net::Host& host, const Setup& setup, Findings& findings)
+        : host_(host), setup_(setup), findings_(findings) {}
 
     void check_network(const NetworkSetup& network) {
         const auto core = site_.facts(network.routed_ifindex);
@@ -43,11 +46,11 @@ public:
     }
 
     void check_path(const PathEnds& path) {
-        const auto source = site_.host().has_address(path.local) ? std::optional(path.local) : std::nullopt;
+        const auto source = host_.has_address(path.local) ? std::optional(path.local) : std::nullopt;
         const auto route = net::route_of(site_.netlink(), {source, path.peer, setup_.gtp_port});
         if (!route) return report_unrouted(path, "The kernel has no route to this peer, so its downlink is dropped.");
         const net::NextHop& hop = route->hops.front();
-        const net::Link* link = site_.host().find_link(hop.ifindex);
+        const net::Link* link = host_.find_link(hop.ifindex);
         if (link == nullptr || route->type == net::RouteType::local) return;
         if (is_core_only(*link)) {
             return report_unrouted(path, fmt::format("The route to this peer leaves by {}, which is only a core "
@@ -90,7 +93,7 @@ private:
     }
 
     [[nodiscard]] bool is_core_only(const net::Link& link) const {
-        const auto egress = site_.host().egress_of(link);
+        const auto egress = host_.egress_of(link);
         return egress && std::ranges::any_of(setup_.ports, [&](const gtpgw_port& port) {
                    return port.fields.ifindex == egress->ifindex && port.fields.vlan == egress->vlan &&
                           (port.fields.role & GTPGW_ROLE_ACCESS) == 0;
@@ -105,7 +108,7 @@ private:
     }
 
     void check_forwarding(const LinkFacts& core, Family family) {
-        if (site_.host().is_forwarding(core, family)) return;
+        if (host_.is_forwarding(core, family)) return;
         // Writing the global setting changes the interfaces' only if it changes itself.
         const std::string own =
             shell_word(fmt::format("net/ipv{}/conf/{}/forwarding=1", version_of(family), core.name));
@@ -123,7 +126,7 @@ private:
             if (rule.action == net::Rule::Action::look_up && rule.table != 0) tables.insert(rule.table);
         }
         // A VRF's table is named by no rule.
-        const net::Link* core = site_.host().find_link(network.routed_ifindex);
+        const net::Link* core = host_.find_link(network.routed_ifindex);
         return core->master != 0 ? std::set<std::uint32_t>{RT_TABLE_UNSPEC} : tables;
     }
 
@@ -220,7 +223,7 @@ private:
 
     void report_unrouted(const PathEnds& path, const std::string& explanation) {
         std::string way = "via ROUTER dev ACCESS_INTERFACE";
-        for (const auto& [index, link] : site_.host().links()) {
+        for (const auto& [index, link] : host_.links()) {
             if (std::ranges::count(link.addresses, path.local, &IpPrefix::address) == 0 || !link.is_ethernet) continue;
             const auto access = site_.facts(index);
             const std::string router = access ? likely_router(*access, path.peer.family()) : "ROUTER";
@@ -264,7 +267,8 @@ private:
                                          peer && peer->master == 0 ? wire::to_hex(peer->mac, ":") : "MAC_ADDRESS")});
     }
 
-    Site& site_;
+    const net::Host& host_;
+    net::Site site_{net::NetworkNamespace::current()};
     const Setup& setup_;
     Findings& findings_;
     net::NeighbourKeys next_hops_;
@@ -272,8 +276,8 @@ private:
 
 }  // namespace
 
-void check_routing(net::Loop& loop, Site& site, const Setup& setup, Findings& findings) {
-    RoutingCheck check(site, setup, findings);
+void check_routing(net::Loop& loop, const net::Host& host, const Setup& setup, Findings& findings) {
+    RoutingCheck check(host, setup, findings);
     for (const NetworkSetup& network : setup.networks) check.check_network(network);
     for (const PathEnds& path : setup.paths) check.check_path(path);
     check.check_neighbours(loop);

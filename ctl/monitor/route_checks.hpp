@@ -2,12 +2,12 @@
 #pragma once
 
 #include "ctl/monitor/findings.hpp"
-#include "ctl/monitor/link_facts.hpp"
 #include "ctl/monitor/setup.hpp"
+#include "ctl/net/host.hpp"
 
 namespace gtpgw::monitor {
 
 /// Call it in the site's namespace. It has the kernel resolve unknown next hops, and waits a second for them.
-void check_routing(net::Loop& loop, Site& site, const Setup& setup, Findings& findings);
+void check_routing(net::Loop& loop, const net::Host& host, const Setup& setup, Findings& findings);
 
 }  // namespace gtpgw::monitor

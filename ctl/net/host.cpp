@@ -23,41 +23,6 @@ constexpr std::chrono::milliseconds kLinkRetryDelay{100};
 
 using Links = std::map<std::uint32_t, Link>;
 
-std::optional<Link> parse_link(const Message& message) {
-    const auto [header, attributes] = message.split<ifinfomsg>();
-    const Attributes info = attributes.nested(IFLA_LINKINFO);
-    Link link{.index = static_cast<std::uint32_t>(header.ifi_index),
-              .name = attributes.text(IFLA_IFNAME),
-              .kind = info.text(IFLA_INFO_KIND),
-              .is_ethernet = header.ifi_type == ARPHRD_ETHER,
-              .is_up = (header.ifi_flags & IFF_UP) != 0,
-              .mtu = attributes.u32(IFLA_MTU),
-              .mac = attributes.mac(IFLA_ADDRESS).value_or(MacAddress{}),
-              .master = attributes.u32(IFLA_MASTER),
-              .has_generic_xdp = attributes.nested(IFLA_XDP).has(IFLA_XDP_SKB_PROG_ID),
-              .has_native_xdp = attributes.nested(IFLA_XDP).has(IFLA_XDP_DRV_PROG_ID),
-              .carrier_changes = attributes.u32(IFLA_CARRIER_CHANGES)};
-    if (link.kind == "veth" && !attributes.has(IFLA_LINK_NETNSID)) link.peer = attributes.u32(IFLA_LINK);
-    if ((link.kind == "macvlan" || link.kind == "ipvlan") && !attributes.has(IFLA_LINK_NETNSID))
-        link.lower = attributes.u32(IFLA_LINK);
-    if (link.kind == "vlan" && !attributes.has(IFLA_LINK_NETNSID)) {
-        const Attributes vlan = info.nested(IFLA_INFO_DATA);
-        if (read_value<std::uint16_t>(vlan.bytes(IFLA_VLAN_PROTOCOL)) == htons(ETHERTYPE_VLAN)) {
-            link.parent = attributes.u32(IFLA_LINK);
-            link.vlan = read_value<std::uint16_t>(vlan.bytes(IFLA_VLAN_ID));
-        }
-    }
-    return link;
-}
-
-std::optional<std::pair<std::uint32_t, IpPrefix>> parse_link_address(const Message& message) {
-    const auto [header, attributes] = message.split<ifaddrmsg>();
-    // With IFA_LOCAL present, IFA_ADDRESS may be the far end of a point-to-point link.
-    const auto address = attributes.address(attributes.has(IFA_LOCAL) ? IFA_LOCAL : IFA_ADDRESS);
-    if (!ip_family(header.ifa_family) || !address || (header.ifa_flags & IFA_F_DADFAILED) != 0) return std::nullopt;
-    return std::pair(header.ifa_index, IpPrefix{*address, header.ifa_prefixlen});
-}
-
 Listing<Link> list_links(Netlink& netlink) {
     Request request(RTM_GETLINK);
     request.header(ifinfomsg{}).put(IFLA_EXT_MASK, std::uint32_t{RTEXT_FILTER_SKIP_STATS});
@@ -94,6 +59,45 @@ const Link* first_link(const Links& links, Predicate matches) {
 }
 
 }  // namespace
+
+std::optional<Link> parse_link(const Message& message) {
+    const auto [header, attributes] = message.split<ifinfomsg>();
+    const Attributes info = attributes.nested(IFLA_LINKINFO);
+    Link link{.index = static_cast<std::uint32_t>(header.ifi_index),
+              .name = attributes.text(IFLA_IFNAME),
+              .kind = info.text(IFLA_INFO_KIND),
+              .is_ethernet = header.ifi_type == ARPHRD_ETHER,
+              .is_up = (header.ifi_flags & IFF_UP) != 0,
+              .mtu = attributes.u32(IFLA_MTU),
+              .mac = attributes.mac(IFLA_ADDRESS).value_or(MacAddress{}),
+              .master = attributes.u32(IFLA_MASTER),
+              .has_generic_xdp = attributes.nested(IFLA_XDP).has(IFLA_XDP_SKB_PROG_ID),
+              .has_native_xdp = attributes.nested(IFLA_XDP).has(IFLA_XDP_DRV_PROG_ID),
+              .carrier_changes = attributes.u32(IFLA_CARRIER_CHANGES)};
+    if (info.text(IFLA_INFO_SLAVE_KIND) == "bond") {
+        const Bytes state = info.nested(IFLA_INFO_SLAVE_DATA).bytes(IFLA_BOND_SLAVE_STATE);
+        link.is_backup = read_value<std::uint8_t>(state) != 0;  // 0 is BOND_STATE_ACTIVE.
+    }
+    if (link.kind == "veth" && !attributes.has(IFLA_LINK_NETNSID)) link.peer = attributes.u32(IFLA_LINK);
+    if ((link.kind == "macvlan" || link.kind == "ipvlan") && !attributes.has(IFLA_LINK_NETNSID))
+        link.lower = attributes.u32(IFLA_LINK);
+    if (link.kind == "vlan" && !attributes.has(IFLA_LINK_NETNSID)) {
+        const Attributes vlan = info.nested(IFLA_INFO_DATA);
+        if (read_value<std::uint16_t>(vlan.bytes(IFLA_VLAN_PROTOCOL)) == htons(ETHERTYPE_VLAN)) {
+            link.parent = attributes.u32(IFLA_LINK);
+            link.vlan = read_value<std::uint16_t>(vlan.bytes(IFLA_VLAN_ID));
+        }
+    }
+    return link;
+}
+
+std::optional<std::pair<std::uint32_t, IpPrefix>> parse_link_address(const Message& message) {
+    const auto [header, attributes] = message.split<ifaddrmsg>();
+    // With IFA_LOCAL present, IFA_ADDRESS may be the far end of a point-to-point link.
+    const auto address = attributes.address(attributes.has(IFA_LOCAL) ? IFA_LOCAL : IFA_ADDRESS);
+    if (!ip_family(header.ifa_family) || !address || (header.ifa_flags & IFA_F_DADFAILED) != 0) return std::nullopt;
+    return std::pair(header.ifa_index, IpPrefix{*address, header.ifa_prefixlen});
+}
 
 /// Any announcement causes a new listing, so one that was lost in an overrun does no harm.
 struct Host::Parts {

@@ -9,6 +9,7 @@
 #include <gtpgw/address.hpp>
 
 #include "ctl/net/loop.hpp"
+#include "ctl/net/netlink.hpp"
 
 namespace gtpgw::net {
 
@@ -24,6 +25,7 @@ struct Link {
     std::uint16_t vlan = 0;    ///< tag.
     std::vector<IpPrefix> addresses;
     std::uint32_t master = 0;  ///< The bridge, bond or VRF that it belongs to.
+    bool is_backup = false;    ///< It is a slave whose bond does not use it at present.
     std::uint32_t lower = 0;   ///< Of a macvlan or ipvlan device in its parent's namespace.
     bool has_generic_xdp = false;
     bool has_native_xdp = false;
@@ -34,6 +36,11 @@ struct Link {
     [[nodiscard]] bool takes_redirects() const { return has_generic_xdp || has_native_xdp; }
     bool operator==(const Link&) const = default;
 };
+
+/// Of an RTM_NEWLINK message, which has no addresses.
+std::optional<Link> parse_link(const Message& message);
+/// The link's index and its address, of an RTM_NEWADDR message.
+std::optional<std::pair<std::uint32_t, IpPrefix>> parse_link_address(const Message& message);
 
 /// How frames for a link really leave: a VLAN device cannot take a redirect, so its parent does.
 struct Egress {

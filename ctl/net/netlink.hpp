@@ -169,6 +169,8 @@ public:
     explicit NetlinkListener(std::initializer_list<unsigned> groups, int protocol = NETLINK_ROUTE);
 
     [[nodiscard]] int fd() const { return socket_.fd(); }
+    /// Also hears the namespaces that this one has links into. False without CAP_NET_BROADCAST.
+    bool listen_to_other_namespaces() { return socket_.set_option(NETLINK_LISTEN_ALL_NSID, 1); }
     /// Hands over what waits. After `lost`, the caller must ask the kernel for everything again.
     News drain(const MessageHandler& handler = {});
 

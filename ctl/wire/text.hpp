@@ -39,5 +39,7 @@ bool is_host_name(std::string_view text);
 std::string printable(std::string_view text);
 /// Printable, in quotes and cut to a length that suits a message.
 std::string quote(std::string_view text);
+/// The text as one word of a shell command.
+std::string shell_word(std::string_view text);
 
 }  // namespace gtpgw::wire

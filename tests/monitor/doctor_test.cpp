@@ -239,19 +239,11 @@ TEST_F(Doctor, FindsGenericMode) {
     EXPECT_TRUE(lab->carries(session));
 }
 
-TEST_F(Doctor, FindsTheOneVethWithASingleQueue) {
-    if (std::thread::hardware_concurrency() < 2) GTEST_SKIP() << "one queue is enough for one CPU";
+TEST_F(Doctor, IsSilentAboutASingleQueueThatKeepsUp) {
     start();
-    lab->host.run("ethtool -L access rx 2");
-    expect_cure_of({"single_rx_queue"});
-}
-
-TEST_F(Doctor, FindsANicWithASingleQueue) {
-    if (std::thread::hardware_concurrency() < 2) GTEST_SKIP() << "one queue is enough for one CPU";
-    start();
-    if (!lab->host.attempt("ip tuntap add name nic mode tap").ok()) GTEST_SKIP() << "there are no TAP devices here";
-    lab->gateway.run("attach --access access nic --core core --max-sessions 1024");
-    EXPECT_THAT(faults(), testing::Contains("single_rx_queue"));
+    if (std::thread::hardware_concurrency() > 1) lab->host.run("ethtool -L access rx 2");
+    ASSERT_TRUE(lab->carries(session));
+    expect_silence();
 }
 
 TEST_F(Doctor, FindsBypassedRules) {

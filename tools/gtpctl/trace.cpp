@@ -6,8 +6,8 @@
 #include <fstream>
 #include <iostream>
 
+#include "ctl/monitor/controller_process.hpp"
 #include "ctl/monitor/frame_summary.hpp"
-#include "ctl/monitor/namespaces.hpp"
 #include "ctl/monitor/pcapng.hpp"
 #include "loader/tracer.hpp"
 #include "tools/gtpctl/interrupts.hpp"
@@ -172,7 +172,7 @@ void run_trace(const Invocation& invocation) {
     TraceOutput output(invocation, ntohs(loader::PinnedMaps(pins).state().settings.fields.port));
     std::uint64_t shown = 0;
     // Only the names of the interfaces depend on the namespace.
-    monitor::NetworkNamespace::of_controller(invocation.instance).visit([&] {
+    monitor::controller_namespace(invocation.instance).visit([&] {
         complain("tracing; Ctrl-C ends it");
         while (shown < wanted && !is_interrupted()) {
             tracer.read(std::min(wanted - shown, kPacketsPerRead), [&](const loader::TracedPacket& packet) {

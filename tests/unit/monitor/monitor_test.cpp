@@ -16,7 +16,8 @@ namespace {
 using testing::ElementsAre;
 
 Port healthy_nic() {
-    Port port{.is_access = true};
+    Port port;
+    port.is_access = port.runs_xdp = port.is_xdp_target = true;
     port.link.name = "eth0";
     port.link.mtu = 1500;
     port.link.is_up = port.link.has_carrier = port.link.has_native_xdp = true;
@@ -28,7 +29,7 @@ Port healthy_nic() {
 
 std::vector<std::string> fixes_for(const Port& port, unsigned cpus = 8) {
     Findings findings;
-    check_ports({port}, cpus, findings);
+    check_port(port, cpus, findings);
     std::vector<std::string> fixes;
     for (const Finding& finding : findings) fixes.push_back(finding.fault + ": " + finding.fix);
     return fixes;
@@ -38,12 +39,21 @@ TEST(LinkChecks, JudgeAPhysicalNic) {
     Port port = healthy_nic();
     EXPECT_THAT(fixes_for(port), ElementsAre());
     port.link.rx_queues = 1;
+    EXPECT_THAT(fixes_for(port), ElementsAre());
+    port.is_overflowing = true;
     EXPECT_THAT(fixes_for(port, 1), ElementsAre());
     port.link.has_lro = port.has_vlans = true;
     port.link.name = "a;b'";
-    EXPECT_THAT(fixes_for(port), ElementsAre(R"(receive_offload: ethtool -K 'a;b'\''' lro off)",
-                                             R"(vlan_offload: ethtool -K 'a;b'\''' rxvlan off)",
+    EXPECT_THAT(fixes_for(port), ElementsAre(R"(vlan_offload: ethtool -K 'a;b'\''' rxvlan off)",
+                                             R"(receive_offload: ethtool -K 'a;b'\''' lro off)",
                                              R"(single_rx_queue: ethtool -L 'a;b'\''' combined 8)"));
+}
+
+TEST(LinkChecks, BlameNoOffloadButLroInTcMode) {
+    Port port = healthy_nic();
+    port.runs_xdp = port.is_xdp_target = port.link.has_native_xdp = false;
+    port.link.has_lro = port.has_vlans = true;
+    EXPECT_THAT(fixes_for(port), ElementsAre("receive_offload: ethtool -K eth0 lro off"));
 }
 
 TEST(LinkChecks, BlameAVethsOneQueueOnlyWhileItOverflows) {

@@ -1,20 +1,17 @@
-#include "ctl/monitor/namespaces.hpp"
+#include "ctl/net/namespaces.hpp"
 
 #include <fcntl.h>
 #include <sched.h>
-#include <sys/socket.h>
 #include <sys/stat.h>
 
-#include <algorithm>
 #include <filesystem>
 #include <set>
+#include <vector>
 
-#include <gtpgw/directories.hpp>
-
-#include "ctl/lib/client/protocol.hpp"
 #include "ctl/wire/fail.hpp"
+#include "ctl/wire/text.hpp"
 
-namespace gtpgw::monitor {
+namespace gtpgw::net {
 namespace {
 
 constexpr const char* kNamedNamespaces = "/run/netns";
@@ -56,11 +53,6 @@ NetworkNamespace NetworkNamespace::current() {
     return *std::move(own);
 }
 
-NetworkNamespace NetworkNamespace::of_controller(const std::string& instance) {
-    auto found = open(fmt::format("/proc/{}/ns/net", controller_process(instance)));
-    return found ? *std::move(found) : current();
-}
-
 void NetworkNamespace::for_each(const std::function<bool(NetworkNamespace&&)>& visit) {
     std::vector<std::filesystem::path> paths = entries_of(kNamedNamespaces);
     for (const auto& process : entries_of("/proc")) {
@@ -76,7 +68,8 @@ void NetworkNamespace::for_each(const std::function<bool(NetworkNamespace&&)>& v
 std::string NetworkNamespace::command_prefix() const {
     if (inode_ == starting_inode()) return "";
     for (const auto& named : entries_of(kNamedNamespaces)) {
-        if (inode_at(named) == inode_) return fmt::format("ip netns exec {} ", shell_word(named.filename().native()));
+        if (inode_at(named) == inode_)
+            return fmt::format("ip netns exec {} ", wire::shell_word(named.filename().native()));
     }
     return fmt::format("nsenter --net={} ", path_);
 }
@@ -94,30 +87,4 @@ void NetworkNamespace::visit(const std::function<void()>& work) const {
     enter(home.fd());
 }
 
-pid_t controller_process(const std::string& instance) {
-    const sockaddr_un address = client::socket_address(Directories(instance).socket());
-    const Descriptor probe(socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
-    ucred peer{};
-    socklen_t size = sizeof peer;
-    const bool is_known = connect(probe.get(), reinterpret_cast<const sockaddr*>(&address), sizeof address) == 0 &&
-                          getsockopt(probe.get(), SOL_SOCKET, SO_PEERCRED, &peer, &size) == 0;
-    return is_known ? peer.pid : 0;
-}
-
-std::filesystem::path visible_pins(const std::string& instance) {
-    std::filesystem::path pins = std::filesystem::absolute(Directories(instance).pins());
-    const pid_t controller = entries_of(pins).empty() ? controller_process(instance) : 0;
-    return controller == 0 ? pins : fmt::format("/proc/{}/root", controller) / pins.relative_path();
-}
-
-std::string shell_word(std::string_view text) {
-    const auto is_plain = [](unsigned char c) {
-        return std::isalnum(c) != 0 || std::string_view("_-.:/=@+,").find(static_cast<char>(c)) != std::string::npos;
-    };
-    if (!text.empty() && std::ranges::all_of(text, is_plain)) return std::string(text);
-    std::string word = "'";
-    for (const char c : text) word += c == '\'' ? std::string("'\\''") : std::string(1, c);
-    return word + "'";
-}
-
-}  // namespace gtpgw::monitor
+}  // namespace gtpgw::net

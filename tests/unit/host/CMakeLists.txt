@@ -1,0 +1,1 @@
+gtpgw_tests(host unit gtpgw_host)
