@@ -20,7 +20,7 @@ function(skeleton name)
     DEPENDS ${name}.bpf.c
     DEPFILE ${generated}/${name}.d
     COMMAND_EXPAND_LISTS
-    COMMENT "Building the XDP program ${name}")
+    COMMENT "Building the BPF object ${name}")
   add_custom_target(${name}_skeleton_header DEPENDS ${generated}/${name}.skel.h)
 
   add_library(${name}_skeleton INTERFACE)
@@ -29,5 +29,6 @@ function(skeleton name)
 endfunction()
 
 skeleton(gtpgw)
+skeleton(tc)
 skeleton(ran)
 skeleton(redirects)

@@ -16,11 +16,11 @@ static __always_inline enum stage find_asker(context_t* context, struct packet* 
 /* Carries out ANSWER. What goes to a UE is downlink like any other, and so passes its session's rules. */
 STEP send_answer(context_t* context, struct packet* packet) {
     if (!packet) return DROP(no_route);
-    if (!packet->journey.is_answer) {    /* Or else the controller has fed a deferred answer in again. */
+    if (!packet->journey.is_answer) {    /* Or else the controller has fed a buffered answer in again. */
         count_charges(&packet->charges); /* A ping for the gateway has arrived. */
         forget_release(packet);
         packet->journey.is_answer = true;
-        packet->journey.is_held = packet->journey.is_kept = packet->by_fib = false;
+        packet->journey.is_kept = packet->by_fib = false;
         packet->keeps_ttl = true;
         TRY(finish_checksum(context, packet));
     }

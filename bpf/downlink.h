@@ -8,6 +8,7 @@
 #include "mss.h"
 #include "rules/apply.h"
 #include "subscriber.h"
+#include "tc/segmenter.h"
 
 /* The id in the key of a session's own IPv4 address or IPv6 /64. */
 static __always_inline __u64 subscriber_id(const union ip_header* ip, bool ipv6, bool is_source) {
@@ -41,6 +42,7 @@ static __always_inline enum stage deliver(context_t* context, const struct gtpgw
 
 /* Checks a packet from the core, once it is known to be ours. */
 static __always_inline enum stage accept_from_core(context_t* context, struct packet* packet, bool ipv6) {
+    TRY(await_plain_frame(context, packet));
     const union ip_header* ip = subscriber_header(context, packet, ipv6);
     const __u32 length = ip ? claimed_length(ip, ipv6) : 0;
     if (UNLIKELY(length - 1 >= 0xffff || !frame_holds(context, packet, packet->ip + length)))

@@ -50,8 +50,19 @@ static __always_inline void write_udp(struct udphdr* udp, const union tunnel* tu
 }
 
 static __always_inline enum stage leave_by_path(context_t* context, struct packet* packet, struct ethhdr* ethernet) {
-    if (LIKELY(packet->hop.kind == GTPGW_HOP_DIRECT)) return transmit(context, packet, ethernet);
-    return (packet->hop.kind & ~HOP_IN_FRAGMENTS) == GTPGW_HOP_OWN ? LOOP_BACK : HAND_BACK;
+    packet->by_path = true;
+    return UNLIKELY(loops_back(packet)) ? LOOP_BACK : transmit(context, packet, ethernet);
+}
+
+/* XDP sends on no path that has an IPsec policy. */
+static __always_inline void meet_policy(struct udphdr* udp, const struct gtpgw_path* path, const union tunnel* tunnel) {
+    const __be16 port = tunnel->flags & GTPGW_ENTRY_V0 ? path->source_ports[1] : path->source_ports[0];
+    if (IN_TC && UNLIKELY(port)) udp->source = port;
+}
+
+static __always_inline __u32 next_fragment_id(__u16 path_id) {
+    struct gtpgw_path* path = array_element(&paths, path_id);
+    return path ? __sync_fetch_and_add(&path->fragment_id, 1) : 0;
 }
 
 /* IPv6 forbids a zero UDP checksum unless both ends agree (RFC 8200 8.1, RFC 6935). */
@@ -67,6 +78,7 @@ STEP send_over_ipv6(context_t* context, struct packet* packet, __u32 tos, __u32 
     ethernet->h_proto = ether_type(true);
     write_ipv6(ip, &path->local, &path->peer, tos, IPPROTO_UDP, length);
     write_udp((struct udphdr*)(ip + 1), &packet->to, settings, length);
+    meet_policy((struct udphdr*)(ip + 1), path, &packet->to);
 
     const __u16 checksum =
         checksum_of(context, ETH_HLEN + sizeof(*ip), length, path->address_sum + pseudo_sum(IPPROTO_UDP, length));
@@ -92,10 +104,13 @@ static __always_inline enum stage send_on_path(context_t* context, const struct 
     /* Only a packet that may be fragmented needs an id (RFC 6864). */
     __be32 identity = bpf_htonl(IPV4_DONT_FRAGMENT);
     if (UNLIKELY(!(settings.fields.flags & GTPGW_SETTING_DF))) identity = bpf_htonl(bpf_get_prandom_u32() << 16);
+    if (IN_TC && UNLIKELY(packet->hop.kind & HOP_IN_FRAGMENTS))
+        identity = bpf_htonl(next_fragment_id(packet->to.path) << 16);
 
     ethernet->h_proto = ether_type(false);
     write_ipv4(ip, path->local4, path->peer4, path->address_sum, tos, IPPROTO_UDP, identity, length);
     write_udp((struct udphdr*)(ip + 1), &packet->to, settings, length);
+    meet_policy((struct udphdr*)(ip + 1), path, &packet->to);
     return leave_by_path(context, packet, ethernet);
 }
 

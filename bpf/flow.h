@@ -41,7 +41,7 @@ static __always_inline void skip_ipv6_extensions(context_t* context, struct flow
         flow->protocol = header[0];
         if (type == IPPROTO_FRAGMENT) {
             flow->fragment = true;
-            flow->later_fragment = (*(const __be16*)&header[2] & bpf_htons(0xfff8)) != 0;
+            flow->later_fragment = (*(const __be16*)&header[2] & bpf_htons(IPV6_OFFSET_MASK)) != 0;
             flow->payload += 8;
         } else {
             flow->payload += (header[1] + 1) * 8;

@@ -12,7 +12,21 @@
 #define UNLIKELY(condition) __builtin_expect(!!(condition), 0)
 #define READ_ONCE(place) (*(const volatile typeof(place)*)&(place))
 
-typedef struct xdp_md context_t;
+/*
+ * Each hook's header defines IN_TC, context_t, enum verdict, and these functions. The last four return 0 if they work.
+ *
+ *   frame_length(context)                     Over all of the frame's buffers.
+ *   ingress_of(context)                       The interface that the frame came by.
+ *   load_bytes(context, offset, to, size)     They work in all of the frame's buffers.
+ *   store_bytes(context, offset, from, size)
+ *   move_start(context, offset, room)         Exactly `room` bytes, to be written anew, then precede what was at
+ * `offset`. move_end(context, length)                 The frame then has this length.
+ */
+#ifdef GTPGW_TC
+#include "tc/hook.h"
+#else
+#include "xdp/hook.h"
+#endif
 
 /* Headers lie within this many bytes of a frame's start. */
 #define MAX_HEADER_OFFSET 2047
@@ -34,14 +48,6 @@ static __always_inline void* buffer_end(context_t* context) {
     return CONTEXT_POINTER(context, data_end);
 }
 
-static __always_inline __u32 frame_length(context_t* context) {
-    return bpf_xdp_get_buff_len(context);
-}
-
-static __always_inline __u32 ingress_of(const context_t* context) {
-    return context->ingress_ifindex;
-}
-
 /* `size` bytes at `offset`, or null if the frame's first buffer ends sooner. */
 static __always_inline void* bytes_at(context_t* context, __u64 offset, __u32 size) {
     if (!__builtin_constant_p(offset)) {
@@ -51,38 +57,4 @@ static __always_inline void* bytes_at(context_t* context, __u64 offset, __u32 si
     void* start = buffer_start(context) + offset;
     __builtin_assume(start != NULL);
     return LIKELY(start + size <= buffer_end(context)) ? start : NULL;
-}
-
-/* These four return 0, or else a negative error. Copying works in all of a frame's buffers. */
-static __always_inline long load_bytes(context_t* context, __u32 offset, void* to, __u64 size) {
-    return bpf_xdp_load_bytes(context, offset, to, size);
-}
-
-static __always_inline long store_bytes(context_t* context, __u32 offset, const void* from, __u64 size) {
-    return bpf_xdp_store_bytes(context, offset, (void*)from, size);
-}
-
-/* Moves the frame's start so that exactly `room` bytes precede what is now at `offset`. */
-static __always_inline long move_start(context_t* context, __u32 offset, __u32 room) {
-    return bpf_xdp_adjust_head(context, (int)offset - (int)room);
-}
-
-/* Makes the frame `length` bytes long. */
-static __always_inline long move_end(context_t* context, __u32 length) {
-    const int change = (int)length - (int)frame_length(context);
-    return change == 0 ? 0 : bpf_xdp_adjust_tail(context, change);
-}
-
-/* What the program returns to the hook. */
-enum verdict {
-    VERDICT_NONE = -1,
-    VERDICT_DROP = XDP_DROP,
-    VERDICT_PASS = XDP_PASS,
-    VERDICT_HAND_BACK = XDP_TX, /* To the controller, at the end of a test run. */
-    VERDICT_REDIRECT = XDP_REDIRECT,
-};
-
-/* Names the interface for VERDICT_REDIRECT. Answers go this way too: on veth, XDP_TX asks more of the peer. */
-static __always_inline void redirect_to(__u32 ifindex) {
-    bpf_redirect(ifindex, 0);
 }

@@ -98,6 +98,7 @@ STEP answer_ping(context_t* context, struct packet* packet, struct flow* flow) {
         return GO_ON;
     }
 
+    ONLY_IN_TC();
     struct icmp_header reply = {.type = flow->ipv6 ? ICMPV6_ECHO_REPLY : ICMP4_ECHO_REPLY, .rest = request->rest};
     TRY(aim_answer(context, packet));
 

@@ -17,6 +17,14 @@
         __type(value, value_type);              \
     } name SEC(".maps")
 
+#define SCRATCH(name, value_type)                \
+    struct {                                     \
+        __uint(type, BPF_MAP_TYPE_PERCPU_ARRAY); \
+        __uint(max_entries, 1);                  \
+        __type(key, __u32);                      \
+        __type(value, value_type);               \
+    } name SEC(".maps")
+
 /* From a key to its slot, for the keys that are not at home. */
 #define SLOT_HASH(name)                       \
     struct {                                  \
@@ -48,7 +56,7 @@ MAPPED_ARRAY(networks, struct gtpgw_network, GTPGW_MAX_NETWORKS);
 MAPPED_ARRAY(state, struct gtpgw_state, 1);
 MAPPED_ARRAY(stats, struct gtpgw_stats, 1);
 MAPPED_ARRAY(sequences, struct gtpgw_sequences, 1);
-MAPPED_ARRAY(departure, struct gtpgw_departure, 1);
+MAPPED_ARRAY(injection, struct gtpgw_injection, 1);
 
 struct {
     __uint(type, BPF_MAP_TYPE_LPM_TRIE);

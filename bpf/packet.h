@@ -23,32 +23,39 @@
 enum stage {
     GO_ON, /* Nothing is decided yet: the caller takes its next step. */
 
-    RECEIVE,   /* The frame has just arrived. */
-    GTP0,      /* A datagram of packet.length bytes for the GTPv0 port of the local address packet.from.scope. */
-    DETOUR,    /* An uplink packet that the cached route does not settle. */
-    UNMATCHED, /* A packet from the core whose address is no entry's key. */
-    RELAY,     /* It goes on in the tunnel of packet.from. */
-    DELIVER,   /* It goes to the downlink entry in packet.to and packet.to_slot. */
-    LOOP_BACK, /* The frame is finished, and is for one of our own local addresses. */
+    RECEIVE,    /* The frame has just arrived. */
+    GTP0,       /* A datagram of packet.length bytes for the GTPv0 port of the local address packet.from.scope. */
+    DETOUR,     /* An uplink packet that the cached route does not settle. */
+    REASSEMBLE, /* A fragment of a UDP datagram for a local address. */
+    UNMATCHED,  /* A packet from the core whose address is no entry's key. */
+    RELAY,      /* It goes on in the tunnel of packet.from. */
+    DELIVER,    /* It goes to the downlink entry in packet.to and packet.to_slot. */
+    LOOP_BACK,  /* The frame is finished, and is for one of our own local addresses. */
 
     /* A trial stops at these, since they count, answer or hand over. */
     ANSWER,  /* The frame has become an answer to its sender. */
-    DEFER,   /* Only the controller can send it by packet.hop. */
+    DEFER,   /* In XDP: only the tc program can finish it. */
     PASS,    /* No tunnel and no session wants it, and it is unchanged. */
     DROPPED, /* For the reason in packet.drop, which is not counted yet. */
 
     /* The ends. */
     SEND,      /* The frame is ready to leave by packet.hop. */
-    HAND_BACK, /* The controller has fed it in, and has to see to its next hop or its fragments. */
-    TO_KERNEL, /* The kernel gets the frame unchanged. */
-    SPREAD,    /* It is on its way to another CPU, which starts again. */
-    DONE,      /* Nothing is left to send: the drop is counted, or the controller has a copy. */
+    TO_KERNEL, /* The kernel gets the frame unchanged. After XDP, it shows the frame to the tc program first. */
+    SPREAD,    /* In XDP: it is on its way to another CPU, which starts again. */
+    SEGMENT,   /* In tc: it has to go through the segmenter, and start again. */
+    DONE,      /* Nothing is left to send: the drop is counted, or a copy is kept. */
 };
 
 #define TRY(step)                                       \
     do {                                                \
         const enum stage decided = (step);              \
         if (UNLIKELY(decided != GO_ON)) return decided; \
+    } while (0)
+
+/* For a step that XDP leaves to the tc program. */
+#define ONLY_IN_TC()              \
+    do {                          \
+        if (!IN_TC) return DEFER; \
     } while (0)
 
 /* A consistent copy of an entry, without its counters. */
@@ -80,13 +87,16 @@ struct facts {
     __u8 traits;
 };
 
+/* The steps change nothing behind these first bytes of the subscriber's packet but the MSS, which they can do twice. */
+enum { REWRITTEN_IP_BYTES = 128 };
+
 /* What it takes to turn the frame back into the one that came: see defer.h. */
 struct arrival {
     struct gtpgw_reinjection reinjection;
     __u32 session;
     __u32 frame_length;
     __u32 ip;
-    __u8 headers[MAX_HEADER_OFFSET + 1];
+    __u8 headers[MAX_HEADER_OFFSET + 1 + REWRITTEN_IP_BYTES];
 };
 
 /*
@@ -113,6 +123,7 @@ struct packet {
     bool serving;   /* Its network is serving, and it came from the plain IP side. */
     bool keeps_ttl; /* The kernel routes it, before or after us, or we have made it. */
     bool by_fib;    /* It leaves by the core side, for the neighbour in flow.destination. */
+    bool by_path;   /* It leaves by the path of `to`. */
     __u8 gtp_flags;
     __u8 gtp_type;
     __u8 qfi;            /* QFI_PRESENT and the QFI of the container that it came with, or 0. */
@@ -124,13 +135,12 @@ struct packet {
         __u32 released_by; /* These three are `rule`, `session` and `passed` of gtpgw_reinjection. */
         __u32 releasing_session;
         __u8 released_after;
-        bool released;   /* It comes from a buffer, and so waits for no meter and behind no other packet. */
-        __u16 last_path; /* The one by which it last looped back. */
+        bool released; /* It comes from a buffer, and so waits for no meter and behind no other packet. */
         __u8 loops;
-        bool reinjected; /* It comes from the controller. */
-        bool is_held;    /* And the controller still has it as it came, which is not so once we have answered it. */
-        bool is_kept;    /* `arrival` is set. */
-        bool is_answer;  /* We have made it. */
+        bool reinjected;  /* It comes from the controller, or from the host's own stack. */
+        bool is_admitted; /* It has been through the segmenter or reassembly, which follow the checks of its link. */
+        bool is_kept;     /* `arrival` is set. */
+        bool is_answer;   /* We have made it. */
         bool is_traced;
         bool is_trial; /* See trial.h. */
         bool was_dropped;
@@ -147,6 +157,8 @@ struct packet {
     union {             /* Questions to the kernel. */
         struct bpf_fib_lookup fib;
         struct bpf_sock_tuple tuple;
+        struct bpf_xfrm_state association;
+        struct bpf_redir_neigh neighbour;
     };
     struct gtpgw_punt punt;
     struct gtpgw_charges charges;
@@ -172,6 +184,12 @@ static __always_inline void forget_release(struct packet* packet) {
 /* Whether it comes from a link, rather than from the controller or from one of our own tunnels. */
 static __always_inline bool is_from_link(const struct packet* packet) {
     return !packet->journey.reinjected && !packet->journey.loops;
+}
+
+/* Whether this hook, on this CPU, can redirect the packet by its hop as it is. */
+static __always_inline bool goes_directly(const struct packet* packet) {
+    return packet->hop.kind == GTPGW_HOP_DIRECT && (IN_TC || LIKELY(packet->hop.xdp_cpus == GTPGW_ALL_CPUS) ||
+                                                    bpf_get_smp_processor_id() < packet->hop.xdp_cpus);
 }
 
 /* Whether the frame has `needed` bytes. Notes its length, sparing the helper when the first buffer has enough. */

@@ -27,6 +27,15 @@ enum {
     DEFAULT_TTL = 64,
 };
 
+/* RFC 8200 4.5 */
+struct fragment_header {
+    __u8 next;
+    __u8 reserved;
+    __be16 offset_and_more;
+    __be32 id;
+};
+enum { IPV6_OFFSET_MASK = 0xfff8, IPV6_MORE_FRAGMENTS = 1 };
+
 enum { ECN_NOT_ECT = 0, ECN_ECT1 = 1, ECN_ECT0 = 2, ECN_CE = 3, ECN_MASK = 3 };
 
 /* ICMP and ICMPv6 share this shape. */

@@ -35,7 +35,10 @@ STEP receive(context_t* context, struct packet* packet) {
 
     __be16 protocol = ethernet->h_proto;
     packet->outer = ETH_HLEN;
-    if (UNLIKELY(protocol == bpf_htons(ETH_P_8021Q))) {
+    const int tag_beside = tag_beside_frame(context);
+    if (tag_beside < 0) return PASS;
+    packet->vlan = tag_beside & VLAN_ID_MASK;
+    if (!IN_TC && UNLIKELY(protocol == bpf_htons(ETH_P_8021Q))) {
         const struct vlan_tag* tag = (const struct vlan_tag*)(ethernet + 1);
         packet->vlan = bpf_ntohs(tag->control) & VLAN_ID_MASK;
         packet->outer += sizeof(*tag);
@@ -64,11 +67,11 @@ STEP receive(context_t* context, struct packet* packet) {
     return PASS;
 }
 
-/* Takes off what the controller has put in front of its frame. */
+/* The first stage of a frame from the controller. */
 STEP take_reinjected(context_t* context, struct packet* packet) {
-    struct gtpgw_reinjection* reinject = packet ? &packet->punt.reinjection : NULL;
-    if (!reinject || load_bytes(context, 0, reinject, sizeof(*reinject))) return DROP(no_room);
-    TRY(make_room(context, packet, sizeof(*reinject), 0));
+    const struct gtpgw_injection* injected = array_element(&injection, 0);
+    if (!packet || !injected) return DROP(no_room);
+    const struct gtpgw_reinjection* reinject = &injected->how;
     packet->journey.is_trial = reinject->flags & GTPGW_REINJECT_TRIAL;
     packet->journey.released_by = reinject->rule;
     packet->journey.releasing_session = reinject->session;
@@ -91,18 +94,21 @@ STEP take_reinjected(context_t* context, struct packet* packet) {
     return DROP(no_session);
 }
 
-/* Carries out LOOP_BACK. The next session gets the very G-PDU that another gateway would have sent it. */
-static __always_inline enum stage loop_back(struct packet* packet) {
-    if (packet->journey.loops++ >= GTPGW_MAX_CHAIN) return DROP(relay_loop);
-    packet->journey.last_path = packet->to.path;
+/* Forgets all but the packet's journey, for a frame that has become another. */
+static __always_inline enum stage receive_anew(struct packet* packet) {
     __builtin_memset(packet, 0, offsetof(struct packet, journey));
     return RECEIVE;
 }
 
-/* The kernel would refuse a frame from one of its own addresses, so the controller sends it to its own socket. */
-static __always_inline enum stage pass_looped(struct packet* packet) {
+/* Carries out LOOP_BACK. The next session gets the very G-PDU that another gateway would have sent it. */
+static __always_inline enum stage loop_back(struct packet* packet) {
+    return packet->journey.loops++ < GTPGW_MAX_CHAIN ? receive_anew(packet) : DROP(relay_loop);
+}
+
+/* A message that has looped back, and is for the controller's socket, is delivered like one to a peer on this host. */
+static __always_inline enum stage pass_looped(context_t* context, struct packet* packet) {
     if (!packet->ip) return DROP(no_route); /* The address has just ceased to be ours. */
-    packet->to.path = packet->journey.last_path;
-    packet->hop.kind = GTPGW_HOP_KERNEL;
-    return packet->journey.is_held ? HAND_BACK : DEFER;
+    ONLY_IN_TC();
+    packet->hop = (struct gtpgw_hop){.kind = GTPGW_HOP_KERNEL};
+    return transmit_frame(context, packet);
 }

@@ -25,6 +25,8 @@ static __always_inline bool is_detour(const struct gtpgw_detours* detours, const
 }
 
 static __always_inline void ask_about(struct bpf_fib_lookup* fib, context_t* context, const struct flow* flow) {
+    /* Without a length, tc would hold the whole frame against the MTU. */
+    if (!fib->tot_len) fib->tot_len = 1;
     fib->l4_protocol = flow->protocol;
     if (flow->ipv6) {
         fib->family = FAMILY_IPV6;
@@ -45,8 +47,9 @@ static __always_inline void ask_about(struct bpf_fib_lookup* fib, context_t* con
     }
 }
 
-/* Fills packet->hop from the kernel's FIB. flow->destination becomes the neighbour's address.
- * Says DETOUR, with packet->mtu set, if the packet is too big: only a second call then learns the next hop. */
+/* Turns packet->hop, which is the network's, into the one of the kernel's FIB. flow->destination becomes the
+ * neighbour's address. Says DETOUR, with packet->mtu set, if the packet is too big: only a second call then learns the
+ * next hop. */
 STEP ask_fib(context_t* context, struct packet* packet, struct flow* flow) {
     const struct gtpgw_network* network = packet ? array_element(&networks, packet->network) : NULL;
     if (!network || !flow) return DROP(no_route);
@@ -102,7 +105,7 @@ static __always_inline enum stage leave_by_core(context_t* context, struct packe
     struct ethhdr* ethernet = bytes_at(context, 0, ETH_HLEN);
     if (!ethernet) return DROP(no_room);
     ethernet->h_proto = ether_type(ipv6);
-    return !may_defer || packet->hop.kind == GTPGW_HOP_DIRECT ? transmit(context, packet, ethernet) : HAND_BACK;
+    return transmit(context, packet, ethernet);
 }
 
 STEP leave_by_fib(context_t* context, struct packet* packet, struct flow* flow) {

@@ -43,7 +43,8 @@ static __always_inline bool is_entry(const struct gtpgw_entry* entry, __u64 firs
 }
 
 static __always_inline bool is_direct(const struct gtpgw_hop* hop, __u32 length) {
-    return hop->kind == GTPGW_HOP_DIRECT && hop->vlan == 0 && length <= hop->mtu;
+    const __u32 wanted = *(const __u32*)(const __u16[]){GTPGW_HOP_DIRECT, GTPGW_ALL_CPUS};
+    return *(const __u32*)&hop->kind == wanted && hop->vlan == 0 && length <= hop->mtu;
 }
 
 /* Whether the path leads to our first local address. */

@@ -38,7 +38,7 @@ static __always_inline __u32 turn_into_response(union echo* echo, bool is_v0) {
     return size;
 }
 
-STEP answer_echo(context_t* context, struct packet* packet) {
+STEP make_echo_response(context_t* context, struct packet* packet) {
     union echo echo = {};
     if (!packet) return DROP(bad_gtp_header);
     TRY(read_flow(context, packet, packet->outer, &packet->flow));
@@ -62,6 +62,11 @@ STEP answer_echo(context_t* context, struct packet* packet) {
     TRY(finish_packet(context, packet, &packet->flow, size));
     count_tally(GTPGW_TALLY_echo_answered);
     return ANSWER;
+}
+
+static __always_inline enum stage answer_echo(context_t* context, struct packet* packet) {
+    ONLY_IN_TC();
+    return make_echo_response(context, packet);
 }
 
 /* Shows the controller the headers of a dropped GTPv1 message, so that it can tell the sender. */

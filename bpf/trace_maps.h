@@ -14,12 +14,7 @@ struct trace_draft {
 
 MAPPED_ARRAY(trace, struct gtpgw_trace, 1);
 
-struct {
-    __uint(type, BPF_MAP_TYPE_PERCPU_ARRAY);
-    __uint(max_entries, 1);
-    __type(key, __u32);
-    __type(value, struct trace_draft);
-} trace_scratch SEC(".maps");
+SCRATCH(trace_scratch, struct trace_draft);
 
 struct {
     __uint(type, BPF_MAP_TYPE_RINGBUF);

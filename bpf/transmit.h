@@ -21,10 +21,10 @@ static __always_inline void write_link_addresses(struct ethhdr* ethernet, const 
     ((__u32*)ethernet)[2] = ((const __u32*)hop)[2];
 }
 
-/* `ethernet` is the frame's start, and packet->hop is direct. */
+/* `ethernet` is the frame's start. In tc the tag goes beside the frame, when that leaves. */
 static __always_inline enum stage transmit(context_t* context, struct packet* packet, struct ethhdr* ethernet) {
     write_link_addresses(ethernet, &packet->hop);
-    return UNLIKELY(packet->hop.vlan) ? insert_vlan_tag(context, packet, packet->hop.vlan) : SEND;
+    return !IN_TC && UNLIKELY(packet->hop.vlan) ? insert_vlan_tag(context, packet, packet->hop.vlan) : SEND;
 }
 
 /* Aims packet->hop back at the frame's sender. Call it while the frame still has its link header. */

@@ -6,12 +6,12 @@
 #include "packet.h"
 
 static __always_inline bool is_trial(const struct packet* packet) {
-    return UNLIKELY(packet->journey.is_trial);
+    return IN_TC && UNLIKELY(packet->journey.is_trial);
 }
 
 static __always_inline struct gtpgw_trial* trial_record(void) {
-    struct gtpgw_departure* last = array_element(&departure, 0);
-    return last ? &last->trial : NULL;
+    struct gtpgw_injection* injected = array_element(&injection, 0);
+    return injected ? &injected->trial : NULL;
 }
 
 SUBPROGRAM int note_trial_entry(const union tunnel* tunnel) {
@@ -49,5 +49,9 @@ SUBPROGRAM int end_trial(struct packet* packet, enum stage end) {
     if (!trial || !packet) return 0;
     packet->charges.count = 0;
     if (end != TO_KERNEL) trial->end = end == DONE ? GTPGW_TRIAL_BUFFERED : GTPGW_TRIAL_SENT;
+    trial->hop = packet->hop;
+    trial->hop.kind &= ~HOP_IN_FRAGMENTS;
+    trial->path = packet->to.path;
+    if (packet->by_fib) trial->next_hop = packet->flow.destination;
     return 0;
 }

@@ -53,7 +53,7 @@ static __always_inline enum stage decapsulate(context_t* context, const struct g
     const struct gtpgw_network* network = array_element(&networks, packet->network);
     if (!network) return DROP(no_route);
     take_hop(packet, ipv6 ? &network->route6 : &network->route4);
-    if (UNLIKELY(detour || packet->hop.kind != GTPGW_HOP_DIRECT || length > packet->hop.mtu)) return DETOUR;
+    if (UNLIKELY(detour || !goes_directly(packet) || length > packet->hop.mtu)) return DETOUR;
     return leave_by_core(context, packet, ipv6, false);
 }
 
@@ -65,6 +65,7 @@ static __always_inline enum stage take_solicitation(context_t* context, const st
         return GO_ON;
     const __u8 type = *(const __u8*)(ip + 1);
     if (type != ICMP6_ROUTER_SOLICITATION && type != ICMP6_NEIGHBOUR_SOLICITATION) return GO_ON;
+    ONLY_IN_TC();
     if (!within_rate(GTPGW_LIMIT_ICMP, packet->from.session, shared->icmp_interval)) return DROP(rate_limited);
 
     start_punt(packet, GTPGW_PUNT_SOLICITATION, packet->from.session);

@@ -44,16 +44,14 @@ std::vector<std::uint32_t> dispatched_copies(std::uint32_t ifindex, const std::s
     return ids;
 }
 
-}  // namespace
-
-std::optional<XdpMode> attached_mode(std::uint32_t ifindex, const std::string& instance) {
+std::optional<XdpMode> xdp_mode_of(std::uint32_t ifindex, const std::string& instance) {
     const std::optional<AttachedProgram> attached = program_attached_to(ifindex);
     const bool ours = attached && (is_dispatcher(attached->program) ? !dispatched_copies(ifindex, instance).empty()
                                                                     : attached->program.instance == instance);
     return ours ? std::optional(attached->mode) : std::nullopt;
 }
 
-void unhook(const Interface& interface, const std::string& instance) {
+void unhook_xdp(const Interface& interface, const std::string& instance) {
     const std::optional<AttachedProgram> attached = program_attached_to(interface.index);
     if (!attached) return;
     if (is_dispatcher(attached->program)) {
@@ -65,7 +63,7 @@ void unhook(const Interface& interface, const std::string& instance) {
     }
 }
 
-void check_hook_is_free(const Interface& interface, const std::string& instance, bool share) {
+void check_xdp_is_free(const Interface& interface, const std::string& instance, bool share) {
     const std::optional<AttachedProgram> attached = program_attached_to(interface.index);
     if (!attached || attached->program.instance == instance) return;
     if (!is_dispatcher(attached->program)) {
@@ -81,20 +79,59 @@ void check_hook_is_free(const Interface& interface, const std::string& instance,
     for (const ProgramInfo& program : dispatched_programs(interface.index)) {
         if (program.instance != instance) others.push_back(program.describe());
     }
-    if (!share && (!others.empty() || !attached_mode(interface.index, instance))) {
+    if (!share && (!others.empty() || !xdp_mode_of(interface.index, instance))) {
         fail(ErrorCode::conflict,
              "{} is held by libxdp's xdp_dispatcher, running {}; attach with --share to run beside it", interface.name,
              others.empty() ? "nothing known" : fmt::format("{}", fmt::join(others, " and ")));
     }
 }
 
+}  // namespace
+
+std::optional<XdpMode> attached_mode(std::uint32_t ifindex, const std::string& instance) {
+    if (const std::optional<XdpMode> mode = xdp_mode_of(ifindex, instance)) return mode;
+    const bool has_filter = std::ranges::count(filtering_instances(ifindex, TcHook::ingress), instance) != 0;
+    return has_filter ? std::optional(XdpMode::tc) : std::nullopt;
+}
+
+void unhook(const Interface& interface, const std::string& instance) {
+    unhook_xdp(interface, instance);
+    remove_filters(interface, instance);
+}
+
+void check_hook_is_free(const Interface& interface, const std::string& instance, bool share) {
+    check_xdp_is_free(interface, instance, share);
+    // Only access and core links have a filter on the egress hook.
+    for (const std::string& other : filtering_instances(interface.index, TcHook::egress)) {
+        if (other != instance && !share)
+            fail(ErrorCode::conflict, "{} is held by the gtpgw instance '{}'; detach that instance first",
+                 interface.name, other);
+    }
+}
+
+void Hooks::filter(const Interface& interface, TcHook hook, TcProgram program) {
+    put_filter(interface, hook, options_.instance, tc_.fd(program));
+}
+
 void Hooks::attach(const Interface& interface, XdpMode mode, bool share) {
     check_hook_is_free(interface, options_.instance, share);
-    // The kernel can exchange programs only within one mode.
+    filter(interface, TcHook::egress, TcProgram::tickets);
+    filter(interface, TcHook::ingress, TcProgram::steps);
+    // The kernel can exchange XDP programs only within one mode. In between, the tc program takes every packet.
     const std::optional<AttachedProgram> attached = program_attached_to(interface.index);
     if (attached && (attached->mode != mode || is_dispatcher(attached->program) != share))
-        unhook(interface, options_.instance);
-    share ? attach_shared(interface, mode) : attach_alone(interface, mode);
+        unhook_xdp(interface, options_.instance);
+    if (mode != XdpMode::tc) share ? attach_shared(interface, mode) : attach_alone(interface, mode);
+}
+
+void Hooks::attach_intake(const Interface& interface, bool has_link_header) {
+    filter(interface, TcHook::ingress, has_link_header ? TcProgram::intake : TcProgram::ip_intake);
+}
+
+void Hooks::attach_segmenter(const Interface& inlet, const Interface& outlet) {
+    filter(outlet, TcHook::ingress, TcProgram::steps);
+    filter(outlet, TcHook::egress, TcProgram::steps);
+    filter(inlet, TcHook::egress, TcProgram::fragment);
 }
 
 void Hooks::attach_alone(const Interface& interface, XdpMode mode) {

@@ -8,7 +8,8 @@ set_tests_properties(tools.Demo tools.Bench tools.HandoverDemo tools.RanBench PR
 
 set(python /usr/bin/python3 -B)
 add_test(NAME tools.BpfStack COMMAND ${python} ${CMAKE_CURRENT_LIST_DIR}/lib/bpf_stack.py
-  ${PROJECT_BINARY_DIR}/bpf/gtpgw.bpf.o ${PROJECT_BINARY_DIR}/bpf/ran.bpf.o ${PROJECT_BINARY_DIR}/bpf/redirects.bpf.o)
+  ${PROJECT_BINARY_DIR}/bpf/gtpgw.bpf.o ${PROJECT_BINARY_DIR}/bpf/tc.bpf.o
+  ${PROJECT_BINARY_DIR}/bpf/ran.bpf.o ${PROJECT_BINARY_DIR}/bpf/redirects.bpf.o)
 
 set(layers ${python} ${CMAKE_CURRENT_LIST_DIR}/lib/layers.py)
 add_test(NAME tools.Layers COMMAND ${layers} ${PROJECT_SOURCE_DIR})

@@ -17,17 +17,16 @@ static __always_inline bool is_released_by(const struct packet* packet, const un
            packet->journey.released_after == packet->charges.count;
 }
 
-/* For GTPGW_ACTION_BUFFER. The controller gets the packet as it came, and no session has counted it. */
-STEP buffer_packet(context_t* context, struct packet* packet, const union tunnel* tunnel) {
-    union gtpgw_cell* cell = packet && packet->queue ? cell_at(packet->queue) : NULL;
+/* The controller gets the packet as it came, and no session has counted it. */
+STEP punt_for_buffer(context_t* context, struct packet* packet, const union tunnel* tunnel) {
+    union gtpgw_cell* cell = packet ? cell_at(packet->queue) : NULL;
     if (!cell || !tunnel) return DROP(session_blocked);
-    if (READ_ONCE(cell->queue.pending) >= cell->queue.limit) return DROP(buffer_full);
-    if (is_trial(packet)) return DONE;
 
     const __u8 passed = packet->charges.count;
     keep_arrival(context, packet);
-    TRY(restore_arrival(context, packet, GTPGW_PUNT_BUFFER));
-    struct gtpgw_punt* header = &packet->punt;
+    TRY(restore_arrival(context, packet));
+    struct gtpgw_punt* header = start_punt(packet, GTPGW_PUNT_BUFFER, packet->arrival.session);
+    header->reinjection = packet->arrival.reinjection;
     header->detail = cell->queue.rule;
     header->reinjection.rule = packet->queue;
     header->reinjection.session = tunnel->session;
@@ -38,4 +37,13 @@ STEP buffer_packet(context_t* context, struct packet* packet, const union tunnel
     const enum stage next = punt_start(context, packet, packet->arrival.frame_length);
     if (next != DONE) __sync_fetch_and_add(&cell->queue.pending, -1);
     return next;
+}
+
+/* For GTPGW_ACTION_BUFFER. */
+static __always_inline enum stage buffer_packet(context_t* context, struct packet* packet, const union tunnel* tunnel) {
+    const union gtpgw_cell* cell = packet->queue ? cell_at(packet->queue) : NULL;
+    if (!cell) return DROP(session_blocked);
+    if (READ_ONCE(cell->queue.pending) >= cell->queue.limit) return DROP(buffer_full);
+    ONLY_IN_TC();
+    return is_trial(packet) ? DONE : punt_for_buffer(context, packet, tunnel);
 }

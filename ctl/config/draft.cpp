@@ -83,7 +83,7 @@ const std::vector<wire::TextField<AttachOptions>>& attach_fields() {
         field("from", value, "FILE",
               "Take what is left out from Open5GS's upf.yaml or sgwu.yaml, or free5GC's upfcfg.yaml",
               [](To to, Text text) { to.from = text; }),
-        field("mode", value, "auto|native|generic", "The XDP mode",
+        field("mode", value, "auto|native|generic|tc", "The XDP mode, or tc for no XDP",
               [](To to, Text text) { to.mode = wire::parse_name<XdpMode>(text); }),
         field("max-sessions", value, "N", "The size of the session tables; 65536 if left out",
               [](To to, Text text) { to.max_sessions = wire::parse_unsigned(text, 1, plane::kMostSessions); }),

@@ -202,12 +202,6 @@ void CoreSides::keep_fresh() {
     }
 }
 
-std::optional<Adjacency> CoreSides::adjacency(core::NetworkId id, const IpAddress& next_hop) const {
-    const auto side = sides_.find(id);
-    if (side == sides_.end()) return std::nullopt;
-    return Adjacency{{side->second.fields.routed_ifindex, next_hop}, side->second.egress};
-}
-
 std::vector<std::string> CoreSides::return_routes(const Network& network) const {
     // Which of the host's addresses faces the router, and whether there is NAT, is the operator's choice.
     if (!network.device.empty() || network.serving) return {};

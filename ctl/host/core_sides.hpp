@@ -24,8 +24,6 @@ public:
 
     /// As of the last update().
     [[nodiscard]] const tables::Exits& exits() const { return exits_; }
-    /// Nothing if the network or its link is missing.
-    [[nodiscard]] std::optional<Adjacency> adjacency(core::NetworkId id, const IpAddress& next_hop) const;
     [[nodiscard]] std::vector<std::string> return_routes(const Network& network) const;
 
 private:

@@ -1,10 +1,16 @@
 #include "ctl/host/devices.hpp"
 
+#include <linux/if_ether.h>
+
 #include "ctl/net/link_routes.hpp"
 #include "ctl/wire/fail.hpp"
 
 namespace gtpgw::host {
 namespace {
+
+/// Both ends of the segmenter are named as companions are. No device can have a name with a space.
+constexpr const char* kInletName = "segmenter inlet";
+constexpr const char* kOutletName = "segmenter outlet";
 
 /// FNV-1a. Later releases must find the same names.
 std::uint64_t name_hash(std::string_view text) {
@@ -78,8 +84,30 @@ void Devices::maintain(const std::string& name) {
     if (set_up_.contains(companion.index)) return;
 
     if (device->link != nullptr) net::set_up_kernel_end(netlink_, *device->link);
-    net::set_up_xdp_end(netlink_, companion, fmt::format("gtpgw's end of {}", name));
+    net::set_up_bare_end(netlink_, companion, fmt::format("gtpgw's end of {}", name));
     set_up_.insert(companion.index);
+}
+
+std::optional<Segmenter> Devices::find_segmenter() const {
+    const auto pair = find(kInletName);
+    return pair && pair->link != nullptr ? std::optional(Segmenter{pair->companion->index, pair->link->index})
+                                         : std::nullopt;
+}
+
+void Devices::add_segmenter() {
+    net::add_veth(netlink_, companion_of(kInletName), companion_of(kOutletName), ETH_MAX_MTU);
+}
+
+Segmenter Devices::maintain_segmenter() {
+    const std::optional<Segmenter> segmenter = find_segmenter();
+    if (!segmenter) fail(ErrorCode::unavailable, "the gateway's own veth pair vanished while it was set up; try again");
+    for (const std::uint32_t index : {segmenter->inlet, segmenter->outlet}) {
+        const net::Link& end = *host_.find_link(index);
+        if (end.is_up) continue;
+        net::refuse_offloads(end);
+        net::set_up_bare_end(netlink_, end, fmt::format("gtpgw's segmenter for the instance {}", instance_));
+    }
+    return *segmenter;
 }
 
 void Devices::remove_all(const std::set<std::uint32_t>& except) {

@@ -1,4 +1,5 @@
-// The veth pairs of networks with a device: the device is the kernel's end, and its companion carries the program.
+// The instance's veth pairs. In that of a network, the device is the kernel's end, and its companion carries the
+// programs. One more is the segmenter.
 #pragma once
 
 #include <set>
@@ -18,6 +19,12 @@ struct Device {
     MacAddress mac{};                 ///< The device's.
 };
 
+/// See bpf/tc/segmenter.h.
+struct Segmenter {
+    std::uint32_t inlet = 0;
+    std::uint32_t outlet = 0;
+};
+
 /// A pair is known by its companion's name and link address, which the instance's and the device's names decide. Both
 /// are given at its birth, so no crash leaves a pair that its owner does not recognise.
 class Devices {
@@ -35,6 +42,11 @@ public:
     void add(const std::string& name, std::uint32_t mtu);
     /// Sets a pair up the first time that it is seen, and keeps the companion's MTU equal to the device's.
     void maintain(const std::string& name);
+    [[nodiscard]] std::optional<Segmenter> find_segmenter() const;
+    /// The host shows it after its next catch_up().
+    void add_segmenter();
+    /// Brings it up if it is down.
+    Segmenter maintain_segmenter();
     /// Deletes the instance's pairs, with their rules, but for those whose companions have these indexes.
     void remove_all(const std::set<std::uint32_t>& except);
 

@@ -31,6 +31,10 @@ const net::Link* routed_link(const net::Host& host, const Network& network) {
     return tagged != nullptr ? tagged : link;
 }
 
+std::uint16_t xdp_cpus_in(XdpMode mode) {
+    return mode == XdpMode::tc ? 0 : GTPGW_ALL_CPUS;
+}
+
 bool serves(const Network& network, const net::Link& link, Family family) {
     const auto has_family = [&](const IpPrefix& prefix) {
         return prefix.address.family() == family && !prefix.address.is_link_local();
@@ -59,7 +63,8 @@ void check_interface(const net::Host& host, const std::string& name, const std::
 }
 
 void check_access_interface(const net::Host& host, const std::string& name, const std::string& instance, bool share) {
-    if (name != kLoopback) check_interface(host, name, instance, share);
+    const net::Link* link = host.find_link(name);
+    if (link == nullptr || link->is_ethernet) check_interface(host, name, instance, share);
 }
 
 std::vector<IpAddress> local_addresses(const net::Host& host, const Attachment& attachment) {
@@ -88,8 +93,9 @@ void unhook_all(const net::Host& host, const std::string& instance, const std::s
 std::set<std::uint32_t> hooked_links(const net::Host& host, const std::string& instance) {
     std::set<std::uint32_t> hooked;
     for (const auto& [index, link] : host.links()) {
-        if (link.is_ethernet && link.vlan == 0 && loader::attached_mode(index, instance)) hooked.insert(index);
+        if (loader::attached_mode(index, instance)) hooked.insert(index);
     }
+    if (const auto segmenter = Devices(host, instance).find_segmenter()) hooked.insert(segmenter->inlet);
     return hooked;
 }
 
@@ -102,7 +108,13 @@ Interfaces::Interfaces(net::Loop& loop, net::Host& host, state::Gateway& gateway
       instance_(std::move(instance)),
       device_routes_(gateway, devices_),
       link_addresses_(loop, host, [this] { write_link_addresses(wanted_roles()); }) {
-    if (attachment.mode != XdpMode::automatic) mode_ = attachment.mode;
+    // The paths are restored before the first update, and must find the links that the last controller has hooked.
+    tables::HookedLinks hooked;
+    for (const auto& [index, link] : host.links()) {
+        const auto mode = link.is_ethernet && link.vlan == 0 ? loader::attached_mode(index, instance_) : std::nullopt;
+        if (mode) hooked[index] = xdp_cpus_in(*mode);
+    }
+    datapath.forwarding().set_hooked_links(std::move(hooked));
     guard_host_addresses();
 }
 
@@ -203,6 +215,7 @@ void Interfaces::write_link_addresses(const Roles& roles) {
 }
 
 void Interfaces::update() {
+    std::set<std::uint32_t> all_hooked = hook_segmenter();
     make_devices();
     sort_links();
     std::vector<gtpgw_port> ports;
@@ -217,46 +230,68 @@ void Interfaces::update() {
     if (gateway_.ha_state() == state::HaState::standby) ports.clear();
     datapath_.forwarding().set_ports(ports, sealed_links());
     hook(links);
-    if (hooked_ != links) unhook_all(host_, instance_, links);
-    hooked_ = links;
+    all_hooked.merge(links);
+    all_hooked.merge(hook_intakes());
+    if (hooked_ != all_hooked) unhook_all(host_, instance_, all_hooked);
+    hooked_ = all_hooked;
 
     device_routes_.update();
     host_.catch_up();
     guard_host_addresses();
 }
 
-// A native program cannot redirect to an interface without native XDP, so all interfaces use one mode.
-void Interfaces::hook(const std::set<std::uint32_t>& links) {
-    const auto is_generic = [&](std::uint32_t index) {
-        return loader::attached_mode(index, instance_) == XdpMode::generic;
-    };
-    if (!mode_ && std::ranges::any_of(links, is_generic)) {
-        mode_ = XdpMode::generic;
-        why_generic_ = "an interface did not take a native XDP program when the gateway was attached";
+std::set<std::uint32_t> Interfaces::hook_segmenter() {
+    if (!devices_.find_segmenter()) {
+        devices_.add_segmenter();
+        host_.catch_up();
     }
-    try {
-        hook_each(links, mode_.value_or(XdpMode::native));
-        if (!links.empty()) mode_ = mode_.value_or(XdpMode::native);
-    } catch (const Error& refusal) {
-        if (refusal.code() != ErrorCode::unavailable || mode_ == XdpMode::generic) throw;
-        if (mode_)
-            fail(refusal.code(), "{}; all interfaces share one mode, so attach with --mode generic", refusal.what());
-        hook_each(links, XdpMode::generic);
-        mode_ = XdpMode::generic;
-        why_generic_ = refusal.what();
-    }
+    const auto [inlet, outlet] = devices_.maintain_segmenter();
+    datapath_.forwarding().set_segmenter(inlet, outlet);
+    datapath_.hooks().attach_segmenter(interface_at(host_, inlet), interface_at(host_, outlet));
+    return {inlet, outlet};
 }
 
-void Interfaces::hook_each(const std::set<std::uint32_t>& links, XdpMode mode) {
+/// G-PDUs from this host arrive on lo. Those that the kernel decrypts show up again on the link that has the address.
+std::set<std::uint32_t> Interfaces::hook_intakes() {
+    std::set<std::uint32_t> links;
+    for (const auto& [index, link] : host_.links()) {
+        const bool is_loopback = index == net::kLoopbackIndex;
+        const bool is_access = std::ranges::count(attachment_.access, link.name) != 0;
+        if (!is_loopback && !(is_access && (!link.is_ethernet || link.vlan != 0))) continue;
+        if (is_loopback && !hooked_) net::accept_own_addresses(netlink_, link);
+        datapath_.hooks().attach_intake(interface_at(host_, index), link.is_ethernet || is_loopback);
+        links.insert(index);
+    }
+    return links;
+}
+
+void Interfaces::hook(const std::set<std::uint32_t>& links) {
     std::exception_ptr first_failure;
+    tables::HookedLinks hooked;
     for (const std::uint32_t index : links) {
         try {
-            datapath_.hooks().attach(interface_at(host_, index), mode, attachment_.share);
+            hooked[index] = xdp_cpus_in(hook_link(index));
         } catch (const Error&) {
             if (!first_failure) first_failure = std::current_exception();
         }
     }
+    datapath_.forwarding().set_hooked_links(std::move(hooked));
     if (first_failure) std::rethrow_exception(first_failure);
+}
+
+XdpMode Interfaces::hook_link(std::uint32_t index) {
+    const auto attach = [&](XdpMode mode) {
+        datapath_.hooks().attach(interface_at(host_, index), mode, attachment_.share);
+        return mode;
+    };
+    if (attachment_.mode != XdpMode::automatic) return attach(attachment_.mode);
+    try {
+        return attach(why_tc_.contains(index) ? XdpMode::tc : XdpMode::native);
+    } catch (const Error& refusal) {
+        if (refusal.code() != ErrorCode::unavailable || attachment_.share) throw;
+        why_tc_[index] = refusal.what();
+        return attach(XdpMode::tc);
+    }
 }
 
 std::vector<InterfaceStatus> Interfaces::status() const {
@@ -270,24 +305,20 @@ std::vector<InterfaceStatus> Interfaces::status() const {
         entry(network.device.empty() ? network.core : network.device).core = true;
     for (InterfaceStatus& interface : all) {
         const auto device = devices_.find(interface.name);
-        const auto egress = device ? host_.egress_of(*device->companion) : egress_named(host_, interface.name);
-        const auto mode = egress ? loader::attached_mode(egress->ifindex, instance_) : std::nullopt;
-        interface.attached = mode.has_value() || interface.name == kLoopback;
-        interface.mode = mode.value_or(mode_.value_or(XdpMode::native));
+        const net::Link* link = device ? device->companion : host_.find_link(interface.name);
+        const auto egress = link != nullptr ? host_.egress_of(*link) : std::nullopt;
+        const auto mode =
+            link != nullptr ? loader::attached_mode(egress ? egress->ifindex : link->index, instance_) : std::nullopt;
+        interface.attached = mode.has_value();
+        interface.mode = mode.value_or(attachment_.mode == XdpMode::automatic ? XdpMode::native : attachment_.mode);
     }
     return all;
 }
 
 std::vector<std::string> Interfaces::warnings() const {
     std::vector<std::string> all = device_routes_.warnings();
-    if (!why_generic_.empty())
-        all.push_back(fmt::format("running in generic XDP mode, which is several times slower: {}", why_generic_));
+    for (const auto& [index, why] : why_tc_) all.push_back(fmt::format("using tc, which is slower than XDP: {}", why));
     for (const InterfaceStatus& interface : status()) {
-        if (interface.name == kLoopback) {
-            all.emplace_back(
-                "GTP-U on lo goes through the controller, which is several times slower; for speed, put "
-                "the base stations on an Ethernet or veth link");
-        }
         if (!interface.attached)
             all.push_back(fmt::format("{} is missing or has lost the program; repeat `gtpctl attach`", interface.name));
     }

@@ -15,7 +15,7 @@ namespace gtpgw::host {
 /// Throws Error, with the remedy, unless the program could be put on the named interface. A network with a
 /// device names none.
 void check_interface(const net::Host& host, const std::string& name, const std::string& instance, bool share);
-/// The same, but it takes the loopback interface too. No program runs there, and the controller receives its GTP-U.
+/// The same, but it also takes an interface that is not Ethernet, whose paths go through the kernel.
 void check_access_interface(const net::Host& host, const std::string& name, const std::string& instance, bool share);
 inline constexpr std::string_view kLoopback = "lo";
 /// The addresses that receive GTP-U: those that were asked for, or else the access interfaces'.
@@ -51,8 +51,11 @@ private:
     void write_link_addresses(const Roles& roles);
     void make_devices();
     void sort_links();
+    /// These two return the links that they have hooked.
+    std::set<std::uint32_t> hook_segmenter();
+    std::set<std::uint32_t> hook_intakes();
     void hook(const std::set<std::uint32_t>& links);
-    void hook_each(const std::set<std::uint32_t>& links, XdpMode mode);
+    XdpMode hook_link(std::uint32_t index);
 
     net::Host& host_;
     const state::Gateway& gateway_;
@@ -62,8 +65,8 @@ private:
     Devices devices_{host_, instance_};
     DeviceRoutes device_routes_;
     net::LinkAddresses link_addresses_;
-    std::optional<XdpMode> mode_;  ///< The one mode of all hooks, once there are any.
-    std::string why_generic_;
+    net::Netlink netlink_;
+    std::map<std::uint32_t, std::string> why_tc_;  ///< For the links that have refused native XDP.
     std::optional<std::set<std::uint32_t>> hooked_;
     std::set<std::uint32_t> core_only_;
 };

@@ -10,12 +10,6 @@
 
 namespace gtpgw::host {
 
-/// A neighbour, and how frames reach it.
-struct Adjacency {
-    net::NeighbourKey neighbour;
-    net::Egress egress;
-};
-
 /// A route's own MTU may exceed what its link carries, and a link's what 16 bits hold.
 inline std::uint16_t route_mtu(const net::Host& host, const net::Link& link, Family family, std::uint32_t own_mtu) {
     const std::uint32_t mtu = own_mtu != 0 ? std::min(own_mtu, link.mtu) : host.mtu_of(link, family);
@@ -28,7 +22,7 @@ inline gtpgw_hop hop_towards(const net::Egress& egress, const std::optional<MacA
     gtpgw_hop hop{.vlan = egress.vlan,
                   .mtu = mtu,
                   .ifindex = egress.ifindex,
-                  .kind = destination ? GTPGW_HOP_DIRECT : GTPGW_HOP_UNRESOLVED};
+                  .kind = static_cast<std::uint16_t>(destination ? GTPGW_HOP_DIRECT : GTPGW_HOP_UNRESOLVED)};
     std::ranges::copy(egress.source, hop.source);
     if (destination) std::ranges::copy(*destination, hop.destination);
     return hop;

@@ -11,7 +11,7 @@ constexpr int kPathsPerTurn = 128;
 constexpr int kHopsCheckedPerTick = 4096;
 constexpr int kHopsUsedPerTick = 256;
 constexpr std::chrono::seconds kInheritTime{3};
-/// The kernel's paths are reached through the slow path.
+/// A packet on one of the kernel's paths may have to go through the controller.
 constexpr std::uint16_t kMaxKernelPathMtu = GTPGW_MAX_FRAME - ETH_HLEN;
 
 /// RFC 1112 6.4 and RFC 2464 7.
@@ -88,8 +88,8 @@ std::array<std::uint16_t, 2> PathHops::gtp_ports() const {
 }
 
 bool PathHops::is_protected(const IpAddress& local, const IpAddress& peer) const {
-    return std::ranges::any_of(
-        gtp_ports(), [&](std::uint16_t port) { return ipsec_.protected_port(local, peer, port).has_value(); });
+    return std::ranges::any_of(gtp_ports(),
+                               [&](std::uint16_t port) { return ipsec_.protection(local, peer, port).has_value(); });
 }
 
 void PathHops::follow_hooks() {
@@ -105,7 +105,7 @@ void PathHops::follow_locals() {
 
 void PathHops::follow_ipsec() {
     for (const auto& [id, route] : routes_) {
-        if (route.egress && is_protected(route.local, route.peer)) ask_again(id);
+        if (is_protected(route.local, route.peer)) ask_again(id);
     }
     forwarding_.set_protected_senders(ipsec_.protected_senders(gateway_.locals.listed(), gtp_ports()));
 }
@@ -125,7 +125,9 @@ void PathHops::on_too_big(const net::TooBig& error) {
     const core::PathId id = found->second;
     PathRoute& route = routes_.at(id);
     // The routers of the path are behind its own link. Anyone who knows both ends could have sent the error.
-    if (host_.segment_of(error.ifindex) != host_.segment_of(route.ifindex)) return;
+    // On a path through the kernel, the nearest router is the host itself.
+    const bool is_own = !route.egress && error.ifindex == net::kLoopbackIndex;
+    if (!is_own && host_.segment_of(error.ifindex) != host_.segment_of(route.ifindex)) return;
     const Family family = route.peer.family();
     const auto now = Clock::now();
     path::LearntMtu learnt;
@@ -195,12 +197,15 @@ PathRoute PathHops::ask_kernel(const IpAddress& local, const IpAddress& peer) {
                      .peer = peer,
                      .mtu = route_mtu(host_, *link, peer.family(), own_mtu),
                      .ifindex = link->index,
-                     .next_hop = route->hops.front().gateway.value_or(peer)};
-    if (is_protected(local, peer)) {
+                     .next_hop = route->hops.front().gateway.value_or(peer),
+                     .is_on_host = route->type == net::RouteType::local};
+    std::ranges::transform(gtp_ports(), result.protections.begin(),
+                           [&](std::uint16_t port) { return ipsec_.protection(local, peer, port); });
+    if (result.protections[0] || result.protections[1]) {
         if (result.mtu > 2 * net::IpsecPolicies::kMaxOverhead) result.mtu -= net::IpsecPolicies::kMaxOverhead;
-    } else if (route->type != net::RouteType::local && !route->is_encapsulated) {
+    } else if (!result.is_on_host && !route->is_encapsulated) {
         const auto egress = host_.egress_of(*link);
-        if (egress && host_.find_link(egress->ifindex)->takes_redirects()) result.egress = egress;
+        if (egress && forwarding_.is_hooked(egress->ifindex)) result.egress = egress;
     }
     if (!result.egress) result.mtu = std::min(result.mtu, kMaxKernelPathMtu);
     if (settings.path_mtu != 0) result.mtu = std::min(result.mtu, settings.path_mtu);
@@ -242,20 +247,37 @@ void PathHops::inherit(core::PathId id, const PathRoute& route) {
     inherited_[id] = {std::to_array(old.destination), Clock::now() + kInheritTime};
 }
 
+/// The program hands the kernel its packets by lo, from where they are delivered or forwarded.
+gtpgw_hop_kind PathHops::kernel_way(const PathRoute& route) const {
+    if (route.protections[0] && route.protections[0]->blocks) return GTPGW_HOP_BLOCKED;
+    const net::Link* loopback = host_.find_link(net::kLoopbackIndex);
+    if (loopback == nullptr || !loopback->is_up || route.peer.is_multicast()) return GTPGW_HOP_SOCKET;
+    const bool is_taken =
+        route.is_on_host || (host_.is_forwarding(*loopback, route.peer.family()) && ipsec_.lets_kernel_forward());
+    return is_taken ? GTPGW_HOP_KERNEL : GTPGW_HOP_SOCKET;
+}
+
 gtpgw_hop PathHops::hop_of(core::PathId id, const PathRoute& route) {
     if (std::ranges::count(gateway_.locals.listed(), route.peer) != 0)
         return {.mtu = kMaxKernelPathMtu, .kind = GTPGW_HOP_OWN};
     if (route.ifindex == 0) return {.kind = GTPGW_HOP_NONE};
-    if (!route.egress) return {.mtu = route.mtu, .kind = GTPGW_HOP_KERNEL};
+    if (!route.egress) return {.mtu = route.mtu, .kind = static_cast<std::uint16_t>(kernel_way(route))};
     auto mac = next_hop_mac(route);
     if (const auto inherited = inherited_.find(id); !mac && inherited != inherited_.end()) mac = inherited->second.mac;
     return hop_towards(*route.egress, mac, route.mtu);
 }
 
 void PathHops::write(core::PathId id) {
-    const gtpgw_hop hop = hop_of(id, routes_.at(id));
-    forwarding_.set_path_hop(id, hop);
-    note_chain(id, hop.kind == GTPGW_HOP_OWN);
+    const PathRoute& route = routes_.at(id);
+    tables::PathWay way{.hop = hop_of(id, route), .neighbour = route.next_hop, .routed_ifindex = route.ifindex};
+    for (std::size_t i = 0; i < route.protections.size(); ++i) {
+        if (const std::optional<net::Protection>& protection = route.protections.at(i)) {
+            way.source_ports.at(i) = protection->source_port;
+            way.needs_whole |= !protection->takes_fragments;
+        }
+    }
+    forwarding_.set_path(id, way);
+    note_chain(id, way.hop.kind == GTPGW_HOP_OWN);
 }
 
 void PathHops::note_chain(core::PathId id, bool leads_back) {

@@ -22,6 +22,9 @@ struct PathRoute {
     std::uint32_t ifindex = 0;  ///< The interface that the route names, or 0.
     IpAddress next_hop;
     std::optional<net::Egress> egress;  ///< Nothing if the path has no route, or belongs to the kernel.
+    bool is_on_host = false;
+    /// Of GTPv1, and of GTPv0.
+    std::array<std::optional<net::Protection>, 2> protections;
 
     /// A multicast group has a link address by rule.
     [[nodiscard]] bool has_neighbour() const { return egress && !peer.is_multicast(); }
@@ -45,11 +48,11 @@ public:
     void on_neighbour_changed(const net::NeighbourKey& neighbour);
     /// Lowers a path's MTU, if the error quotes one of its packets and came by its link.
     void on_too_big(const net::TooBig& error);
-    /// Gives XDP, at once, the paths whose links have just got a program.
+    /// Takes from the kernel, at once, the paths whose links have just got the programs.
     void follow_hooks();
     /// Notes which peers are now the gateway's own local addresses.
     void follow_locals();
-    /// Takes from XDP, at once, what the IPsec policies now cover in either direction.
+    /// Applies, at once, what the IPsec policies now ask in either direction.
     void follow_ipsec();
     /// Has some of the next hops confirmed, and forgets old ICMP errors. Call it about twice a second.
     void keep_fresh();
@@ -71,6 +74,7 @@ private:
     [[nodiscard]] std::optional<net::Route> route_of(const IpAddress& local, const IpAddress& peer);
     [[nodiscard]] std::array<std::uint16_t, 2> gtp_ports() const;
     [[nodiscard]] bool is_protected(const IpAddress& local, const IpAddress& peer) const;
+    [[nodiscard]] gtpgw_hop_kind kernel_way(const PathRoute& route) const;
     [[nodiscard]] bool is_our_source_port(const net::TooBig& error) const;
     void ask_again(core::PathId id);
     void set_route(core::PathId id, PathRoute route);

@@ -86,10 +86,7 @@ struct Routing::Parts final : core::Observer {
     }
 
     void on_neighbours_changed(const net::NeighbourKeys& changed) {
-        for (const net::NeighbourKey& neighbour : changed) {
-            if (neighbour_listener) neighbour_listener(neighbour);
-            paths.on_neighbour_changed(neighbour);
-        }
+        for (const net::NeighbourKey& neighbour : changed) paths.on_neighbour_changed(neighbour);
         cores.on_neighbours_changed(changed);
     }
 
@@ -106,7 +103,6 @@ struct Routing::Parts final : core::Observer {
     PathHops paths{host, neighbours, ipsec, gateway, datapath.forwarding()};
     CoreSides cores{host, neighbours, gateway, datapath.forwarding(), datapath.forwarding().instance()};
     DeviceGuard guard{host, gateway, datapath.forwarding()};
-    std::function<void(const net::NeighbourKey&)> neighbour_listener;
     StackSender stack{ipsec, gateway};
     bool knows_networks = false;
     bool needs_reopening = false;
@@ -164,25 +160,8 @@ std::vector<std::string> Routing::return_routes(const Network& network) const {
     return parts_->cores.return_routes(network);
 }
 
-std::optional<Adjacency> Routing::adjacency(const gtpgw_departure& departure) const {
-    if (departure.network != 0)
-        return parts_->cores.adjacency(departure.network, IpAddress(std::to_array(departure.next_hop.bytes)));
-    const PathRoute* route = parts_->paths.find(departure.path);
-    if (route == nullptr || !route->egress) return std::nullopt;
-    return Adjacency{route->neighbour(), *route->egress};
-}
-
-bool Routing::has_route(core::PathId path) const {
-    const PathRoute* route = parts_->paths.find(path);
-    return route != nullptr && route->ifindex != 0;
-}
-
 net::Neighbours& Routing::neighbours() {
     return parts_->neighbours;
-}
-
-void Routing::before_hop_changes(std::function<void(const net::NeighbourKey&)> listener) {
-    parts_->neighbour_listener = std::move(listener);
 }
 
 }  // namespace gtpgw::host

@@ -33,12 +33,7 @@ public:
     /// For each pool, the `ip route add` command that the upstream router needs.
     [[nodiscard]] std::vector<std::string> return_routes(const Network& network) const;
 
-    /// Where a frame leaves by the present routes. Nothing if it has no route, or its path belongs to the kernel.
-    [[nodiscard]] std::optional<Adjacency> adjacency(const gtpgw_departure& departure) const;
-    [[nodiscard]] bool has_route(core::PathId path) const;
     net::Neighbours& neighbours();
-    /// `listener` hears of a neighbour's change before the hops do, so that no packet overtakes those that wait for it.
-    void before_hop_changes(std::function<void(const net::NeighbourKey&)> listener);
 
 private:
     struct Parts;

@@ -18,11 +18,12 @@ net::UdpSocket& StackSender::socket_at(const IpAddress& local, std::uint16_t por
 }
 
 bool StackSender::send(const IpAddress& local, const IpAddress& peer, std::uint16_t port,
-                       std::span<const std::uint8_t> payload, std::uint8_t tos, mmsghdr* receipt) {
+                       std::span<const std::uint8_t> payload, std::uint8_t tos) {
     try {
-        net::UdpSocket& socket = socket_at(local, ipsec_.protected_port(local, peer, port).value_or(0));
+        net::UdpSocket& socket =
+            socket_at(local, ipsec_.protection(local, peer, port).value_or(net::Protection{}).source_port);
         socket.set_dont_fragment(gateway_.settings().path_df);
-        return socket.send_to(peer, port, payload, tos, receipt);
+        return socket.send_to(peer, port, payload, tos);
     } catch (const Error&) {
         return false;  // A line in the log for each packet would flood it.
     }

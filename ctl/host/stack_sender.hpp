@@ -1,4 +1,4 @@
-// Sends GTP messages through the kernel's stack, for the paths that belong to it.
+// Sends GTP messages through the kernel's stack, from a socket that meets their IPsec policy.
 #pragma once
 
 #include <functional>
@@ -21,11 +21,11 @@ public:
     void borrow_sockets(SocketFinder finder) { finder_ = std::move(finder); }
     /// Whether an outbound IPsec policy speaks of such datagrams.
     [[nodiscard]] bool is_protected(const IpAddress& local, const IpAddress& peer, std::uint16_t port) const {
-        return ipsec_.protected_port(local, peer, port).has_value();
+        return ipsec_.protection(local, peer, port).has_value();
     }
     /// From the port that such a policy names, or else from a free one. False if it could not be sent.
     bool send(const IpAddress& local, const IpAddress& peer, std::uint16_t port, std::span<const std::uint8_t> payload,
-              std::uint8_t tos, mmsghdr* receipt = nullptr);
+              std::uint8_t tos);
 
 private:
     net::UdpSocket& socket_at(const IpAddress& local, std::uint16_t port);

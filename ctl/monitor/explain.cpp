@@ -36,16 +36,16 @@ public:
             drop(GTPGW_DROP_no_rule);
             return std::move(outcome_);
         }
-        const gtpgw_departure end = plane_.datapath.try_out(packet.how, packet.frame);
-        for (const gtpgw_trial_step& step : std::span(end.trial.steps).first(end.trial.count)) tell_step(step);
-        if (end.trial.end == GTPGW_TRIAL_SENT) {
+        const gtpgw_trial end = plane_.datapath.try_out(packet.how, packet.frame);
+        for (const gtpgw_trial_step& step : std::span(end.steps).first(end.count)) tell_step(step);
+        if (end.end == GTPGW_TRIAL_SENT) {
             outcome_.verdict = "forwarded";
             tell_departure(end);
-        } else if (end.trial.end == GTPGW_TRIAL_BUFFERED) {
+        } else if (end.end == GTPGW_TRIAL_BUFFERED) {
             outcome_.verdict = "buffered";
             add("buffer", "The session holds {} packets", plane_.features.rules->buffered_packets(last_.id));
         } else {
-            drop(end.trial.end == GTPGW_TRIAL_DROPPED ? static_cast<gtpgw_drop>(end.trial.drop) : GTPGW_DROP_no_route);
+            drop(end.end == GTPGW_TRIAL_DROPPED ? static_cast<gtpgw_drop>(end.drop) : GTPGW_DROP_no_route);
         }
         return std::move(outcome_);
     }
@@ -123,7 +123,7 @@ private:
             add("quota", "Counter {} lasts {} s from its first packet", counter.id, counter.seconds);
     }
 
-    void tell_departure(const gtpgw_departure& end) {
+    void tell_departure(const gtpgw_trial& end) {
         const Network& network = plane_.gateway.networks.get(last_.network);
         if (to_) return tell_path(end);
         if (!network.device.empty()) {
@@ -133,18 +133,23 @@ private:
         add("nat", "None, so the upstream router needs a route back to the UE");
         MacAddress mac{};
         std::ranges::copy(end.hop.destination, mac.begin());
-        const auto adjacency = end.network != 0 ? plane_.routing.adjacency(end) : std::nullopt;
-        const std::optional<IpAddress> next_hop = adjacency ? adjacency->neighbour.address : router_at(mac, network);
+        const IpAddress asked(std::to_array(end.next_hop.bytes));
+        const std::optional<IpAddress> next_hop = asked != IpAddress() ? asked : router_at(mac, network);
         add("route", "It leaves by {}{}", network.core, network.vlan ? fmt::format(" in VLAN {}", *network.vlan) : "");
         tell_next_hop(next_hop, end.hop.kind == GTPGW_HOP_DIRECT ? std::optional(mac) : std::nullopt);
     }
 
-    void tell_path(const gtpgw_departure& end) {
+    void tell_path(const gtpgw_trial& end) {
         for (const path::PathInfo& path : plane_.gateway.paths.all()) {
             if (path.id != end.path) continue;
             const PathStatus status = plane_.routing.status_of(path);
-            if (end.hop.kind == GTPGW_HOP_KERNEL) {
-                add("route", "The controller sends it through the kernel, as the peer is on this host or under IPsec");
+            if (end.hop.kind == GTPGW_HOP_BLOCKED) {
+                add("route", "An IPsec policy blocks the path; `ip xfrm policy` lists them");
+                drop(GTPGW_DROP_send_failed);
+            } else if (end.hop.kind == GTPGW_HOP_SOCKET) {
+                add("route", "The controller sends it from a socket, as the kernel would not forward it");
+            } else if (end.hop.kind == GTPGW_HOP_KERNEL) {
+                add("route", "It goes through the kernel, as the peer is on this host, under IPsec or on another link");
             } else {
                 add("route", "It leaves by {}, with a path MTU of {}", status.interface, status.mtu);
                 tell_next_hop(status.next_hop, status.next_hop_mac);

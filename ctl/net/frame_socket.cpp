@@ -14,8 +14,7 @@ FrameSocket::FrameSocket() : fd_(::socket(AF_PACKET, SOCK_RAW | SOCK_NONBLOCK | 
     set_send_buffer(fd_, 2 << 20);  // Room for a released queue of jumbo frames.
 }
 
-bool FrameSocket::send(const Egress& egress, const MacAddress& destination, std::span<const std::uint8_t> frame,
-                       mmsghdr* receipt) {
+bool FrameSocket::send(const Egress& egress, const MacAddress& destination, std::span<const std::uint8_t> frame) {
     if (frame.size() < ETHER_HDR_LEN) return false;
     struct {
         MacAddress destination;
@@ -30,7 +29,12 @@ bool FrameSocket::send(const Egress& egress, const MacAddress& destination, std:
     sockaddr_ll link{.sll_family = AF_PACKET, .sll_ifindex = static_cast<int>(egress.ifindex)};
     const msghdr message{
         .msg_name = &link, .msg_namelen = sizeof link, .msg_iov = pieces.data(), .msg_iovlen = pieces.size()};
-    return send_message(fd_, message, receipt);
+    return ::sendmsg(fd_.get(), &message, 0) >= 0;
+}
+
+void FrameSocket::set_mark(std::uint32_t mark) {
+    if (!set_option(fd_, SOL_SOCKET, SO_MARK, mark))
+        fail_errno(errno, "cannot mark a socket, which takes CAP_NET_ADMIN");
 }
 
 void FrameSocket::want_all_multicast(std::uint32_t ifindex, bool wanted) {

@@ -13,6 +13,8 @@
 
 namespace gtpgw::net {
 
+inline constexpr std::uint32_t kLoopbackIndex = 1;
+
 struct Link {
     std::uint32_t index = 0;
     std::string name;
@@ -32,8 +34,6 @@ struct Link {
     std::uint32_t peer = 0;             ///< The other end of a veth, if it is in this namespace.
     std::uint32_t carrier_changes = 0;  ///< Tells of a link that lost its routes by going down and up again.
 
-    /// Without a program, many drivers drop redirected frames and tell nobody.
-    [[nodiscard]] bool takes_redirects() const { return has_generic_xdp || has_native_xdp; }
     bool operator==(const Link&) const = default;
 };
 

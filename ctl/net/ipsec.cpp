@@ -10,28 +10,39 @@
 namespace gtpgw::net {
 namespace {
 
-IpPrefix selector_prefix(const xfrm_selector& selector, const xfrm_address_t& address, std::uint8_t length) {
-    const Bytes bytes(reinterpret_cast<const std::uint8_t*>(&address), selector.family == AF_INET ? 4 : 16);
-    return {IpAddress::from_bytes(bytes), length};
+IpAddress address_in(std::uint16_t family, const xfrm_address_t& address) {
+    return IpAddress::from_bytes({reinterpret_cast<const std::uint8_t*>(&address), family == AF_INET ? 4U : 16U});
 }
 
-struct IpsecPolicy {
-    bool is_inbound = false;
-    IpsecSelector selector;
-};
+std::optional<IpsecDemand> demand_of(const xfrm_user_tmpl& wanted) {
+    if (wanted.optional != 0 || wanted.id.spi != 0 || wanted.id.proto != IPPROTO_ESP) return std::nullopt;
+    if (wanted.mode == XFRM_MODE_TRANSPORT) return IpsecDemand{wanted.reqid};
+    const IpAddress remote = address_in(wanted.family, wanted.saddr);
+    if (wanted.mode != XFRM_MODE_TUNNEL || remote.is_unspecified()) return std::nullopt;
+    return IpsecDemand{wanted.reqid, remote};
+}
 
 std::optional<IpsecPolicy> parse_policy(const Message& message) {
-    const auto [policy, attributes] = message.split<xfrm_userpolicy_info>();
-    const xfrm_selector& selector = policy.sel;
-    const bool is_bypass = policy.action == XFRM_POLICY_ALLOW && !attributes.has(XFRMA_TMPL);
+    const auto [info, attributes] = message.split<xfrm_userpolicy_info>();
+    const xfrm_selector& selector = info.sel;
     // The policy of an xfrm interface applies only to what is routed into it, and such a link is not Ethernet.
-    if (policy.dir > XFRM_POLICY_OUT || is_bypass || attributes.has(XFRMA_IF_ID)) return std::nullopt;
+    if (info.dir > XFRM_POLICY_OUT || attributes.has(XFRMA_IF_ID)) return std::nullopt;
     if (!ip_family(selector.family) || (selector.proto != 0 && selector.proto != IPPROTO_UDP)) return std::nullopt;
-    return IpsecPolicy{policy.dir == XFRM_POLICY_IN,
-                       {.source = selector_prefix(selector, selector.saddr, selector.prefixlen_s),
-                        .destination = selector_prefix(selector, selector.daddr, selector.prefixlen_d),
-                        .source_port = {ntohs(selector.sport), ntohs(selector.sport_mask)},
-                        .destination_port = {ntohs(selector.dport), ntohs(selector.dport_mask)}}};
+
+    const Bytes templates = attributes.bytes(XFRMA_TMPL);
+    const auto first = read_value<xfrm_user_tmpl>(templates);
+    IpsecPolicy policy{.source = {address_in(selector.family, selector.saddr), selector.prefixlen_s},
+                       .destination = {address_in(selector.family, selector.daddr), selector.prefixlen_d},
+                       .source_port = {ntohs(selector.sport), ntohs(selector.sport_mask)},
+                       .destination_port = {ntohs(selector.dport), ntohs(selector.dport_mask)},
+                       .is_inbound = info.dir == XFRM_POLICY_IN,
+                       .blocks = info.action != XFRM_POLICY_ALLOW,
+                       .has_mark = attributes.has(XFRMA_MARK),
+                       .is_tunnel = first.mode == XFRM_MODE_TUNNEL,
+                       .priority = info.priority};
+    policy.is_bypass = !policy.blocks && templates.empty();
+    if (!policy.blocks && !policy.has_mark && templates.size() == sizeof first) policy.demand = demand_of(first);
+    return policy;
 }
 
 }  // namespace
@@ -52,30 +63,54 @@ bool IpsecPolicies::catch_up() {
     return true;
 }
 
-std::optional<std::uint16_t> IpsecPolicies::protected_port(const IpAddress& source, const IpAddress& destination,
-                                                           std::uint16_t port) const {
+std::optional<Protection> IpsecPolicies::protection(const IpAddress& source, const IpAddress& destination,
+                                                    std::uint16_t port) const {
+    std::vector<const IpsecPolicy*> matching;
     std::optional<std::uint16_t> lowest;
-    const auto consider = [&](const IpsecSelector& selector) {
-        if (!selector.destination.contains(destination) || !selector.source.contains(source) ||
-            !selector.destination_port.matches(port))
+    const auto consider = [&](const IpsecPolicy& policy) {
+        if (!policy.destination.contains(destination) || !policy.source.contains(source) ||
+            !policy.destination_port.matches(port))
             return;
-        const auto [wanted, mask] = selector.source_port;
+        matching.push_back(&policy);
+        const auto [wanted, mask] = policy.source_port;
         const auto own = static_cast<std::uint16_t>(mask == 0 ? 0 : wanted | ~mask);
-        lowest = std::min(lowest.value_or(own), own);
+        if (!policy.is_bypass) lowest = std::min(lowest.value_or(own), own);
     };
     const auto [first, last] = by_host_.equal_range(destination);
     std::for_each(first, last, [&](const auto& entry) { consider(entry.second); });
     std::ranges::for_each(wide_, consider);
-    return lowest;
+    if (!lowest) return std::nullopt;
+
+    std::erase_if(matching,
+                  [&](const IpsecPolicy* policy) { return policy->has_mark || !policy->source_port.matches(*lowest); });
+    if (matching.empty()) return Protection{*lowest};
+    const IpsecPolicy& best = *std::ranges::min(
+        matching, {}, [](const IpsecPolicy* policy) { return std::pair(policy->priority, policy->blocks); });
+    return Protection{*lowest, best.blocks,
+                      best.is_tunnel && best.source_port.mask == 0 && best.destination_port.mask == 0};
 }
 
-std::set<IpPrefix> IpsecPolicies::protected_senders(std::span<const IpAddress> locals,
-                                                    std::span<const std::uint16_t> ports) const {
-    std::set<IpPrefix> senders;
-    for (const IpsecSelector& selector : inbound_) {
-        if (std::ranges::any_of(locals, [&](const IpAddress& local) { return selector.destination.contains(local); }) &&
-            std::ranges::any_of(ports, [&](std::uint16_t port) { return selector.destination_port.matches(port); }))
-            senders.insert(selector.source.masked());
+ProtectedSenders IpsecPolicies::protected_senders(std::span<const IpAddress> locals,
+                                                  std::span<const std::uint16_t> ports) const {
+    std::map<IpPrefix, const IpsecPolicy*> best;
+    for (const IpsecPolicy& policy : inbound_) {
+        if (std::ranges::none_of(locals, [&](const IpAddress& local) { return policy.destination.contains(local); }) ||
+            std::ranges::none_of(ports, [&](std::uint16_t port) { return policy.destination_port.matches(port); }))
+            continue;
+        const IpsecPolicy*& known = best[policy.source.masked()];
+        if (known == nullptr || std::pair(policy.priority, !policy.blocks) < std::pair(known->priority, !known->blocks))
+            known = &policy;
+    }
+
+    // The program takes the longest prefix, and the kernel the best priority. Where they differ, the kernel decides.
+    ProtectedSenders senders;
+    for (const auto& [prefix, policy] : best) {
+        std::optional<IpsecDemand>& demand = senders[prefix] = policy->demand;
+        for (IpPrefix wider = prefix; demand && wider.length-- != 0;) {
+            const auto other = best.find(wider.masked());
+            if (other != best.end() && other->second->priority <= policy->priority && other->second->demand != demand)
+                demand.reset();
+        }
     }
     return senders;
 }
@@ -86,13 +121,13 @@ void IpsecPolicies::load() {
     by_host_.clear();
     wide_.clear();
     inbound_.clear();
-    for (const auto& [is_inbound, selector] : policies.items) {
-        if (is_inbound) {
-            inbound_.push_back(selector);
-        } else if (selector.destination.is_host()) {
-            by_host_.emplace(selector.destination.address, selector);
+    for (const IpsecPolicy& policy : policies.items) {
+        if (policy.is_inbound) {
+            if (!policy.is_bypass) inbound_.push_back(policy);
+        } else if (policy.destination.is_host()) {
+            by_host_.emplace(policy.destination.address, policy);
         } else {
-            wide_.push_back(selector);
+            wide_.push_back(policy);
         }
     }
     load_defaults();
@@ -103,9 +138,11 @@ void IpsecPolicies::load_defaults() {
     xfrm_userpolicy_default defaults{};
     netlink_.ask(Request(XFRM_MSG_GETDEFAULT).header(defaults),
                  [&](const Message& message) { defaults = read_value<xfrm_userpolicy_default>(message.payload); });
+    lets_kernel_forward_ = defaults.fwd != XFRM_USERPOLICY_BLOCK;
     for (const IpPrefix& all : {IpPrefix{IpAddress::from_ipv4(0), 0}, IpPrefix{}}) {
-        if (defaults.in == XFRM_USERPOLICY_BLOCK) inbound_.push_back({all, all});
-        if (defaults.out == XFRM_USERPOLICY_BLOCK) wide_.push_back({all, all});
+        if (defaults.in == XFRM_USERPOLICY_BLOCK)
+            inbound_.push_back({.source = all, .destination = all, .blocks = true});
+        if (defaults.out == XFRM_USERPOLICY_BLOCK) wide_.push_back({.source = all, .destination = all, .blocks = true});
     }
 }
 

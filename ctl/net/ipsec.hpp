@@ -1,4 +1,4 @@
-// The kernel's IPsec policies, which XDP would bypass in both directions.
+// The kernel's IPsec policies, which the programs would bypass in both directions.
 #pragma once
 
 #include <map>
@@ -15,15 +15,40 @@ struct PortMatch {
     [[nodiscard]] bool matches(std::uint16_t other) const { return ((port ^ other) & mask) == 0; }
 };
 
-/// The selector of a policy that transforms or blocks UDP.
-struct IpsecSelector {
+/// The one association by which an inbound policy lets packets in.
+struct IpsecDemand {
+    std::uint32_t reqid = 0;  ///< 0 for any.
+    IpAddress remote;         ///< The far end of its tunnel, or `::` in transport mode.
+
+    bool operator==(const IpsecDemand&) const = default;
+};
+
+/// A policy about UDP.
+struct IpsecPolicy {
     IpPrefix source;
     IpPrefix destination;
     PortMatch source_port;
     PortMatch destination_port;
+    bool is_inbound = false;
+    bool blocks = false;
+    bool is_bypass = false;
+    bool has_mark = false;
+    bool is_tunnel = false;
+    std::uint32_t priority = UINT32_MAX;  ///< The lowest wins.
+    std::optional<IpsecDemand> demand;    ///< Nothing if it asks for anything less simple.
 };
 
-/// Its answers err towards the kernel: marks and the priority of bypass policies are not looked at.
+/// What the outbound policies do to the datagrams of a path.
+struct Protection {
+    std::uint16_t source_port = 0;  ///< With which they meet a policy, or 0 for any.
+    bool blocks = false;
+    bool takes_fragments = false;
+};
+
+/// The senders whose datagrams may meet an inbound policy, each with the demand that is sure to be enough, if any.
+using ProtectedSenders = std::map<IpPrefix, std::optional<IpsecDemand>>;
+
+/// Its answers err towards the kernel: whatever a policy might cover counts as protected, despite marks and bypasses.
 class IpsecPolicies {
 public:
     /// Outer IPv6 (40), UDP (8), ESP (8), IV (16), padding and trailer (17) and ICV (32), rounded up.
@@ -36,12 +61,14 @@ public:
     /// Reads them again if they have changed, and returns whether they had.
     bool catch_up();
 
-    /// The source port with which such a datagram meets an outbound policy: 0 for any, and nothing if none does.
-    [[nodiscard]] std::optional<std::uint16_t> protected_port(const IpAddress& source, const IpAddress& destination,
-                                                              std::uint16_t port) const;
-    /// The senders whose datagrams to one of these addresses and ports may meet an inbound policy.
-    [[nodiscard]] std::set<IpPrefix> protected_senders(std::span<const IpAddress> locals,
-                                                       std::span<const std::uint16_t> ports) const;
+    /// Nothing if no outbound policy speaks of such datagrams.
+    [[nodiscard]] std::optional<Protection> protection(const IpAddress& source, const IpAddress& destination,
+                                                       std::uint16_t port) const;
+    /// Of datagrams to one of these addresses and ports.
+    [[nodiscard]] ProtectedSenders protected_senders(std::span<const IpAddress> locals,
+                                                     std::span<const std::uint16_t> ports) const;
+    /// Whether a packet that comes in clear may be forwarded.
+    [[nodiscard]] bool lets_kernel_forward() const { return lets_kernel_forward_; }
 
 private:
     void load();
@@ -50,9 +77,10 @@ private:
     std::optional<NetlinkListener> listener_;
     Netlink netlink_{NETLINK_XFRM};
     /// Most outbound policies name one peer, and there may be as many as there are paths.
-    std::multimap<IpAddress, IpsecSelector> by_host_;
-    std::vector<IpsecSelector> wide_;
-    std::vector<IpsecSelector> inbound_;
+    std::multimap<IpAddress, IpsecPolicy> by_host_;
+    std::vector<IpsecPolicy> wide_;
+    std::vector<IpsecPolicy> inbound_;
+    bool lets_kernel_forward_ = true;
 };
 
 }  // namespace gtpgw::net

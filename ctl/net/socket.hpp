@@ -52,14 +52,6 @@ inline void set_send_buffer(const Descriptor& socket, int bytes) {
     if (!set_option(socket, SOL_SOCKET, SO_SNDBUFFORCE, bytes)) set_option(socket, SOL_SOCKET, SO_SNDBUF, bytes);
 }
 
-/// False if the kernel refuses. If there is a `receipt`, the kernel writes the length that it has sent into it before
-/// the call returns, so that not even a process that is killed meanwhile leaves the outcome in doubt.
-inline bool send_message(const Descriptor& socket, const msghdr& message, mmsghdr* receipt) {
-    if (receipt == nullptr) return ::sendmsg(socket.get(), &message, 0) >= 0;
-    receipt->msg_hdr = message;
-    return ::sendmmsg(socket.get(), receipt, 1, 0) == 1;
-}
-
 /// What tells the calling thread's network namespace from all others.
 inline std::uint64_t namespace_cookie() {
     const Descriptor any(socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0));

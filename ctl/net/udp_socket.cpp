@@ -43,12 +43,12 @@ UdpSocket::UdpSocket(const IpAddress& address, std::uint16_t port)
 }
 
 bool UdpSocket::send_to(const IpAddress& peer, std::uint16_t port, std::span<const std::uint8_t> payload,
-                        std::uint8_t tos, mmsghdr* receipt) {
+                        std::uint8_t tos) {
     auto to = SocketAddress::of(peer, port);
     iovec piece{const_cast<std::uint8_t*>(payload.data()), payload.size()};
     ControlBuffer control;
     const msghdr header = message_to(to, tos, {&piece, 1}, control);
-    return send_message(fd_, header, receipt);
+    return ::sendmsg(fd(), &header, 0) >= 0;
 }
 
 bool UdpSocket::send_from(const IpAddress& local, const IpAddress& peer, std::uint16_t port,
@@ -62,7 +62,7 @@ bool UdpSocket::send_from(const IpAddress& local, const IpAddress& peer, std::ui
     } else {
         append_control(header, IPPROTO_IPV6, IPV6_PKTINFO, in6_pktinfo{std::bit_cast<in6_addr>(local.mapped())});
     }
-    return send_message(fd_, header, nullptr);
+    return ::sendmsg(fd(), &header, 0) >= 0;
 }
 
 std::optional<Datagram> UdpSocket::receive(std::span<std::uint8_t> buffer) {

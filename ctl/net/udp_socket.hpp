@@ -15,8 +15,8 @@ public:
     [[nodiscard]] std::uint16_t port() const { return port_; }
 
     /// False, with errno set, if the kernel refuses the datagram or has no room for it.
-    bool send_to(const IpAddress& peer, std::uint16_t port, std::span<const std::uint8_t> payload, std::uint8_t tos = 0,
-                 mmsghdr* receipt = nullptr);
+    bool send_to(const IpAddress& peer, std::uint16_t port, std::span<const std::uint8_t> payload,
+                 std::uint8_t tos = 0);
     /// The same from one of the host's addresses, for a socket that listens on all of them.
     bool send_from(const IpAddress& local, const IpAddress& peer, std::uint16_t port,
                    std::span<const std::uint8_t> payload);

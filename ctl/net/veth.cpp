@@ -45,6 +45,18 @@ void set_offload(const Link& link, std::uint32_t command, bool on) {
         fail_errno(errno, "cannot set the offloads of {}", link.name);
 }
 
+void switch_on(Netlink& netlink, const Link& link, std::initializer_list<std::uint16_t> ipv4_settings) {
+    Request request = link_change(link);
+    request.nest(IFLA_AF_SPEC, [&] {
+        request.nest(AF_INET, [&] {
+            request.nest(IFLA_INET_CONF, [&] {
+                for (const std::uint16_t setting : ipv4_settings) request.put(setting, std::uint32_t{1});
+            });
+        });
+    });
+    change_link(netlink, link, request);
+}
+
 }  // namespace
 
 void add_veth(Netlink& netlink, const VethEnd& one, const VethEnd& other, std::uint32_t mtu) {
@@ -59,7 +71,7 @@ void add_veth(Netlink& netlink, const VethEnd& one, const VethEnd& other, std::u
         fail_errno(error, "cannot make the veth pair {} and {}", one.name, other.name);
 }
 
-void set_up_xdp_end(Netlink& netlink, const Link& link, const std::string& description) {
+void set_up_bare_end(Netlink& netlink, const Link& link, const std::string& description) {
     Request no_address = link_change(link);
     no_address.nest(IFLA_AF_SPEC, [&] {
         no_address.nest(AF_INET6,
@@ -70,19 +82,21 @@ void set_up_xdp_end(Netlink& netlink, const Link& link, const std::string& descr
 }
 
 void set_up_kernel_end(Netlink& netlink, const Link& link) {
-    // Without checksum offload there is no segmentation offload either, so the program sees what a wire would carry.
-    set_offload(link, ETHTOOL_STXCSUM, false);
+    refuse_offloads(link);
     // A veth takes redirected frames only if it polls for them, which GRO makes it do.
     set_offload(link, ETHTOOL_SGRO, true);
-
     // The program's ICMP errors come from an address of this very link.
-    Request request = link_change(link, IFF_UP);
-    request.nest(IFLA_AF_SPEC, [&] {
-        request.nest(AF_INET, [&] {
-            request.nest(IFLA_INET_CONF, [&] { request.put(IPV4_DEVCONF_ACCEPT_LOCAL, std::uint32_t{1}); });
-        });
-    });
-    change_link(netlink, link, request);
+    switch_on(netlink, link, {IPV4_DEVCONF_ACCEPT_LOCAL});
+    change_link(netlink, link, link_change(link, IFF_UP));
+}
+
+void refuse_offloads(const Link& link) {
+    // Without checksum offload there is no segmentation offload either.
+    set_offload(link, ETHTOOL_STXCSUM, false);
+}
+
+void accept_own_addresses(Netlink& netlink, const Link& link) {
+    switch_on(netlink, link, {IPV4_DEVCONF_ACCEPT_LOCAL, IPV4_DEVCONF_ROUTE_LOCALNET});
 }
 
 void set_link_mtu(Netlink& netlink, const Link& link, std::uint32_t mtu) {

@@ -12,6 +12,7 @@ namespace {
 
 /// So that a flood of them leaves the loop time for everything else.
 constexpr std::size_t kPuntsPerTurn = 64;
+constexpr std::chrono::milliseconds kSweepTick{500};
 
 /// The kernel's random bits, fetched a block at a time.
 class RandomWords {
@@ -59,16 +60,18 @@ Plane::Plane(net::Loop& loop, net::Host& host, store::Transaction& transaction, 
       routing(loop, host, gateway, datapath),
       interfaces(loop, host, gateway, datapath, attachment, workspace.instance()),
       held_counts(workspace.held_counts_file()),
-      reinjector(loop, routing, datapath, held_counts),
+      reinjector(datapath),
       signalling(loop, gateway, datapath, interfaces, reinjector, routing.stack()),
       host_(host),
       watches_{
           loop.when_readable(datapath.punt_fd(), [this] { finish_punts(); }),
           loop.when_readable(datapath.reclaim_fd(), [this] { datapath.reclaim(); }),
           host.on_links_changed([this] { follow_host(); }),
+          loop.every(kSweepTick, [this] { datapath.sweep(); }),
       } {
     on_punt(GTPGW_PUNT_DEFERRED,
             [this](const gtpgw_punt& punt, auto frame) { reinjector.feed_again(punt.reinjection, frame); });
+    on_punt(GTPGW_PUNT_DATAGRAM, [this](const gtpgw_punt& /*punt*/, auto frame) { signalling.send_datagram(frame); });
     for (const auto reason : {GTPGW_PUNT_UNKNOWN_TEID, GTPGW_PUNT_UNKNOWN_EXTENSION})
         on_punt(reason, std::bind_front(&slow_path::Signalling::complain, &signalling));
 }
@@ -92,13 +95,10 @@ void Plane::on_punt(gtpgw_punt_reason reason, tables::Datapath::PuntHandler hand
 }
 
 void Plane::finish_punts() {
-    datapath.in_batch([this] {
-        datapath.drain_punts(kPuntsPerTurn, [this](const gtpgw_punt& punt, std::span<const std::uint8_t> frame) {
-            const auto handler = punt_handlers_.find(punt.reason);
-            // A reason that we do not know comes from a later release, which has used the ring before us.
-            handler != punt_handlers_.end() ? handler->second(punt, frame)
-                                            : datapath.count(GTPGW_DROP_controller_stopped);
-        });
+    datapath.drain_punts(kPuntsPerTurn, [this](const gtpgw_punt& punt, std::span<const std::uint8_t> frame) {
+        const auto handler = punt_handlers_.find(punt.reason);
+        // A reason that we do not know comes from a later release, which has used the ring before us.
+        handler != punt_handlers_.end() ? handler->second(punt, frame) : datapath.count(GTPGW_DROP_controller_stopped);
     });
 }
 

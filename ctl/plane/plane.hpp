@@ -4,6 +4,7 @@
 #include "ctl/host/interfaces.hpp"
 #include "ctl/host/routing.hpp"
 #include "ctl/plane/workspace.hpp"
+#include "ctl/slow_path/held_counts.hpp"
 #include "ctl/slow_path/reinjector.hpp"
 #include "ctl/slow_path/signalling.hpp"
 #include "ctl/state/feature.hpp"

@@ -7,7 +7,7 @@ namespace {
 
 /// So that a flood leaves the loop time for everything else.
 constexpr std::size_t kDatagramsPerTurn = 32;
-/// Holds the reassembled packets of some tens of milliseconds.
+/// Holds the G-PDUs of some tens of milliseconds.
 constexpr int kReceiveBufferBytes = 8 << 20;
 
 }  // namespace
@@ -38,13 +38,11 @@ void GtpSockets::listen(std::span<const IpAddress> locals, std::uint16_t port) {
 }
 
 void GtpSockets::receive(net::UdpSocket& socket) {
-    datapath_.in_batch([&] {
-        for (mmsghdr& message : batch_.receive(socket.fd())) {
-            const auto datagram = net::Datagram::of(message);
-            interfaces_.is_core_only(datagram.ifindex) ? datapath_.count(GTPGW_DROP_not_access)
-                                                       : receiver_(socket, datagram);
-        }
-    });
+    for (mmsghdr& message : batch_.receive(socket.fd())) {
+        const auto datagram = net::Datagram::of(message);
+        interfaces_.is_core_only(datagram.ifindex) ? datapath_.count(GTPGW_DROP_not_access)
+                                                   : receiver_(socket, datagram);
+    }
 }
 
 bool GtpSockets::send(const IpAddress& local, const IpAddress& peer, std::span<const std::uint8_t> message,

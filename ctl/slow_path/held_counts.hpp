@@ -12,9 +12,6 @@ namespace gtpgw::slow_path {
 
 class HeldCounts {
 public:
-    /// In place of a session: the frames of all sessions that wait for a neighbour.
-    static constexpr SessionId kForNeighbours = 0;
-
     /// Starts with the counts that the last controller has left.
     explicit HeldCounts(const std::filesystem::path& file);
 

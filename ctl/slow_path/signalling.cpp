@@ -123,6 +123,13 @@ void Signalling::complain(const gtpgw_punt& punt, std::span<const std::uint8_t> 
         datapath_.count(GTPGW_TALLY_error_indications_sent);
 }
 
+void Signalling::send_datagram(std::span<const std::uint8_t> frame) {
+    const auto udp = wire::decode_udp(frame.subspan(wire::kEthernetHeaderSize));
+    if (!udp ||
+        !stack_.send(udp->ends.source, udp->ends.destination, udp->ends.destination_port, udp->payload, udp->ends.tos))
+        datapath_.count(GTPGW_DROP_send_failed);
+}
+
 /// Under an IPsec policy, only the source port that the policy names is sure to meet it.
 bool Signalling::send_down(const Tunnel& tunnel, std::span<const std::uint8_t> message) {
     const std::uint16_t port = gateway_.settings().port;

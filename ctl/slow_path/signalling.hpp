@@ -23,6 +23,8 @@ public:
     void send_end_marker(const Tunnel& old);
     /// Answers a punt for an unknown TEID or extension header.
     void complain(const gtpgw_punt& punt, std::span<const std::uint8_t> frame);
+    /// Sends the frame's UDP datagram, which the kernel would not have forwarded, from a socket.
+    void send_datagram(std::span<const std::uint8_t> frame);
 
 private:
     /// The socket on this address and port, or null.

@@ -1,17 +1,13 @@
 #include "ctl/tables/datapath.hpp"
 
-#include <absl/cleanup/cleanup.h>
-#include <bpf/bpf.h>
+#include <linux/if_ether.h>
 
 #include <algorithm>
 #include <cstring>
 #include <deque>
 
-#include "ctl/wire/fail.hpp"
-#include "loader/attached_program.hpp"
+#include "ctl/net/frame_socket.hpp"
 #include "loader/counters.hpp"
-#include "loader/libbpf_options.hpp"
-#include "loader/pins.hpp"
 #include "loader/ring.hpp"
 #include "loader/spreader.hpp"
 
@@ -22,18 +18,6 @@ gtpgw_state& sized_state(const loader::MappedArray<gtpgw_state>& memory, const l
     gtpgw_state& state = memory.values().front();
     state.identity.max_sessions = options.max_sessions;
     return state;
-}
-
-/// Has the program of maps that are being replaced count the frame that its controller sent last.
-void count_retired_departure(const std::filesystem::path& retired) {
-    const Descriptor map = loader::open_pin(retired / "departure");
-    if (!map || loader::MappedArray<gtpgw_departure>({map.get(), "departure", 1}).values().front().sent_bytes == 0)
-        return;
-    const gtpgw_reinjection nothing{};
-    loader::LibbpfOptions<bpf_test_run_opts> test;
-    test.data_in = &nothing;
-    test.data_size_in = sizeof nothing;
-    for (const Descriptor& program : loader::programs_using(map.get())) bpf_prog_test_run_opts(program.get(), &test);
 }
 
 }  // namespace
@@ -48,10 +32,9 @@ struct Datapath::Parts {
     loader::MappedArray<gtpgw_network> networks{program.map("networks")};
     loader::MappedArray<gtpgw_path> paths{program.map("paths")};
     loader::MappedArray<gtpgw_stats> stats{program.map("stats")};
-    loader::MappedArray<gtpgw_departure> departure_memory{program.map("departure")};
-    gtpgw_departure& departure = departure_memory.values().front();
-    std::vector<std::uint8_t> run_buffer;
-    bool is_in_batch = false;
+    loader::MappedArray<gtpgw_injection> injection_memory{program.map("injection")};
+    gtpgw_injection& injection = injection_memory.values().front();
+    net::FrameSocket injector;
     loader::Ring punts{program.map("punts")};
     loader::Grace grace;
     Detours detours{state.detours};
@@ -63,9 +46,7 @@ struct Datapath::Parts {
 };
 
 Datapath::Datapath(const loader::DatapathOptions& options) : parts_(std::make_unique<Parts>(options)) {
-    // The last controller may have died just after sending.
-    count_sent();
-    for (const std::filesystem::path& retired : loader::retired_pins(options.pin_dir)) count_retired_departure(retired);
+    parts_->injector.set_mark(GTPGW_MARK_INJECTED);
 }
 
 Datapath::~Datapath() = default;
@@ -106,49 +87,25 @@ void Datapath::drain_punts(std::size_t limit, const PuntHandler& handler) {
     });
 }
 
-Datapath::RunResult Datapath::run(const gtpgw_reinjection& how, std::span<const std::uint8_t> frame) {
-    constexpr std::size_t kMostGrowth = 1500;  // An ICMPv6 error in a tunnel.
-    std::vector<std::uint8_t>& buffer = parts_->run_buffer;
-    const std::size_t size = sizeof how + frame.size();
-    buffer.resize(std::max(buffer.size(), size + kMostGrowth));
-    std::memcpy(buffer.data(), &how, sizeof how);
-    std::ranges::copy(frame, buffer.begin() + sizeof how);
-
-    loader::LibbpfOptions<bpf_test_run_opts> test;
-    test.data_in = test.data_out = buffer.data();
-    test.data_size_in = size;
-    test.data_size_out = buffer.size();
-    if (bpf_prog_test_run_opts(parts_->program.fd(), &test) != 0) {
-        count(GTPGW_DROP_no_room);
-        return {};
-    }
-    if (test.retval != XDP_TX) return {.passed = test.retval == XDP_PASS};
-    return {.departure = &parts_->departure, .frame = std::span(buffer).first(test.data_size_out)};
+gtpgw_injection_end Datapath::inject(const gtpgw_reinjection& how, std::span<const std::uint8_t> frame) {
+    gtpgw_injection& injection = parts_->injection;
+    injection.how = how;
+    injection.end = GTPGW_INJECTION_UNSEEN;
+    parts_->injector.send({.ifindex = parts_->state.outlet}, {}, frame);
+    const bool is_packet = (how.flags & (GTPGW_REINJECT_TRIAL | GTPGW_REINJECT_SWEEP)) == 0;
+    if (is_packet && injection.end == GTPGW_INJECTION_UNSEEN) count(GTPGW_DROP_send_failed);
+    return static_cast<gtpgw_injection_end>(injection.end);
 }
 
-gtpgw_departure Datapath::try_out(gtpgw_reinjection how, std::span<const std::uint8_t> frame) {
+gtpgw_trial Datapath::try_out(gtpgw_reinjection how, std::span<const std::uint8_t> frame) {
     how.flags |= GTPGW_REINJECT_TRIAL;
-    parts_->departure.trial = {.end = GTPGW_TRIAL_DROPPED, .drop = GTPGW_DROP_no_room};
-    run(how, frame);
-    return parts_->departure;
+    parts_->injection.trial = {.end = GTPGW_TRIAL_DROPPED, .drop = GTPGW_DROP_send_failed};
+    inject(how, frame);
+    return parts_->injection.trial;
 }
 
-mmsghdr& Datapath::receipt() {
-    static_assert(offsetof(mmsghdr, msg_len) <= offsetof(gtpgw_departure, sent_bytes));
-    return *reinterpret_cast<mmsghdr*>(reinterpret_cast<char*>(&parts_->departure.sent_bytes) -
-                                       offsetof(mmsghdr, msg_len));
-}
-
-void Datapath::count_sent() {
-    if (!parts_->is_in_batch && parts_->departure.sent_bytes != 0) run({}, {});
-}
-
-void Datapath::in_batch(const std::function<void()>& work) {
-    const absl::Cleanup end = [this, outer = std::exchange(parts_->is_in_batch, true)] {
-        parts_->is_in_batch = outer;
-        count_sent();
-    };
-    work();
+void Datapath::sweep() {
+    inject({.flags = GTPGW_REINJECT_SWEEP}, std::array<std::uint8_t, ETH_ZLEN>{});
 }
 
 void Datapath::spread(std::uint32_t first_cpu, std::uint32_t cpus) {

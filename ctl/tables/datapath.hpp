@@ -1,7 +1,5 @@
-// The loaded XDP program and its pinned maps.
+// The loaded programs and their pinned maps.
 #pragma once
-
-#include <sys/socket.h>
 
 #include <filesystem>
 #include <functional>
@@ -43,21 +41,12 @@ public:
     /// Hands over at most `limit` of the waiting punts.
     void drain_punts(std::size_t limit, const PuntHandler& handler);
 
-    /// Valid until the next run.
-    struct RunResult {
-        const gtpgw_departure* departure = nullptr;  ///< Null if there is nothing to send.
-        std::span<const std::uint8_t> frame;
-        bool passed = false;
-    };
-    /// Runs a frame through the program as `how` says. What comes back is not counted until it is sent.
-    RunResult run(const gtpgw_reinjection& how, std::span<const std::uint8_t> frame);
-    /// Runs a frame that is neither sent nor counted. The result's `trial` says what became of it.
-    gtpgw_departure try_out(gtpgw_reinjection how, std::span<const std::uint8_t> frame);
-    /// The frame of the last run has to be sent with this, by sendmmsg(), and count_sent() called then.
-    [[nodiscard]] mmsghdr& receipt();
-    void count_sent();
-    /// Spares the system call of each count_sent() in `work` but the last, since the next run does the same.
-    void in_batch(const std::function<void()>& work);
+    /// Has the tc program take an untagged frame as `how` says. On return it has been sent or dropped, and counted.
+    gtpgw_injection_end inject(const gtpgw_reinjection& how, std::span<const std::uint8_t> frame);
+    /// Says what would become of a frame, which is neither sent nor counted.
+    gtpgw_trial try_out(gtpgw_reinjection how, std::span<const std::uint8_t> frame);
+    /// Has the program count and free the fragments and tickets that have waited too long.
+    void sweep();
     /// Whether the program answers for the GTPv0 port.
     void serve_gtp0(bool serves);
     /// See spread_over().

@@ -10,13 +10,6 @@
 namespace gtpgw::tables {
 namespace {
 
-void write_hop(gtpgw_next_hop& next, const gtpgw_hop& hop) {
-    const std::uint32_t current = next.current & 1U;
-    if (std::memcmp(&next.hops[current], &hop, sizeof hop) == 0) return;
-    next.hops[current ^ 1U] = hop;
-    loader::publish(next.current, current ^ 1U);
-}
-
 /// The slot that has this port's interface and VLAN, or else a free one.
 gtpgw_port& slot_for(gtpgw_state& state, const gtpgw_port& port) {
     gtpgw_port* vacant = nullptr;
@@ -117,7 +110,7 @@ std::set<IpAddress> Forwarding::guarded(gtpgw_guard reason) const {
     return prefixes_.guarded(reason);
 }
 
-void Forwarding::set_protected_senders(const std::set<IpPrefix>& senders) {
+void Forwarding::set_protected_senders(const net::ProtectedSenders& senders) {
     prefixes_.set_protected_senders(senders);
     loader::publish(state_.has_protected_senders, senders.empty() ? 0 : 1);
 }
@@ -165,8 +158,39 @@ void Forwarding::set_network(std::uint16_t network, const CoreSide& side) {
     loader::publish(place.next_on_link, side.next_on_link);
 }
 
-void Forwarding::set_path_hop(std::uint16_t path, const gtpgw_hop& hop) {
-    write_hop(paths_[path].next, hop);
+void Forwarding::set_path(std::uint16_t path, const PathWay& way) {
+    gtpgw_path& place = paths_[path];
+    place.neighbour = loader::to_layout(way.neighbour);
+    loader::publish(place.routed_ifindex, way.routed_ifindex);
+    loader::publish(place.source_ports[0], htobe16(way.source_ports[0]));
+    loader::publish(place.source_ports[1], htobe16(way.source_ports[1]));
+    loader::publish(place.needs_whole, way.needs_whole ? 1 : 0);
+    write_hop(place.next, way.hop);
+}
+
+void Forwarding::write_hop(gtpgw_next_hop& next, gtpgw_hop hop) const {
+    const auto link = hooked_links_.find(hop.ifindex);
+    hop.xdp_cpus = link != hooked_links_.end() ? link->second : 0;
+    const std::uint32_t current = next.current & 1U;
+    if (std::memcmp(&next.hops[current], &hop, sizeof hop) == 0) return;
+    next.hops[current ^ 1U] = hop;
+    loader::publish(next.current, current ^ 1U);
+}
+
+void Forwarding::set_hooked_links(HookedLinks links) {
+    if (links == hooked_links_) return;
+    hooked_links_ = std::move(links);
+    const auto rewrite = [this](gtpgw_next_hop& next) { write_hop(next, next.hops[next.current & 1U]); };
+    for (gtpgw_path& path : paths_) rewrite(path.next);
+    for (gtpgw_network& network : networks_) {
+        rewrite(network.route4);
+        rewrite(network.route6);
+    }
+}
+
+void Forwarding::set_segmenter(std::uint32_t inlet, std::uint32_t outlet) {
+    loader::publish(state_.inlet, inlet);
+    loader::publish(state_.outlet, outlet);
 }
 
 void Forwarding::set_has_chains(bool has_chains) {

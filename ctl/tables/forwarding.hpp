@@ -35,6 +35,17 @@ struct CoreSide {
     std::optional<IpPrefix> pool4;
 };
 
+/// The way of a path; see gtpgw_path.
+struct PathWay {
+    gtpgw_hop hop{};
+    IpAddress neighbour;
+    std::uint32_t routed_ifindex = 0;
+    std::array<std::uint16_t, 2> source_ports{};
+    bool needs_whole = false;
+};
+
+/// The access and core links, each with its gtpgw_hop.xdp_cpus.
+using HookedLinks = std::map<std::uint32_t, std::uint16_t>;
 /// The links that default routes of the networks with a device leave by.
 using Exits = std::set<std::pair<std::uint32_t, Family>>;
 /// By network, and address of the host. Only the first GTPGW_PORT_RANGES ranges of each count.
@@ -64,12 +75,16 @@ public:
     /// Replaces the addresses that no subscriber may reach for one reason.
     void set_guarded(gtpgw_guard reason, std::span<const IpAddress> addresses);
     [[nodiscard]] std::set<IpAddress> guarded(gtpgw_guard reason) const;
-    /// Replaces the senders whose GTP-U the program leaves to the kernel's IPsec policies.
-    void set_protected_senders(const std::set<IpPrefix>& senders);
+    /// Replaces the senders whose GTP-U has to meet an IPsec policy.
+    void set_protected_senders(const net::ProtectedSenders& senders);
     /// Replaces the list of the host's own addresses, which subscribers may not reach.
     void set_host_addresses(std::span<const IpAddress> addresses);
     void set_network(std::uint16_t network, const CoreSide& side);
-    void set_path_hop(std::uint16_t path, const gtpgw_hop& hop);
+    void set_path(std::uint16_t path, const PathWay& way);
+    /// Gives every hop, now and later, the `xdp_cpus` of its link.
+    void set_hooked_links(HookedLinks links);
+    [[nodiscard]] bool is_hooked(std::uint32_t ifindex) const { return hooked_links_.contains(ifindex); }
+    void set_segmenter(std::uint32_t inlet, std::uint32_t outlet);
     /// Whether some path leads to one of the gateway's own addresses, which the program's shortcut then looks out for.
     void set_has_chains(bool has_chains);
     /// All zero for a new path.
@@ -79,6 +94,7 @@ public:
 
 private:
     void write_ports();
+    void write_hop(gtpgw_next_hop& next, gtpgw_hop hop) const;
 
     gtpgw_state& state_;
     std::span<gtpgw_network> networks_;
@@ -89,6 +105,7 @@ private:
     std::set<std::uint32_t> sealed_;
     std::set<std::uint32_t> management_;
     Exits exits_;
+    HookedLinks hooked_links_;
     loader::KeyedMap<gtpgw_link_key, std::uint8_t> link_addresses_;
     loader::KeyedMap<gtpgw_host_key, gtpgw_host_ports> host_ports_;
     loader::MappedArray<gtpgw_refusal> refusals_;

@@ -1,5 +1,7 @@
 #include "ctl/tables/path_table.hpp"
 
+#include <chrono>
+
 #include "ctl/wire/fail.hpp"
 #include "ctl/wire/ip.hpp"
 #include "loader/shared_memory.hpp"
@@ -46,7 +48,9 @@ std::uint16_t PathTable::open(const IpAddress& local, const IpAddress& peer) {
     gtpgw_path& slot = slots_[path];
     slot = {.address_sum = sum_of_addresses(local, peer),
             .local = loader::to_layout(local),
-            .peer = loader::to_layout(peer)};
+            .peer = loader::to_layout(peer),
+            // The peer may still hold fragments from the maps that these have replaced.
+            .fragment_id = static_cast<std::uint32_t>(std::chrono::steady_clock::now().time_since_epoch().count())};
     slot.local4 = slot.local.words[3];
     slot.peer4 = slot.peer.words[3];
     slot.ip_version = static_cast<std::uint8_t>(peer.family());

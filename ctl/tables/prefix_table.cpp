@@ -83,16 +83,17 @@ void PrefixTable::inherit_guards(const gtpgw_prefix_key& key) {
     }
 }
 
-void PrefixTable::set_protected_senders(const std::set<IpPrefix>& senders) {
+void PrefixTable::set_protected_senders(const net::ProtectedSenders& senders) {
     std::set<Key> wanted;
-    for (const IpPrefix& sender : senders) {
-        // Past the limit, all senders of a family count.
-        const auto length = senders.size() > kMostProtectedSenders ? std::uint8_t{0} : sender.length;
-        wanted.emplace(GTPGW_PROTECTED_SENDERS + (sender.address.is_ipv4() ? 0 : 1),
-                       IpPrefix{sender.address, length}.masked());
-    }
-    for (const Key& key : wanted) {
-        if (!protected_.contains(key)) map_.put(prefix_key(key.first, key.second), {.kind = GTPGW_PREFIX_GUARDED});
+    const bool are_too_many = senders.size() > kMostProtectedSenders;
+    for (const auto& [sender, demand] : senders) {
+        // Past the limit, the kernel judges all senders of a family.
+        const Key key{GTPGW_PROTECTED_SENDERS + (sender.address.is_ipv4() ? 0 : 1),
+                      are_too_many ? IpPrefix{sender.address, 0}.masked() : sender};
+        const gtpgw_prefix value = demand && !are_too_many ? gtpgw_prefix{GTPGW_PREFIX_SECURED, demand->reqid,
+                                                                          loader::to_layout(demand->remote)}
+                                                           : gtpgw_prefix{.kind = GTPGW_PREFIX_GUARDED};
+        if (wanted.insert(key).second) map_.put(prefix_key(key.first, key.second), value);
     }
     for (const Key& key : protected_) {
         if (!wanted.contains(key)) erase(key.first, key.second);

@@ -7,6 +7,7 @@
 #include <gtpgw/layout.h>
 #include <gtpgw/address.hpp>
 
+#include "ctl/net/ipsec.hpp"
 #include "ctl/tables/detours.hpp"
 #include "loader/map.hpp"
 
@@ -28,7 +29,7 @@ public:
     void set_guarded(gtpgw_guard reason, std::span<const IpAddress> addresses) { replace(lists_[reason], addresses); }
     [[nodiscard]] std::set<IpAddress> guarded(gtpgw_guard reason) const;
     /// Sweeps leave these alone.
-    void set_protected_senders(const std::set<IpPrefix>& senders);
+    void set_protected_senders(const net::ProtectedSenders& senders);
 
     void begin_sweep();
     void end_sweep();

@@ -27,39 +27,6 @@ std::uint64_t pseudo_header_sum(const IpHeader& header, std::size_t message_size
     return sum;
 }
 
-/// Later fragments keep only the options whose type says so (RFC 791 3.1). The others become no-operations.
-void blank_uncopied_options(std::span<std::uint8_t> options) {
-    constexpr std::uint8_t kEnd = 0;
-    constexpr std::uint8_t kNoOperation = 1;
-    while (!options.empty() && options[0] != kEnd) {
-        const std::size_t size = options[0] == kNoOperation ? 1 : options.size() >= 2 ? options[1] : 0;
-        if (size == 0 || size > options.size()) return;
-        if ((options[0] & 0x80U) == 0) std::ranges::fill(options.first(size), kNoOperation);
-        options = options.subspan(size);
-    }
-}
-
-void finish_ipv4_fragment(std::span<std::uint8_t> header, std::size_t offset, std::size_t size, bool is_last,
-                          std::uint32_t id) {
-    const std::uint64_t flags = read_big_endian(header.subspan(6, 2));
-    write_big_endian(header.subspan(2, 2), header.size() + size);
-    if ((flags & kDontFragment) != 0) write_big_endian(header.subspan(4, 2), id);
-    write_big_endian(header.subspan(6, 2),
-                     (is_last ? flags & kMoreFragments : kMoreFragments) | ((flags & kFragmentOffset) + offset / 8));
-    if (offset != 0) blank_uncopied_options(header.subspan(kIpv4Size));
-    set_ipv4_checksum(header);
-}
-
-void finish_ipv6_fragment(std::vector<std::uint8_t>& header, std::size_t offset, std::size_t size, bool is_last,
-                          std::uint32_t id) {
-    const std::uint8_t protocol = header[6];
-    header[6] = IPPROTO_FRAGMENT;
-    write_big_endian(std::span(header).subspan(4, 2), 8 + size);
-    header.insert(header.end(), {protocol, 0});
-    append_big_endian(header, offset | (is_last ? 0U : 1U), 2);
-    append_big_endian(header, id, 4);
-}
-
 }  // namespace
 
 std::uint16_t internet_checksum(std::span<const std::uint8_t> bytes, std::uint64_t seed) {
@@ -134,31 +101,6 @@ bool has_right_udp_checksum(const IpHeader& header, std::span<const std::uint8_t
     const std::uint64_t pseudo = pseudo_header_sum(header, datagram.size());
     // An unfinished checksum is the sum of the pseudo header alone.
     return field == 0xffffU - internet_checksum({}, pseudo) || internet_checksum(datagram, pseudo) == 0;
-}
-
-std::vector<std::vector<std::uint8_t>> fragment_ip(std::span<const std::uint8_t> packet, std::size_t mtu,
-                                                   std::uint32_t id) {
-    std::vector<std::vector<std::uint8_t>> fragments;
-    const std::optional<IpPacket> whole = decode_ip(packet);
-    if (!whole) return fragments;
-    const bool is_ipv4 = packet[0] >> 4U == 4;
-    const auto header = packet.first(static_cast<std::size_t>(whole->payload.data() - packet.data()));
-    const std::size_t overhead = header.size() + (is_ipv4 ? 0 : 8);
-    if (mtu < overhead + 8) return fragments;
-
-    const std::size_t most = (mtu - overhead) / 8 * 8;
-    for (std::size_t offset = 0; offset < whole->payload.size(); offset += most) {
-        const auto piece = whole->payload.subspan(offset, std::min(most, whole->payload.size() - offset));
-        const bool is_last = offset + piece.size() == whole->payload.size();
-        std::vector<std::uint8_t>& fragment = fragments.emplace_back(header.begin(), header.end());
-        if (is_ipv4) {
-            finish_ipv4_fragment(fragment, offset, piece.size(), is_last, id);
-        } else {
-            finish_ipv6_fragment(fragment, offset, piece.size(), is_last, id);
-        }
-        append_bytes(fragment, piece);
-    }
-    return fragments;
 }
 
 }  // namespace gtpgw::wire

@@ -46,9 +46,4 @@ void set_message_checksum(const IpHeader& header, std::span<std::uint8_t> messag
 /// Also true without a checksum, and for one that a sender on a veth has left for the hardware to finish.
 bool has_right_udp_checksum(const IpHeader& header, std::span<const std::uint8_t> datagram);
 
-/// The packet in pieces of at most `mtu` bytes; none if it is damaged or the MTU too small. An IPv4 packet loses DF,
-/// and takes `id` only if it had DF. An IPv6 packet must have no extension headers.
-std::vector<std::vector<std::uint8_t>> fragment_ip(std::span<const std::uint8_t> packet, std::size_t mtu,
-                                                   std::uint32_t id);
-
 }  // namespace gtpgw::wire

@@ -16,8 +16,8 @@ namespace gtpgw::wire {
 
 using Spelling = std::string_view;
 
-constexpr std::array<Spelling, 3> spellings(XdpMode /*tag*/) {
-    return {"auto", "native", "generic"};
+constexpr std::array<Spelling, 4> spellings(XdpMode /*tag*/) {
+    return {"auto", "native", "generic", "tc"};
 }
 constexpr std::array<Spelling, 3> spellings(SessionType /*tag*/) {
     return {"ipv4", "ipv6", "ipv4v6"};

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: BSD-2-Clause OR GPL-2.0-only */
-/* The layout of every BPF map, for the XDP program and the controller alike. docs/internals/maps.md explains it. */
+/* The layout of every BPF map, for the programs and the controller alike. docs/internals/maps.md explains it. */
 #ifndef GTPGW_LAYOUT_H
 #define GTPGW_LAYOUT_H
 
@@ -21,7 +21,7 @@ enum {
     GTPGW_PORT_SLOTS = 4096,
     GTPGW_PORT_PROBES = 8,
     GTPGW_MAX_EXTENSIONS = 16, /* Extension headers in one G-PDU. */
-    GTPGW_MAX_FRAME = 10240,   /* The longest frame that the slow path takes. */
+    GTPGW_MAX_FRAME = 10240,   /* The longest frame that is reassembled, fragmented or buffered. */
     GTPGW_SEQUENCES = 65536,   /* Sessions whose ids differ by a multiple of this share their sequence numbers. */
     GTPGW_DETOUR_WORDS = 1024, /* 65,536 bits. */
 };
@@ -138,6 +138,7 @@ enum gtpgw_prefix_kind {
     GTPGW_PREFIX_GATEWAY = 3, /* A pool's gateway address. */
     GTPGW_PREFIX_GUARDED = 4, /* In network 0: an address of another host, which no subscriber may reach. */
     GTPGW_PREFIX_OWN = 5,     /* In network 0: an address of this host. */
+    GTPGW_PREFIX_SECURED = 6, /* See GTPGW_PROTECTED_SENDERS. */
 };
 
 /* In network 0, `session` has these bits. Not even a network's device leads to an own address that has any. */
@@ -150,7 +151,11 @@ enum gtpgw_guard {
     GTPGW_GUARD_MANAGEMENT = 1 << 5, /* The host has it on a sealed management link. */
 };
 
-/* In place of a network, plus 1 for IPv6: the senders that an inbound IPsec policy speaks of. */
+/*
+ * In place of a network, plus 1 for IPv6: the senders that an inbound IPsec policy speaks of. Only the kernel can judge
+ * one of the kind GUARDED. One of the kind SECURED has to use an association with the reqid in `session`, unless that
+ * is 0, and from the address in `gateway`, or from its own if that is zero.
+ */
 #define GTPGW_PROTECTED_SENDERS 0x8000U
 
 struct gtpgw_prefix {
@@ -165,10 +170,14 @@ GTPGW_ASSERT_SIZE(struct gtpgw_prefix, 24);
 enum gtpgw_hop_kind {
     GTPGW_HOP_NONE = 0,       /* A path: no route. A network: ask the kernel's FIB for every packet. */
     GTPGW_HOP_DIRECT = 1,     /* Redirect to ifindex with these link addresses. */
-    GTPGW_HOP_UNRESOLVED = 2, /* The neighbour is unknown: the controller holds the frame until it is. */
-    GTPGW_HOP_KERNEL = 3, /* On this host, not Ethernet, or under IPsec: the packet must cross the kernel's stack. */
-    GTPGW_HOP_OWN = 4,    /* The peer is one of our local addresses: the program receives the packet itself. */
+    GTPGW_HOP_UNRESOLVED = 2, /* The neighbour is unknown: the kernel holds the frame until it is. */
+    GTPGW_HOP_KERNEL = 3,  /* On this host, not Ethernet, or under IPsec: the packet must cross the kernel's stack. */
+    GTPGW_HOP_OWN = 4,     /* The peer is one of our local addresses: the program receives the packet itself. */
+    GTPGW_HOP_SOCKET = 5,  /* As GTPGW_HOP_KERNEL, but the kernel would not forward it, so the controller sends it. */
+    GTPGW_HOP_BLOCKED = 6, /* An IPsec policy forbids the path. */
 };
+
+#define GTPGW_ALL_CPUS 0xffffU
 
 struct gtpgw_hop {
     __u8 destination[6];
@@ -176,7 +185,8 @@ struct gtpgw_hop {
     __u16 vlan; /* 0 for untagged. */
     __u16 mtu;  /* The largest IP packet. */
     __u32 ifindex;
-    __u32 kind;
+    __u16 kind;
+    __u16 xdp_cpus; /* XDP can send to ifindex on the CPUs below this number. On the others, tc has to. */
 };
 
 /* The controller fills the idle half and then flips `current`, so that no packet sees half a change. */
@@ -194,7 +204,14 @@ struct gtpgw_path {
     __u8 open;         /* For the controller: a closed path stays whole for the packets in flight. */
     union gtpgw_address local;
     union gtpgw_address peer;
-    __u8 spare[32];
+
+    /* For a hop that is not direct. */
+    union gtpgw_address neighbour;
+    __u32 routed_ifindex;   /* The interface that the route names, which may be a VLAN device. */
+    __be16 source_ports[2]; /* The one that an IPsec policy asks for, or 0: for GTPv1, and for GTPv0. */
+    __u32 needs_whole;      /* The policy cannot take fragments. */
+
+    __u32 fragment_id; /* Each path counts its own, so that one comes round again as late as possible (RFC 4963). */
 };
 GTPGW_ASSERT_SIZE(struct gtpgw_path, 128);
 
@@ -312,7 +329,9 @@ struct gtpgw_state {
     __u16 first_spread_cpu;
     __u16 spread_cpus;                /* How many CPUs G-PDUs are spread over by TEID; 0 for none. */
     __be32 locals4[GTPGW_MAX_LOCALS]; /* The IPv4 ones of `locals`; 0 in other slots. */
-    __u8 spare[40];
+    __u32 inlet;                      /* The two ends of the segmenter: see bpf/tc/segmenter.h. */
+    __u32 outlet;
+    __u8 spare[32];
     union gtpgw_address locals[GTPGW_MAX_LOCALS];
     struct gtpgw_entry shadow;
     struct gtpgw_port ports[GTPGW_PORT_SLOTS];
@@ -367,11 +386,12 @@ struct gtpgw_sequences {
 
 /* The ring outlasts an upgrade that replaces the other maps, so later releases must be able to read its records. */
 enum gtpgw_punt_reason {
-    GTPGW_PUNT_DEFERRED = 1,          /* A packet of `session`, as it came, that only the controller can send. */
+    GTPGW_PUNT_DEFERRED = 1,          /* A packet to feed in again at once. The ring may have these from 0.1.0. */
     GTPGW_PUNT_SOLICITATION = 6,      /* A router or neighbour solicitation from `session`. */
     GTPGW_PUNT_BUFFER = 7,            /* A packet, as it came, to hold for the rule `detail` of reinjection.session. */
     GTPGW_PUNT_UNKNOWN_TEID = 8,      /* The start of a G-PDU's outer packet, which deserves an Error Indication. */
     GTPGW_PUNT_UNKNOWN_EXTENSION = 9, /* The same, for a Supported Extension Headers Notification. */
+    GTPGW_PUNT_DATAGRAM = 10,         /* A finished outer packet, already counted, to send through a socket. */
     GTPGW_PUNT_USAGE = 16,            /* No frame: an account of `session` has reached its allowance. */
 };
 
@@ -380,13 +400,11 @@ enum gtpgw_reinject_flag {
     GTPGW_REINJECT_ANSWER = 1 << 1,    /* The program has made it, in answer to another. */
     GTPGW_REINJECT_RELEASED = 1 << 2,  /* It comes from a buffer, though `rule` is 0. */
     GTPGW_REINJECT_DOWNLINK = 1 << 3,  /* The rule that has buffered it is one for the core side. */
-    GTPGW_REINJECT_TRIAL = 1 << 4,     /* Nothing is counted or changed. gtpgw_departure.trial gets the result. */
+    GTPGW_REINJECT_TRIAL = 1 << 4,     /* Nothing is counted or changed. gtpgw_injection.trial gets the result. */
+    GTPGW_REINJECT_SWEEP = 1 << 5, /* The frame is no packet. The program counts and frees what has waited too long. */
 };
 
-/*
- * The controller feeds a frame to the program by a test run, which comes from the loopback interface, with this in
- * front of it. If something is to be sent, the verdict is XDP_TX, and the map `departure` says where to.
- */
+/* How the program is to take a frame that the controller feeds it. */
 struct gtpgw_reinjection {
     __u64 id; /* With `kind` and `network`, the key of the entry that an IP packet is for. */
     __u16 network;
@@ -413,7 +431,7 @@ struct gtpgw_punt {
 };
 GTPGW_ASSERT_SIZE(struct gtpgw_punt, 40);
 
-/* ---- The one element of the map `departure`: the frame that the program last handed back to the controller ---- */
+/* ---- What a packet costs ---- */
 
 /* What a packet adds to the counters of one session that it passes, once it has left. */
 struct gtpgw_charge {
@@ -432,6 +450,12 @@ struct gtpgw_charges {
     struct gtpgw_charge each[GTPGW_MAX_CHARGES];
 };
 
+/*
+ * ---- The one element of the map `injection` ----
+ * The controller sends a frame with this mark out of the segmenter's outlet. The program runs during that system call.
+ */
+#define GTPGW_MARK_INJECTED 0xffff2152U
+
 enum gtpgw_trial_end { GTPGW_TRIAL_SENT, GTPGW_TRIAL_BUFFERED, GTPGW_TRIAL_DROPPED, GTPGW_TRIAL_PASSED };
 
 /* An entry that a trial's packet has come to. */
@@ -449,69 +473,70 @@ struct gtpgw_trial {
     __u16 end;
     __u16 drop;
     struct gtpgw_trial_step steps[GTPGW_MAX_CHARGES];
+
+    /* For a packet that would be sent. */
+    struct gtpgw_hop hop;
+    union gtpgw_address next_hop; /* On the core side, if the kernel's FIB was asked. Otherwise all zero. */
+    __u32 path;
 };
 
-struct gtpgw_departure {
-    /*
-     * These two are the struct mmsghdr with which the controller sends the frame, so the kernel itself records here
-     * that the frame has left. The next test run then counts the charges, even if it is the next controller's.
-     */
-    __u64 message[7];
-    __u32 sent_bytes;
+enum gtpgw_injection_end {
+    GTPGW_INJECTION_UNSEEN = 0, /* The program has not run. */
+    GTPGW_INJECTION_DONE = 1,   /* It is sent, buffered or dropped, and counted. */
+    GTPGW_INJECTION_PASSED = 2, /* No tunnel wants it. */
+    GTPGW_INJECTION_WAITS = 3,  /* The kernel holds it until its neighbour answers. */
+};
 
-    struct gtpgw_charges charges;
-    struct gtpgw_hop hop;         /* If it is not direct, the frame follows `next_hop`, or else `path`. */
-    union gtpgw_address next_hop; /* On the core side of `network`, unless that is 0. */
-    __u32 session;                /* The first that the packet has passed. */
-    __u16 network;
-    __u16 path;
-    __u8 in_fragments; /* It is too big for the hop. */
-    __u8 may_wait;     /* Feeding the same packet in again later repeats nothing that was counted. */
-    __u8 padding[6];
+struct gtpgw_injection {
+    struct gtpgw_reinjection how;
+    __u64 end;
     struct gtpgw_trial trial;
 };
 
 /* ---- The map `stats`: a row for each CPU, and a last one for the controller. A figure is the sum of the rows. ---- */
 
 /* Every reason to drop a packet. Names and positions are public: add at the end, and never remove one. */
-#define GTPGW_DROP_REASONS(X)                                                                                 \
-    X(bad_outer_header, "the outer IP or UDP header is damaged or longer than the frame")                     \
-    X(bad_gtp_header, "the GTP header is cut short, or its length is wrong")                                  \
-    X(bad_gtp_version, "the GTP version or protocol type does not belong on this port")                       \
-    X(bad_extension, "an extension header has length 0 or overruns, or the chain is too long")                \
-    X(unsupported_extension, "an unknown extension header must be understood")                                \
-    X(unknown_message, "the GTP message type is not one of GTP-U")                                            \
-    X(unknown_teid, "no tunnel has this local address and TEID")                                              \
-    X(wrong_peer, "the tunnel has a strict peer, and another address sent the packet")                        \
-    X(bad_inner_header, "the subscriber's packet is not IP, or is damaged or cut short")                      \
-    X(wrong_source, "the subscriber's source address is not the session's")                                   \
-    X(not_routable, "the destination is multicast, broadcast, loopback or link-local")                        \
-    X(forbidden_destination, "the destination is the gateway itself or the backhaul")                         \
-    X(no_session, "no session holds this pool address")                                                       \
-    X(no_peer, "the tunnel has no peer to send to")                                                           \
-    X(no_route, "the kernel has no route, or one that discards")                                              \
-    X(no_neighbour, "the next hop did not answer ARP or neighbour discovery")                                 \
-    X(forwarding_disabled, "IP forwarding is off on the core interface")                                      \
-    X(ttl_expired, "the TTL or hop limit ran out")                                                            \
-    X(too_big, "the packet does not fit the path, and may not be fragmented")                                 \
-    X(congestion, "the outer header says congestion, and the subscriber's packet cannot carry it")            \
-    X(session_blocked, "the session's rules drop the packet")                                                 \
-    X(slow_path_full, "the session has used up its share of one of the controller's queues")                  \
-    X(no_room, "the driver left no room to rewrite the frame")                                                \
-    X(entry_busy, "the entry changed during every attempt to read it")                                        \
-    X(send_failed, "the kernel refused to send the frame")                                                    \
-    X(rate_limited, "the gateway would have answered, but for icmp.rate")                                     \
-    X(ue_to_ue_forbidden, "the network does not let its sessions reach each other")                           \
-    X(not_access, "GTP-U, or an ICMP error about it, came by an interface that is only core")                 \
-    X(no_rule, "none of the session's rules matches the packet")                                              \
-    X(over_rate, "the packet exceeds a bit rate of the session")                                              \
-    X(quota_exhausted, "the session has used up a quota")                                                     \
-    X(buffer_full, "the buffer of an idle session is full, or its packets were discarded")                    \
-    X(redirect_failed, "the kernel lost the frame after the program had sent it and counted it as forwarded") \
-    X(relay_loop, "the packet went round tunnels that lead back to the gateway itself")                       \
-    X(controller_stopped, "the controller ended while it held the packet")                                    \
-    X(buffer_expired, "the packet was buffered, and its session stayed idle for too long")                    \
-    X(bad_checksum, "the checksum of the frame's first IPv4 header is wrong")
+#define GTPGW_DROP_REASONS(X)                                                                                          \
+    X(bad_outer_header, "the outer IP or UDP header is damaged or longer than the frame")                              \
+    X(bad_gtp_header, "the GTP header is cut short, or its length is wrong")                                           \
+    X(bad_gtp_version, "the GTP version or protocol type does not belong on this port")                                \
+    X(bad_extension, "an extension header has length 0 or overruns, or the chain is too long")                         \
+    X(unsupported_extension, "an unknown extension header must be understood")                                         \
+    X(unknown_message, "the GTP message type is not one of GTP-U")                                                     \
+    X(unknown_teid, "no tunnel has this local address and TEID")                                                       \
+    X(wrong_peer, "the tunnel has a strict peer, and another address sent the packet")                                 \
+    X(bad_inner_header, "the subscriber's packet is not IP, or is damaged or cut short")                               \
+    X(wrong_source, "the subscriber's source address is not the session's")                                            \
+    X(not_routable, "the destination is multicast, broadcast, loopback or link-local")                                 \
+    X(forbidden_destination, "the destination is the gateway itself or the backhaul")                                  \
+    X(no_session, "no session holds this pool address")                                                                \
+    X(no_peer, "the tunnel has no peer to send to")                                                                    \
+    X(no_route, "the kernel has no route, or one that discards")                                                       \
+    X(no_neighbour, "the next hop did not answer ARP or neighbour discovery")                                          \
+    X(forwarding_disabled, "IP forwarding is off on the core interface")                                               \
+    X(ttl_expired, "the TTL or hop limit ran out")                                                                     \
+    X(too_big, "the packet does not fit the path, and may not be fragmented")                                          \
+    X(congestion, "the outer header says congestion, and the subscriber's packet cannot carry it")                     \
+    X(session_blocked, "the session's rules drop the packet")                                                          \
+    X(slow_path_full, "its share of the controller's queues, or of the packets that wait for a neighbour, is used up") \
+    X(no_room, "the driver left no room to rewrite the frame")                                                         \
+    X(entry_busy, "the entry changed during every attempt to read it")                                                 \
+    X(send_failed, "the kernel refused to send the frame")                                                             \
+    X(rate_limited, "the gateway would have answered, but for icmp.rate")                                              \
+    X(ue_to_ue_forbidden, "the network does not let its sessions reach each other")                                    \
+    X(not_access, "GTP-U, or an ICMP error about it, came by an interface that is only core")                          \
+    X(no_rule, "none of the session's rules matches the packet")                                                       \
+    X(over_rate, "the packet exceeds a bit rate of the session")                                                       \
+    X(quota_exhausted, "the session has used up a quota")                                                              \
+    X(buffer_full, "the buffer of an idle session is full, or its packets were discarded")                             \
+    X(redirect_failed, "the kernel lost the frame after the program had sent it and counted it as forwarded")          \
+    X(relay_loop, "the packet went round tunnels that lead back to the gateway itself")                                \
+    X(controller_stopped, "the controller ended while it held the packet")                                             \
+    X(buffer_expired, "the packet was buffered, and its session stayed idle for too long")                             \
+    X(bad_checksum, "the checksum of the frame's first IPv4 header, or of a reassembled datagram, is wrong")           \
+    X(bad_fragment, "the fragments of a datagram overlap, repeat, contradict each other, or are too long")             \
+    X(fragment_missing, "the rest of a fragmented datagram did not come in time")                                      \
+    X(reassembly_full, "an incomplete datagram had to make room for a newer one")
 
 enum gtpgw_drop {
 #define GTPGW_ENUMERATOR(name, meaning) GTPGW_DROP_##name,
@@ -536,23 +561,26 @@ struct gtpgw_traffic {
 };
 
 /* Counts of what is neither forwarded nor dropped. Public in the same way as the drop reasons. */
-#define GTPGW_TALLIES(X)                                                                           \
-    X(passed, "frames left to the kernel")                                                         \
-    X(slow_path, "frames handed to the controller")                                                \
-    X(echo_answered, "Echo Requests answered")                                                     \
-    X(ping_answered, "pings to a pool's gateway address answered")                                 \
-    X(icmp_sent, "ICMP errors sent")                                                               \
-    X(icmp_limited, "ICMP messages withheld by the rate limit")                                    \
-    X(error_indications_sent, "Error Indications sent")                                            \
-    X(notifications_sent, "Supported Extension Headers Notifications sent")                        \
-    X(end_markers_sent, "End Markers sent")                                                        \
-    X(end_markers_relayed, "End Markers relayed")                                                  \
-    X(fragmented, "packets sent in fragments")                                                     \
-    X(from_stack, "GTP-U datagrams that came through the kernel: reassembled, decrypted or local") \
-    X(solicitations_answered, "router and neighbour solicitations answered")                       \
-    X(proxy_answered, "ARP requests and neighbour solicitations answered for a pool")              \
-    X(buffered, "packets held for idle sessions")                                                  \
-    X(full_steps, "frames that the program's shortcut for the commonest packets left to its full steps")
+#define GTPGW_TALLIES(X)                                                                                      \
+    X(passed, "frames left to the kernel")                                                                    \
+    X(slow_path, "frames handed to the controller")                                                           \
+    X(echo_answered, "Echo Requests answered")                                                                \
+    X(ping_answered, "pings to a pool's gateway address answered")                                            \
+    X(icmp_sent, "ICMP errors sent")                                                                          \
+    X(icmp_limited, "ICMP messages withheld by the rate limit")                                               \
+    X(error_indications_sent, "Error Indications sent")                                                       \
+    X(notifications_sent, "Supported Extension Headers Notifications sent")                                   \
+    X(end_markers_sent, "End Markers sent")                                                                   \
+    X(end_markers_relayed, "End Markers relayed")                                                             \
+    X(fragmented, "packets sent in fragments")                                                                \
+    X(from_stack, "G-PDUs that needed the controller, because they reached its socket")                       \
+    X(solicitations_answered, "router and neighbour solicitations answered")                                  \
+    X(proxy_answered, "ARP requests and neighbour solicitations answered for a pool")                         \
+    X(buffered, "packets held for idle sessions")                                                             \
+    X(full_steps, "frames that the program's shortcut for the commonest packets left to its full steps")      \
+    X(left_to_tc, "packets that the XDP program left to the tc program")                                      \
+    X(segmented, "frames that went through the segmenter, for their offloads or to stay behind such a frame") \
+    X(reassembled, "datagrams put together from fragments")
 
 enum gtpgw_tally {
 #define GTPGW_ENUMERATOR(name, meaning) GTPGW_TALLY_##name,

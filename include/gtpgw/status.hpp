@@ -12,7 +12,8 @@
 
 namespace gtpgw {
 
-enum class XdpMode : std::uint8_t { automatic, native, generic };
+/// How an interface runs the gateway. All have the tc program, and `tc` means that there is no XDP in front of it.
+enum class XdpMode : std::uint8_t { automatic, native, generic, tc };
 
 /// The options of `attach`.
 struct Attachment {

@@ -194,7 +194,7 @@ TEST_F(Captures, GPdusGiveThePacketThatTsharkSees) {
     for_each(255, [&](const CapturedMessage& captured, const SessionInfo& session) {
         const Packet inner = readdressed(captured.inner, session);
         replay(captured, session, in_our_tunnel(captured, session, inner));
-        if (captured.first_fragment != 0) ++expected["other.from_stack"];
+        if (captured.first_fragment != 0) ++expected["other.reassembled"];
 
         if (is_solicitation(inner)) {
             const Bytes advertisement = gtp_payload_of(lab().access.receive_message());

@@ -9,8 +9,7 @@ std::unique_ptr<Lab> suite_lab;
 
 Counters gateway_counters() {
     Counters counters = suite_lab->gateway.counters();
-    counters.erase("other.passed");
-    counters.erase("other.full_steps");
+    for (const char* name : {"other.passed", "other.full_steps", "other.left_to_tc"}) counters.erase(name);
     return counters;
 }
 

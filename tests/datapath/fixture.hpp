@@ -22,8 +22,9 @@ protected:
 
     static Lab& lab();
 
-    /// Whether exactly these counters have grown, by so much, since the last call or the test's start. `other.passed`
-    /// and `other.full_steps` are left out, since hosts talk among themselves.
+    /// Whether exactly these counters have grown, by so much, since the last call or the test's start. `other.passed`,
+    /// `other.full_steps` and `other.left_to_tc` are left out, since they depend on the hosts' own talk and on the
+    /// mode.
     testing::AssertionResult counted(const Counters& expected);
     /// Whether the one packet since then was dropped for this reason, and nothing came out.
     testing::AssertionResult dropped(const std::string& reason);

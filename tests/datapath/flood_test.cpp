@@ -1,4 +1,4 @@
-// The controller under a flood of everything that takes the slow path.
+// The controller under a flood of signalling, and of everything that XDP cannot finish.
 #include <atomic>
 #include <future>
 
@@ -57,7 +57,8 @@ TEST_F(SlowPathFlood, NeitherStarvesTheControllerNorGrowsIt) {
     const std::size_t before = anonymous_kib(lab.gateway.controller());
     flood(13'000);
     EXPECT_LT(anonymous_kib(lab.gateway.controller()), before + 4096);
-    EXPECT_GT(lab.gateway.counters().at("other.slow_path"), 1000U);
+    for (const char* name : {"other.fragmented", "other.reassembled", "other.passed", "drops.unknown_teid"})
+        EXPECT_GT(lab.gateway.counters().at(name), 10'000U) << name;
 }
 
 }  // namespace

@@ -28,7 +28,7 @@ TEST_P(Fragments, AFullSizePacketFromAPeerThatForgotItsOverheadArrives) {
     const Bytes whole = from_peer().carrying(Udp{gtpu_port, gtpu_port}, gtp.carrying(up().datagram(1500)));
     for (const Bytes& fragment : fragments_of(whole, 1448, 1)) lab().access.send_ip(fragment);
     EXPECT_TRUE(core_gets(up().routed().datagram(1500)));
-    EXPECT_TRUE(counted({{"uplink.packets", 1}, {"uplink.bytes", 1500}, {"other.from_stack", 1}}));
+    EXPECT_TRUE(counted({{"uplink.packets", 1}, {"uplink.bytes", 1500}, {"other.reassembled", 1}}));
     EXPECT_EQ(lab().gateway.counters(session).at("uplink.bytes"), 1500U);
 }
 
@@ -47,7 +47,7 @@ TEST_P(Fragments, AReassembledPacketGetsTheUsualChecks) {
     const Ip spoofed{addresses::server(inner()), addresses::remote(inner())};
     for (const Bytes& fragment : fragments_of(tunnelled(session, spoofed.datagram(900)), 512, 50))
         lab().access.send_ip(fragment);
-    EXPECT_TRUE(counted({{"drops.wrong_source", 1}, {"other.from_stack", 1}}));
+    EXPECT_TRUE(counted({{"drops.wrong_source", 1}, {"other.reassembled", 1}}));
 }
 
 TEST_P(Fragments, FragmentsOnTheCoreSideAreNeverDecapsulated) {
@@ -63,8 +63,7 @@ TEST_P(Fragments, WhatMayBeFragmentedGetsThroughANarrowPath) {
     const std::size_t size = inner() == Family::ipv4 ? 1500 : 1280;
     lab().core.send_ip(header.datagram(size));
     EXPECT_TRUE(ue_gets_in_fragments(header.routed().datagram(size), 1280));
-    EXPECT_TRUE(
-        counted({{"downlink.packets", 1}, {"downlink.bytes", size}, {"other.slow_path", 1}, {"other.fragmented", 1}}));
+    EXPECT_TRUE(counted({{"downlink.packets", 1}, {"downlink.bytes", size}, {"other.fragmented", 1}}));
 }
 
 TEST_P(Fragments, ADeviceThatIgnoresTheMtuStillGetsItsFragmentedUdp) {
@@ -95,8 +94,51 @@ TEST_F(CoreFragments, AnUplinkPacketWithoutDfIsFragmented) {
     lab().access.send_ip(tunnelled(session, header.datagram(1400)));
     const Packet whole = receive_reassembled(lab().core, 1300);
     EXPECT_TRUE(same_bytes(whole.ip.carrying(whole.protocol, whole.payload), header.routed().datagram(1400)));
-    EXPECT_TRUE(
-        counted({{"uplink.packets", 1}, {"uplink.bytes", 1400}, {"other.slow_path", 1}, {"other.fragmented", 1}}));
+    EXPECT_TRUE(counted({{"uplink.packets", 1}, {"uplink.bytes", 1400}, {"other.fragmented", 1}}));
+}
+
+TEST_F(CoreFragments, LaterFragmentsKeepOnlyTheOptionsThatAreCopied) {  // RFC 791 3.1
+    const SessionInfo session = lab().add_session();
+    const Bytes router_alert{0x94, 4, 0, 0};
+    Ip header = fragmentable(from_ue(session));
+    header.options = router_alert + record_route(8);
+    lab().core.audited = false;
+    lab().access.send_ip(tunnelled(session, header.datagram(1400)));
+    EXPECT_EQ(Packet::parse(lab().core.receive_ip()).ip.options, header.options);
+    const Bytes second = lab().core.receive_ip();
+    EXPECT_EQ(Packet::parse(second).ip.options, router_alert + Bytes(7, 1) + Bytes{0});
+    EXPECT_EQ(internet_checksum(slice(second, 0, 32)), 0);
+}
+
+TEST_F(CoreFragments, AFragmentIsCutIntoFragmentsOfTheSameDatagram) {
+    const SessionInfo session = lab().add_session();
+    const Ip header = fragmentable(from_ue(session));
+    for (const Bytes& fragment : fragments_of(header.datagram(4000), 1400, header.id))
+        lab().access.send_ip(tunnelled(session, fragment));
+    const Packet whole = receive_reassembled(lab().core, 1300);
+    EXPECT_TRUE(same_bytes(whole.ip.carrying(whole.protocol, whole.payload), header.routed().datagram(4000)));
+}
+
+class JumboFragments : public Fragments {
+protected:
+    [[nodiscard]] LabOptions lab_options() const override { return {.core_mtu = 9000}; }
+};
+INSTANTIATE_TEST_SUITE_P(, JumboFragments,
+                         testing::Values(Families{Family::ipv4, Family::ipv4}, Families{Family::ipv6, Family::ipv4}),
+                         families_name);
+
+TEST_P(JumboFragments, PacketsOfAnySizeGoThroughPathsOfAnyMtu) {
+    std::mt19937 random(9);
+    for (unsigned round = 0; round < 8; ++round) {
+        const std::size_t mtu = 1280 + random() % 221;
+        configure("path.mtu", std::to_string(mtu));
+        for (unsigned i = 0; i < 20; ++i) {
+            const std::size_t size = i < 10 ? tunnel_mtu(mtu) + 1 + i : 1500 + random() % 7501;
+            lab().core.send_ip(fragmentable(down()).datagram(size));
+            ASSERT_TRUE(ue_gets_in_fragments(fragmentable(down()).routed().datagram(size), mtu))
+                << size << " in " << mtu;
+        }
+    }
 }
 
 }  // namespace

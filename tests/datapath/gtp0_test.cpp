@@ -63,7 +63,7 @@ TEST_P(Gtp0, FragmentsAreReassembledAndWrongLengthsDropped) {
     for (const Bytes& fragment : fragments_of(from_peer().carrying(Udp{gtpv0_port, gtpv0_port}, message), 1000, 5))
         lab().access.send_ip(fragment);
     EXPECT_TRUE(core_gets(up().routed().datagram(1500)));
-    EXPECT_TRUE(counted({{"uplink.packets", 1}, {"uplink.bytes", 1500}, {"other.from_stack", 1}}));
+    EXPECT_TRUE(counted({{"uplink.packets", 1}, {"uplink.bytes", 1500}, {"other.reassembled", 1}}));
     send(slice(message, 0, 500));
     EXPECT_TRUE(dropped("bad_gtp_header"));
 }

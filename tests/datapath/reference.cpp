@@ -147,8 +147,10 @@ Fate echo_response(const Ip& outer, const Bytes& udp, const Gtp& request) {
 
 Fate Reference::from_access(Family family, const Bytes& packet) const {
     using namespace reference;
-    if (packet.size() < fixed_size(family) || packet[family == Family::ipv4 ? 9 : 6] != 17) return {};
-    if (family == Family::ipv4 && (number_at(packet, 6, 2) & 0x3fffU) != 0) return {};
+    if (packet.size() < fixed_size(family)) return {};
+    const bool is_fragment = family == Family::ipv4 ? (number_at(packet, 6, 2) & 0x3fffU) != 0 : packet[6] == 44;
+    if (is_fragment) return {Kind::not_modelled};  // Its fate depends on the fragments before it.
+    if (packet[family == Family::ipv4 ? 9 : 6] != 17) return {};
     const Ip outer = header_of(family, packet);
     const std::size_t header = header_size(family, packet);
     if (outer.destination != addresses::local(family) || packet.size() < header + 8) return {};

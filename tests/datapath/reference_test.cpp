@@ -3,6 +3,7 @@
 
 #include <fmt/format.h>
 #include <linux/bpf.h>
+#include <linux/pkt_cls.h>
 #include <net/if.h>
 #include <sys/syscall.h>
 #include <unistd.h>
@@ -19,7 +20,7 @@
 namespace gtpgw::test {
 namespace {
 
-/// Runs the program on one frame at a time, which alone shows the verdict and the drop reason of each.
+/// Runs the programs on one frame at a time, which alone shows the verdict and the drop reason of each.
 class TestRunner {
 public:
     struct Run {
@@ -30,8 +31,11 @@ public:
 
     explicit TestRunner(const Lab& lab) {
         const std::string pin = lab.gateway.json("status").at("pin_dir").get<std::string>() + "/stats";
-        program_ =
-            Descriptor(call(BPF_PROG_GET_FD_BY_ID, [&](bpf_attr& in) { in.prog_id = lab.host.xdp_program("access"); }));
+        const auto open = [](unsigned id) {
+            return Descriptor(call(BPF_PROG_GET_FD_BY_ID, [&](bpf_attr& in) { in.prog_id = id; }));
+        };
+        if (const unsigned id = lab.host.xdp_program("access")) xdp_ = open(id);
+        tc_ = open(lab.host.tc_program("access"));
         stats_ = Descriptor(call(BPF_OBJ_GET, [&](bpf_attr& in) { in.pathname = address_of(pin.c_str()); }));
         bpf_map_info info{};
         call(BPF_OBJ_GET_INFO_BY_FD, [&](bpf_attr& in) {
@@ -41,22 +45,21 @@ public:
         drops_ = read_drops();
     }
 
-    /// The calling thread is in the gateway's namespace.
+    /// As on a link, what XDP passes goes on to tc. The calling thread is in the gateway's namespace.
     Run run(unsigned ifindex, const Bytes& frame) {
-        const xdp_md context{.data_end = static_cast<std::uint32_t>(frame.size()), .ingress_ifindex = ifindex};
-        Bytes out(2048);
-        bpf_attr attributes = zeroed();
-        auto& test = attributes.test;
-        test.prog_fd = program_.get();
-        test.data_in = address_of(frame.data());
-        test.data_size_in = frame.size();
-        test.data_out = address_of(out.data());
-        test.data_size_out = out.size();
-        test.ctx_in = address_of(&context);
-        test.ctx_size_in = sizeof context;
-        checked(syscall(SYS_bpf, BPF_PROG_TEST_RUN, &attributes, sizeof attributes), "a test run");
-        out.resize(test.data_size_out);
-        return {test.retval, out, new_drops()};
+        Run result{XDP_PASS, frame};
+        if (xdp_)
+            result = run_once(
+                xdp_, xdp_md{.data_end = static_cast<std::uint32_t>(frame.size()), .ingress_ifindex = ifindex}, frame);
+        // Some kernels refuse a test run of tc on less than an IP header.
+        if (result.verdict == XDP_PASS && frame.size() >= 14 + (frame[12] == 0x08 ? 20U : 40U)) {
+            result = run_once(tc_, __sk_buff{.ifindex = ifindex}, result.frame);
+            result.verdict = result.verdict == TC_ACT_REDIRECT ? XDP_REDIRECT
+                             : result.verdict == TC_ACT_STOLEN ? XDP_DROP
+                                                               : XDP_PASS;
+        }
+        result.drops = new_drops();
+        return result;
     }
 
 private:
@@ -74,6 +77,22 @@ private:
         bpf_attr attributes = zeroed();
         fill(attributes);
         return static_cast<int>(checked(syscall(SYS_bpf, command, &attributes, sizeof attributes), "bpf"));
+    }
+
+    static Run run_once(const Descriptor& program, const auto& context, const Bytes& frame) {
+        Bytes out(2048);
+        bpf_attr attributes = zeroed();
+        auto& test = attributes.test;
+        test.prog_fd = program.get();
+        test.data_in = address_of(frame.data());
+        test.data_size_in = frame.size();
+        test.data_out = address_of(out.data());
+        test.data_size_out = out.size();
+        test.ctx_in = address_of(&context);
+        test.ctx_size_in = sizeof context;
+        checked(syscall(SYS_bpf, BPF_PROG_TEST_RUN, &attributes, sizeof attributes), "a test run");
+        out.resize(test.data_size_out);
+        return {test.retval, out};
     }
 
     [[nodiscard]] Drops read_drops() const {
@@ -99,12 +118,15 @@ private:
         const Drops before = std::exchange(drops_, read_drops());
         std::string reasons;
         for (std::size_t i = 0; i < names.size(); ++i) {
+            // These are counted seconds after their packet.
+            if (i == GTPGW_DROP_no_neighbour || i == GTPGW_DROP_fragment_missing) continue;
             for (auto count = before.at(i); count < drops_.at(i); ++count) reasons += names.at(i);
         }
         return reasons;
     }
 
-    Descriptor program_;
+    Descriptor xdp_;
+    Descriptor tc_;
     Descriptor stats_;
     std::uint32_t cpu_rows_ = 0;
     Drops drops_{};

@@ -1,27 +1,11 @@
-// IP packets, after a first byte that chooses an MTU: reading, fragmenting, and answering solicitations.
+// IP packets: reading them, and answering solicitations.
 #include "ctl/wire/ip.hpp"
-
-#include <algorithm>
 
 #include "ctl/wire/discovery.hpp"
 #include "tests/fuzz/fuzz.hpp"
 
 namespace gtpgw::fuzz {
 namespace {
-
-void check_fragments(Input bytes, const std::optional<wire::IpPacket>& whole, std::size_t mtu) {
-    const auto pieces = wire::fragment_ip(bytes, mtu, 1);
-    if (pieces.empty()) return;
-    require(whole.has_value(), "a damaged packet has no fragments");
-    std::vector<std::uint8_t> joined;
-    for (const auto& piece : pieces) {
-        const auto fragment = wire::decode_ip(piece);
-        require(fragment && piece.size() <= mtu, "a fragment is a packet that fits");
-        const std::size_t fragment_header = fragment.value().header.source.is_ipv4() ? 0 : 8;
-        std::ranges::copy(fragment.value().payload.subspan(fragment_header), std::back_inserter(joined));
-    }
-    require(std::ranges::equal(joined, whole.value().payload), "the fragments hold the payload");
-}
 
 /// With its checksum put right, which chance would never do.
 void check_solicitation(Input bytes, const wire::IpPacket& packet) {
@@ -39,11 +23,8 @@ void check_solicitation(Input bytes, const wire::IpPacket& packet) {
 
 }  // namespace
 
-void run(Input input) {
-    if (input.empty()) return;
-    const Input bytes = input.subspan(1);
+void run(Input bytes) {
     const auto packet = wire::decode_ip(bytes);
-    check_fragments(bytes, packet, input[0]);
     if (!packet) return;
     require(is_within(packet->payload, bytes), "the payload lies in the packet");
     check_solicitation(bytes, *packet);

@@ -47,6 +47,12 @@ LabNetwork::LabNetwork(const LabOptions& options) {
     }
 }
 
+void Lab::attach(const std::string& options) const {
+    const char* const mode = std::getenv("GTPGW_LAB_MODE");
+    const bool adds_mode = mode != nullptr && options.find("--mode") == std::string::npos;
+    attach_by(fmt::format("{} {} {}", usual_attach, options, adds_mode ? std::string("--mode ") + mode : ""));
+}
+
 void Lab::attach_by(const Command& command) const {
     gateway.run(command);
     gateway.run("config set echo.interval 0");
@@ -57,6 +63,7 @@ void Lab::lose_power() const {
     gateway.kill_controller();
     gateway.lose_runtime_folder();
     host.ip("link set dev access xdpdrv off\nlink set dev core xdpdrv off");
+    for (const char* name : {"access", "core", "lo"}) host.attempt(fmt::format("tc qdisc del dev {} clsact", name));
 }
 
 SessionInfo Lab::add_session(Family outer, const std::string& options) const {

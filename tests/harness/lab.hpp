@@ -80,7 +80,8 @@ struct Lab : LabNetwork {
     explicit Lab(const LabOptions& options = {}) : LabNetwork(options) {}
 
     /// Attaches the gateway with these further options, turns Echo Requests off, and gives `default` its pools.
-    void attach(const std::string& options = "") const { attach_by(usual_attach + (" " + options)); }
+    /// Unless they name a mode, it is that of GTPGW_LAB_MODE, or else the default.
+    void attach(const std::string& options = "") const;
     /// The same with an `attach` command of the caller's.
     void attach_by(const Command& command) const;
     /// Leaves of the gateway what a power failure would: its store.

@@ -107,6 +107,12 @@ unsigned Namespace::xdp_program(const std::string& interface) const {
     return id == std::string::npos ? 0 : std::stoul(link.substr(id + 4));
 }
 
+unsigned Namespace::tc_program(const std::string& interface) const {
+    const std::string filters = run("tc filter show dev " + interface + " ingress");
+    const auto id = filters.find(" id ");
+    return id == std::string::npos ? 0 : std::stoul(filters.substr(id + 4));
+}
+
 MacAddress Namespace::mac(const std::string& interface) const {
     MacAddress address{};
     std::memcpy(address.data(), ask_interface(*this, interface, SIOCGIFHWADDR).ifr_hwaddr.sa_data, address.size());

@@ -46,6 +46,8 @@ public:
     void sysctl(const std::string& key, const std::string& value) const;
     /// The kernel's running number for the interface's XDP program, or 0 without one.
     [[nodiscard]] unsigned xdp_program(const std::string& interface) const;
+    /// The same for the first program on its tc ingress hook.
+    [[nodiscard]] unsigned tc_program(const std::string& interface) const;
     [[nodiscard]] MacAddress mac(const std::string& interface) const;
 
 private:

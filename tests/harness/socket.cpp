@@ -1,6 +1,7 @@
 #include "tests/harness/socket.hpp"
 
 #include <netinet/in.h>
+#include <netinet/udp.h>
 #include <sys/socket.h>
 
 #include <cstring>
@@ -57,6 +58,15 @@ UdpSocket::UdpSocket(const Namespace& host, const SocketAddress& local)
 void UdpSocket::send(const SocketAddress& to, const Bytes& data) const {
     KernelAddress address(to);
     checked(sendto(socket_.get(), data.data(), data.size(), 0, address.get(), address.size), "send to " + describe(to));
+}
+
+void UdpSocket::send_merged(const SocketAddress& to, const Bytes& data, std::size_t each) const {
+    const auto segment = [&](int size) {
+        checked(setsockopt(socket_.get(), SOL_UDP, UDP_SEGMENT, &size, sizeof size), "set UDP_SEGMENT");
+    };
+    segment(static_cast<int>(each));
+    send(to, data);
+    segment(0);
 }
 
 Datagram UdpSocket::receive() const {

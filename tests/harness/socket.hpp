@@ -25,6 +25,8 @@ public:
     UdpSocket(const Namespace& host, const SocketAddress& local);
 
     void send(const SocketAddress& to, const Bytes& data) const;
+    /// Datagrams of `each` bytes, in one merged packet (UDP GSO).
+    void send_merged(const SocketAddress& to, const Bytes& data, std::size_t each) const;
     /// Throws if nothing comes.
     Datagram receive() const;
     std::optional<Datagram> poll(Duration limit = {}) const;

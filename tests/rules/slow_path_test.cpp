@@ -1,7 +1,5 @@
-// Packets that only the controller can send are counted when they leave, and only then.
+// Packets that XDP cannot send by itself are counted when they leave, and only then.
 #include <fmt/format.h>
-
-#include <csignal>
 
 #include "tests/rules/fixture.hpp"
 
@@ -58,20 +56,6 @@ protected:
                    Counters{{"downlink.packets", count}, {"downlink.bytes", 1500 * count}};
         }));
         return has_usage({usage});
-    }
-    static void signal_controller(int signal) {
-        const int controller = lab().gateway.controller();
-        ASSERT_GT(controller, 0);
-        ASSERT_EQ(kill(controller, signal), 0);
-    }
-    /// Returns once the controller holds all that was sent before, since it reads its ring in order.
-    static void await_controller() {
-        const SessionInfo other = lab().add_session();
-        Ip header = to_ue(other);
-        header.fragment = 0;
-        lab().core.send_ip(header.datagram(1500));
-        lab().access.receive();
-        lab().access.receive();
     }
 
     IpAddress silent_host;
@@ -181,16 +165,14 @@ TEST_F(SlowPathUsage, WhatTheKernelRefusesIsNotBilled) {
                                    [](const Json& path) { return path.at("mtu") == 1500 - 128; });
     }));
     lab().core.send_ip(down().datagram());
-    EXPECT_TRUE(counted({{"other.slow_path", 1}, {"drops.send_failed", 1}}));
+    EXPECT_TRUE(counted({{"drops.send_failed", 1}}));
     EXPECT_TRUE(has_usage({usage_json(1, 0, 0)}));
     lab().host.run("ip xfrm policy delete " + selector);
 }
 
-TEST_F(SlowPathUsage, AQuotaHoldsForPacketsThatWaitedTogether) {
+TEST_F(SlowPathUsage, AQuotaHoldsForPacketsInFragments) {
     count_with(R"({"counters": [{"id": 1, "quota": {"total": 15000}}]})");
-    signal_controller(SIGSTOP);
     send_oversize(100);
-    signal_controller(SIGCONT);
     EXPECT_TRUE(eventually([&] { return lab().gateway.counters()["drops.quota_exhausted"] == 90; }));
     EXPECT_TRUE(has_billed_oversize(10));
     EXPECT_EQ(whole_packets(), 10U);
@@ -201,9 +183,7 @@ TEST_F(SlowPathUsage, AndSoDoesAMeter) {
     count_with(R"({"counters": [{"id": 1}], "meters": [{"id": 1, "downlink": {"bits_per_second": 960000}}]})",
                R"({"counters": [1], "meters": [1]})");
     const Counters before = lab().gateway.counters();
-    signal_controller(SIGSTOP);
     send_oversize(420);
-    signal_controller(SIGCONT);
     Counters grown;
     EXPECT_TRUE(eventually([&] {
         grown = lab().gateway.counters() - before;
@@ -214,49 +194,36 @@ TEST_F(SlowPathUsage, AndSoDoesAMeter) {
     EXPECT_TRUE(has_billed_oversize(whole_packets()));
 }
 
-TEST_F(SlowPathUsage, WhatAControllerHeldAtItsEndIsCountedAsDropped) {
-    for (const bool is_killed : {true, false}) {
-        const Counters before = lab().gateway.counters();
-        for (unsigned i = 0; i < 7; ++i) send_up(to_silent_host().datagram());
-        await_controller();
-        if (is_killed) lab().gateway.kill_controller();
-        restart();
-        // On a very busy machine they may have expired first.
-        Counters grown = lab().gateway.counters() - before;
-        EXPECT_EQ(grown["drops.controller_stopped"] + grown["drops.no_neighbour"], 7U) << is_killed;
-        EXPECT_TRUE(has_usage({usage_json(1, 0, 0)}));
-    }
-}
-
-TEST_F(SlowPathUsage, WhatWaitsInTheRingIsSentAfterAResize) {
+TEST_F(SlowPathUsage, WhatWaitsNeedsNoController) {
+    use_silent_peer();
     lab().gateway.kill_controller();
-    send_oversize(50);
-    lab().gateway.run("upgrade --max-sessions 2048");
-    EXPECT_TRUE(has_billed_oversize(50));
-    EXPECT_EQ(whole_packets(), 50U);
+    for (unsigned i = 0; i < 7; ++i) send_up(to_silent_host().numbered(i));
+    send_oversize(3);
+    resolve(silent_host, "core", lab().core);
+    resolve(silent_peer, "access", lab().access);
+    for (unsigned i = 0; i < 7; ++i)
+        EXPECT_TRUE(same_bytes(lab().core.receive_ip(), to_silent_host().routed().numbered(i)));
+    send_oversize(2);  // The program has not heard that the neighbour is known.
+    unsigned arrived = 0;
+    EXPECT_TRUE(eventually([&] { return (arrived += whole_packets()) == 5; }));
+    restart();
+    EXPECT_EQ(
+        lab().gateway.counters(session),
+        (Counters{{"uplink.packets", 7}, {"uplink.bytes", 700}, {"downlink.packets", 5}, {"downlink.bytes", 7500}}));
 }
 
-// A packet that is being sent at the kill may leave twice, and is then billed twice.
-TEST_F(SlowPathUsage, AKillWhileItSendsLeavesTheCountsExact) {
-    unsigned received = 0;
-    for (unsigned round = 1; round <= 4; ++round) {
-        const int controller = lab().gateway.controller();
-        ASSERT_GT(controller, 0);
-        signal_controller(SIGSTOP);
-        send_oversize(500);
-        signal_controller(SIGCONT);
-        for (const Deadline deadline(patience); received < 500 * round - 450 && !deadline.passed();)
-            received += whole_packets();
-        kill(controller, SIGSTOP);  // At once, since finding the controller again takes longer than its work.
-        lab().gateway.kill_controller();
-        lab().gateway.run(round % 2 == 0 ? "upgrade" : fmt::format("upgrade --max-sessions {}", 4096 * round));
-        ASSERT_TRUE(eventually([&] { return (received += whole_packets()) >= 500 * round; }));
-    }
-    EXPECT_TRUE(eventually([&] {
-        received += whole_packets();
-        return lab().gateway.counters(session)["downlink.packets"] == received;
-    }));
-    EXPECT_TRUE(has_billed_oversize(received));
+TEST_F(SlowPathUsage, ABufferLeavesWholeForAPeerThatIsStillBeingResolved) {
+    constexpr unsigned kHeld = 600;  // More than the kernel holds for one neighbour.
+    use_silent_peer();
+    Json buffering = {{"rules", both_ways()}, {"buffer_packets", kHeld}};
+    buffering["rules"][1]["action"] = "buffer";
+    set_rules(buffering);
+    const Counters before = lab().gateway.counters();
+    for (unsigned i = 0; i < kHeld; ++i) lab().core.send_ip(down().numbered(i));
+    ASSERT_TRUE(eventually([&] { return (lab().gateway.counters() - before)["other.buffered"] == kHeld; }));
+    set_rules({{"rules", both_ways()}});
+    resolve(silent_peer, "access", lab().access);
+    for (unsigned i = 0; i < kHeld; ++i) ASSERT_TRUE(peer_gets(7, down().routed().numbered(i))) << i;
 }
 
 using ServingSlowPath = LabTest;
@@ -269,7 +236,7 @@ TEST_F(ServingSlowPath, AnErrorWaitsForItsPeer) {
     Ip header = to_ue(session);
     header.ttl = 0;
     lab->access.send_ip(tunnelled(session, header.datagram()));
-    ASSERT_TRUE(eventually([&] { return lab->gateway.counters()["other.slow_path"] == 1; }));
+    ASSERT_TRUE(eventually([&] { return lab->gateway.counters()["other.icmp_sent"] == 1; }));
     lab->host.ip("neigh replace 192.0.2.50 dev access nud permanent lladdr " + to_string(lab->access.inward.source));
     EXPECT_TRUE(
         same_bytes(gtp_payload_of(lab->access.receive_message()),

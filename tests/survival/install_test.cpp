@@ -27,7 +27,7 @@ TEST_F(Installed, TheManualPageAndTheCompletionKnowTheCommands) {
     EXPECT_EQ(completions("upg"), "upgrade");
     EXPECT_EQ(completions("--instance status --json session imp"), "import");
     EXPECT_EQ(completions("session add --peer 192.0.2.2 --peer-t"), "--peer-teid");
-    EXPECT_EQ(completions("attach --mode ''"), "auto native generic");
+    EXPECT_EQ(completions("attach --mode ''"), "auto native generic tc");
     EXPECT_EQ(completions("config set echo.r"), "echo.retries");
 }
 

@@ -1,10 +1,15 @@
 // Paths that belong to the kernel: under IPsec, and to a peer on the same host.
+#include <fcntl.h>
 #include <fmt/format.h>
 #include <gmock/gmock.h>
+#include <linux/if_tun.h>
+#include <net/if.h>
 #include <netinet/in.h>
+#include <sys/ioctl.h>
 
 #include <nlohmann/json.hpp>
 
+#include "tests/harness/esp.hpp"
 #include "tests/harness/lab.hpp"
 
 namespace gtpgw::test {
@@ -90,19 +95,8 @@ TEST_P(KernelPaths, RefuseClearGtpuThatAnInboundPolicyWould) {
 
 TEST_P(KernelPaths, CarryEverythingInEspAndNothingInClear) {
     start();
-    const char* const keys =
-        "proto esp spi 0x1000 mode transport enc cbc(aes) 0x000102030405060708090a0b0c0d0e0f "
-        "auth-trunc hmac(sha256) 0x101112131415161718191a1b1c1d1e1f 128";
-    const char* const policy = "{} proto udp sport 2152 dport 2152 dir {} tmpl proto esp mode transport";
-    for (const Namespace* host : {&lab->ran, &lab->host}) {
-        for (const std::string& ends : {outward, inward}) {
-            if (!host->attempt(fmt::format("ip xfrm state add {} {}", ends, keys)).ok())
-                GTEST_SKIP() << "the kernel has no ESP; `tools/test --vm` has";
-            const bool leaves = (ends == outward) == (host == &lab->host);
-            host->run("ip xfrm policy add " + fmt::format(fmt::runtime(policy), ends, leaves ? "out" : "in"));
-        }
-    }
-    ASSERT_TRUE(eventually([&] { return lab->gateway.json("path list").at(0).at("mtu") == 1500 - 128; }));
+    if (!protect_backhaul(*lab, family, EspMode::transport))
+        GTEST_SKIP() << "the kernel has no ESP; `tools/test --vm` has";
     lab->access.audited = false;  // Without the keys, tshark has nothing to check.
 
     const std::size_t largest = 1500 - 128 - Ip{session.local}.size() - 16;
@@ -126,6 +120,27 @@ TEST_P(KernelPaths, CarryEverythingInEspAndNothingInClear) {
     EXPECT_FALSE(lab->core.poll()) << "the packet that came in clear";
 }
 
+TEST_P(KernelPaths, RefuseGtpuFromAnotherAssociationThanThePolicys) {
+    start();
+    if (!protect_backhaul(*lab, family, EspMode::tunnel))
+        GTEST_SKIP() << "the kernel has no ESP; `tools/test --vm` has";
+    const auto send = [&](std::size_t size) {
+        lab->peer_socket->send({session.local, gtpu_port},
+                               Gtp{.teid = session.teid}.carrying(from_ue(session).datagram(size)));
+    };
+    const auto demand = [&](unsigned reqid) {
+        lab->host.run(fmt::format("ip xfrm policy update {0} proto udp dir in tmpl {0} proto esp reqid {1} mode tunnel",
+                                  inward, reqid));
+        lab->gateway.run("config set echo.interval 0");
+    };
+    demand(8);
+    send(222);
+    demand(7);
+    send(100);
+    EXPECT_TRUE(same_bytes(lab->core.receive_ip(), from_ue(session).routed().datagram(100)));
+    EXPECT_FALSE(lab->gateway.counters().contains("other.from_stack"));
+}
+
 INSTANTIATE_TEST_SUITE_P(Backhaul, KernelPaths, testing::ValuesIn(both_families), family_name);
 
 using KernelPath = NetworkTest;
@@ -141,6 +156,40 @@ TEST_F(KernelPath, ServesALinkWithoutAProgram) {
     const Ip header = to_ue(session);
     lab.core.send_ip(header.datagram());
     EXPECT_TRUE(same_bytes(gtp_payload_of(peer.receive().data), header.routed().datagram()));
+    EXPECT_FALSE(lab.gateway.counters().contains("other.slow_path"));
+
+    // Where the kernel would not forward the packet, the controller sends it.
+    lab.host.sysctl("net/ipv4/conf/lo/forwarding", "0");
+    lab.gateway.run("config set echo.interval 0");
+    lab.core.send_ip(header.datagram());
+    EXPECT_TRUE(same_bytes(gtp_payload_of(peer.receive().data), header.routed().datagram()));
+    EXPECT_EQ(lab.gateway.counters()["other.slow_path"], 1U);
+}
+
+TEST_F(KernelPath, ServesAnAccessLinkWithoutEthernetAndNeedsNoController) {
+    Lab lab;
+    Descriptor tun;
+    {
+        const Namespace::Visit visit(lab.host);
+        tun = Descriptor(open("/dev/net/tun", O_RDWR | O_CLOEXEC));
+        ifreq request{.ifr_ifrn = {"tun0"}, .ifr_ifru = {.ifru_flags = IFF_TUN | IFF_NO_PI}};
+        if (ioctl(tun.get(), TUNSETIFF, &request) != 0) GTEST_SKIP() << "the kernel has no TUN devices";
+    }
+    lab.host.sysctl("net/ipv6/conf/tun0/disable_ipv6", "1");
+    lab.host.ip("address add 172.16.0.1/24 dev tun0\nlink set tun0 up");
+    lab.attach_by("attach --access tun0 --core core --max-sessions 1024");
+    const SessionInfo session = lab.gateway.add_session("--peer 172.16.0.2 --peer-teid 9");
+    lab.gateway.kill_controller();
+
+    const Bytes uplink = tunnelled(session, from_ue(session).datagram());
+    ASSERT_EQ(write(tun.get(), uplink.data(), uplink.size()), std::ssize(uplink));
+    EXPECT_TRUE(same_bytes(lab.core.receive_ip(), from_ue(session).routed().datagram()));
+    lab.core.send_ip(to_ue(session).datagram());
+    ASSERT_TRUE(readable(tun.get(), patience));
+    Bytes downlink(2000);
+    downlink.resize(checked(read(tun.get(), downlink.data(), downlink.size()), "read the TUN device"));
+    EXPECT_TRUE(
+        same_bytes(gtp_payload_of(slice(Packet::parse(downlink).payload, 8)), to_ue(session).routed().datagram()));
 }
 
 TEST_F(KernelPath, HasDfAsTheSettingSays) {

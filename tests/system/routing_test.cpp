@@ -200,7 +200,7 @@ TEST_P(NextHops, CarryTheFirstPacketsWithAnEmptyNeighbourTable) {
         const Bytes message = lab->access.receive_message();
         EXPECT_TRUE(same_bytes(gtp_payload_of(message), downlink_header().routed().datagram(size)));
     }
-    EXPECT_EQ((lab->gateway.counters() - before)["other.slow_path"], 2 * sizes.size());
+    EXPECT_EQ((lab->gateway.counters() - before)["other.left_to_tc"], 2 * sizes.size());
 }
 
 TEST_P(NextHops, ResolveAHostOnTheCoreLinkAndTagItsFrames) {
@@ -211,11 +211,11 @@ TEST_P(NextHops, ResolveAHostOnTheCoreLinkAndTagItsFrames) {
     const Ip header{session.address(family), other_router(family)};
     Ethernet outward = lab->core.inward.reversed();
     outward.vlans = {100};
-    for (const char* sender : {"the controller", "XDP"}) {
+    for (const char* sender : {"the kernel", "XDP"}) {
         lab->access.send_ip(tunnelled(session, header.datagram()));
         EXPECT_TRUE(same_bytes(lab->core.receive(), outward.carrying(header.routed().datagram()))) << sender;
     }
-    EXPECT_EQ(lab->gateway.counters()["other.slow_path"], 1U);
+    EXPECT_EQ(lab->gateway.counters()["other.left_to_tc"], 1U);
 }
 
 TEST_P(NextHops, UseTheNetworksOwnTable) {

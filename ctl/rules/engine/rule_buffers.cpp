@@ -15,6 +15,7 @@ namespace {
 constexpr std::size_t kReleasesPerTurn = 256;
 /// A flow that is faster than the controller would be held for ever. After this long it may overtake.
 constexpr std::chrono::seconds kLongestRelease{1};
+constexpr std::chrono::milliseconds kNeighbourPause{20};
 
 constexpr std::chrono::milliseconds kBufferExpiryTick{100};
 constexpr std::size_t kExpiriesPerTick = 1024;
@@ -65,9 +66,7 @@ void RuleBuffers::start() {
     net::log_failure_of([&] {
         for (SavedBuffer& saved : load_buffers(file_)) left[saved.session] = std::move(saved);
     });
-    for (const SessionId session : plane_.held_counts.sessions()) {
-        if (session != slow_path::HeldCounts::kForNeighbours) left[session].session = session;
-    }
+    for (const SessionId session : plane_.held_counts.sessions()) left[session].session = session;
     for (auto& known : left) inherit(std::move(known.second));
     std::error_code ignored;
     std::filesystem::remove(file_, ignored);
@@ -219,11 +218,18 @@ void RuleBuffers::schedule(SessionId session) {
     due_.insert(session);
 }
 
+void RuleBuffers::pause(SessionId session) {
+    if (paused_.empty()) {
+        pause_ = loop_.after(kNeighbourPause, [this] {
+            for (const SessionId paused : std::exchange(paused_, {})) schedule(paused);
+        });
+    }
+    paused_.insert(session);
+}
+
 void RuleBuffers::release_some() {
-    plane_.datapath.in_batch([this] {
-        for (std::size_t work = 0; !due_.empty() && work < kReleasesPerTurn; ++work)
-            work += release(due_.extract(due_.begin()).value());
-    });
+    for (std::size_t work = 0; !due_.empty() && work < kReleasesPerTurn; ++work)
+        work += release(due_.extract(due_.begin()).value());
     if (!due_.empty()) turn_ = loop_.after({}, [this] { release_some(); });
 }
 
@@ -231,23 +237,27 @@ std::size_t RuleBuffers::release(SessionId session) {
     Buffer& buffer = buffers_[session];
     const std::size_t held = packets(session);
     const Ledger ledger = table_.ledger(session);
+    const Clock::time_point now = Clock::now();
+    buffer.releasing_since = buffer.releasing_since.value_or(now);
+    const bool is_overdue = now - *buffer.releasing_since > kLongestRelease;
+    // The kernel holds only a few packets for a neighbour that it is resolving, so the rest wait here.
+    bool pauses = false;
     pool_.remove_if(session, [&](const BufferedPacket& packet) {
         const Queue* queue = ledger.queue(packet.rule);
-        if (is_buffering(queue)) return false;
-        if (!send(packet, queue)) plane_.datapath.count(GTPGW_DROP_buffer_full);
+        if (pauses || is_buffering(queue)) return false;
+        pauses = send(packet, queue) && !is_overdue;
         strike_off(packet, queue);
         return true;
     });
     const std::size_t sent = held - packets(session);
+    if (pauses) pause(session);
 
     if (std::exchange(buffer.is_inherited, false)) {
         if (const auto queue = notifying_queue(ledger, std::exchange(buffer.notified, std::nullopt)))
             notify(session, buffer, *queue);
     }
     // What is still pending is in the ring, and brings the session back here.
-    const Clock::time_point now = Clock::now();
-    buffer.releasing_since = buffer.releasing_since.value_or(now);
-    if (stop_holding(session, ledger, now - *buffer.releasing_since > kLongestRelease)) buffer.releasing_since.reset();
+    if (stop_holding(session, ledger, is_overdue)) buffer.releasing_since.reset();
 
     if (packets(session) != 0 || buffer.notified) {
         open(session, buffer);
@@ -288,9 +298,9 @@ bool RuleBuffers::send(const BufferedPacket& packet, const Queue* queue) {
         // A GTPv0 session has no rules, but can send to one that has. Its TID is its subscriber's for good.
         holder = message ? plane_.gateway.sessions.at({udp->ends.destination, message->teid}) : packet.first_session;
     }
-    if (holder != packet.first_session) return false;
-    plane_.reinjector.feed_again(how, frame);
-    return true;
+    if (holder == packet.first_session) return plane_.reinjector.feed_again(how, frame);
+    plane_.datapath.count(GTPGW_DROP_buffer_full);
+    return false;
 }
 
 }  // namespace gtpgw::rules

@@ -54,11 +54,14 @@ private:
     void expire_some();
 
     void schedule(SessionId session);
+    /// Schedules it a little later.
+    void pause(SessionId session);
     void release_some();
     /// Returns how many packets left.
     std::size_t release(SessionId session);
     /// Returns whether the session's rules have no more to release.
     bool stop_holding(SessionId session, const Ledger& ledger, bool by_force);
+    /// Returns whether the packet now waits for its neighbour.
     [[nodiscard]] bool send(const BufferedPacket& packet, const Queue* queue);
 
     net::Loop& loop_;
@@ -70,7 +73,9 @@ private:
     std::unordered_map<SessionId, Buffer> buffers_;
     std::set<std::pair<std::uint64_t, SessionId>> by_expiry_;
     std::set<SessionId> due_;
+    std::set<SessionId> paused_;
     net::Loop::Handle turn_;
+    net::Loop::Handle pause_;
     net::Loop::Handle expiry_tick_;  ///< Set by start().
 };
 

@@ -8,7 +8,7 @@
 namespace gtpgw::ran {
 
 NextHops::Answer NextHops::find(const IpAddress& local, const IpAddress& peer, std::uint16_t port) {
-    if (peer.is_multicast() || ipsec_.protected_port(local, peer, port)) return {};
+    if (peer.is_multicast() || ipsec_.protection(local, peer, port)) return {};
     const auto route = net::route_of(netlink_, {.source = local, .destination = peer, .udp_port = port});
     if (!route || route->type != net::RouteType::unicast || route->is_encapsulated) return {};
     const net::NextHop& hop = route->hops.front();

@@ -1,0 +1,92 @@
+/* SPDX-License-Identifier: BSD-2-Clause OR GPL-2.0-only */
+/* Taking a packet from stage to stage until its fate is known. The XDP and the tc program share this. */
+#pragma once
+
+#include "answer.h"
+#include "receive.h"
+#include "tc/reassembly.h"
+#include "trace.h"
+
+SCRATCH(packet_scratch, struct packet);
+
+/* Carries out PASS. What XDP passes, the tc program sees next, so only that one looks into it and counts it. */
+static __always_inline enum stage pass_on(context_t* context, struct packet* packet) {
+    if (packet->journey.loops) return pass_looped(context, packet);
+    if (!IN_TC) return TO_KERNEL;
+    if (packet->network && !packet->keeps_ttl && is_from_link(packet)) TRY(screen_too_big(context, packet));
+    const enum stage next = answer_for_sessions(context, packet);
+    if (next != PASS) return next;
+    if (!packet->journey.reinjected) count_tally(GTPGW_TALLY_passed);
+    return TO_KERNEL;
+}
+
+/* Carries out DROPPED: counts the drop, and tells the sender if the reason calls for it. */
+static __always_inline enum stage count_and_tell(context_t* context, struct packet* packet) {
+    const enum gtpgw_drop reason = packet->drop;
+    const bool calls_for_icmp = reason == GTPGW_DROP_too_big || reason == GTPGW_DROP_ttl_expired;
+    if (calls_for_icmp) ONLY_IN_TC();
+    count_drop(reason);
+    packet->charges.count = 0;
+    if (!packet->journey.was_dropped) packet->journey.first_drop = reason;
+    packet->journey.was_dropped = true;
+
+    if (reason == GTPGW_DROP_unknown_teid) report_to_sender(context, packet, GTPGW_PUNT_UNKNOWN_TEID);
+    if (reason == GTPGW_DROP_unsupported_extension) report_to_sender(context, packet, GTPGW_PUNT_UNKNOWN_EXTENSION);
+    if (packet->journey.is_answer || !calls_for_icmp) return DONE;
+    return make_error(context, packet, reason == GTPGW_DROP_too_big) == ANSWER ? ANSWER : DONE;
+}
+
+/* The list of stages. */
+static __always_inline enum stage take_stage(context_t* context, struct packet* packet, enum stage stage) {
+    if (IN_TC && stage >= ANSWER && stops_trial(packet, stage)) return TO_KERNEL;
+    switch (stage) {
+        case RECEIVE:
+            return receive(context, packet);
+        case GTP0:
+            return handle_gtp0(context, packet);
+        case DETOUR:
+            return finish_uplink(context, packet);
+        case REASSEMBLE:
+            return IN_TC ? reassemble(context, packet) : TO_KERNEL;
+        case UNMATCHED:
+            return downlink_without_entry(context, packet);
+        case RELAY:
+            return relay(context, packet);
+        case DELIVER:
+            return deliver_found(context, packet);
+        case ANSWER:
+            return IN_TC ? send_answer(context, packet) : DEFER;
+        case LOOP_BACK:
+            return loop_back(packet);
+        case DEFER:
+            return IN_TC ? DONE : defer(context, packet);
+        case PASS:
+            return pass_on(context, packet);
+        case DROPPED:
+            return count_and_tell(context, packet);
+        default:
+            return DONE;
+    }
+}
+
+/* Each time round a chain takes at most five stages, and a packet's first and last turn a few more. */
+enum { MAX_STAGES = 5 * GTPGW_MAX_CHAIN + 12 };
+
+static __always_inline void begin_packet(struct packet* packet) {
+    __builtin_memset(packet, 0, offsetof(struct packet, drop));
+    packet->charges.count = 0;
+}
+
+/* Goes from the first stage to an end, and says which. */
+static __always_inline enum stage take_stages(context_t* context, struct packet* packet, enum stage stage) {
+    const struct gtpgw_state* shared = array_element(&state, 0);
+    if (shared && UNLIKELY(READ_ONCE(shared->tracing)) && !is_trial(packet))
+        packet->journey.is_traced = trace_arrival(context);
+#pragma nounroll
+    for (int i = 0; i < MAX_STAGES && stage < SEND; i++) stage = take_stage(context, packet, stage);
+
+    /* A frame that starts again somewhere else is traced there. */
+    if (UNLIKELY(packet->journey.is_traced) && stage != SEGMENT && (IN_TC || stage != TO_KERNEL))
+        trace_departure(context, packet, stage);
+    return stage;
+}
