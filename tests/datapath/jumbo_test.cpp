@@ -27,7 +27,7 @@ TEST_P(Jumbo, TheModeIsNativeWhereTheKernelCanRedirectThem) {
     const auto release = split(run("uname -r"), '.');
     const bool can = std::pair(std::stoi(release.at(0)), std::stoi(release.at(1))) >= std::pair(6, 3);
     const nlohmann::json status = lab().gateway.json("status");
-    EXPECT_EQ(status.at("interfaces").at(0).at("mode"), can ? "native" : "generic");
+    EXPECT_EQ(status.at("interfaces").at(0).at("mode"), can ? "native" : "tc");
     if (can) {
         EXPECT_THAT(status.at("warnings").dump(), testing::Not(testing::HasSubstr("generic")));
     } else {
