@@ -29,7 +29,7 @@ TEST_P(Jumbo, TheModeIsNativeWhereTheKernelCanRedirectThem) {
     const nlohmann::json status = lab().gateway.json("status");
     EXPECT_EQ(status.at("interfaces").at(0).at("mode"), can ? "native" : "tc");
     if (can) {
-        EXPECT_THAT(status.at("warnings").dump(), testing::Not(testing::HasSubstr("generic")));
+        EXPECT_THAT(status.at("warnings").dump(), testing::Not(testing::HasSubstr("tc")));
     } else {
         EXPECT_THAT(status.at("warnings").dump(), testing::ContainsRegex("its MTU is 9000.*Linux 6.3"));
     }
