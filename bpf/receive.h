@@ -7,6 +7,13 @@
 #include "proxy.h"
 #include "too_big.h"
 
+SCRATCH(packet_scratch, struct packet);
+
+static __always_inline void begin_packet(struct packet* packet) {
+    __builtin_memset(packet, 0, offsetof(struct packet, drop));
+    packet->charges.count = 0;
+}
+
 static __always_inline void take_network(struct packet* packet, __u32 role) {
     packet->network = role & GTPGW_ROLE_NETWORK_MASK;
     packet->serving = role & GTPGW_ROLE_SERVING;

@@ -7,8 +7,6 @@
 #include "tc/reassembly.h"
 #include "trace.h"
 
-SCRATCH(packet_scratch, struct packet);
-
 /* Carries out PASS. What XDP passes, the tc program sees next, so only that one looks into it and counts it. */
 static __always_inline enum stage pass_on(context_t* context, struct packet* packet) {
     if (packet->journey.loops) return pass_looped(context, packet);
@@ -71,11 +69,6 @@ static __always_inline enum stage take_stage(context_t* context, struct packet* 
 
 /* Each time round a chain takes at most five stages, and a packet's first and last turn a few more. */
 enum { MAX_STAGES = 5 * GTPGW_MAX_CHAIN + 12 };
-
-static __always_inline void begin_packet(struct packet* packet) {
-    __builtin_memset(packet, 0, offsetof(struct packet, drop));
-    packet->charges.count = 0;
-}
 
 /* Goes from the first stage to an end, and says which. */
 static __always_inline enum stage take_stages(context_t* context, struct packet* packet, enum stage stage) {

@@ -109,14 +109,20 @@ int gtpgw_fragment(struct __sk_buff* context) {
     return redirect_to_neighbour(packet);
 }
 
-/* On the ingress hook of lo and of VLAN devices that are access interfaces. */
+/* On the ingress hook of lo. */
+SEC("tc")
+int gtpgw_loopback(struct __sk_buff* context) {
+    return take_in(context, true, false);
+}
+
+/* On the ingress hook of VLAN devices that are access interfaces. */
 SEC("tc")
 int gtpgw_intake(struct __sk_buff* context) {
-    return take_in(context, array_element(&packet_scratch, 0), true);
+    return take_in(context, true, true);
 }
 
 /* On the ingress hook of access interfaces that have no link header. */
 SEC("tc")
 int gtpgw_ip_intake(struct __sk_buff* context) {
-    return take_in(context, array_element(&packet_scratch, 0), false);
+    return take_in(context, false, true);
 }

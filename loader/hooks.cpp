@@ -7,6 +7,7 @@
 
 #include <algorithm>
 
+#include "ctl/net/host.hpp"
 #include "ctl/wire/fail.hpp"
 #include "loader/dispatcher.hpp"
 #include "loader/libbpf_options.hpp"
@@ -125,7 +126,8 @@ void Hooks::attach(const Interface& interface, XdpMode mode, bool share) {
 }
 
 void Hooks::attach_intake(const Interface& interface, bool has_link_header) {
-    filter(interface, TcHook::ingress, has_link_header ? TcProgram::intake : TcProgram::ip_intake);
+    const TcProgram with_header = interface.index == net::kLoopbackIndex ? TcProgram::loopback : TcProgram::intake;
+    filter(interface, TcHook::ingress, has_link_header ? with_header : TcProgram::ip_intake);
 }
 
 void Hooks::attach_segmenter(const Interface& inlet, const Interface& outlet) {

@@ -24,8 +24,8 @@ TcPrograms::TcPrograms(const Program& xdp) : skeleton_(tc_bpf__open(), &tc_bpf__
 
 int TcPrograms::fd(TcProgram program) const {
     const auto& all = skeleton_->progs;
-    const std::array in_order{all.gtpgw_steps, all.gtpgw_tickets, all.gtpgw_fragment, all.gtpgw_intake,
-                              all.gtpgw_ip_intake};
+    const std::array in_order{all.gtpgw_steps,    all.gtpgw_tickets, all.gtpgw_fragment,
+                              all.gtpgw_loopback, all.gtpgw_intake,  all.gtpgw_ip_intake};
     return bpf_program__fd(in_order.at(static_cast<std::size_t>(program)));
 }
 

@@ -10,7 +10,7 @@ struct tc_bpf;
 namespace gtpgw::loader {
 
 /// See bpf/tc.bpf.c.
-enum class TcProgram : std::uint8_t { steps, tickets, fragment, intake, ip_intake };
+enum class TcProgram : std::uint8_t { steps, tickets, fragment, loopback, intake, ip_intake };
 
 class TcPrograms {
 public:

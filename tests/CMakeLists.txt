@@ -15,7 +15,8 @@ function(gtpgw_tests name label)
 endfunction()
 
 # gtpgw_network_tests(NAME DEPENDENCY...): the same for tests on the harness, labelled NAME. CTest runs a whole suite in
-# one process, so that its tests can share a gateway and one run of tshark.
+# one process, so that its tests can share a gateway and one run of tshark. The variable `suites_in_tc` may hold the
+# pattern for harness/suites.cmake.
 function(gtpgw_network_tests name)
   file(GLOB sources CONFIGURE_DEPENDS *.cpp)
   add_executable(${name}_tests ${sources})
@@ -24,7 +25,7 @@ function(gtpgw_network_tests name)
   set(script ${CMAKE_CURRENT_BINARY_DIR}/${name}_suites.cmake)
   file(GENERATE OUTPUT ${script} CONTENT
     "include(\"${CMAKE_CURRENT_FUNCTION_LIST_DIR}/harness/suites.cmake\")
-add_suites(\"$<TARGET_FILE:${name}_tests>\" ${name})\n")
+add_suites(\"$<TARGET_FILE:${name}_tests>\" ${name} \"${suites_in_tc}\")\n")
   set_property(DIRECTORY APPEND PROPERTY TEST_INCLUDE_FILES ${script})
 endfunction()
 

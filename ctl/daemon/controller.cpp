@@ -185,6 +185,7 @@ Status Controller::status() {
     status.interfaces = plane().interfaces.status();
     status.locals = plane().gateway.locals.listed();
     status.warnings = plane().interfaces.warnings();
+    std::ranges::copy(plane().signalling.warnings(), std::back_inserter(status.warnings));
     for (const auto& feature : features().all) feature->describe(status);
     if (!config_failure_.empty()) status.warnings.push_back("the configuration file was refused: " + config_failure_);
     return status;

@@ -3,6 +3,7 @@
 #include <gtpgw/error.hpp>
 
 #include "ctl/wire/bytes.hpp"
+#include "ctl/wire/fail.hpp"
 #include "ctl/wire/gtpu_signalling.hpp"
 #include "ctl/wire/ip.hpp"
 #include "ctl/wire/text.hpp"
@@ -96,6 +97,7 @@ bool Signalling::feed(const net::UdpSocket& socket, const net::Datagram& datagra
 
 void Signalling::reinject(const net::UdpSocket& socket, const net::Datagram& datagram) {
     datapath_.count(GTPGW_TALLY_from_stack);
+    received_ = {datagram.sender};
     feed(socket, datagram);
 }
 
@@ -125,9 +127,32 @@ void Signalling::complain(const gtpgw_punt& punt, std::span<const std::uint8_t> 
 
 void Signalling::send_datagram(std::span<const std::uint8_t> frame) {
     const auto udp = wire::decode_udp(frame.subspan(wire::kEthernetHeaderSize));
+    if (udp) sent_ = {udp->ends.destination};
     if (!udp ||
         !stack_.send(udp->ends.source, udp->ends.destination, udp->ends.destination_port, udp->payload, udp->ends.tos))
         datapath_.count(GTPGW_DROP_send_failed);
+}
+
+std::vector<std::string> Signalling::warnings() const {
+    const auto is_recent = [](const std::optional<SocketUse>& use) {
+        return use && std::chrono::steady_clock::now() - use->time < std::chrono::minutes(1);
+    };
+    std::vector<std::string> all;
+    if (is_recent(received_)) {
+        all.push_back(
+            fmt::format("G-PDUs from {} go through the controller, which is slow; list their interface under --access, "
+                        "and for IPsec in "
+                        "transport mode run `modprobe -a esp4_offload esp6_offload`",
+                        received_->peer));
+    }
+    if (is_recent(sent_)) {
+        all.push_back(
+            fmt::format("G-PDUs to {} go through the controller, which is slow; the kernel would send them if lo were "
+                        "up and had IP "
+                        "forwarding on, but for IPv6 fragments under an IPsec policy with ports or in transport mode",
+                        sent_->peer));
+    }
+    return all;
 }
 
 /// Under an IPsec policy, only the source port that the policy names is sure to meet it.

@@ -25,6 +25,8 @@ public:
     void complain(const gtpgw_punt& punt, std::span<const std::uint8_t> frame);
     /// Sends the frame's UDP datagram, which the kernel would not have forwarded, from a socket.
     void send_datagram(std::span<const std::uint8_t> frame);
+    /// What has lately made subscribers' packets need the controller, with the remedy.
+    [[nodiscard]] std::vector<std::string> warnings() const;
 
 private:
     /// The socket on this address and port, or null.
@@ -38,6 +40,12 @@ private:
     void publish(Event event);
     void send_echoes();
 
+    /// The last G-PDU that has gone through a socket in one direction.
+    struct SocketUse {
+        IpAddress peer;
+        std::chrono::steady_clock::time_point time = std::chrono::steady_clock::now();
+    };
+
     state::Gateway& gateway_;
     tables::Datapath& datapath_;
     Reinjector& reinjector_;
@@ -47,6 +55,8 @@ private:
     LostTunnels lost_tunnels_;
     net::RateLimit<10'000> events_;
     net::RateLimit<1'000> complaints_;
+    std::optional<SocketUse> received_;
+    std::optional<SocketUse> sent_;
     net::Loop::Handle echo_timer_;
 };
 

@@ -6,8 +6,8 @@
 #include <sstream>
 
 #include "tests/datapath/fixture.hpp"
-#include "tests/datapath/fragments.hpp"
 #include "tests/harness/capture.hpp"
+#include "tests/harness/fragments.hpp"
 
 namespace gtpgw::test {
 namespace {

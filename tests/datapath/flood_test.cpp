@@ -3,7 +3,7 @@
 #include <future>
 
 #include "tests/datapath/fixture.hpp"
-#include "tests/datapath/fragments.hpp"
+#include "tests/harness/fragments.hpp"
 
 namespace gtpgw::test {
 namespace {

@@ -1,5 +1,5 @@
 // Fragments that the gateway receives, and those that it makes.
-#include "tests/datapath/fragments.hpp"
+#include "tests/harness/fragments.hpp"
 
 #include <random>
 

@@ -1,6 +1,6 @@
 // GTPv0 (GSM 09.60).
 #include "tests/datapath/fixture.hpp"
-#include "tests/datapath/fragments.hpp"
+#include "tests/harness/fragments.hpp"
 
 namespace gtpgw::test {
 namespace {

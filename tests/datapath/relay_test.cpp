@@ -2,7 +2,7 @@
 #include <nlohmann/json.hpp>
 
 #include "tests/datapath/fixture.hpp"
-#include "tests/datapath/fragments.hpp"
+#include "tests/harness/fragments.hpp"
 
 namespace gtpgw::test {
 namespace {

@@ -1,4 +1,5 @@
-# Read by CTest. add_suites(PROGRAM LABEL): one CTest test, LABEL.SUITE, for each GoogleTest suite of the program.
+# Read by CTest. add_suites(PROGRAM LABEL [PATTERN]): one CTest test, LABEL.SUITE, for each GoogleTest suite of the
+# program. The suites that match the pattern run a second time without XDP, as LABEL.SUITE.tc.
 function(add_suites program label)
   execute_process(COMMAND ${program} --gtest_list_tests OUTPUT_VARIABLE listing RESULT_VARIABLE failure)
   if(failure)
@@ -14,6 +15,11 @@ function(add_suites program label)
   foreach(suite IN LISTS suites)
     string(REGEX REPLACE "[\n.]" "" suite "${suite}")
     add_test(${label}.${suite} ${program} --gtest_filter=${suite}.*)
-    set_tests_properties(${label}.${suite} PROPERTIES LABELS ${label} TIMEOUT ${seconds} SKIP_RETURN_CODE 77)
+    set(properties LABELS ${label} TIMEOUT ${seconds} SKIP_RETURN_CODE 77)
+    set_tests_properties(${label}.${suite} PROPERTIES ${properties})
+    if(ARGV2 AND suite MATCHES "${ARGV2}")
+      add_test(${label}.${suite}.tc ${program} --gtest_filter=${suite}.*)
+      set_tests_properties(${label}.${suite}.tc PROPERTIES ${properties} ENVIRONMENT GTPGW_LAB_MODE=tc)
+    endif()
   endforeach()
 endfunction()

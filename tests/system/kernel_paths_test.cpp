@@ -10,6 +10,7 @@
 #include <nlohmann/json.hpp>
 
 #include "tests/harness/esp.hpp"
+#include "tests/harness/fragments.hpp"
 #include "tests/harness/lab.hpp"
 
 namespace gtpgw::test {
@@ -164,6 +165,12 @@ TEST_F(KernelPath, ServesALinkWithoutAProgram) {
     lab.core.send_ip(header.datagram());
     EXPECT_TRUE(same_bytes(gtp_payload_of(peer.receive().data), header.routed().datagram()));
     EXPECT_EQ(lab.gateway.counters()["other.slow_path"], 1U);
+
+    // The link is no access interface, so what comes by it takes the controller's socket.
+    peer.send({session.local, gtpu_port}, Gtp{.teid = session.teid}.carrying(from_ue(session).datagram()));
+    EXPECT_TRUE(same_bytes(lab.core.receive_ip(), from_ue(session).routed().datagram()));
+    EXPECT_THAT(lab.gateway.json("status").at("warnings").dump(),
+                testing::ContainsRegex("from 172.16.0.2 .* --access.*to 172.16.0.2 .* forwarding"));
 }
 
 TEST_F(KernelPath, ServesAnAccessLinkWithoutEthernetAndNeedsNoController) {
@@ -181,9 +188,19 @@ TEST_F(KernelPath, ServesAnAccessLinkWithoutEthernetAndNeedsNoController) {
     const SessionInfo session = lab.gateway.add_session("--peer 172.16.0.2 --peer-teid 9");
     lab.gateway.kill_controller();
 
-    const Bytes uplink = tunnelled(session, from_ue(session).datagram());
-    ASSERT_EQ(write(tun.get(), uplink.data(), uplink.size()), std::ssize(uplink));
+    const auto send = [&](const Bytes& packet) { checked(write(tun.get(), packet.data(), packet.size()), "write"); };
+    const auto send_backwards = [&](const Bytes& packet, std::uint16_t id) {
+        const std::vector<Bytes> fragments = fragments_of(packet, 600, id);
+        std::for_each(fragments.rbegin(), fragments.rend(), send);
+    };
+    send(tunnelled(session, from_ue(session).datagram()));
     EXPECT_TRUE(same_bytes(lab.core.receive_ip(), from_ue(session).routed().datagram()));
+    send_backwards(tunnelled(session, from_ue(session).datagram(1500)), 1);
+    EXPECT_TRUE(same_bytes(lab.core.receive_ip(), from_ue(session).routed().datagram(1500)));
+    const UdpSocket service(lab.host, {session.local, 8805});
+    send_backwards(Ip{session.peer, session.local}.carrying(Udp{8805, 8805}, pattern(2000)), 2);
+    EXPECT_TRUE(same_bytes(service.receive().data, pattern(2000)));
+
     lab.core.send_ip(to_ue(session).datagram());
     ASSERT_TRUE(readable(tun.get(), patience));
     Bytes downlink(2000);

@@ -17,14 +17,16 @@ def arrivals(netns: str, interface: str) -> int:
     return int(testbed.link_state(netns, interface)["stats64"]["rx"]["packets"])
 
 
-def packets_per_second(netns: str, direction: str, captures: Mapping[int, Path], loops: int) -> float:
-    """Sends each capture from its CPU, all at once. What is lost is not counted."""
+def packets_per_second(netns: str, direction: str, captures: Mapping[int, Path], loops: int,
+                       counted_at: str | None = None) -> float:
+    """Sends each capture from its CPU, all at once. Counts what arrives at the other link's far end, or `counted_at`."""
     inlet, outlet = testbed.DIRECTIONS[direction]
-    before, start = arrivals(netns, outlet.far_name), time.perf_counter()
+    sink = counted_at or outlet.far_name
+    before, start = arrivals(netns, sink), time.perf_counter()
     options = "--topspeed", "--preload-pcap", f"--loop={loops}"
     senders = [subprocess.Popen(testbed.sender(netns, inlet, cpu, capture, *options), stdout=subprocess.DEVNULL)
                for cpu, capture in captures.items()]
     if any([sender.wait() for sender in senders]):
         raise BenchError("tcpreplay failed")
     seconds = time.perf_counter() - start
-    return (arrivals(netns, outlet.far_name) - before) / seconds
+    return (arrivals(netns, sink) - before) / seconds

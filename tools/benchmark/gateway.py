@@ -48,9 +48,9 @@ class Gateway:
                     if "error" in answer:
                         raise BenchError(f"{method}: {answer['error']['message']}")
 
-    def attach(self) -> None:
+    def attach(self, *options: str) -> None:
         self.do("attach", "--access", testbed.ACCESS.name, "--core", testbed.CORE.name,
-                "--max-sessions", self.max_sessions)
+                "--max-sessions", self.max_sessions, *options)
 
     def controller_pid(self) -> int:
         return int(self.ask("status")["pid"])
@@ -81,7 +81,7 @@ def purged_afterwards(gateway: Gateway) -> Iterator[Gateway]:
 
 
 @contextmanager
-def attached(build: Build, max_sessions: int) -> Iterator[Gateway]:
+def attached(build: Build, max_sessions: int, *options: str) -> Iterator[Gateway]:
     with testbed.namespace() as netns, purged_afterwards(Gateway(build, netns, max_sessions)) as gateway:
-        gateway.attach()
+        gateway.attach(*options)
         yield gateway

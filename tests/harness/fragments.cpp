@@ -1,4 +1,4 @@
-#include "tests/datapath/fragments.hpp"
+#include "tests/harness/fragments.hpp"
 
 #include <utility>
 

@@ -1,0 +1,46 @@
+"""The whole time of a packet with `--mode tc`, against native XDP's in the same run.
+
+On veth, everything up to the far end's counter runs on the CPU that sends, so the time that tcpreplay takes covers it.
+The time for sending to a program that does nothing is subtracted. The cases take turns.
+"""
+import os
+from contextlib import ExitStack
+
+from .. import flood, gateway, subjects, testbed
+from ..commands import progress
+from ..controller_cost import Figure
+from ..rounds import take_turns
+from ..subjects import Case
+from ..workload import STANDARD_SESSIONS, Workload, files_of
+from . import Request
+
+LOOPS = 4
+
+
+def cases_of(mode: str, size: Workload, request: Request, stack: ExitStack) -> list[Case]:
+    progress(f"setting up {mode}: {size}")
+    subject = stack.enter_context(gateway.attached(request.build, max(size.sessions, STANDARD_SESSIONS), "--mode", mode))
+    subject.do("config", "set", "echo.interval", 0)
+    subject.do("session", "import", files_of(size, request.scratch).sessions)
+    return subjects.both_directions(mode, size, subject.netns, request.scratch, request.build)
+
+
+def figures_of(size: Workload, request: Request) -> list[Figure]:
+    cpu = max(os.sched_getaffinity(0))
+    with ExitStack() as stack:
+        idle = stack.enter_context(subjects.baseline("idle", "idle", request.scratch))
+        in_xdp, in_tc = (cases_of(mode, size, request, stack) for mode in ("native", "tc"))
+
+        def nanoseconds(case: Case) -> float:
+            counted_at = testbed.CORE.name if case == idle else None
+            return 1e9 / flood.packets_per_second(case.netns, case.direction, {cpu: case.capture}, LOOPS, counted_at)
+
+        # The best round counts, because other work on the machine only ever adds to the time.
+        best = {case: min(times) for case, times in take_turns([idle, *in_xdp, *in_tc], request.rounds, nanoseconds).items()}
+    return [Figure(str(size), f"tc {tc.direction}, whole time against XDP", (best[tc] - best[idle]) / (best[xdp] - best[idle]), "x",
+                   {"tc_ns": best[tc] - best[idle], "xdp_ns": best[xdp] - best[idle]}) for xdp, tc in zip(in_xdp, in_tc)]
+
+
+def measure(request: Request) -> list[Figure]:
+    return [figure for size in request.workloads or [Workload(1), Workload(STANDARD_SESSIONS)]
+            for figure in figures_of(size, request)]
