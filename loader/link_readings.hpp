@@ -16,7 +16,7 @@ class LinkReadings {
 public:
     /// In place of an interface's number, for counters that belong to all links together.
     static constexpr std::uint32_t kAllLinks = 0;
-    static constexpr std::uint32_t kCountersPerLink = 2;
+    static constexpr std::uint32_t kCountersPerLink = 3;
 
     explicit LinkReadings(const std::filesystem::path& pin_dir);
 

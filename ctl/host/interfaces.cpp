@@ -31,10 +31,6 @@ const net::Link* routed_link(const net::Host& host, const Network& network) {
     return tagged != nullptr ? tagged : link;
 }
 
-std::uint16_t xdp_cpus_in(XdpMode mode) {
-    return mode == XdpMode::tc ? 0 : GTPGW_ALL_CPUS;
-}
-
 bool serves(const Network& network, const net::Link& link, Family family) {
     const auto has_family = [&](const IpPrefix& prefix) {
         return prefix.address.family() == family && !prefix.address.is_link_local();
@@ -107,14 +103,8 @@ Interfaces::Interfaces(net::Loop& loop, net::Host& host, state::Gateway& gateway
       attachment_(attachment),
       instance_(std::move(instance)),
       device_routes_(gateway, devices_),
-      link_addresses_(loop, host, [this] { write_link_addresses(wanted_roles()); }) {
-    // The paths are restored before the first update, and must find the links that the last controller has hooked.
-    tables::HookedLinks hooked;
-    for (const auto& [index, link] : host.links()) {
-        const auto mode = link.is_ethernet && link.vlan == 0 ? loader::attached_mode(index, instance_) : std::nullopt;
-        if (mode) hooked[index] = xdp_cpus_in(*mode);
-    }
-    datapath.forwarding().set_hooked_links(std::move(hooked));
+      link_addresses_(loop, host, [this] { write_link_addresses(with_slaves(wanted_roles())); }),
+      modes_(loop, host, datapath, attachment, instance_) {
     guard_host_addresses();
 }
 
@@ -188,6 +178,21 @@ Interfaces::Roles Interfaces::wanted_roles() const {
     return roles;
 }
 
+/// An XDP program on a bond runs on its slaves, and sees their indexes. What it passes from a backup slave, the bond
+/// drops, or hands to the tc program if it has just failed over.
+Interfaces::Roles Interfaces::with_slaves(Roles roles) const {
+    Roles of_slaves;
+    for (const auto& [index, link] : host_.links()) {
+        const net::Link* bond = host_.bond_of(link);
+        if (bond == nullptr || link.is_backup) continue;
+        for (const auto& [place, role] : roles) {
+            if (place.first == bond->index) of_slaves[{index, place.second}] = role;
+        }
+    }
+    roles.merge(of_slaves);
+    return roles;
+}
+
 void Interfaces::sort_links() {
     core_only_.clear();
     for (const auto& [id, network] : gateway_.networks.all()) {
@@ -199,7 +204,9 @@ void Interfaces::sort_links() {
 }
 
 gtpgw_port Interfaces::port_of(std::uint32_t ifindex, std::uint16_t vlan, std::uint16_t role) const {
-    const net::Link& link = *host_.find_link(ifindex);
+    const net::Link& own = *host_.find_link(ifindex);
+    const net::Link* bond = host_.bond_of(own);
+    const net::Link& link = bond != nullptr ? *bond : own;
     const net::Link* tagged = vlan != 0 ? host_.find_vlan(link, vlan) : nullptr;
     return {.fields = {.ifindex = ifindex, .vlan = vlan, .role = role},
             .link_address = tables::mac_number(tagged != nullptr ? tagged->mac : link.mac)};
@@ -218,19 +225,20 @@ void Interfaces::update() {
     std::set<std::uint32_t> all_hooked = hook_segmenter();
     make_devices();
     sort_links();
-    std::vector<gtpgw_port> ports;
-    std::set<std::uint32_t> links;
-    const Roles roles = wanted_roles();
-    for (const auto& [place, role] : roles) {
-        ports.push_back(port_of(place.first, place.second, role));
-        links.insert(place.first);
+    const Roles own_roles = wanted_roles();
+    LinkModes::Links links;
+    for (const auto& [place, role] : own_roles) {
+        links[place.first] |= place.second != 0;
+        all_hooked.insert(place.first);
     }
+    const Roles roles = with_slaves(own_roles);
+    std::vector<gtpgw_port> ports;
+    for (const auto& [place, role] : roles) ports.push_back(port_of(place.first, place.second, role));
     write_link_addresses(roles);
     // A standby has its program and its entries ready, but no port that leads to them.
     if (gateway_.ha_state() == state::HaState::standby) ports.clear();
     datapath_.forwarding().set_ports(ports, sealed_links());
-    hook(links);
-    all_hooked.merge(links);
+    modes_.hook(links);
     all_hooked.merge(hook_intakes());
     if (hooked_ != all_hooked) unhook_all(host_, instance_, all_hooked);
     hooked_ = all_hooked;
@@ -265,35 +273,6 @@ std::set<std::uint32_t> Interfaces::hook_intakes() {
     return links;
 }
 
-void Interfaces::hook(const std::set<std::uint32_t>& links) {
-    std::exception_ptr first_failure;
-    tables::HookedLinks hooked;
-    for (const std::uint32_t index : links) {
-        try {
-            hooked[index] = xdp_cpus_in(hook_link(index));
-        } catch (const Error&) {
-            if (!first_failure) first_failure = std::current_exception();
-        }
-    }
-    datapath_.forwarding().set_hooked_links(std::move(hooked));
-    if (first_failure) std::rethrow_exception(first_failure);
-}
-
-XdpMode Interfaces::hook_link(std::uint32_t index) {
-    const auto attach = [&](XdpMode mode) {
-        datapath_.hooks().attach(interface_at(host_, index), mode, attachment_.share);
-        return mode;
-    };
-    if (attachment_.mode != XdpMode::automatic) return attach(attachment_.mode);
-    try {
-        return attach(why_tc_.contains(index) ? XdpMode::tc : XdpMode::native);
-    } catch (const Error& refusal) {
-        if (refusal.code() != ErrorCode::unavailable || attachment_.share) throw;
-        why_tc_[index] = refusal.what();
-        return attach(XdpMode::tc);
-    }
-}
-
 std::vector<InterfaceStatus> Interfaces::status() const {
     std::vector<InterfaceStatus> all;
     const auto entry = [&](const std::string& name) -> InterfaceStatus& {
@@ -317,7 +296,7 @@ std::vector<InterfaceStatus> Interfaces::status() const {
 
 std::vector<std::string> Interfaces::warnings() const {
     std::vector<std::string> all = device_routes_.warnings();
-    for (const auto& [index, why] : why_tc_) all.push_back(fmt::format("using tc, which is slower than XDP: {}", why));
+    std::ranges::copy(modes_.warnings(), std::back_inserter(all));
     for (const InterfaceStatus& interface : status()) {
         if (!interface.attached)
             all.push_back(fmt::format("{} is missing or has lost the program; repeat `gtpctl attach`", interface.name));

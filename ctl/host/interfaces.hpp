@@ -5,6 +5,7 @@
 #include <set>
 
 #include "ctl/host/device_routes.hpp"
+#include "ctl/host/link_modes.hpp"
 #include "ctl/net/link_addresses.hpp"
 #include "ctl/state/gateway.hpp"
 #include "ctl/tables/datapath.hpp"
@@ -45,6 +46,7 @@ private:
     using Roles = std::map<std::pair<std::uint32_t, std::uint16_t>, std::uint16_t>;
 
     [[nodiscard]] Roles wanted_roles() const;
+    [[nodiscard]] Roles with_slaves(Roles roles) const;
     [[nodiscard]] std::optional<net::Egress> core_egress(const Network& network) const;
     [[nodiscard]] std::set<std::uint32_t> sealed_links() const;
     [[nodiscard]] gtpgw_port port_of(std::uint32_t ifindex, std::uint16_t vlan, std::uint16_t role) const;
@@ -54,8 +56,6 @@ private:
     /// These two return the links that they have hooked.
     std::set<std::uint32_t> hook_segmenter();
     std::set<std::uint32_t> hook_intakes();
-    void hook(const std::set<std::uint32_t>& links);
-    XdpMode hook_link(std::uint32_t index);
 
     net::Host& host_;
     const state::Gateway& gateway_;
@@ -66,7 +66,7 @@ private:
     DeviceRoutes device_routes_;
     net::LinkAddresses link_addresses_;
     net::Netlink netlink_;
-    std::map<std::uint32_t, std::string> why_tc_;  ///< For the links that have refused native XDP.
+    LinkModes modes_;
     std::optional<std::set<std::uint32_t>> hooked_;
     std::set<std::uint32_t> core_only_;
 };

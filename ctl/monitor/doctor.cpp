@@ -10,6 +10,7 @@
 #include "ctl/monitor/firewall.hpp"
 #include "ctl/monitor/link_checks.hpp"
 #include "ctl/monitor/route_checks.hpp"
+#include "ctl/net/routes.hpp"
 #include "ctl/wire/fail.hpp"
 #include "ctl/wire/host_port.hpp"
 #include "ctl/wire/names.hpp"
@@ -87,6 +88,7 @@ public:
         name_networks();
         const std::vector<Port> ports = survey_ports();
         check_hooks(ports);
+        check_segmenter();
         for (const Port& port : ports) check_port(port, std::thread::hardware_concurrency(), findings_);
         check_routing(loop_, host_, setup_, findings_);
         check_echoes();
@@ -104,12 +106,17 @@ private:
             if (error.code() != ErrorCode::unavailable) throw;
             return false;
         }
-        setup_ = read_setup(*pins_);
+        setup_ = read_setup(*pins_, host_);
         return true;
     }
 
     [[nodiscard]] bool carries_program(std::uint32_t ifindex) const {
         return host_.find_link(ifindex) != nullptr && loader::attached_mode(ifindex, instance_);
+    }
+
+    /// XDP cannot do without the tc program.
+    [[nodiscard]] bool has_filter(std::uint32_t ifindex) const {
+        return std::ranges::count(loader::filtering_instances(ifindex, loader::TcHook::ingress), instance_) != 0;
     }
 
     [[nodiscard]] bool is_hooked_here() const {
@@ -119,8 +126,8 @@ private:
 
     void report_no_controller(const std::string& silence) {
         const std::string consequence =
-            "Established tunnels forward, but sessions cannot change, routes and neighbours are not followed, and "
-            "fragments are lost.";
+            "Established tunnels forward, but sessions cannot change, and links, routes and neighbours are not "
+            "followed.";
         if (const pid_t pid = controller_process(instance_); pid != 0) {
             findings_.push_back({"controller_down", instance_,
                                  fmt::format("Its controller (pid {}) runs, but: {}. {}", pid, silence, consequence)});
@@ -159,8 +166,8 @@ private:
         if (!survey) return std::nullopt;
         Port port{*survey};
         port.is_access = is_access;
-        port.runs_xdp = carries_program(ifindex);
-        port.is_xdp_target = true;
+        port.runs_xdp = loader::attached_mode(ifindex, instance_).value_or(XdpMode::tc) != XdpMode::tc;
+        port.is_xdp_target = setup_.xdp_targets.contains(ifindex);
         for (const NetworkSetup& network : setup_.networks)
             port.is_device |= network.has_device && network.ifindex == ifindex;
         return port;
@@ -202,33 +209,51 @@ private:
         }
     }
 
-    [[nodiscard]] std::string attach_command(XdpMode mode) const {
+    [[nodiscard]] std::string attach_command(std::optional<XdpMode> mode = std::nullopt) const {
         if (!controller_) return "";
-        return fmt::format("{} attach {}", gtpctl_, attach_options(controller_->attachment, mode));
+        const Attachment& attachment = controller_->attachment;
+        return fmt::format("{} attach {}", gtpctl_, attach_options(attachment, mode.value_or(attachment.mode)));
     }
 
     void check_hooks(const std::vector<Port>& ports) {
         std::vector<std::string> generic;
         for (const Port& port : ports) {
-            if (!carries_program(port.link.index)) {
+            const bool needs_xdp = port.is_xdp_target && port.link.kind != "veth";
+            if (!has_filter(port.link.index) || (needs_xdp && !port.runs_xdp)) {
                 findings_.push_back({"program_missing", port.link.name,
                                      "The program has been taken off it, or replaced by another, which must go first.",
-                                     attach_command(controller_ ? controller_->attachment.mode : XdpMode::automatic)});
-            } else if (port.link.has_generic_xdp) {
+                                     attach_command()});
+            } else if (port.runs_xdp && port.link.has_generic_xdp) {
                 generic.push_back(port.link.name);
             }
         }
         if (!generic.empty()) {
-            findings_.push_back({"generic_mode", fmt::format("{}", fmt::join(generic, ", ")),
-                                 "The program runs in generic XDP mode, which is several times slower. If a driver "
-                                 "refuses native mode, the fix prints its reason and changes nothing.",
-                                 attach_command(XdpMode::native)});
+            findings_.push_back(
+                {"generic_mode", fmt::format("{}", fmt::join(generic, ", ")),
+                 "The program runs in generic XDP mode, which is slower than native XDP and, unlike tc, "
+                 "damages packets whose checksums are offloaded.",
+                 attach_command(XdpMode::automatic)});
         }
         if (!controller_) return;
         for (const InterfaceStatus& interface : controller_->status.interfaces) {
             if (interface.attached || host_.find_link(interface.name) != nullptr) continue;
             findings_.push_back({"interface_missing", interface.name,
                                  "There is no such interface. The controller attaches to it as soon as it is back."});
+        }
+    }
+
+    /// A running controller repairs it at once.
+    void check_segmenter() {
+        const std::string harm = "Merged packets, and those with offloaded checksums, are lost without it.";
+        for (const std::uint32_t index : setup_.segmenter) {
+            const net::Link* end = host_.find_link(index);
+            if (end == nullptr) {
+                return findings_.push_back(
+                    {"interface_missing", "segmenter", "The gateway's own veth pair has been deleted. " + harm});
+            }
+            if (end->is_up) continue;
+            findings_.push_back({"link_down", end->name, "This end of the gateway's own veth pair is down. " + harm,
+                                 fmt::format("{}ip link set dev {} up", prefix_, end->name)});
         }
     }
 
@@ -246,7 +271,7 @@ private:
     /// Only the tracepoint says why a driver loses frames, and some drivers do not even count them.
     [[nodiscard]] loader::RedirectLosses sample_losses() const {
         try {
-            const loader::RedirectProbe probe(port_indexes());
+            const loader::RedirectProbe probe(setup_.receivers);
             std::this_thread::sleep_for(kLossSample);
             return probe.losses();
         } catch (const Error&) {
@@ -279,8 +304,28 @@ private:
         return scope;
     }
 
+    /// The program hands the kernel such a path's packets on lo, so they meet the `forward` hook and not `output`.
+    void check_forward_chain(const Firewall& firewall) {
+        std::set<std::string> reported;
+        net::Netlink netlink;
+        for (const PathEnds& path : setup_.paths) {
+            const auto route =
+                path.is_through_kernel ? net::route_of(netlink, {.destination = path.peer}) : std::nullopt;
+            const net::Link* link = route ? host_.find_link(route->hops.front().ifindex) : nullptr;
+            if (link == nullptr || route->type == net::RouteType::local) continue;
+            const auto chain = firewall.blocking_chain({{"lo", link->name}, {IpPrefix::host(path.local)}});
+            if (!chain || !reported.insert(*chain).second) continue;
+            findings_.push_back(
+                {"tunnel_filtered", path.peer.to_string(),
+                 fmt::format("The kernel forwards this peer's GTP-U from lo, and the chain `{}` drops it.", *chain),
+                 fmt::format("{}nft {}", prefix_,
+                             shell_word(fmt::format("insert rule {} iifname lo accept", *chain)))});
+        }
+    }
+
     void check_firewall() {
         const Firewall firewall;
+        check_forward_chain(firewall);
         for (const NetworkSetup& network : setup_.networks) {
             if (network.has_device) continue;
             const auto report = [&](const char* fault, const std::optional<std::string>& chain, const char* action) {
@@ -330,6 +375,7 @@ private:
 
     std::string instance_;
     std::string gtpctl_;
+    std::string prefix_ = net::NetworkNamespace::current().command_prefix();
     net::Loop loop_;
     net::Host host_{loop_};
     host::LinkSurveyor surveyor_{host_};

@@ -129,7 +129,7 @@ private:
 
     void count_losses() {
         if (!losses_) return;
-        for (const auto& [ifindex, loss] : losses_->count(hooked_interfaces())) {
+        for (const auto& [ifindex, loss] : losses_->count(hooked_interfaces(), state_.values().front().inlet)) {
             if (redirects_) redirects_->note_loss(ifindex, loss);
         }
     }

@@ -37,6 +37,7 @@ public:
         rule.translates |= kind == "masq" || (kind == "nat" && big_endian(data, NFTA_NAT_TYPE) == NFT_NAT_SNAT) ||
                            target == "MASQUERADE" || target == "SNAT";
         rule.discards |= kind == "reject" || target == "REJECT";
+        rule.accepts |= kind == "lookup" && data.has(NFTA_LOOKUP_DREG);  // A map may hold any verdict.
     }
 
     Firewall::Rule rule;
@@ -84,6 +85,7 @@ private:
 
     void decide(const net::Attributes& verdict) {
         rule.discards |= verdict.has(NFTA_VERDICT_CODE) && big_endian(verdict, NFTA_VERDICT_CODE) == NF_DROP;
+        rule.accepts |= verdict.has(NFTA_VERDICT_CODE) && big_endian(verdict, NFTA_VERDICT_CODE) == NF_ACCEPT;
         if (verdict.has(NFTA_VERDICT_CHAIN)) rule.target = verdict.text(NFTA_VERDICT_CHAIN);
     }
 
@@ -159,24 +161,38 @@ Firewall::Firewall() {
     }
 }
 
-std::optional<std::string> Firewall::find_chain(std::uint32_t hook, bool Rule::* action,
-                                                const PacketScope& scope) const {
-    std::vector<ChainName> pending;
-    for (const auto& [name, chain] : chains_) {
-        if (chain.hook == hook && family_word(name.family, scope)) pending.push_back(name);
-    }
+std::optional<Firewall::ChainName> Firewall::find_action(const ChainName& start, bool Rule::* action,
+                                                         const PacketScope& scope) const {
+    std::vector<ChainName> pending{start};
     for (std::set<ChainName> seen; !pending.empty();) {
         const ChainName name = pending.back();
         pending.pop_back();
         if (!seen.insert(name).second || !chains_.contains(name)) continue;
-        const Chain& chain = chains_.at(name);
-        bool acts = action == &Rule::discards && chain.discards;
-        for (const Rule& rule : chain.rules) {
+        for (const Rule& rule : chains_.at(name).rules) {
             if (!might_match(rule, scope)) continue;
-            acts |= rule.*action;
+            if (rule.*action) return name;
             if (!rule.target.empty()) pending.push_back({name.family, name.table, rule.target});
         }
-        if (acts) return fmt::format("{} {} {}", *family_word(name.family, scope), name.table, name.chain);
+    }
+    return std::nullopt;
+}
+
+std::optional<std::string> Firewall::find_chain(std::uint32_t hook, bool Rule::* action,
+                                                const PacketScope& scope) const {
+    for (const auto& [name, chain] : chains_) {
+        const auto family = chain.hook == hook ? family_word(name.family, scope) : std::nullopt;
+        if (!family) continue;
+        const auto found = action == &Rule::discards && chain.discards ? name : find_action(name, action, scope);
+        if (found) return fmt::format("{} {} {}", *family, found->table, found->chain);
+    }
+    return std::nullopt;
+}
+
+std::optional<std::string> Firewall::blocking_chain(const PacketScope& scope) const {
+    for (const auto& [name, chain] : chains_) {
+        const auto family = chain.hook == NF_INET_FORWARD ? family_word(name.family, scope) : std::nullopt;
+        if (family && chain.discards && !find_action(name, &Rule::accepts, scope))
+            return fmt::format("{} {} {}", *family, name.table, name.chain);
     }
     return std::nullopt;
 }

@@ -25,12 +25,15 @@ public:
     [[nodiscard]] std::optional<std::string> translating_chain(const PacketScope& scope) const;
     /// The same for a chain that would drop or reject some of them when they are forwarded.
     [[nodiscard]] std::optional<std::string> filtering_chain(const PacketScope& scope) const;
+    /// A chain of the `forward` hook that drops by its policy, and has no rule that might accept these packets.
+    [[nodiscard]] std::optional<std::string> blocking_chain(const PacketScope& scope) const;
 
     struct Rule {
         std::vector<std::string> interfaces;  ///< That it selects. A final `*` stands for any ending.
         std::optional<IpPrefix> source;
         bool translates = false;
         bool discards = false;
+        bool accepts = false;
         std::string target;  ///< The chain that it jumps or goes to.
     };
 
@@ -48,6 +51,9 @@ private:
         auto operator<=>(const ChainName&) const = default;
     };
 
+    /// Of this chain and those that it leads to, the first with a rule that might take the action.
+    [[nodiscard]] std::optional<ChainName> find_action(const ChainName& start, bool Rule::* action,
+                                                       const PacketScope& scope) const;
     [[nodiscard]] std::optional<std::string> find_chain(std::uint32_t hook, bool Rule::* action,
                                                         const PacketScope& scope) const;
 

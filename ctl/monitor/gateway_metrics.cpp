@@ -40,6 +40,8 @@ void add_status(Exposition& metrics, const Status& status) {
                       interface.attached ? 1 : 0, {{"interface", interface.name}});
         metrics.gauge("gtpgw_interface_generic", "Whether the interface runs the program in the slow, generic mode.",
                       interface.mode == XdpMode::generic ? 1 : 0, {{"interface", interface.name}});
+        metrics.gauge("gtpgw_interface_tc", "Whether the interface runs in tc mode, without XDP.",
+                      interface.mode == XdpMode::tc ? 1 : 0, {{"interface", interface.name}});
     }
 }
 

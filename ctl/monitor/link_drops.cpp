@@ -3,6 +3,8 @@
 #include <sys/socket.h>
 
 #include <linux/ethtool.h>
+#include <linux/gen_stats.h>
+#include <linux/pkt_sched.h>
 #include <linux/rtnetlink.h>
 
 #include <gtpgw/descriptor.hpp>
@@ -41,7 +43,7 @@ std::vector<Item> ask_for_list(const Descriptor& socket, const net::Link& link, 
     return items;
 }
 
-std::optional<LinkDrops> drops_by_driver(const net::Link& link) {
+std::optional<std::uint64_t> drops_by_driver(const net::Link& link) {
     const Descriptor socket(::socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0));
     ethtool_drvinfo driver{.cmd = ETHTOOL_GDRVINFO};
     if (!net::ask_driver(socket.get(), link.name, &driver) || driver.n_stats == 0) return std::nullopt;
@@ -54,35 +56,37 @@ std::optional<LinkDrops> drops_by_driver(const net::Link& link) {
     const auto values = ask_for_list<std::uint64_t>(socket, link, ethtool_stats{.cmd = ETHTOOL_GSTATS},
                                                     &ethtool_stats::n_stats, driver.n_stats);
     if (names.empty() || values.empty()) return std::nullopt;
-    LinkDrops drops;
+    std::uint64_t drops = 0;
     for (std::size_t i = 0; i < names.size(); ++i) {
-        if (is_loss({names[i].data(), strnlen(names[i].data(), names[i].size())})) drops.frames += values[i];
+        if (is_loss({names[i].data(), strnlen(names[i].data(), names[i].size())})) drops += values[i];
     }
     return drops;
 }
 
-std::optional<LinkDrops> drops_by_netlink(net::Netlink& netlink, const net::Link& link) {
-    std::optional<LinkDrops> drops;
-    net::Request request(RTM_GETLINK);
-    request.header(ifinfomsg{.ifi_index = static_cast<int>(link.index)});
-    netlink.ask(request, [&](const net::Message& message) {
-        const auto counters = net::read_value<rtnl_link_stats64>(message.split<ifinfomsg>().second.bytes(IFLA_STATS64));
-        drops = {.frames = counters.tx_dropped, .includes_host = true};
-    });
-    return drops;
+std::optional<std::pair<std::uint32_t, std::uint64_t>> parse_root_qdisc(const net::Message& message) {
+    const auto [header, attributes] = message.split<tcmsg>();
+    if (header.tcm_parent != TC_H_ROOT) return std::nullopt;
+    const auto queue = net::read_value<gnet_stats_queue>(attributes.nested(TCA_STATS2).bytes(TCA_STATS_QUEUE));
+    return std::pair(header.tcm_ifindex, queue.drops);
 }
 
 }  // namespace
 
 std::optional<LinkDrops> read_link_drops(net::Netlink& netlink, const net::Link& link) {
-    // In native mode, the drivers of NICs leave XDP frames out of tx_dropped.
-    const bool is_in_tx_dropped = link.has_generic_xdp || link.kind == "veth" || link.kind == "tun";
-    if (!is_in_tx_dropped) return drops_by_driver(link);
-    auto drops = drops_by_netlink(netlink, link);
-    if (drops && link.kind == "veth" && !link.has_generic_xdp) {
-        if (const auto refused = drops_by_driver(link)) drops->refused_by_peer = refused->frames;
-    }
+    std::optional<LinkDrops> drops;
+    net::Request request(RTM_GETLINK);
+    request.header(ifinfomsg{.ifi_index = static_cast<int>(link.index)});
+    netlink.ask(request, [&](const net::Message& message) {
+        const auto counters = net::read_value<rtnl_link_stats64>(message.split<ifinfomsg>().second.bytes(IFLA_STATS64));
+        drops = {.of_all = counters.tx_dropped};
+    });
+    if (drops) drops->of_xdp = drops_by_driver(link);
     return drops;
+}
+
+std::map<std::uint32_t, std::uint64_t> read_qdisc_drops(net::Netlink& netlink) {
+    const auto qdiscs = netlink.list(net::Request(RTM_GETQDISC).header(tcmsg{}), parse_root_qdisc);
+    return {qdiscs.items.begin(), qdiscs.items.end()};
 }
 
 }  // namespace gtpgw::monitor

@@ -12,6 +12,35 @@ using NetworksById = std::map<std::uint32_t, NetworkSetup>;
 constexpr unsigned kMappedIpv4Bits = 96;
 constexpr std::chrono::minutes kRecentRefusal{1};
 
+const gtpgw_hop& current_hop(const gtpgw_next_hop& next) {
+    return next.hops[next.current & 1U];
+}
+
+/// A slave's ports repeat those of its bond, which carries the programs.
+void read_ports(const loader::PinnedMaps& pins, const net::Host& host, Setup& setup) {
+    setup.ports = loader::ports_in(pins.state());
+    for (const gtpgw_port& port : setup.ports) setup.receivers.insert(port.fields.ifindex);
+    std::erase_if(setup.ports, [&](const gtpgw_port& port) {
+        const net::Link* link = host.find_link(port.fields.ifindex);
+        return link != nullptr && host.bond_of(*link) != nullptr && setup.receivers.contains(link->master);
+    });
+}
+
+std::set<std::uint32_t> read_xdp_targets(const loader::PinnedMaps& pins) {
+    std::set<std::uint32_t> targets;
+    const auto note = [&](const gtpgw_next_hop& next) {
+        if (const gtpgw_hop hop = current_hop(next); hop.xdp_cpus != 0) targets.insert(hop.ifindex);
+    };
+    const loader::MappedArray<gtpgw_path> paths(pins.map("paths"));
+    for (const gtpgw_path& path : paths.values()) note(path.next);
+    const loader::MappedArray<gtpgw_network> networks(pins.map("networks"));
+    for (const gtpgw_network& network : networks.values()) {
+        note(network.route4);
+        note(network.route6);
+    }
+    return targets;
+}
+
 NetworksById read_networks(const loader::PinnedMaps& pins, const std::vector<gtpgw_port>& ports) {
     const loader::MappedArray<gtpgw_network> table(pins.map("networks"));
     NetworksById networks;
@@ -74,7 +103,9 @@ std::vector<PathEnds> read_paths(const loader::PinnedMaps& pins) {
     const loader::MappedArray<gtpgw_path> table(pins.map("paths"));
     std::vector<PathEnds> paths;
     for (const gtpgw_path& path : table.values()) {
-        if (path.open != 0) paths.push_back({loader::from_layout(path.local), loader::from_layout(path.peer)});
+        if (path.open == 0) continue;
+        paths.push_back({loader::from_layout(path.local), loader::from_layout(path.peer),
+                         current_hop(path.next).kind == GTPGW_HOP_KERNEL});
     }
     return paths;
 }
@@ -91,12 +122,14 @@ std::vector<gtpgw_refusal> read_refusals(const loader::PinnedMaps& pins) {
 
 }  // namespace
 
-Setup read_setup(const loader::PinnedMaps& pins) {
+Setup read_setup(const loader::PinnedMaps& pins, const net::Host& host) {
     Setup setup{.refusals = read_refusals(pins),
-                .ports = loader::ports_in(pins.state()),
+                .xdp_targets = read_xdp_targets(pins),
+                .segmenter = {pins.state().inlet, pins.state().outlet},
                 .paths = read_paths(pins),
                 .gtp_port = ntohs(pins.state().settings.fields.port),
                 .statistics = pins.statistics()};
+    read_ports(pins, host, setup);
     NetworksById networks = read_networks(pins, setup.ports);
     read_pools(pins, networks);
     read_entries(pins, "uplink", &NetworkSetup::uplink_packets, networks);

@@ -2,9 +2,11 @@
 #pragma once
 
 #include <map>
+#include <set>
 #include <string>
 #include <vector>
 
+#include "ctl/net/host.hpp"
 #include "loader/pinned_maps.hpp"
 
 namespace gtpgw::monitor {
@@ -29,11 +31,15 @@ struct NetworkSetup {
 struct PathEnds {
     IpAddress local;
     IpAddress peer;
+    bool is_through_kernel = false;  ///< Its packets enter the kernel from lo.
 };
 
 struct Setup {
     std::vector<gtpgw_refusal> refusals;  ///< Of what subscribers sent to the host in the last minute.
-    std::vector<gtpgw_port> ports;
+    std::vector<gtpgw_port> ports;        ///< Without those of the slaves of bonds.
+    std::set<std::uint32_t> receivers;    ///< The links that have a port, slaves included.
+    std::set<std::uint32_t> xdp_targets;  ///< The links that a next hop has XDP send to.
+    std::array<std::uint32_t, 2> segmenter{};
     std::vector<NetworkSetup> networks;
     std::vector<PathEnds> paths;
     std::uint16_t gtp_port = 0;
@@ -41,6 +47,6 @@ struct Setup {
 };
 
 /// Its time grows with the size of the tables.
-Setup read_setup(const loader::PinnedMaps& pins);
+Setup read_setup(const loader::PinnedMaps& pins, const net::Host& host);
 
 }  // namespace gtpgw::monitor

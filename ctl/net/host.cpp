@@ -192,6 +192,11 @@ const Link* Host::find_vlan(const Link& parent, std::uint16_t vlan) const {
     return first_link(links(), [&](const Link& link) { return link.parent == parent.index && link.vlan == vlan; });
 }
 
+const Link* Host::bond_of(const Link& link) const {
+    const Link* master = find_link(link.master);
+    return master != nullptr && master->kind == "bond" ? master : nullptr;
+}
+
 std::optional<Egress> Host::egress_of(const Link& link) const {
     if (!link.is_ethernet) return std::nullopt;
     if (link.kind != "vlan") return Egress{.ifindex = link.index, .source = link.mac};

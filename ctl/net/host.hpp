@@ -66,6 +66,8 @@ public:
     [[nodiscard]] const Link* find_link(std::string_view name) const;
     [[nodiscard]] const Link* find_link(std::uint32_t index) const;
     [[nodiscard]] const Link* find_vlan(const Link& parent, std::uint16_t vlan) const;
+    /// Null unless the link is a slave of a bond.
+    [[nodiscard]] const Link* bond_of(const Link& link) const;
     /// Nothing unless an Ethernet header with at most one 802.1Q tag will do.
     [[nodiscard]] std::optional<Egress> egress_of(const Link& link) const;
     /// The link whose segment this one is on: itself, unless it is a macvlan or ipvlan device, as VRRP makes them.

@@ -536,7 +536,8 @@ struct gtpgw_injection {
     X(bad_checksum, "the checksum of the frame's first IPv4 header, or of a reassembled datagram, is wrong")           \
     X(bad_fragment, "the fragments of a datagram overlap, repeat, contradict each other, or are too long")             \
     X(fragment_missing, "the rest of a fragmented datagram did not come in time")                                      \
-    X(reassembly_full, "an incomplete datagram had to make room for a newer one")
+    X(reassembly_full, "an incomplete datagram had to make room for a newer one")                                      \
+    X(segmenter_full, "the kernel's backlog had no room for a packet that had gone through the segmenter")
 
 enum gtpgw_drop {
 #define GTPGW_ENUMERATOR(name, meaning) GTPGW_DROP_##name,

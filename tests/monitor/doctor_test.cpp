@@ -100,7 +100,7 @@ TEST_F(Doctor, IsSilentWhenTheFarEndsAreBareSinksInTheSameNamespace) {
                route add default via 198.51.100.2)");
     const Gateway gateway(host);
     gateway.run("attach --access n3 --core n6 --max-sessions 1024");
-    EXPECT_THAT(gateway.attempt("doctor").out, HasSubstr("\n  fix: ethtool -K n3far gro on\n"));
+    EXPECT_EQ(gateway.run("doctor"), "");
     host.run("ethtool -K n3far gro on");
     host.run("ethtool -K n6far gro on");
     EXPECT_EQ(gateway.run("doctor"), "");
@@ -175,23 +175,76 @@ TEST_F(Doctor, FindsSmallMtus) {
     expect_cure_of({"mtu_too_small"});
 }
 
-TEST_F(Doctor, FindsOffloads) {
-    start();
+TEST_F(Doctor, FindsOffloadsUnderAnExplicitMode) {
+    start({}, "--mode native");
     lab->internet.run("ethtool -K eth0 tx on txvlan on");
     expect_cure_of({"checksum_offload"});
     lab->gateway.run("network add tagged --core core --vlan 7");
     expect_cure_of({"vlan_offload"});
 }
 
-TEST_F(Doctor, FindsAVethPeerThatCannotReceiveAndCountsWhatWasLost) {
+TEST_F(Doctor, IsSilentAboutOffloadsInTcMode) {
+    start({}, "--mode tc");
+    lab->internet.run("ethtool -K eth0 tx on txvlan on gro off");
+    lab->gateway.run("network add tagged --core core --vlan 7");
+    expect_silence();
+}
+
+TEST_F(Doctor, FindsAVethPeerThatHasStoppedReceivingAndCountsWhatWasLost) {
     start();
+    lab->gateway.kill_controller();
+    is_inside = true;
     lab->internet.run("ethtool -K eth0 gro off");
-    EXPECT_EQ(faults(), Names{"veth_peer_cannot_receive"});
+    EXPECT_EQ(faults(), (Names{"controller_down", "veth_peer_cannot_receive"}));
     send_uplink(3);
-    EXPECT_TRUE(counts("drops.redirect_failed", 3));
-    expect_cure_of({"veth_peer_cannot_receive", "redirect_failed"});
+    EXPECT_TRUE(eventually([&] { return std::ranges::count(faults(), "redirect_failed") == 1; }));
+
+    lab->attach();
     EXPECT_TRUE(lab->carries(session));
     EXPECT_TRUE(counts("drops.redirect_failed", 3));
+    expect_silence();
+}
+
+TEST_F(Doctor, FindsAMissingTcProgramBehindXdp) {
+    start();
+    lab->host.run("tc qdisc del dev core clsact");
+    expect_cure_of({"program_missing"});
+}
+
+TEST_F(Doctor, FindsTheSegmenterDownOrGone) {
+    start();
+    const unsigned inlet = lab->gateway.pinned("state").front().at("inlet");
+    lab->gateway.kill_controller();
+    is_inside = true;
+    std::string name;
+    for (const auto& link : nlohmann::json::parse(lab->host.run("ip -json link"))) {
+        if (link.at("ifindex") == inlet) name = link.at("ifname");
+    }
+    lab->host.ip("link set " + name + " down");
+    EXPECT_EQ(faults(), (Names{"controller_down", "link_down"}));
+    lab->host.ip("link delete " + name);
+    EXPECT_EQ(faults(), (Names{"controller_down", "interface_missing"}));
+    lab->attach();
+    expect_silence();
+}
+
+TEST_F(Doctor, FindsAForwardChainThatDropsAPathThroughTheKernel) {
+    if (!installed("nft")) GTEST_SKIP() << "nft is not installed";
+    lab.emplace();
+    lab->attach_by("attach --access access --device apn0 --max-sessions 1024");
+    session = lab->add_session();
+    load_rules(R"(table inet host {
+        chain forward { type filter hook forward priority 0; policy drop; iifname "apn0" accept; }
+    })");
+    expect_silence();
+
+    // The route leaves by a link that does not carry the programs.
+    lab->gateway.add_session("--peer 203.0.113.1 --peer-teid 7 --local 192.0.2.1 --ue 10.45.0.99");
+    const UdpSocket peer(lab->internet, {addresses::server(Family::ipv4), gtpu_port});
+    const UdpSocket sender(lab->host, SocketAddress{});
+    expect_cure_of({"tunnel_filtered"});
+    sender.send({IpAddress::parse("10.45.0.99"), 9}, Bytes(10));
+    EXPECT_TRUE(peer.poll(patience));
 }
 
 TEST_F(Doctor, CountsFramesThatTheDriverLosesOnceAndOnlyForTheirGateway) {
@@ -301,6 +354,7 @@ TEST_F(Doctor, WorksWithTheControllerDead) {
     lab->host.sysctl("net/ipv4/ip_forward", "0");
     lab->ran.run("ethtool -K eth0 gro off");
     lab->host.ip("link set core xdp off");
+    lab->host.run("tc qdisc del dev core clsact");
     const auto found = findings();
     ASSERT_EQ(faults(), (Names{"controller_down", "program_missing", "veth_peer_cannot_receive", "forwarding_off"}));
     for (const auto& finding : found) {

@@ -72,6 +72,38 @@ TEST_F(Redirects, AreCountedInGenericMode) {
     EXPECT_TRUE(counts_lost(3));
 }
 
+TEST_F(Redirects, AreCountedInTcMode) {
+    start("--mode tc");
+    lose_uplink(3);
+    EXPECT_TRUE(counts_lost(3));
+}
+
+TEST_F(Redirects, AreCountedWhenAQdiscDropsThem) {
+    start("--mode tc");
+    lab->internet.ip("link set eth0 mtu 1500");
+    lab->host.run("tc qdisc add dev core root bfifo limit 1000");
+    lose_uplink(3);
+    EXPECT_TRUE(counts_lost(3));
+}
+
+TEST_F(Redirects, AreCountedApartWhenTheSegmenterLosesThem) {
+    start("--mode tc");
+    lab->ran.run("ethtool -K eth0 tx on");
+    lab->gateway.kill_controller();
+    // The outlet then refuses the frames, as it does when the backlog is full.
+    const unsigned outlet = lab->gateway.pinned("state").front().at("outlet");
+    for (const auto& link : nlohmann::json::parse(lab->host.run("ip -json link"))) {
+        if (link.at("ifindex") == outlet) lab->host.ip("link set " + link.at("ifname").get<std::string>() + " mtu 100");
+    }
+    for (int i = 0; i < 3; ++i) {
+        lab->peer_socket->send({session.local, gtpu_port},
+                               Gtp{.teid = session.teid}.carrying(from_ue(session).datagram()));
+    }
+    lab->attach("--mode tc");
+    EXPECT_TRUE(eventually([&] { return lab->gateway.counters()["drops.segmenter_full"] == 3; }));
+    EXPECT_EQ(lab->gateway.counters()["drops.redirect_failed"], 0U);
+}
+
 TEST_F(Redirects, DoNotIncludeWhatTheHostLostOnTheSameLink) {
     start();
     const UdpSocket socket(lab->host, SocketAddress{});

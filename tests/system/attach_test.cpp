@@ -38,7 +38,8 @@ protected:
     [[nodiscard]] std::string hook_of(const std::string& interface) const {
         const std::string link = lab->host.run("ip link show dev " + interface);
         if (link.find(" xdpgeneric") != std::string::npos) return "generic";
-        return link.find(" xdp") != std::string::npos ? "native" : "none";
+        if (link.find(" xdp") != std::string::npos) return "native";
+        return lab->host.run("tc filter show ingress dev " + interface).empty() ? "none" : "tc";
     }
 
     void expect_no_trace() const {
@@ -63,21 +64,12 @@ protected:
         ASSERT_TRUE(
             eventually([&] { return lab->host.run("ip link show stacked").find("state UP") != std::string::npos; }));
     }
-
-    void expect_generic_fallback() {
-        const Result result = lab->gateway.attempt("attach --access stacked --core core --max-sessions 1024");
-        ASSERT_TRUE(result.ok()) << result;
-        EXPECT_THAT(result.err, testing::AllOf(HasSubstr("generic"), HasSubstr("stacked")));
-        EXPECT_EQ(hook_of("stacked"), "generic");
-        lab->gateway.run("config set echo.interval 0");
-        EXPECT_TRUE(lab->carries(lab->add_session(Family::ipv4, "--ue 10.45.0.2")));
-    }
 };
 
 TEST_F(Attach, IsNativeOnVethAndRepeatingItChangesNothing) {
     const Result result = lab->gateway.attempt(usual_attach);
     ASSERT_TRUE(result.ok()) << result;
-    EXPECT_THAT(result.err, Not(HasSubstr("generic")));
+    EXPECT_EQ(result.err, "");
     EXPECT_EQ(hook_of("access"), "native");
     EXPECT_EQ(hook_of("core"), "native");
 
@@ -106,14 +98,26 @@ TEST_F(Attach, InGenericModeOnRequestCarriesEveryFamily) {
     }
 }
 
-TEST_F(Attach, FallsBackToGenericOnAMacvlan) {
-    stack_on_access("link add stacked link access type macvlan");
-    expect_generic_fallback();
+TEST_F(Attach, InTcModeOnRequestCarriesEveryFamilyWithoutAWarning) {
+    lab->attach("--mode tc");
+    EXPECT_EQ(hook_of("access"), "tc");
+    EXPECT_EQ(hook_of("core"), "tc");
+    EXPECT_EQ(lab->gateway.json("status").at("warnings"), nlohmann::json::array());
+    for (const Family outer : both_families) {
+        const SessionInfo session = lab->add_session(outer);
+        for (const Family inner : both_families) EXPECT_TRUE(lab->carries(session, inner));
+    }
 }
 
-TEST_F(Attach, FallsBackToGenericOnABridge) {
-    stack_on_access("link add stacked type bridge\nlink set access master stacked");
-    expect_generic_fallback();
+TEST_F(Attach, FallsBackToTcOnlyOnTheLinkThatRefusesXdp) {
+    stack_on_access("link add stacked link access type macvlan");
+    const Result result = lab->gateway.attempt("attach --access stacked --core core --max-sessions 1024");
+    ASSERT_TRUE(result.ok()) << result;
+    EXPECT_THAT(result.err, testing::AllOf(HasSubstr("stacked runs in tc mode"), HasSubstr("driver lacks support")));
+    EXPECT_EQ(hook_of("stacked"), "tc");
+    EXPECT_EQ(hook_of("core"), "native");
+    lab->gateway.run("config set echo.interval 0");
+    EXPECT_TRUE(lab->carries(lab->add_session(Family::ipv4, "--ue 10.45.0.2")));
 }
 
 TEST_F(Attach, InNativeModeDoesNotFallBack) {

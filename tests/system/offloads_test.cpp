@@ -25,7 +25,8 @@ protected:
 
     const std::string mode = std::string("--mode ") + GetParam();
 };
-INSTANTIATE_TEST_SUITE_P(, Offloads, testing::Values("native", "generic"), [](const auto& each) { return each.param; });
+INSTANTIATE_TEST_SUITE_P(, Offloads, testing::Values("native", "generic", "tc"),
+                         [](const auto& each) { return each.param; });
 
 TEST_P(Offloads, DoNoHarmBehindADevice) {
     lab->attach_by("attach --access access --device apn0 --max-sessions 1024 " + mode);
@@ -40,7 +41,7 @@ TEST_P(Offloads, DoNoHarmBehindADevice) {
     expect_right_checksums();
 }
 
-TEST_P(Offloads, DoNoHarmToADirectNetworkWithTheDocumentedCure) {
+TEST_P(Offloads, DoNoHarmToADirectNetworkOnceTheSenderFinishesChecksums) {
     lab->internet.run("ethtool -K eth0 tx off gro on");
     lab->attach(mode);
     const ServedUe ue(*lab, mode);
