@@ -30,7 +30,7 @@ protected:
         for (const Loan& loan : loans_) {
             loan.place->ip(
                 fmt::format("link set {0} down\nlink set {0} netns {1} name {2}", loan.name, spares_, loan.nic));
-            run(fmt::format("nsenter --net={} ip link set {} xdp off mtu 1500", spares_, loan.nic));
+            run(fmt::format("nsenter --net={} ip link set {} mtu 1500 xdp off", spares_, loan.nic));
         }
     }
 

@@ -11,8 +11,8 @@ std::string interface_summary(const InterfaceStatus& interface) {
     std::string_view role = interface.access ? "access" : "core";
     if (interface.access && interface.core) role = "access and core";
     if (interface.name == "lo") return "lo (access, through the controller)";
-    return fmt::format("{} ({}, {})", interface.name, role,
-                       interface.attached ? wire::name_of(interface.mode) + " XDP" : "missing");
+    const std::string mode = wire::name_of(interface.mode) + (interface.mode == XdpMode::tc ? "" : " XDP");
+    return fmt::format("{} ({}, {})", interface.name, role, interface.attached ? mode : "missing");
 }
 
 std::string control_plane_summary(const ControlPlaneStatus& peer) {
