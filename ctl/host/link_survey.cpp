@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "loader/program.hpp"
+
 namespace gtpgw::host {
 
 std::optional<LinkSurvey> LinkSurveyor::survey(std::uint32_t ifindex, bool has_vlan_roles) {
@@ -23,6 +25,7 @@ std::optional<LinkSurvey> LinkSurveyor::survey_alone(std::uint32_t ifindex, bool
     site_.leave_peers();
     // Another namespace can route through a link that has no address, as container networks often do.
     survey.peer_has_stack = survey.peer && (link->peer_nsid || has_stack(*survey.peer));
+    survey.has_multi_buffer_xdp = loader::redirects_multi_buffer_frames();
     survey.sends_xdp_frames = features_.sends_xdp_frames(ifindex);
     return survey;
 }

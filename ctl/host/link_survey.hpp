@@ -12,6 +12,7 @@ struct LinkSurvey {
     /// A network stack may send through the peer, as opposed to a raw socket or nothing.
     bool peer_has_stack = false;
     bool has_vlans = false;                ///< Tagged frames are expected on it.
+    bool has_multi_buffer_xdp = false;     ///< The program takes frames of several buffers.
     std::optional<bool> sends_xdp_frames;  ///< See net::XdpFeatures.
     std::vector<LinkSurvey> slaves;        ///< Of a bond.
 };

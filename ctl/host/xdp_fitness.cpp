@@ -8,8 +8,8 @@
 namespace gtpgw::host {
 namespace {
 
-/// With pages of 4 KiB, mlx5 puts a frame of this MTU into one buffer.
-constexpr std::uint32_t kMlx5OneBufferMtu = 3498;
+/// With pages of 4 KiB, mlx5 and virtio_net put a frame of this MTU into one buffer.
+constexpr std::uint32_t kOneBufferMtu = 3498;
 
 /// Those of Linux 6.1 that run XDP programs, but have no ndo_xdp_xmit. Later kernels tell that themselves.
 constexpr std::array<std::string_view, 6> kDriversThatOnlyReceive{"ixgbevf", "mlx4_en",   "netdevsim",
@@ -60,8 +60,11 @@ void examine_nic(const LinkSurvey& survey, std::vector<Obstacle>& obstacles) {
         add("no_headroom", "leaves no room in front of a frame",
             nic.ethtool_command("--set-priv-flags", "legacy-rx off"));
     }
+    // Other drivers refuse such an MTU while they have a program. This one takes it, and drops the long frames.
+    if (nic.driver == "virtio_net" && nic.mtu > kOneBufferMtu && !survey.has_multi_buffer_xdp)
+        add("jumbo_frames", "has jumbo frames, which XDP forwards only from Linux 6.3", "");
     // The program then finds no header, and passes every frame on to tc.
-    if (has_flag("rx_striding_rq") && nic.mtu > kMlx5OneBufferMtu) {
+    if (has_flag("rx_striding_rq") && nic.mtu > kOneBufferMtu) {
         add("", "leaves a frame's first buffer empty at its MTU",
             nic.ethtool_command("--set-priv-flags", "rx_striding_rq off"));
     }

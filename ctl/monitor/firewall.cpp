@@ -165,7 +165,7 @@ std::optional<Firewall::ChainName> Firewall::find_action(const ChainName& start,
                                                          const PacketScope& scope) const {
     std::vector<ChainName> pending{start};
     for (std::set<ChainName> seen; !pending.empty();) {
-        const ChainName name = pending.back();
+        ChainName name = pending.back();
         pending.pop_back();
         if (!seen.insert(name).second || !chains_.contains(name)) continue;
         for (const Rule& rule : chains_.at(name).rules) {

@@ -164,7 +164,7 @@ TEST_F(Nics, VirtioWithOneQueue) {
     EXPECT_GT(lab->xdp_redirects("access"), 0U);
 }
 
-/// With an XDP program, the driver has the hypervisor finish checksums and segment. At this MTU it takes none.
+/// With an XDP program, the driver has the hypervisor finish checksums and segment. At this MTU it gets none.
 TEST_F(Nics, VirtioWithTheSendersOffloads) {
     cable_both("virtio");
     lab->host.ip("link set access mtu 9000\nlink set core mtu 9000");

@@ -90,6 +90,15 @@ TEST(XdpReceiving, OnMlx5NeedsTheHeadersInTheFirstBuffer) {
     EXPECT_THAT(fixes(survey), IsEmpty());
 }
 
+TEST(XdpReceiving, OnVirtioNeedsMultiBufferXdpForJumboFrames) {
+    LinkSurvey survey = nic("virtio_net");
+    EXPECT_THAT(fixes(survey), IsEmpty());
+    survey.link.mtu = 9000;
+    EXPECT_THAT(fixes(survey), ElementsAre(""));
+    survey.has_multi_buffer_xdp = true;
+    EXPECT_THAT(fixes(survey), IsEmpty());
+}
+
 TEST(XdpReceiving, OnABondNeedsEverySlaveToBeFit) {
     EXPECT_THAT(fixes(bond({})), ElementsAre(""));
     LinkSurvey survey = bond({nic("ice"), nic("ice", "eth1")});
