@@ -6,6 +6,7 @@
 #include "icmp.h"
 #include "lookup.h"
 #include "mss.h"
+#include "nat/tables.h"
 #include "rules/apply.h"
 #include "subscriber.h"
 #include "tc/segmenter.h"
@@ -147,10 +148,13 @@ STEP downlink_without_entry(context_t* context, struct packet* packet) {
 }
 
 /* For an IP packet from the core side of packet->network. */
-static __always_inline enum stage handle_downlink(context_t* context, struct packet* packet, bool ipv6) {
+static __always_inline enum stage handle_downlink(context_t* context, const struct gtpgw_state* shared,
+                                                  struct packet* packet, bool ipv6) {
     packet->ip = packet->outer;
     const union ip_header* ip = subscriber_header(context, packet, ipv6);
     if (!ip) return PASS;
+    if (!ipv6 && UNLIKELY(shared->has_nat) && (network_flags(packet->network) & GTPGW_NETWORK_NAT_LINK))
+        return FROM_OUTSIDE;
     struct gtpgw_entry* entry = find_entry(&packet->to, &packet->to_slot, ipv6 ? GTPGW_KEY_IPV6 : GTPGW_KEY_IPV4,
                                            packet->network, subscriber_id(ip, ipv6, packet->serving));
     if (UNLIKELY(!entry)) return UNMATCHED;

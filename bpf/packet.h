@@ -7,6 +7,7 @@
 #include <gtpgw/layout.h>
 
 #include "frame.h"
+#include "nat/flow.h"
 
 /* It needs the helpers' macros, which frame.h brings. */
 #include <bpf/bpf_endian.h>
@@ -31,6 +32,10 @@ enum stage {
     RELAY,      /* It goes on in the tunnel of packet.from. */
     DELIVER,    /* It goes to the downlink entry in packet.to and packet.to_slot. */
     LOOP_BACK,  /* The frame is finished, and is for one of our own local addresses. */
+
+    TRANSLATE,    /* An uplink packet that lacks only its public source to leave by packet.hop. */
+    HAIRPIN,      /* An uplink packet for a public address of its link. It is in packet.flow. */
+    FROM_OUTSIDE, /* An IPv4 packet from the core side of a link with a translated network. */
 
     /* A trial stops at these, since they count, answer or hand over. */
     ANSWER,  /* The frame has become an answer to its sender. */
@@ -120,10 +125,12 @@ struct packet {
     __u8 outer; /* Offset of the frame's first IP header. */
     __u8 outer_tos;
     bool tunnelled;
-    bool serving;   /* Its network is serving, and it came from the plain IP side. */
-    bool keeps_ttl; /* The kernel routes it, before or after us, or we have made it. */
-    bool by_fib;    /* It leaves by the core side, for the neighbour in flow.destination. */
-    bool by_path;   /* It leaves by the path of `to`. */
+    bool serving;       /* Its network is serving, and it came from the plain IP side. */
+    bool keeps_ttl;     /* The kernel routes it, before or after us, or we have made it. */
+    bool by_fib;        /* It leaves by the core side, for the neighbour in flow.destination. */
+    bool by_path;       /* It leaves by the path of `to`. */
+    bool translates;    /* It is uplink IPv4 of a translated network. */
+    bool is_hairpinned; /* It has been translated for another subscriber. */
     __u8 gtp_flags;
     __u8 gtp_type;
     __u8 qfi;            /* QFI_PRESENT and the QFI of the container that it came with, or 0. */
@@ -160,6 +167,7 @@ struct packet {
         struct bpf_xfrm_state association;
         struct bpf_redir_neigh neighbour;
     };
+    struct nat_work nat;
     struct gtpgw_punt punt;
     struct gtpgw_charges charges;
     struct arrival arrival;

@@ -20,10 +20,14 @@ struct neighbour_message {
 };
 enum { ICMP6_NEIGHBOUR_ADVERTISEMENT = 136, ND_SOLICITED = 0x40000000, ND_TARGET_MAC = 0x0201 };
 
-/* Says ANSWER if the address is a session's, or a pool's gateway address, in packet->network. */
+/* Says ANSWER if the address is a session's, a pool's gateway address or a NAT address, in packet->network. */
 STEP claim_in_network(struct packet* packet, const union gtpgw_address* address, __u32 ipv6) {
     const struct gtpgw_network* network = packet ? array_element(&networks, packet->network) : NULL;
     if (!network || !address || guard_of(address)) return PASS;
+    if (!ipv6 && UNLIKELY(network->flags & GTPGW_NETWORK_NAT_LINK)) {
+        if (public_kind(packet->network, address->words[3]) == GTPGW_NAT_POOL_ADDRESS) return ANSWER;
+        if (network->flags & GTPGW_NETWORK_NAT) return PASS;
+    }
     if (find_receiver(packet, ipv6 ? GTPGW_KEY_IPV6 : GTPGW_KEY_IPV4,
                       ipv6 ? bpf_be64_to_cpu(address->halves[0]) : bpf_ntohl(address->words[3])) == DELIVER)
         return ANSWER;

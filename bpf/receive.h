@@ -31,7 +31,7 @@ static __always_inline enum stage handle_ip(context_t* context, const struct gtp
     take_network(packet, role);
     /* RFC 1812 5.3.4: a router forwards no unicast packet that came in a broadcast or multicast frame. */
     if (UNLIKELY(packet->in_group_frame) && !is_for_group(context, packet, ipv6)) return PASS;
-    return packet->network ? handle_downlink(context, packet, ipv6) : PASS;
+    return packet->network ? handle_downlink(context, shared, packet, ipv6) : PASS;
 }
 
 /* Carries out RECEIVE. */

@@ -4,6 +4,7 @@
 
 #include "downlink.h"
 #include "host.h"
+#include "nat/tables.h"
 #include "ports.h"
 
 /* Not in the headers of every kernel that has it. */
@@ -92,13 +93,8 @@ STEP ask_fib(context_t* context, struct packet* packet, struct flow* flow) {
     return fib->ifindex == network->routed_ifindex ? GO_ON : DROP(forbidden_destination);
 }
 
-/* Strips the tunnel's headers, and sends the subscriber's packet by packet->hop. `may_defer` is a constant. */
-static __always_inline enum stage leave_by_core(context_t* context, struct packet* packet, bool ipv6, bool may_defer) {
-    if (may_defer) keep_unless_direct(context, packet, packet->length > packet->hop.mtu);
-    union ip_header* ip = subscriber_header(context, packet, ipv6);
-    if (!ip) return DROP(bad_inner_header);
-    TRY(take_one_hop(packet, ip, ipv6, packet->hop.mtu, &packet->from));
-    if (may_defer) TRY(defer_unless_direct(packet));
+/* Strips the tunnel's headers, and sends the subscriber's packet by packet->hop. */
+static __always_inline enum stage strip_and_send(context_t* context, struct packet* packet, bool ipv6) {
     TRY(trim_frame(context, packet));
     TRY(make_room(context, packet, packet->ip, ETH_HLEN));
 
@@ -106,6 +102,16 @@ static __always_inline enum stage leave_by_core(context_t* context, struct packe
     if (!ethernet) return DROP(no_room);
     ethernet->h_proto = ether_type(ipv6);
     return transmit(context, packet, ethernet);
+}
+
+/* Routes the subscriber's packet by packet->hop. `may_defer` is a constant. */
+static __always_inline enum stage leave_by_core(context_t* context, struct packet* packet, bool ipv6, bool may_defer) {
+    if (may_defer) keep_unless_direct(context, packet, packet->length > packet->hop.mtu);
+    union ip_header* ip = subscriber_header(context, packet, ipv6);
+    if (!ip) return DROP(bad_inner_header);
+    TRY(take_one_hop(packet, ip, ipv6, packet->hop.mtu, &packet->from));
+    if (may_defer) TRY(defer_unless_direct(packet));
+    return !ipv6 && UNLIKELY(packet->translates) ? TRANSLATE : strip_and_send(context, packet, ipv6);
 }
 
 STEP leave_by_fib(context_t* context, struct packet* packet, struct flow* flow) {
@@ -165,6 +171,10 @@ STEP take_detour(context_t* context, struct packet* packet) {
     if (!network) return DROP(no_route);
     TRY(read_flow(context, packet, packet->ip, &packet->flow));
     if (!is_routable(&packet->flow.destination, packet->flow.ipv6)) return DROP(not_routable);
+
+    if (UNLIKELY(network->flags & GTPGW_NETWORK_NAT_LINK) && !packet->flow.ipv6 &&
+        public_kind(packet->network, packet->flow.destination.words[3]))
+        return HAIRPIN;
 
     /* On the serving side, every packet is for a UE, and the UEs are on the plain IP side. */
     const bool serving = packet->from.flags & GTPGW_ENTRY_SERVING;

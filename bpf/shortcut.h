@@ -11,6 +11,7 @@
 #pragma once
 
 #include "extensions.h"
+#include "nat/shortcut.h"
 #include "route.h"
 
 #define EXPECT(condition)                                \
@@ -166,7 +167,7 @@ static __always_inline enum verdict lose_frame(void) {
  */
 static __always_inline enum verdict decapsulate_plain(context_t* context, const struct gtpgw_state* shared, __u8* frame,
                                                       const __u8* end, struct leg* arrival, __u32 home,
-                                                      struct stride* stride, bool chained) {
+                                                      struct stride* stride, bool chained, bool with_nat) {
     const struct gtp_header* gtp = (const struct gtp_header*)(frame + OUTER_GTP);
     __u32 teid = bpf_ntohl(gtp->teid);
     struct leg onward;
@@ -223,10 +224,13 @@ static __always_inline enum verdict decapsulate_plain(context_t* context, const 
     EXPECT(is_entry(entry, first, GTPGW_KEY_TEID, 0, teid, GTPGW_ACTION_FORWARD) &&
            (READ_ONCE(entry->flags) & flags) == GTPGW_ENTRY_UE4 && READ_ONCE(entry->ue4) == ip->saddr);
     EXPECT(passes_rules(leg, home, false, final_qfi, ip, length));
-    const struct gtpgw_network* network = array_element(&networks, READ_ONCE(entry->network));
+    const __u16 network_id = READ_ONCE(entry->network);
+    const struct gtpgw_network* network = array_element(&networks, network_id);
     EXPECT(network && is_unchanged(entry, first));
     const struct gtpgw_hop* hop = current_hop(&network->route4);
     EXPECT(is_direct(hop, length));
+    if (with_nat && (network->flags & GTPGW_NETWORK_NAT))
+        EXPECT(translate_plain_source(context, qfi ? OUTER_END + CONTAINER_SIZE : OUTER_END, network_id));
 
     decrement_ttl(ip);
     if (UNLIKELY(move_start(context, qfi ? OUTER_END + CONTAINER_SIZE : OUTER_END, ETH_HLEN))) return lose_frame();
@@ -240,17 +244,22 @@ static __always_inline enum verdict decapsulate_plain(context_t* context, const 
 }
 
 static __always_inline enum verdict shortcut_uplink(context_t* context, const struct gtpgw_state* shared, __u8* frame,
-                                                    const __u8* end, bool with_chains) {
+                                                    const __u8* end, bool with_chains, bool with_nat) {
     EXPECT(frame + OUTER_END + CONTAINER_SIZE + PORTS_END <= end);
     const __u32 teid = bpf_ntohl(((const struct gtp_header*)(frame + OUTER_GTP))->teid);
     const __u32 home = gtpgw_home(teid, 0, slot_mask);
     struct leg leg;
     EXPECT(find_leg(&leg, GTPGW_KEY_TEID, home, teid));
+    if (with_nat) {
+        const bool has_options = frame[OUTER_GTP] & GTP_HAS_OPTIONS;
+        fetch_mapping_ahead(
+            (const struct iphdr*)(has_options ? frame + OUTER_END + CONTAINER_SIZE : frame + OUTER_END));
+    }
     struct stride* stride = with_chains ? fetch_ahead(home, false) : NULL;
     if (with_chains && READ_ONCE(leg.entry->action) == GTPGW_ACTION_RELAY)
-        return decapsulate_plain(context, shared, frame, end, &leg, home, stride, true);
+        return decapsulate_plain(context, shared, frame, end, &leg, home, stride, true, with_nat);
     if (stride) stride->is_steady = false;
-    return decapsulate_plain(context, shared, frame, end, &leg, home, NULL, false);
+    return decapsulate_plain(context, shared, frame, end, &leg, home, NULL, false, with_nat);
 }
 
 /* Sends the subscriber's packet into a tunnel whose header is a usual one. */
@@ -353,9 +362,9 @@ SUBPROGRAM int guess_network(__u32 first, __be32 address) {
     return (int)first;
 }
 
-/* `with_chains` is a constant. */
+/* `with_nat` is a constant, and without it `with_chains` is one too. */
 static __always_inline enum verdict take_shortcut(context_t* context, const struct gtpgw_state* shared,
-                                                  bool with_chains) {
+                                                  bool with_chains, bool with_nat) {
     const __u32 role = role_at(shared, ingress_of(context), 0, 0);
     __u8* frame = buffer_start(context);
     const __u8* end = buffer_end(context);
@@ -365,23 +374,64 @@ static __always_inline enum verdict take_shortcut(context_t* context, const stru
     if (role & GTPGW_ROLE_ACCESS) {
         const __be16 port = ((const struct udphdr*)(frame + OUTER_UDP))->dest;
         if (ip->protocol == IPPROTO_UDP && port == shared->settings.fields.port)
-            return shortcut_uplink(context, shared, frame, end, with_chains);
+            return shortcut_uplink(context, shared, frame, end, with_chains, with_nat);
         EXPECT(port != bpf_htons(GTP0_PORT));
     }
     __u16 network = role & GTPGW_ROLE_NETWORK_MASK;
     EXPECT(network != 0 && !(role & (GTPGW_ROLE_DEVICE | GTPGW_ROLE_SERVING)));
     if (UNLIKELY(role & GTPGW_ROLE_SHARED)) network = guess_network(network, ip->daddr);
+    EXPECT(!with_nat || !(network_flags(network) & GTPGW_NETWORK_NAT));
     return shortcut_downlink(context, shared, frame, end, network, with_chains);
 }
 
 SUBPROGRAM enum verdict shortcut_with_chains(context_t* context) {
     const struct gtpgw_state* shared = array_element(&state, 0);
-    return shared ? take_shortcut(context, shared, true) : VERDICT_NONE;
+    return shared ? take_shortcut(context, shared, true, false) : VERDICT_NONE;
 }
 
-/* A gateway without chains runs a copy that knows none, which is shorter and keeps more in registers. */
+SUBPROGRAM enum verdict shortcut_from_inside(context_t* context) {
+    const struct gtpgw_state* shared = array_element(&state, 0);
+    return shared ? take_shortcut(context, shared, shared->has_chains, true) : VERDICT_NONE;
+}
+
+/* The first network of the frame's link, if that has NAT and the frame is plain IPv4 for it. Otherwise 0. */
+static __always_inline __u32 outside_network(context_t* context, const struct gtpgw_state* shared) {
+    const __u8* frame = bytes_at(context, 0, OUTER_GTP);
+    if (!frame) return 0;
+    const __u32 role = role_at(shared, ingress_of(context), 0, 0);
+    const __u32 network = role & GTPGW_ROLE_NETWORK_MASK;
+    const __be16 port = ((const struct udphdr*)(frame + OUTER_UDP))->dest;
+    if (!network || !(network_flags(network) & GTPGW_NETWORK_NAT_LINK) ||
+        ((role & GTPGW_ROLE_ACCESS) && (port == shared->settings.fields.port || port == bpf_htons(GTP0_PORT))))
+        return 0;
+    const bool is_ours = ((const __be16*)frame)[6] == ether_type(false) && !READ_ONCE(shared->tracing) &&
+                         is_port_address(shared, ingress_of(context), 0, link_destination(frame));
+    return is_ours ? network : 0;
+}
+
+SUBPROGRAM enum verdict shortcut_translated(context_t* context, __u32 network) {
+    const struct gtpgw_state* shared = array_element(&state, 0);
+    __u8* frame = buffer_start(context);
+    const __u8* end = buffer_end(context);
+    EXPECT(shared && frame + OUTER_GTP <= end);
+    return shortcut_downlink(context, shared, frame, end, network, shared->has_chains);
+}
+
+/* A packet for a public port is translated first, since rules have to see its inside end, and back if that was hasty.
+ */
+static __always_inline enum verdict shortcut_with_nat(context_t* context, const struct gtpgw_state* shared) {
+    const __u32 network = outside_network(context, shared);
+    const union public_destination public = {.word = network ? translate_plain_destination(context, network) : 0};
+    if (!public.word) return shortcut_from_inside(context);
+    const enum verdict verdict = shortcut_translated(context, public.network);
+    if (UNLIKELY(verdict == VERDICT_NONE)) restore_plain_destination(context, public.word);
+    return verdict;
+}
+
+/* A gateway without NAT or chains runs a copy that knows none, which is shorter and keeps more in registers. */
 static __always_inline enum verdict shortcut(context_t* context) {
     const struct gtpgw_state* shared = array_element(&state, 0);
     EXPECT(shared);
-    return UNLIKELY(shared->has_chains) ? shortcut_with_chains(context) : take_shortcut(context, shared, false);
+    if (UNLIKELY(shared->has_nat)) return shortcut_with_nat(context, shared);
+    return UNLIKELY(shared->has_chains) ? shortcut_with_chains(context) : take_shortcut(context, shared, false, false);
 }

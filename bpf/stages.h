@@ -3,6 +3,7 @@
 #pragma once
 
 #include "answer.h"
+#include "nat/inbound.h"
 #include "receive.h"
 #include "tc/reassembly.h"
 #include "trace.h"
@@ -31,6 +32,7 @@ static __always_inline enum stage count_and_tell(context_t* context, struct pack
     if (reason == GTPGW_DROP_unknown_teid) report_to_sender(context, packet, GTPGW_PUNT_UNKNOWN_TEID);
     if (reason == GTPGW_DROP_unsupported_extension) report_to_sender(context, packet, GTPGW_PUNT_UNKNOWN_EXTENSION);
     if (packet->journey.is_answer || !calls_for_icmp) return DONE;
+    if (undo_translation(context, packet) != GO_ON) return DONE;
     return make_error(context, packet, reason == GTPGW_DROP_too_big) == ANSWER ? ANSWER : DONE;
 }
 
@@ -45,13 +47,19 @@ static __always_inline enum stage take_stage(context_t* context, struct packet* 
         case DETOUR:
             return finish_uplink(context, packet);
         case REASSEMBLE:
-            return IN_TC ? reassemble(context, packet) : TO_KERNEL;
+            return IN_TC ? after_reassembly(context, packet, reassemble(context, packet)) : TO_KERNEL;
         case UNMATCHED:
             return downlink_without_entry(context, packet);
         case RELAY:
             return relay(context, packet);
         case DELIVER:
             return deliver_found(context, packet);
+        case TRANSLATE:
+            return leave_translated(context, packet);
+        case HAIRPIN:
+            return turn_hairpin(context, packet);
+        case FROM_OUTSIDE:
+            return receive_from_outside(context, packet);
         case ANSWER:
             return IN_TC ? send_answer(context, packet) : DEFER;
         case LOOP_BACK:
@@ -67,8 +75,8 @@ static __always_inline enum stage take_stage(context_t* context, struct packet* 
     }
 }
 
-/* Each time round a chain takes at most five stages, and a packet's first and last turn a few more. */
-enum { MAX_STAGES = 5 * GTPGW_MAX_CHAIN + 12 };
+/* Each time round a chain takes at most six stages, and a packet's first and last turn a few more. */
+enum { MAX_STAGES = 6 * GTPGW_MAX_CHAIN + 14 };
 
 /* Goes from the first stage to an end, and says which. */
 static __always_inline enum stage take_stages(context_t* context, struct packet* packet, enum stage stage) {

@@ -11,6 +11,7 @@ char LICENSE[] SEC("license") = "Dual BSD/GPL";
 static long sweep_place(__u32 index, const __u64* coarse_now) {
     expire_ticket(index, *coarse_now);
     if (index < REASSEMBLY_SETS) expire_datagrams(index, *coarse_now);
+    expire_early_fragment(index, *coarse_now);
     return 0;
 }
 

@@ -78,6 +78,12 @@ SUBPROGRAM int names_traced_ue(__u32 offset) {
     return is_traced_ue(wanted, ip + 8, true) || is_traced_ue(wanted, ip + 24, true);
 }
 
+/* Behind NAT, a downlink packet has come with another address than that of its entry. */
+static __always_inline bool is_for_traced_ue(const struct gtpgw_trace* wanted, const struct packet* packet) {
+    const __be32 address = bpf_htonl(packet->to.id);
+    return packet->to.kind == GTPGW_KEY_IPV4 && is_traced_ue(wanted, (const __u8*)&address, false);
+}
+
 /* A TEID selects the packets that carry it, either way, and the others of the session that receives on it. */
 static __always_inline bool has_traced_teid(struct gtpgw_trace* wanted, const struct trace_draft* draft,
                                             const struct packet* packet, __u32 gtp_offset) {
@@ -135,7 +141,9 @@ SUBPROGRAM int is_traced(const struct packet* packet) {
     if ((filters & GTPGW_TRACE_SESSIONS) && !is_traced_session(packet->from.session) &&
         !is_traced_session(packet->to.session))
         return false;
-    if (filters & GTPGW_TRACE_UE) return names_traced_ue(ip) || (gtp && names_traced_ue(skip_copied_gtp(gtp)));
+    if (filters & GTPGW_TRACE_UE)
+        return names_traced_ue(ip) || (gtp && names_traced_ue(skip_copied_gtp(gtp))) ||
+               is_for_traced_ue(wanted, packet);
     /* The host's own traffic is left out: it includes the SSH connection that shows the trace. */
     return verdict != GTPGW_TRACE_PASSED || gtp;
 }

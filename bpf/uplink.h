@@ -52,6 +52,7 @@ static __always_inline enum stage decapsulate(context_t* context, const struct g
 
     const struct gtpgw_network* network = array_element(&networks, packet->network);
     if (!network) return DROP(no_route);
+    if (!ipv6 && UNLIKELY(network->flags & GTPGW_NETWORK_NAT)) packet->translates = true;
     take_hop(packet, ipv6 ? &network->route6 : &network->route4);
     if (UNLIKELY(detour || !goes_directly(packet) || length > packet->hop.mtu)) return DETOUR;
     return leave_by_core(context, packet, ipv6, false);
@@ -105,7 +106,7 @@ static __always_inline enum stage handle_uplink(context_t* context, const struct
     if (!first) return DROP(bad_inner_header);
     const enum stage next =
         *first >> 4 == 6 ? decapsulate_ipv6(context, packet) : decapsulate(context, shared, packet, false);
-    if (LIKELY(next == SEND)) charge_uplink(packet, packet->length);
+    if (LIKELY(next == SEND) || next == TRANSLATE) charge_uplink(packet, packet->length);
     return next;
 }
 

@@ -24,7 +24,8 @@ namespace gtpgw::loader {
 namespace {
 
 /// These refer to no other map, so the old and the new program can share them while the others are replaced.
-constexpr std::array kLastingMaps{"sequences", "punts", "reassembly"};
+constexpr std::array kLastingMaps{"sequences",  "punts",         "reassembly", "nat_directory",
+                                  "nat_chunks", "nat_fragments", "nat_early"};
 
 void log_library_line(spdlog::level::level_enum level, const char* format, va_list arguments) {
     if (!spdlog::should_log(level)) return;

@@ -49,7 +49,8 @@ bool matches(const Shape& shape, const bpf_object* object, const bpf_map* map) {
     const btf* types = bpf_object__btf(object);
     // The kernel keeps no BTF for some types of map.
     return shape.type == bpf_map__type(map) && shape.key_size == bpf_map__key_size(map) &&
-           shape.value_size == bpf_map__value_size(map) && shape.max_entries == bpf_map__max_entries(map) &&
+           shape.value_size == bpf_map__value_size(map) &&
+           (shape.max_entries == bpf_map__max_entries(map) || (bpf_map__map_flags(map) & BPF_F_INNER_MAP) != 0) &&
            (shape.key.empty() || shape.key == fields_of(types, bpf_map__btf_key_type_id(map))) &&
            (shape.value.empty() || shape.value == fields_of(types, bpf_map__btf_value_type_id(map)));
 }

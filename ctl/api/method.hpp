@@ -106,6 +106,7 @@ Methods path_methods();
 Methods cluster_methods();
 Methods rules_methods();
 Methods usage_methods();
+Methods nat_methods();
 
 /// The page that `call` asks for, cut from a list that is wholly in memory. `key_of` gives each item a unique string.
 template <typename T, typename KeyOf>

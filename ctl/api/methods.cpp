@@ -16,6 +16,7 @@ const Methods& all_methods() {
                  cluster_methods,
                  rules_methods,
                  usage_methods,
+                 nat_methods,
              }) {
             std::ranges::move(noun(), std::back_inserter(gathered));
         }

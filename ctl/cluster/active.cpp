@@ -4,6 +4,7 @@
 
 #include "ctl/cluster/keys.hpp"
 #include "ctl/cluster/standby.hpp"
+#include "ctl/nat/service.hpp"
 #include "ctl/store/cluster_keys.hpp"
 #include "ctl/store/records.hpp"
 #include "ctl/wire/fail.hpp"
@@ -107,8 +108,11 @@ void Active::hand_over() {
         if (pair_.operation.pending && pair_.operation.name == "switchover") pair_.operation.end(why);
         return;
     }
-    // The other gateway then starts with quotas that are up to date.
-    if (pair_.context.gateway.ha_state() == state::HaState::active) pair_.context.features.usage->store_all();
+    // The other gateway then starts with quotas that are up to date, and with the NAT's mappings.
+    if (pair_.context.gateway.ha_state() == state::HaState::active) {
+        pair_.context.features.usage->store_all();
+        pair_.context.features.nat->store_mappings();
+    }
     pair_.context.transaction.commit_pending();
     if (confirmation_.is_owed() || !pair_.can_write()) return;
     const std::string standby = pair_.record()["standby"];

@@ -3,6 +3,7 @@
 #include <spdlog/spdlog.h>
 
 #include "ctl/cluster/members.hpp"
+#include "ctl/nat/service.hpp"
 #include "ctl/wire/fail.hpp"
 
 namespace gtpgw::cluster {
@@ -28,6 +29,7 @@ void take_over(const Context& context) {
     context.transaction.commit_pending();
     context.gateway.restore_allocators();
     context.features.usage->resume();
+    context.features.nat->take_over();
 }
 
 Standby::Standby(PairContext& pair)

@@ -3,6 +3,7 @@
 #include <gtpgw/status.hpp>
 
 #include "ctl/core/tables.hpp"
+#include "ctl/store/replication.hpp"
 
 namespace gtpgw::core {
 
@@ -24,6 +25,10 @@ public:
     /// Everything was read again from the store: paths, networks, sessions and settings may all differ.
     virtual void on_restored() {}
     virtual void on_event(const Event& /*event*/) {}
+    /// A standby is about to copy this into its store.
+    virtual void on_copying(const store::Change& /*change*/) {}
+    /// Unlike the other calls, this one may write records of the observer's own, and may throw to fail the commit.
+    virtual void before_commit() {}
 };
 
 }  // namespace gtpgw::core

@@ -126,6 +126,28 @@ void check_core_side(const Network& network) {
     if (network.vlan && network.core.empty()) fail(ErrorCode::invalid, "--vlan goes with --core, not with --device");
 }
 
+void normalise_nat(Network& network) {
+    for (std::string& value : network.nat) value = wire::normal_nat_address(value);
+    if (network.nat == std::vector<std::string>{"none"}) network.nat.clear();
+    if (network.nat.empty()) return;
+    if (std::ranges::count(network.nat, "none") != 0)
+        fail(ErrorCode::invalid, "--nat none turns NAT off; give it without any address");
+    if (network.core.empty() || network.serving) {
+        fail(ErrorCode::invalid,
+             "--nat needs a network with --core and without --serving; give --nat none, and behind a device use the "
+             "host's NAT");
+    }
+    std::vector<IpPrefix> taken = network.pools;
+    for (const IpPrefix& prefix : wire::nat_prefixes(network)) {
+        const auto other = std::ranges::find_if(taken, [&](const IpPrefix& one) { return one.overlaps(prefix); });
+        if (other != taken.end()) {
+            fail(ErrorCode::invalid, "the NAT address {} overlaps {}; give --nat public addresses, each of them once",
+                 prefix, *other);
+        }
+        taken.push_back(prefix);
+    }
+}
+
 IpAddress first_host(const IpPrefix& pool) {
     IpAddress::Bytes bytes = pool.address.mapped();
     bytes.back() |= 1;
@@ -219,6 +241,7 @@ void normalise(Network& network) {
     wire::check_fields(wire::kNetworkFields, network);
     check_core_side(network);
     normalise_pools(network);
+    normalise_nat(network);
     for (std::string& port : network.host_ports) port = wire::normal_host_port(port);
     if (!network.host_ports.empty() && (network.device.empty() || network.serving)) {
         fail(ErrorCode::invalid, "--host-port needs a network with --device and without --serving; leave it out");

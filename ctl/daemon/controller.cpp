@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include "ctl/config/config_apply.hpp"
+#include "ctl/nat/service.hpp"
 #include "ctl/plane/attachment.hpp"
 #include "ctl/wire/fail.hpp"
 
@@ -131,6 +132,7 @@ void Controller::change_networks(const Network* checked, const std::function<voi
     host_.catch_up();
     try {
         transaction_.run([&] {
+            if (checked != nullptr) running.features.nat->check(*checked);
             change();
             if (checked != nullptr)
                 host::check_interface(host_, checked->core, workspace_.instance(), running.attachment.share);

@@ -2,6 +2,7 @@
 
 #include "ctl/cluster/feature.hpp"
 #include "ctl/monitor/feature.hpp"
+#include "ctl/nat/engine/nat_engine.hpp"
 #include "ctl/pfcp/feature.hpp"
 #include "ctl/plane/features.hpp"
 #include "ctl/rules/engine/rule_engine.hpp"
@@ -27,6 +28,7 @@ void add_features(const plane::FeatureContext& context) {
     features.push_back(plane::make_port_setting(context));
     features.push_back(rules::make_rule_engine(context));
     features.push_back(usage::make_usage_keeper(context, *plane.features.rules));
+    features.push_back(nat::make_nat_engine(context));
     features.push_back(plane::make_advertiser(context));
     features.push_back(plane::make_end_markers(context));
     features.push_back(monitor::make_monitoring(context));

@@ -3,6 +3,7 @@
 #include "ctl/net/route_survey.hpp"
 #include "ctl/network/networks.hpp"
 #include "ctl/wire/fail.hpp"
+#include "ctl/wire/nat_address.hpp"
 
 namespace gtpgw::host {
 namespace {
@@ -44,6 +45,14 @@ core::NetworkId next_on_link(const std::map<core::NetworkId, Network>& networks,
     return next == networks.end() ? 0 : next->first;
 }
 
+std::uint32_t nat_flags(const std::map<core::NetworkId, Network>& networks, const Network& own) {
+    if (!own.nat.empty()) return GTPGW_NETWORK_NAT | GTPGW_NETWORK_NAT_LINK;
+    const auto translates_on_link = [&](const auto& known) {
+        return !known.second.nat.empty() && network::share_link(own, known.second);
+    };
+    return std::ranges::any_of(networks, translates_on_link) ? GTPGW_NETWORK_NAT_LINK : 0;
+}
+
 }  // namespace
 
 /// One look at the kernel, which reads each table once however many networks consult it.
@@ -76,6 +85,8 @@ public:
             }
         }
     }
+
+    void add_exceptions(const std::vector<IpPrefix>& prefixes) { exceptions_.insert(prefixes.begin(), prefixes.end()); }
 
     [[nodiscard]] const tables::Exits& exits() const { return exits_; }
     [[nodiscard]] std::vector<IpPrefix> exceptions() const { return {exceptions_.begin(), exceptions_.end()}; }
@@ -138,6 +149,8 @@ void CoreSides::update() {
             review.note_exits(*side);
         }
         if (!network.ue_to_ue) side->fields.flags |= GTPGW_NETWORK_NO_UE_TO_UE;
+        side->fields.flags |= nat_flags(gateway_.networks.all(), network);
+        review.add_exceptions(wire::nat_prefixes(network));  // Packets for these turn round in the gateway.
         side->fields.next_on_link = next_on_link(gateway_.networks.all(), id);
         side->fields.pool4 = largest_ipv4_pool(network);
         sides.emplace(id, *side);
@@ -152,6 +165,9 @@ void CoreSides::update() {
     std::vector<IpPrefix> both;
     std::ranges::set_union(exceptions, exceptions_.value_or(exceptions), std::back_inserter(both));
     write_exceptions(std::move(both));
+    const bool has_nat =
+        std::ranges::any_of(gateway_.networks.all(), [](const auto& known) { return !known.second.nat.empty(); });
+    if (has_nat) forwarding_.set_has_nat(true);
     for (core::NetworkId id = 1; id < GTPGW_MAX_NETWORKS; ++id) {
         if (const auto side = sides.find(id); side != sides.end()) {
             write(id, side->second);
@@ -163,6 +179,7 @@ void CoreSides::update() {
         }
     }
     sides_ = std::move(sides);
+    forwarding_.set_has_nat(has_nat);
     write_exceptions(exceptions);
     hear_solicitations();
 }
@@ -208,7 +225,10 @@ std::vector<std::string> CoreSides::return_routes(const Network& network) const 
     const tables::CoreSide side = locate(network).value_or(Side{}).fields;
     const net::Link* link = host_.find_link(side.routed_ifindex);
     std::vector<std::string> commands;
-    for (const IpPrefix& pool : network.pools) {
+    std::vector<IpPrefix> prefixes = wire::nat_prefixes(network);
+    std::ranges::copy_if(network.pools, std::back_inserter(prefixes),
+                         [&](const IpPrefix& pool) { return network.nat.empty() || !pool.address.is_ipv4(); });
+    for (const IpPrefix& pool : prefixes) {
         if (link != nullptr && is_inside(pool, *link)) continue;  // The program answers for it.
         const IpAddress& own = pool.address.is_ipv4() ? side.address4 : side.address6;
         // What only the operator can know is left as a word in capitals.

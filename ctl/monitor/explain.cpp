@@ -2,6 +2,7 @@
 
 #include "ctl/monitor/probe_packet.hpp"
 #include "ctl/monitor/remedies.hpp"
+#include "ctl/nat/service.hpp"
 #include "ctl/net/routes.hpp"
 #include "ctl/rules/service.hpp"
 #include "ctl/wire/names.hpp"
@@ -76,6 +77,10 @@ private:
             }
         }
         if (from == nullptr) add("session", "Session {} has its address, in the network {}", last_.id, last_.network);
+        if (direction_ == rules::Direction::downlink && step.kind == GTPGW_KEY_IPV4 &&
+            !plane_.gateway.networks.get(last_.network).nat.empty())
+            add("nat",
+                "This trial starts behind the NAT, which lets in only what is for a port that the UE has opened");
         if (last_.rules.empty()) {
             add("rule", "The session has no rules, so no limit or quota applies");
             to_ = from == nullptr ? std::optional(last_.tunnels.front()) : std::nullopt;
@@ -130,13 +135,20 @@ private:
             add("nat", "The host's NAT and firewall rules apply, which this trial does not run");
             return add("route", "It is handed to the kernel through the device {}", network.device);
         }
-        add("nat", "None, so the upstream router needs a route back to the UE");
+        tell_nat(network);
         MacAddress mac{};
         std::ranges::copy(end.hop.destination, mac.begin());
         const IpAddress asked(std::to_array(end.next_hop.bytes));
         const std::optional<IpAddress> next_hop = asked != IpAddress() ? asked : router_at(mac, network);
         add("route", "It leaves by {}{}", network.core, network.vlan ? fmt::format(" in VLAN {}", *network.vlan) : "");
         tell_next_hop(next_hop, end.hop.kind == GTPGW_HOP_DIRECT ? std::optional(mac) : std::nullopt);
+    }
+
+    void tell_nat(const Network& network) {
+        if (network.nat.empty() || !destination_.is_ipv4())
+            return add("nat", "None, so the upstream router needs a route back to the UE");
+        for (const NatBlock& block : plane_.features.nat->blocks_of(last_.id))
+            add("nat", "The session has the ports {} to {} of {}", block.first_port, block.last_port, block.address);
     }
 
     void tell_path(const gtpgw_trial& end) {

@@ -45,6 +45,12 @@ std::string_view remedy_for(gtpgw_drop reason) {
             return "The UE is idle and has not answered paging; see the control plane's log";
         case GTPGW_DROP_relay_loop:
             return "Give one tunnel of the chain a peer that is not this gateway";
+        case GTPGW_DROP_nat_no_block:
+            return "Give the network more addresses with --nat, or lower nat.block-size; `gtpctl status` says more";
+        case GTPGW_DROP_nat_ports_exhausted:
+            return "Raise nat.ports, or give the network more addresses with --nat. `gtpctl nat list` shows the blocks";
+        case GTPGW_DROP_nat_no_mapping:
+            return "The destination is a NAT address, so choose a port that a subscriber has opened";
         default:
             return "Run `gtpctl doctor`, and watch real packets with `gtpctl trace`";
     }

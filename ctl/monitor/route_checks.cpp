@@ -180,12 +180,15 @@ private:
         return fmt::format("{}ip route replace {} via {}", prefix, ues, own ? own->to_string() : "CORE_ADDRESS");
     }
 
+    /// What the router has to send back, which behind NAT is the public addresses.
     static std::vector<IpPrefix> ue_prefixes(const NetworkSetup& network) {
         std::vector<IpPrefix> prefixes = network.pools;
         for (const auto& [family, address] : network.samples) {
             if (std::ranges::any_of(prefixes, [&](const IpPrefix& pool) { return pool.contains(address); })) continue;
             prefixes.push_back(IpPrefix{address, static_cast<std::uint8_t>(address.is_ipv4() ? 32 : 64)}.masked());
         }
+        if (network.has_nat) std::erase_if(prefixes, [](const IpPrefix& prefix) { return prefix.address.is_ipv4(); });
+        prefixes.insert(prefixes.end(), network.nat_pools.begin(), network.nat_pools.end());
         return prefixes;
     }
 
@@ -199,6 +202,7 @@ private:
         if (network.uplink_packets < kUnansweredPackets || network.downlink_packets != 0) return;
         std::vector<std::string> routes;
         for (const IpPrefix& ues : ue_prefixes(network)) routes.push_back(return_route("", ues, core));
+        if (routes.empty()) return;
         findings_.push_back({"no_return_route", network.label(),
                              fmt::format("Its sessions have sent {} packets and received none. The upstream router "
                                          "probably has no route to them; the fix is to be run there.",

@@ -2,6 +2,8 @@
 
 #include <netinet/in.h>
 
+#include <gtpgw/nat_layout.h>
+
 #include "loader/shared_memory.hpp"
 
 namespace gtpgw::monitor {
@@ -54,7 +56,8 @@ NetworksById read_networks(const loader::PinnedMaps& pins, const std::vector<gtp
                         .routed_ifindex = network.routed_ifindex,
                         .table = network.table,
                         .has_device = (network.flags & GTPGW_NETWORK_DEVICE) != 0,
-                        .is_serving = (port.fields.role & GTPGW_ROLE_SERVING) != 0};
+                        .is_serving = (port.fields.role & GTPGW_ROLE_SERVING) != 0,
+                        .has_nat = (network.flags & GTPGW_NETWORK_NAT) != 0};
     }
     return networks;
 }
@@ -75,6 +78,17 @@ void read_pools(const loader::PinnedMaps& pins, NetworksById& networks) {
         const unsigned length = key.length - 8 * sizeof key.network - (address.is_ipv4() ? kMappedIpv4Bits : 0);
         network->second.pools.push_back({address, static_cast<std::uint8_t>(length)});
         network->second.samples.emplace(address.family(), second_address_of(network->second.pools.back()));
+    }
+}
+
+void read_nat_pools(const loader::PinnedMaps& pins, NetworksById& networks) {
+    if (!pins.has("nat_addresses")) return;
+    const loader::KeyedMap<gtpgw_nat_address_key, std::uint32_t> addresses(pins.map("nat_addresses"));
+    for (const gtpgw_nat_address_key& key : addresses.keys()) {
+        const auto network = networks.find(key.network);
+        if (network == networks.end() || addresses.find(key) != GTPGW_NAT_POOL_ADDRESS) continue;
+        network->second.nat_pools.push_back(
+            {IpAddress::from_ipv4(ntohl(key.address)), static_cast<std::uint8_t>(key.length - 8 * sizeof key.network)});
     }
 }
 
@@ -132,6 +146,7 @@ Setup read_setup(const loader::PinnedMaps& pins, const net::Host& host) {
     read_ports(pins, host, setup);
     NetworksById networks = read_networks(pins, setup.ports);
     read_pools(pins, networks);
+    read_nat_pools(pins, networks);
     read_entries(pins, "uplink", &NetworkSetup::uplink_packets, networks);
     read_entries(pins, "downlink", &NetworkSetup::downlink_packets, networks);
     for (auto& [id, network] : networks) setup.networks.push_back(std::move(network));

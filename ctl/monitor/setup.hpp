@@ -20,6 +20,8 @@ struct NetworkSetup {
     std::uint32_t table = 0;
     bool has_device = false;
     bool is_serving = false;
+    bool has_nat = false;
+    std::vector<IpPrefix> nat_pools;  ///< The public addresses on its link that the host does not have.
     std::vector<IpPrefix> pools;
     std::map<Family, IpAddress> samples;  ///< In each family that it has UEs or a pool of, an address of one.
     std::uint64_t uplink_packets = 0;     ///< Of the sessions that it has now.

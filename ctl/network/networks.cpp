@@ -4,6 +4,7 @@
 
 #include "ctl/core/validate.hpp"
 #include "ctl/wire/fail.hpp"
+#include "ctl/wire/nat_address.hpp"
 #include "ctl/wire/session_fields.hpp"
 
 namespace gtpgw::network {
@@ -29,11 +30,16 @@ std::string link_name(const Network& network) {
     return interface_of(network) + (network.vlan ? fmt::format(" VLAN {}", *network.vlan) : "");
 }
 
+/// Whether both networks of a link may have this prefix, because the link sees neither's.
+bool is_hidden(const IpPrefix& prefix, const Network& network, const Network& other) {
+    return prefix.address.is_ipv4() && !network.nat.empty() && !other.nat.empty();
+}
+
 [[noreturn]] void refuse_overlap(const IpPrefix& prefix, const Network& network, const Network& other) {
     fail(ErrorCode::conflict,
          "{} overlaps the addresses of network '{}', which shares {} with network '{}'; choose other addresses, or "
-         "give each network its own interface or --vlan",
-         prefix, other.name, link_name(network), network.name);
+         "give each network its own interface or --vlan{}",
+         prefix, other.name, link_name(network), network.name, prefix.address.is_ipv4() ? ", or both --nat" : "");
 }
 
 }  // namespace
@@ -49,9 +55,19 @@ void check_can_share(const Network& network, const Network& other) {
              "another interface or --vlan",
              link_name(network), other.name);
     }
+    const auto overlaps = [](const IpPrefix& prefix, const std::vector<IpPrefix>& others) {
+        return std::ranges::any_of(others, [&](const IpPrefix& theirs) { return theirs.overlaps(prefix); });
+    };
     for (const IpPrefix& pool : network.pools) {
-        if (std::ranges::any_of(other.pools, [&](const IpPrefix& theirs) { return theirs.overlaps(pool); }))
-            refuse_overlap(pool, network, other);
+        if (overlaps(pool, other.pools) && !is_hidden(pool, network, other)) refuse_overlap(pool, network, other);
+    }
+    for (const auto& [one, another] : {std::pair(&network, &other), std::pair(&other, &network)}) {
+        for (const IpPrefix& prefix : wire::nat_prefixes(*one)) {
+            if (!overlaps(prefix, another->pools)) continue;
+            fail(ErrorCode::conflict,
+                 "the NAT address {} of network '{}' overlaps a pool of network '{}' on {}; choose other addresses",
+                 prefix, one->name, another->name, link_name(network));
+        }
     }
 }
 
@@ -200,15 +216,19 @@ void Networks::check_core_side(const Network& network) const {
         }
         const AddressSpace& theirs = spaces_.at(other.name);
         for (const IpPrefix& pool : network.pools) {
-            if (!theirs.is_idle(pool)) refuse_overlap(pool, network, other);
+            if (!theirs.is_idle(pool) && !is_hidden(pool, network, other)) refuse_overlap(pool, network, other);
         }
-        if (own == spaces_.end() || share_link(networks_.at(own->second.id()), other)) continue;
-        // It is moving here, with its sessions and reservations.
+        if (own == spaces_.end()) continue;
+        const Network& present = networks_.at(own->second.id());
+        if (share_link(present, other) && (present.nat.empty() || !network.nat.empty())) continue;
+        // It is moving here, or is no longer translated, with its sessions and reservations.
         for (const IpPrefix& pool : other.pools) {
-            if (!own->second.is_idle(pool)) refuse_overlap(pool, other, network);
+            if (!own->second.is_idle(pool) && !is_hidden(pool, network, other)) refuse_overlap(pool, other, network);
         }
-        if (const auto both = own->second.find_held([&](const IpPrefix& held) { return !theirs.is_idle(held); }))
-            refuse_overlap(*both, network, other);
+        const auto clashes = [&](const IpPrefix& held) {
+            return !theirs.is_idle(held) && !is_hidden(held, network, other);
+        };
+        if (const auto both = own->second.find_held(clashes)) refuse_overlap(*both, network, other);
     }
 }
 
@@ -218,7 +238,8 @@ void Networks::check_free_on_link(std::string_view name, std::span<const IpPrefi
     for (const auto& [id, other] : networks_) {
         if (!share_link(network, other)) continue;
         for (const IpPrefix& prefix : prefixes) {
-            if (spaces_.at(other.name).uses(prefix)) refuse_overlap(prefix, network, other);
+            if (spaces_.at(other.name).uses(prefix) && !is_hidden(prefix, network, other))
+                refuse_overlap(prefix, network, other);
         }
     }
 }

@@ -4,6 +4,7 @@
 #include "ctl/net/route_list.hpp"
 #include "ctl/plane/features.hpp"
 #include "ctl/state/configuration.hpp"
+#include "ctl/wire/nat_address.hpp"
 
 namespace gtpgw::plane {
 namespace {
@@ -13,6 +14,10 @@ constexpr std::chrono::seconds kPublishInterval{1};
 /// The metric falls by one with each takeover. So routers prefer the active gateway even while one that has
 /// failed still lists its routes.
 constexpr std::uint64_t kFirstMetric = 1'000'000;
+
+bool is_private(const IpPrefix& prefix, const Network& network) {
+    return prefix.address.is_ipv4() && !network.nat.empty();
+}
 
 class RoutePublisher final : public state::Feature, private core::Observer {
 public:
@@ -37,6 +42,9 @@ private:
         bool operator==(const Listed&) const = default;
     };
 
+    /// Whether a network is serving, whether it is without NAT, and its pools.
+    using Deciding = std::tuple<bool, bool, std::vector<IpPrefix>>;
+
     net::RouteList list() { return {netlink_, table_, listed_ ? listed_->metric : 0}; }
 
     [[nodiscard]] Listed wanted() const {
@@ -44,12 +52,15 @@ private:
                    .is_active = gateway_.ha_state() != state::HaState::standby};
         for (const auto& [id, network] : gateway_.networks.all()) {
             if (network.serving || !all.is_active) continue;
+            for (const IpPrefix& prefix : wire::nat_prefixes(network)) all.pools.insert(prefix);
+            const auto add = [&](const IpPrefix& prefix) {
+                if (!is_private(prefix, network)) all.pools.insert(prefix);
+            };
             if (!gateway_.settings().shares_pools(network.name)) {
-                all.pools.insert(network.pools.begin(), network.pools.end());
+                std::ranges::for_each(network.pools, add);
                 continue;
             }
-            for (const auto& [block, key] : gateway_.networks.space(network.name).blocks().all())
-                all.pools.insert(block);
+            for (const auto& [block, key] : gateway_.networks.space(network.name).blocks().all()) add(block);
         }
         return all;
     }
@@ -101,8 +112,10 @@ private:
 
     [[nodiscard]] std::set<IpPrefix> own_prefixes(const Session* session) const {
         if (session == nullptr) return {};
-        std::set<IpPrefix> prefixes = host::outside_pools(session, gateway_.networks.get(session->network));
-        std::erase_if(prefixes, [](const IpPrefix& prefix) { return prefix.address.is_multicast(); });
+        const Network& network = gateway_.networks.get(session->network);
+        std::set<IpPrefix> prefixes = host::outside_pools(session, network);
+        std::erase_if(prefixes,
+                      [&](const IpPrefix& one) { return one.address.is_multicast() || is_private(one, network); });
         return prefixes;
     }
 
@@ -126,8 +139,8 @@ private:
     void on_networks_changed() override {
         // Only the pools of a network that has sessions decide which of their prefixes are listed.
         for (const auto& [id, network] : gateway_.networks.all()) {
-            const auto [known, is_new] = pools_.try_emplace(id, network.serving, network.pools);
-            const std::pair now(network.serving, network.pools);
+            const Deciding now(network.serving, network.nat.empty(), network.pools);
+            const auto [known, is_new] = pools_.try_emplace(id, now);
             if (std::exchange(known->second, now) != now) forget();
         }
         soon_ = loop_.after({}, [this] { publish(); });
@@ -145,7 +158,7 @@ private:
     net::Netlink netlink_;
     std::uint32_t table_ = 0;
     std::optional<Listed> listed_;  ///< Nothing while the table has to be compared.
-    std::map<core::NetworkId, std::pair<bool, std::vector<IpPrefix>>> pools_;  ///< With whether the network is serving.
+    std::map<core::NetworkId, Deciding> pools_;
     bool knows_sessions_ = false;
     std::map<IpPrefix, std::uint32_t> of_sessions_;  ///< Those outside the pools, and how many sessions have each.
     std::string failure_;

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <array>
+#include <bit>
 #include <charconv>
 #include <cmath>
 #include <optional>
@@ -128,6 +129,13 @@ std::string write_source_ports(const Settings& settings) {
     return fmt::format("{}-{}", settings.first_source_port, settings.last_source_port);
 }
 
+bool read_nat_block_size(Settings& settings, std::string_view text) {
+    const auto size = number_between<std::uint32_t>(text, 64, 4096);
+    if (!size || !std::has_single_bit(*size)) return false;
+    settings.nat_block_size = *size;
+    return true;
+}
+
 bool read_metrics_listen(Settings& settings, std::string_view text) {
     const auto address = MetricsAddress::parse(text);
     if (!address && !text.empty() && !wire::same_word(text, "off") && !wire::same_word(text, "none")) return false;
@@ -237,6 +245,10 @@ constexpr std::array kSettingKeys{
     seconds_key<&Settings::echo_timeout>("echo.timeout", "seconds from 0.001 to 86400"),
     number_key<&Settings::icmp_rate, 1, 1'000'000>("icmp.rate", "messages a second, from 1 to 1000000"),
     SettingKey{"metrics.listen", "ADDRESS:PORT, [IPV6]:PORT, or off", read_metrics_listen, write_metrics_listen},
+    SettingKey{"nat.block-size", "a power of two from 64 to 4096", read_nat_block_size,
+               [](const Settings& settings) { return std::to_string(settings.nat_block_size); }, false},
+    number_key<&Settings::nat_log_records, 1, 1'000'000'000>("nat.log-records", "a number from 1 to 1000000000"),
+    number_key<&Settings::nat_ports, 64, 65'536>("nat.ports", "a number from 64 to 65536"),
     switch_key<&Settings::path_df>("path.df"),
     number_key<&Settings::path_mtu, 576, 65'535, true>("path.mtu", "bytes from 576 to 65535, or 0 for no cap"),
     address_list_key<&Settings::pfcp_advertise, 2>("pfcp.advertise",

@@ -46,6 +46,10 @@ struct Settings : ClusterSettings {
     /// metrics.listen: where the Prometheus metrics are served. A port alone listens on 127.0.0.1.
     std::optional<MetricsAddress> metrics_listen = MetricsAddress::parse("localhost");
 
+    std::uint32_t nat_block_size = 256;  ///< nat.block-size: the ports in a block. A change ends all mappings.
+    std::uint32_t nat_ports = 4096;  ///< nat.ports: the most public ports that one session gets, in up to 64 blocks.
+    std::uint32_t nat_log_records = 1'000'000;  ///< nat.log-records: how many ended blocks the log keeps.
+
     /// routes.table: the kernel's routing table in which the gateway lists the prefixes that it serves.
     std::uint32_t routes_table = 0;
 

@@ -12,6 +12,9 @@ class Control;
 namespace gtpgw::monitor {
 class Monitoring;
 }
+namespace gtpgw::nat {
+class Service;
+}
 namespace gtpgw::rules {
 class RuleService;
 }
@@ -49,6 +52,7 @@ struct Features {
     cluster::Control* cluster = nullptr;
     rules::RuleService* rules = nullptr;
     usage::Service* usage = nullptr;
+    nat::Service* nat = nullptr;
     monitor::Monitoring* monitoring = nullptr;
 
     void check_settings(const settings::Settings& wanted) const {

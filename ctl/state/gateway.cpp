@@ -43,6 +43,7 @@ void Gateway::copy(std::span<const store::Change> changes) {
                 follow_networks();
                 sessions.mirror(static_cast<SessionId>(change.key), change.body);
             }
+            context.notify(&core::Observer::on_copying, change);
             transaction.copy(change);
             has_old_networks |= change.kind == store::Kind::network || change.kind == store::Kind::reservation;
             if (change.kind != store::Kind::setting) continue;
@@ -64,6 +65,7 @@ void Gateway::flush() {
     sessions.flush();
     import.flush();
     if (context.usage != nullptr) context.usage->flush();
+    context.notify(&core::Observer::before_commit);
     if (!import.is_under_way()) locals.forget_choices();
 }
 

@@ -25,6 +25,9 @@ enum class Kind : std::uint8_t {
     unfinished_import = 12,
     usage = 13,
     final_usage = 14,
+    nat_block = 15,
+    nat_log = 16,
+    nat_mappings = 17,
 };
 
 /// Opaque records by kind and number. Writes join one open transaction, and reads see them. Failures throw Error.

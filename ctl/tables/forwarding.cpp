@@ -197,6 +197,10 @@ void Forwarding::set_has_chains(bool has_chains) {
     if ((state_.has_chains != 0) != has_chains) loader::publish(state_.has_chains, has_chains ? 1 : 0);
 }
 
+void Forwarding::set_has_nat(bool has_nat) {
+    if ((state_.has_nat != 0) != has_nat) loader::publish(state_.has_nat, has_nat ? 1 : 0);
+}
+
 gtpgw_hop Forwarding::path_hop(std::uint16_t path) const {
     const gtpgw_next_hop& next = paths_[path].next;
     return next.hops[next.current & 1U];

@@ -87,6 +87,8 @@ public:
     void set_segmenter(std::uint32_t inlet, std::uint32_t outlet);
     /// Whether some path leads to one of the gateway's own addresses, which the program's shortcut then looks out for.
     void set_has_chains(bool has_chains);
+    /// Whether some network is translated. Set it before such a network's flags.
+    void set_has_nat(bool has_nat);
     /// All zero for a new path.
     [[nodiscard]] gtpgw_hop path_hop(std::uint16_t path) const;
     /// Replaces the destinations for which the networks' cached routes may be wrong. Call it before set_network().

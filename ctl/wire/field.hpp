@@ -35,6 +35,7 @@ struct FieldDetails {
     void (*check)(const Item&) = nullptr;       ///< Throws Error. It is not called for zero or an empty text.
     Item (*parse)(std::string_view) = nullptr;  ///< If the type's usual spelling will not do.
     std::string (*print)(Item) = nullptr;       ///< Likewise.
+    std::string_view bare;                      ///< What a list's option means if no value follows it.
 };
 
 inline constexpr std::uint32_t kNotStored = 0;

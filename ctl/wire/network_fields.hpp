@@ -6,6 +6,7 @@
 
 #include "ctl/wire/field.hpp"
 #include "ctl/wire/host_port.hpp"
+#include "ctl/wire/nat_address.hpp"
 
 namespace gtpgw::wire {
 
@@ -33,6 +34,9 @@ inline constexpr std::tuple kNetworkFields{
         "host-port", 12, "PROTOCOL[/PORTS][@ADDR]|none",
         "What subscribers reach of the host through the device, beside ping and DNS",
         {.json_name = "host_ports", .noun = "values of --host-port", .most_items = 32, .parse = normal_host_port}},
+    Field<&NetworkOptions::nat, &Network::nat>{
+        "nat", 13, "[ADDR|PREFIX]|none", "Translate IPv4 to these addresses, or without any to the core interface's",
+        {.noun = "values of --nat", .most_items = 16, .parse = normal_nat_address, .bare = kNatToInterface}},
     Field<&NetworkOptions::serving, &Network::serving>{
         "serving", 9, "", "The UEs are on the plain IP side, as at an SGSN or a base station"},
     Field<&NetworkOptions::ue_to_ue, &Network::ue_to_ue>{

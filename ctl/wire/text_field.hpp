@@ -23,6 +23,7 @@ struct TextField {
     std::string_view json_name;
     std::string_view placeholder;
     std::string_view help;
+    std::string_view bare;  ///< See FieldDetails.
 };
 
 template <typename Value, typename Item>
@@ -89,7 +90,7 @@ std::vector<TextField<Options>> text_fields(const auto& table) {
             return given ? print_value(field.details, *given) : std::string();
         };
         fields.push_back({field.name, parse, print, shape_of<Value, typename Row::Item>(), field.details.required,
-                          field.json_name(), field.placeholder, field.help});
+                          field.json_name(), field.placeholder, field.help, field.details.bare});
     });
     return fields;
 }

@@ -12,6 +12,7 @@
 #include <vector>
 
 #include <gtpgw/error.hpp>
+#include <gtpgw/nat.hpp>
 #include <gtpgw/status.hpp>
 #include <gtpgw/usage.hpp>
 
@@ -35,6 +36,7 @@ struct NetworkOptions {
     std::optional<bool> ue_to_ue;
     std::optional<std::optional<IpAddress>> local;  ///< An empty inner value lets each tunnel's peer decide.
     std::optional<std::vector<std::string>> host_ports;
+    std::optional<std::vector<std::string>> nat;  ///< As Network::nat. An empty list turns NAT off.
 };
 
 enum class FileFormat : std::uint8_t { csv, json_lines };
@@ -109,6 +111,11 @@ public:
     void for_each_usage(const std::function<void(const UsageRecord&)>& visit);
     /// Deletes the records up to and including this number. Repeating it changes nothing.
     void delete_usage(std::uint64_t through);
+
+    /// The block that has this public port now, or had it at that time. Throws `not_found` if there is none.
+    NatBlock nat_holder(const IpAddress& address, std::uint16_t port, std::optional<Timestamp> at = std::nullopt);
+    /// Visits the port blocks that sessions have, and then, if asked, the log of those that have ended.
+    void for_each_nat_block(const std::function<void(const NatBlock&)>& visit, bool with_ended = false);
 
     /// From now on, events are kept for next_event().
     void subscribe();

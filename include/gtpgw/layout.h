@@ -220,6 +220,8 @@ GTPGW_ASSERT_SIZE(struct gtpgw_path, 128);
 enum gtpgw_network_flag {
     GTPGW_NETWORK_DEVICE = 1 << 0, /* route4 and route6 are GTPGW_HOP_KERNEL, and lead into its device. */
     GTPGW_NETWORK_NO_UE_TO_UE = 1 << 1,
+    GTPGW_NETWORK_NAT = 1 << 2,      /* Its IPv4 is translated: see nat_layout.h. */
+    GTPGW_NETWORK_NAT_LINK = 1 << 3, /* That holds for it, or for another network on its link. */
 };
 
 struct gtpgw_network {
@@ -328,10 +330,11 @@ struct gtpgw_state {
     __u8 has_chains;            /* Some path has the hop GTPGW_HOP_OWN. */
     __u16 first_spread_cpu;
     __u16 spread_cpus;                /* How many CPUs G-PDUs are spread over by TEID; 0 for none. */
+    __u32 has_nat;                    /* Some network is translated. */
     __be32 locals4[GTPGW_MAX_LOCALS]; /* The IPv4 ones of `locals`; 0 in other slots. */
     __u32 inlet;                      /* The two ends of the segmenter: see bpf/tc/segmenter.h. */
     __u32 outlet;
-    __u8 spare[32];
+    __u8 spare[28];
     union gtpgw_address locals[GTPGW_MAX_LOCALS];
     struct gtpgw_entry shadow;
     struct gtpgw_port ports[GTPGW_PORT_SLOTS];
@@ -393,6 +396,7 @@ enum gtpgw_punt_reason {
     GTPGW_PUNT_UNKNOWN_EXTENSION = 9, /* The same, for a Supported Extension Headers Notification. */
     GTPGW_PUNT_DATAGRAM = 10,         /* A finished outer packet, already counted, to send through a socket. */
     GTPGW_PUNT_USAGE = 16,            /* No frame: an account of `session` has reached its allowance. */
+    GTPGW_PUNT_NAT_PORTS = 17,        /* No frame: `session` uses over half of its public ports. */
 };
 
 enum gtpgw_reinject_flag {
@@ -537,7 +541,12 @@ struct gtpgw_injection {
     X(bad_fragment, "the fragments of a datagram overlap, repeat, contradict each other, or are too long")             \
     X(fragment_missing, "the rest of a fragmented datagram did not come in time")                                      \
     X(reassembly_full, "an incomplete datagram had to make room for a newer one")                                      \
-    X(segmenter_full, "the kernel's backlog had no room for a packet that had gone through the segmenter")
+    X(segmenter_full, "the kernel's backlog had no room for a packet that had gone through the segmenter")             \
+    X(nat_no_block, "the network's NAT addresses have no block of ports left for the session")                         \
+    X(nat_ports_exhausted, "a new flow needs a public port, and all of the session's are in use")                      \
+    X(nat_no_mapping, "no subscriber has opened this public port, or its mapping has expired")                         \
+    X(nat_untranslatable, "the NAT translates only TCP, UDP, ICMP queries, and ICMP errors about those")               \
+    X(nat_private_address, "a packet from the core is addressed to an inside address of a translated network")
 
 enum gtpgw_drop {
 #define GTPGW_ENUMERATOR(name, meaning) GTPGW_DROP_##name,

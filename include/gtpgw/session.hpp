@@ -34,6 +34,8 @@ struct Network {
     std::optional<IpAddress> local;  ///< The local address of new tunnels that name none.
     /// What subscribers reach of the host through the device, beside ping and DNS; each as for `--host-port`.
     std::vector<std::string> host_ports;
+    /// The public addresses and prefixes that its IPv4 is translated to; `interface` is the core interface's address.
+    std::vector<std::string> nat;
 
     bool operator==(const Network&) const = default;
 };

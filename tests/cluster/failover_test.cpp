@@ -11,6 +11,17 @@ namespace {
 
 constexpr const char* kPairOptions = "--max-sessions 65536 --local 192.0.2.1 2001:db8:a::1";
 
+/// Prints how many NAT mappings a store has. Each is one short field of a record of kind 17.
+constexpr const char* kCountStoredMappings = R"(
+import sqlite3, sys
+count = 0
+for (body,) in sqlite3.connect(f"file:{sys.argv[1]}?mode=ro", uri=True).execute(
+        "SELECT body FROM records WHERE id >> 56 = 17"):
+    while body:
+        count, body = count + 1, body[2 + body[1]:]
+print(count)
+)";
+
 bool has_floating_address(const Node& node) {
     return node.host.run("ip -o address").find(" 192.0.2.1/") != std::string::npos;
 }
@@ -131,6 +142,58 @@ TEST_F(Failover, TheStandbyTakesOverWithAllThatWasAcknowledged) {
     EXPECT_EQ(first->host.run("ss --no-header --udp --all sport = 8805"), "");
     EXPECT_EQ(first->gateway.run("session export"), second->gateway.run("session export"));
     EXPECT_TRUE(carries_all());
+}
+
+TEST_F(Failover, TranslatedConnectionsSurviveASwitchoverAndATakeover) {
+    // A further gateway is the base station, so that both ends of the connections are real sockets.
+    station.reset();
+    const json session = first->add({{"ue", {"10.45.0.200"}}, {"peer_teid", 77}, {"local", "192.0.2.1"}});
+    const Gateway base_station(site->ran.host);
+    base_station.run("attach --access access --device ue0 --max-sessions 16");
+    base_station.run("network set default --serving");
+    base_station.run(fmt::format("session add --ue 10.45.0.200 --teid 77 --peer 192.0.2.1 --peer-teid {}",
+                                 session.at("teid").dump()));
+    site->ran.host.ip("address add 10.45.0.200 dev ue0\nroute add 198.51.100.2 dev ue0");
+    const SocketAddress service{addresses::router(Family::ipv4), 8};
+    const TcpListener listener(site->internet.host, service);
+
+    std::vector<std::pair<TcpStream, TcpStream>> connections;
+    const auto connect = [&] {
+        // So many that some do not get the port that a new mapping would have.
+        for (connections.clear(); connections.size() < 100;) {
+            TcpStream client(site->ran.host, service);
+            connections.emplace_back(std::move(client), listener.accept());
+        }
+    };
+    // The server speaks first, which only a copied mapping lets through.
+    const auto all_carry = [&] {
+        return std::ranges::all_of(connections, [](const auto& ends) {
+            ends.second.send(pattern(100));
+            if (ends.first.receive(100) != pattern(100)) return false;
+            ends.first.send(pattern(100));
+            return ends.second.receive(100) == pattern(100);
+        });
+    };
+
+    first->gateway.run("network set default --nat");
+    connect();
+    EXPECT_EQ(second->gateway.json("nat list"), first->gateway.json("nat list"));
+    EXPECT_EQ(second->gateway.json("nat list").at(0).at("address"), "198.51.100.1");
+    first->gateway.run("cluster switchover");
+    EXPECT_TRUE(all_carry());
+    ASSERT_SOON(first->role() == "standby" && second->member("first").at("role") == "standby");
+
+    // The router finds these addresses by ARP.
+    second->gateway.run("network set default --nat 198.51.100.248/30");
+    connect();
+    const auto stored_mappings = [&] {
+        const auto file = first->gateway.state_root() / first->gateway.instance() / "state.db";
+        return first->host.run({"python3", "-c", kCountStoredMappings, file.string()});
+    };
+    ASSERT_SOON(stored_mappings() == "100\n");
+    second->cut_all();
+    ASSERT_SOON(first->role() == "active");
+    EXPECT_TRUE(all_carry());
 }
 
 TEST_F(Failover, AnImportThatItInterruptsLeavesNoRow) {

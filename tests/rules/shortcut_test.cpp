@@ -12,6 +12,7 @@ namespace {
 
 constexpr unsigned kSubscribers = 24;
 constexpr unsigned kPackets = 3000;
+constexpr unsigned kFirstSeedWithNat = 40'000;
 
 /// Everything that one pass over the packets has left behind.
 struct Pass {
@@ -26,9 +27,14 @@ struct Pass {
 /// The same seed makes the same sessions and packets, down to their TEIDs and addresses.
 class Scene {
 public:
-    /// The program has one copy of its shortcut for gateways with chains and one for the rest. Odd seeds make chains.
+    /// The program has copies of its shortcut for gateways with NAT, with chains, and with neither. Odd seeds make
+    /// chains.
     Scene(Lab& lab, unsigned seed) : lab_(lab), random_(seed), has_chains_(seed % 2 != 0) {
         for (unsigned number = 1; number <= kSubscribers; ++number) add_subscriber(number);
+        for (const Json& block : lab_.gateway.json("nat list")) {
+            blocks_[IpAddress::parse(block.at("ue").at(0).get<std::string>())] = {
+                IpAddress::parse(block.at("address").get<std::string>()), block.at("first_port")};
+        }
     }
     ~Scene() {
         for (const SessionInfo& session : sessions_) lab_.gateway.attempt({"session", "del", session.id});
@@ -71,7 +77,31 @@ private:
 
     void collect(Pass& pass) {
         std::ranges::move(lab_.access.drain(), std::back_inserter(pass.to_access));
-        std::ranges::move(lab_.core.drain(), std::back_inserter(pass.to_core));
+        for (Bytes& frame : lab_.core.drain()) pass.to_core.push_back(blocks_.empty() ? frame : without_block(frame));
+    }
+
+    /// Each pass has other blocks. So what left is made again, from the subscriber's address and the port's offset.
+    Bytes without_block(const Bytes& frame) {
+        Packet packet = Packet::parse(ip_packet_of(frame).value());
+        // The gateway's errors, and queries, take the steps in both passes.
+        if (packet.protocol == 1 || (packet.ip.fragment & 0x1fffU) != 0 || packet.payload.size() < 8) return {};
+        const SocketAddress outside{packet.ip.source, packet.source_port()};
+        const auto owner = std::ranges::find_if(blocks_, [&](const auto& known) {
+            return known.second == SocketAddress{outside.address, static_cast<std::uint16_t>(outside.port & ~255U)};
+        });
+        EXPECT_NE(owner, blocks_.end()) << to_hex(frame);
+        if (owner == blocks_.end()) return frame;
+        opened_[owner->first].emplace_back(packet.protocol, outside);
+
+        // The checksums depend on the block too, so what is compared is whether they are right.
+        const Bytes pseudo = bytes_of(outside.address) + bytes_of(packet.ip.destination) + be16(packet.protocol) +
+                             be16(packet.payload.size());
+        const Bytes sums = be16(internet_checksum(pseudo + packet.payload) == 0) +
+                           be16(internet_checksum(slice(frame, ethernet_size, packet.ip.size())));
+        packet.payload[0] = 0;
+        std::fill_n(packet.payload.begin() + (packet.protocol == 6 ? 16 : 6), 2, 0);
+        packet.ip.source = owner->first;
+        return packet.ip.carrying(packet.protocol, packet.payload) + sums;
     }
 
     IpAddress remote() { return IpAddress::parse(one_of({"203.0.113.99", "203.0.113.98", "75.2.3.4", "9.9.9.9"})); }
@@ -146,16 +176,21 @@ private:
                   {tunnel_json(teid, number), own(600 + number, 500 + number)});
     }
 
-    Bytes packet(const IpAddress& from, const IpAddress& to) {
+    /// `mapped` is the protocol and the destination port of a mapping.
+    Bytes packet(const IpAddress& from, const IpAddress& to, std::optional<std::pair<int, std::uint16_t>> mapped = {}) {
         Ip header{.source = from, .destination = to, .tos = static_cast<std::uint8_t>(random_())};
         if (one_in(20)) header.ttl = below(3);
         if (one_in(20)) header.options = record_route(8);
         if (one_in(20)) header.fragment = one_of<std::uint16_t>({0x4005, 0x6000});
+        // The NAT would hold such a fragment for a while, and count it during a later pass.
+        if (mapped && header.fragment == 0x4005) header.fragment = 0;
         const Bytes payload = pattern(one_in(30) ? 1380 : below(60));
-        if (one_in(3)) return header.carrying(static_cast<std::uint8_t>(random_()), payload);  // Any protocol.
+        if (one_in(blocks_.empty() ? 3 : 20))
+            return header.carrying(static_cast<std::uint8_t>(random_()), payload);  // Any protocol.
         const std::uint16_t source = port();
-        const std::uint16_t destination = port();
-        if (one_in(2)) return header.carrying(Udp{source, destination}, payload);
+        const std::uint16_t destination = mapped ? mapped->second : port();
+        if (mapped ? mapped->first == 17 : one_in(2))
+            return header.carrying(Udp{source, destination, !one_in(9)}, payload);
         return header.carrying(Tcp{.source = source, .destination = destination}, payload);
     }
 
@@ -169,13 +204,20 @@ private:
         return outer.carrying(Udp{gtpu_port, gtpu_port}, gtp.carrying(packet(source, destination)));
     }
 
-    Bytes downlink(const SessionInfo& subscriber) { return packet(remote(), subscriber.address(Family::ipv4)); }
+    Bytes downlink(const SessionInfo& subscriber) {
+        const auto& opened = opened_[subscriber.address(Family::ipv4)];
+        if (opened.empty() || one_in(30)) return packet(remote(), subscriber.address(Family::ipv4));
+        const auto& [protocol, outside] = opened[below(opened.size())];
+        return packet(remote(), outside.address, std::pair(protocol, outside.port));
+    }
 
     Lab& lab_;
     std::mt19937 random_;
     bool has_chains_;
     std::vector<SessionInfo> sessions_;
     std::vector<SessionInfo> subscribers_;
+    std::map<IpAddress, SocketAddress> blocks_;  ///< The first public end of each translated UE.
+    std::map<IpAddress, std::vector<std::pair<int, SocketAddress>>> opened_;  ///< With their protocols.
 };
 
 testing::AssertionResult same_frames(const std::vector<Bytes>& quick, const std::vector<Bytes>& full) {
@@ -196,6 +238,8 @@ TEST_P(Shortcut, SendsAndCountsWhatTheFullStepsDo) {
     ASSERT_EQ(sched_setaffinity(0, sizeof one, &one), 0);
     lab().access.audited = lab().core.audited = false;
     configure("icmp.rate", "1000000");
+    lab().gateway.run(GetParam() < kFirstSeedWithNat ? "network set default --no-nat"
+                                                     : "network set default --nat 100.99.0.0/30");
 
     const Pass quick = Scene(lab(), GetParam()).play();
     // While anything is traced there is no shortcut. This trace matches nothing.
@@ -214,7 +258,7 @@ TEST_P(Shortcut, SendsAndCountsWhatTheFullStepsDo) {
     EXPECT_EQ(quick.usage, full.usage);
 }
 
-INSTANTIATE_TEST_SUITE_P(, Shortcut, testing::Values(2152, 29'244, 29'281, 38'415));
+INSTANTIATE_TEST_SUITE_P(, Shortcut, testing::Values(2152, 29'244, 29'281, 38'415, 47'870, 68'881));
 
 }  // namespace
 }  // namespace gtpgw::test

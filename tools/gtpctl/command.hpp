@@ -31,6 +31,7 @@ struct Option {
     std::string placeholder;
     std::string help;
     bool required = false;
+    std::string bare;  ///< The value of a list that is given without any words. Empty if it needs one.
 };
 
 inline Option positional(std::string name, std::string help, bool required = true) {
@@ -43,7 +44,7 @@ std::vector<Option> with_fields(std::vector<Option> options, const auto& fields)
         Takes takes = field.shape == wire::Shape::list ? Takes::list : Takes::value;
         if (field.shape == wire::Shape::flag) takes = Takes::toggle;
         options.push_back({fmt::format("--{}", field.name), takes, std::string(field.placeholder),
-                           std::string(field.help), field.required});
+                           std::string(field.help), field.required, std::string(field.bare)});
     }
     return options;
 }
@@ -115,6 +116,7 @@ Commands session_commands();
 Commands rules_commands();
 Commands explain_commands();
 Commands usage_commands();
+Commands nat_commands();
 Commands drain_commands();
 Commands relay_commands();
 Commands gtp_link_commands();

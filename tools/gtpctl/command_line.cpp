@@ -22,7 +22,8 @@ CLI::Option* declare_option(CLI::App& app, const Option& option) {
     if (option.takes == Takes::toggle) return app.add_flag(option.name + ",!--no-" + option.name.substr(2), help);
     CLI::Option* const declared = app.add_option(option.name, CLI::callback_t(), help);
     declared->type_name(option.placeholder)->required(option.required);
-    if (option.takes == Takes::list) return declared->expected(1, -1)->allow_extra_args()->take_all();
+    if (option.takes == Takes::list)
+        return declared->expected(option.bare.empty() ? 1 : 0, -1)->allow_extra_args()->take_all();
     // As with getopt, a later option overrides an earlier one.
     return option.name.starts_with('-') ? declared->take_last() : declared;
 }
@@ -59,6 +60,7 @@ std::map<std::string, std::string> given_values(const DeclaredCommand& chosen) {
         const auto& words = chosen.options[i]->results();
         if (words.empty()) continue;
         values[option.name] = option.takes == Takes::list ? fmt::format("{}", fmt::join(words, " ")) : words.back();
+        if (values[option.name].empty()) values[option.name] = option.bare;
     }
     return values;
 }

@@ -13,6 +13,7 @@ int main(int argc, char** argv) {
                  rules_commands,
                  explain_commands,
                  usage_commands,
+                 nat_commands,
                  drain_commands,
                  relay_commands,
                  gtp_link_commands,

@@ -11,7 +11,10 @@ auto network_fields() {
 
 NetworkOptions network_options_of(const Invocation& invocation) {
     if (invocation.has("--core") && invocation.has("--device")) throw UsageError("give --core or --device, not both");
-    return invocation.parse_fields(NetworkOptions{.name = invocation.values.at("NAME")}, network_fields());
+    if (invocation.has("--nat") && invocation.has("--no-nat")) throw UsageError("give --nat or --no-nat, not both");
+    NetworkOptions options{.name = invocation.values.at("NAME")};
+    if (invocation.has("--no-nat")) options.nat.emplace();
+    return invocation.parse_fields(options, network_fields());
 }
 
 void print_return_routes(const Invocation& invocation, const NetworkStatus& status) {
@@ -40,6 +43,7 @@ Row network_row(const NetworkStatus& status) {
     std::vector<std::string> flags;
     if (network.serving) flags.emplace_back("serving");
     if (!network.ue_to_ue) flags.emplace_back("no-ue-to-ue");
+    if (!network.nat.empty()) flags.push_back("nat=" + fmt::format("{}", fmt::join(network.nat, "+")));
     if (network.local) flags.push_back("local=" + cell(network.local));
     for (const std::string& port : network.host_ports) flags.push_back("host-port=" + port);
     return {network.name,        network.core,           network.device,    cell(network.vlan),    cell(network.table),
@@ -76,7 +80,8 @@ Commands network_commands() {
     const Option name = positional("NAME", "The network");
     const Option imsi{"--imsi", Takes::value, "DIGITS", "The subscriber", true};
     const Option ue{"--ue", Takes::list, "ADDR|PREFIX", "An IPv4 address, an IPv6 prefix or both", true};
-    const std::vector<Option> properties = with_fields({name}, network_fields());
+    std::vector<Option> properties = with_fields({name}, network_fields());
+    properties.push_back({"--no-nat", Takes::nothing, "", "The same as --nat none"});
     return noun_with_verbs(
         "network", "Manage networks (APNs or DNNs)",
         {

@@ -178,6 +178,18 @@ void Client::delete_usage(std::uint64_t through) {
     }
 }
 
+NatBlock Client::nat_holder(const IpAddress& address, std::uint16_t port, std::optional<Timestamp> at) {
+    Json parameters{{"address", address.to_string()}, {"port", port}};
+    if (at) parameters["at"] = wire::time_text(*at);
+    return from_json<NatBlock>(channel_->call("nat.who", parameters));
+}
+
+void Client::for_each_nat_block(const std::function<void(const NatBlock&)>& visit, bool with_ended) {
+    channel_->for_each_item("nat.list", {{"ended", with_ended}}, [&](std::string_view item) {
+        visit(client::from_json_text<NatBlock>(item, client::UnknownMembers::ignore));
+    });
+}
+
 std::uint64_t Client::import_sessions(std::istream& file, const std::string& name,
                                       const std::function<void(const ImportProgress&)>& on_progress) {
     const std::string text = client::read_text(file, name, client::kMaxImportBytes);

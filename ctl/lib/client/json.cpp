@@ -131,6 +131,7 @@ GTPGW_CONVERTS(Page<Reservation>);
 GTPGW_CONVERTS(Page<SessionStatus>);
 GTPGW_CONVERTS(Page<TeidPair>);
 GTPGW_CONVERTS(Page<UsageRecord>);
+GTPGW_CONVERTS(Page<NatBlock>);
 GTPGW_CONVERTS(PathStatus);
 GTPGW_CONVERTS(Probe);
 GTPGW_CONVERTS(Ranking);
@@ -142,6 +143,10 @@ GTPGW_CONVERTS(Statistics);
 GTPGW_CONVERTS(Status);
 GTPGW_CONVERTS(TeidPair);
 GTPGW_CONVERTS(UsageRecord);
+GTPGW_CONVERTS(NatBlock);
+GTPGW_CONVERTS(Timestamp);
+GTPGW_CONVERTS(IpAddress);
+GTPGW_CONVERTS(std::uint16_t);
 
 #undef GTPGW_CONVERTS
 

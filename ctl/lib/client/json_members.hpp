@@ -62,6 +62,7 @@ GTPGW_JSON_MEMBERS(Traffic, packets, bytes)
 GTPGW_JSON_MEMBERS(UrrUsage, id, uplink, downlink)
 GTPGW_JSON_MEMBERS(UsageRecord, number, session, network, imsi, ue, owner, started, ended, cause, uplink, downlink,
                    urrs)
+GTPGW_JSON_MEMBERS(NatBlock, session, network, imsi, ue, address, first_port, last_port, from, until)
 GTPGW_JSON_MEMBERS(Reservation, network, imsi, ue)
 GTPGW_JSON_MEMBERS(Attachment, access, core, device, locals, mode, max_sessions, max_paths, share)
 GTPGW_JSON_MEMBERS(InterfaceStatus, name, access, core, attached, mode)

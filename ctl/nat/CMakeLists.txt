@@ -1,0 +1,1 @@
+gtpgw_library(nat gtpgw_core)

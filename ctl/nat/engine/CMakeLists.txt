@@ -1,0 +1,1 @@
+gtpgw_library(nat_engine gtpgw_nat gtpgw_plane)

@@ -1,0 +1,2 @@
+gtpgw_network_tests(nat gtpgw_nat_engine)
+target_sources(nat_tests PRIVATE ../datapath/fixture.cpp)
