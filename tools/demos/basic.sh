@@ -10,7 +10,7 @@ SERVER6=2001:db8:6::2
 POOL4=10.45.0.0/16
 POOL6=2001:db8:45::/48
 
-scenario_build() {
+build_network() {
     heading "Making the network; every link has an MTU of 1500"
     echo "  ue ---radio--- station ===GTP-U=== n3 gateway n6 ------- server"
     echo "                $STATION     $GATEWAY            $SERVER4"
@@ -27,8 +27,12 @@ scenario_build() {
     add_addresses server eth0 "$SERVER4/24" "$SERVER6/64"
     on gateway ip route add default via "$SERVER4"
     on gateway ip route add default via "$SERVER6"
-    on server ip route add "$POOL4" via 198.51.100.1
     on server ip route add "$POOL6" via 2001:db8:6::1
+}
+
+scenario_build() {
+    build_network
+    on server ip route add "$POOL4" via 198.51.100.1
 
     heading "Starting the gateway and adding a session"
     attach_gateway gateway --access n3 --core n6
