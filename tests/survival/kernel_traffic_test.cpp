@@ -12,11 +12,17 @@
 namespace gtpgw::test {
 namespace {
 
+/// By default, they are too big for the backhaul.
+struct Sizes {
+    std::size_t up = 1500;
+    std::size_t down = 1500;
+};
+
 /// The parameter is the outer family. The peer is an ordinary socket, so its kernel fragments and reassembles.
 class KernelTraffic : public LabTest, public testing::WithParamInterface<Family> {
 protected:
     /// Sends a packet up and one down, again and again, through a kill, a restart, an upgrade and a resize.
-    void expect_no_loss(const UdpSocket& peer, const SessionInfo& session, std::size_t size) {
+    void expect_no_loss(const UdpSocket& peer, const SessionInfo& session, Sizes sizes = {}) {
         lab->core.audited = false;  // There are too many.
         Ip up = from_ue(session);
         Ip down = to_ue(session);
@@ -26,10 +32,11 @@ protected:
         auto traffic = std::async(std::launch::async, [&] {
             for (; goes_on; ++trips) {
                 up.id = down.id = static_cast<std::uint16_t>(trips);
-                peer.send({session.local, gtpu_port}, Gtp{.teid = session.teid}.carrying(up.datagram(size)));
-                ASSERT_TRUE(same_bytes(lab->core.receive_ip(), up.routed().datagram(size))) << trips;
-                lab->core.send_ip(down.datagram(size));
-                ASSERT_TRUE(same_bytes(gtp_payload_of(peer.receive().data), down.routed().datagram(size))) << trips;
+                peer.send({session.local, gtpu_port}, Gtp{.teid = session.teid}.carrying(up.datagram(sizes.up)));
+                ASSERT_TRUE(same_bytes(lab->core.receive_ip(), up.routed().datagram(sizes.up))) << trips;
+                lab->core.send_ip(down.datagram(sizes.down));
+                ASSERT_TRUE(same_bytes(gtp_payload_of(peer.receive().data), down.routed().datagram(sizes.down)))
+                    << trips;
                 std::this_thread::sleep_for(std::chrono::microseconds(200));
             }
         });
@@ -45,19 +52,19 @@ protected:
         traffic.get();
 
         EXPECT_EQ(lab->gateway.counters(session), (Counters{{"uplink.packets", trips},
-                                                            {"uplink.bytes", trips * size},
+                                                            {"uplink.bytes", trips * sizes.up},
                                                             {"downlink.packets", trips},
-                                                            {"downlink.bytes", trips * size}}));
+                                                            {"downlink.bytes", trips * sizes.down}}));
         for (const auto& [name, count] : lab->gateway.counters())
             EXPECT_FALSE(name.starts_with("drops.") || name == "other.from_stack" || name == "other.slow_path") << name;
     }
 
-    void expect_no_loss_in_esp(EspMode mode) {
+    void expect_no_loss_in_esp(EspMode mode, Sizes sizes = {}) {
         lab->attach();
         const SessionInfo session = lab->add_session(family);
         if (!protect_backhaul(*lab, family, mode)) GTEST_SKIP() << "the kernel has no ESP; `tools/test --vm` has";
         lab->access.audited = false;
-        expect_no_loss(*lab->peer_socket, session, mode == EspMode::transport && family == Family::ipv6 ? 1300 : 1500);
+        expect_no_loss(*lab->peer_socket, session, sizes);
         for (const Bytes& frame : lab->access.drain()) {
             const int protocol = Packet::parse(ip_packet_of(frame).value()).protocol;
             EXPECT_TRUE(protocol == IPPROTO_ESP || protocol == IPPROTO_FRAGMENT) << to_hex(frame);
@@ -70,7 +77,7 @@ INSTANTIATE_TEST_SUITE_P(, KernelTraffic, testing::ValuesIn(both_families), fami
 
 TEST_P(KernelTraffic, InFragmentsBothWays) {
     lab->attach();
-    expect_no_loss(*lab->peer_socket, lab->add_session(family), 1500);
+    expect_no_loss(*lab->peer_socket, lab->add_session(family));
     Counters counters = lab->gateway.counters();
     EXPECT_EQ(counters["other.reassembled"], counters["uplink.packets"]);
     EXPECT_EQ(counters["other.fragmented"], counters["downlink.packets"]);
@@ -82,10 +89,8 @@ TEST_P(KernelTraffic, OfAPeerOnTheSameHost) {
     lab->host.ip(fmt::format("address add {} dev lo", inside.ipv6));
     lab->host.sysctl("net/ipv4/conf/all/rp_filter", "1");
     const UdpSocket peer(lab->host, {inside(family), gtpu_port});
-    expect_no_loss(peer,
-                   lab->gateway.add_session(fmt::format("--peer {} --peer-teid 9 --local {}", inside.text(family),
-                                                        addresses::local.text(family))),
-                   1500);
+    expect_no_loss(peer, lab->gateway.add_session(fmt::format("--peer {} --peer-teid 9 --local {}", inside.text(family),
+                                                              addresses::local.text(family))));
 }
 
 class EspTraffic : public KernelTraffic {};
@@ -96,9 +101,10 @@ TEST_P(EspTraffic, InTunnelMode) {
 }
 
 TEST_P(EspTraffic, InTransportMode) {
-    // With these, the kernel decrypts before tc. The package loads them at boot.
+    // With these, the kernel decrypts a packet before tc, unless it comes in fragments.
     lab->host.attempt("modprobe -a esp4_offload esp6_offload");
-    expect_no_loss_in_esp(EspMode::transport);
+    lab->host.run("ethtool -K access gro on");
+    expect_no_loss_in_esp(EspMode::transport, {1300, family == Family::ipv4 ? 1500U : 1300U});
 }
 
 }  // namespace
