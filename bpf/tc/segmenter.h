@@ -32,11 +32,21 @@ static __always_inline bool has_unfinished_checksum(context_t* context) {
     return is_unchanged;
 }
 
+/*
+ * Some NICs give the kernel the sum of the whole frame, which the steps' writes would make wrong for a receiver on this
+ * host. The kernel forgets that sum when the frame's length changes.
+ */
+static __always_inline void forget_frame_sum(context_t* context) {
+    const __u32 length = frame_length(context);
+    if (bpf_csum_update(context, 0) >= 0 && move_end(context, length + 1) == 0) move_end(context, length);
+}
+
 /* Says SEGMENT or GO_ON. A frame also follows those that are still in the segmenter, so as not to overtake them. */
 STEP check_offloads(context_t* context) {
     const __u64 longest_way = 10 * 1000 * 1000;
     struct segmenter_turns* turns = array_element(&segmenter_turns, 0);
     if (!turns) return GO_ON;
+    if (!context->gso_size) forget_frame_sum(context);
     if (context->gso_size || has_unfinished_checksum(context)) {
         turns->needed_at = bpf_ktime_get_coarse_ns();
         return SEGMENT;
