@@ -163,6 +163,44 @@ TEST_F(NatBlocks, AKillAnUpgradeAndAResizeLoseNoPacket) {
     }
 }
 
+using NatManySessions = LabTest;
+
+TEST_F(NatManySessions, TheTablesGrowUnderAMappingAndARefusedImportLeavesNoBlock) {
+    lab->attach_by("attach --access access --core core --max-sessions 8192");
+    lab->gateway.run("network set default --nat 100.99.0.0/27");
+    const SocketAddress far{addresses::remote(Family::ipv4), kFarPort};
+    const auto open = [&](const SessionInfo& owner) {
+        lab->access.send_ip(tunnelled(owner, Message().request({owner.address(Family::ipv4), kUePort}, far)));
+        return source_of(lab->core.receive_ip());
+    };
+    const auto answers = [&](const SessionInfo& owner, const SocketAddress& outside) {
+        lab->core.send_ip(Message().answer(far, outside));
+        return is_tunnelled(lab->access.receive_ip(), owner,
+                            Message().routed().answer(far, {owner.address(Family::ipv4), kUePort}));
+    };
+    const SessionInfo first = lab->add_session();
+    const SocketAddress outside = open(first);
+
+    std::string rows = "ue,peer,peer-teid\n";
+    for (unsigned i = 1; i <= 5000; ++i) rows += fmt::format("100.64.{}.{},192.0.2.2,{}\n", i / 256, i % 256, i);
+    const Scratch scratch;
+    EXPECT_TRUE(lab->gateway.refuses({"session", "import", scratch.write("bad.csv", rows + "100.64.0.1,192.0.2.2,1\n")},
+                                     "100.64.0.1"));
+    EXPECT_EQ(lab->gateway.json("nat list").size(), 1);
+    lab->gateway.run({"session", "import", scratch.write("good.csv", rows)});
+
+    std::set<std::string> places;
+    for (const Json& block : lab->gateway.json("nat list"))
+        places.insert(block.at("address").dump() + block.at("first_port").dump());
+    EXPECT_EQ(places.size(), 5001);
+    const SessionInfo last = lab->add_session();
+    const SocketAddress last_outside = open(last);
+    lab->gateway.run("upgrade");
+    EXPECT_TRUE(answers(first, outside));
+    EXPECT_TRUE(answers(last, last_outside));
+    EXPECT_EQ(lab->gateway.json({"nat", "who", text_of(last_outside)}).at("session").dump(), last.id);
+}
+
 using NatNetworks = NatTest;
 
 TEST_F(NatNetworks, TwoWithOnePoolShareALinkAndAnAddress) {

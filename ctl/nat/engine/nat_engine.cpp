@@ -178,7 +178,10 @@ private:
     void tick() {
         follow_plan();
         if (gateway_.ha_state() == state::HaState::standby) return;
-        if (announcements_ > 0 && announcements_-- > 0) addresses_.announce(plan_);
+        if (announcements_ > 0) {
+            --announcements_;
+            addresses_.announce(plan_);
+        }
         is_slice_due_ = true;
         gateway_.transaction.commit_soon();
     }

@@ -39,9 +39,10 @@ def public_ends(netns: str, sessions: list[Session]) -> dict[Session, tuple[int,
         for session in sessions:
             inlet.send(addresses + b"\x08\x00" + workload.uplink_packet(session))
             try:
-                ends[session] = struct.unpack_from(f"!{SOURCE_OFFSET}xI4xH", outlet.recv(2048))
+                address, port = struct.unpack_from(f"!{SOURCE_OFFSET}xI4xH", outlet.recv(2048))
             except TimeoutError:
                 raise BenchError(f"the NAT did not translate the packet of TEID {session.teid}") from None
+            ends[session] = address, port
     run(*testbed.inside(netns), "ethtool", "--offload", testbed.CORE.far_name, "gro", "off")
     return ends
 
