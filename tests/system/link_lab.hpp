@@ -52,6 +52,10 @@ public:
         session = gateway.add_session(fmt::format("--peer {} --peer-teid 77 --type ipv4v6", addresses::peer.ipv4));
         station_.emplace(ran, session);
         before_ = gateway.counters();
+        for (const auto& link : nlohmann::json::parse(host.run("ip -json link"))) {
+            const std::string name = link.at("ifname");
+            redirects_before_[name] = read_redirects(name);
+        }
         return result;
     }
 
@@ -86,14 +90,9 @@ public:
                     testing::Each(testing::Key(testing::Not(testing::StartsWith("drops.")))));
     }
 
-    /// How many of the frames that came in by this veth or virtio NIC were forwarded by XDP.
+    /// How many of the frames that came in by this veth or virtio NIC since attach() were forwarded by XDP.
     [[nodiscard]] std::uint64_t xdp_redirects(const std::string& interface) const {
-        std::istringstream words(host.run("ethtool -S " + interface));
-        std::uint64_t sum = 0;
-        for (std::string name, value; words >> name;) {
-            if (name.find("xdp_redirect") != std::string::npos && words >> value) sum += std::stoull(value);
-        }
-        return sum;
+        return read_redirects(interface) - redirects_before_.at(interface);
     }
 
     const Namespace& host;
@@ -103,6 +102,15 @@ public:
     SessionInfo session;
 
 private:
+    [[nodiscard]] std::uint64_t read_redirects(const std::string& interface) const {
+        std::istringstream words(host.attempt("ethtool -S " + interface).out);
+        std::uint64_t sum = 0;
+        for (std::string name, value; words >> name;) {
+            if (name.find("xdp_redirect") != std::string::npos && words >> value) sum += std::stoull(value);
+        }
+        return sum;
+    }
+
     static void bring_up(const Namespace& place, const std::string& interface, const DualAddress& address) {
         place.ip(fmt::format("link set {0} up\naddress add {1}/24 dev {0}\naddress add {2}/64 dev {0} nodad", interface,
                              address.ipv4, address.ipv6));
@@ -112,7 +120,7 @@ private:
     void await_neighbour(const DualAddress& neighbour) const {
         for (const Family family : both_families) {
             if (!eventually([&] { return host.attempt("ping -c 1 -W 1 " + neighbour.text(family)).ok(); }))
-                throw std::runtime_error(neighbour.text(family) + " does not answer, even without the gateway");
+                throw std::runtime_error(neighbour.text(family) + " does not answer the host's own ping");
             host.ip("neighbour flush to " + neighbour.text(family));
         }
     }
@@ -125,6 +133,7 @@ private:
 
     std::optional<SocketStation> station_;
     Counters before_;
+    std::map<std::string, std::uint64_t> redirects_before_;
 };
 
 }  // namespace gtpgw::test

@@ -2,6 +2,7 @@
 // of Debian's Linux 6.1:
 //
 //   sudo tools/vm --nics build/bin/system_tests --gtest_filter='Nics.*'
+#include <csignal>
 #include <future>
 
 #include "tests/system/link_lab.hpp"
@@ -116,6 +117,17 @@ protected:
         traffic.get();
     }
 
+    /// Whether these slaves of both bonds are ready for traffic. LACP has to have agreed on that at both ends.
+    [[nodiscard]] bool has_joined(const std::string& number) const {
+        return std::ranges::all_of(Names{"access", "core"}, [&](const std::string& bond) {
+            const auto link = nlohmann::json::parse(lab->host.run("ip -json -details link show " + bond + number));
+            const auto& slave = link.at(0).at("linkinfo").at("info_slave_data");
+            const auto distributes = [&](const char* state) { return (slave.value(state, 0xff) & 0x20) != 0; };
+            return slave.at("mii_status") == "UP" && distributes("ad_actor_oper_port_state") &&
+                   distributes("ad_partner_oper_port_state");
+        });
+    }
+
     static inline std::optional<BareGateway> bare;
     std::optional<LinkLab> lab;
 
@@ -136,14 +148,6 @@ private:
         lab->host.ip(fmt::format("link set access{0} {1}\nlink set core{0} {1}", number, state));
         for (const Namespace* far : {&lab->ran, &lab->internet})
             far->ip(fmt::format("link set port{} {}", number, state));
-    }
-
-    [[nodiscard]] bool has_joined(const std::string& number) const {
-        return std::ranges::all_of(Names{"access", "core"}, [&](const std::string& bond) {
-            const std::string slave = lab->host.run("ip -details link show " + bond + number);
-            const auto says = [&](const char* words) { return slave.find(words) != std::string::npos; };
-            return says("mii_status UP") && (!says("ad_aggregator_id") || says("distributing"));
-        });
     }
 
     std::string spares_;
@@ -206,13 +210,14 @@ TEST_F(Nics, ActiveBackupBond) {
 TEST_F(Nics, LacpBond) {
     add_lacp_bond({"virtio-0", "virtio-1"}, "access", lab->ran);
     add_lacp_bond({"virtio-2", "virtio-3"}, "core", lab->internet);
+    ASSERT_TRUE(eventually([&] { return has_joined("0") && has_joined("1"); }));
     expect_to_work_in("native native");
     expect_failovers(/*is_native=*/true);
 }
 
 TEST_F(Nics, BondOfNicsWithoutXdp) {
     add_active_backup_bond({"e1000e-0", "virtio-0"}, "access", lab->ran);
-    add_active_backup_bond({"virtio-1", "e1000e-1"}, "core", lab->internet);
+    add_active_backup_bond({"e1000e-1", "virtio-1"}, "core", lab->internet);
     expect_to_work_in("tc tc");
     expect_failovers(/*is_native=*/false);
 }
@@ -227,6 +232,20 @@ TEST_F(Nics, BondWhoseSlavesComeAndGo) {
     EXPECT_GT(lab->xdp_redirects("access1"), 0U);
 }
 
+TEST_F(Nics, BondFailsOverWithoutTheController) {
+    add_active_backup_bond({"virtio-0", "virtio-1"}, "access", lab->ran);
+    cable("virtio-2", "core", lab->internet);
+    lab->attach();
+    lab->expect_modes("native native");
+    const int controller = lab->gateway.controller();
+    ASSERT_NE(controller, 0);
+    ASSERT_EQ(kill(controller, SIGSTOP), 0);
+    lab->host.ip("link set access0 down");
+    EXPECT_NO_THROW(EXPECT_TRUE(carries_bulk(lab->ran, lab->internet, {addresses::server(Family::ipv4)})));
+    EXPECT_EQ(lab->xdp_redirects("access1"), 0U) << "tc forwards until the slave has its role";
+    kill(controller, SIGCONT);
+}
+
 TEST_F(Nics, VlanOnBond) {
     add_vlan_on_bond({"virtio-0", "virtio-1"}, "access", lab->ran);
     add_vlan_on_bond({"virtio-2", "virtio-3"}, "core", lab->internet);
@@ -235,8 +254,9 @@ TEST_F(Nics, VlanOnBond) {
     EXPECT_GT(lab->xdp_redirects("core-bond0"), 0U);
 }
 
+/// A bond takes its first slave's MAC address, and QEMU's vmxnet3 receives nothing at another than its own.
 TEST_F(Nics, VlanOnBondOfNicsThatTakeTheTagsOut) {
-    add_vlan_on_bond({"e1000e-0", "vmxnet3-0"}, "access", lab->ran);
+    add_vlan_on_bond({"vmxnet3-0", "e1000e-0"}, "access", lab->ran);
     add_vlan_on_bond({"vmxnet3-1", "e1000e-1"}, "core", lab->internet);
     expect_to_work_in("tc tc");
 }
