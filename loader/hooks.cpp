@@ -60,6 +60,11 @@ void unhook_xdp(const Interface& interface, const std::string& instance) {
             leave_dispatcher(interface.index, id);
     } else if (attached->program.instance == instance) {
         const int error = exchange_program(interface.index, attached->mode, -1, attached->program.fd.get());
+        if (error == EINVAL && interface.mtu > ETH_DATA_LEN) {
+            fail(ErrorCode::conflict,
+                 "{0} keeps its XDP program at an MTU of {1}; run `ip link set dev {0} mtu 1500` first", interface.name,
+                 interface.mtu);
+        }
         if (error != 0 && error != ENODEV) fail_errno(error, "cannot take the XDP program off {}", interface.name);
     }
 }

@@ -5,6 +5,7 @@
 #include <spdlog/spdlog.h>
 #include <unistd.h>
 
+#include "ctl/net/veth.hpp"
 #include "ctl/wire/names.hpp"
 #include "loader/grace.hpp"
 #include "loader/hooks.hpp"
@@ -36,6 +37,29 @@ std::string describe_all(const std::vector<Obstacle>& obstacles) {
     for (const Obstacle& obstacle : obstacles) texts.push_back(obstacle.describe());
     return fmt::format("{}", fmt::join(texts, ", and "));
 }
+
+/// virtio_net of Linux 6.1 lets its MTU outgrow its XDP program, and then refuses even to have the program taken off.
+class LoweredMtu {
+public:
+    LoweredMtu(net::Netlink& netlink, const net::Host& host, const net::Link& link) : netlink_(netlink), links_{link} {
+        // The kernel lowers theirs too, and does not raise it again.
+        for (const auto& [index, other] : host.links()) {
+            if (other.parent == link.index || other.lower == link.index) links_.push_back(other);
+        }
+        net::set_link_mtu(netlink_, link, kOneBufferMtu);
+    }
+    ~LoweredMtu() {
+        for (const net::Link& link : links_) {
+            if (link.mtu > kOneBufferMtu) net::log_failure_of([&] { net::set_link_mtu(netlink_, link, link.mtu); });
+        }
+    }
+    LoweredMtu(const LoweredMtu&) = delete;
+    LoweredMtu& operator=(const LoweredMtu&) = delete;
+
+private:
+    net::Netlink& netlink_;
+    std::vector<net::Link> links_;
+};
 
 }  // namespace
 
@@ -96,7 +120,7 @@ void LinkModes::review(bool is_thorough) {
 
     sending_.clear();
     for (const auto& [index, link] : known_) {
-        if (link.is_hooked) sending_[index] = sending_to(link.survey, link.chosen).cpus;
+        if (link.mode) sending_[index] = sending_to(link.survey, *link.mode).cpus;
     }
     datapath_.forwarding().set_hooked_links(sending_);
     if (first_failure) std::rethrow_exception(first_failure);
@@ -135,23 +159,29 @@ void LinkModes::stop_sending_to(const std::vector<std::uint32_t>& links) {
 }
 
 void LinkModes::attach(Known& link) {
-    const net::LinkFacts& facts = link.survey.link;
-    const XdpMode before = link.chosen;
-    const auto attach_as_chosen = [&] {
-        link.chosen = choose(link);
-        link.is_hooked = false;
-        datapath_.hooks().attach({facts.index, facts.name, facts.mtu}, link.chosen, attachment_.share);
-        link.is_hooked = true;
-    };
+    const std::optional<XdpMode> before = link.mode;
     try {
-        attach_as_chosen();
+        attach_as_chosen(link);
     } catch (const Error& refusal) {
+        link.mode = loader::attached_mode(link.survey.link.index, instance_);
         const bool is_demanded = attachment_.mode != XdpMode::automatic || attachment_.share;
         if (refusal.code() != ErrorCode::unavailable || is_demanded) throw;
         link.refusal = {conditions_of(link.survey), refusal.what()};
-        attach_as_chosen();
+        attach_as_chosen(link);
     }
-    if (link.chosen != before) spdlog::info("{} runs in {} mode", facts.name, wire::name_of(link.chosen));
+    if (link.mode != before) spdlog::info("{} runs in {} mode", link.survey.link.name, wire::name_of(link.chosen));
+}
+
+void LinkModes::attach_as_chosen(Known& link) {
+    const net::LinkFacts& facts = link.survey.link;
+    link.chosen = choose(link);
+    std::optional<LoweredMtu> lowered;
+    const std::vector<Obstacle> obstacles = obstacles_to_receiving(link.survey);
+    if (link.chosen == XdpMode::tc && facts.has_native_xdp &&
+        std::ranges::count(obstacles, kJumboFrames, &Obstacle::fault) != 0)
+        lowered.emplace(netlink_, host_, facts);
+    datapath_.hooks().attach({facts.index, facts.name, facts.mtu}, link.chosen, attachment_.share);
+    link.mode = link.chosen;
 }
 
 XdpSending LinkModes::sending_to(LinkSurvey survey, XdpMode mode) const {
@@ -164,7 +194,12 @@ XdpSending LinkModes::sending_to(LinkSurvey survey, XdpMode mode) const {
 std::optional<std::string> LinkModes::warning_for(const Known& link) const {
     const std::string& name = link.survey.link.name;
     const std::vector<Obstacle> obstacles = obstacles_to_receiving(link.survey);
-    if (!link.is_hooked || attachment_.mode == XdpMode::tc) return std::nullopt;
+    if (!link.mode) return std::nullopt;
+    if (link.mode != link.chosen) {
+        return fmt::format("{} could not be changed to {} mode; repeat `gtpctl attach` to see why", name,
+                           wire::name_of(link.chosen));
+    }
+    if (attachment_.mode == XdpMode::tc) return std::nullopt;
     if (link.chosen == XdpMode::tc) {
         return fmt::format("{} runs in tc mode, which is slower than native XDP: {}", name,
                            link.refusal ? link.refusal->reason : describe_all(obstacles));

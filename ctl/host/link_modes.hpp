@@ -31,7 +31,7 @@ private:
     struct Known {
         LinkSurvey survey;
         XdpMode chosen = XdpMode::automatic;  ///< What was last asked of the kernel.
-        bool is_hooked = false;
+        std::optional<XdpMode> mode;          ///< What came of that.
         std::optional<Refusal> refusal;
     };
 
@@ -41,6 +41,7 @@ private:
     [[nodiscard]] XdpMode choose(const Known& link) const;
     void stop_sending_to(const std::vector<std::uint32_t>& links);
     void attach(Known& link);
+    void attach_as_chosen(Known& link);
     [[nodiscard]] XdpSending sending_to(LinkSurvey survey, XdpMode mode) const;
     [[nodiscard]] std::optional<std::string> warning_for(const Known& link) const;
 
@@ -52,6 +53,7 @@ private:
     std::optional<Links> wanted_;
     std::map<std::uint32_t, Known> known_;
     tables::HookedLinks sending_;
+    net::Netlink netlink_;
     net::NetlinkListener listener_;
     net::Loop::Handle watch_;
     net::Loop::Handle soon_;

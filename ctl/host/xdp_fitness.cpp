@@ -8,9 +8,6 @@
 namespace gtpgw::host {
 namespace {
 
-/// With pages of 4 KiB, mlx5 and virtio_net put a frame of this MTU into one buffer.
-constexpr std::uint32_t kOneBufferMtu = 3498;
-
 /// Those of Linux 6.1 that run XDP programs, but have no ndo_xdp_xmit. Later kernels tell that themselves.
 constexpr std::array<std::string_view, 6> kDriversThatOnlyReceive{"ixgbevf", "mlx4_en",   "netdevsim",
                                                                   "nfp",     "nfp_netvf", "nicvf"};
@@ -62,7 +59,7 @@ void examine_nic(const LinkSurvey& survey, std::vector<Obstacle>& obstacles) {
     }
     // Other drivers refuse such an MTU while they have a program. This one takes it, and drops the long frames.
     if (nic.driver == "virtio_net" && nic.mtu > kOneBufferMtu && !survey.has_multi_buffer_xdp)
-        add("jumbo_frames", "has jumbo frames, which XDP forwards only from Linux 6.3", "");
+        add(kJumboFrames, "has jumbo frames, which XDP forwards only from Linux 6.3", "");
     // The program then finds no header, and passes every frame on to tc.
     if (has_flag("rx_striding_rq") && nic.mtu > kOneBufferMtu) {
         add("", "leaves a frame's first buffer empty at its MTU",

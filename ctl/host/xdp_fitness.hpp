@@ -6,6 +6,11 @@
 
 namespace gtpgw::host {
 
+/// With pages of 4 KiB, mlx5 and virtio_net put a frame of this MTU into one buffer.
+inline constexpr std::uint32_t kOneBufferMtu = 3498;
+/// The fault of a link whose MTU has outgrown its XDP program.
+inline constexpr const char* kJumboFrames = "jumbo_frames";
+
 /// Why XDP cannot do a link's work.
 struct Obstacle {
     /// What `doctor` calls it on a link that runs XDP nevertheless. Empty if that need not do any harm.

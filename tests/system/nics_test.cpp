@@ -168,12 +168,17 @@ TEST_F(Nics, VirtioWithOneQueue) {
     EXPECT_GT(lab->xdp_redirects("access"), 0U);
 }
 
-/// With an XDP program, the driver has the hypervisor finish checksums and segment. At this MTU it gets none.
+/// With an XDP program, the driver has the hypervisor finish checksums and segment. At this MTU it loses the program.
 TEST_F(Nics, VirtioWithTheSendersOffloads) {
     cable_both("virtio");
-    lab->host.ip("link set access mtu 9000\nlink set core mtu 9000");
     ASSERT_THAT(lab->ran.run("ethtool -k eth0"), testing::HasSubstr("tx-checksumming: on"));
-    expect_to_work_in("tc tc");
+    lab->attach();
+    lab->expect_modes("native native");
+    lab->host.ip("link set access mtu 9000\nlink set core mtu 9000");
+    lab->expect_modes("tc tc");
+    EXPECT_THAT(lab->host.run("ip link show access"), testing::HasSubstr("mtu 9000"));
+    lab->expect_to_work();
+    lab->expect_no_drops();
     EXPECT_GT(lab->gateway.counters()["other.segmented"], 0U);
 }
 
