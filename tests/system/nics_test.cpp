@@ -220,9 +220,10 @@ TEST_F(Nics, LacpBond) {
     expect_failovers(/*is_native=*/true);
 }
 
+/// A bond takes its first slave's MAC address, and QEMU's vmxnet3 receives nothing at another than its own.
 TEST_F(Nics, BondOfNicsWithoutXdp) {
-    add_active_backup_bond({"e1000e-0", "virtio-0"}, "access", lab->ran);
-    add_active_backup_bond({"e1000e-1", "virtio-1"}, "core", lab->internet);
+    add_active_backup_bond({"vmxnet3-0", "e1000e-0"}, "access", lab->ran);
+    add_active_backup_bond({"vmxnet3-1", "e1000e-1"}, "core", lab->internet);
     expect_to_work_in("tc tc");
     expect_failovers(/*is_native=*/false);
 }
@@ -259,7 +260,6 @@ TEST_F(Nics, VlanOnBond) {
     EXPECT_GT(lab->xdp_redirects("core-bond0"), 0U);
 }
 
-/// A bond takes its first slave's MAC address, and QEMU's vmxnet3 receives nothing at another than its own.
 TEST_F(Nics, VlanOnBondOfNicsThatTakeTheTagsOut) {
     add_vlan_on_bond({"vmxnet3-0", "e1000e-0"}, "access", lab->ran);
     add_vlan_on_bond({"vmxnet3-1", "e1000e-1"}, "core", lab->internet);
