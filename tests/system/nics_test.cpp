@@ -221,6 +221,7 @@ TEST_F(Nics, LacpBond) {
 }
 
 /// A bond takes its first slave's MAC address, and QEMU's vmxnet3 receives nothing at another than its own.
+/// e1000e does not mix with virtio here: flooded to both, frames leave virtio with wrong checksums, gateway or not.
 TEST_F(Nics, BondOfNicsWithoutXdp) {
     add_active_backup_bond({"vmxnet3-0", "e1000e-0"}, "access", lab->ran);
     add_active_backup_bond({"vmxnet3-1", "e1000e-1"}, "core", lab->internet);
