@@ -24,6 +24,7 @@ enum {
     IPV4_DONT_FRAGMENT = 0x4000,
     IPV4_MORE_FRAGMENTS = 0x2000,
     IPV4_OFFSET_MASK = 0x1fff,
+    FRAGMENT_UNIT = 8, /* Fragments begin at multiples of this. */
     DEFAULT_TTL = 64,
 };
 

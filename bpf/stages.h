@@ -4,8 +4,8 @@
 
 #include "answer.h"
 #include "nat/inbound.h"
+#include "reassembly.h"
 #include "receive.h"
-#include "tc/reassembly.h"
 #include "trace.h"
 
 /* Carries out PASS. What XDP passes, the tc program sees next, so only that one looks into it and counts it. */
@@ -47,7 +47,7 @@ static __always_inline enum stage take_stage(context_t* context, struct packet* 
         case DETOUR:
             return finish_uplink(context, packet);
         case REASSEMBLE:
-            return IN_TC ? after_reassembly(context, packet, reassemble(context, packet)) : TO_KERNEL;
+            return after_reassembly(context, packet, reassemble(context, packet));
         case UNMATCHED:
             return downlink_without_entry(context, packet);
         case RELAY:

@@ -45,6 +45,7 @@ SUBPROGRAM int trace_departure(context_t* context, const struct packet* packet, 
     record->verdict = packet->journey.was_dropped ? GTPGW_TRACE_DROPPED
                       : end == SEND               ? GTPGW_TRACE_SENT
                       : end == TO_KERNEL          ? GTPGW_TRACE_PASSED
+                      : end == HELD               ? GTPGW_TRACE_HELD
                                                   : GTPGW_TRACE_PUNTED;
     if (!is_traced(packet)) return 0;
 

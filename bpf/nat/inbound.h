@@ -37,7 +37,7 @@ STEP match_later_fragment(context_t* context, struct packet* packet, __u32 host_
     if (host_has_address) return PASS;
     if (!is_held) return DROP(reassembly_full);
     packet->charges.count = 0;
-    return DONE;
+    return HELD;
 }
 
 STEP match_ports(context_t* context, struct packet* packet, __u32 host_has_address) {
@@ -144,7 +144,7 @@ STEP turn_hairpin(context_t* context, struct packet* packet) {
 
 /* A fragment for a local address that is no GTP-U may be a subscriber's, where one interface is access and core. */
 static __always_inline enum stage after_reassembly(context_t* context, struct packet* packet, enum stage next) {
-    if (next != PASS || !is_from_link(packet) || packet->in_group_frame) return next;
+    if (!IN_TC || next != PASS || !is_from_link(packet) || packet->in_group_frame) return next;
     const __u16 network = find_role(ingress_of(context), packet->vlan) & GTPGW_ROLE_NETWORK_MASK;
     if (!(network_flags(network) & GTPGW_NETWORK_NAT_LINK)) return PASS;
     packet->network = network;

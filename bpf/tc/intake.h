@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "reassembly.h"
+#include "../reassembly.h"
 
 enum intake { INTAKE_NONE, INTAKE_G_PDU, INTAKE_FRAGMENT };
 

@@ -42,6 +42,7 @@ enum gtpgw_trace_verdict {
     GTPGW_TRACE_PASSED = 1,
     GTPGW_TRACE_PUNTED = 2,
     GTPGW_TRACE_DROPPED = 3,
+    GTPGW_TRACE_HELD = 4,
 };
 
 struct gtpgw_trace_frame {

@@ -4,6 +4,7 @@
 #include <csignal>
 #include <nlohmann/json.hpp>
 
+#include "tests/harness/fragments.hpp"
 #include "tests/harness/lab.hpp"
 
 namespace gtpgw::test {
@@ -91,6 +92,13 @@ TEST_F(Trace, ShowsDropsWithoutAControllerAndLeavesHostTrafficOut) {
     lab->ran.run("ping -c 1 -W 10 192.0.2.1");
     ASSERT_TRUE(lab->carries_uplink(mine));
     EXPECT_EQ(verdicts(), Verdicts{"sent " + mine.id});
+}
+
+TEST_F(Trace, ShowsAFragmentAsHeldUntilItsDatagramIsWhole) {
+    start("--json trace --count 2");
+    for (const Bytes& fragment : fragments_of(tunnelled(mine, from_ue(mine).datagram(1400)), 800, 1))
+        lab->access.send_ip(fragment);
+    EXPECT_EQ(verdicts(), (Verdicts{"held -", "sent " + mine.id}));
 }
 
 TEST_F(Trace, WritesFramesAsTheyCameAndLeftForWireshark) {

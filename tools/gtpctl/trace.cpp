@@ -29,7 +29,7 @@ IpPrefix parse_traced_ue(std::string_view text) {
 }
 
 std::string verdict_name(const loader::TracedPacket& packet) {
-    constexpr std::array kNames{"sent", "passed", "slow_path", "dropped"};
+    constexpr std::array kNames{"sent", "passed", "slow_path", "dropped", "held"};
     return kNames.at(packet.verdict);
 }
 

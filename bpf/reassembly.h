@@ -2,12 +2,47 @@
 /*
  * Putting outer fragments together (RFC 791, RFC 5722). A datagram's sender and id choose a set of the table, and it
  * takes one of that set's places. Only its first fragment shows the port. So any fragment that comes earlier is both
- * kept here and passed to the kernel, in case the datagram is for the host.
+ * kept here and passed to the kernel, in case the datagram is for the host. XDP leaves such a fragment to tc.
  */
 #pragma once
 
-#include "../receive.h"
-#include "maps.h"
+#include "receive.h"
+
+enum {
+    REASSEMBLY_SETS = 128,
+    SET_DATAGRAMS = 8,
+    DATAGRAM_WORDS = GTPGW_MAX_FRAME / FRAGMENT_UNIT / 64,
+};
+
+enum datagram_state {
+    DATAGRAM_FREE,
+    DATAGRAM_UNKNOWN, /* Its first fragment, which has the port, is still to come. */
+    DATAGRAM_OURS,
+    DATAGRAM_HOSTS,
+};
+
+struct datagram {
+    union gtpgw_address source;
+    union gtpgw_address destination;
+    __u64 since;
+    __u32 id;
+    __u16 received; /* Bytes, of which */
+    __u16 reach;    /* the last ends here. */
+    __u8 state;
+    __u8 has_end;
+    __u8 is_damaged;
+    __u8 is_congested;
+    __u8 successors; /* How many datagrams its sender has begun in this set since. */
+};
+
+struct reassembly_set {
+    __u64 is_locked;
+    struct datagram datagrams[SET_DATAGRAMS];
+    __u64 units[SET_DATAGRAMS][DATAGRAM_WORDS];        /* A bit for each that has come. */
+    __u8 bytes[(SET_DATAGRAMS + 1) * GTPGW_MAX_FRAME]; /* The extra part is only there for the verifier. */
+};
+
+PLAIN_ARRAY(reassembly, struct reassembly_set, REASSEMBLY_SETS);
 
 #define REASSEMBLY_TIME (2ULL * 1000 * 1000 * 1000)
 
@@ -180,12 +215,16 @@ SUBPROGRAM int add_fragment(context_t* context, const struct flow* flow, const s
     return true;
 }
 
-/* Turns the frame into the whole datagram, behind a new IP header. */
+/*
+ * Turns the frame into the whole datagram, behind a new IP header. XDP defers that if the link header would have to
+ * move, or the buffer is too small. The datagram then waits until tc gets the same fragment.
+ */
 STEP take_datagram(context_t* context, struct packet* packet, __u32 set_index, __u32 place) {
     const struct datagram* datagram = datagram_at(set_index, place);
     if (!packet || !datagram) return DROP(no_room);
     const __u32 start = ETH_HLEN + ip_header_size(packet->flow.ipv6);
-    TRY(resize_frame(context, packet, packet->flow.payload + datagram->reach));
+    if (packet->flow.payload != start) ONLY_IN_TC();
+    if (move_end(context, packet->flow.payload + datagram->reach)) return IN_TC ? DROP(no_room) : DEFER;
     TRY(make_room(context, packet, packet->flow.payload, start));
     if (copy_datagram(context, start, set_index, place, 0, datagram->reach, true)) return DROP(no_room);
     if (datagram->is_congested) packet->flow.tos |= ECN_CE;
@@ -200,13 +239,16 @@ STEP collect_fragment(context_t* context, struct packet* packet, const struct fr
     if (!datagram) return DROP(no_room);
     if (fragment->state != DATAGRAM_UNKNOWN) datagram->state = fragment->state;
     if (datagram->state == DATAGRAM_HOSTS) return PASS;
+    if (datagram->state == DATAGRAM_UNKNOWN) ONLY_IN_TC();
 
     const bool is_news = add_fragment(context, &packet->flow, fragment, set_index, place);
     if (datagram->state == DATAGRAM_UNKNOWN) return PASS;
-    if (!is_news) return DROP(bad_fragment);
-    if (!datagram->is_damaged && !(datagram->has_end && datagram->received == datagram->reach)) return DONE;
-    datagram->state = DATAGRAM_FREE;
-    return datagram->is_damaged ? DROP(bad_fragment) : take_datagram(context, packet, set_index, place);
+    if (!datagram->is_damaged && !(datagram->has_end && datagram->received == datagram->reach))
+        return is_news ? HELD : DROP(bad_fragment);
+    const enum stage next =
+        datagram->is_damaged ? DROP(bad_fragment) : take_datagram(context, packet, set_index, place);
+    if (next != DEFER) datagram->state = DATAGRAM_FREE;
+    return next;
 }
 
 /* Fills `fragment` and packet->flow. The kernel judges a fragment whose own header is damaged. */
