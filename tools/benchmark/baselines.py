@@ -11,7 +11,7 @@ INCLUDE = Path(__file__).resolve().parents[2] / "include"
 
 
 @cache
-def xdp_program(name: str, scratch: Path, **constants: int) -> Path:
+def bpf_program(name: str, scratch: Path, **constants: int) -> Path:
     program = scratch / f"{'-'.join([name, *map(str, constants.values())])}.bpf.o"
     run("clang-19", "--target=bpf", "-O2", "-g", f"-I{INCLUDE}",
         f"-I/usr/include/{platform.machine()}-linux-gnu", *(f"-D{key}={value}" for key, value in constants.items()),
@@ -22,7 +22,7 @@ def xdp_program(name: str, scratch: Path, **constants: int) -> Path:
 def add_sinks(netns: str, scratch: Path) -> None:
     """A veth takes redirected frames only if its peer has a program, and that program counts them."""
     for link in (testbed.ACCESS, testbed.CORE):
-        testbed.attach(netns, link.far_name, xdp_program("idle", scratch))
+        testbed.attach(netns, link.far_name, bpf_program("idle", scratch))
 
 
 @cache

@@ -54,7 +54,7 @@ class Generator:
         if len({frame[HEAD_BYTES:] for frame in frames}) != 1:
             raise BenchError(f"the frames of {capture} differ after their first {HEAD_BYTES} bytes")
         self._first, self._count = frames[0], len(frames)
-        self._program = libbpf.Program(baselines.xdp_program("generator", scratch, TARGET=ifindex, FRAMES=len(frames),
+        self._program = libbpf.Program(baselines.bpf_program("generator", scratch, TARGET=ifindex, FRAMES=len(frames),
                                                              HEAD_BYTES=HEAD_BYTES, BATCH=BATCH))
         for index, frame in enumerate(frames):
             self._program.write("heads", index, frame[:HEAD_BYTES])

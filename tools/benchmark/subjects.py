@@ -59,7 +59,7 @@ def baseline(label: str, program: str | None, scratch: Path) -> Iterator[Case]:
     with testbed.namespace() as netns:
         testbed.ip(netns, f"route add {testbed.UES} via {testbed.ACCESS.far_address}")
         if program:
-            testbed.attach(netns, testbed.CORE.name, baselines.xdp_program(program, scratch))
+            testbed.attach(netns, testbed.CORE.name, baselines.bpf_program(program, scratch))
         else:  # Without a program, a veth takes XDP frames only if it has GRO.
             run(*testbed.inside(netns), "ethtool", "--offload", testbed.CORE.name, "gro", "on")
         baselines.add_sinks(netns, scratch)
@@ -99,7 +99,7 @@ def floor(workload: Workload, scratch: Path, compared_with: Build) -> Iterator[l
     slots = 2 << (max(workload.sessions, STANDARD_SESSIONS) - 1).bit_length()
     with testbed.namespace() as netns:
         for direction, (inlet, outlet) in testbed.DIRECTIONS.items():
-            program = baselines.xdp_program("floor", scratch, UPLINK=int(direction == "uplink"), SLOTS=slots,
+            program = baselines.bpf_program("floor", scratch, UPLINK=int(direction == "uplink"), SLOTS=slots,
                                             TARGET=testbed.link_state(netns, outlet.name)["ifindex"])
             testbed.attach(netns, inlet.name, program)
         yield both_directions("floor", workload, netns, scratch, compared_with)

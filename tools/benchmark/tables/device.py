@@ -75,7 +75,7 @@ def measure(request: Request) -> list[Figure]:
     with ExitStack() as stack:
         stack.enter_context(libbpf.run_time_statistics())
         idle = Case("idle", None, stack.enter_context(testbed.namespace()), "downlink", files["downlink"])
-        testbed.attach(idle.netns, testbed.CORE.name, baselines.xdp_program("idle", request.scratch))
+        testbed.attach(idle.netns, testbed.CORE.name, baselines.bpf_program("idle", request.scratch))
         cases = [case for label in ("direct", "device", "device, masquerade")
                  for case in stack.enter_context(cases_of(label, request, files))]
         progress(f"timing {len(cases)} cases in {request.rounds} rounds")

@@ -65,8 +65,8 @@ def measure(request: Request) -> Iterator[Figure]:
         # them as a NIC's driver does, by NAPI and without a socket buffer.
         run(*testbed.inside(netns), "ethtool", "--offload", testbed.ACCESS.name, "gro", "on")
         far = testbed.link_state(netns, testbed.ACCESS.far_name)["ifindex"]
-        testbed.attach(netns, testbed.CORE.name, baselines.xdp_program("cable", request.scratch, TARGET=far))
-        discarder = baselines.xdp_program("idle", request.scratch)
+        testbed.attach(netns, testbed.CORE.name, baselines.bpf_program("cable", request.scratch, TARGET=far))
+        discarder = baselines.bpf_program("idle", request.scratch)
         for size in SIZES:
             case = f"{request.build.label} {size}-byte packets".strip()
             progress(f"base station: {case}")

@@ -1,13 +1,14 @@
 """The whole time of a packet with `--mode tc`, against native XDP's in the same run.
 
 On veth, everything up to the far end's counter runs on the CPU that sends, so the time that tcpreplay takes covers it.
-The time for sending to a program that does nothing is subtracted. The cases take turns.
+The time for sending to a program that does nothing is subtracted. The cases take turns. A tc program that only redirects
+shows how much of the time is the kernel's.
 """
 import os
 from contextlib import ExitStack
 
-from .. import flood, gateway, subjects, testbed
-from ..commands import progress
+from .. import baselines, flood, gateway, subjects, testbed
+from ..commands import progress, run
 from ..controller_cost import Figure
 from ..rounds import take_turns
 from ..subjects import Case
@@ -19,26 +20,42 @@ LOOPS = 4
 
 def cases_of(mode: str, size: Workload, request: Request, stack: ExitStack) -> list[Case]:
     progress(f"setting up {mode}: {size}")
-    subject = stack.enter_context(gateway.attached(request.build, max(size.sessions, STANDARD_SESSIONS), "--mode", mode))
+    capacity = max(size.sessions, STANDARD_SESSIONS)
+    subject = stack.enter_context(gateway.attached(request.build, capacity, "--mode", mode))
     subject.do("config", "set", "echo.interval", 0)
     subject.do("session", "import", files_of(size, request.scratch).sessions)
     return subjects.both_directions(mode, size, subject.netns, request.scratch, request.build)
+
+
+def bare_redirect(request: Request, stack: ExitStack) -> Case:
+    case = stack.enter_context(subjects.baseline("bare tc", None, request.scratch))
+    target = testbed.link_state(case.netns, testbed.ACCESS.name)["ifindex"]
+    inside, link = testbed.inside(case.netns), testbed.CORE.name
+    run(*inside, "ethtool", "--offload", link, "gro", "off")
+    run(*inside, "tc", "qdisc", "add", "dev", link, "clsact")
+    run(*inside, "tc", "filter", "add", "dev", link, "ingress", "bpf", "direct-action", "object-file",
+        baselines.bpf_program("tc_cable", request.scratch, TARGET=target), "section", "tc")
+    return case
 
 
 def figures_of(size: Workload, request: Request) -> list[Figure]:
     cpu = max(os.sched_getaffinity(0))
     with ExitStack() as stack:
         idle = stack.enter_context(subjects.baseline("idle", "idle", request.scratch))
+        bare = bare_redirect(request, stack)
         in_xdp, in_tc = (cases_of(mode, size, request, stack) for mode in ("native", "tc"))
 
         def nanoseconds(case: Case) -> float:
             counted_at = testbed.CORE.name if case == idle else None
             return 1e9 / flood.packets_per_second(case.netns, case.direction, {cpu: case.capture}, LOOPS, counted_at)
 
-        # The best round counts, because other work on the machine only ever adds to the time.
-        best = {case: min(times) for case, times in take_turns([idle, *in_xdp, *in_tc], request.rounds, nanoseconds).items()}
-    return [Figure(str(size), f"tc {tc.direction}, whole time against XDP", (best[tc] - best[idle]) / (best[xdp] - best[idle]), "x",
-                   {"tc_ns": best[tc] - best[idle], "xdp_ns": best[xdp] - best[idle]}) for xdp, tc in zip(in_xdp, in_tc)]
+        rounds = take_turns([idle, bare, *in_xdp, *in_tc], request.rounds, nanoseconds)
+
+    # The best round counts, because other work on the machine only ever adds to the time.
+    whole = {case: min(times) - min(rounds[idle]) for case, times in rounds.items()}
+    return [Figure(str(size), f"tc {tc.direction}, whole time against XDP", whole[tc] / whole[xdp], "x",
+                   {"tc_ns": whole[tc], "xdp_ns": whole[xdp], "bare_tc_ns": whole[bare]})
+            for xdp, tc in zip(in_xdp, in_tc)]
 
 
 def measure(request: Request) -> list[Figure]:
