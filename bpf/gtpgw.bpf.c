@@ -9,7 +9,6 @@ SUBPROGRAM enum verdict take_steps(context_t* context) {
     struct packet* packet = array_element(&packet_scratch, 0);
     if (!packet) return VERDICT_PASS;
     begin_packet(packet);
-    count_tally(GTPGW_TALLY_full_steps);
     const enum stage end = take_stages(context, packet, RECEIVE);
     if (end != SEND) return end == TO_KERNEL ? VERDICT_PASS : end == SPREAD ? VERDICT_REDIRECT : VERDICT_DROP;
     count_charges(&packet->charges);

@@ -428,10 +428,14 @@ static __always_inline enum verdict shortcut_with_nat(context_t* context, const 
     return verdict;
 }
 
-/* A gateway without NAT or chains runs a copy that knows none, which is shorter and keeps more in registers. */
+/*
+ * A gateway without NAT or chains runs a copy that knows none, which is shorter and keeps more in registers. The tc
+ * program has no stack to spare for that.
+ */
 static __always_inline enum verdict shortcut(context_t* context) {
     const struct gtpgw_state* shared = array_element(&state, 0);
     EXPECT(shared);
     if (UNLIKELY(shared->has_nat)) return shortcut_with_nat(context, shared);
-    return UNLIKELY(shared->has_chains) ? shortcut_with_chains(context) : take_shortcut(context, shared, false, false);
+    return IN_TC || UNLIKELY(shared->has_chains) ? shortcut_with_chains(context)
+                                                 : take_shortcut(context, shared, false, false);
 }

@@ -81,13 +81,15 @@ enum { MAX_STAGES = 6 * GTPGW_MAX_CHAIN + 14 };
 /* Goes from the first stage to an end, and says which. */
 static __always_inline enum stage take_stages(context_t* context, struct packet* packet, enum stage stage) {
     const struct gtpgw_state* shared = array_element(&state, 0);
+    if (stage == TO_KERNEL) return stage;
     if (shared && UNLIKELY(READ_ONCE(shared->tracing)) && !is_trial(packet))
         packet->journey.is_traced = trace_arrival(context);
 #pragma nounroll
     for (int i = 0; i < MAX_STAGES && stage < SEND; i++) stage = take_stage(context, packet, stage);
 
-    /* A frame that starts again somewhere else is traced there. */
-    if (UNLIKELY(packet->journey.is_traced) && stage != SEGMENT && (IN_TC || stage != TO_KERNEL))
-        trace_departure(context, packet, stage);
+    /* A frame that starts again somewhere else is counted and traced there. */
+    if (stage == SEGMENT || (!IN_TC && stage == TO_KERNEL)) return stage;
+    if (!packet->journey.reinjected) count_tally(GTPGW_TALLY_full_steps);
+    if (UNLIKELY(packet->journey.is_traced)) trace_departure(context, packet, stage);
     return stage;
 }

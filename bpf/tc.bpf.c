@@ -2,6 +2,7 @@
 /* The tc programs. They finish whatever XDP has passed, and do all the work on a link without XDP. */
 #define GTPGW_TC
 
+#include "shortcut.h"
 #include "stages.h"
 #include "tc/departure.h"
 #include "tc/intake.h"
@@ -69,9 +70,7 @@ static __always_inline enum verdict end_frame(context_t* context, const struct g
     return end == TO_KERNEL ? pass_to_kernel(context, packet) : VERDICT_DROP;
 }
 
-/* On the ingress hook of every access and core link, and on both hooks of the segmenter's outlet. */
-SEC("tc")
-int gtpgw_steps(struct __sk_buff* context) {
+static __always_inline enum verdict take_steps(context_t* context) {
     const struct gtpgw_state* shared = array_element(&state, 0);
     struct gtpgw_injection* injected = array_element(&injection, 0);
     struct packet* packet = array_element(&packet_scratch, 0);
@@ -88,6 +87,14 @@ int gtpgw_steps(struct __sk_buff* context) {
                                            : GTPGW_INJECTION_DONE;
     }
     return verdict;
+}
+
+/* On the ingress hook of every access and core link, and on both hooks of the segmenter's outlet. */
+SEC("tc")
+int gtpgw_steps(struct __sk_buff* context) {
+    context->cb[0] = context->ifindex;
+    const enum verdict verdict = is_bare_frame(context) ? shortcut(context) : VERDICT_NONE;
+    return LIKELY(verdict != VERDICT_NONE) ? verdict : take_steps(context);
 }
 
 /* On the egress hook of every access and core link. */

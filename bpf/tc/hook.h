@@ -52,10 +52,16 @@ static __always_inline long move_end(context_t* context, __u32 length) {
 
 /* What the program returns to the hook. */
 enum verdict {
+    VERDICT_NONE = -2,
     VERDICT_DROP = TC_ACT_STOLEN,
     VERDICT_PASS = TC_ACT_UNSPEC, /* Other filters on the link still get their turn. */
     VERDICT_REDIRECT = TC_ACT_REDIRECT,
 };
+
+/* Names the interface for VERDICT_REDIRECT. */
+static __always_inline void redirect_to(__u32 ifindex) {
+    bpf_redirect(ifindex, 0);
+}
 
 /* The kernel has taken the outermost tag out of the frame. Returns its 16 bits, 0 without one, or -1 unless 802.1Q. */
 static __always_inline int tag_beside_frame(const context_t* context) {

@@ -41,6 +41,14 @@ static __always_inline void forget_frame_sum(context_t* context) {
     if (bpf_csum_update(context, 0) >= 0 && move_end(context, length + 1) == 0) move_end(context, length);
 }
 
+/* Whether the kernel has noted nothing beside the frame that matters, so that XDP could have seen it as it is. */
+static __always_inline bool is_bare_frame(context_t* context) {
+    const struct segmenter_turns* turns = array_element(&segmenter_turns, 0);
+    return turns && turns->sent == turns->returned &&
+           !(context->mark | context->tc_index | context->gso_size | context->vlan_present) &&
+           bpf_csum_update(context, 0) < 0 && !has_unfinished_checksum(context);
+}
+
 /* Says SEGMENT or GO_ON. A frame also follows those that are still in the segmenter, so as not to overtake them. */
 STEP check_offloads(context_t* context) {
     const __u64 longest_way = 10 * 1000 * 1000;
