@@ -54,6 +54,18 @@ TEST_P(Reassembly, SortsOutManyDatagramsWhoseFragmentsAreMixed) {
     }
 }
 
+TEST_P(Reassembly, TakesFragmentsOnAVlanInEitherOrder) {
+    Ethernet tagged = lab().access.inward;
+    tagged.vlans = {100};
+    for (const bool is_reversed : {false, true}) {
+        auto fragments = fragments_of(whole(), 800, next_id());
+        if (is_reversed) std::ranges::reverse(fragments);
+        for (const Bytes& fragment : fragments) lab().access.send(tagged.carrying(fragment));
+        EXPECT_TRUE(arrives());
+    }
+    EXPECT_TRUE(counted({{"uplink.packets", 2}, {"uplink.bytes", 2800}, {"other.reassembled", 2}}));
+}
+
 TEST_P(Reassembly, RefusesADatagramWhoseFragmentsOverlap) {  // RFC 5722
     const std::uint16_t id = next_id();
     send({fragments_of(whole(), 800, id).front(), fragments_of(whole(), 720, id).back()});

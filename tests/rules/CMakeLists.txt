@@ -1,2 +1,3 @@
+set(suites_in_tc "^Shortcut$")
 gtpgw_network_tests(rules)
 target_sources(rules_tests PRIVATE ../datapath/fixture.cpp)
