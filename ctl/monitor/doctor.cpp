@@ -339,7 +339,7 @@ private:
                                  network.name.empty() ? "NAME" : shell_word(network.name), network.id)});
             };
             const PacketScope scope = scope_of(network);
-            report("nat_bypassed", firewall.translating_chain(scope), "translate");
+            if (!network.has_nat) report("nat_bypassed", firewall.translating_chain(scope), "translate");
             report("firewall_bypassed", firewall.filtering_chain(scope), "filter");
         }
     }

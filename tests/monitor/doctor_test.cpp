@@ -314,6 +314,9 @@ TEST_F(Doctor, FindsBypassedRules) {
          {"oifname \"co*\" masquerade", "ip saddr 10.32.0.0/11 oif core snat to 198.51.100.1"}) {
         load_rules("table ip mine { chain out { type nat hook postrouting priority 100; " + rule + "; }; }");
         EXPECT_EQ(faults(), Names{"nat_bypassed"}) << rule;
+        lab->gateway.run("network set default --nat");
+        EXPECT_EQ(faults(), Names{}) << rule;
+        lab->gateway.run("network set default --no-nat");
         load_rules("delete table ip mine");
     }
     load_rules("table inet mine { chain forward { type filter hook forward priority 0; policy drop; }; }");

@@ -10,7 +10,7 @@ namespace {
 std::string interface_summary(const InterfaceStatus& interface) {
     std::string_view role = interface.access ? "access" : "core";
     if (interface.access && interface.core) role = "access and core";
-    if (interface.name == "lo") return "lo (access, through the controller)";
+    if (interface.name == "lo") return "lo (access, tc)";
     const std::string mode = wire::name_of(interface.mode) + (interface.mode == XdpMode::tc ? "" : " XDP");
     return fmt::format("{} ({}, {})", interface.name, role, interface.attached ? mode : "missing");
 }
