@@ -149,6 +149,7 @@ struct packet {
         bool is_admitted; /* It has been through the segmenter or reassembly, which follow the checks of its link. */
         bool is_kept;     /* `arrival` is set. */
         bool is_answer;   /* We have made it. */
+        bool is_bare;     /* In tc: it is known not to need the segmenter. */
         bool is_traced;
         bool is_trial; /* See trial.h. */
         bool was_dropped;

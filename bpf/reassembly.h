@@ -2,7 +2,10 @@
 /*
  * Putting outer fragments together (RFC 791, RFC 5722). A datagram's sender and id choose a set of the table, and it
  * takes one of that set's places. Only its first fragment shows the port. So any fragment that comes earlier is both
- * kept here and passed to the kernel, in case the datagram is for the host. XDP leaves such a fragment to tc.
+ * kept here and passed to the kernel, in case the datagram is for the host.
+ *
+ * XDP only keeps fragments that are known to be ours. It leaves the one that completes a datagram to tc, because its
+ * own buffers seldom have room for the whole.
  */
 #pragma once
 
@@ -90,23 +93,22 @@ static __always_inline bool is_overdue(const struct datagram* datagram, __u64 no
 }
 
 /* Whether the place holds the fragment's datagram. Frees it if it is overdue. */
-SUBPROGRAM int holds_datagram(const struct flow* flow, __u32 id, __u32 set_index, __u32 place, __u64 now) {
+SUBPROGRAM int holds_datagram(const struct flow* flow, __u32 id, __u32 set_index, __u32 place) {
     struct datagram* datagram = datagram_at(set_index, place);
     if (!datagram || !flow) return false;
-    if (is_overdue(datagram, now)) give_up(datagram, GTPGW_DROP_fragment_missing);
+    if (is_overdue(datagram, bpf_ktime_get_coarse_ns())) give_up(datagram, GTPGW_DROP_fragment_missing);
     return datagram->state != DATAGRAM_FREE && datagram->id == id && is_same(&datagram->source, &flow->source) &&
            is_same(&datagram->destination, &flow->destination);
 }
 
 /*
- * How well a place suits a new datagram of this sender, which thereby also succeeds its earlier ones. A free place is
- * best. In a full set, the sender with the most places loses its oldest, so a peer that floods displaces only itself.
+ * How well a place in use suits a new datagram of this sender, which thereby also succeeds its earlier ones. In a
+ * full set, the sender with the most places loses its oldest, so a peer that floods displaces only itself.
  */
 SUBPROGRAM int rank_place(const union gtpgw_address* sender, __u32 set_index, __u32 place) {
     const struct reassembly_set* set = array_element(&reassembly, set_index);
     struct datagram* datagram = datagram_at(set_index, place);
     if (!set || !datagram || !sender) return 0;
-    if (datagram->state == DATAGRAM_FREE) return 2 * SET_DATAGRAMS * 256;
     datagram->successors += is_same(&datagram->source, sender);
     if (datagram->state == DATAGRAM_HOSTS) return (SET_DATAGRAMS + 1) * 256;
 
@@ -124,7 +126,8 @@ SUBPROGRAM int rank_place(const union gtpgw_address* sender, __u32 set_index, __
     return (int)rank;
 }
 
-static __always_inline void begin_datagram(const struct flow* flow, __u32 id, __u32 set_index, __u64 place, __u64 now) {
+static __always_inline void begin_datagram(const struct flow* flow, __u32 id, __u32 set_index, __u64 place) {
+    const __u64 now = bpf_ktime_get_ns();
     struct reassembly_set* set = array_element(&reassembly, set_index);
     barrier_var(place);
     if (!set || place >= SET_DATAGRAMS) return;
@@ -136,24 +139,26 @@ static __always_inline void begin_datagram(const struct flow* flow, __u32 id, __
 
 /* The place of the fragment's datagram, which may be new. */
 SUBPROGRAM int place_datagram(const struct flow* flow, const struct fragment* fragment, __u32 set_index) {
-    if (!flow || !fragment) return 0;
-    const __u64 now = bpf_ktime_get_ns();
+    const struct reassembly_set* set = array_element(&reassembly, set_index);
+    if (!flow || !fragment || !set) return 0;
     for (__u32 place = 0; place < SET_DATAGRAMS; place++) {
-        if (!holds_datagram(flow, fragment->id, set_index, place, now)) continue;
-        const struct datagram* known = datagram_at(set_index, place);
+        if (set->datagrams[place].state == DATAGRAM_FREE || !holds_datagram(flow, fragment->id, set_index, place))
+            continue;
         /* Nothing says when the host's datagram is whole, so its id may have been used again. */
-        if (known && known->state == DATAGRAM_HOSTS && fragment->state == DATAGRAM_OURS)
-            begin_datagram(flow, fragment->id, set_index, place, now);
+        if (set->datagrams[place].state == DATAGRAM_HOSTS && fragment->state == DATAGRAM_OURS)
+            begin_datagram(flow, fragment->id, set_index, place);
         return (int)place;
     }
     /* Of equal ranks the first place wins, so that few are in use and those stay in the cache. */
     __u32 best = 0;
     for (__u32 place = 0; place < SET_DATAGRAMS; place++) {
-        const __u32 bid = rank_place(&flow->source, set_index, place) * SET_DATAGRAMS + (SET_DATAGRAMS - 1 - place);
+        const __u32 rank = set->datagrams[place].state == DATAGRAM_FREE ? 2 * SET_DATAGRAMS * 256
+                                                                        : rank_place(&flow->source, set_index, place);
+        const __u32 bid = rank * SET_DATAGRAMS + (SET_DATAGRAMS - 1 - place);
         if (bid > best) best = bid;
     }
     const __u32 place = SET_DATAGRAMS - 1 - best % SET_DATAGRAMS;
-    begin_datagram(flow, fragment->id, set_index, place, now);
+    begin_datagram(flow, fragment->id, set_index, place);
     return (int)place;
 }
 
@@ -215,16 +220,12 @@ SUBPROGRAM int add_fragment(context_t* context, const struct flow* flow, const s
     return true;
 }
 
-/*
- * Turns the frame into the whole datagram, behind a new IP header. XDP defers that if the link header would have to
- * move, or the buffer is too small. The datagram then waits until tc gets the same fragment.
- */
+/* Turns the frame into the whole datagram, behind a new IP header. */
 STEP take_datagram(context_t* context, struct packet* packet, __u32 set_index, __u32 place) {
     const struct datagram* datagram = datagram_at(set_index, place);
     if (!packet || !datagram) return DROP(no_room);
     const __u32 start = ETH_HLEN + ip_header_size(packet->flow.ipv6);
-    if (packet->flow.payload != start) ONLY_IN_TC();
-    if (move_end(context, packet->flow.payload + datagram->reach)) return IN_TC ? DROP(no_room) : DEFER;
+    TRY(resize_frame(context, packet, packet->flow.payload + datagram->reach));
     TRY(make_room(context, packet, packet->flow.payload, start));
     if (copy_datagram(context, start, set_index, place, 0, datagram->reach, true)) return DROP(no_room);
     if (datagram->is_congested) packet->flow.tos |= ECN_CE;
@@ -245,10 +246,16 @@ STEP collect_fragment(context_t* context, struct packet* packet, const struct fr
     if (datagram->state == DATAGRAM_UNKNOWN) return PASS;
     if (!datagram->is_damaged && !(datagram->has_end && datagram->received == datagram->reach))
         return is_news ? HELD : DROP(bad_fragment);
-    const enum stage next =
-        datagram->is_damaged ? DROP(bad_fragment) : take_datagram(context, packet, set_index, place);
-    if (next != DEFER) datagram->state = DATAGRAM_FREE;
-    return next;
+    ONLY_IN_TC();
+    datagram->state = DATAGRAM_FREE;
+    return datagram->is_damaged ? DROP(bad_fragment) : take_datagram(context, packet, set_index, place);
+}
+
+static __always_inline bool is_last_fragment(context_t* context, const struct packet* packet) {
+    const struct iphdr* ip = bytes_at(context, packet->outer, sizeof(*ip));
+    if (ip && ip->version == 4) return !(ip->frag_off & bpf_htons(IPV4_MORE_FRAGMENTS));
+    const struct fragment_header* header = bytes_at(context, packet->outer + sizeof(struct ipv6hdr), sizeof(*header));
+    return !header || !(header->offset_and_more & bpf_htons(IPV6_MORE_FRAGMENTS));
 }
 
 /* Fills `fragment` and packet->flow. The kernel judges a fragment whose own header is damaged. */
@@ -265,14 +272,12 @@ STEP read_fragment(context_t* context, struct packet* packet, struct fragment* f
         length = claimed_length(ip, true);
         fragment->id = bpf_ntohl(header->id);
         fragment->offset = bpf_ntohs(header->offset_and_more) & IPV6_OFFSET_MASK;
-        fragment->is_last = !(header->offset_and_more & bpf_htons(IPV6_MORE_FRAGMENTS));
     } else {
         const union ip_header* ip = bytes_at(context, packet->outer, sizeof(ip->v4));
         if (!ip) return PASS;
         length = claimed_length(ip, false);
         fragment->id = bpf_ntohs(ip->v4.id);
         fragment->offset = (bpf_ntohs(ip->v4.frag_off) & IPV4_OFFSET_MASK) * FRAGMENT_UNIT;
-        fragment->is_last = !(ip->v4.frag_off & bpf_htons(IPV4_MORE_FRAGMENTS));
     }
     const __u32 end = packet->outer + length;
     const __be16* type = bytes_at(context, packet->outer - sizeof(*type), sizeof(*type));
@@ -306,7 +311,8 @@ STEP reassemble(context_t* context, struct packet* packet) {
     const struct gtpgw_state* shared = array_element(&state, 0);
     if (!packet || !shared || packet->in_group_frame) return PASS;
     TRY(admit(context, shared, packet));
-    struct fragment fragment = {};
+    struct fragment fragment = {.is_last = is_last_fragment(context, packet)};
+    if (fragment.is_last) ONLY_IN_TC();
     TRY(read_fragment(context, packet, &fragment));
 
     const __u32 sender = fold_sum(sum_words(&packet->flow.source, 4)) * 0x9e3779b1U >> 16;
@@ -315,7 +321,7 @@ STEP reassemble(context_t* context, struct packet* packet) {
     if (!set || !lock_set(set)) return DROP(entry_busy);
     const enum stage next = collect_fragment(context, packet, &fragment, set_index);
     unlock_set(set);
-    TRY(next);
+    if (!IN_TC || next != GO_ON) return next;
 
     TRY(verify_datagram(context, packet));
     count_tally(GTPGW_TALLY_reassembled);

@@ -70,7 +70,7 @@ static __always_inline enum verdict end_frame(context_t* context, const struct g
     return end == TO_KERNEL ? pass_to_kernel(context, packet) : VERDICT_DROP;
 }
 
-static __always_inline enum verdict take_steps(context_t* context) {
+static __always_inline enum verdict take_steps(context_t* context, bool is_bare) {
     const struct gtpgw_state* shared = array_element(&state, 0);
     struct gtpgw_injection* injected = array_element(&injection, 0);
     struct packet* packet = array_element(&packet_scratch, 0);
@@ -78,7 +78,9 @@ static __always_inline enum verdict take_steps(context_t* context) {
     const bool is_injected = context->mark == GTPGW_MARK_INJECTED && context->ifindex == shared->outlet;
     if (UNLIKELY(is_injected) && (injected->how.flags & GTPGW_REINJECT_SWEEP)) return sweep();
 
-    const enum stage end = take_stages(context, packet, begin_frame(context, packet));
+    const enum stage first = begin_frame(context, packet);
+    packet->journey.is_bare = is_bare;
+    const enum stage end = take_stages(context, packet, first);
     const enum verdict verdict = end_frame(context, shared, packet, end);
     if (UNLIKELY(is_injected)) {
         const bool waits = end == SEND && packet->hop.kind == GTPGW_HOP_UNRESOLVED;
@@ -93,8 +95,9 @@ static __always_inline enum verdict take_steps(context_t* context) {
 SEC("tc")
 int gtpgw_steps(struct __sk_buff* context) {
     context->cb[0] = context->ifindex;
-    const enum verdict verdict = is_bare_frame(context) ? shortcut(context) : VERDICT_NONE;
-    return LIKELY(verdict != VERDICT_NONE) ? verdict : take_steps(context);
+    const bool is_bare = is_bare_frame(context);
+    const enum verdict verdict = is_bare ? shortcut(context) : VERDICT_NONE;
+    return LIKELY(verdict != VERDICT_NONE) ? verdict : take_steps(context, is_bare);
 }
 
 /* On the egress hook of every access and core link. */

@@ -79,7 +79,8 @@ static __always_inline void leave_segmenter(context_t* context) {
 
 /* Call it as soon as a frame is known to be ours, and before its lengths are checked. */
 static __always_inline enum stage await_plain_frame(context_t* context, const struct packet* packet) {
-    return is_from_link(packet) && !packet->journey.is_admitted ? check_offloads(context) : GO_ON;
+    return is_from_link(packet) && !packet->journey.is_admitted && !packet->journey.is_bare ? check_offloads(context)
+                                                                                            : GO_ON;
 }
 
 #else
