@@ -1,6 +1,5 @@
 /* SPDX-License-Identifier: BSD-2-Clause OR GPL-2.0-only */
 /* The XDP program. It forwards or drops what it can, and passes the rest to the tc program, as it came. */
-#include "shortcut.h"
 #include "stages.h"
 
 char LICENSE[] SEC("license") = "Dual BSD/GPL";
@@ -10,7 +9,7 @@ SUBPROGRAM enum verdict take_steps(context_t* context) {
     if (!packet) return VERDICT_PASS;
     begin_packet(packet);
     const enum stage end = take_stages(context, packet, RECEIVE);
-    if (end != SEND) return end == TO_KERNEL ? VERDICT_PASS : end == SPREAD ? VERDICT_REDIRECT : VERDICT_DROP;
+    if (end != SEND) return end == TO_KERNEL ? VERDICT_PASS : end == REDIRECTED ? VERDICT_REDIRECT : VERDICT_DROP;
     count_charges(&packet->charges);
     redirect_to(packet->hop.ifindex);
     return VERDICT_REDIRECT;

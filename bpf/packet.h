@@ -44,12 +44,12 @@ enum stage {
     DROPPED, /* For the reason in packet.drop, which is not counted yet. */
 
     /* The ends. */
-    SEND,      /* The frame is ready to leave by packet.hop. */
-    TO_KERNEL, /* The kernel gets the frame unchanged. After XDP, it shows the frame to the tc program first. */
-    SPREAD,    /* In XDP: it is on its way to another CPU, which starts again. */
-    SEGMENT,   /* In tc: it has to go through the segmenter, and start again. */
-    HELD,      /* It is a fragment, and its bytes wait in a table for the others. */
-    DONE,      /* Nothing is left to send: the drop is counted, or a copy is kept. */
+    SEND,       /* The frame is ready to leave by packet.hop. */
+    TO_KERNEL,  /* The kernel gets the frame unchanged. After XDP, it shows the frame to the tc program first. */
+    REDIRECTED, /* It is on its way: to another CPU, which starts again, or out by the shortcut. */
+    SEGMENT,    /* In tc: it has to go through the segmenter, and start again. */
+    HELD,       /* It is a fragment, and its bytes wait in a table for the others. */
+    DONE,       /* Nothing is left to send: the drop is counted, or a copy is kept. */
 };
 
 #define TRY(step)                                       \

@@ -6,6 +6,7 @@
 #include "nat/inbound.h"
 #include "reassembly.h"
 #include "receive.h"
+#include "shortcut.h"
 #include "trace.h"
 
 /* Carries out PASS. What XDP passes, the tc program sees next, so only that one looks into it and counts it. */
@@ -36,6 +37,14 @@ static __always_inline enum stage count_and_tell(context_t* context, struct pack
     return make_error(context, packet, reason == GTPGW_DROP_too_big) == ANSWER ? ANSWER : DONE;
 }
 
+/* Carries out REASSEMBLE. The whole datagram is a new frame, so the shortcut gets a turn at it. */
+static __always_inline enum stage take_fragment(context_t* context, struct packet* packet) {
+    const enum stage next = after_reassembly(context, packet, reassemble(context, packet));
+    if (!IN_TC || next != RECEIVE || !packet->journey.is_bare) return next;
+    const enum verdict verdict = shortcut(context);
+    return verdict == VERDICT_NONE ? RECEIVE : verdict == VERDICT_REDIRECT ? REDIRECTED : DONE;
+}
+
 /* The list of stages. */
 static __always_inline enum stage take_stage(context_t* context, struct packet* packet, enum stage stage) {
     if (IN_TC && stage >= ANSWER && stops_trial(packet, stage)) return TO_KERNEL;
@@ -47,7 +56,7 @@ static __always_inline enum stage take_stage(context_t* context, struct packet* 
         case DETOUR:
             return finish_uplink(context, packet);
         case REASSEMBLE:
-            return after_reassembly(context, packet, reassemble(context, packet));
+            return take_fragment(context, packet);
         case UNMATCHED:
             return downlink_without_entry(context, packet);
         case RELAY:

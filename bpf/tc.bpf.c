@@ -2,7 +2,6 @@
 /* The tc programs. They finish whatever XDP has passed, and do all the work on a link without XDP. */
 #define GTPGW_TC
 
-#include "shortcut.h"
 #include "stages.h"
 #include "tc/departure.h"
 #include "tc/intake.h"
@@ -65,6 +64,7 @@ static __always_inline enum verdict end_frame(context_t* context, const struct g
         return VERDICT_DROP;
     }
     if (end == SEND) return depart(context, packet);
+    if (end == REDIRECTED) return VERDICT_REDIRECT;
     if (end == SEGMENT) return enter_segmenter(context, shared, context->ifindex);
     count_charges(&packet->charges); /* If it still has any, it was for the gateway itself. */
     return end == TO_KERNEL ? pass_to_kernel(context, packet) : VERDICT_DROP;
