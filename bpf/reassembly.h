@@ -141,6 +141,7 @@ static __always_inline void begin_datagram(const struct flow* flow, __u32 id, __
 SUBPROGRAM int place_datagram(const struct flow* flow, const struct fragment* fragment, __u32 set_index) {
     const struct reassembly_set* set = array_element(&reassembly, set_index);
     if (!flow || !fragment || !set) return 0;
+#pragma nounroll
     for (__u32 place = 0; place < SET_DATAGRAMS; place++) {
         if (set->datagrams[place].state == DATAGRAM_FREE || !holds_datagram(flow, fragment->id, set_index, place))
             continue;
@@ -151,6 +152,7 @@ SUBPROGRAM int place_datagram(const struct flow* flow, const struct fragment* fr
     }
     /* Of equal ranks the first place wins, so that few are in use and those stay in the cache. */
     __u32 best = 0;
+#pragma nounroll
     for (__u32 place = 0; place < SET_DATAGRAMS; place++) {
         const __u32 rank = set->datagrams[place].state == DATAGRAM_FREE ? 2 * SET_DATAGRAMS * 256
                                                                         : rank_place(&flow->source, set_index, place);
@@ -221,9 +223,10 @@ SUBPROGRAM int add_fragment(context_t* context, const struct flow* flow, const s
 }
 
 /* Turns the frame into the whole datagram, behind a new IP header. */
-STEP take_datagram(context_t* context, struct packet* packet, __u32 set_index, __u32 place) {
+static __always_inline enum stage take_datagram(context_t* context, struct packet* packet, __u32 set_index,
+                                                __u32 place) {
     const struct datagram* datagram = datagram_at(set_index, place);
-    if (!packet || !datagram) return DROP(no_room);
+    if (!datagram) return DROP(no_room);
     const __u32 start = ETH_HLEN + ip_header_size(packet->flow.ipv6);
     TRY(resize_frame(context, packet, packet->flow.payload + datagram->reach));
     TRY(make_room(context, packet, packet->flow.payload, start));
@@ -259,10 +262,9 @@ static __always_inline bool is_last_fragment(context_t* context, const struct pa
 }
 
 /* Fills `fragment` and packet->flow. The kernel judges a fragment whose own header is damaged. */
-STEP read_fragment(context_t* context, struct packet* packet, struct fragment* fragment) {
+static __always_inline enum stage read_fragment(context_t* context, struct packet* packet, struct fragment* fragment) {
     const struct gtpgw_state* shared = array_element(&state, 0);
-    if (!shared || !packet || !fragment || read_flow(context, packet, packet->outer, &packet->flow) != GO_ON)
-        return PASS;
+    if (!shared || read_flow(context, packet, packet->outer, &packet->flow) != GO_ON) return PASS;
     const bool ipv6 = packet->flow.ipv6;
     __u32 length;
     if (ipv6) {
@@ -295,8 +297,7 @@ STEP read_fragment(context_t* context, struct packet* packet, struct fragment* f
 }
 
 /* Fragments of two datagrams can meet under one id, so here the UDP checksum is worth reading every byte for. */
-STEP verify_datagram(context_t* context, struct packet* packet) {
-    if (!packet) return DROP(no_room);
+static __always_inline enum stage verify_datagram(context_t* context, struct packet* packet) {
     const __u32 start = ETH_HLEN + ip_header_size(packet->flow.ipv6);
     const struct udphdr* udp = bytes_at(context, start, sizeof(*udp));
     if (!udp) return DROP(bad_outer_header);
@@ -312,7 +313,6 @@ STEP reassemble(context_t* context, struct packet* packet) {
     if (!packet || !shared || packet->in_group_frame) return PASS;
     TRY(admit(context, shared, packet));
     struct fragment fragment = {.is_last = is_last_fragment(context, packet)};
-    if (fragment.is_last) ONLY_IN_TC();
     TRY(read_fragment(context, packet, &fragment));
 
     const __u32 sender = fold_sum(sum_words(&packet->flow.source, 4)) * 0x9e3779b1U >> 16;

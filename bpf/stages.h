@@ -39,6 +39,7 @@ static __always_inline enum stage count_and_tell(context_t* context, struct pack
 
 /* Carries out REASSEMBLE. The whole datagram is a new frame, so the shortcut gets a turn at it. */
 static __always_inline enum stage take_fragment(context_t* context, struct packet* packet) {
+    if (!IN_TC && is_last_fragment(context, packet)) return TO_KERNEL;
     const enum stage next = after_reassembly(context, packet, reassemble(context, packet));
     if (!IN_TC || next != RECEIVE || !packet->journey.is_bare) return next;
     const enum verdict verdict = shortcut(context);
