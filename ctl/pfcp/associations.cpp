@@ -14,6 +14,7 @@ constexpr std::size_t kMaxAlternatives = 16;
 
 /// UP Function Features, clause 8.2.25.
 enum Capability : std::uint32_t {
+    kDdnd = 0x02,         ///< Downlink Data Notification Delay.
     kDlbd = 0x04,         ///< DL Buffering Duration.
     kFtup = 0x10,         ///< We allocate F-TEIDs.
     kEmpu = 0x100,        ///< We send End Markers.
@@ -244,7 +245,7 @@ void Associations::note_recovery(const Sender& sender, const Group& heartbeat) {
 }
 
 void Associations::add_capabilities(Writer& out) const {
-    std::uint32_t capabilities = kDlbd | kFtup | kEmpu | kUdbc | kFrrt | kEpfar | kMnop | kVtime;
+    std::uint32_t capabilities = kDdnd | kDlbd | kFtup | kEmpu | kUdbc | kFrrt | kEpfar | kMnop | kVtime;
     if (std::ranges::any_of(link_.gateway.networks.all(),
                             [](const auto& entry) { return !entry.second.pools.empty(); })) {
         capabilities |= kUeip;

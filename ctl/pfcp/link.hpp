@@ -16,7 +16,13 @@ using Clock = std::chrono::steady_clock;
 /// The top two bits of a key of store::Kind::pfcp. The numbers are part of the store's format.
 enum class RecordType : std::uint8_t { node = 0, reports = 1, answers = 2 };
 inline constexpr unsigned kRecordTypeShift = 54;
-enum NodeKey : std::uint8_t { kAssociationsKey = 1, kSequenceKey = 2, kFallbackNetworkKey = 3, kResolvedNamesKey = 4 };
+enum NodeKey : std::uint8_t {
+    kAssociationsKey = 1,
+    kSequenceKey = 2,
+    kFallbackNetworkKey = 3,
+    kResolvedNamesKey = 4,
+    kSetDeletionsKey = 5
+};
 
 struct Sender {
     IpAddress address;

@@ -79,6 +79,7 @@ bool Node::load() {
     outbox_.load();
     answers_.load();
     networks_.load();
+    sets_.load();
     associations_.prepare();
     reporter_.review_stored_sessions();
     on_sessions_void();
@@ -238,6 +239,9 @@ Outcome Node::carry_out(const Sender& sender, const Message& request, std::uint6
     } else if (type == MessageType::association_update_request) {
         associations_.update(sender, request.ies);
         drain_.take_update(associations_.require(sender, request.ies), request.ies);
+    } else if (type == MessageType::session_set_deletion_request) {
+        sets_.delete_sets(associations_.require(sender, request.ies).owner, request.ies);
+        reporter_.start_sweep();
     } else {
         throw Refusal(Cause::service_not_supported, "this procedure is not supported");
     }

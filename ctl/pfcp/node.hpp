@@ -55,8 +55,9 @@ private:
     Associations associations_{link_, outbox_, [this] { on_sessions_void(); }};
     NetworkSelector networks_{link_};
     Drain drain_{link_, outbox_, associations_};
-    Sessions sessions_{link_, outbox_, associations_, networks_, drain_};
-    Reporter reporter_{link_, outbox_, associations_};
+    SessionSets sets_{link_};
+    Sessions sessions_{link_, outbox_, associations_, networks_, drain_, sets_};
+    Reporter reporter_{link_, outbox_, associations_, sets_};
     DataReporter data_reporter_{link_, outbox_, associations_};
     RequestCounts request_counts_{associations_};
 

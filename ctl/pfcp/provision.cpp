@@ -204,6 +204,8 @@ private:
         PdrNeeds needs{.pdr = pdr.id, .is_new = is_new};
         if (fteid) {
             needs.fteid = read_fteid(*fteid);
+            if (const auto type = ies.find(IeType::interface_type))
+                needs.interface_type = read_number<std::uint8_t>(*type) & 0x3fU;
         } else if (pdr.locals.empty() && source != Interface::core) {
             throw Refusal(Cause::conditional_ie_missing, fmt::format("PDR {} has no F-TEID", pdr.id), IeType::fteid);
         }
@@ -345,6 +347,8 @@ private:
 Provisioned provision(SessionState& state, const Group& request, const ProvisionInput& input) {
     refuse_unsupported(request);
     if (const auto dnn = request.find(IeType::apn_dnn)) state.dnn = read_name(*dnn);
+    if (const auto timer = request.find(IeType::user_plane_inactivity_timer))
+        state.inactivity = {read_number<std::uint32_t>(*timer), input.snapshot.now};
     // IPv4, IPv6 and IPv4v6 are 1 to 3; Non-IP and Ethernet follow.
     if (const auto type = request.find(IeType::pdn_type); type && (read_number<std::uint8_t>(*type) & 0x07U) > 3) {
         throw Refusal(Cause::service_not_supported, "only IP sessions are supported", type->type);

@@ -12,6 +12,7 @@ struct PdrNeeds {
     std::optional<LocalFteid> fteid;
     bool wants_ipv4 = false;
     bool wants_ipv6 = false;
+    std::optional<std::uint8_t> interface_type;  ///< Its 3GPP Interface Type.
 };
 
 /// A FAR that was told to end the tunnel that it had.

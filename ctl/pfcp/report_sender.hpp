@@ -10,6 +10,7 @@ enum class ReportType : std::uint8_t {
     downlink_data = 0x01,
     usage = 0x02,
     error_indication = 0x04,
+    inactivity = 0x08,
     user_plane_request = 0x40
 };
 

@@ -14,14 +14,14 @@ constexpr WallTime kRetryMilliseconds = 1000;
 
 enum NodeReportType : std::uint8_t { kPathFailure = 0x01, kPathRecovery = 0x02 };
 
-WallTime due_of(const Session* session) {
-    return session != nullptr && is_pfcp_owner(session->owner) ? decode_outline(session->owner_data).due : 0;
+Outline outline_of(const Session* session) {
+    return session != nullptr && is_pfcp_owner(session->owner) ? decode_outline(session->owner_data) : Outline{};
 }
 
 }  // namespace
 
-Reporter::Reporter(Link& link, Outbox& outbox, const Associations& associations)
-    : link_(link), outbox_(outbox), associations_(associations) {
+Reporter::Reporter(Link& link, Outbox& outbox, const Associations& associations, SessionSets& sets)
+    : link_(link), outbox_(outbox), associations_(associations), sets_(sets) {
     link_.rules.add_listener(*this);
 }
 
@@ -46,7 +46,7 @@ bool Reporter::work() {
     for (; budget > 0 && !timers_.empty() && timers_.begin()->first <= now; --budget) {
         review(timers_.extract(timers_.begin()).value().second);
     }
-    return budget == 0 || next_to_sweep_ != 0;
+    return inactivity_.work(kSessionsPerSlice) || budget == 0 || next_to_sweep_ != 0;
 }
 
 void Reporter::sweep() {
@@ -56,8 +56,11 @@ void Reporter::sweep() {
     link_.gateway.sessions.scan(next_to_sweep_, [&](const Session& session) {
         if (is_pfcp_owner(session.owner)) {
             const Outline state = decode_outline(session.owner_data);
+            inactivity_.set(session.id, state.inactivity);
             if (associations_.is_void(session.owner, state.setup)) {
                 lost.emplace_back(session.id, associations_.cause_of_loss(session.owner));
+            } else if (sets_.is_deleted(session.owner, state.sets)) {
+                lost.emplace_back(session.id, core::EndCause::forgotten);
             } else if (state.setup <= last_setup_to_review_ && (state.last_counter != 0 || state.due != 0)) {
                 // A threshold may have been reached while nobody listened.
                 timers_.insert({0, session.id});
@@ -68,11 +71,15 @@ void Reporter::sweep() {
     });
     next_to_sweep_ = next;
     for (const auto& [id, cause] : lost) link_.gateway.sessions.remove(id, cause);
+    if (next == 0) sets_.forget_deletions();
 }
 
 void Reporter::follow(const Session* before, const Session* after) {
-    if (const WallTime due = due_of(before)) timers_.erase({due, before->id});
-    if (const WallTime due = due_of(after)) timers_.insert({due, after->id});
+    if (const WallTime due = outline_of(before).due) timers_.erase({due, before->id});
+    const Outline state = outline_of(after);
+    const SessionId id = (after != nullptr ? after : before)->id;
+    if (state.due != 0) timers_.insert({state.due, id});
+    inactivity_.set(id, state.inactivity);
 }
 
 void Reporter::review(SessionId id) try {

@@ -4,19 +4,22 @@
 
 #include <absl/container/btree_set.h>
 
+#include "ctl/pfcp/inactivity.hpp"
 #include "ctl/pfcp/report_sender.hpp"
+#include "ctl/pfcp/session_sets.hpp"
 #include "ctl/pfcp/usage.hpp"
 
 namespace gtpgw::pfcp {
 
 class Reporter final : public rules::RuleListener {
 public:
-    Reporter(Link& link, Outbox& outbox, const Associations& associations);
+    Reporter(Link& link, Outbox& outbox, const Associations& associations, SessionSets& sets);
     ~Reporter() override;
     Reporter(const Reporter&) = delete;
     Reporter& operator=(const Reporter&) = delete;
 
-    /// Goes through all sessions, in slices: it removes those of lost associations, and sets the others' timers.
+    /// Goes through all sessions, in slices: it removes those of lost associations and deleted sets, and sets the
+    /// others' timers.
     void start_sweep() { next_to_sweep_ = 1; }
     /// Only the sessions from before the store was read need their timers set.
     void review_stored_sessions() { last_setup_to_review_ = associations_.last_setup(); }
@@ -46,7 +49,9 @@ private:
     Link& link_;
     Outbox& outbox_;
     const Associations& associations_;
+    SessionSets& sets_;
     ReportSender sender_{link_, outbox_, associations_};
+    InactivityWatch inactivity_{link_, sender_};
     absl::btree_set<std::pair<WallTime, SessionId>> timers_;
     /// Sessions whose review waits for room in their control plane's window. Their counters lose nothing meanwhile.
     std::map<IpAddress, absl::btree_set<SessionId>> held_back_;

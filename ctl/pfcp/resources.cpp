@@ -10,30 +10,13 @@ namespace {
 /// Stands for the CHOOSE ID of a session's N3 tunnel. A control plane's own ids have eight bits.
 constexpr std::uint16_t kN3ChooseId = 0x100;
 
-std::optional<IpAddress> first_of(std::span<const IpAddress> addresses, Family family) {
-    const auto found = std::ranges::find(addresses, family, &IpAddress::family);
-    return found == addresses.end() ? std::nullopt : std::optional(*found);
-}
-
-/// The local address that receives what is sent to the address that we advertise, which a NAT may translate.
-std::optional<IpAddress> receiving_address(const state::Gateway& gateway, Advertised advertise, Family family) {
-    const auto advertised = first_of(advertise, family);
-    return advertised && has(gateway.locals.listed(), *advertised) ? advertised
-                                                                   : first_of(gateway.locals.listed(), family);
-}
-
-IpAddress advertised_address(Advertised advertise, const IpAddress& local) {
-    return first_of(advertise, local.family()).value_or(local);
-}
-
-void take_given_fteid(const state::Gateway& gateway, Advertised advertise, const TunnelEnd& given, Pdr& pdr) {
+void take_given_fteid(const state::Gateway& gateway, const OwnAddresses& own, const TunnelEnd& given, Pdr& pdr) {
     if (given.id == 0) throw Refusal(id_of(pdr), "TEID 0 is for signalling", IeType::fteid);
     pdr.locals.clear();
     pdr.choose_id.reset();
     for (const Family family : core::kFamilies) {
-        std::optional<IpAddress> address = given.address(family);
-        if (address && has(advertise, *address)) address = receiving_address(gateway, advertise, family);
-        if (address && has(gateway.locals.listed(), *address)) pdr.locals.push_back({*address, given.id});
+        const auto& told = given.address(family);
+        if (const auto local = told ? own.receiving(*told) : std::nullopt) pdr.locals.push_back({*local, given.id});
     }
     if (pdr.locals.empty()) {
         throw Refusal(id_of(pdr),
@@ -58,17 +41,16 @@ std::optional<std::uint16_t> choose_id_of(const SessionState& state, const Pdr& 
     return is_n3 && !choice.ipv4 && !choice.ipv6 ? std::optional(kN3ChooseId) : std::nullopt;
 }
 
-std::vector<Endpoint> choose_fteid(state::Gateway& gateway, Advertised advertise, const SessionState& state,
-                                   const TeidChoice& choice, std::optional<std::uint16_t> id) {
+std::vector<Endpoint> choose_fteid(state::Gateway& gateway, std::span<const IpAddress> addresses,
+                                   const SessionState& state, const TeidChoice& choice,
+                                   std::optional<std::uint16_t> id) {
     // Open5GS names a CHOOSE ID again in later requests, and expects the same TEID.
     for (const Pdr& other : state.pdrs) {
         if (id && other.choose_id == id) return other.locals;
     }
     std::vector<Endpoint> locals;
-    for (const Family family : core::kFamilies) {
-        const bool is_wanted = choice.ipv4 == choice.ipv6 || choice.ipv4 == (family == Family::ipv4);
-        const auto address = receiving_address(gateway, advertise, family);
-        if (is_wanted && address) locals.push_back({*address});
+    for (const IpAddress& address : addresses) {
+        if (choice.ipv4 == choice.ipv6 || choice.ipv4 == address.is_ipv4()) locals.push_back({address});
     }
     if (locals.empty()) {
         throw Refusal(Cause::invalid_fteid_allocation, "the gateway has no GTP-U address of the family asked for",
@@ -105,16 +87,16 @@ IpPrefix choose_address(state::Gateway& gateway, const Session& session, const S
 
 }  // namespace
 
-void meet_needs(state::Gateway& gateway, Advertised advertise, NetworkSelector& networks,
+void meet_needs(state::Gateway& gateway, const OwnAddresses& own, NetworkSelector& networks,
                 std::span<const PdrNeeds> needs, SessionState& state, Session& session) {
     for (const PdrNeeds& need : needs) {
         Pdr& pdr = *find_rule(state.pdrs, need.pdr);
         if (need.fteid && need.fteid->choice) {
             const auto id = choose_id_of(state, pdr, *need.fteid->choice);
-            pdr.locals = choose_fteid(gateway, advertise, state, *need.fteid->choice, id);
+            pdr.locals = choose_fteid(gateway, own.for_pdr(pdr, need.interface_type), state, *need.fteid->choice, id);
             pdr.choose_id = id;
         } else if (need.fteid) {
-            take_given_fteid(gateway, advertise, need.fteid->given, pdr);
+            take_given_fteid(gateway, own, need.fteid->given, pdr);
         }
     }
     networks.select(state, session);
@@ -125,7 +107,7 @@ void meet_needs(state::Gateway& gateway, Advertised advertise, NetworkSelector& 
     }
 }
 
-void add_choices(Advertised advertise, std::span<const PdrNeeds> needs, const SessionState& state, Writer& out) {
+void add_choices(const OwnAddresses& own, std::span<const PdrNeeds> needs, const SessionState& state, Writer& out) {
     for (const PdrNeeds& need : needs) {
         const bool chose_fteid = need.fteid && need.fteid->choice;
         if (!chose_fteid && !need.wants_ipv4 && !need.wants_ipv6) continue;
@@ -135,7 +117,7 @@ void add_choices(Advertised advertise, std::span<const PdrNeeds> needs, const Se
             if (chose_fteid) {
                 TunnelEnd end{pdr.locals.front().teid};
                 for (const Endpoint& local : pdr.locals) {
-                    end.address(local.address.family()) = advertised_address(advertise, local.address);
+                    end.address(local.address.family()) = own.told(local.address);
                 }
                 add_fteid(out, end);
             }

@@ -58,7 +58,8 @@ Outcome Sessions::establish(const Sender& sender, const Message& request) {
     add_node_id(response, link_.node_id(sender.local));
     response.add_number(IeType::cause, Cause::accepted);
     add_fseid(response, Fseid::at(seid_of(owned), sender.local));
-    add_choices(link_.addresses.advertise, done.needs, owned.state, response);
+    if (!owned.state.sets.empty()) add_own_set(response, sender.local);
+    add_choices(own_, done.needs, owned.state, response);
     return {std::move(response).finish()};
 }
 
@@ -75,7 +76,7 @@ Outcome Sessions::modify(const Sender& sender, const Message& request, std::uint
 
     Writer response = start_response(request, owned.state);
     response.add_number(IeType::cause, Cause::accepted);
-    add_choices(link_.addresses.advertise, done.needs, owned.state, response);
+    add_choices(own_, done.needs, owned.state, response);
     add_usage_reports(response, IeType::usage_report_in_modification, done.reports);
     return {std::move(response).finish(), owes_final_report(owned.state, key) ? owned.session.id : 0, std::move(ended)};
 }
@@ -140,6 +141,7 @@ OwnedSession Sessions::addressed(const Sender& sender, const Message& request) c
     const std::uint64_t seid = request.header.seid.value_or(0);
     auto owned = load_session(link_.gateway, static_cast<SessionId>(seid));
     if (owned && seid_of(*owned) == seid && !associations_.is_void(owned->session.owner, owned->state.setup) &&
+        !sets_.is_deleted(owned->session.owner, owned->state.sets) &&
         (sender.address == owned->state.cp_address ||
          associations_.find(owned->session.owner)->has_address(sender.address))) {
         return std::move(*owned);
@@ -163,7 +165,8 @@ Provisioned Sessions::apply(OwnedSession& owned, const Group& request, std::uint
         .prefers_ipv6 = std::ranges::none_of(link_.gateway.locals.listed(), &IpAddress::is_ipv4),
     };
     Provisioned done = provision(owned.state, request, input);
-    meet_needs(link_.gateway, link_.addresses.advertise, networks_, done.needs, owned.state, owned.session);
+    sets_.provision(owned.state, request);
+    meet_needs(link_.gateway, own_, networks_, done.needs, owned.state, owned.session);
     check_core_side(owned);
     try {
         if (done.discards_buffer && id != 0) {

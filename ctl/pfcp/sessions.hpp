@@ -6,8 +6,10 @@
 #include "ctl/pfcp/associations.hpp"
 #include "ctl/pfcp/drain.hpp"
 #include "ctl/pfcp/network_selector.hpp"
+#include "ctl/pfcp/own_addresses.hpp"
 #include "ctl/pfcp/owned_session.hpp"
 #include "ctl/pfcp/provision.hpp"
+#include "ctl/pfcp/session_sets.hpp"
 
 namespace gtpgw::pfcp {
 
@@ -22,8 +24,8 @@ struct Outcome {
 class Sessions {
 public:
     Sessions(Link& link, Outbox& outbox, const Associations& associations, NetworkSelector& networks,
-             const Drain& drain)
-        : link_(link), outbox_(outbox), associations_(associations), networks_(networks), drain_(drain) {}
+             const Drain& drain, const SessionSets& sets)
+        : link_(link), outbox_(outbox), associations_(associations), networks_(networks), drain_(drain), sets_(sets) {}
 
     Outcome establish(const Sender& sender, const Message& request);
     Outcome modify(const Sender& sender, const Message& request, std::uint64_t key);
@@ -47,6 +49,8 @@ private:
     const Associations& associations_;
     NetworkSelector& networks_;
     const Drain& drain_;
+    const SessionSets& sets_;
+    OwnAddresses own_{link_};
     std::random_device random_;
 };
 

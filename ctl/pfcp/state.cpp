@@ -86,6 +86,14 @@ void fields(Is<Reading> auto& reading, auto&& field) {
     field(9, store::sparse(reading.dropped_downlink.bytes));
 }
 
+void fields(Is<TariffChange> auto& change, auto&& field) {
+    field(1, change.at);
+    field(2, change.volume_threshold);
+    field(3, change.time_threshold);
+    field(4, change.volume_quota);
+    field(5, change.time_quota);
+}
+
 void fields(Is<Urr> auto& urr, auto&& field) {
     field(1, urr.id);
     field(2, urr.method);
@@ -116,6 +124,18 @@ void fields(Is<Urr> auto& urr, auto&& field) {
     field(27, store::sparse(urr.validity_time));
     field(28, store::sparse(urr.grace_ends));
     field(29, store::sparse(urr.counter_start));
+    field(30, urr.tariff_changes);
+}
+
+void fields(Is<InactivityTimer> auto& timer, auto&& field) {
+    field(1, timer.seconds);
+    field(2, timer.set_at);
+}
+
+void fields(Is<SetMembership> auto& membership, auto&& field) {
+    field(1, membership.set);
+    field(2, membership.node_type);
+    field(3, membership.joined_after);
 }
 
 void fields(Is<SessionState> auto& state, auto&& field) {
@@ -140,12 +160,16 @@ void fields(Is<SessionState> auto& state, auto&& field) {
     field(18, store::sparse(state.blocked_since));
     field(19, store::sparse(state.is_block_told));
     field(20, store::sparse(state.displaced_until));
+    field(21, store::sparse(state.inactivity));
+    field(22, state.sets);
 }
 
 void fields(Outline& state, auto&& field) {
     field(1, state.due);
     field(3, state.setup);
     field(15, state.last_counter);
+    field(21, store::sparse(state.inactivity));
+    field(22, state.sets);
 }
 
 std::string encode_state(const SessionState& state) {

@@ -75,6 +75,17 @@ struct Reading {
     bool operator==(const Reading&) const = default;
 };
 
+/// A Monitoring Time, such as that of a change of tariff, and the limits that replace the URR's own from then on.
+struct TariffChange {
+    WallTime at = 0;
+    std::optional<VolumeLimit> volume_threshold;
+    std::optional<std::uint32_t> time_threshold;
+    std::optional<VolumeLimit> volume_quota;
+    std::optional<std::uint32_t> time_quota;
+
+    bool operator==(const TariffChange&) const = default;
+};
+
 struct Urr {
     static constexpr RuleKind kKind = RuleKind::urr;
     /// As many as have room for their final reports in one message. Only those that PDRs name have counters.
@@ -106,6 +117,7 @@ struct Urr {
     std::uint32_t holding_time = 0;
     std::uint32_t validity_time = 0;
     std::optional<std::uint32_t> time_quota;
+    std::vector<TariffChange> tariff_changes;  ///< Those still to come, the earliest first.
 
     rules::CounterId counter = 0;  ///< 0 while no PDR names it.
     Reading counter_start;         ///< What earlier counters of the URR had counted, from which this one goes on.
@@ -130,6 +142,21 @@ struct Urr {
     [[nodiscard]] bool stops_traffic() const { return is_spent && grace_ends == 0; }
 };
 
+/// A User Plane Inactivity Timer.
+struct InactivityTimer {
+    std::uint32_t seconds = 0;  ///< 0 for none.
+    WallTime set_at = 0;
+
+    bool operator==(const InactivityTimer&) const = default;
+};
+
+/// One FQ-CSID of a session: a set of sessions that fail together in some node of the core.
+struct SetMembership {
+    std::string set;  ///< The type and address of that node, and the CSID, as they are on the wire.
+    std::optional<std::uint8_t> node_type;
+    std::uint64_t joined_after = 0;  ///< The number of the last Session Set Deletion before it was given.
+};
+
 struct SessionState {
     WallTime due = 0;             ///< When it next needs a review; 0 for never.
     std::uint32_t seid_salt = 0;  ///< The random half of our SEID.
@@ -152,6 +179,8 @@ struct SessionState {
     bool is_block_told = false;    ///< The operator knows of that.
     WallTime displaced_until = 0;  ///< Unless 0, a newer session has its addresses, and it is removed at this time.
     bool is_closing = false;       ///< Its traffic is stopped, and it goes with its final report.
+    InactivityTimer inactivity;
+    std::vector<SetMembership> sets;
 };
 
 std::string encode_state(const SessionState& state);
@@ -163,6 +192,8 @@ struct Outline {
     WallTime due = 0;
     std::uint64_t setup = 0;
     rules::CounterId last_counter = 0;
+    InactivityTimer inactivity;
+    std::vector<SetMembership> sets;
 };
 Outline decode_outline(std::string_view stored);
 

@@ -17,9 +17,6 @@ constexpr std::uint32_t kUnlessZero = 0xffff'ffff;
 constexpr Unsupported kUnsupported[]{
     {5, "Duplicating Parameters"},
     {24, "Application ID"},
-    {33, "Monitoring Time"},
-    {34, "Subsequent Volume Threshold"},
-    {35, "Subsequent Time Threshold"},
     {36, "Inactivity Detection Time", kUnlessZero},
     {37, "a trigger other than PERIO, VOLTH, TIMTH, QUHTI, START, LIUSA, VOLQU, TIMQU and QUVTI", ~0x839fU},
     {38, "Redirect Information"},
@@ -36,8 +33,6 @@ constexpr Unsupported kUnsupported[]{
     {107, "Deactivate Predefined Rules"},
     {115, "Time Quota Mechanism"},
     {118, "Aggregated URRs"},
-    {121, "Subsequent Volume Quota"},
-    {122, "Subsequent Time Quota"},
     {127, "Create Traffic Endpoint"},
     {129, "Update Traffic Endpoint"},
     {130, "Remove Traffic Endpoint"},
@@ -46,7 +41,6 @@ constexpr Unsupported kUnsupported[]{
     {137, "Proxying", kUnlessZero},
     {142, "Ethernet PDU Session Information"},
     {146, "Ethernet Inactivity Timer"},
-    {147, "Additional Monitoring Time"},
     {148, "Event Quota"},
     {149, "Event Threshold"},
     {150, "Subsequent Event Quota"},
@@ -100,9 +94,10 @@ static_assert(std::ranges::is_sorted(kUnsupported, {}, &Unsupported::type));
 
 /// What the IE asks for that we cannot do; empty for nothing.
 std::string_view unsupported_in(const Ie& ie, std::optional<RuleId> rule) {
-    // Two IEs that we know from PDRs mean something else in a URR.
+    // Some IEs that we know from elsewhere mean something else in a URR.
     if (rule && rule->kind == RuleKind::urr) {
         if (ie.type == IeType::far_id) return "FAR ID for Quota Action";
+        if (ie.type == IeType::user_plane_inactivity_timer) return "an inactivity timer for single PDRs";
         if (ie.type == IeType::sdf_filter) return "Exempted SDF Filter for Quota Action";
     }
     const auto type = static_cast<std::uint16_t>(ie.type);

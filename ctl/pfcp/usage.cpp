@@ -4,6 +4,7 @@
 #include <tuple>
 #include <utility>
 
+#include "ctl/pfcp/tariff_changes.hpp"
 #include "ctl/pfcp/unsupported.hpp"
 
 namespace gtpgw::pfcp {
@@ -179,19 +180,56 @@ void provision_quotas(Urr& urr, const Group& ies, std::uint32_t cleared_triggers
 /// All that a control plane sets.
 auto orders_of(const Urr& urr) {
     return std::tie(urr.method, urr.triggers, urr.information, urr.linked, urr.volume_threshold, urr.volume_quota,
-                    urr.period, urr.time_threshold, urr.holding_time, urr.validity_time, urr.time_quota);
+                    urr.period, urr.time_threshold, urr.holding_time, urr.validity_time, urr.time_quota,
+                    urr.tariff_changes);
 }
 
-void provision_thresholds(Urr& urr, const Group& ies) {
-    if (const auto volume = ies.find(IeType::volume_threshold)) {
-        urr.volume_threshold = without_zeros(read_volume_limit(*volume));
+void set_thresholds(Urr& urr, const std::optional<VolumeLimit>& volume, std::optional<std::uint32_t> seconds) {
+    if (volume) {
+        urr.volume_threshold = without_zeros(*volume);
         urr.threshold_base.uplink = urr.reported.uplink;
         urr.threshold_base.downlink = urr.reported.downlink;
     }
-    if (const auto time = ies.find(IeType::time_threshold)) {
-        urr.time_threshold = read_number<std::uint32_t>(*time);
+    if (seconds) {
+        urr.time_threshold = *seconds;
         urr.threshold_base.milliseconds = urr.reported.milliseconds;
     }
+}
+
+void provision_thresholds(Urr& urr, const Group& ies) {
+    if (const auto volume = ies.find(IeType::volume_threshold)) set_thresholds(urr, read_volume_limit(*volume), {});
+    if (const auto time = ies.find(IeType::time_threshold)) set_thresholds(urr, {}, read_number<std::uint32_t>(*time));
+}
+
+/// What is left of a limit that the change does not replace goes on.
+void apply_tariff_change(Urr& urr, const TariffChange& change, WallTime now) {
+    set_thresholds(urr, change.volume_threshold, change.time_threshold);
+    if (change.volume_quota) {
+        urr.volume_quota = *change.volume_quota;
+        urr.quota_base.uplink = urr.reported.uplink;
+        urr.quota_base.downlink = urr.reported.downlink;
+    }
+    if (change.time_quota) {
+        urr.time_quota = change.time_quota;
+        urr.quota_base.milliseconds = urr.reported.milliseconds;
+    }
+    if (!change.volume_quota && !change.time_quota) return;
+    urr.is_spent = is_used_up(urr) || has_passed(urr.quota_expires, now);
+    if (!urr.is_spent) urr.grace_ends = 0;
+}
+
+/// Clause 5.2.2.3.1 wants the usage before and after a Monitoring Time in one message, and soon. So the second is
+/// empty.
+void review_tariff(Urr& urr, const Snapshot& snapshot, Review& review) {
+    const auto is_due = [&] { return !urr.tariff_changes.empty() && urr.tariff_changes.front().at <= snapshot.now; };
+    if (!is_due()) return;
+    for (const std::uint32_t side : {UsageReport::kBeforeChange, UsageReport::kAfterChange}) {
+        review.reports.push_back(take_report(urr, UsageReport::kMonitoringTime, snapshot));
+        review.reports.back().side_of_change = side;
+    }
+    for (; is_due(); urr.tariff_changes.erase(urr.tariff_changes.begin()))
+        apply_tariff_change(urr, urr.tariff_changes.front(), snapshot.now);
+    review.has_changed = true;
 }
 
 /// The triggers that end the quota now.
@@ -223,6 +261,7 @@ void review_urr(Urr& urr, const Snapshot& snapshot, Review& review) {
         }
     }
 
+    review_tariff(urr, snapshot, review);
     if (!urr.is_spent && has_passed(urr.idle_check, now)) review.has_changed = true;
     std::uint32_t triggers = quota_triggers(urr, reading, now);
     if (triggers != 0) {
@@ -262,7 +301,6 @@ void add_volume_measurement(Writer& out, const core::SessionTraffic& traffic) {
 
 /// With `before_qos`, it is the second report of the pair that MBQE asks for.
 void add_usage_report(Writer& out, const UsageReport& report, const std::optional<core::SessionTraffic>& before_qos) {
-    enum UsageInformation : std::uint8_t { kAfterEnforcement = 0x04, kBeforeEnforcement = 0x08 };
     out.add_number(IeType::urr_id, report.urr);
     out.add_number(IeType::ur_seqn, report.sequence + (before_qos ? 1U : 0U));
     out.add_flags(IeType::usage_report_trigger, report.triggers, 3);
@@ -273,8 +311,9 @@ void add_usage_report(Writer& out, const UsageReport& report, const std::optiona
     // Without it, Open5GS's SMF crashes, and free5GC's bills the volume of the message's previous report again.
     add_volume_measurement(out, before_qos.value_or(core::SessionTraffic{report.uplink, report.downlink}));
     if ((report.method & Urr::kDuration) != 0) out.add_number(IeType::duration_measurement, report.seconds);
-    if (report.before_qos)
-        out.add_flags(IeType::usage_information, before_qos ? kBeforeEnforcement : kAfterEnforcement, 1);
+    std::uint32_t information = report.side_of_change;
+    if (report.before_qos) information |= before_qos ? UsageReport::kBeforeEnforcement : UsageReport::kAfterEnforcement;
+    if (information != 0) out.add_flags(IeType::usage_information, information, 1);
     if (report.query_reference) out.add_number(IeType::query_urr_reference, *report.query_reference);
 }
 
@@ -301,6 +340,7 @@ void provision_urr(Urr& urr, const Group& ies, bool is_new, WallTime now) {
         if (ie.type == IeType::linked_urr_id) add_once(urr.linked, read_number<std::uint32_t>(ie));
     }
     provision_thresholds(urr, ies);
+    provision_tariff_changes(urr, ies, now);
     provision_quotas(urr, ies, earlier_triggers & ~urr.triggers, now);
     set_clock(urr, now);
 }
@@ -333,8 +373,8 @@ bool renew_time_grant(Urr& urr, WallTime now) {
 UsageReport take_report(Urr& urr, std::uint32_t triggers, const Snapshot& snapshot) {
     const Reading reading = reading_of(urr, snapshot);
     const Reading before = std::exchange(urr.reported, reading);
-    // A query does not put off the next threshold: clause 5.2.2.3.1.
-    if (triggers != UsageReport::kQueried) urr.threshold_base = reading;
+    // Neither puts off the next threshold: clauses 5.2.2.2.1 and 5.2.2.3.1.
+    if (triggers != UsageReport::kQueried && triggers != UsageReport::kMonitoringTime) urr.threshold_base = reading;
     UsageReport report{
         .urr = urr.id,
         .sequence = urr.next_sequence++,
@@ -403,6 +443,7 @@ WallTime next_review(const std::vector<Urr>& urrs) {
         consider(urr.period_ends);
         consider(time_threshold_due(urr));
         consider(urr.grace_ends);
+        if (!urr.tariff_changes.empty()) consider(urr.tariff_changes.front().at);
         if (urr.is_spent) continue;
         for (const WallTime due : {time_quota_due(urr), urr.quota_expires, urr.idle_check}) consider(due);
     }

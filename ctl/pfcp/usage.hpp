@@ -16,8 +16,16 @@ struct UsageReport {
         kQueried = 0x80,
         kLinked = 0x400,
         kFinal = 0x800,
+        kMonitoringTime = 0x1000,
         kEndedByUserPlane = 0x2'0000,
         kQuotaExpired = 0x8'0000
+    };
+    /// The flags of Usage Information.
+    enum Information : std::uint8_t {
+        kBeforeChange = 0x01,
+        kAfterChange = 0x02,
+        kAfterEnforcement = 0x04,
+        kBeforeEnforcement = 0x08
     };
 
     std::uint32_t urr = 0;
@@ -32,6 +40,7 @@ struct UsageReport {
     std::optional<std::uint32_t> query_reference;
     /// With MBQE: the traffic before QoS enforcement, which goes in a second report with the next sequence number.
     std::optional<core::SessionTraffic> before_qos;
+    std::uint32_t side_of_change = 0;  ///< kBeforeChange or kAfterChange, in the reports of a Monitoring Time.
 };
 
 /// A session's counters at one moment.

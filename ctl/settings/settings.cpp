@@ -7,8 +7,10 @@
 #include <bit>
 #include <charconv>
 #include <cmath>
+#include <locale>
 #include <optional>
 #include <ranges>
+#include <set>
 
 #include "ctl/core/validate.hpp"
 #include "ctl/wire/fail.hpp"
@@ -199,6 +201,34 @@ bool read_pfcp_listen(Settings& settings, std::string_view text) {
     return items.has_value();
 }
 
+/// `NAME=ADDRESS`. Network Instances are compared in lower case.
+std::pair<std::string, IpAddress> parse_interface(std::string_view item) {
+    const auto equals = item.find('=');
+    std::string name(item.substr(0, equals));
+    if (equals == std::string_view::npos || !core::is_plain_name(name, 100)) fail(ErrorCode::invalid, "no name");
+    for (char& letter : name) letter = std::tolower(letter, std::locale::classic());
+    const IpAddress address = IpAddress::parse(item.substr(equals + 1));
+    core::check_peer(address);
+    return {name, address};
+}
+
+bool read_pfcp_interfaces(Settings& settings, std::string_view text) {
+    const auto items = unless_refused([&] { return wire::parse_list(text.empty() ? "none" : text, parse_interface); });
+    if (!items || items->size() > 64) return false;
+    std::set<std::pair<std::string, Family>> seen;
+    for (const auto& [name, address] : *items) {
+        if (!seen.emplace(name, address.family()).second) return false;
+    }
+    settings.pfcp_interfaces = {items->begin(), items->end()};
+    return true;
+}
+
+std::string write_pfcp_interfaces(const Settings& settings) {
+    std::vector<std::string> items;
+    for (const auto& [name, address] : settings.pfcp_interfaces) items.push_back(fmt::format("{}={}", name, address));
+    return fmt::format("{}", fmt::join(items, ","));
+}
+
 bool read_pfcp_node_id(Settings& settings, std::string_view text) {
     // Labels of a name have at most 63 characters: RFC 1035 clause 2.3.4.
     const auto is_label = [](const auto& label) { return core::is_plain_name({label.begin(), label.end()}, 63); };
@@ -259,6 +289,8 @@ constexpr std::array kSettingKeys{
     SettingKey{"pfcp.drain", "off, on or release", read_drain,
                [](const Settings& settings) { return wire::name_of(settings.pfcp_drain); }},
     seconds_key<&Settings::pfcp_heartbeat, true>("pfcp.heartbeat", "seconds from 0.001 to 86400, or 0 to send none"),
+    SettingKey{"pfcp.interfaces", "up to 64 of NAME=ADDRESS, with one address of each family for a name, or nothing",
+               read_pfcp_interfaces, write_pfcp_interfaces},
     SettingKey{"pfcp.listen",
                "one unicast address without a port, an interface, a host name, 0.0.0.0, or nothing to turn PFCP off",
                read_pfcp_listen, write_address_list<&Settings::pfcp_listen>},

@@ -56,9 +56,11 @@ struct Settings : ClusterSettings {
     Named<IpAddress> pfcp_listen;     ///< pfcp.listen: the address on which PFCP listens, at UDP port 8805.
     std::string pfcp_node_id;         ///< pfcp.node-id: the gateway's Node ID.
     Named<IpAddress> pfcp_advertise;  ///< pfcp.advertise: the GTP-U address in the gateway's F-TEIDs.
-    Named<IpPrefix> pfcp_allow;       ///< pfcp.allow: the control planes that may set up an association.
-    Named<IpAddress> pfcp_connect;    ///< pfcp.connect: control planes that the gateway asks for an association.
-    Drain pfcp_drain = Drain::off;    ///< pfcp.drain: how far `gtpctl drain` has emptied the gateway.
+    /// pfcp.interfaces: the GTP-U addresses of single interfaces and Network Instances, in place of that one.
+    std::multimap<std::string, IpAddress> pfcp_interfaces;
+    Named<IpPrefix> pfcp_allow;     ///< pfcp.allow: the control planes that may set up an association.
+    Named<IpAddress> pfcp_connect;  ///< pfcp.connect: control planes that the gateway asks for an association.
+    Drain pfcp_drain = Drain::off;  ///< pfcp.drain: how far `gtpctl drain` has emptied the gateway.
     std::chrono::milliseconds pfcp_heartbeat{10'000};  ///< pfcp.heartbeat: the time between Heartbeat Requests.
     std::chrono::milliseconds pfcp_timeout{3'000};     ///< pfcp.timeout: the wait before a request is repeated (T1).
     std::uint32_t pfcp_retries = 4;                    ///< pfcp.retries: how often a request is sent in all.

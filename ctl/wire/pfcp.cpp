@@ -21,7 +21,7 @@ unsigned number_of(IeType type) {
 bool is_grouped(IeType type) {
     using enum IeType;
     return (type >= create_pdr && type <= remove_qer) || (type >= create_bar && type <= remove_bar) ||
-           type == query_urr;
+           type == query_urr || type == additional_monitoring_time;
 }
 
 void check_group(const Group& group, unsigned level) {

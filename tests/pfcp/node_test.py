@@ -18,7 +18,7 @@ class Node(PfcpTest):
         self.assertEqual(one(response, p.IE_RecoveryTimeStamp).timestamp, self.cp.heartbeat())
         features = one(response, p.IE_UPFunctionFeatures)
         self.assertEqual({name for name, value in features.fields.items() if name.isupper() and value},
-                         {"DLBD", "FTUP", "EMPU", "UDBC", "FRRT"})
+                         {"DDND", "DLBD", "FTUP", "EMPU", "UDBC", "FRRT"})
         self.assertEqual(features.extra_data, b"\x14\x04")  # UEIP and MNOP, then VTIME.
         self.assertEqual(cause(self.cp.ask(p.PFCPAssociationUpdateRequest, self.cp.node_id)), ACCEPTED)
         self.configure("pfcp.node-id", "upf.example.org")

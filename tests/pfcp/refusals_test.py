@@ -25,7 +25,7 @@ class Refusals(PfcpTest):
             (30, far(3, [*TO_CORE, p.IE_TransportLevelMarking(tos=46 << 2, traffic_class=0xfc)])),
             (84, far(3, [tunnel[0], raw_ie(84, b"\x41\0" + ONE + bytes([192, 0, 2, 3, 1, 0, 5]))])),  # With a C-TAG.
             *((kind, qer(1, raw_ie(kind, b"\1"))) for kind in (94, 97, 251)),
-            *((kind, urr(1, raw_ie(kind, ONE))) for kind in (33, 36, 108, 115, 148, 182)),
+            *((kind, urr(1, raw_ie(kind, ONE))) for kind in (36, 108, 115, 117, 148, 182)),
             (100, urr(1, raw_ie(100, b"\x40"))),
             (37, urr(1, stop_of_traffic=1)),
             (62, p.IE_CreateURR(IE_list=[p.IE_URR_Id(id=1), p.IE_MeasurementMethod(EVENT=1),
@@ -45,7 +45,7 @@ class Refusals(PfcpTest):
 
     def test_hints_and_what_asks_for_nothing_are_accepted(self) -> None:
         session = self.cp.establish(
-            *self.usual(qers=[1], urrs=[1]), p.IE_UserPlaneInactivityTimer(timer=60), raw_ie(186, b"\1"),
+            *self.usual(qers=[1], urrs=[1]), raw_ie(186, b"\1"),
             qer(1, p.IE_GBR(ul=64, dl=64), p.IE_RQI(RQI=1), raw_ie(157, ONE), raw_ie(158, b"\1"), raw_ie(28, ONE)),
             urr(1, p.IE_MeasurementInformation(MBQE=1, MNOP=1), raw_ie(36, bytes(4))))
         self.cp.modify(session, self.cp.node_id, far(2, [raw_ie(98, b"")], update=True))
