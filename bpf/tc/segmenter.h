@@ -41,17 +41,22 @@ static __always_inline void forget_frame_sum(context_t* context) {
     if (bpf_csum_update(context, 0) >= 0 && move_end(context, length + 1) == 0) move_end(context, length);
 }
 
+/* Whether a frame would overtake others that are still in the segmenter. One that was lost there never returns. */
+static __always_inline bool would_overtake(const struct segmenter_turns* turns) {
+    const __u64 longest_way = 10 * 1000 * 1000;
+    return turns->sent != turns->returned && bpf_ktime_get_coarse_ns() - turns->needed_at <= longest_way;
+}
+
 /* Whether the kernel has noted nothing beside the frame that matters, so that XDP could have seen it as it is. */
 static __always_inline bool is_bare_frame(context_t* context) {
     const struct segmenter_turns* turns = array_element(&segmenter_turns, 0);
-    return turns && turns->sent == turns->returned &&
+    return turns && !would_overtake(turns) &&
            !(context->mark | context->tc_index | context->gso_size | context->vlan_present) &&
            bpf_csum_update(context, 0) < 0 && !has_unfinished_checksum(context);
 }
 
-/* Says SEGMENT or GO_ON. A frame also follows those that are still in the segmenter, so as not to overtake them. */
+/* Says SEGMENT or GO_ON. */
 STEP check_offloads(context_t* context) {
-    const __u64 longest_way = 10 * 1000 * 1000;
     struct segmenter_turns* turns = array_element(&segmenter_turns, 0);
     if (!turns) return GO_ON;
     if (!context->gso_size) forget_frame_sum(context);
@@ -59,8 +64,7 @@ STEP check_offloads(context_t* context) {
         turns->needed_at = bpf_ktime_get_coarse_ns();
         return SEGMENT;
     }
-    return turns->sent != turns->returned && bpf_ktime_get_coarse_ns() - turns->needed_at <= longest_way ? SEGMENT
-                                                                                                         : GO_ON;
+    return would_overtake(turns) ? SEGMENT : GO_ON;
 }
 
 static __always_inline enum verdict enter_segmenter(context_t* context, const struct gtpgw_state* shared, __u32 mark) {

@@ -222,7 +222,7 @@ void Interfaces::write_link_addresses(const Roles& roles) {
 }
 
 void Interfaces::update() {
-    std::set<std::uint32_t> all_hooked = hook_segmenter();
+    std::set<std::uint32_t> all_hooked;
     make_devices();
     sort_links();
     const Roles own_roles = wanted_roles();
@@ -238,6 +238,8 @@ void Interfaces::update() {
     // A standby has its program and its entries ready, but no port that leads to them.
     if (gateway_.ha_state() == state::HaState::standby) ports.clear();
     datapath_.forwarding().set_ports(ports, sealed_links());
+    // Only now do new maps know the links that the segmenter's frames came by.
+    all_hooked.merge(hook_segmenter());
     modes_.hook(links);
     all_hooked.merge(hook_intakes());
     if (hooked_ != all_hooked) unhook_all(host_, instance_, all_hooked);

@@ -31,4 +31,8 @@ bool protect_backhaul(const Lab& lab, Family family, EspMode mode) {
     return true;
 }
 
+std::uint64_t clear_packets_at_peer(const Lab& lab) {
+    return std::stoull(lab.ran.run({"awk", "/XfrmInTmplMismatch/ { print $2 }", "/proc/net/xfrm_stat"}));
+}
+
 }  // namespace gtpgw::test

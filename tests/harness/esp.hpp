@@ -12,4 +12,7 @@ enum class EspMode : std::uint8_t { transport, tunnel };
 /// if the kernel has no ESP.
 [[nodiscard]] bool protect_backhaul(const Lab& lab, Family family, EspMode mode);
 
+/// How many packets the peer's policy has refused. A tap cannot tell, since GRO may decrypt a packet before it.
+std::uint64_t clear_packets_at_peer(const Lab& lab);
+
 }  // namespace gtpgw::test

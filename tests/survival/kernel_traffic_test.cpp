@@ -1,6 +1,5 @@
 // The traffic that XDP cannot finish by itself loses no packet while the controller is killed or replaced.
 #include <fmt/format.h>
-#include <netinet/in.h>
 
 #include <atomic>
 #include <future>
@@ -46,7 +45,7 @@ protected:
         EXPECT_TRUE(flows()) << "without a controller";
         for (const char* command : {"upgrade", "upgrade --max-sessions 4096"}) {
             EXPECT_TRUE(lab->gateway.attempt(command).ok());
-            EXPECT_TRUE(flows()) << command;
+            EXPECT_TRUE(flows()) << command << ":\n" << lab->gateway.attempt("stats") << lab->host.attempt("nstat");
         }
         goes_on = false;
         traffic.get();
@@ -65,10 +64,7 @@ protected:
         if (!protect_backhaul(*lab, family, mode)) GTEST_SKIP() << "the kernel has no ESP; `tools/test --vm` has";
         lab->access.audited = false;
         expect_no_loss(*lab->peer_socket, session, sizes);
-        for (const Bytes& frame : lab->access.drain()) {
-            const int protocol = Packet::parse(ip_packet_of(frame).value()).protocol;
-            EXPECT_TRUE(protocol == IPPROTO_ESP || protocol == IPPROTO_FRAGMENT) << to_hex(frame);
-        }
+        EXPECT_EQ(clear_packets_at_peer(*lab), 0U);
     }
 
     const Family family = GetParam();
@@ -81,6 +77,15 @@ TEST_P(KernelTraffic, InFragmentsBothWays) {
     Counters counters = lab->gateway.counters();
     EXPECT_EQ(counters["other.reassembled"], counters["uplink.packets"]);
     EXPECT_EQ(counters["other.fragmented"], counters["downlink.packets"]);
+}
+
+TEST_P(KernelTraffic, WithUnfinishedChecksums) {
+    lab->ran.run("ethtool -K eth0 tx on");
+    lab->attach();
+    lab->access.audited = false;  // The tap sees the unfinished checksums too.
+    expect_no_loss(*lab->peer_socket, lab->add_session(family), {500, 500});
+    Counters counters = lab->gateway.counters();
+    EXPECT_GE(counters["other.segmented"], counters["uplink.packets"]);
 }
 
 TEST_P(KernelTraffic, OfAPeerOnTheSameHost) {

@@ -115,9 +115,8 @@ TEST_P(KernelPaths, CarryEverythingInEspAndNothingInClear) {
     lab->gateway.run("session set " + session.id + " --peer-teid 5");
     EXPECT_EQ(lab->peer_socket->receive().data.at(1), 254) << "the End Marker";
 
-    const std::vector<Bytes> frames = lab->access.drain();
-    EXPECT_EQ(frames.size(), 4U);
-    for (const Bytes& frame : frames) EXPECT_EQ(Packet::parse(ip_packet_of(frame).value()).protocol, IPPROTO_ESP);
+    EXPECT_EQ(lab->access.drain().size(), 4U);
+    EXPECT_EQ(clear_packets_at_peer(*lab), 0U);
     EXPECT_FALSE(lab->core.poll()) << "the packet that came in clear";
 }
 
