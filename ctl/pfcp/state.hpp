@@ -155,6 +155,8 @@ struct SetMembership {
     std::string set;  ///< The type and address of that node, and the CSID, as they are on the wire.
     std::optional<std::uint8_t> node_type;
     std::uint64_t joined_after = 0;  ///< The number of the last Session Set Deletion before it was given.
+
+    bool operator==(const SetMembership&) const = default;
 };
 
 struct SessionState {

@@ -29,14 +29,14 @@ auto members_of(const Pdr& pdr) {
 }
 
 auto members_of(const Urr& urr) {
-    const auto& [a, b, c, d, e, f, g, h, i, j, k, l, m, n, o, p, q, r, s, t, u, v, w, x, y, z, aa, ab, ac] = urr;
-    return std::tuple(a, b, c, d, e, f, g, h, i, j, k, l, m, n, o, p, q, r, s, t, u, v, w, x, y, z, aa, ab, ac);
+    const auto& [a, b, c, d, e, f, g, h, i, j, k, l, m, n, o, p, q, r, s, t, u, v, w, x, y, z, aa, ab, ac, ad] = urr;
+    return std::tuple(a, b, c, d, e, f, g, h, i, j, k, l, m, n, o, p, q, r, s, t, u, v, w, x, y, z, aa, ab, ac, ad);
 }
 
 auto members_of(const SessionState& state) {
-    const auto& [a, b, c, d, e, f, g, pdrs, fars, qers, urrs, removed, m, n, o, p, q, r, s, t, u] = state;
+    const auto& [a, b, c, d, e, f, g, pdrs, fars, qers, urrs, removed, m, n, o, p, q, r, s, t, u, v, w] = state;
     return std::tuple(a, b, c, d, e, f, g, members_of(pdrs.at(0)), members_of(fars.at(0)), members_of(qers.at(0)),
-                      members_of(urrs.at(0)), members_of(removed.at(0)), m, n, o, p, q, r, s, t, u);
+                      members_of(urrs.at(0)), members_of(removed.at(0)), m, n, o, p, q, r, s, t, u, v, w);
 }
 
 /// No member has its default value.
@@ -59,6 +59,7 @@ SessionState full_state() {
                   14,
                   15,
                   0,
+                  {{28, VolumeLimit{29, 30, 31}, 0, VolumeLimit{}, 32}},
                   17,
                   reading(100),
                   18,
@@ -78,8 +79,8 @@ SessionState full_state() {
                   27};
     Urr removed = urr;
     removed.id = 2;
-    return {1,         2, 3, UINT64_MAX, kStation, "dnn", "name", {pdr}, {far}, {qer}, {urr},
-            {removed}, 0, 5, 6,          7,        8,     9,      true,  10,    true};
+    return {1, 2, 3, UINT64_MAX, kStation, "dnn", "name", {pdr}, {far}, {qer},    {urr},           {removed},
+            0, 5, 6, 7,          8,        9,     true,   10,    true,  {11, 12}, {{"set", 0, 13}}};
 }
 
 TEST(PfcpState, EveryMemberComesBack) {
@@ -95,8 +96,8 @@ TEST(PfcpState, WhatIsAbsentStaysAbsent) {
 TEST(PfcpState, TheOutlineAgreesWithTheWhole) {
     const SessionState state = full_state();
     const Outline outline = decode_outline(encode_state(state));
-    EXPECT_EQ(std::tie(outline.due, outline.setup, outline.last_counter),
-              std::tie(state.due, state.setup, state.last_counter));
+    EXPECT_EQ(std::tie(outline.due, outline.setup, outline.last_counter, outline.inactivity, outline.sets),
+              std::tie(state.due, state.setup, state.last_counter, state.inactivity, state.sets));
 }
 
 TEST(PfcpState, BytesThatEndWithinAFieldAreRefused) {
