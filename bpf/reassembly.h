@@ -69,7 +69,7 @@ static long try_lock(__u32 attempt __attribute__((unused)), __u64** lock) {
 
 static __always_inline bool lock_set(struct reassembly_set* set) {
     __u64* lock = &set->is_locked;
-    return LIKELY(try_lock(0, &lock)) || bpf_loop(MOST_LOCK_ATTEMPTS, try_lock, &lock, 0) < MOST_LOCK_ATTEMPTS;
+    return LIKELY(try_lock(0, &lock)) || bpf_loop(MOST_LOCK_ATTEMPTS, try_lock, (void*)&lock, 0) < MOST_LOCK_ATTEMPTS;
 }
 
 static __always_inline void unlock_set(struct reassembly_set* set) {

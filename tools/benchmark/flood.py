@@ -19,7 +19,7 @@ def arrivals(netns: str, interface: str) -> int:
 
 def packets_per_second(netns: str, direction: str, captures: Mapping[int, Path], loops: int,
                        counted_at: str | None = None) -> float:
-    """Sends each capture from its CPU, all at once. Counts what arrives at the other link's far end, or `counted_at`."""
+    """Sends each capture from its CPU, all at once. Counts arrivals at the other link's far end, or `counted_at`."""
     inlet, outlet = testbed.DIRECTIONS[direction]
     sink = counted_at or outlet.far_name
     before, start = arrivals(netns, sink), time.perf_counter()
