@@ -48,7 +48,11 @@ has_new_controller() {
 }
 
 programs() {
-    { ip link && ip -n station link; } | grep -c prog/xdp
+    {
+        ip link && ip -n station link
+        for link in n3 n6 lo; do tc filter show dev "$link" ingress; done
+        tc -n station filter show dev backhaul ingress
+    } | grep -c 'prog/xdp\|gtpgw'
 }
 
 make_network() {
@@ -79,9 +83,6 @@ link set eth0 up
 address add $SERVER/24 dev eth0
 route add $UE via 198.51.100.1
 END
-    # A veth receives what XDP sends only with GRO, or with an XDP program of its own.
-    ethtool --offload n6 tso off >/dev/null
-    ip netns exec server ethtool --offload eth0 gro on >/dev/null
     echo 1 >/proc/sys/net/ipv4/ip_forward
     ip netns exec station sh -c 'echo 1 >/proc/sys/net/ipv4/ip_forward'
 }
@@ -196,10 +197,10 @@ after_reboot() {
     kill "$pinger"
 
     step "Remove"
-    (($(programs) > 0)) || fail "no XDP program is listed"
+    (($(programs) > 0)) || fail "no program is listed"
     dpkg --remove gtpgw
     expect "the services' state" $'inactive\ninactive' systemctl is-active gtpgw gtpgw@station
-    expect "the number of XDP programs" 0 programs
+    expect "the number of programs" 0 programs
     dpkg --purge gtpgw
     [[ ! -e /etc/gtpgw/default.toml ]] || fail "the configuration has outlived the purge"
     [[ -s /var/lib/gtpgw/default/state.db ]] || fail "the store is gone"
