@@ -122,6 +122,11 @@ TEST(MonitoringFiles, AlertsFireAsTheirTestsSayAndTheDashboardsQueriesParse) {
 }
 
 TEST_F(Metrics, OutlastClientsThatStallOrSendRubbish) {
+    const auto descriptors = [&] {
+        return std::ranges::distance(
+            std::filesystem::directory_iterator(fmt::format("/proc/{}/fd", lab->gateway.controller())));
+    };
+    const auto before = descriptors();
     std::list<TcpStream> stalled;
     for (int i = 0; i < 100; ++i) stalled.emplace_back(connect()).send({'G', 'E'});
     EXPECT_THAT(scrape(), HasSubstr("gtpgw_info{"));
@@ -130,8 +135,7 @@ TEST_F(Metrics, OutlastClientsThatStallOrSendRubbish) {
     EXPECT_THAT(exchange(connect(), std::string(20'000, 'x')), StartsWith("HTTP/1.1 431"));
     EXPECT_THAT(exchange(connect(), "HEAD /metrics?x=1 HTTP/1.1\r\n\r\n"),
                 testing::AllOf(StartsWith("HTTP/1.1 200"), testing::EndsWith("\r\n\r\n")));
-    const auto descriptors = std::filesystem::directory_iterator(fmt::format("/proc/{}/fd", lab->gateway.controller()));
-    EXPECT_LT(std::distance(begin(descriptors), end(descriptors)), 200);
+    EXPECT_LT(descriptors() - before, 80);
     EXPECT_TRUE(lab->carries(session));
 }
 
