@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <utility>
 
+#include "loader/shared_memory.hpp"
+
 namespace gtpgw::tables {
 namespace {
 
