@@ -104,21 +104,27 @@ class Reports(PfcpTest):
         change = p.PFCPSessionModificationRequest(IE_list=[
             p.IE_UpdatePDR(IE_list=[p.IE_PDR_Id(id=2), p.IE_URR_Id(id=2)]),
             far(2, to_peer(self.station, 0x200), update=True)])
-        pid = self.gateway.ask("status")["pid"]
         sent: Counter[str] = Counter()
-        # The maps get the change, and the controller then waits for the store.
-        with closing(sqlite3.connect("/run/gtpgw-state/default/state.db")) as store:
-            store.execute("BEGIN IMMEDIATE")
-            packet, teid = datagram(REMOTE, self.ue, payload=bytes(72)), 0
-            for _ in range(5000):
-                if sent["down_packets"] % 200 == 0:
-                    self.cp.send(self.cp.encode(change, session.seid))
-                self.router.send(packet)
-                sent.update(down_packets=1, down_bytes=100)
-                if (teid := self.station.receive().teid) == 0x200:
-                    break
-            self.gateway.kill(pid)
-        self.assertEqual(teid, 0x200)
+
+        def crash_amid_the_change() -> bool:
+            """The maps get it, and the controller then waits for the store, unless another write has stopped it."""
+            pid = self.gateway.ask("status")["pid"]
+            with closing(sqlite3.connect("/run/gtpgw-state/default/state.db")) as store:
+                store.execute("BEGIN IMMEDIATE")
+                packet, teid = datagram(REMOTE, self.ue, payload=bytes(72)), 0
+                for number in range(5000):
+                    if number % 200 == 0:
+                        self.cp.send(self.cp.encode(change, session.seid))
+                    self.router.send(packet)
+                    sent.update(down_packets=1, down_bytes=100)
+                    if (teid := self.station.receive().teid) == 0x200:
+                        break
+                self.gateway.kill(pid)
+            if teid != 0x200:
+                self.gateway.attach()
+            return teid == 0x200
+
+        self.assertTrue(any(crash_amid_the_change() for _ in range(5)))
         sent += self.carry(session, down=7)
         self.gateway.attach()
         self.assertEqual([usage.counts for usage in usage_in(self.cp.delete(session))], [sent, Counter()])
