@@ -152,6 +152,8 @@ TEST_F(Upgrade, IsForRootAlone) {
 using Checkpoint = Upgrade;
 
 TEST_F(Checkpoint, APowerLossCostsOnlyWhatCameAfterTheLast) {
+    // A round that began during the import would store the last session with totals from before its traffic.
+    lab->gateway.run("config set counters.checkpoint 0");
     std::string rows = "peer,peer-teid\n";
     for (int row = 1; row <= 800; ++row) rows += fmt::format("192.0.2.2,{}\n", row);
     const Scratch scratch;
