@@ -7,6 +7,8 @@
 /* Says DELIVER if the session that sent the packet has a downlink entry for the answer. */
 static __always_inline enum stage find_asker(context_t* context, struct packet* packet) {
     TRY(read_flow(context, packet, packet->ip, &packet->flow));
+    packet->network = packet->from.network; /* A rule may have steered the packet into another. */
+    packet->redirections = 0;
     const enum stage next = find_addressee(packet, &packet->flow);
     if (next == DELIVER && packet->to.session == packet->from.session) return DELIVER;
     TRY(find_receiver(packet, GTPGW_KEY_SESSION, packet->from.session));

@@ -15,6 +15,22 @@ static __always_inline void replace_in_checksum(__sum16* checksum, __u16 before,
     *checksum = ~fold_sum((__u64)(__u16) ~*checksum + (__u16)~before + after);
 }
 
+/* What replacing a word adds to a checksum's sum (RFC 1624). */
+static __always_inline __u64 difference(__u32 before, __u32 after) {
+    return (__u64)(__u32)~before + after;
+}
+
+static __always_inline void add_to_checksum(__sum16* checksum, __u64 sum) {
+    *checksum = ~fold_sum((__u16) ~*checksum + sum);
+}
+
+/* In UDP, 0 means that there is no checksum. */
+static __always_inline void add_to_udp_checksum(__sum16* checksum, __u64 sum) {
+    if (!*checksum) return;
+    add_to_checksum(checksum, sum);
+    if (!*checksum) *checksum = 0xffff;
+}
+
 static __always_inline __u64 sum_words(const void* bytes, __u32 count) {
     __u64 sum = 0;
 #pragma unroll

@@ -40,7 +40,13 @@ static __always_inline void count_traffic(struct gtpgw_entry* entry, enum direct
     total->bytes += bytes;
 }
 
-enum limiter_class { GTPGW_LIMIT_ICMP, GTPGW_LIMIT_SIGNALLING };
+enum limiter_class {
+    GTPGW_LIMIT_ICMP,
+    GTPGW_LIMIT_SIGNALLING,
+    GTPGW_LIMIT_FLOOD,
+    GTPGW_LIMIT_LINK_FLOOD,
+    GTPGW_LIMIT_FLOWS
+};
 
 /* From a class and a sender to the time before which it has used up its rate. */
 RECENT_HASH(limiters, __u64, __u64);

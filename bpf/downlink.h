@@ -3,6 +3,7 @@
 #pragma once
 
 #include "charges.h"
+#include "departure.h"
 #include "icmp.h"
 #include "lookup.h"
 #include "mss.h"
@@ -10,6 +11,15 @@
 #include "rules/apply.h"
 #include "subscriber.h"
 #include "tc/segmenter.h"
+
+/* The addresses of sessions whose uplink a rule steers through another network, by which the replies may come back. */
+struct {
+    __uint(type, BPF_MAP_TYPE_LPM_TRIE);
+    __uint(map_flags, BPF_F_NO_PREALLOC);
+    __uint(max_entries, 1);
+    __type(key, struct gtpgw_prefix_key);
+    __type(value, __u32);
+} steered SEC(".maps");
 
 /* The id in the key of a session's own IPv4 address or IPv6 /64. */
 static __always_inline __u64 subscriber_id(const union ip_header* ip, bool ipv6, bool is_source) {
@@ -36,6 +46,8 @@ static __always_inline enum stage deliver(context_t* context, const struct gtpgw
     TRY(take_one_hop(packet, ip, ipv6, mtu, &packet->to));
     const __u8 ecn = tos_of(ip, ipv6) & ECN_MASK;
     if (may_need_clamping(shared, ip, ipv6)) lower_mss(context, packet, &packet->to);
+    if (checks_departures(shared)) note_passage(context, packet, true);
+    if (UNLIKELY(packet->redirections)) TRY(undo_redirection(context, packet));
 
     note_charge(packet, &packet->to, packet->to_slot, direction_in(&packet->to, DOWNLINK), packet->length);
     return encapsulate(context, shared, packet, path, ecn);
@@ -115,10 +127,31 @@ STEP try_prefixes(context_t* context, struct packet* packet, struct flow* flow) 
     return DROP(no_session);
 }
 
+/* The own network of the session that is steered through packet->network and has the address, or 0. */
+SUBPROGRAM int steered_from(__u32 network, const union gtpgw_address* address) {
+    const __u32* own = address ? find_in_trie(&steered, network, address) : NULL;
+    return own ? (int)*own : 0;
+}
+
+/* For a reply that comes back the way that a rule has steered its flow. Else says GO_ON. */
+STEP try_steered(context_t* context, struct packet* packet) {
+    const __u32 own = packet ? steered_from(packet->network, &packet->flow.destination) : 0;
+    if (!packet || !own || guard_of(&packet->flow.destination) == GTPGW_PREFIX_OWN) return GO_ON;
+    const __u16 arrival = packet->network;
+    packet->network = own;
+    enum stage next = find_addressee(packet, &packet->flow);
+    const struct gtpgw_prefix* route = next == GO_ON ? find_prefix(own, &packet->flow.destination) : NULL;
+    if (route && route->kind == GTPGW_PREFIX_SESSION) next = find_receiver(packet, GTPGW_KEY_SESSION, route->session);
+    packet->network = arrival;
+    if (next == DELIVER) TRY(accept_flow(context, packet, &packet->flow));
+    return next;
+}
+
 /* Networks that share a link have no address in common, so the first that knows the destination is the one. */
 static __always_inline enum stage search_link(context_t* context, struct packet* packet) {
     for (int i = 0; i < GTPGW_MAX_NETWORKS_ON_LINK; i++) {
         TRY(try_prefixes(context, packet, &packet->flow));
+        TRY(try_steered(context, packet));
         if (!take_next_network(packet)) break;
         const enum stage next = find_addressee(packet, &packet->flow);
         if (next == DELIVER) TRY(accept_flow(context, packet, &packet->flow));

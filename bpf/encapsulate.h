@@ -8,10 +8,13 @@
 #include "trial.h"
 
 /* The flags that ask for more than a GTPv1 header with or without a downlink container. */
-enum { UNUSUAL_HEADER = GTPGW_ENTRY_SEQUENCE | GTPGW_ENTRY_V0 | GTPGW_ENTRY_UPLINK_CONTAINER };
+enum {
+    UNUSUAL_HEADER = GTPGW_ENTRY_SEQUENCE | GTPGW_ENTRY_V0 | GTPGW_ENTRY_UPLINK_CONTAINER | GTPGW_ENTRY_PAGING_POLICY
+};
 
 static __always_inline __u32 gtp_header_size(const union tunnel* tunnel) {
     if (UNLIKELY(tunnel->flags & GTPGW_ENTRY_V0)) return sizeof(struct gtp0_header);
+    if (UNLIKELY(tunnel->flags & GTPGW_ENTRY_PAGING_POLICY)) return sizeof(struct gtp_header) + 12;
     if (tunnel->flags & GTPGW_ENTRY_QFI) return sizeof(struct gtp_header) + 8;
     return sizeof(struct gtp_header) + (tunnel->flags & GTPGW_ENTRY_SEQUENCE ? sizeof(struct gtp_options) : 0);
 }
@@ -19,6 +22,11 @@ static __always_inline __u32 gtp_header_size(const union tunnel* tunnel) {
 /* The PDU Type of the container that a tunnel sends: TS 38.415 5.5.3.1. */
 static __always_inline __u8 container_type(const union tunnel* tunnel) {
     return tunnel->flags & GTPGW_ENTRY_UPLINK_CONTAINER ? 1 : 0;
+}
+
+/* `qfi` is the one that the G-PDU leaves with, or 0. */
+static __always_inline __u8 outer_dscp(const struct gtpgw_state* shared, const union tunnel* tunnel, __u8 qfi) {
+    return tunnel->dscp ?: shared->dscp_of_qfi[qfi & GTPGW_QFI_MASK];
 }
 
 /* What a path puts in front of a GTP message. */
@@ -92,7 +100,9 @@ STEP send_over_ipv6(context_t* context, struct packet* packet, __u32 tos, __u32 
 static __always_inline enum stage send_on_path(context_t* context, const struct gtpgw_state* shared,
                                                struct packet* packet, const struct gtpgw_path* path, __u8 ecn,
                                                __u32 length) {
-    const __u8 tos = packet->to.dscp << 2 | ecn; /* RFC 6040 4.1, normal mode */
+    const __u8 qfi =
+        relayed_qfi(packet->to.flags, packet->to.qfi, packet->to.action == GTPGW_ACTION_RELAY ? packet->qfi : 0);
+    const __u8 tos = outer_dscp(shared, &packet->to, qfi) << 2 | ecn; /* RFC 6040 4.1, normal mode */
     length += sizeof(struct udphdr);
     if (path->ip_version == 6) return send_over_ipv6(context, packet, tos, length);
 
@@ -138,11 +148,13 @@ STEP write_unusual_header(context_t* context, struct packet* packet, __u32 offse
     const bool container = tunnel->flags & GTPGW_ENTRY_QFI;
     const __u32 flags = GTP_VERSION_1 | (numbered ? GTP_HAS_SEQUENCE : 0) | (container ? GTP_HAS_EXTENSION : 0);
     const __u32 pdu_type = container_type(tunnel);
-    __u64 options = container ? 8 : numbered ? 4 : 0;
+    const bool pages = tunnel->flags & GTPGW_ENTRY_PAGING_POLICY;
+    __u64 options = pages ? 12 : container ? 8 : numbered ? 4 : 0;
     words[0] = bpf_htonl(flags << 24 | GTP_G_PDU << 16 | (packet->length + options));
     words[1] = tunnel->peer_teid;
     words[2] = bpf_htonl(sequence << 16 | (container ? GTP_EXTENSION_PDU_SESSION : 0));
     words[3] = bpf_htonl(1 << 24 | pdu_type << 20 | tunnel->qfi << 8);
+    if (pages) words[3] += bpf_htonl(1 << 24 | 0x80 << 8 | packet->paging_policy << 5); /* TS 38.415 5.5.2.1 */
     barrier_var(options);
     return store_bytes(context, offset, words, sizeof(struct gtp_header) + (options & 12)) ? DROP(no_room) : GO_ON;
 }

@@ -73,7 +73,7 @@ struct {
     __uint(max_entries, PUNT_RING_BYTES);
 } punts SEC(".maps");
 
-/* The controller writes these two, and only the elements in use take memory. */
+/* The controller writes these, and only the elements in use take memory. */
 #define SPARSE_HASH(name, key_type, value_type) \
     struct {                                    \
         __uint(type, BPF_MAP_TYPE_HASH);        \
@@ -93,9 +93,13 @@ static __always_inline void* array_element(void* map, __u32 index) {
     return bpf_map_lookup_elem(map, &index);
 }
 
-/* The longest prefix of a network that holds the address. */
-static __always_inline const struct gtpgw_prefix* find_prefix(__u32 network, const union gtpgw_address* address) {
+static __always_inline const void* find_in_trie(void* trie, __u32 network, const union gtpgw_address* address) {
     struct gtpgw_prefix_key key __attribute__((aligned(8))) = {.length = 32 + 128, .network = network};
     *(union gtpgw_address*)key.address = *address;
-    return bpf_map_lookup_elem(&prefixes, &key);
+    return bpf_map_lookup_elem(trie, &key);
+}
+
+/* The longest prefix of a network that holds the address. */
+static __always_inline const struct gtpgw_prefix* find_prefix(__u32 network, const union gtpgw_address* address) {
+    return find_in_trie(&prefixes, network, address);
 }

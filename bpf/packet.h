@@ -4,7 +4,7 @@
 
 #include <linux/if_ether.h>
 
-#include <gtpgw/layout.h>
+#include <gtpgw/departure_layout.h>
 
 #include "frame.h"
 #include "nat/flow.h"
@@ -37,6 +37,10 @@ enum stage {
     HAIRPIN,      /* An uplink packet for a public address of its link. It is in packet.flow. */
     FROM_OUTSIDE, /* An IPv4 packet from the core side of a link with a translated network. */
 
+    BRIDGE,   /* An uplink Ethernet frame that has passed its session's rules. */
+    FROM_LAN, /* A frame from the link of an Ethernet network. */
+    COPY,     /* It is for the collector of packet.to. */
+
     /* A trial stops at these, since they count, answer or hand over. */
     ANSWER,  /* The frame has become an answer to its sender. */
     DEFER,   /* In XDP: only the tc program can finish it. */
@@ -48,6 +52,7 @@ enum stage {
     TO_KERNEL,  /* The kernel gets the frame unchanged. After XDP, it shows the frame to the tc program first. */
     REDIRECTED, /* It is on its way: to another CPU, which starts again, or out by the shortcut. */
     SEGMENT,    /* In tc: it has to go through the segmenter, and start again. */
+    CLONED,     /* In tc: it has been replaced by its copies, which start again. */
     HELD,       /* It is a fragment, and its bytes wait in a table for the others. */
     DONE,       /* Nothing is left to send: the drop is counted, or a copy is kept. */
 };
@@ -90,7 +95,22 @@ struct facts {
     struct flow flow;
     __u32 transport; /* Both ports, or the SPI. */
     __u32 flow_label;
+    __u16 ip; /* The offset of the IP header, which in an Ethernet frame is not the packet's. */
     __u8 traits;
+
+    /* Of an Ethernet frame, as in a gtpgw_frame_filter. */
+    __u16 ethertype;
+    __u32 tags[2];
+    __u64 source_mac;
+    __u64 destination_mac;
+};
+
+/* What a session's passage leaves for the checks of departure.h. */
+struct passage {
+    struct gtpgw_flow_key flow;
+    __u16 bytes; /* Of the subscriber's packet. */
+    __u8 capacity;
+    bool has_flow;
 };
 
 /* The steps change nothing behind these first bytes of the subscriber's packet but the MSS, which they can do twice. */
@@ -137,11 +157,17 @@ struct packet {
     __u8 qfi;            /* QFI_PRESENT and the QFI of the container that it came with, or 0. */
     __u8 extensions;     /* What its unknown extension headers ask for. */
     bool in_group_frame; /* It came to a broadcast or multicast MAC address. */
+    bool is_bridged;     /* It leaves as the subscriber's own Ethernet frame. */
+    __u32 table;         /* The routing table that a rule steers it into, or 0. */
+    __u32 redirections;  /* The table by which a downlink packet may get another source, or 0. */
 
     /* These last while the packet goes from one of our tunnels into the next. */
     struct {
         __u32 released_by; /* These three are `rule`, `session` and `passed` of gtpgw_reinjection. */
         __u32 releasing_session;
+        __u32 guarantee; /* The meter of the last guaranteed bit rate that it has come under, or 0. */
+        __u8 passages;   /* A bit for each element of `passages` that is set. */
+        bool is_copy;    /* It is for a collector. */
         __u8 released_after;
         bool released; /* It comes from a buffer, and so waits for no meter and behind no other packet. */
         __u8 loops;
@@ -158,7 +184,10 @@ struct packet {
 
     /* These are written before they are read, and so are never cleared. */
     enum gtpgw_drop drop;
-    __u32 queue;      /* Of the rule that buffers it. */
+    __u32 queue;   /* These three are of the last rule that it has followed: */
+    __u32 dropped; /* the account of its drops, and */
+    __u32 extras;  /* the cell of its extras, or 0. */
+    __u8 paging_policy;
     __u64 sums[2];    /* Of a quota's accounts: uplink and downlink. */
     struct flow flow; /* For one step at a time. */
     struct facts facts;
@@ -169,6 +198,7 @@ struct packet {
         struct bpf_xfrm_state association;
         struct bpf_redir_neigh neighbour;
     };
+    struct passage passages[2]; /* Out of a tunnel, and into one. */
     struct nat_work nat;
     struct gtpgw_punt punt;
     struct gtpgw_charges charges;
@@ -176,6 +206,12 @@ struct packet {
 };
 
 enum { QFI_PRESENT = 0x80 };
+
+/* The QFI with which a G-PDU leaves a relay, if it has a short container or no optional fields at all. */
+static __always_inline __u8 relayed_qfi(__u16 flags, __u8 relay_qfi, __u8 qfi) {
+    if (flags & GTPGW_ENTRY_REMOVE_CONTAINER) return 0;
+    return (flags & GTPGW_ENTRY_QFI) && (!qfi || (flags & GTPGW_ENTRY_SET_CONTAINER)) ? QFI_PRESENT | relay_qfi : qfi;
+}
 
 /* Added to the kind of packet.hop: the packet is too big for it, and may be fragmented. */
 enum { HOP_IN_FRAGMENTS = 0x100 };
@@ -198,7 +234,7 @@ static __always_inline bool is_from_link(const struct packet* packet) {
 
 /* Whether this hook, on this CPU, can redirect the packet by its hop as it is. */
 static __always_inline bool goes_directly(const struct packet* packet) {
-    return packet->hop.kind == GTPGW_HOP_DIRECT && (IN_TC || LIKELY(packet->hop.xdp_cpus == GTPGW_ALL_CPUS) ||
+    return packet->hop.kind == GTPGW_HOP_DIRECT && (IN_TC || LIKELY(packet->hop.xdp_cpus >= GTPGW_ALL_CPUS_BY_STEPS) ||
                                                     bpf_get_smp_processor_id() < packet->hop.xdp_cpus);
 }
 

@@ -21,10 +21,12 @@ SUBPROGRAM int search_ports(__u32 ifindex, __u32 vlan) {
     return 0;
 }
 
-/* GTP-U is taken on any VLAN of an access interface that has no role of its own. */
+/* A VLAN that has no role of its own takes GTP-U on an access interface, and is bridged on an Ethernet network's. */
 SUBPROGRAM int find_role(__u32 ifindex, __u32 vlan) {
     const int role = search_ports(ifindex, vlan);
-    return role || !vlan ? role : search_ports(ifindex, 0) & GTPGW_ROLE_ACCESS;
+    if (role || !vlan) return role;
+    const int untagged = search_ports(ifindex, 0);
+    return untagged & GTPGW_ROLE_ETHERNET ? untagged : untagged & GTPGW_ROLE_ACCESS;
 }
 
 SUBPROGRAM int has_link_address(__u32 ifindex, __u64 address) {

@@ -43,8 +43,7 @@ STEP receive(context_t* context, struct packet* packet) {
     __be16 protocol = ethernet->h_proto;
     packet->outer = ETH_HLEN;
     const int tag_beside = tag_beside_frame(context);
-    if (tag_beside < 0) return PASS;
-    packet->vlan = tag_beside & VLAN_ID_MASK;
+    packet->vlan = tag_beside < 0 ? 0 : tag_beside & VLAN_ID_MASK;
     if (!IN_TC && UNLIKELY(protocol == bpf_htons(ETH_P_8021Q))) {
         const struct vlan_tag* tag = (const struct vlan_tag*)(ethernet + 1);
         packet->vlan = bpf_ntohs(tag->control) & VLAN_ID_MASK;
@@ -55,6 +54,11 @@ STEP receive(context_t* context, struct packet* packet) {
     __u32 role = is_from_link(packet) ? role_at(shared, ingress_of(context), packet->vlan, 0) : GTPGW_ROLE_ACCESS;
     const bool is_in_first_slot = role;
     if (UNLIKELY(!role)) role = find_role(ingress_of(context), packet->vlan);
+    if (UNLIKELY(role & GTPGW_ROLE_ETHERNET)) {
+        take_network(packet, role);
+        return FROM_LAN;
+    }
+    if (tag_beside < 0) return PASS;
 
     /* A switch floods other hosts' frames to us. Nobody but the kernel sends through a network's device. */
     if (is_from_link(packet) && role && !(role & GTPGW_ROLE_DEVICE)) {

@@ -97,6 +97,7 @@ STEP relay_payload(context_t* context, struct packet* packet) {
 /* Whether the tunnel wants a header that the message cannot be turned into, or lacks what the tunnel adds. */
 static __always_inline bool needs_new_header(const struct packet* packet) {
     if ((packet->gtp_flags & GTP_VERSION_MASK) == GTP_VERSION_0 || (packet->to.flags & GTPGW_ENTRY_V0)) return true;
+    if (packet->to.flags & GTPGW_ENTRY_PAGING_POLICY) return true;
     return !(packet->gtp_flags & GTP_HAS_OPTIONS) && (packet->to.flags & (GTPGW_ENTRY_QFI | GTPGW_ENTRY_SEQUENCE));
 }
 

@@ -58,7 +58,7 @@ STEP ask_fib(context_t* context, struct packet* packet, struct flow* flow) {
     struct bpf_fib_lookup* fib = &packet->fib;
     *fib = (struct bpf_fib_lookup){.ifindex = network->routed_ifindex, .tot_len = packet->mtu ? 0 : packet->length};
     ask_about(fib, context, flow);
-    const __u32 table = network->table;
+    const __u32 table = packet->table ?: network->table;
     *(__u32*)&fib->h_vlan_proto = table; /* The same word is `tbid` on input. */
     const long answer =
         bpf_fib_lookup(context, fib, sizeof(*fib), table ? BPF_FIB_LOOKUP_DIRECT | FIB_LOOKUP_TABLE : 0);
@@ -121,7 +121,8 @@ STEP leave_by_fib(context_t* context, struct packet* packet, struct flow* flow) 
     /* The FIB heeds a route's MTU only if it is locked, so where the cached hop holds, its MTU does. */
     const struct gtpgw_state* shared = array_element(&state, 0);
     const __be32 first = flow->ipv6 ? flow->destination.words[0] : flow->destination.words[3];
-    if (shared && packet->hop.kind == GTPGW_HOP_DIRECT && !has_detour_bit(&shared->detours, first, flow->ipv6))
+    if (shared && packet->hop.kind == GTPGW_HOP_DIRECT && !packet->table &&
+        !has_detour_bit(&shared->detours, first, flow->ipv6))
         packet->mtu = packet->hop.mtu;
     enum stage next = ask_fib(context, packet, flow);
     if (next == DETOUR) next = ask_fib(context, packet, flow);
@@ -188,6 +189,7 @@ STEP take_detour(context_t* context, struct packet* packet) {
     }
     if (!has_device) return leave_by_fib(context, packet, &packet->flow);
 
+    if (packet->table) return DROP(no_route); /* The kernel alone chooses the table behind a device. */
     if (guard && !for_host) return DROP(forbidden_destination);
     if (!serving && for_host) TRY(admit_to_host(context, packet, GTPGW_DROP_forbidden_destination));
     if (!serving && !for_host) TRY(check_kernel_route(context, packet, &packet->flow, network->routed_ifindex));

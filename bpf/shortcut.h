@@ -139,12 +139,6 @@ static __always_inline bool is_simple_relay(__u16 flags) {
     return (flags & (GTPGW_ENTRY_PEER | unusual)) == GTPGW_ENTRY_PEER;
 }
 
-/* The QFI with which a G-PDU leaves a relay, if it has a short container or no optional fields at all. */
-static __always_inline __u8 relayed_qfi(__u16 flags, __u8 relay_qfi, __u8 qfi) {
-    if (flags & GTPGW_ENTRY_REMOVE_CONTAINER) return 0;
-    return (flags & GTPGW_ENTRY_QFI) && (!qfi || (flags & GTPGW_ENTRY_SET_CONTAINER)) ? QFI_PRESENT | relay_qfi : qfi;
-}
-
 static __always_inline void write_link_header(void* frame, const struct gtpgw_hop* hop) {
     write_link_addresses(frame, hop);
     ((__be16*)frame)[6] = ether_type(false);
@@ -282,8 +276,9 @@ static __always_inline enum verdict encapsulate_plain(context_t* context, const 
     __u8* frame = bytes_at(context, 0, OUTER_END + CONTAINER_SIZE);
     if (UNLIKELY(!frame)) return lose_frame();
 
+    const __u8 dscp = outer_dscp(shared, tunnel, options ? tunnel->qfi : 0);
     const __u32 datagram = length + options + (OUTER_END - OUTER_UDP);
-    write_ipv4((struct iphdr*)(frame + OUTER_IP), path->local4, path->peer4, path->address_sum, tunnel->dscp << 2 | ecn,
+    write_ipv4((struct iphdr*)(frame + OUTER_IP), path->local4, path->peer4, path->address_sum, dscp << 2 | ecn,
                IPPROTO_UDP, bpf_htonl(IPV4_DONT_FRAGMENT), datagram);
     write_udp((struct udphdr*)(frame + OUTER_UDP), tunnel,
               (union gtpgw_settings){.word = READ_ONCE(shared->settings.word)}, datagram);
@@ -378,7 +373,8 @@ static __always_inline enum verdict take_shortcut(context_t* context, const stru
         EXPECT(port != bpf_htons(GTP0_PORT));
     }
     __u16 network = role & GTPGW_ROLE_NETWORK_MASK;
-    EXPECT(network != 0 && !(role & (GTPGW_ROLE_DEVICE | GTPGW_ROLE_SERVING)));
+    EXPECT(network != 0 &&
+           !(role & (GTPGW_ROLE_DEVICE | GTPGW_ROLE_SERVING | GTPGW_ROLE_ETHERNET | GTPGW_ROLE_POLICED)));
     if (UNLIKELY(role & GTPGW_ROLE_SHARED)) network = guess_network(network, ip->daddr);
     EXPECT(!with_nat || !(network_flags(network) & GTPGW_NETWORK_NAT));
     return shortcut_downlink(context, shared, frame, end, network, with_chains);
@@ -401,7 +397,7 @@ static __always_inline __u32 outside_network(context_t* context, const struct gt
     const __u32 role = role_at(shared, ingress_of(context), 0, 0);
     const __u32 network = role & GTPGW_ROLE_NETWORK_MASK;
     const __be16 port = ((const struct udphdr*)(frame + OUTER_UDP))->dest;
-    if (!network || !(network_flags(network) & GTPGW_NETWORK_NAT_LINK) ||
+    if (!network || !(network_flags(network) & GTPGW_NETWORK_NAT_LINK) || (role & GTPGW_ROLE_POLICED) ||
         ((role & GTPGW_ROLE_ACCESS) && (port == shared->settings.fields.port || port == bpf_htons(GTP0_PORT))))
         return 0;
     const bool is_ours = ((const __be16*)frame)[6] == ether_type(false) && !READ_ONCE(shared->tracing) &&

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "answer.h"
+#include "ethernet/bridge.h"
 #include "nat/inbound.h"
 #include "reassembly.h"
 #include "receive.h"
@@ -20,15 +21,20 @@ static __always_inline enum stage pass_on(context_t* context, struct packet* pac
     return TO_KERNEL;
 }
 
+static __always_inline void note_drop(struct packet* packet) {
+    count_drop(packet->drop);
+    packet->charges.count = 0;
+    packet->journey.passages = 0;
+    if (!packet->journey.was_dropped) packet->journey.first_drop = packet->drop;
+    packet->journey.was_dropped = true;
+}
+
 /* Carries out DROPPED: counts the drop, and tells the sender if the reason calls for it. */
 static __always_inline enum stage count_and_tell(context_t* context, struct packet* packet) {
     const enum gtpgw_drop reason = packet->drop;
     const bool calls_for_icmp = reason == GTPGW_DROP_too_big || reason == GTPGW_DROP_ttl_expired;
     if (calls_for_icmp) ONLY_IN_TC();
-    count_drop(reason);
-    packet->charges.count = 0;
-    if (!packet->journey.was_dropped) packet->journey.first_drop = reason;
-    packet->journey.was_dropped = true;
+    note_drop(packet);
 
     if (reason == GTPGW_DROP_unknown_teid) report_to_sender(context, packet, GTPGW_PUNT_UNKNOWN_TEID);
     if (reason == GTPGW_DROP_unsupported_extension) report_to_sender(context, packet, GTPGW_PUNT_UNKNOWN_EXTENSION);
@@ -44,6 +50,12 @@ static __always_inline enum stage take_fragment(context_t* context, struct packe
     if (!IN_TC || next != RECEIVE || !packet->journey.is_bare) return next;
     const enum verdict verdict = shortcut(context);
     return verdict == VERDICT_NONE ? RECEIVE : verdict == VERDICT_REDIRECT ? REDIRECTED : DONE;
+}
+
+/* Carries out COPY. */
+static __always_inline enum stage send_copy(context_t* context, struct packet* packet) {
+    if (!take_path(packet)) return DROP(no_peer);
+    return packet->hop.kind == GTPGW_HOP_NONE ? DROP(no_route) : relay_payload(context, packet);
 }
 
 /* The list of stages. */
@@ -63,13 +75,20 @@ static __always_inline enum stage take_stage(context_t* context, struct packet* 
         case RELAY:
             return relay(context, packet);
         case DELIVER:
-            return deliver_found(context, packet);
+            return UNLIKELY(packet->to.flags & GTPGW_ENTRY_ETHERNET) ? deliver_frame(context, packet)
+                                                                     : deliver_found(context, packet);
         case TRANSLATE:
             return leave_translated(context, packet);
         case HAIRPIN:
             return turn_hairpin(context, packet);
         case FROM_OUTSIDE:
             return receive_from_outside(context, packet);
+        case BRIDGE:
+            return bridge_uplink(context, packet);
+        case FROM_LAN:
+            return bridge_downlink(context, packet);
+        case COPY:
+            return IN_TC ? send_copy(context, packet) : DONE;
         case ANSWER:
             return IN_TC ? send_answer(context, packet) : DEFER;
         case LOOP_BACK:
@@ -96,9 +115,13 @@ static __always_inline enum stage take_stages(context_t* context, struct packet*
         packet->journey.is_traced = trace_arrival(context);
 #pragma nounroll
     for (int i = 0; i < MAX_STAGES && stage < SEND; i++) stage = take_stage(context, packet, stage);
+    if (stage == SEND && shared && checks_departures(shared) && check_departure(context, packet) == DROPPED) {
+        note_drop(packet);
+        stage = DONE;
+    }
 
     /* A frame that starts again somewhere else is counted and traced there. */
-    if (stage == SEGMENT || (!IN_TC && stage == TO_KERNEL)) return stage;
+    if (stage == SEGMENT || stage == CLONED || (!IN_TC && stage == TO_KERNEL)) return stage;
     if (!packet->journey.reinjected) count_tally(GTPGW_TALLY_full_steps);
     if (UNLIKELY(packet->journey.is_traced)) trace_departure(context, packet, stage);
     return stage;

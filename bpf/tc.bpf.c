@@ -16,9 +16,36 @@ static long sweep_place(__u32 index, const __u64* coarse_now) {
 }
 
 SUBPROGRAM enum verdict sweep(void) {
+    struct gtpgw_state* shared = array_element(&state, 0);
     __u64 now = bpf_ktime_get_coarse_ns();
+    if (shared) {
+        shared->sweep_jiffies = bpf_jiffies64();
+        shared->sweep_time = now;
+    }
     bpf_loop(CORE_TICKETS + PATH_TICKETS, sweep_place, &now, 0);
     return VERDICT_DROP;
+}
+
+/* The first stage of a frame from send_clone_for(). */
+STEP take_clone(context_t* context, struct packet* packet) {
+    struct clone_header header;
+    if (!packet || load_bytes(context, 0, &header, sizeof(header))) return DROP(no_room);
+    TRY(resize_frame(context, packet, header.ip + header.length));
+    TRY(make_room(context, packet, header.ip, ETH_HLEN));
+    packet->outer = packet->ip = ETH_HLEN;
+    packet->length = header.length;
+    packet->frame_length = ETH_HLEN + header.length;
+    if (context->mark == MARK_COPY) {
+        packet->journey.is_copy = true;
+        packet->to.flags = GTPGW_ENTRY_PEER;
+        packet->to.path = header.place;
+        packet->to.peer_teid = header.target;
+        packet->to.dscp = header.dscp;
+        return COPY;
+    }
+    packet->network = header.place;
+    TRY(find_receiver(packet, GTPGW_KEY_SESSION, header.target));
+    return DROP(no_session);
 }
 
 /* Notes where the frame comes from, and says its first stage. */
@@ -38,9 +65,11 @@ STEP begin_frame(context_t* context, struct packet* packet) {
     if (!is_on_outlet) return RECEIVE;
 
     packet->journey.is_admitted = true;
-    packet->journey.reinjected = mark == GTPGW_MARK_INJECTED || mark == MARK_FROM_STACK;
+    const bool is_clone = mark == MARK_BRIDGED || mark == MARK_COPY;
+    packet->journey.reinjected = mark == GTPGW_MARK_INJECTED || mark == MARK_FROM_STACK || is_clone;
     if (packet->journey.reinjected) context->cb[0] = LOOPBACK_IFINDEX;
     if (mark == GTPGW_MARK_INJECTED) return take_reinjected(context, packet);
+    if (is_clone) return take_clone(context, packet);
     leave_segmenter(context);
     return RECEIVE;
 }

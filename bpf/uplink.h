@@ -21,7 +21,7 @@ STEP check_other_address(context_t* context, struct packet* packet) {
     if (packet->from.flags & GTPGW_ENTRY_SERVING) packet->flow.source = packet->flow.destination;
     if (!(packet->from.flags & GTPGW_ENTRY_PREFIXES) || !is_routable(&packet->flow.source, packet->flow.ipv6))
         return DROP(wrong_source);
-    const struct gtpgw_prefix* prefix = find_prefix(packet->network, &packet->flow.source);
+    const struct gtpgw_prefix* prefix = find_prefix(packet->from.network, &packet->flow.source);
     return prefix && prefix->kind == GTPGW_PREFIX_SESSION && prefix->session == packet->from.session
                ? GO_ON
                : DROP(wrong_source);
@@ -49,12 +49,13 @@ static __always_inline enum stage decapsulate(context_t* context, const struct g
     if (UNLIKELY(!is_own_address(&packet->from, ip, ipv6))) TRY(check_other_address(context, packet));
     if (clamp) lower_mss(context, packet, &packet->from);
     if (UNLIKELY(packet->outer_tos & ECN_ECT1)) TRY(inherit_ecn(context, packet));
+    if (checks_departures(shared)) note_passage(context, packet, false);
 
     const struct gtpgw_network* network = array_element(&networks, packet->network);
     if (!network) return DROP(no_route);
     if (!ipv6 && UNLIKELY(network->flags & GTPGW_NETWORK_NAT)) packet->translates = true;
     take_hop(packet, ipv6 ? &network->route6 : &network->route4);
-    if (UNLIKELY(detour || !goes_directly(packet) || length > packet->hop.mtu)) return DETOUR;
+    if (UNLIKELY(detour || packet->table || !goes_directly(packet) || length > packet->hop.mtu)) return DETOUR;
     return leave_by_core(context, packet, ipv6, false);
 }
 
@@ -101,6 +102,7 @@ static __always_inline enum stage handle_uplink(context_t* context, const struct
     if (packet->from.rules || packet->journey.released_by) TRY(apply_rules(context, packet, false));
     if (UNLIKELY(packet->from.action != GTPGW_ACTION_FORWARD)) return divert(context, packet);
     if (UNLIKELY(packet->extensions & UNKNOWN_FOR_ENDPOINT)) return DROP(unsupported_extension);
+    if (UNLIKELY(packet->from.flags & GTPGW_ENTRY_ETHERNET)) return BRIDGE;
 
     const __u8* first = bytes_at(context, packet->ip, 1);
     if (!first) return DROP(bad_inner_header);

@@ -4,6 +4,7 @@
 #include <sys/mman.h>
 
 #include "ctl/wire/fail.hpp"
+#include "loader/libbpf_options.hpp"
 
 namespace gtpgw::loader {
 
@@ -42,6 +43,25 @@ bool map_next_key(const MapRef& map, const void* key, void* next) {
     if (bpf_map_get_next_key(map.fd, key, next) == 0) return true;
     if (errno != ENOENT) fail_errno(errno, "cannot list the BPF map '{}'", map.name);
     return false;
+}
+
+Descriptor add_inner_map(const MapRef& outer, std::uint32_t index, const InnerShape& shape) {
+    LibbpfOptions<bpf_map_create_opts> options;
+    options.map_flags = shape.flags;
+    Descriptor inner(bpf_map_create(static_cast<bpf_map_type>(shape.type), outer.name.c_str(), shape.key_size,
+                                    shape.value_size, shape.max_entries, &options));
+    if (!inner) fail_errno(errno, "cannot get memory for the BPF map '{}'", outer.name);
+    const int fd = inner.get();
+    map_update(outer, &index, &fd);
+    return inner;
+}
+
+Descriptor open_inner_map(const MapRef& outer, std::uint32_t index) {
+    std::uint32_t id = 0;
+    if (!map_lookup(outer, &index, &id)) return {};
+    Descriptor inner(bpf_map_get_fd_by_id(id));
+    if (!inner) fail_errno(errno, "cannot open a part of the BPF map '{}'", outer.name);
+    return inner;
 }
 
 }  // namespace gtpgw::loader

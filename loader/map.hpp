@@ -6,7 +6,10 @@
 #include <optional>
 #include <span>
 #include <string>
+#include <unordered_set>
 #include <vector>
+
+#include <gtpgw/descriptor.hpp>
 
 namespace gtpgw::loader {
 
@@ -14,6 +17,15 @@ namespace gtpgw::loader {
 struct MapRef {
     int fd = -1;
     std::string name;
+    std::uint32_t max_entries = 0;
+};
+
+/// Of the maps in an array of maps. The type and the flags are the kernel's.
+struct InnerShape {
+    std::uint32_t type = 0;
+    std::uint32_t flags = 0;
+    std::uint32_t key_size = 0;
+    std::uint32_t value_size = 0;
     std::uint32_t max_entries = 0;
 };
 
@@ -74,5 +86,33 @@ public:
 private:
     MapRef map_;
 };
+
+/// Makes a hash map hold exactly these elements, and leaves alone those that are right. Says whether any was not.
+/// For a trie, list shorter prefixes first.
+template <typename Key, typename Value>
+bool mirror(KeyedMap<Key, Value>& map, const std::vector<std::pair<Key, Value>>& wanted) {
+    const auto bytes_of = [](const auto& value) {
+        return std::string_view(reinterpret_cast<const char*>(&value), sizeof value);
+    };
+    std::unordered_set<std::string_view> keys;
+    for (const auto& element : wanted) keys.insert(bytes_of(element.first));
+    bool has_changed = false;
+    for (const Key& key : map.keys()) {
+        if (keys.contains(bytes_of(key))) continue;
+        map.erase(key);
+        has_changed = true;
+    }
+    for (const auto& [key, value] : wanted) {
+        if (const auto present = map.find(key); present && bytes_of(*present) == bytes_of(value)) continue;
+        map.put(key, value);
+        has_changed = true;
+    }
+    return has_changed;
+}
+
+/// Makes a map, and puts it into an array of maps. That waits for running programs.
+Descriptor add_inner_map(const MapRef& outer, std::uint32_t index, const InnerShape& shape);
+/// Empty if there is none at this index.
+Descriptor open_inner_map(const MapRef& outer, std::uint32_t index);
 
 }  // namespace gtpgw::loader

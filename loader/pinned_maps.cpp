@@ -1,6 +1,7 @@
 #include "loader/pinned_maps.hpp"
 
 #include <algorithm>
+#include <ctime>
 
 #include "ctl/wire/fail.hpp"
 #include "loader/counters.hpp"
@@ -63,6 +64,23 @@ std::vector<gtpgw_port> ports_in(const gtpgw_state& state) {
 
 std::uint64_t program_time() {
     return std::chrono::nanoseconds(std::chrono::steady_clock::now().time_since_epoch()).count();
+}
+
+std::chrono::nanoseconds wall_clock_offset() {
+    return std::chrono::system_clock::now().time_since_epoch() - std::chrono::steady_clock::now().time_since_epoch();
+}
+
+std::optional<Timestamp> time_of_jiffies(const gtpgw_state& state, std::uint32_t jiffies) {
+    if (jiffies == 0 || state.sweep_time == 0) return std::nullopt;
+    // The two clocks do not tick at quite the same moment, so the count may be a little ahead of our reckoning.
+    constexpr std::uint32_t kMostAhead = 1000;
+    timespec tick{};
+    clock_getres(CLOCK_MONOTONIC_COARSE, &tick);
+    const auto since_sweep = static_cast<std::int64_t>(program_time() - state.sweep_time) / tick.tv_nsec + kMostAhead;
+    const std::uint32_t age = state.sweep_jiffies + static_cast<std::uint32_t>(since_sweep) - jiffies;
+    const std::chrono::nanoseconds time(static_cast<std::int64_t>(state.sweep_time) +
+                                        (since_sweep - age) * tick.tv_nsec);
+    return Timestamp(std::chrono::floor<Timestamp::duration>(time + wall_clock_offset()));
 }
 
 }  // namespace gtpgw::loader

@@ -45,5 +45,9 @@ std::vector<gtpgw_port> ports_in(const gtpgw_state& state);
 
 /// The clock of bpf_ktime_get_ns(), in nanoseconds.
 std::uint64_t program_time();
+/// How far the wall clock is ahead of that.
+std::chrono::nanoseconds wall_clock_offset();
+/// When the kernel's count of jiffies last had these low 32 bits. Nothing for 0, or before the maps' first sweep.
+std::optional<Timestamp> time_of_jiffies(const gtpgw_state& state, std::uint32_t jiffies);
 
 }  // namespace gtpgw::loader

@@ -24,8 +24,8 @@ namespace gtpgw::loader {
 namespace {
 
 /// These refer to no other map, so the old and the new program can share them while the others are replaced.
-constexpr std::array kLastingMaps{"sequences",  "punts",         "reassembly", "nat_directory",
-                                  "nat_chunks", "nat_fragments", "nat_early"};
+constexpr std::array kLastingMaps{"sequences",     "punts",     "reassembly",    "nat_directory", "nat_chunks",
+                                  "nat_fragments", "nat_early", "link_stations", "flows"};
 
 void log_library_line(spdlog::level::level_enum level, const char* format, va_list arguments) {
     if (!spdlog::should_log(level)) return;
@@ -47,6 +47,11 @@ void log_libraries() {
     });
 }
 
+bool is_kernel_from(const char* release) {
+    utsname system{};
+    return uname(&system) == 0 && strverscmp(system.release, release) >= 0;
+}
+
 void resize(bpf_map* map, std::uint32_t entries) {
     if (bpf_map__set_max_entries(map, entries) != 0)
         fail_errno(errno, "cannot size the BPF map '{}'", bpf_map__name(map));
@@ -61,6 +66,7 @@ void configure_object(gtpgw_bpf& skeleton, const DatapathOptions& options) {
     resize(skeleton.maps.paths, options.max_paths);
     // A trie takes memory only for what it holds.
     resize(skeleton.maps.prefixes, 2 * slots + options.max_paths + 65'536);
+    resize(skeleton.maps.steered, 2 * slots + 65'536);
     const int cpus = libbpf_num_possible_cpus();
     if (cpus < 0) fail_errno(-cpus, "cannot count the CPUs; /sys must be mounted");
     resize(skeleton.maps.cpus, static_cast<std::uint32_t>(cpus));
@@ -110,8 +116,11 @@ std::uint32_t slots_for(std::uint32_t max_sessions) {
 }
 
 bool redirects_multi_buffer_frames() {
-    utsname system{};
-    return uname(&system) == 0 && strverscmp(system.release, "6.3") >= 0;
+    return is_kernel_from("6.3");
+}
+
+bool looks_up_single_tables() {
+    return is_kernel_from("6.5");
 }
 
 Program::Program(const DatapathOptions& options, Unloaded /*tag*/) : skeleton_(nullptr, &gtpgw_bpf__destroy) {

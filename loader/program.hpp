@@ -49,5 +49,7 @@ std::uint32_t slots_for(std::uint32_t max_sessions);
 
 /// Whether the running kernel can redirect a frame that spans several buffers. Before 6.3 it drops each one.
 bool redirects_multi_buffer_frames();
+/// Whether a program can ask the kernel for a route in a table of its own choice.
+bool looks_up_single_tables();
 
 }  // namespace gtpgw::loader

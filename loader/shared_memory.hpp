@@ -25,6 +25,10 @@ void add_to(Word& counter, std::type_identity_t<Word> amount) {
     std::atomic_ref(counter).fetch_add(amount, std::memory_order_relaxed);
 }
 
+inline gtpgw_hop current_hop(const gtpgw_next_hop& next) {
+    return next.hops[next.current & 1U];
+}
+
 inline gtpgw_address to_layout(const IpAddress& address) {
     gtpgw_address result{};
     std::memcpy(result.bytes, address.mapped().data(), sizeof result);

@@ -90,22 +90,6 @@ SUBPROGRAM enum nat_shape read_own_end(context_t* context, struct packet* packet
     return work->shape;
 }
 
-/* What replacing a word adds to a checksum's sum (RFC 1624). */
-static __always_inline __u64 difference(__u32 before, __u32 after) {
-    return (__u64)(__u32)~before + after;
-}
-
-static __always_inline void add_to_checksum(__sum16* checksum, __u64 sum) {
-    *checksum = ~fold_sum((__u16) ~*checksum + sum);
-}
-
-/* In UDP, 0 means that there is no checksum. */
-static __always_inline void add_to_udp_checksum(__sum16* checksum, __u64 sum) {
-    if (!*checksum) return;
-    add_to_checksum(checksum, sum);
-    if (!*checksum) *checksum = 0xffff;
-}
-
 /* Returns the difference, which a pseudo header needs too. */
 static __always_inline __u64 replace_address(struct iphdr* ip, bool is_source, __be32 address) {
     const __u64 sum = difference(is_source ? ip->saddr : ip->daddr, address);

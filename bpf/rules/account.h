@@ -21,29 +21,31 @@ static __always_inline bool has_room(const struct gtpgw_account* account, __u32 
 
 /* Tells the controller, once. If the ring is full, the next packet tries again. */
 SUBPROGRAM int raise_alarm(struct gtpgw_account* account) {
-    if (!account || !READ_ONCE(account->armed) || !__sync_lock_test_and_set(&account->armed, 0)) return 0;
+    const __u32 session = account && READ_ONCE(account->armed) ? __sync_lock_test_and_set(&account->armed, 0) : 0;
+    if (!session) return 0;
     struct gtpgw_punt* record = bpf_ringbuf_reserve(&punts, sizeof(*record), 0);
     if (!record) {
-        account->armed = 1;
+        account->armed = session;
         return 0;
     }
-    *record = (struct gtpgw_punt){.reason = GTPGW_PUNT_USAGE, .session = account->session};
+    *record = (struct gtpgw_punt){.reason = GTPGW_PUNT_USAGE, .session = session};
     bpf_ringbuf_submit(record, 0);
     return 0;
 }
 
 static __always_inline void count_in_account(struct gtpgw_account* account, __u64 bytes) {
+    const __u32 now = bpf_jiffies64(); /* The only clock that the kernel turns into a plain load. */
+    account->last_packet = now;
+    if (UNLIKELY(!account->first_packet)) account->first_packet = now;
     __sync_fetch_and_add(&account->packets, 1);
     if (UNLIKELY(__sync_fetch_and_add(&account->bytes, bytes) + bytes >= READ_ONCE(account->allowance)))
         raise_alarm(account);
 }
 
-/* For a packet that a meter or a closed gate drops. */
-SUBPROGRAM int count_dropped(const struct packet* packet, __u32 index) {
-    struct gtpgw_account* account = index ? account_at(index) : NULL;
-    if (!account || !packet || is_trial(packet)) return 0;
-    __sync_fetch_and_add(&account->packets, 1);
-    __sync_fetch_and_add(&account->bytes, packet->length);
+/* For a packet that the rule which it has followed drops. */
+SUBPROGRAM int count_dropped(const struct packet* packet) {
+    struct gtpgw_account* account = packet && packet->dropped ? account_at(packet->dropped) : NULL;
+    if (account && !is_trial(packet)) count_in_account(account, packet->length);
     return 0;
 }
 
@@ -54,16 +56,15 @@ SUBPROGRAM int offer_of(__u32 index, __u64 now) {
     const __u64 empty_at = READ_ONCE(meter->empty_at);
     if (empty_at > now) return 0;
     /* The bucket overflows. If another CPU gets in between, it has done the same. */
-    if (now - empty_at > GTPGW_METER_BURST)
-        __sync_val_compare_and_swap(&meter->empty_at, empty_at, now - GTPGW_METER_BURST);
-    const __u64 tokens = (least_of(now - empty_at, GTPGW_METER_BURST) << GTPGW_METER_COST_SHIFT) / meter->cost;
+    const __u64 burst = READ_ONCE(meter->burst);
+    if (now - empty_at > burst) __sync_val_compare_and_swap(&meter->empty_at, empty_at, now - burst);
+    const __u64 tokens = (least_of(now - empty_at, burst) << GTPGW_METER_COST_SHIFT) / meter->cost;
     return (int)least_of(tokens, meter->advance) ?: 1;
 }
 
 SUBPROGRAM int charge_meter(__u32 index, __u64 bytes) {
     struct gtpgw_meter* meter = (struct gtpgw_meter*)cell_at(index);
-    const __u64 half = 1ULL << (GTPGW_METER_COST_SHIFT - 1);
-    if (meter) __sync_fetch_and_add(&meter->empty_at, (bytes * meter->cost + half) >> GTPGW_METER_COST_SHIFT);
+    if (meter) __sync_fetch_and_add(&meter->empty_at, gtpgw_meter_ticks(bytes, meter->cost));
     return 0;
 }
 

@@ -7,11 +7,16 @@
 
 #include "account.h"
 #include "buffer.h"
+#include "extras.h"
 #include "match.h"
 
 STEP follow_rule(struct packet* packet, union tunnel* tunnel, __u32 index) {
     const struct gtpgw_rule* rule = rule_at(index);
-    if (!rule || !packet || !tunnel) return DROP(no_rule);
+    if (!packet) return DROP(no_rule);
+    packet->extras = 0;
+    if (!rule || !tunnel) return DROP(no_rule);
+    if (UNLIKELY(rule->marks & GTPGW_RULE_NEEDS_TC)) ONLY_IN_TC();
+    if (UNLIKELY(rule->marks & GTPGW_RULE_EXTRAS)) packet->extras = index + 1 + rule->filters;
     if (is_trial(packet)) note_trial_rule(rule->position);
     tunnel->rules = rule->account;
     tunnel->action = rule->action;
@@ -21,17 +26,35 @@ STEP follow_rule(struct packet* packet, union tunnel* tunnel, __u32 index) {
     tunnel->qfi = rule->qfi;
     tunnel->dscp = rule->dscp;
     packet->queue = rule->queue;
+    packet->dropped = rule->dropped;
     if (!packet->journey.released && must_wait(rule->queue)) tunnel->action = GTPGW_ACTION_BUFFER;
 
-    if (tunnel->action == GTPGW_ACTION_DROP) count_dropped(packet, rule->dropped);
+    if (tunnel->action == GTPGW_ACTION_DROP) count_dropped(packet);
     struct gtpgw_account* account = rule->account ? account_at(rule->account) : NULL;
     if (!account || tunnel->action == GTPGW_ACTION_DROP || tunnel->action == GTPGW_ACTION_BUFFER) return GO_ON;
     if (READ_ONCE(account->bytes) + packet->length >= READ_ONCE(account->allowance) || !has_time(account))
         TRY(check_quotas(packet, rule, index));
     if (!rule->meters[0] || READ_ONCE(account->bytes) + packet->length <= READ_ONCE(account->paid)) return GO_ON;
     const enum stage next = pay_meters(packet, rule, account);
-    if (next != GO_ON) count_dropped(packet, rule->dropped);
+    if (next != GO_ON) count_dropped(packet);
     return next;
+}
+
+/* Goes on from follow_rule(), which has said `next` about the rule at `index`. `qfi` is as in struct packet. */
+static __always_inline enum stage follow_extras(context_t* context, struct packet* packet, __u32 from_core, __u32 index,
+                                                enum stage next) {
+    union tunnel* tunnel = from_core ? &packet->to : &packet->from;
+    const struct gtpgw_extras* extras = extras_of(packet);
+    if (!extras) return next;
+    if (next == DROPPED && packet->drop == GTPGW_DROP_quota_exhausted && extras->substitute) {
+        index += extras->substitute;
+        if (try_rule(&packet->facts, from_core ? 0 : packet->qfi, index)) next = follow_rule(packet, tunnel, index);
+    }
+    copy_to_collector(context, packet);
+    if (next != GO_ON || !packet->extras || tunnel->action == GTPGW_ACTION_DROP ||
+        tunnel->action == GTPGW_ACTION_BUFFER)
+        return next;
+    return apply_extras(context, packet, from_core);
 }
 
 /* Whether the entry has a default rule for this QFI, which is as in struct packet. */
@@ -62,12 +85,12 @@ STEP apply_rules(context_t* context, struct packet* packet, __u32 from_core) {
     if (!packet) return DROP(no_rule);
     union tunnel* tunnel = from_core ? &packet->to : &packet->from;
     /* A packet belongs to the rule that buffered it, whatever other rules have come since. */
-    if (UNLIKELY(is_released_by(packet, tunnel))) return follow_rule(packet, tunnel, packet->journey.released_by);
-    if (!tunnel->rules) return GO_ON;
+    const bool is_released = UNLIKELY(is_released_by(packet, tunnel));
+    if (!tunnel->rules && !is_released) return GO_ON;
 
     const __u32 qfi = from_core ? 0 : packet->qfi;
     __u32 first = tunnel->rules;
-    if (first & GTPGW_RULES_DEFAULT) {
+    if ((first & GTPGW_RULES_DEFAULT) && !is_released) {
         const struct gtpgw_account* account =
             default_account(first, from_core ? packet->to_slot : packet->from_slot, from_core);
         if (!account) return DROP(no_rule);
@@ -75,11 +98,13 @@ STEP apply_rules(context_t* context, struct packet* packet, __u32 from_core) {
         const bool may_pass =
             has_default_for(first, tunnel->qfi, qfi) && has_room(account, packet->length) && !is_trial(packet);
         if (may_pass && !suspects) return GO_ON;
-        read_facts(context, packet);
+        read_facts(context, packet, tunnel->flags);
         if (may_pass && !(suspects & signature_of(&packet->facts, from_core))) return GO_ON;
         first = READ_ONCE(account->first_rule);
     } else {
-        read_facts(context, packet);
+        read_facts(context, packet, tunnel->flags);
     }
-    return follow_rule(packet, tunnel, find_rule(&packet->facts, qfi, first));
+    const __u32 index = is_released ? packet->journey.released_by : find_rule(&packet->facts, qfi, first);
+    const enum stage next = follow_rule(packet, tunnel, index);
+    return LIKELY(!packet->extras) ? next : follow_extras(context, packet, from_core, index, next);
 }

@@ -4,7 +4,7 @@
 
 #include "../defer.h"
 #include "../trial.h"
-#include "cells.h"
+#include "account.h"
 
 static __always_inline bool must_wait(__u32 queue) {
     const union gtpgw_cell* cell = queue ? cell_at(queue) : NULL;
@@ -43,7 +43,10 @@ STEP punt_for_buffer(context_t* context, struct packet* packet, const union tunn
 static __always_inline enum stage buffer_packet(context_t* context, struct packet* packet, const union tunnel* tunnel) {
     const union gtpgw_cell* cell = packet->queue ? cell_at(packet->queue) : NULL;
     if (!cell) return DROP(session_blocked);
-    if (READ_ONCE(cell->queue.pending) >= cell->queue.limit) return DROP(buffer_full);
+    if (READ_ONCE(cell->queue.pending) >= cell->queue.limit) {
+        count_dropped(packet);
+        return DROP(buffer_full);
+    }
     ONLY_IN_TC();
     return is_trial(packet) ? DONE : punt_for_buffer(context, packet, tunnel);
 }

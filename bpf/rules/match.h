@@ -2,37 +2,8 @@
 /* Finding the first rule that matches a packet. */
 #pragma once
 
-#include "../flow.h"
-#include "cells.h"
-
-/* Fills packet->facts. A relay carries anything, so this leaves out the traits that the packet is too short for. */
-STEP read_facts(context_t* context, struct packet* packet) {
-    if (!packet) return GO_ON;
-    struct facts* facts = &packet->facts;
-    facts->traits = 0;
-    facts->transport = 0;
-    const __be32* first = bytes_at(context, packet->ip, sizeof(struct iphdr));
-    if (!first) return GO_ON;
-    const __u32 word = bpf_ntohl(first[0]);
-    const bool ipv6 = word >> 28 == 6;
-    if (!ipv6 && (word >> 24) - 0x45 > 0x4f - 0x45) return GO_ON;
-    const __u32 length = ipv6 ? sizeof(struct ipv6hdr) + (bpf_ntohl(first[1]) >> 16) : word & 0xffff;
-    if (length > packet->length || read_flow(context, packet, packet->ip, &facts->flow) != GO_ON) return GO_ON;
-
-    facts->traits = GTPGW_TRAIT_IP | GTPGW_TRAIT_PROTOCOL;
-    facts->traits |= ipv6 ? GTPGW_TRAIT_IPV6 | GTPGW_TRAIT_FLOW_LABEL : GTPGW_TRAIT_IPV4;
-    facts->flow_label = word & 0xfffff;
-
-    const __u8 protocol = facts->flow.protocol;
-    const __u32 offset = facts->flow.payload + (protocol == IPPROTO_AH ? 4 : 0);
-    const __be32* transport = bytes_at(context, offset, sizeof(*transport));
-    if (!transport || facts->flow.later_fragment || offset + sizeof(*transport) > packet->ip + length) return GO_ON;
-    facts->transport = bpf_ntohl(*transport);
-    if (protocol == IPPROTO_TCP || protocol == IPPROTO_UDP || protocol == IPPROTO_SCTP)
-        facts->traits |= GTPGW_TRAIT_PORTS;
-    if (protocol == IPPROTO_ESP || protocol == IPPROTO_AH) facts->traits |= GTPGW_TRAIT_SPI;
-    return GO_ON;
-}
+#include "applications.h"
+#include "facts.h"
 
 /* A packet's signature without the bit of its address. If it has no ports, any will do. */
 static __always_inline __u64 sign_transport(__u8 protocol, __u32 ports, bool from_core) {
@@ -50,32 +21,26 @@ static __always_inline __u64 signature_of(const struct facts* facts, bool from_c
     return address | sign_transport(facts->flow.protocol, facts->transport, from_core);
 }
 
-static __always_inline bool in_prefix(const union gtpgw_address* address, const union gtpgw_address* prefix,
-                                      __u32 length) {
-    if (length == 0) return true;
-    const __u64 upper = bpf_be64_to_cpu(address->halves[0] ^ prefix->halves[0]);
-    if (length <= 64) return upper >> (64 - length) == 0;
-    return upper == 0 && bpf_be64_to_cpu(address->halves[1] ^ prefix->halves[1]) >> (128 - length) == 0;
-}
-
-static __always_inline bool in_range(__u16 port, const __u16 range[2]) {
-    return port >= range[0] && port <= range[1];
+SUBPROGRAM int matches_frame_filter(const struct facts* facts, __u32 index) {
+    const struct gtpgw_frame_filter* filter = (const struct gtpgw_frame_filter*)cell_at(index);
+    if (!filter || !facts || !(facts->traits & GTPGW_TRAIT_FRAME)) return false;
+    return facts->source_mac >= filter->sources[0] && facts->source_mac <= filter->sources[1] &&
+           facts->destination_mac >= filter->destinations[0] && facts->destination_mac <= filter->destinations[1] &&
+           (!filter->ethertype || filter->ethertype == facts->ethertype) &&
+           ((facts->tags[0] ^ filter->tags[0]) & filter->tag_masks[0]) == 0 &&
+           ((facts->tags[1] ^ filter->tags[1]) & filter->tag_masks[1]) == 0;
 }
 
 /* This and the next are subprograms so that the verifier need not follow them round a loop. */
 SUBPROGRAM int matches_filter(const struct facts* facts, __u32 index) {
-    const struct gtpgw_filter* filter = (const struct gtpgw_filter*)cell_at(index);
-    if (!filter || !facts) return false;
-    const __u8 asked = filter->traits;
-    if (asked & ~facts->traits) return false;
-    if ((asked & GTPGW_TRAIT_PROTOCOL) && filter->protocol != facts->flow.protocol) return false;
-    if ((asked & GTPGW_TRAIT_SPI) && filter->spi != facts->transport) return false;
-    if ((asked & GTPGW_TRAIT_FLOW_LABEL) && filter->flow_label != facts->flow_label) return false;
-    return in_range(facts->transport >> 16, filter->source_ports) &&
-           in_range(facts->transport, filter->destination_ports) &&
-           ((filter->tos ^ facts->flow.tos) & filter->tos_mask) == 0 &&
-           in_prefix(&facts->flow.source, &filter->source, filter->source_length) &&
-           in_prefix(&facts->flow.destination, &filter->destination, filter->destination_length);
+    const union gtpgw_cell* cell = cell_at(index);
+    if (!cell || !facts) return false;
+    const struct gtpgw_filter* filter = &cell->filter;
+    if (UNLIKELY(filter->traits & GTPGW_TRAIT_FRAME))
+        return !cell->frame_filter.continues && matches_frame_filter(facts, index);
+    if (!fits_filter(facts, filter)) return false;
+    if ((filter->marks & GTPGW_FILTER_AFTER_FRAME) && !matches_frame_filter(facts, index - 1)) return false;
+    return !filter->application || matches_application(facts, filter);
 }
 
 /* `index` if that rule matches, else the next to try, or 0. `qfi` is as in struct packet. */
@@ -88,7 +53,8 @@ SUBPROGRAM int try_rule(const struct facts* facts, __u32 qfi, __u32 index) {
             if (matches_filter(facts, index + i)) return (int)index;
         }
     }
-    return rule->is_last ? 0 : (int)(index + 1 + rule->filters);
+    if (rule->marks & GTPGW_RULE_LAST) return 0;
+    return (int)(index + 1 + rule->filters + (rule->marks & GTPGW_RULE_EXTRAS ? 1 : 0));
 }
 
 /* The first rule from `index` on that matches, or 0. */

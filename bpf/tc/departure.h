@@ -6,16 +6,17 @@
 #include "neighbours.h"
 
 /* Makes what the kernel has noted beside the frame agree with what the steps have made of it. Returns 0 if it could. */
-SUBPROGRAM int describe_frame(context_t* context, __u32 vlan) {
+SUBPROGRAM int describe_frame(context_t* context, __u32 vlan, __u32 is_bridged) {
     const struct ethhdr* ethernet = bytes_at(context, 0, ETH_HLEN);
     if (!ethernet) return -1;
     const __be16 type = ethernet->h_proto;
     context->mark = 0;
     context->tc_index = 0;
 
-    /* The kernel changes the family only along with the size of the header, so that is undone. */
+    /* The kernel changes the family only along with the size of the header, so that is undone. A bridged frame may be
+     * of any type, which no driver needs to know. */
     long failed = 0;
-    if (UNLIKELY(type != context->protocol)) {
+    if (UNLIKELY(type != context->protocol && !is_bridged)) {
         failed = type == ether_type(true)
                      ? bpf_skb_change_proto(context, type, 0) || change_room(context, -IPV6_HEADER_EXCESS)
                      : change_room(context, IPV6_HEADER_EXCESS) || bpf_skb_change_proto(context, type, 0);
@@ -36,7 +37,7 @@ static __always_inline bool needs_whole(const struct packet* packet) {
 
 /* Says SEND if the redirect is prepared, and DONE if the frame is no longer needed. Neither has counted the charges. */
 STEP hand_over(context_t* context, struct packet* packet, __u32 in_fragments, __u32 ticket) {
-    if (!packet || describe_frame(context, packet->hop.vlan)) return DROP(no_room);
+    if (!packet || describe_frame(context, packet->hop.vlan, packet->is_bridged)) return DROP(no_room);
     if (UNLIKELY(in_fragments) && packet->hop.kind != GTPGW_HOP_SOCKET && packet->hop.kind != GTPGW_HOP_BLOCKED) {
         if (!needs_whole(packet)) return send_in_fragments(context, packet, ticket);
         if (context->protocol == ether_type(true)) packet->hop.kind = GTPGW_HOP_SOCKET;

@@ -15,6 +15,8 @@ enum {
     MARK_FROM_STACK = GTPGW_MARK_INJECTED + 1, /* A G-PDU from a link without the full program, such as lo. */
     MARK_PASSED,                               /* It is back on its own link, and is for the kernel. */
     MARK_FRAGMENT,                             /* See fragments.h. */
+    MARK_BRIDGED,                              /* See clones.h. */
+    MARK_COPY,
 };
 
 #ifdef GTPGW_TC

@@ -105,6 +105,7 @@ Methods transfer_methods();
 Methods path_methods();
 Methods cluster_methods();
 Methods rules_methods();
+Methods catalogue_methods();
 Methods usage_methods();
 Methods nat_methods();
 

@@ -15,6 +15,7 @@ const Methods& all_methods() {
                  path_methods,
                  cluster_methods,
                  rules_methods,
+                 catalogue_methods,
                  usage_methods,
                  nat_methods,
              }) {

@@ -88,8 +88,7 @@ Channel::Channel(net::Loop& loop, Descriptor socket, Side side, std::string secr
 
 void Channel::send(const Message& message) {
     if (!failure_.empty()) return;
-    std::string body;
-    store::write_fields(message, body);
+    const std::string body = store::body_of(message);
     if (unsent_bytes() + body.size() > kMostBytes) return end("more than 1 GiB waits to be sent");
     std::array<std::uint8_t, kLengthBytes> length{};
     wire::write_big_endian(length, body.size());

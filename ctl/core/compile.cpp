@@ -91,7 +91,8 @@ void compile(const Session& session, NetworkPlace network, std::span<const Tunne
     for_each_wide_prefix(session, [&](const IpPrefix& prefix) {
         image.prefixes[{network.id, prefix}] = {.kind = GTPGW_PREFIX_SESSION, .session = session.id};
     });
-    if (!image.prefixes.empty()) add_downlink(session_key(network.id, session.id));
+    const bool is_bridged = network.ethernet && !session.tunnels.front().relay;
+    if (is_bridged || !image.prefixes.empty()) add_downlink(session_key(network.id, session.id));
 }
 
 }  // namespace gtpgw::core

@@ -18,6 +18,7 @@ struct TunnelPlace {
 struct NetworkPlace {
     NetworkId id = 0;
     bool serving = false;
+    bool ethernet = false;
 };
 
 inline gtpgw_key uplink_key(std::uint16_t local_index, Teid teid) {
@@ -36,7 +37,7 @@ inline gtpgw_key downlink_key(NetworkId network, const IpAddress& ue) {
             .kind = static_cast<std::uint8_t>(ue.is_ipv4() ? GTPGW_KEY_IPV4 : GTPGW_KEY_IPV6)};
 }
 
-/// Of the entry that the session's routes lead to.
+/// Of the entry that the session's routes, or its MAC addresses, lead to.
 inline gtpgw_key session_key(NetworkId network, SessionId session) {
     return {.id = session, .scope = network, .kind = GTPGW_KEY_SESSION};
 }

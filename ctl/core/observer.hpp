@@ -1,5 +1,6 @@
 #pragma once
 
+#include <gtpgw/nat.hpp>
 #include <gtpgw/status.hpp>
 
 #include "ctl/core/tables.hpp"
@@ -20,6 +21,9 @@ public:
     virtual void on_session_changed(const Session* /*before*/, const Session* /*after*/) {}
     virtual void on_networks_changed() {}
     virtual void on_settings_changed() {}
+    virtual void on_applications_changed() {}
+    /// A session has got a block of public ports or, if it has `until`, has lost it. A rollback does not repeat this.
+    virtual void on_nat_block(const NatBlock& /*block*/) {}
     /// A rollback has ended. Whoever keeps records of its own in the store has to read them again.
     virtual void on_rolled_back() {}
     /// Everything was read again from the store: paths, networks, sessions and settings may all differ.

@@ -27,6 +27,11 @@ public:
     [[nodiscard]] virtual bool can_revise(const Session& before, const Session& after) const = 0;
     /// Puts such new limits in force, in place of prepare() and finish().
     virtual void revise(const Session& session) = 0;
+
+    /// The stored rules of an Ethernet session that has been given none.
+    [[nodiscard]] virtual std::string bridging_rules() const = 0;
+    /// A session whose rules steer packets through this network, if there is any.
+    [[nodiscard]] virtual std::optional<SessionId> steered_through(std::string_view network) const = 0;
 };
 
 /// Replaces the plain entries of a session with rules by those that the tables hold for it.

@@ -148,6 +148,16 @@ void normalise_nat(Network& network) {
     }
 }
 
+void check_ethernet(const Network& network) {
+    if (!network.ethernet) return;
+    if (network.core.empty()) fail(ErrorCode::invalid, "--ethernet goes with --core, not with --device");
+    for (const auto& [has_it, option] : {std::pair(!network.pools.empty(), "pool"),
+                                         {!network.nat.empty(), "nat"},
+                                         {network.table.has_value(), "table"}}) {
+        if (has_it) fail(ErrorCode::invalid, "an Ethernet network does not route IP; give --{} none", option);
+    }
+}
+
 IpAddress first_host(const IpPrefix& pool) {
     IpAddress::Bytes bytes = pool.address.mapped();
     bytes.back() |= 1;
@@ -242,6 +252,7 @@ void normalise(Network& network) {
     check_core_side(network);
     normalise_pools(network);
     normalise_nat(network);
+    check_ethernet(network);
     for (std::string& port : network.host_ports) port = wire::normal_host_port(port);
     if (!network.host_ports.empty() && (network.device.empty() || network.serving)) {
         fail(ErrorCode::invalid, "--host-port needs a network with --device and without --serving; leave it out");

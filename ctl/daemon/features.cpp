@@ -1,6 +1,7 @@
 #include "ctl/daemon/features.hpp"
 
 #include "ctl/cluster/feature.hpp"
+#include "ctl/ipfix/exporter.hpp"
 #include "ctl/monitor/feature.hpp"
 #include "ctl/nat/engine/nat_engine.hpp"
 #include "ctl/pfcp/feature.hpp"
@@ -29,6 +30,8 @@ void add_features(const plane::FeatureContext& context) {
     features.push_back(rules::make_rule_engine(context));
     features.push_back(usage::make_usage_keeper(context, *plane.features.rules));
     features.push_back(nat::make_nat_engine(context));
+    features.push_back(ipfix::make_exporter(context));
+    features.push_back(plane::make_qos_settings(context));
     features.push_back(plane::make_advertiser(context));
     features.push_back(plane::make_end_markers(context));
     features.push_back(monitor::make_monitoring(context));

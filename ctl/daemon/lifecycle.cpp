@@ -138,6 +138,7 @@ void Lifecycle::detach(bool purge) {
     if (!purge) checkpoint();
     if (plane_) {
         for (const auto& feature : plane_->features.all) net::log_failure_of([&] { feature->on_detach(); });
+        net::log_failure_of([&] { plane_->interfaces.set_bridged({}); });
     }
     // The store goes first, so that a controller that restarts half way does not attach again.
     if (!purge && workspace_.has_store()) {

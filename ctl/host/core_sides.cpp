@@ -142,7 +142,9 @@ void CoreSides::update() {
     for (const auto& [id, network] : gateway_.networks.all()) {
         auto side = locate(network);
         if (!side) continue;
-        if (network.device.empty()) {
+        if (network.ethernet) {
+            side->is_bridged = true;
+        } else if (network.device.empty()) {
             side->route4 = review.default_route(*side, Family::ipv4);
             side->route6 = review.default_route(*side, Family::ipv6);
         } else if (!network.serving) {
@@ -286,7 +288,9 @@ void CoreSides::write(core::NetworkId id, const Side& side) {
         return hop;
     };
     tables::CoreSide fields = side.fields;
-    if ((fields.flags & GTPGW_NETWORK_DEVICE) == 0) {
+    if (side.is_bridged) {
+        fields.route4 = hop_towards(side.egress, MacAddress{}, fields.mtu);
+    } else if ((fields.flags & GTPGW_NETWORK_DEVICE) == 0) {
         fields.route4 = hop_of(side.route4);
         fields.route6 = hop_of(side.route6);
     }

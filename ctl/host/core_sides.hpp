@@ -39,6 +39,7 @@ private:
         net::Egress egress;
         std::optional<DefaultRoute> route4;
         std::optional<DefaultRoute> route6;
+        bool is_bridged = false;
     };
 
     [[nodiscard]] std::optional<Side> locate(const Network& network) const;

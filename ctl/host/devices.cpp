@@ -3,6 +3,7 @@
 #include <linux/if_ether.h>
 
 #include "ctl/net/link_routes.hpp"
+#include "ctl/wire/digest.hpp"
 #include "ctl/wire/fail.hpp"
 
 namespace gtpgw::host {
@@ -12,16 +13,9 @@ namespace {
 constexpr const char* kInletName = "segmenter inlet";
 constexpr const char* kOutletName = "segmenter outlet";
 
-/// FNV-1a. Later releases must find the same names.
-std::uint64_t name_hash(std::string_view text) {
-    std::uint64_t hash = 0xcbf29ce484222325;
-    for (const char character : text) hash = (hash ^ static_cast<std::uint8_t>(character)) * 0x100000001b3;
-    return hash ^ (hash >> 32U);
-}
-
 /// Unicast, and locally administered.
 MacAddress mac_named(std::string_view text) {
-    const std::uint64_t hash = name_hash(text);
+    const std::uint64_t hash = wire::name_hash(text);
     MacAddress mac{0x02};
     for (std::size_t i = 1; i < mac.size(); ++i) mac[i] = static_cast<std::uint8_t>(hash >> (8 * i));
     return mac;
@@ -34,7 +28,7 @@ MacAddress device_mac(const std::string& companion) {
 }  // namespace
 
 net::VethEnd Devices::companion_of(const std::string& name) const {
-    const std::string own = fmt::format("gtpgw{:010x}", name_hash(instance_ + "/" + name) & 0xff'ffff'ffffU);
+    const std::string own = fmt::format("gtpgw{:010x}", wire::name_hash(instance_ + "/" + name) & 0xff'ffff'ffffU);
     return {own, mac_named(instance_ + "/" + own)};
 }
 

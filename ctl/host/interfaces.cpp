@@ -5,6 +5,7 @@
 
 #include <algorithm>
 
+#include "ctl/net/veth.hpp"
 #include "ctl/network/networks.hpp"
 #include "ctl/wire/fail.hpp"
 
@@ -161,6 +162,15 @@ Interfaces::Roles Interfaces::wanted_roles() const {
     for (const auto& [id, network] : gateway_.networks.all()) {
         if (const auto egress = core_egress(network)) {
             std::uint16_t& role = roles[{egress->ifindex, network.vlan.value_or(egress->vlan)}];
+            if (network.ethernet && (role & GTPGW_ROLE_ACCESS) != 0) {
+                fail(
+                    ErrorCode::conflict,
+                    "{} is an access interface, whose frames the Ethernet network '{}' would hand to its sessions; use "
+                    "another interface or --vlan",
+                    network.core, network.name);
+            }
+            if (network.ethernet) role |= GTPGW_ROLE_ETHERNET;
+            if (gateway_.settings().capacity_networks.contains(network.name)) role |= GTPGW_ROLE_POLICED;
             if (const core::NetworkId first = role & GTPGW_ROLE_NETWORK_MASK) {
                 const Network& other = gateway_.networks.all().at(first);
                 if (!network::share_link(network, other)) {
@@ -227,10 +237,13 @@ void Interfaces::update() {
     sort_links();
     const Roles own_roles = wanted_roles();
     LinkModes::Links links;
+    std::set<std::uint32_t> bridged;
     for (const auto& [place, role] : own_roles) {
-        links[place.first] |= place.second != 0;
+        if ((role & GTPGW_ROLE_ETHERNET) != 0) bridged.insert(place.first);
+        links[place.first] |= place.second != 0 || bridged.contains(place.first);
         all_hooked.insert(place.first);
     }
+    set_bridged(bridged);
     const Roles roles = with_slaves(own_roles);
     std::vector<gtpgw_port> ports;
     for (const auto& [place, role] : roles) ports.push_back(port_of(place.first, place.second, role));
@@ -248,6 +261,16 @@ void Interfaces::update() {
     device_routes_.update();
     host_.catch_up();
     guard_host_addresses();
+}
+
+void Interfaces::set_bridged(const std::set<std::uint32_t>& links) {
+    std::vector<std::uint32_t> changed;
+    std::ranges::set_symmetric_difference(links, bridged_, std::back_inserter(changed));
+    for (const std::uint32_t index : changed) {
+        if (const net::Link* link = host_.find_link(index))
+            net::set_promiscuous(netlink_, *link, links.contains(index));
+    }
+    bridged_ = links;
 }
 
 std::set<std::uint32_t> Interfaces::hook_segmenter() {
@@ -304,7 +327,8 @@ std::vector<std::string> Interfaces::warnings() const {
             all.push_back(fmt::format("{} is missing or has lost the program; repeat `gtpctl attach`", interface.name));
     }
     for (const auto& [id, network] : gateway_.networks.all()) {
-        if (network.serving && !network.device.empty()) continue;  // The UE may be the host itself.
+        // Behind a serving network's device, the UE may be the host itself.
+        if (network.ethernet || (network.serving && !network.device.empty())) continue;
         const net::Link* link = routed_link(host_, network);
         for (const Family family : {Family::ipv4, Family::ipv6}) {
             if (link == nullptr || !serves(network, *link, family) || host_.is_forwarding(*link, family)) continue;

@@ -35,6 +35,8 @@ public:
     /// the first failure after trying every link.
     void update();
     void guard_host_addresses();
+    /// Makes these links promiscuous, and no longer those that it has made so before.
+    void set_bridged(const std::set<std::uint32_t>& links);
 
     /// Whether the link is a network's core interface, VLAN device or device, and not an access interface too.
     [[nodiscard]] bool is_core_only(std::uint32_t ifindex) const { return core_only_.contains(ifindex); }
@@ -69,6 +71,7 @@ private:
     LinkModes modes_;
     std::optional<std::set<std::uint32_t>> hooked_;
     std::set<std::uint32_t> core_only_;
+    std::set<std::uint32_t> bridged_;
 };
 
 }  // namespace gtpgw::host

@@ -327,7 +327,7 @@ private:
         const Firewall firewall;
         check_forward_chain(firewall);
         for (const NetworkSetup& network : setup_.networks) {
-            if (network.has_device) continue;
+            if (network.has_device || network.is_ethernet) continue;
             const auto report = [&](const char* fault, const std::optional<std::string>& chain, const char* action) {
                 if (!chain) return;
                 findings_.push_back(

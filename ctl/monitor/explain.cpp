@@ -105,15 +105,29 @@ private:
 
         add("rule", "Rule {} matches, and {}", rule->id, action_text(rule->action));
         if (rule->action == rules::Action::to_tunnel) to_ = last_.tunnels.at(rule->to_tunnel);
+        if (all.is_substitute(*rule)) add("quota", "A quota is spent, and this rule stands in for the usual one");
+        if (rule->copy_to) add("rule", "A copy goes into tunnel {}", *rule->copy_to);
+        if (rule->steering) tell_steering(*rule->steering);
         for (const rules::MeterId id : rule->meters) {
             const rules::Gate& gate = all.meter(id)->gate(rule->direction);
             if (!gate.open) add("limit", "The gate of meter {} is closed", id);
             if (gate.open && gate.bits_per_second != 0)
                 add("limit", "Meter {} allows {}", id, rate_text(gate.bits_per_second));
+            if (gate.open && gate.guaranteed_bits_per_second)
+                add("limit", "Meter {} guarantees {}", id, rate_text(*gate.guaranteed_bits_per_second));
+            if (gate.open && gate.packet_rate)
+                add("limit", "Meter {} allows {} packets in {} s", id, gate.packet_rate->packets,
+                    gate.packet_rate->seconds);
         }
         for (const rules::Usage& used : plane_.features.rules->usage(last_.id)) {
             if (std::ranges::count(rule->counters, used.counter) != 0) tell_quota(*all.counter(used.counter), used);
         }
+    }
+
+    void tell_steering(const rules::Steering& steering) {
+        if (!steering.redirect.empty()) add("rule", "It is redirected to {}", fmt::join(steering.redirect, " or "));
+        if (steering.network) add("rule", "It is steered through network {}", *steering.network);
+        if (steering.table) add("rule", "It is routed by table {}", *steering.table);
     }
 
     void tell_quota(const rules::Counter& counter, const rules::Usage& used) {
@@ -206,6 +220,12 @@ Explanation explain(const plane::FeatureContext& context, SessionId session, con
     if (gateway.ha_state() == state::HaState::standby)
         fail(ErrorCode::unavailable, "this gateway stands by, and forwards nothing; ask the active one");
     const Session found = gateway.sessions.get(session);
+    if (rules::decode_rules(found.rules).ethernet) {
+        fail(ErrorCode::invalid,
+             "session {} carries Ethernet, and only IP packets can be explained; see its MAC addresses with `gtpctl "
+             "rules show`, and watch its frames with `gtpctl trace`",
+             session);
+    }
     return {session, Narrator(context, rules::Direction::uplink).tell(found, probe),
             Narrator(context, rules::Direction::downlink).tell(found, probe)};
 }

@@ -51,6 +51,21 @@ std::string_view remedy_for(gtpgw_drop reason) {
             return "Raise nat.ports, or give the network more addresses with --nat. `gtpctl nat list` shows the blocks";
         case GTPGW_DROP_nat_no_mapping:
             return "The destination is a NAT address, so choose a port that a subscriber has opened";
+        case GTPGW_DROP_over_packet_rate:
+            return "The subscriber has used up this period's packets. Raise the packet rate in the control plane";
+        case GTPGW_DROP_over_capacity:
+            return "The path, link or network is full. Raise its capacity.* setting, or give the flow a guaranteed "
+                   "rate";
+        case GTPGW_DROP_no_redirect_address:
+            return "Give the redirection a server of the packet's IP version too";
+        case GTPGW_DROP_mac_in_use:
+            return "Give the device another MAC address, or wait until the other holder's has aged";
+        case GTPGW_DROP_mac_limit:
+            return "Raise ethernet.mac-limit; `gtpctl rules show` lists the session's addresses";
+        case GTPGW_DROP_flood_limited:
+            return "Look for a loop or a broadcast storm, or raise ethernet.flood-rate";
+        case GTPGW_DROP_frame_too_long:
+            return "Raise the MTU of the core link, or lower that of the devices behind the UE";
         default:
             return "Run `gtpctl doctor`, and watch real packets with `gtpctl trace`";
     }

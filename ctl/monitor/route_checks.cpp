@@ -35,7 +35,7 @@ public:
 
     void check_network(const NetworkSetup& network) {
         const auto core = site_.facts(network.routed_ifindex);
-        if (!core || !core->is_up || network.is_serving) return;
+        if (!core || !core->is_up || network.is_serving || network.is_ethernet) return;
         if (network.has_device) return check_device(network);
 
         for (const Family family : families_of(network, *core)) {

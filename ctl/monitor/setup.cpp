@@ -14,10 +14,6 @@ using NetworksById = std::map<std::uint32_t, NetworkSetup>;
 constexpr unsigned kMappedIpv4Bits = 96;
 constexpr std::chrono::minutes kRecentRefusal{1};
 
-const gtpgw_hop& current_hop(const gtpgw_next_hop& next) {
-    return next.hops[next.current & 1U];
-}
-
 /// A slave's ports repeat those of its bond, which carries the programs.
 void read_ports(const loader::PinnedMaps& pins, const net::Host& host, Setup& setup) {
     setup.ports = loader::ports_in(pins.state());
@@ -31,7 +27,7 @@ void read_ports(const loader::PinnedMaps& pins, const net::Host& host, Setup& se
 std::set<std::uint32_t> read_xdp_targets(const loader::PinnedMaps& pins) {
     std::set<std::uint32_t> targets;
     const auto note = [&](const gtpgw_next_hop& next) {
-        if (const gtpgw_hop hop = current_hop(next); hop.xdp_cpus != 0) targets.insert(hop.ifindex);
+        if (const gtpgw_hop hop = loader::current_hop(next); hop.xdp_cpus != 0) targets.insert(hop.ifindex);
     };
     const loader::MappedArray<gtpgw_path> paths(pins.map("paths"));
     for (const gtpgw_path& path : paths.values()) note(path.next);
@@ -57,6 +53,7 @@ NetworksById read_networks(const loader::PinnedMaps& pins, const std::vector<gtp
                         .table = network.table,
                         .has_device = (network.flags & GTPGW_NETWORK_DEVICE) != 0,
                         .is_serving = (port.fields.role & GTPGW_ROLE_SERVING) != 0,
+                        .is_ethernet = (port.fields.role & GTPGW_ROLE_ETHERNET) != 0,
                         .has_nat = (network.flags & GTPGW_NETWORK_NAT) != 0};
     }
     return networks;
@@ -119,7 +116,7 @@ std::vector<PathEnds> read_paths(const loader::PinnedMaps& pins) {
     for (const gtpgw_path& path : table.values()) {
         if (path.open == 0) continue;
         paths.push_back({loader::from_layout(path.local), loader::from_layout(path.peer),
-                         current_hop(path.next).kind == GTPGW_HOP_KERNEL});
+                         loader::current_hop(path.next).kind == GTPGW_HOP_KERNEL});
     }
     return paths;
 }

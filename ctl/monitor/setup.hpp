@@ -20,6 +20,7 @@ struct NetworkSetup {
     std::uint32_t table = 0;
     bool has_device = false;
     bool is_serving = false;
+    bool is_ethernet = false;
     bool has_nat = false;
     std::vector<IpPrefix> nat_pools;  ///< The public addresses on its link that the host does not have.
     std::vector<IpPrefix> pools;

@@ -50,9 +50,7 @@ namespace {
 using store::Kind;
 
 void put_fields(store::Store& store, Kind kind, std::uint64_t key, const auto& record) {
-    std::string body;
-    store::write_fields(record, body);
-    store.put(kind, key, body);
+    store.put(kind, key, store::body_of(record));
 }
 
 LogRange load_range(const store::Store& store) {

@@ -103,6 +103,14 @@ void set_link_mtu(Netlink& netlink, const Link& link, std::uint32_t mtu) {
     change_link(netlink, link, link_change(link).put(IFLA_MTU, mtu));
 }
 
+void set_promiscuous(Netlink& netlink, const Link& link, bool is_promiscuous) {
+    Request request(RTM_SETLINK);
+    request.header(ifinfomsg{.ifi_index = static_cast<int>(link.index),
+                             .ifi_flags = is_promiscuous ? IFF_PROMISC : 0U,
+                             .ifi_change = IFF_PROMISC});
+    change_link(netlink, link, request);
+}
+
 void delete_link(Netlink& netlink, const Link& link) {
     const int error = netlink.ask(Request(RTM_DELLINK).header(ifinfomsg{.ifi_index = static_cast<int>(link.index)}));
     if (error != 0 && error != ENODEV) fail_errno(error, "cannot delete {}", link.name);

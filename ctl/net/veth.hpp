@@ -24,6 +24,8 @@ void refuse_offloads(const Link& link);
 /// Has the kernel take, from this link, IPv4 packets with its own addresses, even those in 127.0.0.0/8.
 void accept_own_addresses(Netlink& netlink, const Link& link);
 void set_link_mtu(Netlink& netlink, const Link& link, std::uint32_t mtu);
+/// Has the link receive frames for all MAC addresses, or no longer. That outlasts this process.
+void set_promiscuous(Netlink& netlink, const Link& link, bool is_promiscuous);
 /// Takes the other end with it. A link that is gone already is no error.
 void delete_link(Netlink& netlink, const Link& link);
 

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "ctl/core/rules_binder.hpp"
 #include "ctl/core/validate.hpp"
 #include "ctl/wire/fail.hpp"
 #include "ctl/wire/nat_address.hpp"
@@ -48,11 +49,16 @@ bool share_link(const Network& one, const Network& other) {
     return one.name != other.name && interface_of(one) == interface_of(other) && one.vlan == other.vlan;
 }
 
+bool takes_steered_packets(const Network& network) {
+    return !network.serving && !network.ethernet && network.nat.empty();
+}
+
 void check_can_share(const Network& network, const Network& other) {
-    if (network.core.empty() || other.core.empty() || network.serving || other.serving) {
+    const auto needs_own_link = [](const Network& one) { return one.core.empty() || one.serving || one.ethernet; };
+    if (needs_own_link(network) || needs_own_link(other)) {
         fail(ErrorCode::conflict,
-             "{} already serves network '{}', and neither a device nor a serving network's link can be shared; use "
-             "another interface or --vlan",
+             "{} already serves network '{}', and neither a device nor the link of a serving or an Ethernet network "
+             "can be shared; use another interface or --vlan",
              link_name(network), other.name);
     }
     const auto overlaps = [](const IpPrefix& prefix, const std::vector<IpPrefix>& others) {
@@ -137,6 +143,11 @@ const Network& Networks::change(Network network) {
             fail(ErrorCode::conflict, "--serving turns every session of network '{}' round; delete its sessions first",
                  network.name);
         }
+        if (network.ethernet != networks_.at(addresses.id()).ethernet && addresses.session_count() != 0) {
+            fail(ErrorCode::conflict, "--ethernet changes what the sessions of network '{}' carry; delete them first",
+                 network.name);
+        }
+        if (!takes_steered_packets(network)) check_not_steered_through(network.name);
         check_core_side(network);
         addresses.change(network);
         return save(addresses.id(), std::move(network));
@@ -150,6 +161,7 @@ void Networks::remove(std::string_view name) {
             fail(ErrorCode::conflict, "network '{}' still has {} session{}; delete its sessions first", name, count,
                  count == 1 ? "" : "s");
         }
+        check_not_steered_through(name);
         const core::NetworkId id = addresses.id();
         context_.store.erase(store::Kind::network, id);
         addresses.clear();
@@ -202,6 +214,13 @@ const AddressSpace& Networks::space(std::string_view name) const {
 
 std::string_view Networks::default_name() const {
     return spaces_.size() == 1 ? std::string_view(spaces_.begin()->first) : "default";
+}
+
+void Networks::check_not_steered_through(std::string_view name) const {
+    if (const auto session = context_.rules != nullptr ? context_.rules->steered_through(name) : std::nullopt) {
+        fail(ErrorCode::conflict, "the rules of session {} steer packets through network '{}'; change those first",
+             *session, name);
+    }
 }
 
 void Networks::check_core_side(const Network& network) const {

@@ -11,6 +11,8 @@ bool share_link(const Network& one, const Network& other);
 
 /// For two that share a link: throws `conflict` unless their kinds and their pools allow it.
 void check_can_share(const Network& network, const Network& other);
+/// Whether rules may send the packets of other networks' sessions through it.
+bool takes_steered_packets(const Network& network);
 
 /// The networks by id and by name, each with its address space.
 class Networks {
@@ -47,6 +49,7 @@ public:
     void check_free_on_link(std::string_view name, std::span<const IpPrefix> prefixes) const;
 
 private:
+    void check_not_steered_through(std::string_view name) const;
     /// Networks may share a link if each packet's destination says whose it is.
     void check_core_side(const Network& network) const;
     void put_reservation(AddressSpace& addresses, const Reservation& reservation);

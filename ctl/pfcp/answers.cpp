@@ -1,6 +1,7 @@
 #include "ctl/pfcp/answers.hpp"
 
 #include "ctl/store/record_fields.hpp"
+#include "ctl/wire/digest.hpp"
 
 namespace gtpgw::pfcp {
 namespace {
@@ -8,12 +9,6 @@ namespace {
 constexpr std::size_t kMaxAnswers = 262'144;
 constexpr int kExpiriesPerSlice = 1024;
 constexpr std::chrono::milliseconds kLeastLifetime{30'000};
-
-/// FNV-1a, which unlike std::hash is the same in every build.
-std::uint64_t digest_of(ByteView bytes, std::uint64_t digest = 0xcbf2'9ce4'8422'2325) {
-    for (const std::uint8_t byte : bytes) digest = (digest ^ byte) * 0x100'0000'01b3;
-    return digest;
-}
 
 }  // namespace
 
@@ -25,9 +20,9 @@ void fields(Is<Answer> auto& answer, auto&& field) {
 }
 
 RequestId::RequestId(const Sender& sender, const Message& request) {
-    const std::uint64_t source = digest_of(sender.address.mapped()) + sender.port;
+    const std::uint64_t source = wire::digest_of(sender.address.mapped()) + sender.port;
     // The first octet's flags depend on how the request was bundled.
-    digest = digest_of(request.bytes.subspan(1), source);
+    digest = wire::digest_of(request.bytes.subspan(1), source);
     // One sender's keys rise with its sequence numbers, which keeps a commit to few pages of the store.
     key = (source & 0x3fffU) << 40U | std::uint64_t{request.header.sequence} << 16U | digest >> 48U;
 }
@@ -57,9 +52,7 @@ void Answers::add(const RequestId& request, const Answer& answer) {
 }
 
 void Answers::replace(const RequestId& request, const Answer& answer) {
-    std::string body;
-    store::write_fields(answer, body);
-    link_.put(RecordType::answers, request.key, body);
+    link_.put(RecordType::answers, request.key, store::body_of(answer));
     keys_.insert(request.key);
 }
 

@@ -4,6 +4,7 @@
 
 #include "ctl/pfcp/unsupported.hpp"
 #include "ctl/store/record_fields.hpp"
+#include "ctl/wire/text.hpp"
 
 namespace gtpgw::pfcp {
 namespace {
@@ -16,15 +17,29 @@ constexpr std::size_t kMaxAlternatives = 16;
 enum Capability : std::uint32_t {
     kDdnd = 0x02,         ///< Downlink Data Notification Delay.
     kDlbd = 0x04,         ///< DL Buffering Duration.
+    kTrst = 0x08,         ///< Traffic steering.
     kFtup = 0x10,         ///< We allocate F-TEIDs.
+    kPfdm = 0x20,         ///< PFD Management.
+    kTreu = 0x80,         ///< We redirect traffic.
     kEmpu = 0x100,        ///< We send End Markers.
     kUdbc = 0x400,        ///< A BAR sets the size of the buffer.
+    kQuoac = 0x800,       ///< FAR ID for Quota Action.
     kFrrt = 0x2000,       ///< Framed routes.
+    kPfde = 0x4000,       ///< A PFD may have several flows and names.
     kEpfar = 0x8000,      ///< Usage is reported before an association is released.
+    kAdpdp = 0x2'0000,    ///< Predefined rules.
     kUeip = 0x4'0000,     ///< We allocate UE addresses.
     kMnop = 0x10'0000,    ///< We count packets.
+    kMpas = 0x100'0000,   ///< Each SMF of a set has an association.
     kVtime = 0x400'0000,  ///< Quota Validity Time.
 };
+
+/// The Session::owner that the message's SMF Set ID stands for, or empty. No Node ID has a space.
+std::string set_owner_in(const Group& ies) {
+    const auto id = ies.find(IeType::smf_set_id);
+    if (!id || id->value.size() <= 1) return {};
+    return fmt::format("{}set {}", kOwnerPrefix, wire::printable(read_name({id->type, id->value.subspan(1)})));
+}
 
 }  // namespace
 
@@ -38,6 +53,9 @@ void fields(Is<Association> auto& association, auto&& field) {
     field(7, association.has_restarted);
     field(8, association.alternatives);
     field(9, association.local);
+    field(10, store::sparse(association.features));
+    field(11, store::sparse(association.set_owner));
+    field(12, store::sparse(association.first_live_setup_of_set));
 }
 
 void fields(Is<NodeRecord> auto& node, auto&& field) {
@@ -97,9 +115,59 @@ bool Associations::knows(const IpAddress& address) const {
     return std::ranges::any_of(all(), [&](const Association& association) { return association.has_address(address); });
 }
 
+const Association* Associations::of(const Sender& sender) const {
+    const Association* sending = nullptr;
+    for (const Association& association : all()) {
+        // Control planes that share an address differ in their ports.
+        if (association.has_address(sender.address) && (sending == nullptr || association.port == sender.port))
+            sending = &association;
+    }
+    return sending;
+}
+
+bool Associations::serves(const IpAddress& address, std::string_view owner) const {
+    return std::ranges::any_of(all(),
+                               [&](const Association& one) { return one.serves(owner) && one.has_address(address); });
+}
+
+std::uint64_t Associations::last_setup_for(std::string_view owner) const {
+    std::uint64_t last = 0;
+    for (const Association& association : all()) {
+        if (association.serves(owner)) last = std::max(last, association.setup);
+    }
+    return last;
+}
+
+const Association* Associations::fellow_of(const Association& association) const {
+    const auto found = std::ranges::find_if(all(), [&](const Association& other) {
+        return other.serves(association.set_owner) && other.owner != association.owner && !other.has_restarted;
+    });
+    return found == all().end() ? nullptr : &*found;
+}
+
 bool Associations::is_void(std::string_view owner, std::uint64_t setup) const {
-    const Association* association = find(owner);
-    return association == nullptr || setup < association->first_live_setup;
+    bool is_served = false;
+    for (const Association& one : all()) {
+        if (!one.serves(owner)) continue;
+        if (setup < (owner == one.owner ? one.first_live_setup : one.first_live_setup_of_set)) return true;
+        is_served = true;
+    }
+    return !is_served;
+}
+
+void Associations::check_can_join(const Association& association, const std::string& set_owner) const {
+    if (association.set_owner == set_owner || link_.gateway.sessions.count_of(association.set_owner) == 0 ||
+        fellow_of(association) != nullptr)
+        return;
+    throw Refusal(Cause::service_not_supported, "the last member of an SMF set cannot leave it while it has sessions",
+                  IeType::smf_set_id);
+}
+
+// The members of a set share what they know of its sessions, so those last for as long as any member does:
+// clause 5.22.3.
+void Associations::join_set(Association& association) const {
+    const Association* fellow = fellow_of(association);
+    association.first_live_setup_of_set = fellow != nullptr ? fellow->first_live_setup_of_set : association.setup;
 }
 
 std::uint64_t Associations::last_setup_from(const Sender& sender) const {
@@ -166,8 +234,11 @@ void Associations::associate(const Sender& sender, const Group& ies, bool retain
     }
     const bool has_restarted = earlier != nullptr && earlier->recovery != recovery && !retains_sessions;
     std::vector<IpAddress> alternatives = alternatives_in(ies);
+    const std::string set_owner = set_owner_in(ies);
+    if (earlier != nullptr && !has_restarted) check_can_join(*earlier, set_owner);
+    const std::uint32_t features = ies.flags(IeType::cp_function_features);
     const std::uint64_t setup = ++record_.last_setup;
-    const Association association{
+    Association association{
         .owner = owner,
         .address = sender.address,
         .port = sender.port,
@@ -176,7 +247,11 @@ void Associations::associate(const Sender& sender, const Group& ies, bool retain
         .first_live_setup = earlier == nullptr || has_restarted ? setup : earlier->first_live_setup,
         .alternatives = std::move(alternatives),
         .local = sender.local,
+        .features = features,
+        .set_owner = set_owner,
+        .first_live_setup_of_set = earlier != nullptr ? earlier->first_live_setup_of_set : 0,
     };
+    if (earlier == nullptr || has_restarted || earlier->set_owner != set_owner) join_set(association);
     std::erase_if(record_.associations, [&](const Association& other) { return other.owner == owner; });
     record_.associations.push_back(association);
     save();
@@ -206,10 +281,16 @@ std::vector<IpAddress> Associations::alternatives_in(const Group& ies) const {
 }
 
 void Associations::update(const Sender& sender, const Group& request) {
-    const std::string owner = require(sender, request).owner;
+    Association updated = require(sender, request);
     refuse_unsupported(request);
-    if (!request.find(IeType::alternative_smf_address)) return;
-    std::ranges::find(record_.associations, owner, &Association::owner)->alternatives = alternatives_in(request);
+    if (request.find(IeType::alternative_smf_address)) updated.alternatives = alternatives_in(request);
+    if (request.find(IeType::cp_function_features)) updated.features = request.flags(IeType::cp_function_features);
+    if (const std::string set_owner = set_owner_in(request); !set_owner.empty() && set_owner != updated.set_owner) {
+        check_can_join(updated, set_owner);
+        updated.set_owner = set_owner;
+        join_set(updated);
+    }
+    *std::ranges::find(record_.associations, updated.owner, &Association::owner) = updated;
     save();
     guard();
 }
@@ -239,13 +320,15 @@ void Associations::note_recovery(const Sender& sender, const Group& heartbeat) {
     sending->recovery = recovery;
     sending->first_live_setup = sending->setup = ++record_.last_setup;
     sending->has_restarted = true;
+    join_set(*sending);
     save();
     announce("pfcp_restarted", *sending);
     on_sessions_void_();
 }
 
 void Associations::add_capabilities(Writer& out) const {
-    std::uint32_t capabilities = kDdnd | kDlbd | kFtup | kEmpu | kUdbc | kFrrt | kEpfar | kMnop | kVtime;
+    std::uint32_t capabilities = kDdnd | kDlbd | kTrst | kFtup | kPfdm | kTreu | kEmpu | kUdbc | kQuoac | kFrrt |
+                                 kPfde | kEpfar | kAdpdp | kMnop | kMpas | kVtime;
     if (std::ranges::any_of(link_.gateway.networks.all(),
                             [](const auto& entry) { return !entry.second.pools.empty(); })) {
         capabilities |= kUeip;
@@ -331,9 +414,7 @@ void Associations::announce(const char* event, const Association& association) {
 }
 
 void Associations::save() {
-    std::string body;
-    store::write_fields(record_, body);
-    link_.put(RecordType::node, kAssociationsKey, body);
+    link_.put(RecordType::node, kAssociationsKey, store::body_of(record_));
     link_.commit_soon();
 }
 

@@ -17,7 +17,16 @@ struct Association {
     bool has_restarted = false;           ///< And has not set the association up again yet.
     std::vector<IpAddress> alternatives;  ///< Further addresses from which its requests may come.
     std::optional<IpAddress> local;       ///< Our address that it set the association up with.
+    std::uint32_t features = 0;           ///< Its CP Function Features.
+    std::string set_owner;  ///< The Session::owner of its SMF set, whose members share their sessions; or empty.
+    std::uint64_t first_live_setup_of_set = 0;
 
+    /// The owner of the sessions that it establishes.
+    [[nodiscard]] const std::string& session_owner() const { return set_owner.empty() ? owner : set_owner; }
+    /// Whether it may control the sessions of this owner.
+    [[nodiscard]] bool serves(std::string_view other) const {
+        return other == owner || (other == set_owner && !other.empty());
+    }
     [[nodiscard]] bool has_address(const IpAddress& other) const {
         return other == address || has(alternatives, other);
     }
@@ -55,12 +64,20 @@ public:
     [[nodiscard]] const Association* find(std::string_view owner) const;
     /// The association that a request's Node ID names. Throws Refusal unless there is one with the sender.
     [[nodiscard]] const Association& require(const Sender& sender, const Group& request) const;
+    /// The one that the sender speaks for; null if there is none.
+    [[nodiscard]] const Association* of(const Sender& sender) const;
+    /// Whether an association that has this address may control the owner's sessions.
+    [[nodiscard]] bool serves(const IpAddress& address, std::string_view owner) const;
+    /// The latest set-up of the associations that may control the owner's sessions; 0 if there is none.
+    [[nodiscard]] std::uint64_t last_setup_for(std::string_view owner) const;
+    /// Another member of its SMF set that has not restarted; null if there is none.
+    [[nodiscard]] const Association* fellow_of(const Association& association) const;
     [[nodiscard]] bool knows(const IpAddress& address) const;
-    /// Whether the control plane has since restarted, or released the association.
+    /// Whether the control plane has since restarted, or released the association; or all members of the SMF set have.
     [[nodiscard]] bool is_void(std::string_view owner, std::uint64_t setup) const;
     /// Which of the two it was, for a session that is void.
     [[nodiscard]] core::EndCause cause_of_loss(std::string_view owner) const {
-        return find(owner) == nullptr ? core::EndCause::released : core::EndCause::restarted;
+        return last_setup_for(owner) == 0 ? core::EndCause::released : core::EndCause::restarted;
     }
     [[nodiscard]] std::uint64_t last_setup() const { return record_.last_setup; }
     /// The latest set-up that came from this address and port; 0 for none.
@@ -100,6 +117,10 @@ private:
 
     void associate(const Sender& sender, const Group& ies, bool retains_sessions);
     [[nodiscard]] std::vector<IpAddress> alternatives_in(const Group& ies) const;
+    /// Throws Refusal if the association would leave sessions behind by moving to this set.
+    void check_can_join(const Association& association, const std::string& set_owner) const;
+    /// Sets `first_live_setup_of_set`, for an association that knows nothing of its set's sessions.
+    void join_set(Association& association) const;
     void note_recovery(const Sender& sender, const Group& heartbeat);
     void add_capabilities(Writer& out) const;
     void contact(const IpAddress& peer, bool sets_up);

@@ -45,24 +45,29 @@ std::string Drain::answer_of(const Association& association) const {
 void Drain::tick() {
     const settings::Drain mode = link_.settings().pfcp_drain;
     std::erase_if(progress_, [&](const auto& entry) { return associations_.find(entry.first) == nullptr; });
-    bool has_sessions_to_end = false;
+    std::vector<std::string> ending;
     for (const Association& association : associations_.all()) {
         Progress& progress = progress_of(association);
         if (progress.is_told != (mode != settings::Drain::off)) give_notice(association, !progress.is_told);
+        // A member that leaves its SMF set leaves the set's sessions to the others.
+        std::vector<std::string> owners{association.owner};
+        if (mode == settings::Drain::release || associations_.fellow_of(association) == nullptr)
+            owners.push_back(association.set_owner);
+        std::erase_if(owners, [&](const std::string& owner) { return link_.gateway.sessions.count_of(owner) == 0; });
         if (!ends_sessions(progress)) {
             progress.is_reported = false;
             progress.deadline = Clock::time_point::max();
-        } else if (link_.gateway.sessions.count_of(association.owner) != 0) {
-            has_sessions_to_end = true;
+        } else if (!owners.empty()) {
+            ending.insert(ending.end(), owners.begin(), owners.end());
         } else if (!progress.is_reported) {
             // Overdue reports become final usage records when the association ends.
-            const Outbox::Counts reports = outbox_.reports_for(association.owner);
+            const Outbox::Counts reports = outbox_.reports_for(association.session_owner());
             if (reports.all == reports.overdue) ask_for_release(association);
         } else if (mode == settings::Drain::release && Clock::now() >= progress.deadline) {
             return associations_.end(association);
         }
     }
-    if (has_sessions_to_end) end_sessions();
+    if (!ending.empty()) end_sessions(ending);
 }
 
 void Drain::give_notice(const Association& association, bool drains) {
@@ -80,7 +85,7 @@ void Drain::give_notice(const Association& association, bool drains) {
 }
 
 // Removing a session sends its final report.
-void Drain::end_sessions() {
+void Drain::end_sessions(const std::vector<std::string>& owners) {
     std::vector<SessionId> ending;
     int seen = 0;
     link_.gateway.sessions.scan(std::exchange(next_to_end_, 0), [&](const Session& session) {
@@ -88,8 +93,7 @@ void Drain::end_sessions() {
             next_to_end_ = session.id;
             return false;
         }
-        const auto progress = progress_.find(session.owner);
-        if (progress != progress_.end() && ends_sessions(progress->second)) ending.push_back(session.id);
+        if (has(owners, session.owner)) ending.push_back(session.id);
         return true;
     });
     for (const SessionId id : ending) {

@@ -34,7 +34,7 @@ private:
     Progress& progress_of(const Association& association);
     [[nodiscard]] bool ends_sessions(const Progress& progress) const;
     void give_notice(const Association& association, bool drains);
-    void end_sessions();
+    void end_sessions(const std::vector<std::string>& owners);
     void ask_for_release(const Association& association);
     void send_update(const Association& association, IeType type, std::uint32_t flags,
                      std::function<void(Progress&, const Message* response)> on_answer);

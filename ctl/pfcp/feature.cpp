@@ -59,7 +59,8 @@ private:
                           UsageRecord& record) override {
         if (!is_pfcp_owner(session.owner)) return;
         OwnedSession owned{session, decode_state(session.owner_data)};
-        const std::vector<UsageReport> reports = take_last_reports(owned.state, {usage.counters, Link::wall_time()});
+        const std::vector<UsageReport> reports =
+            take_last_reports(owned.state, {usage.counters, Link::wall_time(), services_.rules.activity(session.id)});
         const bool is_told = node_ && cause != core::EndCause::forgotten && node_->report_end(owned, reports);
         // Where no URR has ever counted, nobody has any of the session's usage.
         const bool has_counted = owned.state.last_counter != 0;

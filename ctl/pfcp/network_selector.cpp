@@ -11,15 +11,6 @@ namespace {
 
 constexpr std::string_view kDefaultNetwork = "default";
 
-const Network* find_network(const state::Gateway& gateway, std::string_view name) {
-    for (const auto& [id, network] : gateway.networks.all()) {
-        if (network.name.size() == name.size() && strncasecmp(network.name.data(), name.data(), name.size()) == 0) {
-            return &network;
-        }
-    }
-    return nullptr;
-}
-
 /// Null if the name is no network's.
 const Network* network_named(const state::Gateway& gateway, std::string_view name) {
     if (const Network* found = find_network(gateway, name)) return found;
@@ -47,6 +38,15 @@ std::vector<NetworkMention> core_side_names(const SessionState& state) {
 }
 
 }  // namespace
+
+const Network* find_network(const state::Gateway& gateway, std::string_view name) {
+    for (const auto& [id, network] : gateway.networks.all()) {
+        if (network.name.size() == name.size() && strncasecmp(network.name.data(), name.data(), name.size()) == 0) {
+            return &network;
+        }
+    }
+    return nullptr;
+}
 
 void NetworkSelector::load() {
     fallback_ = link_.get(RecordType::node, kFallbackNetworkKey).value_or("");
@@ -105,6 +105,13 @@ void NetworkSelector::select(SessionState& state, Session& session) {
             fmt::format("there is no network {}, and none called 'default'; add one with 'gtpctl network add'",
                         wire::quote(selecting_name)),
             IeType::network_instance);
+    }
+    if (selected->ethernet != state.is_ethernet) {
+        throw Refusal(mentions.front().rule,
+                      fmt::format("an {} session cannot be in network '{}'; add a network {} {} --ethernet",
+                                  state.is_ethernet ? "Ethernet" : "IP", selected->name, wire::quote(selecting_name),
+                                  state.is_ethernet ? "with" : "without"),
+                      IeType::network_instance);
     }
     state.network_instance = selecting_name;
     session.network = selected->name;

@@ -5,6 +5,9 @@
 
 namespace gtpgw::pfcp {
 
+/// Null if no network has this name, in any letter case.
+const Network* find_network(const state::Gateway& gateway, std::string_view name);
+
 /// A name that is no network's selects the fallback network. That is `default`, or the gateway's only network, and it
 /// stays the same for as long as it exists, so that adding a network takes no other DNN away from it.
 class NetworkSelector {

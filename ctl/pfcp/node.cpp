@@ -3,6 +3,7 @@
 #include <spdlog/spdlog.h>
 
 #include "ctl/pfcp/admission.hpp"
+#include "ctl/pfcp/catalogue.hpp"
 #include "ctl/wire/fail.hpp"
 
 namespace gtpgw::pfcp {
@@ -61,8 +62,9 @@ void Node::describe(Status& status) const {
         status.control_planes.push_back({.node = node_id_of(association),
                                          .address = association.address,
                                          .state = association.has_restarted ? "restarted" : health,
-                                         .sessions = link_.gateway.sessions.count_of(association.owner),
-                                         .waiting_reports = outbox_.reports_for(association.owner).all,
+                                         .sessions = link_.gateway.sessions.count_of(association.owner) +
+                                                     link_.gateway.sessions.count_of(association.set_owner),
+                                         .waiting_reports = outbox_.reports_for(association.session_owner()).all,
                                          .requests = request_counts_.of(association),
                                          .drain = drain_.answer_of(association)});
     }
@@ -202,6 +204,7 @@ void Node::take_request(const Sender& sender, const Message& request) {
     try {
         outcome = carry_out(sender, request, id.key);
         request_counts_.count(sender, Cause::accepted);
+        add_load(sender, request.header.type, outcome.response);
     } catch (const Refusal& refusal) {
         outcome.response = refuse(sender, request, refusal);
         // Strangers get no room in the store.
@@ -240,8 +243,11 @@ Outcome Node::carry_out(const Sender& sender, const Message& request, std::uint6
         associations_.update(sender, request.ies);
         drain_.take_update(associations_.require(sender, request.ies), request.ies);
     } else if (type == MessageType::session_set_deletion_request) {
-        sets_.delete_sets(associations_.require(sender, request.ies).owner, request.ies);
+        sets_.delete_sets(associations_.require(sender, request.ies).session_owner(), request.ies);
         reporter_.start_sweep();
+    } else if (type == MessageType::pfd_management_request) {
+        if (!associations_.knows(sender.address)) throw Refusal(Cause::no_association, "the sender has no association");
+        manage_pfds(link_.gateway, request.ies);
     } else {
         throw Refusal(Cause::service_not_supported, "this procedure is not supported");
     }
@@ -259,7 +265,14 @@ Bytes Node::refuse(const Sender& sender, const Message& request, const Refusal& 
     if (response_has_node_id(type)) add_node_id(response, link_.node_id(sender.local));
     response.add_refusal(refusal);
     if (type == MessageType::association_setup_request) associations_.add_recovery(response);
-    return std::move(response).finish();
+    Bytes bytes = std::move(response).finish();
+    add_load(sender, type, bytes);
+    return bytes;
+}
+
+void Node::add_load(const Sender& sender, MessageType request, Bytes& response) {
+    const Association* association = is_session_request(request) ? associations_.of(sender) : nullptr;
+    if (association != nullptr) load_control_.add_to(response, *association);
 }
 
 void Node::deliver(const Sender& sender, const RequestId& request, Answer answer) {

@@ -6,9 +6,11 @@
 #include "ctl/pfcp/answers.hpp"
 #include "ctl/pfcp/data_reporter.hpp"
 #include "ctl/pfcp/drain.hpp"
+#include "ctl/pfcp/load_control.hpp"
 #include "ctl/pfcp/reporter.hpp"
 #include "ctl/pfcp/request_counts.hpp"
 #include "ctl/pfcp/sessions.hpp"
+#include "ctl/pfcp/smf_sets.hpp"
 #include "ctl/pfcp/topology.hpp"
 
 namespace gtpgw::pfcp {
@@ -36,6 +38,7 @@ private:
     void take_request(const Sender& sender, const Message& request);
     Outcome carry_out(const Sender& sender, const Message& request, std::uint64_t key);
     Bytes refuse(const Sender& sender, const Message& request, const Refusal& refusal);
+    void add_load(const Sender& sender, MessageType request, Bytes& response);
     /// Sends the answer when it is complete and committed.
     void deliver(const Sender& sender, const RequestId& request, Answer answer);
     void settle(const Sender& sender, const RequestId& request);
@@ -53,6 +56,8 @@ private:
     Outbox outbox_{link_, [this](const OutgoingRequest& report, Cause cause) { reporter_.take_answer(report, cause); }};
     Answers answers_{link_};
     Associations associations_{link_, outbox_, [this] { on_sessions_void(); }};
+    SmfSets smf_sets_{link_, outbox_, associations_};
+    LoadControl load_control_{link_};
     NetworkSelector networks_{link_};
     Drain drain_{link_, outbox_, associations_};
     SessionSets sets_{link_};

@@ -9,11 +9,17 @@ constexpr std::size_t kReportWindow = 128;
 constexpr std::size_t kBacklog = 4096;
 constexpr std::size_t kMaxPendingRequests = 16'384;
 constexpr std::uint64_t kSequenceLease = 4096;
+/// Control planes that go on redirecting a report get it again only when it is due.
+constexpr std::uint32_t kPromptRedirections = 4;
 
-Header header_of(const OutgoingRequest& request) {
+Message message_of(const OutgoingRequest& request) {
     const auto message = read_message(bytes_of(request.message));
     if (!message) store::fail_damaged("a PFCP report is cut short");
-    return message->header;
+    return *message;
+}
+
+Header header_of(const OutgoingRequest& request) {
+    return message_of(request).header;
 }
 
 }  // namespace
@@ -34,6 +40,12 @@ Cause cause_in(const Message& response) {
 
 bool is_for_now(Cause cause) {
     return cause == Cause::congestion || cause == Cause::no_association;
+}
+
+std::uint64_t cp_seid_of(const OutgoingRequest& report) {
+    const Message message = message_of(report);
+    const auto old = message.ies.find(IeType::fseid);
+    return old ? read_fseid(*old).id : message.header.seid.value_or(0);
 }
 
 void Outbox::load() {
@@ -65,7 +77,11 @@ Writer Outbox::start(MessageType type, std::optional<std::uint64_t> seid) {
 }
 
 void Outbox::send(const IpAddress& peer, Writer&& message, Handler handler) {
-    Pending pending{{peer, std::string(chars_of(std::move(message).finish()))}, std::move(handler)};
+    send({peer, std::string(chars_of(std::move(message).finish()))}, std::move(handler));
+}
+
+void Outbox::send(OutgoingRequest request, Handler handler) {
+    Pending pending{std::move(request), std::move(handler)};
     // Past the limit a report is sent once, and counts as unanswered. The node's own requests are few.
     const bool is_full = pending_.size() - stored_by_session_.size() >= kMaxPendingRequests;
     if (is_full && header_of(pending.request).type >= MessageType::node_report_request) {
@@ -79,9 +95,7 @@ void Outbox::send(const IpAddress& peer, Writer&& message, Handler handler) {
 }
 
 void Outbox::send_stored(OutgoingRequest report) {
-    std::string body;
-    store::write_fields(report, body);
-    link_.put(RecordType::reports, header_of(report).sequence, body);
+    link_.put(RecordType::reports, header_of(report).sequence, store::body_of(report));
     count_stored(header_of(report).sequence, report);
     add({.request = std::move(report), .is_stored = true});
 }
@@ -89,6 +103,12 @@ void Outbox::send_stored(OutgoingRequest report) {
 void Outbox::count_stored(std::uint32_t sequence, const OutgoingRequest& report) {
     ++stored_counts_[report.peer].all;
     stored_by_session_.emplace(report.session, sequence);
+}
+
+void Outbox::uncount_stored(const Pending& pending) {
+    Counts& counts = stored_counts_[pending.request.peer];
+    if (pending.is_overdue) --counts.overdue;
+    if (--counts.all == 0) stored_counts_.erase(pending.request.peer);
 }
 
 Outbox::Counts Outbox::counts_of(const IpAddress& peer) const {
@@ -147,7 +167,26 @@ void Outbox::add(Pending pending) {
     });
 }
 
+void Outbox::readdress(Pending& pending, const IpAddress& peer) {
+    OutgoingRequest& report = pending.request;
+    const Message old = message_of(report);
+    const std::uint32_t sequence = old.header.sequence;
+    if (!old.ies.find(IeType::fseid)) {
+        Writer out(Header{old.header.type, sequence, 0});
+        for (const Ie& ie : old.ies) out.add(ie.type, [&] { out.append(ie.value); });
+        add_fseid(out, Fseid::at(old.header.seid.value_or(0), report.peer));
+        report.message = chars_of(std::move(out).finish());
+    }
+    // The store keeps the report as it was, and after a restart it takes the same way again.
+    if (pending.is_stored) uncount_stored(pending);
+    report.peer = peer;
+    pending.attempts = 0;
+    pending.is_overdue = false;
+    if (pending.is_stored) count_stored(sequence, report);
+}
+
 void Outbox::transmit(Pending& pending) {
+    if (const auto deputy = router_->deputy_for(pending.request, false)) readdress(pending, *deputy);
     const settings::Settings& settings = link_.settings();
     ++pending.attempts;
     pending.due = Clock::now() + settings.pfcp_timeout * (pending.is_overdue ? settings.pfcp_retries : 1);
@@ -163,11 +202,8 @@ Outbox::Table::iterator Outbox::remove(Table::iterator entry) {
     if (entry->second.is_stored) {
         link_.erase(RecordType::reports, entry->first);
         link_.commit_soon();
-        const OutgoingRequest& report = entry->second.request;
-        Counts& counts = stored_counts_[report.peer];
-        if (entry->second.is_overdue) --counts.overdue;
-        if (--counts.all == 0) stored_counts_.erase(report.peer);
-        stored_by_session_.erase({report.session, entry->first});
+        uncount_stored(entry->second);
+        stored_by_session_.erase({entry->second.request.session, entry->first});
     }
     return pending_.erase(entry);
 }
@@ -188,17 +224,23 @@ Outbox::Table::iterator Outbox::find_request(const IpAddress& sender, const Head
 void Outbox::take_response(const IpAddress& sender, const Message& response) {
     const auto entry = find_request(sender, response.header);
     if (entry == pending_.end()) return;
+    const OutgoingRequest request = entry->second.request;
+    if (const auto other = router_->redirection_in(request, response)) {
+        readdress(entry->second, *other);
+        if (++entry->second.redirections <= kPromptRedirections) transmit(entry->second);
+        return;
+    }
     if (entry->second.is_stored) {
         const Cause cause = cause_in(response);
         if (is_for_now(cause)) return;
-        const OutgoingRequest report = entry->second.request;
         cause == Cause::accepted ? remove(entry) : give_up(entry);
-        on_stored_answered_(report, cause);
-        return;
+        on_stored_answered_(request, cause);
+    } else {
+        const Handler handler = std::move(entry->second.handler);
+        remove(entry);
+        if (handler) handler(&response);
     }
-    const Handler handler = std::move(entry->second.handler);
-    remove(entry);
-    if (handler) handler(&response);
+    router_->take_response(request, response);
 }
 
 void Outbox::tick() {
@@ -208,7 +250,11 @@ void Outbox::tick() {
     for (auto entry = pending_.begin(); entry != pending_.end();) {
         Pending& pending = entry->second;
         const bool is_due = pending.due <= now;
-        if (is_due && pending.attempts >= link_.settings().pfcp_retries) {
+        const auto has_failed = [&] { return is_due && pending.attempts >= link_.settings().pfcp_retries; };
+        if (has_failed() && (pending.is_stored || pending.redirections++ < kPromptRedirections)) {
+            if (const auto deputy = router_->deputy_for(pending.request, true)) readdress(pending, *deputy);
+        }
+        if (has_failed()) {
             if (!pending.is_stored) {
                 if (pending.handler) unanswered.push_back(std::move(pending.handler));
                 entry = remove(entry);

@@ -78,6 +78,13 @@ void save_draft(Link& link, OwnedSession& owned, std::optional<Event> news) {
     if (news) link.announce(std::move(*news));
 }
 
+void take_fseid(const Link& link, const Ie& ie, const IpAddress& sender, SessionState& state) {
+    const Fseid fseid = read_fseid(ie);
+    const IpAddress address = fseid.address(sender.family()).value_or(sender);
+    state.cp_seid = fseid.id;
+    state.cp_address = link.allows(address) ? address : sender;
+}
+
 bool has_untold_block(const SessionState& state, WallTime now) {
     return !state.is_block_told && now >= state.blocked_since + kBriefBlock && blocking_urr(state) != nullptr;
 }

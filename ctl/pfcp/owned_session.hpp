@@ -19,6 +19,9 @@ void save_session(Link& link, OwnedSession& owned);
 [[nodiscard]] std::optional<Event> draft_session(Link& link, OwnedSession& owned);
 void save_draft(Link& link, OwnedSession& owned, std::optional<Event> news);
 
+/// Has the session's reports go to this CP F-SEID, which came from `sender`.
+void take_fseid(const Link& link, const Ie& ie, const IpAddress& sender, SessionState& state);
+
 /// Whether save_session() would now have something to tell of a subscriber who is out of credit.
 bool has_untold_block(const SessionState& state, WallTime now);
 /// When a displaced session next looks whether its addresses are free.

@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "ctl/pfcp/bar.hpp"
+#include "ctl/pfcp/rule_values.hpp"
 #include "ctl/pfcp/unsupported.hpp"
 
 namespace gtpgw::pfcp {
@@ -14,21 +15,11 @@ namespace {
 
 enum ModificationFlag : std::uint8_t { kDropBuffered = 0x01, kSendEndMarker = 0x02, kQueryAll = 0x04 };
 
-void for_each_of(const Group& ies, IeType type, const auto& visit) {
-    for (const Ie& ie : ies) {
-        if (ie.type == type) visit(ie);
-    }
-}
-
 /// Replaces the list if the group has any IE of the type.
 template <typename Value>
 void replace_list(std::vector<Value>& list, const Group& ies, IeType type, const auto& read) {
     if (ies.find(type)) list.clear();
-    for_each_of(ies, type, [&](const Ie& ie) { add_once(list, read(ie)); });
-}
-
-std::uint8_t read_qfi(const Ie& ie) {
-    return read_number<std::uint8_t>(ie) & 0x3fU;
+    ies.for_each(type, [&](const Ie& ie) { add_once(list, read(ie)); });
 }
 
 Interface read_interface(const Ie& ie, RuleId rule) {
@@ -88,6 +79,8 @@ private:
     /// A URR gets a counter with its first PDR. Once it has lost its last, it reports as if it were removed (clause
     /// 5.2.2.3.1), and gives up the counter with that report.
     void follow_use(Urr& urr) {
+        if (urr.quota_far && find_rule(state_.fars, *urr.quota_far) == nullptr)
+            throw Refusal(id_of(urr), fmt::format("there is no FAR {}", *urr.quota_far), IeType::far_id);
         const bool is_used = is_named(state_, &Pdr::urrs, urr.id);
         if (is_used && urr.counter == 0) give_counter(urr, ++state_.last_counter);
         if (!is_used && urr.counter != 0 && has(used_urrs_, urr.id)) urr.ended_by = input_.request;
@@ -95,8 +88,8 @@ private:
 
     void answer_queries() {
         std::vector<std::uint32_t> queried;
-        for_each_of(request_, IeType::query_urr,
-                    [&](const Ie& ie) { add_once(queried, existing_rule(state_.urrs, Group(ie)).id); });
+        request_.for_each(IeType::query_urr,
+                          [&](const Ie& ie) { add_once(queried, existing_rule(state_.urrs, Group(ie)).id); });
         for (Urr& urr : state_.urrs) {
             if ((flags_ & kQueryAll) == 0 && !has(queried, urr.id)) continue;
             result_.reports.push_back(take_report(urr, UsageReport::kQueried, input_.snapshot));
@@ -118,12 +111,12 @@ private:
     }
 
     void remove_rules() {
-        for_each_of(request_, IeType::remove_pdr, [&](const Ie& ie) { take_rule(state_.pdrs, ie); });
-        for_each_of(request_, IeType::remove_far, [&](const Ie& ie) { take_rule(state_.fars, ie); });
-        for_each_of(request_, IeType::remove_qer, [&](const Ie& ie) {
+        request_.for_each(IeType::remove_pdr, [&](const Ie& ie) { take_rule(state_.pdrs, ie); });
+        request_.for_each(IeType::remove_far, [&](const Ie& ie) { take_rule(state_.fars, ie); });
+        request_.for_each(IeType::remove_qer, [&](const Ie& ie) {
             if (const auto qer = take_rule(state_.qers, ie)) removed_qers_.push_back(qer->id);
         });
-        for_each_of(request_, IeType::remove_urr, [&](const Ie& ie) {
+        request_.for_each(IeType::remove_urr, [&](const Ie& ie) {
             auto urr = take_rule(state_.urrs, ie);
             if (!urr) return;
             urr->ended_by = input_.request;
@@ -135,7 +128,7 @@ private:
     template <typename Rule>
     void change_rules(std::vector<Rule>& rules, IeType create, IeType update) {
         std::vector<std::pair<std::uint32_t, ByteView>> created;
-        for_each_of(request_, create, [&](const Ie& ie) {
+        request_.for_each(create, [&](const Ie& ie) {
             const std::uint32_t id = read_rule_id<Rule>(Group(ie));
             for (const auto& [earlier_id, earlier] : created) {
                 if (earlier_id != id) continue;
@@ -151,7 +144,7 @@ private:
             }
             apply(rules.emplace_back(Rule{.id = id}), Group(ie), true);
         });
-        for_each_of(request_, update, [&](const Ie& ie) { apply(existing_rule(rules, Group(ie)), Group(ie), false); });
+        request_.for_each(update, [&](const Ie& ie) { apply(existing_rule(rules, Group(ie)), Group(ie), false); });
     }
 
     /// free5GC and SD-Core lose track of which rules they have sent, and create some again. The rule then becomes what
@@ -179,11 +172,19 @@ private:
             constexpr std::uint32_t kDeleteContainer = 0x100;
             pdr.removes_container = (read_flags(*removal) & kDeleteContainer) != 0;
         }
-        if (const auto far = ies.find(IeType::far_id)) {
-            pdr.far = read_number<std::uint32_t>(*far);
-        } else if (is_new) {
+        ies.for_each(IeType::deactivate_predefined_rules, [&](const Ie& ie) {
+            std::erase_if(pdr.predefined,
+                          [&](const rules::PredefinedRule& rule) { return rule.name == read_text(ie); });
+        });
+        ies.for_each(IeType::activate_predefined_rules, [&](const Ie& ie) {
+            result_.mentions.push_back({ie.type, pdr.id, read_text(ie)});
+            pdr.has_had_predefined = true;
+        });
+        const auto far = ies.find(IeType::far_id);
+        if (far) pdr.far = read_number<std::uint32_t>(*far);
+        if (far || is_new) pdr.borrows_far = !far;
+        if (pdr.borrows_far && !pdr.has_had_predefined)
             throw Refusal(Cause::conditional_ie_missing, fmt::format("PDR {} has no FAR", pdr.id), IeType::far_id);
-        }
         replace_list(pdr.qers, ies, IeType::qer_id, read_number<std::uint32_t>);
         replace_list(pdr.urrs, ies, IeType::urr_id, read_number<std::uint32_t>);
     }
@@ -214,9 +215,8 @@ private:
         if (ies.find(IeType::ue_ip_address) || ies.find(IeType::framed_route) || ies.find(IeType::framed_ipv6_route)) {
             pdr.routes.clear();
         }
-        pdr.filters.clear();
+        apply_filters(pdr, ies);
         for (const Ie& ie : ies) {
-            if (ie.type == IeType::sdf_filter) pdr.filters.push_back(read_sdf_filter(ie));
             if (ie.type == IeType::framed_route || ie.type == IeType::framed_ipv6_route) {
                 add_once(pdr.routes, read_framed_route(ie));
             }
@@ -233,6 +233,21 @@ private:
         if (needs.fteid || needs.wants_ipv4 || needs.wants_ipv6) result_.needs.push_back(needs);
     }
 
+    void apply_filters(Pdr& pdr, const Group& pdi) {
+        pdr.filters.clear();
+        pdr.ethernet_filters.clear();
+        pdr.application.reset();
+        for (const Ie& ie : pdi) {
+            if (ie.type == IeType::sdf_filter) pdr.filters.push_back(read_sdf_filter(ie));
+            if (ie.type == IeType::ethernet_packet_filter) pdr.ethernet_filters.push_back(read_ethernet_filter(ie));
+            if (ie.type == IeType::application_id)
+                result_.mentions.push_back({ie.type, pdr.id, pdr.application.emplace(read_text(ie))});
+        }
+        // The PDN Type is optional.
+        if (!pdr.ethernet_filters.empty() || pdi.flags(IeType::ethernet_pdu_session_information) != 0)
+            state_.is_ethernet = true;
+    }
+
     void apply(Far& far, const Group& ies, bool is_new) {
         refuse_unsupported(ies, id_of(far));
         far.action = is_new ? read_flags(ies.require(IeType::apply_action))
@@ -246,14 +261,43 @@ private:
                 apply_forwarding(far, Group(ie), is_new);
             }
         }
+        apply_duplication(far, ies);
+    }
+
+    [[nodiscard]] Endpoint read_peer(const Ie& header, const Far& far) const {
+        const auto end = read_outer_header(header);
+        if (!end) throw Refusal(id_of(far), "only GTP-U headers can be created", header.type);
+        const bool takes_ipv6 = end->ipv6 && (!end->ipv4 || input_.prefers_ipv6);
+        return {takes_ipv6 ? *end->ipv6 : *end->ipv4, end->id};
+    }
+
+    void apply_duplication(Far& far, const Group& far_ies) const {
+        int count = 0;
+        for (const Ie& ie : far_ies) {
+            if (ie.type != IeType::duplicating_parameters && ie.type != IeType::update_duplicating_parameters) continue;
+            const Group ies(ie);
+            if (++count > 1 || ies.flags(IeType::forwarding_policy) != 0)
+                throw Refusal(id_of(far), "packets can be duplicated into one tunnel, and by no policy", ie.type);
+            if (const auto header = ies.find(IeType::outer_header_creation)) far.collector = read_peer(*header, far);
+            if (const auto marking = ies.find(IeType::transport_level_marking))
+                far.collector_dscp = read_number<std::uint8_t>(*marking) >> 2U;
+        }
+        if ((far.action & Far::kDuplicate) != 0 && !far.collector) {
+            throw Refusal(Cause::conditional_ie_missing, fmt::format("FAR {} has DUPL, but no tunnel for it", far.id),
+                          IeType::duplicating_parameters);
+        }
     }
 
     void apply_forwarding(Far& far, const Group& ies, bool is_new) {
         refuse_unsupported(ies, id_of(far));
-        if (const auto policy = ies.find(IeType::forwarding_policy);
-            policy && read_number<std::uint8_t>(*policy) != 0) {
-            throw Refusal(Cause::invalid_forwarding_policy, "there are no forwarding policies", policy->type);
+        if (const auto policy = ies.find(IeType::forwarding_policy)) {
+            Cursor in(*policy);
+            const std::string_view name = in.at_end() ? "" : as_text(in.take(in.number<std::uint8_t>()));
+            far.steering = {.redirect = far.steering.redirect};
+            if (!name.empty()) result_.mentions.push_back({policy->type, far.id, std::string(name)});
         }
+        if (const auto redirect = ies.find(IeType::redirect_information))
+            far.steering.redirect = read_redirect(*redirect, id_of(far));
         const std::optional<Endpoint> old_peer = far.peer;
         if (is_new || ies.find(IeType::destination_interface)) {
             const Interface destination = read_interface(ies.require(IeType::destination_interface), id_of(far));
@@ -261,12 +305,7 @@ private:
             far.destination = destination;
         }
         if (const auto name = ies.find(IeType::network_instance)) far.network_instance = read_name(*name);
-        if (const auto header = ies.find(IeType::outer_header_creation)) {
-            const auto end = read_outer_header(*header);
-            if (!end) throw Refusal(id_of(far), "only GTP-U headers can be created", header->type);
-            const bool takes_ipv6 = end->ipv6 && (!end->ipv4 || input_.prefers_ipv6);
-            far.peer = {takes_ipv6 ? *end->ipv6 : *end->ipv4, end->id};
-        }
+        if (const auto header = ies.find(IeType::outer_header_creation)) far.peer = read_peer(*header, far);
         if (const auto marking = ies.find(IeType::transport_level_marking)) {
             if (far.destination == Interface::core && !far.peer && (far.action & Far::kForward) != 0) {
                 throw Refusal(id_of(far), "only tunnelled packets can be marked", marking->type);
@@ -281,21 +320,7 @@ private:
         }
     }
 
-    static void apply(Qer& qer, const Group& ies, bool is_new) {
-        refuse_unsupported(ies, id_of(qer));
-        if (is_new || ies.find(IeType::gate_status)) {
-            const auto gates = read_number<std::uint8_t>(ies.require(IeType::gate_status));
-            qer.uplink.open = (gates & 0x0cU) == 0;
-            qer.downlink.open = (gates & 0x03U) == 0;
-        }
-        if (const auto rates = ies.find(IeType::mbr)) {
-            Cursor kilobits(*rates);
-            qer.uplink.bits_per_second = kilobits.number<std::uint64_t>(5) * 1000;
-            qer.downlink.bits_per_second = kilobits.number<std::uint64_t>(5) * 1000;
-        }
-        if (const auto qfi = ies.find(IeType::qfi)) qer.qfi = read_qfi(*qfi);
-    }
-
+    static void apply(Qer& qer, const Group& ies, bool is_new) { provision_qer(qer, ies, is_new); }
     void apply(Urr& urr, const Group& ies, bool is_new) const { provision_urr(urr, ies, is_new, input_.snapshot.now); }
 
     /// A session has one BAR at most, and it serves every FAR that buffers.
@@ -319,7 +344,21 @@ private:
         }
     }
 
+    void borrow_far(Pdr& pdr) const {
+        const Pdr* lender = nullptr;
+        for (const Pdr& other : state_.pdrs) {
+            if (other.source == pdr.source && other.takes_all() &&
+                (lender == nullptr || other.precedence > lender->precedence))
+                lender = &other;
+        }
+        if (lender == nullptr)
+            throw Refusal(id_of(pdr), "it has no FAR, and there is no PDR without filters whose FAR it could take",
+                          IeType::far_id);
+        pdr.far = lender->far;
+    }
+
     void resolve_references(Pdr& pdr) {
+        if (pdr.borrows_far) borrow_far(pdr);
         const auto check = [&](const auto& rules, std::uint32_t id, std::string_view kind, IeType type) {
             if (find_rule(rules, id) == nullptr) {
                 throw Refusal(id_of(pdr), fmt::format("there is no {} {}", kind, id), type);
@@ -349,9 +388,13 @@ Provisioned provision(SessionState& state, const Group& request, const Provision
     if (const auto dnn = request.find(IeType::apn_dnn)) state.dnn = read_name(*dnn);
     if (const auto timer = request.find(IeType::user_plane_inactivity_timer))
         state.inactivity = {read_number<std::uint32_t>(*timer), input.snapshot.now};
-    // IPv4, IPv6 and IPv4v6 are 1 to 3; Non-IP and Ethernet follow.
-    if (const auto type = request.find(IeType::pdn_type); type && (read_number<std::uint8_t>(*type) & 0x07U) > 3) {
-        throw Refusal(Cause::service_not_supported, "only IP sessions are supported", type->type);
+    if (const auto type = request.find(IeType::pdn_type)) {
+        constexpr unsigned kIpv4v6 = 3;
+        constexpr unsigned kEthernet = 5;
+        const unsigned kind = read_number<std::uint8_t>(*type) & 0x07U;
+        if (kind > kIpv4v6 && kind != kEthernet)
+            throw Refusal(Cause::service_not_supported, "only IP and Ethernet sessions are supported", type->type);
+        state.is_ethernet = kind == kEthernet;
     }
     return Provisioner(state, request, input).run();
 }

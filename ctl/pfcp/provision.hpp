@@ -21,9 +21,17 @@ struct PathSwitch {
     Endpoint old_peer;
 };
 
+/// A name in a rule of the request, which stands for something that the gateway has to have.
+struct Mention {
+    IeType type{};  ///< An Application ID, Activate Predefined Rules or a Forwarding Policy.
+    std::uint32_t rule = 0;
+    std::string name;
+};
+
 /// What a request asks for besides its rules.
 struct Provisioned {
     std::vector<PdrNeeds> needs;
+    std::vector<Mention> mentions;
     std::vector<UsageReport> reports;  ///< The answers to its queries.
     std::vector<PathSwitch> switches;
     bool discards_buffer = false;

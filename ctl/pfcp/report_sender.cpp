@@ -18,6 +18,11 @@ Reception reception_of(const Message* response) try {
 
 }  // namespace
 
+OutgoingRequest report_for(const OwnedSession& owned, Writer&& report) {
+    return {owned.state.cp_address, std::string(chars_of(std::move(report).finish())), owned.session.id,
+            owned.state.setup, owned.session.owner};
+}
+
 std::optional<OwnedSession> ReportSender::reportable(SessionId id) const {
     auto owned = load_session(link_.gateway, id);
     if (owned && associations_.is_void(owned->session.owner, owned->state.setup)) owned.reset();
@@ -49,14 +54,14 @@ void ReportSender::send(const OwnedSession& owned, Writer&& report, std::functio
         if (auto changed = bar ? changeable(id, cp_seid) : std::nullopt)
             follow_reported_bar(link_, *changed, Group(*bar));
     };
-    outbox_.send(owned.state.cp_address, std::move(report), std::move(take_answer));
+    outbox_.send(report_for(owned, std::move(report)), std::move(take_answer));
 }
 
 /// Open5GS also gives this cause when it knows the session, but no longer the PDR or the QoS flow in the report. So it
 /// is believed only of a control plane that has set its association up again since, as free5GC does after forgetting.
 void ReportSender::take_unknown(SessionId id, std::uint64_t cp_seid) {
     const auto owned = changeable(id, cp_seid);
-    if (owned && owned->state.setup < associations_.find(owned->session.owner)->setup) remove_forgotten(id);
+    if (owned && owned->state.setup < associations_.last_setup_for(owned->session.owner)) remove_forgotten(id);
 }
 
 void ReportSender::remove(SessionId id, core::EndCause cause, const char* reason) {

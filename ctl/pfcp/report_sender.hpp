@@ -21,6 +21,8 @@ enum class Reception : std::uint8_t {
     discarded,  ///< The answer had the session's buffer dropped.
 };
 
+OutgoingRequest report_for(const OwnedSession& owned, Writer&& report);
+
 class ReportSender {
 public:
     ReportSender(Link& link, Outbox& outbox, const Associations& associations)

@@ -93,10 +93,11 @@ void Reporter::review(SessionId id) try {
         return;
     }
     if (state.displaced_until != 0 && !review_displacement(*owned, now)) return;
-    const Review review = review_usage(state.urrs, {link_.rules.usage(id), now});
+    Review review = review_usage(state.urrs, take_snapshot(link_.rules, id, now));
     if (!review.has_changed && !has_untold_block(state, now)) return;
     if (!review.reports.empty() && hold_back(*owned)) return;
     save_session(link_, *owned);
+    name_applications(state, review.reports);
     send_usage(*owned, review.reports);
 } catch (const std::exception& failure) {
     spdlog::error("cannot report the usage of session {}, and will try again: {}", id, failure.what());
@@ -132,7 +133,7 @@ bool Reporter::report_end(const OwnedSession& owned, std::span<const UsageReport
     if (reports.empty()) {
         Writer report = sender_.start(owned, ReportType::user_plane_request);
         report.add_flags(IeType::report_request_flags, kDeletedByUserPlane, 1);
-        outbox_.send(owned.state.cp_address, std::move(report));
+        outbox_.send(report_for(owned, std::move(report)));
     } else {
         // The control plane can still place an earlier report that reaches it first.
         outbox_.hurry(owned.session.id);
@@ -150,8 +151,9 @@ void Reporter::send_usage(const OwnedSession& owned, std::span<const UsageReport
     UsageRecord record = usage::start_record(owned.session, core::EndCause::unconfirmed);
     fill_record(owned.state, reports, record);
     name_ue(owned.state, record);
-    outbox_.send_stored({owned.state.cp_address, std::string(chars_of(std::move(report).finish())), owned.session.id,
-                         owned.state.setup, owned.session.owner, usage::encode_record(record)});
+    OutgoingRequest request = report_for(owned, std::move(report));
+    request.record = usage::encode_record(record);
+    outbox_.send_stored(std::move(request));
 }
 
 void Reporter::take_answer(const OutgoingRequest& report, Cause cause) try {
@@ -168,7 +170,7 @@ void Reporter::take_answer(const OutgoingRequest& report, Cause cause) try {
         cause == Cause::accepted ? urrs_short_of_time(message->ies) : std::vector<std::uint32_t>();
     if (cause != Cause::session_not_found && short_of_time.empty()) return;
 
-    auto owned = sender_.changeable(report.session, message->header.seid.value_or(0));
+    auto owned = sender_.changeable(report.session, cp_seid_of(report));
     if (!owned) return;
     if (cause == Cause::session_not_found) return sender_.remove_forgotten(report.session);
     bool is_renewed = false;
@@ -181,6 +183,11 @@ void Reporter::take_answer(const OutgoingRequest& report, Cause cause) try {
 }
 
 void Reporter::on_volume_reached(SessionId session, const rules::Usage& /*usage*/) {
+    review(session);
+    link_.commit_soon();
+}
+
+void Reporter::on_mac_addresses_changed(SessionId session) {
     review(session);
     link_.commit_soon();
 }

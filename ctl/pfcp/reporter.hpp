@@ -36,6 +36,7 @@ public:
     void report_path(const IpAddress& peer, bool is_up);
 
     void on_volume_reached(SessionId session, const rules::Usage& usage) override;
+    void on_mac_addresses_changed(SessionId session) override;
 
 private:
     void sweep();

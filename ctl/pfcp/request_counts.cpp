@@ -28,12 +28,7 @@ std::string name_of(Cause cause) {
 }  // namespace
 
 void RequestCounts::count(const Sender& sender, Cause cause) {
-    const Association* sending = nullptr;
-    for (const Association& association : associations_.all()) {
-        // Control planes that share an address differ in their ports.
-        if (association.has_address(sender.address) && (sending == nullptr || association.port == sender.port))
-            sending = &association;
-    }
+    const Association* sending = associations_.of(sender);
     if (sending == nullptr) return;
     if (counts_.size() > associations_.all().size())
         std::erase_if(counts_, [&](const auto& entry) { return associations_.find(entry.first) == nullptr; });

@@ -100,9 +100,7 @@ void SessionSets::forget_deletions() {
 }
 
 void SessionSets::save() {
-    std::string body;
-    store::write_fields(record_, body);
-    link_.put(RecordType::node, kSetDeletionsKey, body);
+    link_.put(RecordType::node, kSetDeletionsKey, store::body_of(record_));
     link_.commit_soon();
 }
 

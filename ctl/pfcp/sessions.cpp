@@ -1,5 +1,6 @@
 #include "ctl/pfcp/sessions.hpp"
 
+#include "ctl/pfcp/catalogue.hpp"
 #include "ctl/pfcp/claims.hpp"
 #include "ctl/pfcp/path_switch.hpp"
 #include "ctl/pfcp/resources.hpp"
@@ -35,7 +36,9 @@ void check_core_side(const OwnedSession& owned) {
 
 /// The gateway's own checks name no rule, but a response must. Most of them are about the UE's addresses.
 [[noreturn]] void refuse_for(const Error& error, const SessionState& state) {
-    if (state.pdrs.empty() || (error.code() != ErrorCode::invalid && error.code() != ErrorCode::conflict)) throw error;
+    if (state.pdrs.empty() || (error.code() != ErrorCode::invalid && error.code() != ErrorCode::conflict &&
+                               error.code() != ErrorCode::not_found))
+        throw error;
     const auto pdr = std::ranges::find_if(state.pdrs, [](const Pdr& rule) { return !rule.ue.empty(); });
     throw Refusal(id_of(pdr == state.pdrs.end() ? state.pdrs.front() : *pdr), error.what());
 }
@@ -49,8 +52,9 @@ Outcome Sessions::establish(const Sender& sender, const Message& request) {
     for (const IeType mandatory : {IeType::create_pdr, IeType::create_far}) {
         static_cast<void>(request.ies.require(mandatory));
     }
-    OwnedSession owned{{.owner = association.owner}, {.seid_salt = random_(), .setup = association.setup}};
-    take_fseid(fseid, sender, owned.state);
+    OwnedSession owned{{.owner = association.session_owner()},
+                       {.seid_salt = random_(), .setup = associations_.last_setup_for(association.session_owner())}};
+    take_fseid(link_, fseid, sender.address, owned.state);
     if (const auto user = request.ies.find(IeType::user_id)) owned.session.imsi = read_imsi(*user);
     const Provisioned done = apply(owned, request.ies, 0);
 
@@ -66,10 +70,14 @@ Outcome Sessions::establish(const Sender& sender, const Message& request) {
 Outcome Sessions::modify(const Sender& sender, const Message& request, std::uint64_t key) {
     OwnedSession owned = addressed(sender, request);
     if (owned.state.is_closing) throw Refusal(Cause::session_not_found, "the session is being deleted");
-    if (const auto fseid = request.ies.find(IeType::fseid)) take_fseid(*fseid, sender, owned.state);
     if (const auto node = request.ies.find(IeType::node_id); node && owner_in(request.ies) != owned.session.owner) {
-        throw Refusal(Cause::service_not_supported, "a session cannot pass to another control plane", node->type);
+        const Association* taker = associations_.find(owner_in(request.ies));
+        if (taker == nullptr || !taker->serves(owned.session.owner))
+            throw Refusal(Cause::service_not_supported, "a session can pass only to another member of its SMF set",
+                          node->type);
+        if (!taker->has_address(owned.state.cp_address)) owned.state.cp_address = taker->address;
     }
+    if (const auto fseid = request.ies.find(IeType::fseid)) take_fseid(link_, *fseid, sender.address, owned.state);
     const std::vector<Tunnel> earlier_tunnels = owned.session.tunnels;
     const Provisioned done = apply(owned, request.ies, key);
     std::vector<Tunnel> ended = ended_flows(owned.state, done.switches, earlier_tunnels);
@@ -104,7 +112,7 @@ Bytes Sessions::settle(SessionId id, std::uint64_t key, ByteView response) {
     SessionState& state = owned->state;
     const bool is_deletion = read_message(response)->header.type == response_to(MessageType::session_deletion_request);
 
-    const Snapshot snapshot{link_.rules.usage(id), Link::wall_time()};
+    const Snapshot snapshot = take_snapshot(link_.rules, id, Link::wall_time());
     std::vector<UsageReport> reports;
     for (auto* urrs : {&state.removed_urrs, &state.urrs}) {
         for (Urr& urr : *urrs) {
@@ -142,32 +150,26 @@ OwnedSession Sessions::addressed(const Sender& sender, const Message& request) c
     auto owned = load_session(link_.gateway, static_cast<SessionId>(seid));
     if (owned && seid_of(*owned) == seid && !associations_.is_void(owned->session.owner, owned->state.setup) &&
         !sets_.is_deleted(owned->session.owner, owned->state.sets) &&
-        (sender.address == owned->state.cp_address ||
-         associations_.find(owned->session.owner)->has_address(sender.address))) {
+        (sender.address == owned->state.cp_address || associations_.serves(sender.address, owned->session.owner))) {
         return std::move(*owned);
     }
     throw Refusal(associations_.knows(sender.address) ? Cause::session_not_found : Cause::no_association,
                   fmt::format("{} has no session with SEID {:#x}", sender.address, seid));
 }
 
-void Sessions::take_fseid(const Ie& ie, const Sender& sender, SessionState& state) const {
-    const Fseid fseid = read_fseid(ie);
-    const IpAddress address = fseid.address(sender.address.family()).value_or(sender.address);
-    state.cp_seid = fseid.id;
-    state.cp_address = link_.allows(address) ? address : sender.address;
-}
-
 Provisioned Sessions::apply(OwnedSession& owned, const Group& request, std::uint64_t key) {
     const SessionId id = owned.session.id;
     const ProvisionInput input{
-        .snapshot = {owned.state.urrs.empty() ? std::vector<rules::Usage>() : link_.rules.usage(id), Link::wall_time()},
+        .snapshot = owned.state.urrs.empty() ? Snapshot{.now = Link::wall_time()}
+                                             : take_snapshot(link_.rules, id, Link::wall_time()),
         .request = key,
         .prefers_ipv6 = std::ranges::none_of(link_.gateway.locals.listed(), &IpAddress::is_ipv4),
     };
     Provisioned done = provision(owned.state, request, input);
+    resolve_mentions(link_.gateway, done.mentions, owned.state);
     sets_.provision(owned.state, request);
     meet_needs(link_.gateway, own_, networks_, done.needs, owned.state, owned.session);
-    check_core_side(owned);
+    if (!owned.state.is_ethernet) check_core_side(owned);
     try {
         if (done.discards_buffer && id != 0) {
             // The packets cannot be brought back, so the request is checked first as far as it can be.

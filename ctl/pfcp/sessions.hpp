@@ -42,7 +42,6 @@ private:
     /// The session that the request's SEID names, if it is the sender's.
     [[nodiscard]] OwnedSession addressed(const Sender& sender, const Message& request) const;
     Provisioned apply(OwnedSession& owned, const Group& request, std::uint64_t key);
-    void take_fseid(const Ie& ie, const Sender& sender, SessionState& state) const;
 
     Link& link_;
     Outbox& outbox_;

@@ -1,6 +1,6 @@
 #include "ctl/pfcp/state.hpp"
 
-#include "ctl/store/record_fields.hpp"
+#include "ctl/rules/rule_fields.hpp"
 
 namespace gtpgw::wire::pfcp {
 
@@ -39,6 +39,12 @@ void fields(Is<VolumeLimit> auto& limit, auto&& field) {
 
 namespace gtpgw::pfcp {
 
+void fields(Is<EthernetFilter> auto& filter, auto&& field) {
+    field(1, filter.id);
+    field(2, filter.frames);
+    field(3, filter.filters);
+}
+
 void fields(Is<Pdr> auto& pdr, auto&& field) {
     field(1, pdr.id);
     field(2, pdr.precedence);
@@ -54,6 +60,11 @@ void fields(Is<Pdr> auto& pdr, auto&& field) {
     field(12, pdr.qers);
     field(13, pdr.urrs);
     field(14, store::sparse(pdr.removes_container));
+    field(15, pdr.application);
+    field(16, pdr.ethernet_filters);
+    field(17, pdr.predefined);
+    field(18, store::sparse(pdr.has_had_predefined));
+    field(19, store::sparse(pdr.borrows_far));
 }
 
 void fields(Is<Far> auto& far, auto&& field) {
@@ -63,6 +74,9 @@ void fields(Is<Far> auto& far, auto&& field) {
     field(4, far.network_instance);
     field(5, far.peer);
     field(6, far.dscp);
+    field(7, store::sparse(far.steering));
+    field(8, far.collector);
+    field(9, store::sparse(far.collector_dscp));
 }
 
 void fields(Is<Qer> auto& qer, auto&& field) {
@@ -72,6 +86,14 @@ void fields(Is<Qer> auto& qer, auto&& field) {
     field(4, qer.downlink.open);
     field(5, qer.downlink.bits_per_second);
     field(6, qer.qfi);
+    field(7, qer.uplink.guaranteed_bits_per_second);
+    field(8, qer.downlink.guaranteed_bits_per_second);
+    field(9, qer.uplink.packet_rate);
+    field(10, qer.downlink.packet_rate);
+    field(11, qer.window_milliseconds);
+    field(12, qer.correlation);
+    field(13, store::sparse(qer.reflective_qos));
+    field(14, qer.paging_policy);
 }
 
 void fields(Is<Reading> auto& reading, auto&& field) {
@@ -125,6 +147,17 @@ void fields(Is<Urr> auto& urr, auto&& field) {
     field(28, store::sparse(urr.grace_ends));
     field(29, store::sparse(urr.counter_start));
     field(30, urr.tariff_changes);
+    field(31, store::sparse(urr.inactivity_time));
+    field(32, store::sparse(urr.mac_seconds));
+    field(33, store::sparse(urr.drop_threshold.packets));
+    field(34, store::sparse(urr.drop_threshold.bytes));
+    field(35, urr.quota_far);
+    field(36, store::sparse(urr.grants));
+    field(37, store::sparse(urr.next_look));
+    field(38, urr.silent_at);
+    field(39, store::sparse(urr.drops_told.packets));
+    field(40, store::sparse(urr.drops_told.bytes));
+    field(41, urr.macs_told);
 }
 
 void fields(Is<InactivityTimer> auto& timer, auto&& field) {
@@ -162,6 +195,7 @@ void fields(Is<SessionState> auto& state, auto&& field) {
     field(20, store::sparse(state.displaced_until));
     field(21, store::sparse(state.inactivity));
     field(22, state.sets);
+    field(23, store::sparse(state.is_ethernet));
 }
 
 void fields(Outline& state, auto&& field) {
@@ -173,9 +207,7 @@ void fields(Outline& state, auto&& field) {
 }
 
 std::string encode_state(const SessionState& state) {
-    std::string body;
-    store::write_fields(state, body);
-    return body;
+    return store::body_of(state);
 }
 
 SessionState decode_state(std::string_view stored) {

@@ -5,7 +5,7 @@
 
 #include <gtpgw/session.hpp>
 
-#include "ctl/rules/rules.hpp"
+#include "ctl/rules/catalogue.hpp"
 #include "ctl/wire/pfcp_values.hpp"
 
 namespace gtpgw::pfcp {
@@ -19,6 +19,13 @@ using WallTime = std::uint64_t;
 constexpr WallTime sooner(WallTime one, WallTime other) {
     return one == 0 || other == 0 ? one + other : std::min(one, other);
 }
+
+/// An Ethernet Packet Filter, written for the downlink.
+struct EthernetFilter {
+    std::optional<std::uint32_t> id;
+    std::vector<rules::FrameFilter> frames;  ///< One for each MAC Address IE. With none, it is another PDR's filter.
+    std::vector<SdfFilter> filters;
+};
 
 struct Pdr {
     static constexpr RuleKind kKind = RuleKind::pdr;
@@ -38,12 +45,20 @@ struct Pdr {
     std::vector<std::uint32_t> qers;
     std::vector<std::uint32_t> urrs;
     bool removes_container = false;  ///< Its Outer Header Removal also deletes the PDU Session Container.
+    std::optional<std::string> application;
+    std::vector<EthernetFilter> ethernet_filters;
+    std::vector<rules::PredefinedRule> predefined;
+    bool has_had_predefined = false;  ///< Without any, and without filters of its own, it then matches nothing.
+    bool borrows_far = false;         ///< It has no FAR, so `far` is that of the PDR for all other packets.
+
+    [[nodiscard]] bool has_filters() const { return !filters.empty() || application || !ethernet_filters.empty(); }
+    [[nodiscard]] bool takes_all() const { return !has_filters() && !has_had_predefined; }
 };
 
 struct Far {
     static constexpr RuleKind kKind = RuleKind::far;
     static constexpr std::size_t kMost = 64;
-    enum Action : std::uint8_t { kDrop = 0x01, kForward = 0x02, kBuffer = 0x04, kNotify = 0x08 };
+    enum Action : std::uint8_t { kDrop = 0x01, kForward = 0x02, kBuffer = 0x04, kNotify = 0x08, kDuplicate = 0x10 };
 
     std::uint32_t id = 0;
     std::uint32_t action = 0;
@@ -51,6 +66,9 @@ struct Far {
     std::string network_instance;
     std::optional<Endpoint> peer;
     std::optional<std::uint8_t> dscp;
+    rules::Steering steering;
+    std::optional<Endpoint> collector;  ///< From its Duplicating Parameters.
+    std::uint8_t collector_dscp = 0;
 };
 
 struct Qer {
@@ -62,6 +80,10 @@ struct Qer {
     rules::Gate uplink;
     rules::Gate downlink;
     std::optional<std::uint8_t> qfi;
+    std::optional<std::uint32_t> window_milliseconds;
+    std::optional<std::uint32_t> correlation;
+    bool reflective_qos = false;
+    std::optional<std::uint8_t> paging_policy;
 };
 
 /// What a URR has measured since it was created.
@@ -99,11 +121,13 @@ struct Urr {
         kTimeThreshold = 0x04,
         kHoldingTime = 0x08,
         kStartOfTraffic = 0x10,
+        kStopOfTraffic = 0x20,
+        kDroppedDownlink = 0x40,
         kVolumeQuota = 0x100,
         kTimeQuota = 0x200,
     };
     /// In Reporting Triggers alone.
-    enum Wish : std::uint16_t { kWhenLinked = 0x80, kWhenQuotaExpires = 0x8000 };
+    enum Wish : std::uint16_t { kWhenLinked = 0x80, kWhenMacsChange = 0x800, kWhenQuotaExpires = 0x8000 };
 
     std::uint32_t id = 0;
     std::uint32_t method = 0;
@@ -118,6 +142,10 @@ struct Urr {
     std::uint32_t validity_time = 0;
     std::optional<std::uint32_t> time_quota;
     std::vector<TariffChange> tariff_changes;  ///< Those still to come, the earliest first.
+    std::uint32_t inactivity_time = 0;         ///< Its Inactivity Detection Time, and
+    std::uint32_t mac_seconds = 0;             ///< its Ethernet Inactivity Timer; 0 for none.
+    Traffic drop_threshold;                    ///< A member that is 0 is no threshold.
+    std::optional<std::uint32_t> quota_far;    ///< It applies while the quota is spent.
 
     rules::CounterId counter = 0;  ///< 0 while no PDR names it.
     Reading counter_start;         ///< What earlier counters of the URR had counted, from which this one goes on.
@@ -133,12 +161,18 @@ struct Urr {
     std::optional<WallTime> clock_started;  ///< While time is being measured.
     std::uint64_t earlier_milliseconds = 0;
     bool has_seen_traffic = false;
-    bool is_spent = false;    ///< A quota has run out, and there is no other until the next grant.
-    WallTime grace_ends = 0;  ///< Unless 0, traffic passes until then although the quota is spent.
+    bool is_spent = false;     ///< A quota has run out, and there is no other until the next grant.
+    WallTime grace_ends = 0;   ///< Unless 0, traffic passes until then although the quota is spent.
+    std::uint32_t grants = 0;  ///< How many it has had while it has had a `quota_far`.
+    WallTime next_look = 0;  ///< Unless 0, when to look whether traffic has stopped, or which MAC addresses there are.
+    std::optional<std::uint64_t> silent_at;  ///< While traffic has stopped: the bytes that it had counted by then.
+    Traffic drops_told;                      ///< The dropped downlink at the last report of it.
+    std::vector<MacAddress> macs_told;
 
     /// The request whose response owes its final report. Its counter stays until that is stored.
     std::optional<std::uint64_t> ended_by;
 
+    [[nodiscard]] bool wants(std::uint32_t trigger) const { return (triggers & trigger) != 0; }
     [[nodiscard]] bool stops_traffic() const { return is_spent && grace_ends == 0; }
 };
 
@@ -183,6 +217,7 @@ struct SessionState {
     bool is_closing = false;       ///< Its traffic is stopped, and it goes with its final report.
     InactivityTimer inactivity;
     std::vector<SetMembership> sets;
+    bool is_ethernet = false;
 };
 
 std::string encode_state(const SessionState& state);

@@ -1,15 +1,13 @@
 #include "ctl/pfcp/translate.hpp"
 
 #include "ctl/core/validate.hpp"
+#include "ctl/pfcp/pdr_filters.hpp"
 #include "ctl/pfcp/usage.hpp"
+#include "ctl/rules/filters.hpp"
 #include "ctl/wire/fail.hpp"
 
 namespace gtpgw::pfcp {
 namespace {
-
-[[noreturn]] void refuse_too_many(std::size_t most, std::string_view things) {
-    throw Refusal(Cause::no_resources, fmt::format("a session has at most {} {}", most, things));
-}
 
 /// The session's tunnels. A peer shares a tunnel with a local F-TEID on the same interface where there is one, because
 /// that is where ICMP errors about the tunnel's packets are sent.
@@ -45,6 +43,15 @@ public:
         return *index_of(&Tunnel::peer, peer);
     }
 
+    /// The tunnel for the FAR's copies, if it makes any.
+    std::optional<rules::TunnelIndex> to_collector(const Far& far) {
+        if ((far.action & Far::kDuplicate) == 0 || !far.collector) return std::nullopt;
+        if (!index_of(&Tunnel::peer, far.collector))
+            add({.peer = far.collector, .source = source_for(far, *far.collector), .dscp = far.collector_dscp},
+                Interface::core);
+        return index_of(&Tunnel::peer, far.collector);
+    }
+
     std::vector<Tunnel> tunnels;
 
 private:
@@ -64,14 +71,14 @@ private:
             tunnel.source = tunnel.local->address;
             return;
         }
-        add({.peer = far.peer, .source = source_for(far)}, side);
+        add({.peer = far.peer, .source = source_for(far, *far.peer)}, side);
     }
 
-    [[nodiscard]] IpAddress source_for(const Far& far) const {
-        const auto known = std::ranges::find(earlier_, far.peer, &Tunnel::peer);
+    [[nodiscard]] IpAddress source_for(const Far& far, const Endpoint& peer) const {
+        const auto known = std::ranges::find(earlier_, peer, &Tunnel::peer);
         if (known != earlier_.end()) return known->source;
         try {
-            return choose_source_(far.peer->address);
+            return choose_source_(peer.address);
         } catch (const Error& error) {
             throw Refusal(id_of(far), error.what(), IeType::outer_header_creation);
         }
@@ -110,75 +117,6 @@ void collect_addresses(const SessionState& state, Session& session) {
     });
 }
 
-/// The prefixes that the PDR confines the UE's end to; none if it takes all of the session's, which needs no filter.
-std::vector<IpPrefix> confinement(const SessionState& state, const Pdr& pdr) {
-    if (pdr.ue.empty()) return is_from_core(pdr) ? pdr.routes : std::vector<IpPrefix>();
-    const bool names_all = std::ranges::all_of(state.pdrs, [&](const Pdr& other) {
-        return std::ranges::all_of(other.ue, [&](const IpPrefix& ue) { return has(pdr.ue, ue); });
-    });
-    if (names_all) return {};
-    std::vector<IpPrefix> prefixes = pdr.ue;
-    prefixes.insert(prefixes.end(), pdr.routes.begin(), pdr.routes.end());
-    return prefixes;
-}
-
-SdfFilter dereference(const SessionState& state, const Pdr& pdr, const SdfFilter& filter) {
-    if (!filter.is_reference()) return filter;
-    for (const Pdr& other : state.pdrs) {
-        for (const SdfFilter& candidate : other.filters) {
-            if (candidate.id == filter.id && !candidate.is_reference()) return candidate;
-        }
-    }
-    throw Refusal(id_of(pdr), fmt::format("there is no SDF filter {}", *filter.id), IeType::sdf_filter);
-}
-
-std::vector<std::optional<rules::PortRange>> port_choices(const FlowEnd& end) {
-    std::vector<std::optional<rules::PortRange>> choices;
-    for (const PortRange& range : end.ports) choices.emplace_back(rules::PortRange{range.first, range.last});
-    if (choices.empty()) choices.emplace_back();
-    return choices;
-}
-
-/// Adds the filters of one SDF filter, with the UE as the destination.
-void add_filters(const SdfFilter& sdf, const std::optional<IpPrefix>& within, std::vector<rules::Filter>& filters) {
-    Flow flow = sdf.flow.value_or(Flow{});
-    if (within) {
-        if (flow.remote.prefix && flow.remote.prefix->address.family() != within->address.family()) return;
-        if (flow.ue.prefix && !flow.ue.prefix->overlaps(*within)) return;
-        if (!flow.ue.prefix || flow.ue.prefix->contains(*within)) flow.ue.prefix = within;
-    }
-    for (const auto& remote_ports : port_choices(flow.remote)) {
-        for (const auto& ue_ports : port_choices(flow.ue)) {
-            if (filters.size() == rules::kMaxFilters) refuse_too_many(rules::kMaxFilters, "filters");
-            filters.push_back({flow.remote.prefix, flow.ue.prefix, flow.protocol, remote_ports, ue_ports, sdf.tos,
-                               sdf.tos_mask, sdf.spi, sdf.flow_label});
-        }
-    }
-}
-
-/// Empty if the PDR matches every packet, and nothing if it can match none.
-std::optional<std::vector<rules::Filter>> filters_of(const SessionState& state, const Pdr& pdr) {
-    const std::vector<IpPrefix> prefixes = confinement(state, pdr);
-    std::vector<rules::Filter> filters;
-    const auto add = [&](const SdfFilter& sdf) {
-        if (prefixes.empty()) add_filters(sdf, std::nullopt, filters);
-        for (const IpPrefix& prefix : prefixes) add_filters(sdf, prefix, filters);
-    };
-    if (pdr.filters.empty()) add({});
-    for (const SdfFilter& filter : pdr.filters) add(dereference(state, pdr, filter));
-
-    if (filters.empty()) return std::nullopt;
-    if (has(filters, rules::Filter{})) filters.clear();
-    // A flow description is written for the downlink: clause 5.2.1A.2A.
-    if (pdr.source == Interface::access) {
-        for (rules::Filter& filter : filters) {
-            std::swap(filter.source, filter.destination);
-            std::swap(filter.source_ports, filter.destination_ports);
-        }
-    }
-    return filters;
-}
-
 /// The PDU Session Container with which a G-PDU goes on.
 void set_container(const SessionState& state, const Pdr& pdr, const Far& far, rules::Rule& rule) {
     using enum rules::Container;
@@ -205,7 +143,7 @@ const Pdr* carrier_of(const SessionState& state, const Pdr& pdr) {
     if (!is_from_core(pdr) || (far.action & Far::kBuffer) == 0 || far.peer) return &pdr;
     const Pdr* carrier = &pdr;
     for (const Pdr& other : state.pdrs) {
-        const bool covers = is_from_core(other) && other.filters.empty() &&
+        const bool covers = is_from_core(other) && other.takes_all() &&
                             std::ranges::all_of(pdr.ue, [&](const IpPrefix& ue) { return has(other.ue, ue); });
         const bool drops = (find_rule(state.fars, other.far)->action & Far::kDrop) != 0;
         if (covers && !drops && other.precedence > carrier->precedence) carrier = &other;
@@ -213,8 +151,10 @@ const Pdr* carrier_of(const SessionState& state, const Pdr& pdr) {
     return carrier;
 }
 
-void set_action(const SessionState& state, const Pdr& pdr, TunnelPlan& plan, rules::Rule& rule) {
-    const Far& far = *find_rule(state.fars, pdr.far);
+void set_action(const SessionState& state, const Pdr& pdr, const Far& far, TunnelPlan& plan, rules::Rule& rule) {
+    if (far.steering != rules::Steering{} && (far.action & Far::kForward) != 0 && !is_to_core(far))
+        throw Refusal(id_of(far), "only packets that go to the core side as plain IP can be redirected or steered");
+    rule.copy_to = plan.to_collector(far);
     if ((far.action & Far::kBuffer) != 0) {
         rule.action = rules::Action::buffer;
         rule.notify = (far.action & Far::kNotify) != 0;
@@ -222,11 +162,18 @@ void set_action(const SessionState& state, const Pdr& pdr, TunnelPlan& plan, rul
         rule.action = rules::Action::drop;
     } else if (!is_from_core(pdr) && (is_to_core(far) || (!far.destination && pdr.source == Interface::access))) {
         rule.action = rules::Action::to_core;
+        if (far.steering != rules::Steering{}) rule.steering = far.steering;
     } else {
         rule.action = rules::Action::to_tunnel;
         rule.to_tunnel = plan.towards(far.peer);
         rule.qfi = marking_qfi(state, pdr);
         rule.dscp = far.dscp;
+        for (const std::uint32_t id : pdr.qers) {
+            const Qer& qer = *find_rule(state.qers, id);
+            if (pdr.source == Interface::access) break;
+            rule.reflective_qos |= qer.reflective_qos;
+            if (qer.paging_policy) rule.paging_policy = qer.paging_policy;
+        }
         if (!is_from_core(pdr)) set_container(state, pdr, far, rule);
         // The last rule is the default flow's, which suits what the gateway itself sends down the tunnel.
         if (far.peer && rule.qfi && is_from_core(pdr)) plan.tunnels[rule.to_tunnel].qfi = rule.qfi;
@@ -238,15 +185,85 @@ bool restricts(const Qer& qer) {
     return qer.uplink != rules::Gate{} || qer.downlink != rules::Gate{};
 }
 
-void add_rules(const SessionState& state, const Pdr& pdr, TunnelPlan& plan, std::vector<rules::Rule>& rules) {
-    auto filters = filters_of(state, pdr);
+/// QER ids with the top bit are for the user plane's own: clause 8.2.75.
+rules::MeterId meter_id_of(const rules::PredefinedRule& rule) {
+    return 0x8000'0000U | rules::id_of_name(rule.name);
+}
+
+/// The FAR that the PDR has of its own goes before the predefined rule's action: clause 5.19.
+void apply_predefined(const rules::PredefinedRule& predefined, const Pdr& pdr, rules::Rule& rule, rules::Rules& rules) {
+    if (pdr.borrows_far && predefined.drops) {
+        rule.action = rules::Action::drop;
+        rule.steering.reset();
+    }
+    if (pdr.borrows_far && predefined.steering && rule.action == rules::Action::to_core)
+        rule.steering = predefined.steering;
+    if (predefined.uplink_bits_per_second == 0 && predefined.downlink_bits_per_second == 0) return;
+    rule.meters.push_back(meter_id_of(predefined));
+    if (rules.meter(rule.meters.back()) != nullptr) return;
+    rules.meters.push_back({rule.meters.back(),
+                            {.bits_per_second = predefined.uplink_bits_per_second},
+                            {.bits_per_second = predefined.downlink_bits_per_second}});
+}
+
+/// The URR whose FAR for Quota Action applies to the PDR. The program has one substitute for all of a rule's quotas, so
+/// one that is spent and has no such FAR goes first.
+const Urr* urr_with_quota_far(const SessionState& state, const Pdr& pdr) {
+    const Urr* found = nullptr;
+    for (const std::uint32_t id : pdr.urrs) {
+        const Urr& urr = *find_rule(state.urrs, id);
+        if ((urr.information & Urr::kInactive) != 0) continue;
+        if (urr.stops_traffic() && !urr.quota_far) return nullptr;
+        if (urr.quota_far && (found == nullptr || (urr.stops_traffic() && !found->stops_traffic()))) found = &urr;
+    }
+    return found;
+}
+
+/// What becomes of the rule's packets once a quota is spent: clause 5.2.2.2.1. Nothing if they are simply dropped.
+std::optional<rules::Rule> substitute_for(const SessionState& state, const Pdr& pdr, const rules::Rule& rule,
+                                          TunnelPlan& plan) {
+    const Urr* urr = urr_with_quota_far(state, pdr);
+    if (urr == nullptr) return std::nullopt;
+    const Far& far = *find_rule(state.fars, urr->quota_far.value_or(0));
+    const bool is_uplink = pdr.source == Interface::access;
+    const bool forwards = (far.action & Far::kForward) != 0;
+    if (forwards && is_uplink && far.destination == Interface::access) return std::nullopt;
+
+    rules::Rule substitute{.direction = rule.direction};
+    if (forwards && !is_uplink && far.destination == Interface::core) {
+        // The FAR is for the uplink, and the replies to what it lets through have to come back.
+        substitute = rule;
+        substitute.filters.clear();
+        for (const IpAddress& server : far.steering.redirect)
+            substitute.filters.push_back({.source = IpPrefix::host(server)});
+    } else {
+        set_action(state, pdr, far, plan, substitute);
+    }
+    // A buffer is emptied when its rule goes, so each grant has to bring a new one.
+    const std::uint32_t version = substitute.action == rules::Action::buffer ? urr->grants % kSubstitutesOfRule : 0;
+    substitute.id = rule.id + (version + 1) * kSubstituteOfRule;
+    substitute.meters = rule.meters;
+    substitute.counters = rule.counters;
+    std::erase_if(substitute.counters, [&](rules::CounterId id) {
+        return counter_of(*std::ranges::find(state.urrs, id, &Urr::counter)).has_quota();
+    });
+    return substitute;
+}
+
+/// Adds the rules for the PDR's own packets, or for those of one of its predefined rules.
+void add_rules(const SessionState& state, const Pdr& pdr, const rules::PredefinedRule* predefined, TunnelPlan& plan,
+               rules::Rules& rules) {
+    auto filters = filters_of(state, pdr, predefined);
     if (!filters) return;
     rules::Rule rule{
-        .id = pdr.id,
+        .id = pdr.id + (predefined != nullptr
+                            ? static_cast<rules::RuleId>(predefined - pdr.predefined.data()) * kNextPredefinedRule
+                            : 0),
         .filters = std::move(*filters),
         .direction = pdr.source == Interface::access ? rules::Direction::uplink : rules::Direction::downlink,
     };
-    set_action(state, *carrier_of(state, pdr), plan, rule);
+    const Pdr& carrier = *carrier_of(state, pdr);
+    set_action(state, carrier, *find_rule(state.fars, carrier.far), plan, rule);
     for (const std::uint32_t id : pdr.qers) {
         if (restricts(*find_rule(state.qers, id))) rule.meters.push_back(id);
     }
@@ -254,13 +271,22 @@ void add_rules(const SessionState& state, const Pdr& pdr, TunnelPlan& plan, std:
         const Urr& urr = *find_rule(state.urrs, id);
         if ((urr.information & Urr::kInactive) == 0) rule.counters.push_back(urr.counter);
     }
-    if (is_from_core(pdr)) rules.push_back(rule);
-    rule.qfis = pdr.qfis;
-    for (const Endpoint& local : pdr.locals) {
-        rule.from_tunnel = plan.index_of(&Tunnel::local, local);
-        rules.push_back(rule);
+    if (predefined != nullptr) apply_predefined(*predefined, pdr, rule, rules);
+    std::optional<rules::Rule> substitute = substitute_for(state, pdr, rule, plan);
+
+    const auto add_side = [&](std::optional<rules::TunnelIndex> from_tunnel) {
+        rule.from_tunnel = from_tunnel;
+        if (substitute) rule.when_spent = substitute->id;
+        rules.rules.push_back(rule);
         rule.id += kSecondRuleOfPdr;
-    }
+        if (!substitute) return;
+        substitute->from_tunnel = from_tunnel;
+        rules.rules.push_back(*substitute);
+        substitute->id += kSecondRuleOfPdr;
+    };
+    if (is_from_core(pdr)) add_side(std::nullopt);
+    rule.qfis = pdr.qfis;
+    for (const Endpoint& local : pdr.locals) add_side(plan.index_of(&Tunnel::local, local));
 }
 
 }  // namespace
@@ -300,16 +326,25 @@ void translate(const SessionState& state, const SourceChooser& choose_source, Se
     std::ranges::sort(order, {}, [](const Pdr* pdr) { return std::pair(pdr->precedence, pdr->id); });
 
     rules::Rules rules{.buffer_packets = state.buffer_packets.value_or(rules::kDefaultBufferPackets),
-                       .buffer_seconds = state.buffer_seconds.value_or(rules::kDefaultBufferSeconds)};
-    for (const Pdr* pdr : order) add_rules(state, *pdr, plan, rules.rules);
+                       .buffer_seconds = state.buffer_seconds.value_or(rules::kDefaultBufferSeconds),
+                       .ethernet = state.is_ethernet};
+    for (const Pdr* pdr : order) {
+        for (const rules::PredefinedRule& predefined : pdr->predefined)
+            add_rules(state, *pdr, &predefined, plan, rules);
+        if (pdr->predefined.empty() && (pdr->has_filters() || !pdr->has_had_predefined))
+            add_rules(state, *pdr, nullptr, plan, rules);
+    }
     if (state.is_closing) rules.rules.clear();
     for (const Qer& qer : state.qers) {
         if (!restricts(qer) || !is_named(state, &Pdr::qers, qer.id)) continue;
-        rules.meters.push_back({qer.id, qer.uplink, qer.downlink});
+        rules.meters.push_back({qer.id, qer.uplink, qer.downlink, qer.window_milliseconds});
+        if (qer.correlation) rules.meters.back().shared = fmt::format("{}/{}", session.owner, *qer.correlation);
     }
     for (const auto* urrs : {&state.urrs, &state.removed_urrs}) {
         for (const Urr& urr : *urrs) {
             if (urr.counter != 0) rules.counters.push_back(counter_of(urr));
+            if (urr.mac_seconds != 0)
+                rules.mac_seconds = std::min(urr.mac_seconds, rules.mac_seconds.value_or(UINT32_MAX));
         }
     }
 

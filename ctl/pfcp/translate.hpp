@@ -9,6 +9,12 @@ namespace gtpgw::pfcp {
 
 /// A rule has the id of its PDR. One with an F-TEID of both families makes a second rule, whose id is this much higher.
 inline constexpr rules::RuleId kSecondRuleOfPdr = 0x1'0000;
+/// The ids of a PDR's predefined rules are so far apart, and those of a rule's substitutes are a multiple of the next
+/// higher.
+inline constexpr rules::RuleId kNextPredefinedRule = 2 * kSecondRuleOfPdr;
+inline constexpr std::uint32_t kMostPredefinedOfPdr = 16;
+inline constexpr rules::RuleId kSubstituteOfRule = kMostPredefinedOfPdr * kNextPredefinedRule;
+inline constexpr std::uint32_t kSubstitutesOfRule = 1024;
 
 /// Whether the PDR takes packets from the core side as plain IP.
 bool is_from_core(const Pdr& pdr);

@@ -15,32 +15,21 @@ struct Unsupported {
 constexpr std::uint32_t kUnlessZero = 0xffff'ffff;
 
 constexpr Unsupported kUnsupported[]{
-    {5, "Duplicating Parameters"},
-    {24, "Application ID"},
-    {36, "Inactivity Detection Time", kUnlessZero},
-    {37, "a trigger other than PERIO, VOLTH, TIMTH, QUHTI, START, LIUSA, VOLQU, TIMQU and QUVTI", ~0x839fU},
-    {38, "Redirect Information"},
-    {44, "an action other than DROP, FORW, BUFF and NOCP", ~0x0fU},
+    {37, "one of the triggers ENVCL, EVETH, EVEQU, IPMJL, REEMR and UPINT", ~0x8bffU},
+    {44, "an action other than DROP, FORW, BUFF, NOCP and DUPL", ~0x1fU},
     {49, "a flag other than DROBU, SNDEM and QAURR", ~0x07U},
     {62, "measuring events", 0x04},
-    {72, "Dropped DL Traffic Threshold"},
-    {94, "Packet Rate"},
+    {94, "an additional packet rate (APRC)", 0x04},
     {97, "DL Flow Level Marking"},
     {98, "Header Enrichment"},
     {100, "pausing the measurement (SSPOC, ASPOC, CIAM)", 0xe0},
-    {105, "Update Duplicating Parameters"},
-    {106, "Activate Predefined Rules"},
-    {107, "Deactivate Predefined Rules"},
     {115, "Time Quota Mechanism"},
     {118, "Aggregated URRs"},
     {127, "Create Traffic Endpoint"},
     {129, "Update Traffic Endpoint"},
     {130, "Remove Traffic Endpoint"},
     {131, "Traffic Endpoint ID"},
-    {132, "Ethernet Packet Filter"},
     {137, "Proxying", kUnlessZero},
-    {142, "Ethernet PDU Session Information"},
-    {146, "Ethernet Inactivity Timer"},
     {148, "Event Quota"},
     {149, "Event Threshold"},
     {150, "Subsequent Event Quota"},
@@ -96,7 +85,7 @@ static_assert(std::ranges::is_sorted(kUnsupported, {}, &Unsupported::type));
 std::string_view unsupported_in(const Ie& ie, std::optional<RuleId> rule) {
     // Some IEs that we know from elsewhere mean something else in a URR.
     if (rule && rule->kind == RuleKind::urr) {
-        if (ie.type == IeType::far_id) return "FAR ID for Quota Action";
+        if (ie.type == IeType::application_id) return "Exempted Application ID for Quota Action";
         if (ie.type == IeType::user_plane_inactivity_timer) return "an inactivity timer for single PDRs";
         if (ie.type == IeType::sdf_filter) return "Exempted SDF Filter for Quota Action";
     }

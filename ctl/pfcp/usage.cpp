@@ -4,6 +4,7 @@
 #include <tuple>
 #include <utility>
 
+#include "ctl/pfcp/detections.hpp"
 #include "ctl/pfcp/tariff_changes.hpp"
 #include "ctl/pfcp/unsupported.hpp"
 
@@ -15,12 +16,11 @@ constexpr std::uint32_t kQuotaTriggers = Urr::kVolumeQuota | Urr::kTimeQuota | s
 /// How long traffic goes on while a grant that has only grown old is being renewed.
 constexpr std::uint32_t kGraceSeconds = 1;
 
+/// After so long without a packet traffic has stopped, unless the URR has an Inactivity Detection Time.
+constexpr std::uint32_t kUsualSilenceSeconds = 30;
+
 constexpr std::uint64_t in_milliseconds(std::uint32_t seconds) {
     return std::uint64_t{seconds} * 1000;
-}
-
-bool wants(const Urr& urr, std::uint32_t trigger) {
-    return (urr.triggers & trigger) != 0;
 }
 
 bool has_passed(WallTime deadline, WallTime now) {
@@ -40,7 +40,8 @@ std::uint64_t measured_time(const Urr& urr, WallTime now) {
 /// Time is measured from the first packet unless ISTM is set, and not while traffic is stopped: clause 5.2.2.2.1.
 void set_clock(Urr& urr, WallTime now) {
     const bool runs = (urr.method & Urr::kDuration) != 0 && (urr.information & Urr::kInactive) == 0 &&
-                      !urr.stops_traffic() && (urr.has_seen_traffic || (urr.information & Urr::kStartTimeAtOnce) != 0);
+                      !urr.stops_traffic() && !urr.silent_at &&
+                      (urr.has_seen_traffic || (urr.information & Urr::kStartTimeAtOnce) != 0);
     if (runs == urr.clock_started.has_value()) return;
     urr.earlier_milliseconds = measured_time(urr, now);
     urr.clock_started = runs ? std::optional(now) : std::nullopt;
@@ -69,11 +70,11 @@ rules::Volume counted_from(const Reading& base, const VolumeLimit& limit) {
 }
 
 rules::Volume threshold_of(const Urr& urr) {
-    return wants(urr, Urr::kVolumeThreshold) ? counted_from(urr.threshold_base, urr.volume_threshold) : rules::Volume{};
+    return urr.wants(Urr::kVolumeThreshold) ? counted_from(urr.threshold_base, urr.volume_threshold) : rules::Volume{};
 }
 
 bool awaits_traffic(const Urr& urr) {
-    return !urr.has_seen_traffic && (wants(urr, Urr::kStartOfTraffic) ||
+    return !urr.has_seen_traffic && (urr.wants(Urr::kStartOfTraffic | Urr::kStopOfTraffic) ||
                                      ((urr.method & Urr::kDuration) != 0 && !urr.clock_started && !urr.is_spent));
 }
 
@@ -85,7 +86,7 @@ WallTime when_measured(const Urr& urr, const Reading& base, std::uint32_t second
 }
 
 WallTime time_threshold_due(const Urr& urr) {
-    const bool applies = wants(urr, Urr::kTimeThreshold) && urr.time_threshold != 0;
+    const bool applies = urr.wants(Urr::kTimeThreshold) && urr.time_threshold != 0;
     return applies ? when_measured(urr, urr.threshold_base, urr.time_threshold) : 0;
 }
 
@@ -135,6 +136,7 @@ bool is_used_up(const Urr& urr) {
 /// used since the last report counts against it: clause 5.2.2.3.1.
 void start_grant(Urr& urr, WallTime now) {
     urr.quota_base = urr.reported;
+    if (urr.quota_far) ++urr.grants;
     // A URR that an earlier release stored has its deadline, but not the time that led to it.
     if (urr.validity_time != 0 || has_passed(urr.quota_expires, now)) {
         urr.quota_expires = deadline_after(urr.validity_time, now);
@@ -172,7 +174,7 @@ void provision_quotas(Urr& urr, const Group& ies, std::uint32_t cleared_triggers
         urr.idle_check = deadline_after(urr.holding_time, now);
     }
     // free5GC leaves out a quota of zero, so its trigger alone says that there is no credit.
-    const bool has_no_credit = wants(urr, Urr::kVolumeQuota) && urr.volume_quota == VolumeLimit{};
+    const bool has_no_credit = urr.wants(Urr::kVolumeQuota) && urr.volume_quota == VolumeLimit{};
     if (has_no_credit) urr.volume_quota.total = 0;
     if (volume || time || withdrawn != 0 || has_no_credit) start_grant(urr, now);
 }
@@ -181,7 +183,7 @@ void provision_quotas(Urr& urr, const Group& ies, std::uint32_t cleared_triggers
 auto orders_of(const Urr& urr) {
     return std::tie(urr.method, urr.triggers, urr.information, urr.linked, urr.volume_threshold, urr.volume_quota,
                     urr.period, urr.time_threshold, urr.holding_time, urr.validity_time, urr.time_quota,
-                    urr.tariff_changes);
+                    urr.tariff_changes, urr.inactivity_time, urr.mac_seconds, urr.drop_threshold, urr.quota_far);
 }
 
 void set_thresholds(Urr& urr, const std::optional<VolumeLimit>& volume, std::optional<std::uint32_t> seconds) {
@@ -250,17 +252,55 @@ std::uint32_t quota_triggers(Urr& urr, const Reading& reading, WallTime now) {
     return triggers;
 }
 
+WallTime wall_time_of(const std::optional<Timestamp>& time) {
+    return time ? static_cast<WallTime>(time->time_since_epoch().count()) : 0;
+}
+
+rules::PacketTimes packet_times(const Urr& urr, const Snapshot& snapshot) {
+    const auto found = std::ranges::find(snapshot.activity, urr.counter, &rules::Activity::counter);
+    return found == snapshot.activity.end() ? rules::PacketTimes{} : found->times;
+}
+
+/// How long traffic has to pause to count as stopped; 0 if the URR does not care.
+std::uint32_t silence_of(const Urr& urr) {
+    if (!urr.wants(Urr::kStopOfTraffic) && (urr.method & Urr::kDuration) == 0) return 0;
+    return urr.inactivity_time == 0 && urr.wants(Urr::kStopOfTraffic) ? kUsualSilenceSeconds : urr.inactivity_time;
+}
+
+/// Notices that traffic starts, for the first time or after a silence, and that it stops. Returns the trigger for the
+/// latter, if that is wanted.
+std::uint32_t review_traffic(Urr& urr, const Reading& reading, const Snapshot& snapshot, Review& review) {
+    const std::uint64_t bytes = reading.uplink.bytes + reading.downlink.bytes;
+    const bool starts = urr.silent_at ? bytes > *urr.silent_at : awaits_traffic(urr) && bytes != 0;
+    if (starts) {
+        if (urr.wants(Urr::kStartOfTraffic) && (!urr.has_seen_traffic || urr.wants(Urr::kStopOfTraffic)))
+            review.reports.push_back({urr.id, urr.next_sequence++, Urr::kStartOfTraffic});
+        urr.has_seen_traffic = review.has_changed = true;
+        urr.silent_at.reset();
+    }
+    if (!starts && !has_passed(urr.next_look, snapshot.now)) return 0;
+    review.has_changed = true;
+    urr.next_look = 0;
+    if (silence_of(urr) == 0 || urr.silent_at || (!urr.has_seen_traffic && !urr.clock_started)) return 0;
+
+    const WallTime last = std::max({wall_time_of(packet_times(urr, snapshot).last_packet),
+                                    urr.clock_started.value_or(0), starts ? snapshot.now : 0});
+    const WallTime stop = deadline_after(silence_of(urr), last);
+    if (stop > snapshot.now) {
+        urr.next_look = stop;
+        return 0;
+    }
+    urr.silent_at = bytes;
+    set_clock(urr, stop);
+    return urr.has_seen_traffic ? urr.triggers & Urr::kStopOfTraffic : 0;
+}
+
 void review_urr(Urr& urr, const Snapshot& snapshot, Review& review) {
     const WallTime now = snapshot.now;
     skip_stopped_time(urr, now);
     const Reading reading = reading_of(urr, snapshot);
-    if (awaits_traffic(urr) && reading.uplink.packets + reading.downlink.packets != 0) {
-        urr.has_seen_traffic = review.has_changed = true;
-        if (wants(urr, Urr::kStartOfTraffic)) {
-            review.reports.push_back({urr.id, urr.next_sequence++, Urr::kStartOfTraffic});
-        }
-    }
-
+    const std::uint32_t stop_of_traffic = review_traffic(urr, reading, snapshot, review);
+    review_detections(urr, snapshot, review);
     review_tariff(urr, snapshot, review);
     if (!urr.is_spent && has_passed(urr.idle_check, now)) review.has_changed = true;
     std::uint32_t triggers = quota_triggers(urr, reading, now);
@@ -282,42 +322,17 @@ void review_urr(Urr& urr, const Snapshot& snapshot, Review& review) {
         if ((urr.information & Urr::kInactive) == 0) triggers |= Urr::kPeriodic;
     }
     set_clock(urr, now);
+    triggers |= stop_of_traffic;
     if (triggers == 0) return;
     review.reports.push_back(take_report(urr, triggers, snapshot));
     review.has_changed = true;
 }
 
-void add_volume_measurement(Writer& out, const core::SessionTraffic& traffic) {
-    constexpr std::uint8_t kAllSixFields = 0x3f;
-    out.add(IeType::volume_measurement, [&] {
-        out.append(kAllSixFields, 1);
-        for (const auto member : {&Traffic::bytes, &Traffic::packets}) {
-            out.append(traffic.uplink.*member + traffic.downlink.*member, 8);
-            out.append(traffic.uplink.*member, 8);
-            out.append(traffic.downlink.*member, 8);
-        }
-    });
-}
-
-/// With `before_qos`, it is the second report of the pair that MBQE asks for.
-void add_usage_report(Writer& out, const UsageReport& report, const std::optional<core::SessionTraffic>& before_qos) {
-    out.add_number(IeType::urr_id, report.urr);
-    out.add_number(IeType::ur_seqn, report.sequence + (before_qos ? 1U : 0U));
-    out.add_flags(IeType::usage_report_trigger, report.triggers, 3);
-    if (report.triggers != Urr::kStartOfTraffic) {
-        out.add_number(IeType::start_time, time_stamp(report.start / 1000));
-        out.add_number(IeType::end_time, time_stamp(report.end / 1000));
-    }
-    // Without it, Open5GS's SMF crashes, and free5GC's bills the volume of the message's previous report again.
-    add_volume_measurement(out, before_qos.value_or(core::SessionTraffic{report.uplink, report.downlink}));
-    if ((report.method & Urr::kDuration) != 0) out.add_number(IeType::duration_measurement, report.seconds);
-    std::uint32_t information = report.side_of_change;
-    if (report.before_qos) information |= before_qos ? UsageReport::kBeforeEnforcement : UsageReport::kAfterEnforcement;
-    if (information != 0) out.add_flags(IeType::usage_information, information, 1);
-    if (report.query_reference) out.add_number(IeType::query_urr_reference, *report.query_reference);
-}
-
 }  // namespace
+
+Snapshot take_snapshot(const rules::RuleService& rules, SessionId session, WallTime now) {
+    return {rules.usage(session), now, rules.activity(session), rules.mac_addresses(session)};
+}
 
 void provision_urr(Urr& urr, const Group& ies, bool is_new, WallTime now) {
     refuse_unsupported(ies, id_of(urr));
@@ -333,12 +348,22 @@ void provision_urr(Urr& urr, const Group& ies, bool is_new, WallTime now) {
     const auto period = ies.find(IeType::measurement_period);
     if (period) urr.period = read_number<std::uint32_t>(*period);
     if (period || urr.period_ends == 0) urr.period_ends = deadline_after(urr.period, now);
-    if (!wants(urr, Urr::kPeriodic)) urr.period_ends = 0;
+    if (!urr.wants(Urr::kPeriodic)) urr.period_ends = 0;
 
     if (ies.find(IeType::linked_urr_id)) urr.linked.clear();
     for (const Ie& ie : ies) {
         if (ie.type == IeType::linked_urr_id) add_once(urr.linked, read_number<std::uint32_t>(ie));
     }
+    if (const auto far = ies.find(IeType::far_id))
+        urr.quota_far = far->value.empty() ? std::nullopt : std::optional(read_number<std::uint32_t>(*far));
+    if (const auto time = ies.find(IeType::inactivity_detection_time))
+        urr.inactivity_time = time->value.empty() ? 0 : read_number<std::uint32_t>(*time);
+    if (silence_of(urr) == 0) {
+        urr.silent_at.reset();
+    } else {
+        urr.next_look = now;
+    }
+    provision_detections(urr, ies, now);
     provision_thresholds(urr, ies);
     provision_tariff_changes(urr, ies, now);
     provision_quotas(urr, ies, earlier_triggers & ~urr.triggers, now);
@@ -386,6 +411,13 @@ UsageReport take_report(Urr& urr, std::uint32_t triggers, const Snapshot& snapsh
         .downlink = core::excess(reading.downlink, before.downlink),
         .seconds = static_cast<std::uint32_t>(reading.milliseconds / 1000 - before.milliseconds / 1000),
     };
+    const rules::PacketTimes times = packet_times(urr, snapshot);
+    if (times.last_packet && report.uplink.packets + report.downlink.packets != 0) {
+        // A packet that came while the last report was being made counts here, and its time may be a moment earlier.
+        const auto within = [&](WallTime time) { return std::max(std::min(time, report.end), report.start); };
+        report.first_packet = within(wall_time_of(times.first_packet));
+        report.last_packet = within(wall_time_of(times.last_packet));
+    }
     if ((urr.information & Urr::kBeforeQos) != 0) {
         report.before_qos = core::SessionTraffic{report.uplink, report.downlink} +=
             {core::excess(reading.dropped_uplink, before.dropped_uplink),
@@ -399,7 +431,7 @@ void add_linked_reports(std::vector<Urr>& urrs, const Snapshot& snapshot, std::v
     // The list grows on the way, since a linked report may cause another.
     for (std::size_t index = 0; index < reports.size(); ++index) {
         for (Urr& urr : urrs) {
-            if (!wants(urr, Urr::kWhenLinked) || !has(urr.linked, reports[index].urr)) continue;
+            if (!urr.wants(Urr::kWhenLinked) || !has(urr.linked, reports[index].urr)) continue;
             if (std::ranges::count(reports, urr.id, &UsageReport::urr) != 0) continue;
             reports.push_back(take_report(urr, UsageReport::kLinked, snapshot));
         }
@@ -415,17 +447,23 @@ Review review_usage(std::vector<Urr>& urrs, const Snapshot& snapshot) {
 
 void give_counter(Urr& urr, rules::CounterId counter) {
     urr.counter = counter;
-    urr.reported.dropped_uplink = urr.reported.dropped_downlink = {};
+    urr.reported.dropped_uplink = urr.reported.dropped_downlink = urr.drops_told = {};
     urr.counter_start = urr.reported;
 }
 
 rules::Counter counter_of(const Urr& urr) {
-    rules::Counter counter{.id = urr.counter,
-                           .threshold = threshold_of(urr),
-                           .quota = counted_from(urr.quota_base, urr.volume_quota),
-                           .least_uplink = urr.counter_start.uplink,
-                           .least_downlink = urr.counter_start.downlink,
-                           .counts_drops = (urr.information & Urr::kBeforeQos) != 0};
+    rules::Counter counter{
+        .id = urr.counter,
+        .threshold = threshold_of(urr),
+        .quota = counted_from(urr.quota_base, urr.volume_quota),
+        .least_uplink = urr.counter_start.uplink,
+        .least_downlink = urr.counter_start.downlink,
+        .counts_drops = (urr.information & Urr::kBeforeQos) != 0 || urr.wants(Urr::kDroppedDownlink)};
+    // A period ends with each report that has had a packet.
+    if (const std::uint64_t packets = urr.reported.uplink.packets + urr.reported.downlink.packets)
+        counter.period = static_cast<std::uint32_t>(packets);
+    add_drop_threshold(urr, counter.threshold);
+    if (urr.silent_at) counter.threshold.total = *urr.silent_at + 1;
     if (const WallTime expiry = expiry_of(urr)) counter.expires = Timestamp(std::chrono::milliseconds(expiry));
     // The time runs from the first packet, which may come while there is no controller to see it.
     if (!urr.clock_started && awaits_traffic(urr)) counter.seconds = urr.time_quota.value_or(0);
@@ -443,18 +481,12 @@ WallTime next_review(const std::vector<Urr>& urrs) {
         consider(urr.period_ends);
         consider(time_threshold_due(urr));
         consider(urr.grace_ends);
+        consider(urr.next_look);
         if (!urr.tariff_changes.empty()) consider(urr.tariff_changes.front().at);
         if (urr.is_spent) continue;
         for (const WallTime due : {time_quota_due(urr), urr.quota_expires, urr.idle_check}) consider(due);
     }
     return next;
-}
-
-void add_usage_reports(Writer& out, IeType type, std::span<const UsageReport> reports) {
-    for (const UsageReport& report : reports) {
-        out.add(type, [&] { add_usage_report(out, report, std::nullopt); });
-        if (report.before_qos) out.add(type, [&] { add_usage_report(out, report, report.before_qos); });
-    }
 }
 
 }  // namespace gtpgw::pfcp

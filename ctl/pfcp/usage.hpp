@@ -5,49 +5,20 @@
 // and one that is reached there already is not reported again, so each further report takes a packet or a second.
 #pragma once
 
-#include "ctl/pfcp/state.hpp"
+#include "ctl/pfcp/usage_report.hpp"
 #include "ctl/rules/service.hpp"
 
 namespace gtpgw::pfcp {
-
-struct UsageReport {
-    /// Those of Usage Report Trigger that are not in Urr::Trigger.
-    enum Trigger : std::uint32_t {
-        kQueried = 0x80,
-        kLinked = 0x400,
-        kFinal = 0x800,
-        kMonitoringTime = 0x1000,
-        kEndedByUserPlane = 0x2'0000,
-        kQuotaExpired = 0x8'0000
-    };
-    /// The flags of Usage Information.
-    enum Information : std::uint8_t {
-        kBeforeChange = 0x01,
-        kAfterChange = 0x02,
-        kAfterEnforcement = 0x04,
-        kBeforeEnforcement = 0x08
-    };
-
-    std::uint32_t urr = 0;
-    std::uint32_t sequence = 0;
-    std::uint32_t triggers = 0;
-    std::uint32_t method = 0;
-    WallTime start = 0;
-    WallTime end = 0;
-    Traffic uplink;
-    Traffic downlink;
-    std::uint32_t seconds = 0;
-    std::optional<std::uint32_t> query_reference;
-    /// With MBQE: the traffic before QoS enforcement, which goes in a second report with the next sequence number.
-    std::optional<core::SessionTraffic> before_qos;
-    std::uint32_t side_of_change = 0;  ///< kBeforeChange or kAfterChange, in the reports of a Monitoring Time.
-};
 
 /// A session's counters at one moment.
 struct Snapshot {
     std::vector<rules::Usage> usage;
     WallTime now = 0;
+    std::vector<rules::Activity> activity;
+    std::vector<MacAddress> mac_addresses;
 };
+
+Snapshot take_snapshot(const rules::RuleService& rules, SessionId session, WallTime now);
 
 /// Applies a Create URR (to a Urr with only its id) or an Update URR.
 void provision_urr(Urr& urr, const Group& ies, bool is_new, WallTime now);
@@ -77,8 +48,5 @@ void give_counter(Urr& urr, rules::CounterId counter);
 rules::Counter counter_of(const Urr& urr);
 /// When review_usage() next has work that no traffic causes; 0 for never.
 WallTime next_review(const std::vector<Urr>& urrs);
-
-/// `type` is the Usage Report IE of the message at hand.
-void add_usage_reports(Writer& out, IeType type, std::span<const UsageReport> reports);
 
 }  // namespace gtpgw::pfcp

@@ -8,6 +8,7 @@ namespace gtpgw::plane {
 std::unique_ptr<state::Feature> make_advertiser(const FeatureContext& context);
 std::unique_ptr<state::Feature> make_end_markers(const FeatureContext& context);
 std::unique_ptr<state::Feature> make_port_setting(const FeatureContext& context);
+std::unique_ptr<state::Feature> make_qos_settings(const FeatureContext& context);
 std::unique_ptr<state::Feature> make_route_publisher(const FeatureContext& context);
 std::unique_ptr<state::Feature> make_spreading(const FeatureContext& context);
 

@@ -88,6 +88,7 @@ void Plane::follow_host() {
     signalling.update();
     interfaces.update();
     routing.follow_host();
+    if (datapath.state().sweep_time == 0) datapath.sweep();
 }
 
 void Plane::on_punt(gtpgw_punt_reason reason, tables::Datapath::PuntHandler handler) {

@@ -4,13 +4,15 @@
 
 #include <algorithm>
 
+#include "ctl/rules/extras.hpp"
 #include "ctl/rules/filters.hpp"
 
 namespace gtpgw::rules {
 namespace {
 
 static_assert(kMaxRules == GTPGW_MAX_RULES && kMaxFilters == GTPGW_MAX_FILTERS &&
-              kMaxCountersPerRule == GTPGW_RULE_QUOTAS && kMaxMetersPerRule == GTPGW_RULE_METERS);
+              kMaxCountersPerRule == GTPGW_RULE_QUOTAS && kMaxMetersPerRule == GTPGW_RULE_METERS &&
+              kMaxPacketRatesPerRule == GTPGW_RULE_PACKET_RATES);
 
 constexpr std::uint64_t kEveryPacket = ~std::uint64_t{0};
 
@@ -34,14 +36,12 @@ std::uint16_t container_flags(const Rule& rule, bool has_qfi) {
            (is_uplink ? GTPGW_ENTRY_UPLINK_CONTAINER : 0);
 }
 
-gtpgw_rule cell_of(const Rule& rule, const Session& session, const Rules& rules,
-                   std::span<const core::TunnelPlace> places) {
+gtpgw_rule cell_of(const Rule& rule, const Session& session, const Rules& rules, const Places& places) {
     // What goes to the core keeps its own tunnel, whose MTU sets a TCP connection's segment size.
     const bool sends = rule.action == Action::to_tunnel;
     const TunnelIndex index = sends ? rule.to_tunnel : rule.from_tunnel.value_or(0);
     const Tunnel& tunnel = session.tunnels[index];
-    gtpgw_rule cell{.filters = static_cast<std::uint8_t>(rule.filters.size()),
-                    .action = static_cast<std::uint8_t>(action_of(rule, rules)),
+    gtpgw_rule cell{.action = static_cast<std::uint8_t>(action_of(rule, rules)),
                     .dscp = sends ? rule.dscp.value_or(tunnel.dscp) : tunnel.dscp};
     for (const std::uint8_t qfi : rule.qfis) cell.qfis |= std::uint64_t{1} << qfi;
 
@@ -51,29 +51,36 @@ gtpgw_rule cell_of(const Rule& rule, const Session& session, const Rules& rules,
     if (!sends && !rule.qfis.empty()) qfi = rule.qfis.front();
     cell.qfi = qfi.value_or(0);
     cell.flags = relays ? container_flags(rule, qfi.has_value()) : qfi ? GTPGW_ENTRY_QFI : 0;
+    if (places.is_serving && !relays) cell.flags |= GTPGW_ENTRY_UPLINK_CONTAINER;
+    if (sends && (cell.flags & (GTPGW_ENTRY_QFI | GTPGW_ENTRY_UPLINK_CONTAINER)) == GTPGW_ENTRY_QFI) {
+        if (rule.reflective_qos) cell.qfi |= GTPGW_QFI_REFLECTIVE;
+        if (rule.paging_policy) cell.flags |= GTPGW_ENTRY_PAGING_POLICY;
+    }
     if (tunnel.sequence) cell.flags |= GTPGW_ENTRY_SEQUENCE;
     if (tunnel.peer) {
         cell.flags |= GTPGW_ENTRY_PEER;
-        cell.path = places[index].path;
+        cell.path = places.tunnels[index].path;
         cell.peer_teid = htobe32(tunnel.peer->teid);
     }
     return cell;
 }
 
-CompiledRule compile_rule(const Rule& rule, const Session& session, const Rules& rules,
-                          std::span<const core::TunnelPlace> places) {
-    CompiledRule compiled{
-        .rule = &rule, .cell = cell_of(rule, session, rules, places), .meters = rules.limiting_meters(rule)};
+CompiledRule compile_rule(const Rule& rule, const Session& session, const Rules& rules, const Places& places) {
+    CompiledRule compiled{.rule = &rule,
+                          .cell = cell_of(rule, session, rules, places),
+                          .is_substitute = rules.is_substitute(rule),
+                          .meters = rules.meters_with(Rate::maximum, rule)};
     compiled.cell.position = static_cast<std::uint8_t>(&rule - rules.rules.data());
     if (rule.from_tunnel) {
-        compiled.side = tunnel_side(places[*rule.from_tunnel].local_index,
+        compiled.side = tunnel_side(places.tunnels[*rule.from_tunnel].local_index,
                                     session.tunnels[*rule.from_tunnel].local.value_or(Endpoint{}).teid);
-        compiled.cell.sender_path = places[*rule.from_tunnel].path;
+        compiled.cell.sender_path = places.tunnels[*rule.from_tunnel].path;
     }
-    std::ranges::transform(rule.filters, std::back_inserter(compiled.filters), compile_filter);
+    for (const Filter& filter : rule.filters) add_filter_cells(filter, rule.direction, compiled.filters);
+    compiled.cell.filters = static_cast<std::uint8_t>(compiled.filters.size());
+    compile_extras(session, rules, places, compiled);
     compiled.needs_account = !compiled.meters.empty() || !rule.counters.empty();
-    const bool is_gated = compiled.cell.action == GTPGW_ACTION_DROP && rule.action != Action::drop;
-    if (is_gated || (compiled.forwards() && !compiled.meters.empty())) {
+    if (!compiled.forwards() || !compiled.meters.empty() || !compiled.packet_rates.empty()) {
         std::ranges::copy_if(rule.counters, std::back_inserter(compiled.drop_counters),
                              [&](CounterId id) { return rules.counter(id)->counts_drops; });
     }
@@ -81,14 +88,14 @@ CompiledRule compile_rule(const Rule& rule, const Session& session, const Rules&
 }
 
 /// The suspects for the last of these rules, if an entry can have its action and send the suspects down the list.
-std::optional<std::uint64_t> suspects_before_last(std::span<const CompiledRule> side) {
+std::optional<std::uint64_t> suspects_before_last(std::span<const CompiledRule> side, const Rules& rules) {
     const CompiledRule& last = side.back();
     const std::vector<std::uint8_t>& qfis = last.rule->qfis;
     if (!last.filters.empty()) return std::nullopt;
     // An entry has one QFI, to check for and to send.
     if (!qfis.empty() && (last.cell.flags & GTPGW_ENTRY_QFI) != 0 && last.cell.qfi != qfis.front()) return std::nullopt;
 
-    std::uint64_t suspects = 0;
+    std::uint64_t suspects = suspects_of_extras(last, rules);
     for (const CompiledRule& earlier : side.first(side.size() - 1)) {
         if (!qfis.empty() && earlier.cell.qfis != 0 && (earlier.cell.qfis >> qfis.front() & 1U) == 0) continue;
         if (earlier.filters.empty()) return std::nullopt;
@@ -106,8 +113,10 @@ void take_action(gtpgw_entry& entry, const gtpgw_rule& cell) {
     entry.dscp = cell.dscp;
 }
 
-CompiledEntry compile_entry(const Session& session, const gtpgw_entry& plain, std::span<CompiledRule> all) {
+CompiledEntry compile_entry(const Session& session, const Rules& rules, const gtpgw_entry& plain,
+                            std::span<CompiledRule> all) {
     CompiledEntry compiled{.entry = plain, .classifies = true};
+    if (rules.ethernet) compiled.entry.flags |= GTPGW_ENTRY_ETHERNET;
     const Side wanted = core::is_uplink(plain) ? tunnel_side(plain.scope, plain.id) : 0;
     const auto found = std::ranges::equal_range(all, wanted, {}, &CompiledRule::side);
     const std::span side(found.begin(), found.end());
@@ -119,9 +128,11 @@ CompiledEntry compile_entry(const Session& session, const gtpgw_entry& plain, st
     if (wanted != 0 && session.started && std::ranges::all_of(side, is_downlink))
         compiled.entry.flags |= GTPGW_ENTRY_DOWNLINK;
 
+    // A frame has no signature.
+    if (rules.ethernet) return compiled;
     // Where several rules have a QFI each, the last is that of the default flow.
     for (std::size_t count = side.size(); count > 0; --count) {
-        const auto suspects = suspects_before_last(side.first(count));
+        const auto suspects = suspects_before_last(side.first(count), rules);
         if (!suspects) continue;
         CompiledRule& rule = side[count - 1];
         const bool checks_qfi = !rule.rule->qfis.empty();
@@ -148,17 +159,20 @@ CompiledEntry compile_entry(const Session& session, const gtpgw_entry& plain, st
 
 }  // namespace
 
-Compiled compile(const Session& session, const Rules& rules, std::span<const core::TunnelPlace> places,
+Compiled compile(const Session& session, const Rules& rules, const Places& places,
                  std::span<const gtpgw_entry> entries) {
-    Compiled compiled;
+    Compiled compiled{.tables = tables_of(rules, places)};
     compiled.rules.reserve(rules.rules.size());
     for (const Rule& rule : rules.rules) compiled.rules.push_back(compile_rule(rule, session, rules, places));
-    std::ranges::sort(compiled.rules, {}, [](const CompiledRule& one) { return std::pair(one.side, one.rule); });
-    for (auto rule = compiled.rules.begin(); rule != compiled.rules.end(); ++rule) {
-        rule->cell.is_last = rule + 1 == compiled.rules.end() || rule[1].side != rule->side ? 1 : 0;
+    std::ranges::sort(compiled.rules, {},
+                      [](const CompiledRule& one) { return std::tuple(one.is_substitute, one.side, one.rule); });
+    const std::span listed(compiled.rules.begin(), std::ranges::find_if(compiled.rules, &CompiledRule::is_substitute));
+    for (std::size_t i = 0; i < compiled.rules.size(); ++i) {
+        if (i + 1 >= listed.size() || listed[i + 1].side != listed[i].side)
+            compiled.rules[i].cell.marks |= GTPGW_RULE_LAST;
     }
     compiled.entries.reserve(entries.size());
-    for (const gtpgw_entry& entry : entries) compiled.entries.push_back(compile_entry(session, entry, compiled.rules));
+    for (const gtpgw_entry& entry : entries) compiled.entries.push_back(compile_entry(session, rules, entry, listed));
     return compiled;
 }
 

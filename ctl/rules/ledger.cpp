@@ -39,6 +39,15 @@ struct Limit {
 constexpr std::array kLimits{Limit{&Volume::total, std::nullopt}, Limit{&Volume::uplink, Direction::uplink},
                              Limit{&Volume::downlink, Direction::downlink}};
 
+/// The fewest bytes that must still be dropped before the volume's limits on drops are reached; 0 for never again.
+std::uint64_t drops_left(const Volume& volume, const Traffic& dropped) {
+    constexpr std::uint64_t kShortestPacket = 14;
+    if (!volume.dropped_downlink && !volume.dropped_downlink_packets) return 0;
+    const std::uint64_t packets = excess(volume.dropped_downlink_packets.value_or(GTPGW_UNLIMITED), dropped.packets);
+    return std::min(excess(volume.dropped_downlink.value_or(GTPGW_UNLIMITED), dropped.bytes),
+                    std::min<std::uint64_t>(packets, GTPGW_UNLIMITED / kShortestPacket) * kShortestPacket);
+}
+
 CounterId id_of(const Ledger::Counter& counter) {
     return counter.base.counter;
 }
@@ -56,7 +65,8 @@ const Ledger::Queue* Ledger::queue(RuleId rule) const {
 }
 
 bool Ledger::is_empty() const {
-    return accounts.empty() && counters.empty() && meters.empty() && queues.empty() && extents.empty();
+    return accounts.empty() && counters.empty() && meters.empty() && queues.empty() && tables.empty() &&
+           extents.empty();
 }
 
 bool Ledger::has_retired() const {
@@ -65,11 +75,17 @@ bool Ledger::has_retired() const {
            std::ranges::any_of(extents, is_retired);
 }
 
-void Ledger::for_each_extent(const std::function<void(Cell, std::uint32_t)>& visit) const {
-    for (const Account& account : accounts) visit(account.cell, 1);
-    for (const Meter& meter : meters) visit(meter.cell, 1);
-    for (const Queue& one : queues) visit(one.cell, 1);
-    for (const Extent& extent : extents) visit(extent.first, extent.size);
+Cell Ledger::table(Learning kind) const {
+    const auto found = std::ranges::find(tables, kind, &Table::kind);
+    return found == tables.end() ? 0 : found->first;
+}
+
+void Ledger::for_each_extent(const std::function<void(const Extent&)>& visit) const {
+    for (const Account& account : accounts) visit({account.cell, 1});
+    for (const Meter& meter : meters) visit({.first = meter.cell, .size = 1, .shared = meter.shared});
+    for (const Queue& one : queues) visit({one.cell, 1});
+    for (const Table& one : tables) visit({one.first, cells_of(one.kind)});
+    std::ranges::for_each(extents, visit);
 }
 
 void Ledger::set_feeds(Account& account, const Traffic& counted, std::vector<CounterId> wanted) {
@@ -116,17 +132,22 @@ std::vector<std::uint64_t> Ledger::allowances(std::span<const std::pair<CounterI
             if (accounts[i].counts_drops) continue;
             if (feeds(accounts[i], id) && (accounts[i].retired != 0 || has_reached(usage, volume))) all[i] = 0;
         }
-        for (const Limit& limit : kLimits) {
-            if (!(volume.*limit.value)) continue;
-            const auto is_covered = [&](const Account& account) { return limit.covers(account, id); };
+        // A limit cannot be reached before one of the accounts has used its share of what is left.
+        const auto share_out = [&](std::uint64_t left, const auto& is_covered) {
             const auto sharers = static_cast<std::uint64_t>(std::ranges::count_if(accounts, is_covered));
-            const std::uint64_t left = excess(*(volume.*limit.value), limit.used(usage));
             for (std::size_t i = 0; left != 0 && i < accounts.size(); ++i) {
-                // The limit cannot be reached before one of the accounts has used its share of what is left.
                 if (is_covered(accounts[i]))
                     all[i] = std::min(all[i], saturated_sum(counted[i].bytes, (left - 1) / sharers + 1));
             }
+        };
+        for (const Limit& limit : kLimits) {
+            if (!(volume.*limit.value)) continue;
+            share_out(excess(*(volume.*limit.value), limit.used(usage)),
+                      [&](const Account& account) { return limit.covers(account, id); });
         }
+        share_out(drops_left(volume, usage.dropped_downlink), [&](const Account& account) {
+            return account.counts_drops && account.direction == Direction::downlink && feeds(account, id);
+        });
     }
     return all;
 }

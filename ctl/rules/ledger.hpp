@@ -31,18 +31,26 @@ struct Ledger {
         std::vector<CounterId> feeds;
         std::uint64_t suspects = 0;
         Batch retired = 0;
-        bool counts_drops = false;       ///< It has what the rule's meters and gates drop, and not what it forwards.
+        bool counts_drops = false;       ///< It has what the rule drops, and not what it forwards.
         std::optional<Feeding> earlier;  ///< While the change that gave it other counters may yet be undone.
     };
     struct Counter {
         Usage base;  ///< Modulo 2^64, since it is below zero if it joined an account that had already counted.
         Cell quota = 0;
         Batch retired = 0;
+        std::uint32_t period = 0;
+        PacketTimes times;  ///< Until they were last taken out of the accounts.
     };
     struct Meter {
         Cell cell = 0;
         MeterId id = 0;
         Direction direction = Direction::uplink;
+        Rate rate = Rate::maximum;
+        std::uint64_t shared = 0;  ///< Unless 0, all ledgers that have this key have the same cell.
+    };
+    struct Table {
+        Cell first = 0;
+        Learning kind = Learning::stations;
     };
     /// Where the packets of one rule wait.
     struct Queue {
@@ -57,13 +65,15 @@ struct Ledger {
         Cell first = 0;
         std::uint32_t size = 0;
         Batch retired = 0;
+        std::uint64_t shared = 0;  ///< As in Meter.
     };
 
     std::vector<Account> accounts;
     std::vector<Counter> counters;  ///< In the order of their ids.
     std::vector<Meter> meters;
     std::vector<Queue> queues;
-    std::vector<Extent> extents;  ///< The block of rules, and retired blocks, meters and queues.
+    std::vector<Table> tables;
+    std::vector<Extent> extents;  ///< The block of rules, and retired blocks, meters, queues and tables.
     std::uint16_t buffer_packets = 0;
     Batch changed = 0;
 
@@ -73,8 +83,10 @@ struct Ledger {
 
     [[nodiscard]] bool is_empty() const;
     [[nodiscard]] bool has_retired() const;
-    /// Visits every cell that the session has, as (first, size).
-    void for_each_extent(const std::function<void(Cell, std::uint32_t)>& visit) const;
+    /// The table's first cell, or 0.
+    [[nodiscard]] Cell table(Learning kind) const;
+    /// Visits every cell that the session has.
+    void for_each_extent(const std::function<void(const Extent&)>& visit) const;
 
     /// Makes these the counters that the account feeds. `counted` is what it holds now.
     void set_feeds(Account& account, const Traffic& counted, std::vector<CounterId> feeds);

@@ -1,6 +1,7 @@
 #include "ctl/rules/rules.hpp"
 
 #include "ctl/rules/ledger.hpp"
+#include "ctl/rules/rule_fields.hpp"
 #include "ctl/rules/usage_fields.hpp"
 
 namespace gtpgw::rules {
@@ -22,6 +23,8 @@ void fields(Is<Filter> auto& filter, auto&& field) {
     field(7, filter.tos_mask);
     field(8, filter.spi);
     field(9, filter.flow_label);
+    field(10, filter.application);
+    field(11, filter.frame);
 }
 
 void fields(Is<Rule> auto& rule, auto&& field) {
@@ -38,6 +41,11 @@ void fields(Is<Rule> auto& rule, auto&& field) {
     field(11, rule.meters);
     field(12, rule.counters);
     field(13, sparse(rule.container));
+    field(14, sparse(rule.reflective_qos));
+    field(15, rule.paging_policy);
+    field(16, rule.steering);
+    field(17, rule.copy_to);
+    field(18, rule.when_spent);
 }
 
 void fields(Is<Meter> auto& meter, auto&& field) {
@@ -46,6 +54,12 @@ void fields(Is<Meter> auto& meter, auto&& field) {
     field(3, meter.uplink.bits_per_second);
     field(4, meter.downlink.open);
     field(5, meter.downlink.bits_per_second);
+    field(6, meter.uplink.guaranteed_bits_per_second);
+    field(7, meter.downlink.guaranteed_bits_per_second);
+    field(8, meter.uplink.packet_rate);
+    field(9, meter.downlink.packet_rate);
+    field(10, meter.window_milliseconds);
+    field(11, meter.shared);
 }
 
 void fields(Is<Counter> auto& counter, auto&& field) {
@@ -63,6 +77,12 @@ void fields(Is<Counter> auto& counter, auto&& field) {
     field(12, counter.expires);
     field(13, sparse(counter.seconds));
     field(14, sparse(counter.counts_drops));
+    field(15, counter.period);
+    field(16, counter.idle_seconds);
+    field(17, counter.threshold.dropped_downlink);
+    field(18, counter.threshold.dropped_downlink_packets);
+    field(19, counter.quota.dropped_downlink);
+    field(20, counter.quota.dropped_downlink_packets);
 }
 
 void fields(Is<Rules> auto& rules, auto&& field) {
@@ -71,6 +91,8 @@ void fields(Is<Rules> auto& rules, auto&& field) {
     field(3, rules.counters);
     field(4, rules.buffer_packets);
     field(15, rules.buffer_seconds);
+    field(16, sparse(rules.ethernet));
+    field(17, rules.mac_seconds);
 }
 
 void fields(Is<Ledger::Feeding> auto& feeding, auto&& field) {
@@ -95,12 +117,22 @@ void fields(Is<Ledger::Counter> auto& counter, auto&& field) {
     fields(counter.base, field);
     field(6, sparse(counter.quota));
     field(7, sparse(counter.retired));
+    field(12, sparse(counter.period));
+    field(13, counter.times.first_packet);
+    field(14, counter.times.last_packet);
 }
 
 void fields(Is<Ledger::Meter> auto& meter, auto&& field) {
     field(1, meter.cell);
     field(2, meter.id);
     field(3, sparse(meter.direction));
+    field(4, sparse(meter.rate));
+    field(5, sparse(meter.shared));
+}
+
+void fields(Is<Ledger::Table> auto& table, auto&& field) {
+    field(1, table.first);
+    field(2, table.kind);
 }
 
 void fields(Is<Ledger::Queue> auto& queue, auto&& field) {
@@ -116,6 +148,7 @@ void fields(Is<Ledger::Extent> auto& extent, auto&& field) {
     field(1, extent.first);
     field(2, extent.size);
     field(3, sparse(extent.retired));
+    field(4, sparse(extent.shared));
 }
 
 void fields(Is<Ledger> auto& ledger, auto&& field) {
@@ -126,6 +159,7 @@ void fields(Is<Ledger> auto& ledger, auto&& field) {
     field(5, ledger.extents);
     field(6, ledger.buffer_packets);
     field(7, ledger.changed);
+    field(8, ledger.tables);
 }
 
 void encode_ledger(const Ledger& ledger, std::string& out) {
@@ -137,9 +171,7 @@ Ledger decode_ledger(std::string_view encoded) {
 }
 
 std::string encode_rules(const Rules& rules) {
-    std::string stored;
-    store::write_fields(rules, stored);
-    return stored;
+    return store::body_of(rules);
 }
 
 Rules decode_rules(std::string_view stored) {

@@ -18,12 +18,17 @@ using CounterId = std::uint32_t;
 using TunnelIndex = std::uint8_t;
 
 inline constexpr std::size_t kMaxRules = 64;
-/// In all rules together. A rule with none counts as one, and a rule with several QFIs once for each.
+/// In all rules together. A rule with none counts as one, and a rule with several QFIs once for each. A filter of both
+/// a frame and the packet in it counts as two.
 inline constexpr std::size_t kMaxFilters = 128;
 inline constexpr std::size_t kMaxMeters = 32;
 inline constexpr std::size_t kMaxCounters = 32;
 inline constexpr std::size_t kMaxMetersPerRule = 3;  ///< Of those that limit the rule's direction.
+inline constexpr std::size_t kMaxPacketRatesPerRule = 2;
 inline constexpr std::size_t kMaxCountersPerRule = 8;
+/// Enough to carry TCP through a retransmission timeout.
+inline constexpr std::uint32_t kDefaultWindowMilliseconds = 250;
+inline constexpr std::uint32_t kMaxWindowMilliseconds = 60'000;
 inline constexpr std::uint16_t kDefaultBufferPackets = 256;
 inline constexpr std::uint16_t kMaxBufferPackets = 1024;
 /// Longer than a core goes on paging.
@@ -34,6 +39,33 @@ struct PortRange {
     std::uint16_t last = 65'535;
 
     bool operator==(const PortRange&) const = default;
+};
+
+struct MacRange {
+    MacAddress first{};
+    std::optional<MacAddress> last;  ///< Without it, the range is one address.
+
+    bool operator==(const MacRange&) const = default;
+};
+
+/// Matches a frame that has this kind of IEEE 802.1Q tag, with all that is set.
+struct TagFilter {
+    std::optional<std::uint16_t> vlan;
+    std::optional<std::uint8_t> priority;
+    std::optional<bool> drop_eligible;
+
+    bool operator==(const TagFilter&) const = default;
+};
+
+/// Matches an Ethernet frame whose header has all that is set.
+struct FrameFilter {
+    std::optional<MacRange> source;
+    std::optional<MacRange> destination;
+    std::optional<std::uint16_t> ethertype;  ///< What follows the tags.
+    std::optional<TagFilter> c_tag;
+    std::optional<TagFilter> s_tag;
+
+    bool operator==(const FrameFilter&) const = default;
 };
 
 /// Matches a subscriber's packet that has all that is set. Source and destination are those in the packet's header.
@@ -47,7 +79,11 @@ struct Filter {
     std::uint8_t tos_mask = 0;
     std::optional<std::uint32_t> spi;  ///< Of ESP or AH.
     std::optional<std::uint32_t> flow_label;
+    std::optional<std::string> application;  ///< A name in the Catalogue. One that is not there matches nothing.
+    std::optional<FrameFilter> frame;        ///< With nothing else set, it also matches frames that do not carry IP.
 
+    /// Whether only IP can match it.
+    [[nodiscard]] bool needs_ip() const { return !frame || *this != Filter{.frame = frame}; }
     bool operator==(const Filter&) const = default;
 };
 
@@ -68,6 +104,15 @@ enum class Container : std::uint8_t {
     downlink = 3,  ///< The same, with a downlink container.
 };
 
+/// Another way to the core side than that of the session's network.
+struct Steering {
+    std::optional<std::string> network;
+    std::optional<std::uint32_t> table;  ///< A routing table.
+    std::vector<IpAddress> redirect;     ///< The servers, one of each family at most, that get the packets instead.
+
+    bool operator==(const Steering&) const = default;
+};
+
 struct Rule {
     RuleId id = 0;  ///< Unique in the session, and the same from one change to the next.
 
@@ -82,6 +127,13 @@ struct Rule {
     Container container = Container::keep;  ///< For `to_tunnel` from a tunnel.
     bool notify = false;                    ///< For `buffer`: tell the listener of the first packet.
 
+    bool reflective_qos = false;                ///< For `to_tunnel`: the RQI of a downlink container, and
+    std::optional<std::uint8_t> paging_policy;  ///< its PPI.
+    std::optional<Steering> steering;           ///< For `to_core`.
+    std::optional<TunnelIndex> copy_to;         ///< Its peer gets a copy of each packet, whatever the action.
+    /// The substitute: a rule for the same side, which takes this one's packets once a quota is spent, and no others.
+    std::optional<RuleId> when_spent;
+
     Direction direction = Direction::uplink;  ///< Which half of its meters and counters it uses.
     std::vector<MeterId> meters;
     std::vector<CounterId> counters;
@@ -89,11 +141,28 @@ struct Rule {
     bool operator==(const Rule&) const = default;
 };
 
+/// So many packets may pass in each period, which begins with its first.
+struct PacketRate {
+    std::uint32_t packets = 0;
+    std::uint32_t seconds = 1;
+
+    bool operator==(const PacketRate&) const = default;
+};
+
+/// What the program keeps a cell for, in each direction of a meter.
+enum class Rate : std::uint8_t { maximum = 0, guaranteed = 1, packets = 2 };
+
 /// One direction of a meter.
 struct Gate {
-    bool open = true;                   ///< A closed gate drops, whatever the rule's action.
-    std::uint64_t bits_per_second = 0;  ///< Of the subscriber's IP packets; 0 for no limit.
+    bool open = true;                                         ///< A closed gate drops, whatever the rule's action.
+    std::uint64_t bits_per_second = 0;                        ///< Of the subscriber's IP packets; 0 for no limit.
+    std::optional<std::uint64_t> guaranteed_bits_per_second;  ///< Within it, no capacity drops a packet.
+    std::optional<PacketRate> packet_rate;
 
+    [[nodiscard]] bool has(Rate rate) const {
+        if (rate == Rate::packets) return packet_rate.has_value();
+        return (rate == Rate::maximum ? bits_per_second : guaranteed_bits_per_second.value_or(0)) != 0;
+    }
     bool operator==(const Gate&) const = default;
 };
 
@@ -102,6 +171,8 @@ struct Meter {
     MeterId id = 0;
     Gate uplink;
     Gate downlink;
+    std::optional<std::uint32_t> window_milliseconds;  ///< The time over which its bit rates are averaged.
+    std::optional<std::string> shared;                 ///< The meters of all sessions that have this name are one.
 
     [[nodiscard]] const Gate& gate(Direction direction) const {
         return direction == Direction::uplink ? uplink : downlink;
@@ -114,6 +185,8 @@ struct Volume {
     std::optional<std::uint64_t> total;
     std::optional<std::uint64_t> uplink;
     std::optional<std::uint64_t> downlink;
+    std::optional<std::uint64_t> dropped_downlink;  ///< These two are for a threshold, with Counter::counts_drops.
+    std::optional<std::uint64_t> dropped_downlink_packets;
 
     bool operator==(const Volume&) const = default;
 };
@@ -129,7 +202,9 @@ struct Counter {
     Traffic least_downlink;
     std::optional<Timestamp> expires;  ///< From then on, it stops its rules as a quota does.
     std::uint32_t seconds = 0;         ///< Unless 0, it also does so this long after its first packet.
-    bool counts_drops = false;         ///< It also counts, apart, what its rules' meters and closed gates drop.
+    bool counts_drops = false;         ///< It also counts, apart, what its rules, their meters and their buffers drop.
+    std::optional<std::uint32_t> period;  ///< With another value, it forgets the times of its first and last packets.
+    std::optional<std::uint32_t> idle_seconds;  ///< Events tell when traffic starts, and when it has stopped this long.
 
     [[nodiscard]] bool has_quota() const { return quota != Volume{} || expires || seconds != 0; }
     bool operator==(const Counter&) const = default;
@@ -142,12 +217,17 @@ struct Rules {
     std::vector<Counter> counters;
     std::uint16_t buffer_packets = kDefaultBufferPackets;  ///< The most that the session holds; more means the limit.
     std::uint32_t buffer_seconds = kDefaultBufferSeconds;  ///< So long after its first packet, a buffer is dropped.
+    bool ethernet = false;                                 ///< The session's packets are Ethernet frames.
+    std::optional<std::uint32_t> mac_seconds;              ///< In place of the setting ethernet.mac-age.
 
     /// Null if there is none with this id.
     [[nodiscard]] const Meter* meter(MeterId id) const;
     [[nodiscard]] const Counter* counter(CounterId id) const;
-    /// Those of the rule's meters that have a rate in its direction.
-    [[nodiscard]] std::vector<MeterId> limiting_meters(const Rule& rule) const;
+    /// Those of the rule's meters that have this rate in its direction.
+    [[nodiscard]] std::vector<MeterId> meters_with(Rate rate, const Rule& rule) const;
+    [[nodiscard]] bool is_substitute(const Rule& rule) const;
+    /// Whether any rule takes packets from the core side, or sends them there. If none does, the session only relays.
+    [[nodiscard]] bool uses_core_side() const;
     bool operator==(const Rules&) const = default;
 };
 
@@ -156,9 +236,11 @@ std::string encode_rules(const Rules& rules);
 /// Throws `system` if the bytes are damaged.
 Rules decode_rules(std::string_view stored);
 
-/// Whether the two compile to the same, because only the values of their counters' thresholds and quotas differ.
+/// Whether the two compile to the same, because only their counters' limits and periods differ.
 bool differ_only_in_limits(Rules one, const Rules& other);
 
+/// Throws `invalid` for what would be wrong with any network.
+void check_steering(const Steering& steering);
 /// Throws `exhausted` past a limit, and `invalid` for any other fault. Sessions::put() does this too.
 void check_rules(const Rules& rules, const Session& session);
 

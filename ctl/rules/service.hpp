@@ -38,8 +38,27 @@ inline Usage excess(Usage value, const Usage& other) {
 inline bool has_reached(const Usage& usage, const Volume& volume) {
     return (volume.total && usage.uplink.bytes + usage.downlink.bytes >= *volume.total) ||
            (volume.uplink && usage.uplink.bytes >= *volume.uplink) ||
-           (volume.downlink && usage.downlink.bytes >= *volume.downlink);
+           (volume.downlink && usage.downlink.bytes >= *volume.downlink) ||
+           (volume.dropped_downlink && usage.dropped_downlink.bytes >= *volume.dropped_downlink) ||
+           (volume.dropped_downlink_packets && usage.dropped_downlink.packets >= *volume.dropped_downlink_packets);
 }
+
+/// When something has counted packets, to within a tick of the kernel's clock.
+struct PacketTimes {
+    std::optional<Timestamp> first_packet;
+    std::optional<Timestamp> last_packet;
+
+    void include(const PacketTimes& more) {
+        if (more.first_packet) first_packet = std::min(first_packet.value_or(Timestamp::max()), *more.first_packet);
+        last_packet = std::max(last_packet, more.last_packet);
+    }
+};
+
+/// The first packet is that of the counter's present period. Both times are lost with the maps.
+struct Activity {
+    CounterId counter = 0;
+    PacketTimes times;
+};
 
 /// Other terms for the packets that a session buffers now. They end when those leave or are dropped.
 struct BufferExtension {
@@ -58,6 +77,8 @@ public:
     /// A rule with `notify` holds a packet. The session tells of no other until that rule has stopped buffering or
     /// notifying, or the buffer is discarded or has expired. The next controller tells of the same buffer again.
     virtual void on_first_buffered(SessionId /*session*/, RuleId /*rule*/) {}
+    /// RuleService::mac_addresses() has changed. It may be told a moment late, or once too often.
+    virtual void on_mac_addresses_changed(SessionId /*session*/) {}
 };
 
 class RuleService {
@@ -70,6 +91,10 @@ public:
     /// The readings now, in the order of their ids; none for a session without counters. They outlast the controller.
     /// Every Sessions::put() also stores them, so that not even a reboot takes them below what was read before it.
     [[nodiscard]] virtual std::vector<Usage> usage(SessionId session) const = 0;
+    /// It includes the counters that have gone, for as long as settle() would.
+    [[nodiscard]] virtual std::vector<Activity> activity(SessionId session) const = 0;
+    /// Those that the session has behind it now, in order.
+    [[nodiscard]] virtual std::vector<MacAddress> mac_addresses(SessionId session) const = 0;
     /// Adds what was counted elsewhere: before a reboot, or on the other gateway of a pair. It counts against quotas.
     virtual void add_usage(SessionId session, std::span<const Usage> more) = 0;
 

@@ -130,9 +130,9 @@ void apply_tid(Tunnel& tunnel, const Tunnel& before, const SessionOptions& optio
     if (!options.teid && tunnel.local && tunnel.local->teid != tunnel.tid) tunnel.local->teid &= UINT16_MAX;
 }
 
-void check_has_no_ue(const Session& session, const SessionOptions& options) {
+void check_has_no_ue(const Session& session, const SessionOptions& options, std::string_view lack) {
     if (!session.ue.empty() || !session.routes.empty() || options.type) {
-        fail(ErrorCode::invalid, "a relay has no UE; leave out --type, and leave out --ue and --route or give 'none'");
+        fail(ErrorCode::invalid, "{}; leave out --type, and leave out --ue and --route or give 'none'", lack);
     }
 }
 
@@ -168,7 +168,9 @@ Session with_options(Session session, const SessionOptions& options, const Resou
     apply_roaming(session, options, resources);
     apply_tid(tunnel, before, options, session.imsi);
     if (tunnel.relay) {
-        check_has_no_ue(session, options);
+        check_has_no_ue(session, options, "a relay has no UE");
+    } else if (resources.networks.all().at(space.id()).ethernet) {
+        check_has_no_ue(session, options, "an Ethernet session has no IP address");
     } else {
         apply_addresses(session, options, kept_ue, space);
     }

@@ -86,6 +86,9 @@ Session Sessions::put(Session session) {
             session.id = next_id();
             session.started = std::chrono::floor<Timestamp::duration>(context_.surroundings.wall_clock());
         }
+        const Network& network = resources_.networks.get(session.network);
+        if (network.ethernet && session.rules.empty() && !session.tunnels.front().relay && context_.rules != nullptr)
+            session.rules = context_.rules->bridging_rules();
         const Session* before = pointer_to(stored);
         check_claims(before, session, {});
         replace(before, &session, Origin::request);
@@ -237,8 +240,9 @@ void Sessions::build_image(const Session* session, core::Image& image) {
         if (tunnel.local) place.local_index = resources_.locals.index(tunnel.local->address);
         if (tunnel.peer) place.path = resources_.paths.id(tunnel.source, tunnel.peer->address);
     }
-    const core::NetworkId network = space_of(session)->id();
-    core::compile(*session, {network, resources_.networks.all().at(network).serving}, places_, image);
+    const core::NetworkId id = space_of(session)->id();
+    const Network& network = resources_.networks.all().at(id);
+    core::compile(*session, {id, network.serving, network.ethernet}, places_, image);
 }
 
 void Sessions::save(const Session* before, const Session* after) {

@@ -7,7 +7,6 @@
 #include <bit>
 #include <charconv>
 #include <cmath>
-#include <locale>
 #include <optional>
 #include <ranges>
 #include <set>
@@ -204,9 +203,8 @@ bool read_pfcp_listen(Settings& settings, std::string_view text) {
 /// `NAME=ADDRESS`. Network Instances are compared in lower case.
 std::pair<std::string, IpAddress> parse_interface(std::string_view item) {
     const auto equals = item.find('=');
-    std::string name(item.substr(0, equals));
+    const std::string name = wire::lower_case(item.substr(0, equals));
     if (equals == std::string_view::npos || !core::is_plain_name(name, 100)) fail(ErrorCode::invalid, "no name");
-    for (char& letter : name) letter = std::tolower(letter, std::locale::classic());
     const IpAddress address = IpAddress::parse(item.substr(equals + 1));
     core::check_peer(address);
     return {name, address};
@@ -252,7 +250,71 @@ bool read_routes_table(Settings& settings, std::string_view text) {
     return true;
 }
 
+/// A list of `KEY=VALUE`, in which no key comes twice.
+template <auto Member, std::size_t Most, auto ParseKey, auto ParseValue, auto PrintValue>
+constexpr SettingKey table_key(std::string_view name, std::string_view expects) {
+    return {name, expects,
+            [](Settings& settings, std::string_view text) {
+                const auto parse = [](std::string_view item) {
+                    const auto equals = item.find('=');
+                    if (equals == std::string_view::npos) fail(ErrorCode::invalid, "no value");
+                    return std::pair(ParseKey(item.substr(0, equals)), ParseValue(item.substr(equals + 1)));
+                };
+                const auto items =
+                    unless_refused([&] { return wire::parse_list(text.empty() ? "none" : text, parse); });
+                if (!items || items->size() > Most) return false;
+                const std::remove_reference_t<decltype(settings.*Member)> table(items->begin(), items->end());
+                if (table.size() == items->size()) settings.*Member = table;
+                return table.size() == items->size();
+            },
+            [](const Settings& settings) {
+                std::vector<std::string> items;
+                for (const auto& item : settings.*Member)
+                    items.push_back(fmt::format("{}={}", item.first, PrintValue(item.second)));
+                return fmt::format("{}", fmt::join(items, ","));
+            }};
+}
+
+template <auto Member, std::size_t Most, auto ParseKey>
+constexpr SettingKey capacities_key(std::string_view name, std::string_view expects) {
+    return table_key<Member, Most, ParseKey, wire::parse_bit_rate, wire::bit_rate_text>(name, expects);
+}
+
+std::string parse_plain_name(std::string_view text) {
+    if (!core::is_plain_name(text, 100)) fail(ErrorCode::invalid, "no name");
+    return std::string(text);
+}
+
+IpPrefix parse_peers(std::string_view text) {
+    return IpPrefix::parse(text).masked();
+}
+
+unsigned as_number(std::uint8_t value) {
+    return value;
+}
+
+bool read_ipfix_collector(Settings& settings, std::string_view text) {
+    constexpr std::uint16_t kIpfixPort = 4739;
+    auto collector = unless_refused([&] { return ListenAddress{IpAddress::parse(text), kIpfixPort}; });
+    if (!collector) collector = unless_refused([&] { return ListenAddress::parse(text); });
+    if (collector ? collector->address.is_unspecified()
+                  : !text.empty() && !wire::same_word(text, "off") && !wire::is_none(text))
+        return false;
+    settings.ipfix_collector = collector;
+    return true;
+}
+
+std::string write_ipfix_collector(const Settings& settings) {
+    return settings.ipfix_collector ? settings.ipfix_collector->to_string() : "off";
+}
+
 constexpr std::array kSettingKeys{
+    capacities_key<&Settings::capacity_links, kMaxCapacities / 2, parse_plain_name>(
+        "capacity.links", "up to 32 of INTERFACE=RATE, such as eth0=1G, or nothing"),
+    capacities_key<&Settings::capacity_networks, kMaxCapacities, parse_plain_name>(
+        "capacity.networks", "up to 64 of NETWORK=RATE, such as internet=500M, or nothing"),
+    capacities_key<&Settings::capacity_paths, kMaxCapacities, parse_peers>(
+        "capacity.paths", "up to 64 of PEER=RATE or PREFIX=RATE, such as 192.0.2.2=50M, or nothing"),
     checked_key<&Settings::cluster_addresses, parse_floating_addresses>("cluster.addresses"),
     checked_key<&Settings::cluster_ca, check_cluster_file>("cluster.ca"),
     checked_key<&Settings::cluster_cert, check_cluster_file>("cluster.cert"),
@@ -273,7 +335,13 @@ constexpr std::array kSettingKeys{
     seconds_key<&Settings::echo_interval, true>("echo.interval", "seconds from 0.001 to 86400, or 0 to send none"),
     number_key<&Settings::echo_retries, 1, 100>("echo.retries", "a number of attempts from 1 to 100"),
     seconds_key<&Settings::echo_timeout>("echo.timeout", "seconds from 0.001 to 86400"),
+    number_key<&Settings::flood_rate, 1, 10'000'000>("ethernet.flood-rate", "copies a second, from 1 to 10000000"),
+    number_key<&Settings::mac_age, 1, 1'000'000>("ethernet.mac-age", "whole seconds from 1 to 1000000"),
+    number_key<&Settings::mac_limit, 1, 255>("ethernet.mac-limit", "a number from 1 to 255"),
     number_key<&Settings::icmp_rate, 1, 1'000'000>("icmp.rate", "messages a second, from 1 to 1000000"),
+    SettingKey{"ipfix.collector", "ADDRESS for port 4739, ADDRESS:PORT, [IPV6]:PORT, or off", read_ipfix_collector,
+               write_ipfix_collector},
+    seconds_key<&Settings::ipfix_interval>("ipfix.interval", "seconds from 0.001 to 86400"),
     SettingKey{"metrics.listen", "ADDRESS:PORT, [IPV6]:PORT, or off", read_metrics_listen, write_metrics_listen},
     SettingKey{"nat.block-size", "a power of two from 64 to 4096", read_nat_block_size,
                [](const Settings& settings) { return std::to_string(settings.nat_block_size); }, false},
@@ -296,8 +364,11 @@ constexpr std::array kSettingKeys{
                read_pfcp_listen, write_address_list<&Settings::pfcp_listen>},
     SettingKey{"pfcp.node-id", "an address or a domain name, or nothing for the listen address", read_pfcp_node_id,
                [](const Settings& settings) { return settings.pfcp_node_id; }},
+    number_key<&Settings::pfcp_overload, 1, 100>("pfcp.overload", "a percentage from 1 to 100"),
     number_key<&Settings::pfcp_retries, 1, 100>("pfcp.retries", "a number of attempts from 1 to 100"),
     seconds_key<&Settings::pfcp_timeout>("pfcp.timeout", "seconds from 0.001 to 86400"),
+    table_key<&Settings::qos_dscp, 63, wire::parse_number<std::uint8_t, 63, 1>, wire::parse_number<std::uint8_t, 63>,
+              as_number>("qos.dscp", "a list of QFI=DSCP, such as 1=46,5=40, or nothing"),
     SettingKey{"routes.table", "a table's number other than 253 to 255, or 0 to list none", read_routes_table,
                [](const Settings& settings) { return std::to_string(settings.routes_table); }, false},
     SettingKey{"socket.group", "a group's name, or nothing", read_socket_group,

@@ -12,6 +12,7 @@
 #include <gtpgw/address.hpp>
 
 #include "ctl/settings/cluster_settings.hpp"
+#include "ctl/settings/listen_address.hpp"
 #include "ctl/settings/metrics_address.hpp"
 
 namespace gtpgw::settings {
@@ -27,6 +28,9 @@ struct Named {
 };
 
 enum class Drain : std::uint8_t { off, on, release };
+
+/// The most items of capacity.paths and capacity.networks. There may be half as many links.
+inline constexpr std::size_t kMaxCapacities = 64;
 
 /// tools/reference copies each comment of the form `key: meaning` into the manual.
 struct Settings : ClusterSettings {
@@ -50,6 +54,22 @@ struct Settings : ClusterSettings {
     std::uint32_t nat_ports = 4096;  ///< nat.ports: the most public ports that one session gets, in up to 64 blocks.
     std::uint32_t nat_log_records = 1'000'000;  ///< nat.log-records: how many ended blocks the log keeps.
 
+    /// capacity.paths: the bit rate that the backhaul carries towards a peer, or towards all peers in a prefix.
+    std::map<IpPrefix, std::uint64_t> capacity_paths;
+    std::map<std::string, std::uint64_t> capacity_links;  ///< capacity.links: the bit rate that an interface can send.
+    /// capacity.networks: the bit rate that a network's sessions share, in each direction.
+    std::map<std::string, std::uint64_t> capacity_networks;
+    /// qos.dscp: the outer DSCP of each QFI, for G-PDUs whose tunnel and rule give none.
+    std::map<std::uint8_t, std::uint8_t> qos_dscp;
+
+    std::uint32_t mac_age = 300;   ///< ethernet.mac-age: how long a silent MAC address is remembered.
+    std::uint16_t mac_limit = 64;  ///< ethernet.mac-limit: the most MAC addresses behind one session.
+    /// ethernet.flood-rate: the most copies of flooded frames that one session, or one network's link, may cause.
+    std::uint32_t flood_rate = 20'000;
+
+    std::optional<ListenAddress> ipfix_collector;      ///< ipfix.collector: where flow records are sent, over UDP.
+    std::chrono::milliseconds ipfix_interval{30'000};  ///< ipfix.interval: the time between the records of a flow.
+
     /// routes.table: the kernel's routing table in which the gateway lists the prefixes that it serves.
     std::uint32_t routes_table = 0;
 
@@ -64,6 +84,8 @@ struct Settings : ClusterSettings {
     std::chrono::milliseconds pfcp_heartbeat{10'000};  ///< pfcp.heartbeat: the time between Heartbeat Requests.
     std::chrono::milliseconds pfcp_timeout{3'000};     ///< pfcp.timeout: the wait before a request is repeated (T1).
     std::uint32_t pfcp_retries = 4;                    ///< pfcp.retries: how often a request is sent in all.
+    /// pfcp.overload: the percentage of --max-sessions from which control planes are asked to send less.
+    std::uint32_t pfcp_overload = 90;
     /// counters.checkpoint: the most usage that a power loss may cost. With 0 it is stored only when a session changes.
     std::chrono::milliseconds checkpoint_interval{5000};
 

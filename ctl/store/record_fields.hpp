@@ -8,6 +8,7 @@
 #include <protozero/pbf_reader.hpp>
 #include <protozero/pbf_writer.hpp>
 
+#include <algorithm>
 #include <map>
 #include <utility>
 
@@ -52,6 +53,7 @@ struct FieldWriter {
     void operator()(Tag tag, const std::string& text) const { add_bytes(tag, text); }
     void operator()(Tag tag, const Timestamp& time) const { (*this)(tag, time.time_since_epoch().count()); }
     void operator()(Tag tag, const IpAddress& address) const { add_bytes(tag, address.bytes()); }
+    void operator()(Tag tag, const MacAddress& address) const { add_bytes(tag, address); }
     void operator()(Tag tag, const IpPrefix& prefix) const {
         std::array<std::uint8_t, 17> bytes{prefix.length};
         const auto address = prefix.address.bytes();
@@ -119,6 +121,11 @@ struct FieldReader {
         time = Timestamp(Timestamp::duration(milliseconds));
     }
     void read(IpAddress& address) { address = IpAddress::from_bytes(bytes()); }
+    void read(MacAddress& address) {
+        const auto all = bytes();
+        if (all.size() != address.size()) fail(ErrorCode::invalid, "a MAC address has {} bytes", all.size());
+        std::ranges::copy(all, address.begin());
+    }
     void read(IpPrefix& prefix) {
         const auto all = bytes();
         if (all.empty()) fail(ErrorCode::invalid, "a prefix is empty");
@@ -172,6 +179,12 @@ struct FieldReader {
 /// Appends to `body`.
 void write_fields(const auto& record, std::string& body) {
     fields(record, FieldWriter{body});
+}
+
+std::string body_of(const auto& record) {
+    std::string body;
+    write_fields(record, body);
+    return body;
 }
 
 /// Skips fields that it does not know. Throws `system` if the body is damaged.

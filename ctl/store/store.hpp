@@ -28,6 +28,9 @@ enum class Kind : std::uint8_t {
     nat_block = 15,
     nat_log = 16,
     nat_mappings = 17,
+    application = 18,
+    predefined_rule = 19,
+    learnt = 20,
 };
 
 /// Opaque records by kind and number. Writes join one open transaction, and reads see them. Failures throw Error.

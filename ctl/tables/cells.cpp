@@ -1,21 +1,14 @@
 #include "ctl/tables/cells.hpp"
 
-#include <bpf/bpf.h>
-
-#include <gtpgw/descriptor.hpp>
+#include <linux/bpf.h>
 
 #include "ctl/wire/fail.hpp"
-#include "loader/libbpf_options.hpp"
 
 namespace gtpgw::tables {
 
 Cells::Cells(loader::MapRef outer) : outer_(std::move(outer)) {
     for (std::uint32_t number = 0; number < GTPGW_CHUNKS; ++number) {
-        std::uint32_t id = 0;
-        if (!loader::map_lookup(outer_, &number, &id)) continue;
-        const Descriptor chunk(bpf_map_get_fd_by_id(id));
-        if (!chunk) fail_errno(errno, "cannot open a part of the BPF map '{}'", outer_.name);
-        map_chunk(number, chunk.get());
+        if (const Descriptor chunk = loader::open_inner_map(outer_, number)) map_chunk(number, chunk.get());
     }
 }
 
@@ -33,14 +26,9 @@ gtpgw_cell& Cells::make(std::uint32_t index) {
         fail(ErrorCode::exhausted, "the BPF map '{}' is full; use fewer rules, meters or counters", outer_.name);
     }
 
-    loader::LibbpfOptions<bpf_map_create_opts> options;
-    options.map_flags = BPF_F_MMAPABLE;
-    const Descriptor chunk(bpf_map_create(BPF_MAP_TYPE_ARRAY, outer_.name.c_str(), sizeof index, sizeof(gtpgw_cell),
-                                          GTPGW_CHUNK_CELLS, &options));
-    if (!chunk) fail_errno(errno, "cannot get memory for the BPF map '{}'", outer_.name);
-    const int fd = chunk.get();
-    loader::map_update(outer_, &number, &fd);
-    map_chunk(number, fd);
+    const loader::InnerShape shape{BPF_MAP_TYPE_ARRAY, BPF_F_MMAPABLE, sizeof index, sizeof(gtpgw_cell),
+                                   GTPGW_CHUNK_CELLS};
+    map_chunk(number, loader::add_inner_map(outer_, number, shape).get());
     return (*this)[index];
 }
 

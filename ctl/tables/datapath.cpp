@@ -8,7 +8,9 @@
 
 #include "ctl/net/frame_socket.hpp"
 #include "loader/counters.hpp"
+#include "loader/pinned_maps.hpp"
 #include "loader/ring.hpp"
+#include "loader/shared_memory.hpp"
 #include "loader/spreader.hpp"
 
 namespace gtpgw::tables {
@@ -18,6 +20,11 @@ gtpgw_state& sized_state(const loader::MappedArray<gtpgw_state>& memory, const l
     gtpgw_state& state = memory.values().front();
     state.identity.max_sessions = options.max_sessions;
     return state;
+}
+
+void set_clock(gtpgw_state& state) {
+    const auto offset = std::chrono::floor<std::chrono::seconds>(loader::wall_clock_offset());
+    loader::publish(state.clock_offset, static_cast<std::uint32_t>(offset.count()));
 }
 
 }  // namespace
@@ -47,6 +54,7 @@ struct Datapath::Parts {
 
 Datapath::Datapath(const loader::DatapathOptions& options) : parts_(std::make_unique<Parts>(options)) {
     parts_->injector.set_mark(GTPGW_MARK_INJECTED);
+    set_clock(parts_->state);
 }
 
 Datapath::~Datapath() = default;
@@ -61,6 +69,14 @@ Forwarding& Datapath::forwarding() {
 
 loader::Hooks& Datapath::hooks() {
     return parts_->hooks;
+}
+
+gtpgw_state& Datapath::state() const {
+    return parts_->state;
+}
+
+std::uint32_t Datapath::seconds_now() const {
+    return static_cast<std::uint32_t>(loader::program_time() / 1'000'000'000) + parts_->state.clock_offset;
 }
 
 Statistics Datapath::statistics() const {
@@ -105,6 +121,7 @@ gtpgw_trial Datapath::try_out(gtpgw_reinjection how, std::span<const std::uint8_
 }
 
 void Datapath::sweep() {
+    set_clock(parts_->state);
     inject({.flags = GTPGW_REINJECT_SWEEP}, std::array<std::uint8_t, ETH_ZLEN>{});
 }
 

@@ -30,6 +30,10 @@ public:
     MapTables& tables();
     Forwarding& forwarding();
     loader::Hooks& hooks();
+    /// For the settings that a feature writes itself, and for the programs' clocks.
+    [[nodiscard]] gtpgw_state& state() const;
+    /// The time that gtpgw_learnt.until is held against.
+    [[nodiscard]] std::uint32_t seconds_now() const;
 
     [[nodiscard]] Statistics statistics() const;
     /// Counts what the controller did with a packet, beside what the program counts.
@@ -45,7 +49,7 @@ public:
     gtpgw_injection_end inject(const gtpgw_reinjection& how, std::span<const std::uint8_t> frame);
     /// Says what would become of a frame, which is neither sent nor counted.
     gtpgw_trial try_out(gtpgw_reinjection how, std::span<const std::uint8_t> frame);
-    /// Has the program count and free the fragments and tickets that have waited too long.
+    /// Has the program count and free the fragments and tickets that have waited too long, and compares clocks.
     void sweep();
     /// Whether the program answers for the GTPv0 port.
     void serve_gtp0(bool serves);

@@ -25,28 +25,6 @@ gtpgw_port& slot_for(gtpgw_state& state, const gtpgw_port& port) {
     return *vacant;
 }
 
-/// Makes a hash map hold exactly these elements, and leaves alone those that are right. Says whether any was not.
-template <typename Key, typename Value>
-bool mirror(loader::KeyedMap<Key, Value>& map, const std::vector<std::pair<Key, Value>>& wanted) {
-    const auto bytes_of = [](const auto& value) {
-        return std::string_view(reinterpret_cast<const char*>(&value), sizeof value);
-    };
-    std::unordered_set<std::string_view> keys;
-    for (const auto& element : wanted) keys.insert(bytes_of(element.first));
-    bool has_changed = false;
-    for (const Key& key : map.keys()) {
-        if (keys.contains(bytes_of(key))) continue;
-        map.erase(key);
-        has_changed = true;
-    }
-    for (const auto& [key, value] : wanted) {
-        if (const auto present = map.find(key); present && bytes_of(*present) == bytes_of(value)) continue;
-        map.put(key, value);
-        has_changed = true;
-    }
-    return has_changed;
-}
-
 }  // namespace
 
 std::uint64_t mac_number(const MacAddress& address) {
@@ -88,7 +66,7 @@ void Forwarding::set_link_addresses(const std::map<std::uint32_t, std::set<MacAd
     for (const auto& [ifindex, of_link] : addresses) {
         for (const MacAddress& address : of_link) wanted.emplace_back(gtpgw_link_key{mac_number(address), ifindex}, 1);
     }
-    mirror(link_addresses_, wanted);
+    loader::mirror(link_addresses_, wanted);
 }
 
 void Forwarding::set_host_ports(const HostPorts& ports) {
@@ -98,7 +76,7 @@ void Forwarding::set_host_ports(const HostPorts& ports) {
             wanted.emplace_back(gtpgw_host_key{loader::to_layout(place.second), place.first}, gtpgw_host_ports{});
         std::copy_n(ranges.begin(), std::min<std::size_t>(ranges.size(), GTPGW_PORT_RANGES), element.second.ranges);
     }
-    if (!mirror(host_ports_, wanted)) return;
+    if (!loader::mirror(host_ports_, wanted)) return;
     for (gtpgw_refusal& refusal : refusals_.values()) loader::publish(refusal.time, 0);
 }
 
@@ -151,8 +129,7 @@ void Forwarding::set_network(std::uint16_t network, const CoreSide& side) {
     loader::publish(place.routed_ifindex, side.routed_ifindex);
     place.address4 = loader::to_layout(side.address4);
     place.address6 = loader::to_layout(side.address6);
-    write_hop(place.route4, side.route4);
-    write_hop(place.route6, side.route6);
+    write_hops(network, side.route4, side.route6);
     loader::publish(place.pool4, side.pool4 ? htobe32(side.pool4->address.to_ipv4()) : 0);
     loader::publish(place.pool4_mask, side.pool4 ? htobe32(~std::uint64_t{0} << (32U - side.pool4->length)) : 0);
     loader::publish(place.next_on_link, side.next_on_link);
@@ -165,12 +142,45 @@ void Forwarding::set_path(std::uint16_t path, const PathWay& way) {
     loader::publish(place.source_ports[0], htobe16(way.source_ports[0]));
     loader::publish(place.source_ports[1], htobe16(way.source_ports[1]));
     loader::publish(place.needs_whole, way.needs_whole ? 1 : 0);
-    write_hop(place.next, way.hop);
+    write_hop(place, way.hop);
 }
 
-void Forwarding::write_hop(gtpgw_next_hop& next, gtpgw_hop hop) const {
+/// A VLAN device's own capacity goes before that of the link beneath it.
+std::uint8_t Forwarding::link_capacity(std::uint32_t routed_ifindex, std::uint32_t ifindex) const {
+    for (const std::uint32_t link : {routed_ifindex, ifindex}) {
+        if (const auto found = capacities_->links.find(link); found != capacities_->links.end()) return found->second;
+    }
+    return 0;
+}
+
+void Forwarding::write_hop(gtpgw_path& path, const gtpgw_hop& hop) const {
+    if (capacities_) {
+        std::pair<int, std::uint8_t> longest{-1, 0};
+        for (const auto& [peers, index] : capacities_->peers) {
+            if (peers.contains(loader::from_layout(path.peer))) longest = std::max(longest, {peers.length, index});
+        }
+        loader::publish(path.capacity, longest.second);
+        loader::publish(path.link_capacity, link_capacity(path.routed_ifindex, hop.ifindex));
+    }
+    write_hop(path.next, hop, path.capacity != 0 || path.link_capacity != 0);
+}
+
+void Forwarding::write_hops(std::uint16_t network, const gtpgw_hop& route4, const gtpgw_hop& route6) const {
+    gtpgw_network& place = networks_[network];
+    if (capacities_) {
+        const auto found = capacities_->networks.find(network);
+        loader::publish(place.capacity, found != capacities_->networks.end() ? found->second : 0);
+        loader::publish(place.link_capacity, link_capacity(place.routed_ifindex, place.ifindex));
+    }
+    write_hop(place.route4, route4, place.capacity != 0 || place.link_capacity != 0);
+    write_hop(place.route6, route6, place.capacity != 0 || place.link_capacity != 0);
+}
+
+void Forwarding::write_hop(gtpgw_next_hop& next, gtpgw_hop hop, bool has_capacity) const {
     const auto link = hooked_links_.find(hop.ifindex);
     hop.xdp_cpus = link != hooked_links_.end() ? link->second : 0;
+    if (hop.xdp_cpus == GTPGW_ALL_CPUS && (has_capacity || state_.flow_table != 0))
+        hop.xdp_cpus = GTPGW_ALL_CPUS_BY_STEPS;
     const std::uint32_t current = next.current & 1U;
     if (std::memcmp(&next.hops[current], &hop, sizeof hop) == 0) return;
     next.hops[current ^ 1U] = hop;
@@ -180,12 +190,28 @@ void Forwarding::write_hop(gtpgw_next_hop& next, gtpgw_hop hop) const {
 void Forwarding::set_hooked_links(HookedLinks links) {
     if (links == hooked_links_) return;
     hooked_links_ = std::move(links);
-    const auto rewrite = [this](gtpgw_next_hop& next) { write_hop(next, next.hops[next.current & 1U]); };
-    for (gtpgw_path& path : paths_) rewrite(path.next);
-    for (gtpgw_network& network : networks_) {
-        rewrite(network.route4);
-        rewrite(network.route6);
+    rewrite_hops();
+}
+
+void Forwarding::set_capacities(CapacityIndexes indexes) {
+    if (capacities_ == indexes) return;
+    loader::publish(state_.has_capacities, indexes != CapacityIndexes{} ? 1 : 0);
+    capacities_ = std::move(indexes);
+    rewrite_hops();
+}
+
+void Forwarding::set_flow_table(std::uint8_t number) {
+    const bool was_recording = state_.flow_table != 0;
+    loader::publish(state_.flow_table, number);
+    if (was_recording != (number != 0)) rewrite_hops();
+}
+
+void Forwarding::rewrite_hops() const {
+    for (gtpgw_path& path : paths_) {
+        if (path.open != 0) write_hop(path, loader::current_hop(path.next));
     }
+    for (std::uint16_t id = 0; id < GTPGW_MAX_NETWORKS; ++id)
+        write_hops(id, loader::current_hop(networks_[id].route4), loader::current_hop(networks_[id].route6));
 }
 
 void Forwarding::set_segmenter(std::uint32_t inlet, std::uint32_t outlet) {
@@ -202,8 +228,7 @@ void Forwarding::set_has_nat(bool has_nat) {
 }
 
 gtpgw_hop Forwarding::path_hop(std::uint16_t path) const {
-    const gtpgw_next_hop& next = paths_[path].next;
-    return next.hops[next.current & 1U];
+    return loader::current_hop(paths_[path].next);
 }
 
 void Forwarding::set_route_exceptions(std::span<const IpPrefix> prefixes) {

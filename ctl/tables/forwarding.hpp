@@ -44,6 +44,15 @@ struct PathWay {
     bool needs_whole = false;
 };
 
+/// Which element of the map `capacities` stands for what.
+struct CapacityIndexes {
+    std::map<IpPrefix, std::uint8_t> peers;
+    std::map<std::uint32_t, std::uint8_t> links;
+    std::map<std::uint16_t, std::uint8_t> networks;
+
+    bool operator==(const CapacityIndexes&) const = default;
+};
+
 /// The access and core links, each with its gtpgw_hop.xdp_cpus.
 using HookedLinks = std::map<std::uint32_t, std::uint16_t>;
 /// The links that default routes of the networks with a device leave by.
@@ -83,6 +92,10 @@ public:
     void set_path(std::uint16_t path, const PathWay& way);
     /// Gives every hop, now and later, the `xdp_cpus` of its link.
     void set_hooked_links(HookedLinks links);
+    /// Gives every path and network, now and later, its capacities. Until the first call they keep those in the maps.
+    void set_capacities(CapacityIndexes indexes);
+    /// See gtpgw_state.flow_table.
+    void set_flow_table(std::uint8_t number);
     [[nodiscard]] bool is_hooked(std::uint32_t ifindex) const { return hooked_links_.contains(ifindex); }
     void set_segmenter(std::uint32_t inlet, std::uint32_t outlet);
     /// Whether some path leads to one of the gateway's own addresses, which the program's shortcut then looks out for.
@@ -96,7 +109,12 @@ public:
 
 private:
     void write_ports();
-    void write_hop(gtpgw_next_hop& next, gtpgw_hop hop) const;
+    [[nodiscard]] std::uint8_t link_capacity(std::uint32_t routed_ifindex, std::uint32_t ifindex) const;
+    /// These two also bring the capacities up to date.
+    void write_hop(gtpgw_path& path, const gtpgw_hop& hop) const;
+    void write_hops(std::uint16_t network, const gtpgw_hop& route4, const gtpgw_hop& route6) const;
+    void write_hop(gtpgw_next_hop& next, gtpgw_hop hop, bool has_capacity) const;
+    void rewrite_hops() const;
 
     gtpgw_state& state_;
     std::span<gtpgw_network> networks_;
@@ -108,6 +126,7 @@ private:
     std::set<std::uint32_t> management_;
     Exits exits_;
     HookedLinks hooked_links_;
+    std::optional<CapacityIndexes> capacities_;
     loader::KeyedMap<gtpgw_link_key, std::uint8_t> link_addresses_;
     loader::KeyedMap<gtpgw_host_key, gtpgw_host_ports> host_ports_;
     loader::MappedArray<gtpgw_refusal> refusals_;

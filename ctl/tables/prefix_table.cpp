@@ -11,18 +11,18 @@ namespace {
 constexpr std::uint32_t kFullKeyLength = 32 + 128;
 constexpr std::size_t kMostProtectedSenders = 16'384;
 
-gtpgw_prefix_key prefix_key(std::uint16_t network, const IpPrefix& prefix) {
-    gtpgw_prefix_key key{.length = kFullKeyLength - (prefix.address.bit_count() - prefix.length), .network = network};
-    std::ranges::copy(prefix.masked().address.mapped(), key.address);
-    return key;
-}
-
 IpPrefix prefix_in(const gtpgw_prefix_key& key) {
     const IpAddress address = IpAddress::from_bytes(key.address);
     return {address, static_cast<std::uint8_t>(address.bit_count() - (kFullKeyLength - key.length))};
 }
 
 }  // namespace
+
+gtpgw_prefix_key prefix_key(std::uint16_t network, const IpPrefix& prefix) {
+    gtpgw_prefix_key key{.length = kFullKeyLength - (prefix.address.bit_count() - prefix.length), .network = network};
+    std::ranges::copy(prefix.masked().address.mapped(), key.address);
+    return key;
+}
 
 void PrefixTable::put(std::uint16_t network, const IpPrefix& prefix, const gtpgw_prefix& value) {
     detours_.add_subscribers(prefix);

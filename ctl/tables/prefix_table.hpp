@@ -13,6 +13,8 @@
 
 namespace gtpgw::tables {
 
+gtpgw_prefix_key prefix_key(std::uint16_t network, const IpPrefix& prefix);
+
 class PrefixTable {
 public:
     PrefixTable(const loader::MapRef& map, Detours& detours) : map_(map), detours_(detours) {}

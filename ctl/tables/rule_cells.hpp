@@ -1,6 +1,7 @@
 // The cells of the map `rules`: the homes of accounts, and the rest.
 #pragma once
 
+#include "ctl/rules/ledger.hpp"
 #include "ctl/tables/cells.hpp"
 
 namespace gtpgw::tables {
@@ -29,20 +30,37 @@ public:
         return first;
     }
 
-    void claim(std::uint32_t first, std::uint32_t size) {
-        if (first >= is_home_taken_.size()) return free_.claim(first, size);
-        is_home_taken_[first] = true;
+    /// The cell of a meter that several sessions have. It is free once each has given it back.
+    std::uint32_t take_shared(std::uint64_t key) {
+        if (!shared_.contains(key)) shared_[key] = {take(1)};
+        ++shared_[key].users;
+        return shared_[key].cell;
     }
 
-    void give_back(std::uint32_t first, std::uint32_t size) {
-        if (first >= is_home_taken_.size()) return free_.give_back(first, size);
-        is_home_taken_[first] = false;
+    void claim(const rules::Ledger::Extent& extent) {
+        if (extent.shared != 0 && shared_.try_emplace(extent.shared, Shared{extent.first}).first->second.users++ != 0)
+            return;
+        if (extent.first >= is_home_taken_.size()) return free_.claim(extent.first, extent.size);
+        is_home_taken_[extent.first] = true;
+    }
+
+    void give_back(const rules::Ledger::Extent& extent) {
+        if (extent.shared != 0 && --shared_[extent.shared].users != 0) return;
+        shared_.erase(extent.shared);
+        if (extent.first >= is_home_taken_.size()) return free_.give_back(extent.first, extent.size);
+        is_home_taken_[extent.first] = false;
     }
 
 private:
+    struct Shared {
+        std::uint32_t cell = 0;
+        std::uint32_t users = 0;
+    };
+
     std::uint32_t slot_mask_;
     std::vector<bool> is_home_taken_;
     FreeCells free_;
+    absl::btree_map<std::uint64_t, Shared> shared_;
 };
 
 }  // namespace gtpgw::tables

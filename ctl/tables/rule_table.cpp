@@ -30,14 +30,28 @@ std::uint64_t write_expiry(gtpgw_quota& quota, const rules::Counter& counter, bo
     return counter.seconds != 0 && (!has_started || expires == GTPGW_UNLIMITED) ? 1 : expires;
 }
 
+bool is_in_old_period(const Ledger::Counter& counter, const rules::Rules& rules) {
+    const rules::Counter* wanted = rules.counter(counter.base.counter);
+    return wanted != nullptr && wanted->period.value_or(0) != counter.period;
+}
+
+void start_periods(Ledger& ledger, const rules::Rules& rules) {
+    for (Ledger::Counter& counter : ledger.counters) {
+        if (!is_in_old_period(counter, rules)) continue;
+        counter.period = rules.counter(counter.base.counter)->period.value_or(0);
+        counter.times.first_packet.reset();
+    }
+}
+
 }  // namespace
 
 // Batches are numbered from the clock, so that they go on rising from those of an earlier process.
-RuleTable::RuleTable(const loader::MapRef& cells, const loader::MapRef& ledgers, std::uint32_t slots)
-    : cells_(cells, slots), ledgers_(ledgers), batch_{.number = loader::program_time() / 1000} {
+RuleTable::RuleTable(const loader::MapRef& cells, const loader::MapRef& ledgers, std::uint32_t slots,
+                     const gtpgw_state& state)
+    : state_(state), cells_(cells, slots), ledgers_(ledgers), batch_{.number = loader::program_time() / 1000} {
     for (const SessionId session : ledgers_.sessions()) {
         Ledger ledger = ledgers_.get(session);
-        ledger.for_each_extent([this](Cell first, std::uint32_t size) { cells_.claim(first, size); });
+        ledger.for_each_extent([this](const Ledger::Extent& extent) { cells_.claim(extent); });
         if (ledger.queues.empty()) continue;
         // They count packets that have died with that process.
         for (const Ledger::Queue& queue : std::exchange(ledger.queues, {}))
@@ -46,13 +60,14 @@ RuleTable::RuleTable(const loader::MapRef& cells, const loader::MapRef& ledgers,
     }
 }
 
-void RuleTable::prepare(Change change, const Session& session, std::span<const core::TunnelPlace> places,
+void RuleTable::prepare(Change change, const Session& session, const rules::Places& places,
                         std::span<gtpgw_entry> entries) {
     version_.reset();
     change_ = std::move(change);
     if (session.rules.empty() && ledgers_.get(change_.session).is_empty()) return;
 
     earlier_ = ledgers_.get(change_.session);
+    take_times(earlier_);
     Ledger start = earlier_;
     if (change_.is_new) {
         start.counters.clear();
@@ -62,6 +77,7 @@ void RuleTable::prepare(Change change, const Session& session, std::span<const c
     RuleVersion& version =
         version_.emplace(cells_, change_.session, change_.rules, std::move(compiled), std::move(start), batch_.number);
     version.write(change_.is_restored);
+    start_periods(version.ledger, change_.rules);
     const std::vector<Traffic> counted = counts_of(version.ledger, cells_);
     for (const rules::Usage& least : change_.least) version.ledger.raise(least, counted);
     write_quotas(version.ledger, change_.rules, counted);
@@ -86,7 +102,7 @@ std::optional<SessionId> RuleTable::cancel() {
     if (!version_) return std::nullopt;
     // Some of a refused change's entries may have been in the tables for a moment.
     for (const Ledger::Extent& extent : version_->taken)
-        earlier_.extents.push_back({extent.first, extent.size, batch_.number});
+        earlier_.extents.push_back({extent.first, extent.size, batch_.number, extent.shared});
     version_.reset();
     ledgers_.put(change_.session, earlier_);
     batch_.sessions.push_back(change_.session);
@@ -96,6 +112,54 @@ std::optional<SessionId> RuleTable::cancel() {
 std::vector<rules::Usage> RuleTable::usage(SessionId session, bool with_retired) const {
     const Ledger& ledger = ledgers_.get(session);
     return ledger.readings(counts_of(ledger, cells_), with_retired);
+}
+
+rules::PacketTimes RuleTable::times_of(std::uint32_t first_packet, std::uint32_t last_packet) const {
+    return {loader::time_of_jiffies(state_, first_packet), loader::time_of_jiffies(state_, last_packet)};
+}
+
+void RuleTable::take_times(Ledger& ledger) {
+    for (const Ledger::Account& account : ledger.accounts) {
+        gtpgw_account& cell = cells_[account.cell].account;
+        if (account.counts_drops || loader::observe(cell.last_packet) == 0) continue;
+        const std::uint32_t first = std::atomic_ref(cell.first_packet).exchange(0);
+        const rules::PacketTimes times = times_of(first, std::atomic_ref(cell.last_packet).exchange(0));
+        for (const rules::CounterId id : account.feeds) ledger.counter(id)->times.include(times);
+    }
+}
+
+std::vector<rules::Activity> RuleTable::activity(SessionId session) const {
+    const Ledger& ledger = ledgers_.get(session);
+    std::vector<rules::Activity> all;
+    all.reserve(ledger.counters.size());
+    for (const Ledger::Counter& counter : ledger.counters) all.push_back({counter.base.counter, counter.times});
+    for (const Ledger::Account& account : ledger.accounts) {
+        if (account.counts_drops) continue;
+        const gtpgw_account& cell = cells_[account.cell].account;
+        const rules::PacketTimes times =
+            times_of(loader::observe(cell.first_packet), loader::observe(cell.last_packet));
+        for (rules::Activity& one : all) {
+            if (std::ranges::count(account.feeds, one.counter) != 0) one.times.include(times);
+        }
+    }
+    return all;
+}
+
+void RuleTable::follow_periods(SessionId session, const rules::Rules& rules) {
+    const auto is_old = [&](const Ledger::Counter& counter) { return is_in_old_period(counter, rules); };
+    if (std::ranges::none_of(ledgers_.get(session).counters, is_old)) return;
+    Ledger ledger = ledgers_.get(session);
+    take_times(ledger);
+    start_periods(ledger, rules);
+    ledgers_.put(session, std::move(ledger));
+}
+
+bool RuleTable::count_dropped(const Ledger::Queue& queue, std::uint64_t bytes) {
+    const Cell account = cells_[queue.rule_cell].rule.dropped;
+    if (account == 0) return false;
+    loader::add_to(cells_[account].account.packets, 1);
+    loader::add_to(cells_[account].account.bytes, bytes);
+    return true;
 }
 
 void RuleTable::carry_over(SessionId session, std::span<const rules::Usage> readings) {
@@ -143,7 +207,7 @@ bool RuleTable::set_allowances(SessionId session, const rules::Rules& rules, con
     for (std::size_t i = 0; i < allowances.size(); ++i) {
         gtpgw_account& account = cells_[ledger.accounts[i].cell].account;
         std::atomic_ref(account.allowance).store(allowances[i]);
-        std::atomic_ref(account.armed).store(1);
+        std::atomic_ref(account.armed).store(session);
     }
     const std::vector<Traffic> since = counts_of(ledger, cells_);
     for (std::size_t i = 0; i < allowances.size(); ++i) {
@@ -181,6 +245,7 @@ void RuleTable::collect(SessionId session, rules::Batch batch) {
     const auto has_expired = [batch](const auto& part) { return part.retired != 0 && part.retired <= batch; };
     Ledger ledger = ledgers_.get(session);
     const std::vector<Traffic> counted = counts_of(ledger, cells_);
+    if (std::ranges::any_of(ledger.accounts, has_expired)) take_times(ledger);
     std::vector<Ledger::Extent> freed;
     std::ranges::copy_if(ledger.extents, std::back_inserter(freed), has_expired);
     for (std::size_t i = 0; i < counted.size(); ++i) {
@@ -198,7 +263,7 @@ void RuleTable::collect(SessionId session, rules::Batch batch) {
     std::erase_if(ledger.counters, has_expired);
     std::erase_if(ledger.extents, has_expired);
     ledgers_.put(session, std::move(ledger));
-    for (const Ledger::Extent& extent : freed) cells_.give_back(extent.first, extent.size);
+    for (const Ledger::Extent& extent : freed) cells_.give_back(extent);
 }
 
 }  // namespace gtpgw::tables

@@ -27,11 +27,11 @@ public:
     using Volumes = std::vector<std::pair<rules::CounterId, rules::Volume>>;
 
     /// `slots` is the size of a table of entries.
-    RuleTable(const loader::MapRef& cells, const loader::MapRef& ledgers, std::uint32_t slots);
+    RuleTable(const loader::MapRef& cells, const loader::MapRef& ledgers, std::uint32_t slots,
+              const gtpgw_state& state);
 
     /// Writes a new version, and rewrites the plain `entries` to follow it. Then comes finish() or cancel().
-    void prepare(Change change, const Session& session, std::span<const core::TunnelPlace> places,
-                 std::span<gtpgw_entry> entries);
+    void prepare(Change change, const Session& session, const rules::Places& places, std::span<gtpgw_entry> entries);
     /// The entries are in the tables. Until set_allowances(), every packet is checked against the quotas. Returns the
     /// rules that are now in force, or nothing for a session that has none and had none.
     std::optional<rules::Rules> finish();
@@ -47,6 +47,12 @@ public:
     void carry_over(SessionId session, std::span<const rules::Usage> readings);
     void add_usage(SessionId session, std::span<const rules::Usage> more);
 
+    [[nodiscard]] std::vector<rules::Activity> activity(SessionId session) const;
+    /// Has the counters whose periods have changed forget their first packets.
+    void follow_periods(SessionId session, const rules::Rules& rules);
+    /// Counts a packet that the controller has dropped from the queue. Returns whether any counter wants that.
+    bool count_dropped(const rules::Ledger::Queue& queue, std::uint64_t bytes);
+
     /// Has the program raise an alarm no later than when one of the volumes is reached. They must include the quotas of
     /// `rules`. Returns false if the counters have moved so far meanwhile that it may have been already.
     bool set_allowances(SessionId session, const rules::Rules& rules, const Volumes& volumes);
@@ -54,6 +60,10 @@ public:
     [[nodiscard]] bool has_raised_alarm(SessionId session) const;
 
     [[nodiscard]] gtpgw_queue& queue_at(rules::Cell cell) const { return cells_[cell].queue; }
+    /// A slot of the table that starts at this cell.
+    [[nodiscard]] gtpgw_learnt& slot_at(rules::Cell table, std::uint32_t slot) const {
+        return cells_[table + slot / GTPGW_CELL_SLOTS].learnt[slot % GTPGW_CELL_SLOTS];
+    }
     /// What the session's entries become now that its queues are empty.
     [[nodiscard]] std::vector<gtpgw_entry> take_released_entries(SessionId session);
 
@@ -67,7 +77,11 @@ public:
 private:
     void write_quotas(const rules::Ledger& ledger, const rules::Rules& rules, std::span<const Traffic> counted);
     void collect(SessionId session, rules::Batch batch);
+    [[nodiscard]] rules::PacketTimes times_of(std::uint32_t first_packet, std::uint32_t last_packet) const;
+    /// Moves the times of packets from the accounts into the counters, as must be done before either changes the other.
+    void take_times(rules::Ledger& ledger);
 
+    const gtpgw_state& state_;
     RuleCells cells_;
     LedgerTable ledgers_;
     std::unordered_map<SessionId, std::vector<gtpgw_entry>> after_release_;

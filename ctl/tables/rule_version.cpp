@@ -2,7 +2,9 @@
 
 #include <algorithm>
 
-#include "loader/pinned_maps.hpp"
+#include "ctl/tables/meter_cost.hpp"
+#include "ctl/wire/digest.hpp"
+#include "ctl/wire/fail.hpp"
 #include "loader/shared_memory.hpp"
 
 namespace gtpgw::tables {
@@ -11,16 +13,22 @@ namespace {
 using rules::Cell;
 using rules::CompiledEntry;
 using rules::CompiledRule;
+using rules::Learning;
 using rules::Ledger;
+using rules::Rate;
 
-/// Lower rates count as this, so that the cost of the longest packet fits 64 bits.
-constexpr std::uint64_t kLeastBitsPerSecond = 1000;
 /// All accounts of a meter together pay for at most this part of a second in advance, which adds to the burst.
 constexpr std::uint64_t kAdvancesPerSecond = 20;
 constexpr std::uint64_t kLargestAdvance = 1U << 30U;
 
 void retire(rules::Batch& retired, rules::Batch batch) {
     if (retired == 0) retired = batch;
+}
+
+std::uint64_t shared_key(const rules::Meter& meter, rules::Direction direction, Rate rate) {
+    if (!meter.shared) return 0;
+    return wire::name_hash(fmt::format("{} {} {}", fmt::underlying(direction), fmt::underlying(rate), *meter.shared)) |
+           1U;
 }
 
 }  // namespace
@@ -47,6 +55,7 @@ void RuleVersion::write(bool undoes) {
     place_counters();
     place_accounts();
     place_meters();
+    place_tables();
     place_queues();
     write_block();
     for (const CompiledEntry& entry : compiled_.entries) link(entry);
@@ -73,7 +82,7 @@ void RuleVersion::place_accounts() {
     // The rules that most packets take choose first. A side whose entry classifies may have a default rule again soon.
     for (const CompiledEntry& entry : compiled_.entries) {
         std::optional<std::size_t> usual = entry.default_rule ? entry.default_rule : entry.first_rule;
-        while (usual && !entry.default_rule && compiled_.rules[*usual].cell.is_last == 0) ++*usual;
+        while (usual && !entry.default_rule && !compiled_.rules[*usual].is_last()) ++*usual;
         if (usual) place_account(*usual, cells_.home_of(entry.entry));
     }
     for (std::size_t rule = 0; rule < placed_.size(); ++rule) {
@@ -113,7 +122,7 @@ Ledger::Account& RuleVersion::take_account(const CompiledRule& compiled, bool co
     });
     if (found == ledger.accounts.end()) {
         const Cell cell = take(1, home != 0 && cells_.is_free_home(home) ? home : 0);
-        cells_[cell].account.session = session_;
+        cells_[cell].account.armed = session_;
         found = ledger.accounts.insert(
             found,
             {.cell = cell, .side = compiled.side, .direction = compiled.rule->direction, .counts_drops = counts_drops});
@@ -137,42 +146,72 @@ void RuleVersion::feed(Ledger::Account& account, const std::vector<rules::Counte
     ledger.set_feeds(account, counted, counters);
 }
 
-Cell RuleVersion::meter_cell(rules::MeterId id, rules::Direction direction) const {
-    const auto found = std::ranges::find_if(
-        ledger.meters, [&](const Ledger::Meter& meter) { return meter.id == id && meter.direction == direction; });
+Cell RuleVersion::meter_cell(rules::MeterId id, rules::Direction direction, Rate rate) const {
+    const auto found = std::ranges::find_if(ledger.meters, [&](const Ledger::Meter& meter) {
+        return meter.id == id && meter.direction == direction && meter.rate == rate;
+    });
     return found == ledger.meters.end() ? 0 : found->cell;
 }
 
 void RuleVersion::place_meters() {
     std::erase_if(ledger.meters, [&](const Ledger::Meter& meter) {
         const rules::Meter* wanted = rules_.meter(meter.id);
-        const bool goes = wanted == nullptr || wanted->gate(meter.direction).bits_per_second == 0;
-        if (goes) ledger.extents.push_back({meter.cell, 1, batch_});
+        const bool goes = wanted == nullptr || !wanted->gate(meter.direction).has(meter.rate) ||
+                          meter.shared != shared_key(*wanted, meter.direction, meter.rate);
+        if (goes) ledger.extents.push_back({meter.cell, 1, batch_, meter.shared});
         return goes;
     });
     for (const CompiledRule& compiled : compiled_.rules) {
-        for (const rules::MeterId id : compiled.meters) {
-            if (meter_cell(id, compiled.rule->direction) != 0) continue;
-            set_rate(ledger.meters.emplace_back(Ledger::Meter{take(1), id, compiled.rule->direction}));
-        }
+        const rules::Direction direction = compiled.rule->direction;
+        for (const rules::MeterId id : compiled.meters) place_meter(id, direction, Rate::maximum);
+        for (const rules::MeterId id : compiled.packet_rates) place_meter(id, direction, Rate::packets);
+        if (compiled.guarantee) place_meter(*compiled.guarantee, direction, Rate::guaranteed);
     }
 }
 
+void RuleVersion::place_meter(rules::MeterId id, rules::Direction direction, Rate rate) {
+    if (meter_cell(id, direction, rate) != 0) return;
+    const std::uint64_t key = shared_key(*rules_.meter(id), direction, rate);
+    const Cell cell = key == 0 ? take(1) : taken.emplace_back(Ledger::Extent{cells_.take_shared(key), 1, 0, key}).first;
+    ledger.meters.push_back({cell, id, direction, rate, key});
+    // One that other sessions have keeps its rate until this change is certain.
+    const bool is_new = rate == Rate::packets ? cells_[cell].packet_rate.seconds == 0 : cells_[cell].meter.cost == 0;
+    if (is_new) set_rate(ledger.meters.back());
+}
+
 void RuleVersion::set_rate(const Ledger::Meter& meter) {
-    constexpr std::uint64_t kCostAtOneBit = (8'000'000'000 * GTPGW_METER_TICKS_PER_NS) << GTPGW_METER_COST_SHIFT;
-    const auto rate = std::max(rules_.meter(meter.id)->gate(meter.direction).bits_per_second, kLeastBitsPerSecond);
+    const rules::Meter& wanted = *rules_.meter(meter.id);
+    const rules::Gate& gate = wanted.gate(meter.direction);
+    if (meter.rate == Rate::packets) {
+        const rules::PacketRate rate = gate.packet_rate.value_or(rules::PacketRate{});
+        gtpgw_packet_rate& cell = cells_[meter.cell].packet_rate;
+        loader::publish(cell.limit, rate.packets);
+        if (std::exchange(cell.seconds, rate.seconds) != rate.seconds) loader::publish(cell.window.until, 0);
+        return;
+    }
+    const auto rate =
+        std::max(meter.rate == Rate::maximum ? gate.bits_per_second : gate.guaranteed_bits_per_second.value_or(0),
+                 kLeastBitsPerSecond);
     const auto sharers = std::ranges::count_if(compiled_.rules, [&](const CompiledRule& compiled) {
         return compiled.rule->direction == meter.direction && std::ranges::count(compiled.meters, meter.id) != 0;
     });
     gtpgw_meter& cell = cells_[meter.cell].meter;
     loader::publish(cell.advance,
                     std::min(rate / 8 / kAdvancesPerSecond / std::max<std::uint64_t>(sharers, 1), kLargestAdvance));
+    loader::publish(cell.burst,
+                    wanted.window_milliseconds.value_or(rules::kDefaultWindowMilliseconds) * GTPGW_METER_MILLISECOND);
+    set_meter_cost(cell, rate);
+}
 
-    const std::uint64_t cost = std::max<std::uint64_t>(kCostAtOneBit / rate, 1);
-    if (cost == cell.cost) return;
-    loader::publish(cell.cost, cost);
-    // A debt is a time, and one run up at a low rate would stall a high one.
-    loader::publish(cell.empty_at, std::min(loader::observe(cell.empty_at), gtpgw_meter_time(loader::program_time())));
+void RuleVersion::place_tables() {
+    std::erase_if(ledger.tables, [&](const Ledger::Table& table) {
+        const bool goes = std::ranges::count(compiled_.tables, table.kind) == 0;
+        if (goes) ledger.extents.push_back({table.first, rules::cells_of(table.kind), batch_});
+        return goes;
+    });
+    for (const Learning kind : compiled_.tables) {
+        if (ledger.table(kind) == 0) ledger.tables.push_back({take(rules::cells_of(kind)), kind});
+    }
 }
 
 void RuleVersion::place_queues() {
@@ -222,7 +261,7 @@ void RuleVersion::write_block() {
         return;
 
     std::uint32_t size = 0;
-    for (const CompiledRule& compiled : compiled_.rules) size += 1 + compiled.cell.filters;
+    for (const CompiledRule& compiled : compiled_.rules) size += compiled.size();
     std::vector<std::pair<rules::CounterId, std::vector<gtpgw_cell>>> quotas;
     for (const rules::Counter& counter : rules_.counters) {
         if (counter.has_quota()) size += quotas.emplace_back(counter.id, quota_cells(counter.id)).second.size();
@@ -230,10 +269,10 @@ void RuleVersion::write_block() {
     Cell next = ledger.extents.emplace_back(Ledger::Extent{take(size), size}).first;
 
     for (std::size_t rule = 0; rule < placed_.size(); ++rule) {
-        const bool starts_side = rule == 0 || compiled_.rules[rule - 1].cell.is_last != 0;
+        const auto first = std::ranges::find(compiled_.rules, compiled_.rules[rule].side, &CompiledRule::side);
         placed_[rule].cell = next;
-        placed_[rule].first_of_side = starts_side ? next : placed_[rule - 1].first_of_side;
-        next += 1 + compiled_.rules[rule].cell.filters;
+        placed_[rule].first_of_side = placed_[first - compiled_.rules.begin()].cell;
+        next += compiled_.rules[rule].size();
     }
     for (const auto& [counter, cells] : quotas) {
         ledger.counter(counter)->quota = next;
@@ -246,9 +285,13 @@ void RuleVersion::write_rule(std::size_t rule) {
     const CompiledRule& compiled = compiled_.rules[rule];
     const Placed& placed = placed_[rule];
     gtpgw_rule& cell = cells_[placed.cell].rule = compiled.cell;
-    for (std::size_t i = 0; i < compiled.filters.size(); ++i) cells_[placed.cell + 1 + i].filter = compiled.filters[i];
+    for (std::size_t i = 0; i < compiled.filters.size(); ++i) {
+        gtpgw_filter& filter = (cells_[placed.cell + 1 + i] = compiled.filters[i]).filter;
+        if (filter.application != 0) filter.addresses = ledger.table(Learning::addresses);
+    }
+    if (compiled.has_extras()) write_extras(rule);
     std::ranges::transform(compiled.meters, cell.meters,
-                           [&](rules::MeterId id) { return meter_cell(id, compiled.rule->direction); });
+                           [&](rules::MeterId id) { return meter_cell(id, compiled.rule->direction, Rate::maximum); });
     auto* quota = cell.quotas;
     for (const rules::CounterId counter : compiled.rule->counters) {
         if (const Cell first = ledger.counter(counter)->quota) *quota++ = first - placed.cell;
@@ -266,6 +309,25 @@ void RuleVersion::write_rule(std::size_t rule) {
     // Until the old entries are gone, a packet is a suspect if it is one under either version.
     loader::publish(account.suspects, account.suspects | compiled.suspects);
     if (!was_in_use_[*placed.account]) loader::publish(account.first_rule, placed.first_of_side);
+}
+
+void RuleVersion::write_extras(std::size_t rule) {
+    const CompiledRule& compiled = compiled_.rules[rule];
+    const rules::Direction direction = compiled.rule->direction;
+    gtpgw_extras& extras = cells_[placed_[rule].cell + 1 + compiled.cell.filters].extras = compiled.extras;
+    if (compiled.guarantee) extras.guarantee = meter_cell(*compiled.guarantee, direction, Rate::guaranteed);
+    std::ranges::transform(compiled.packet_rates, extras.packet_rates,
+                           [&](rules::MeterId id) { return meter_cell(id, direction, Rate::packets); });
+    const auto table = [&](Learning kind) {
+        return std::ranges::count(compiled.tables, kind) != 0 ? ledger.table(kind) : 0;
+    };
+    extras.stations = table(Learning::stations);
+    extras.addresses = table(Learning::addresses);
+    extras.redirections = table(Learning::redirections);
+    for (std::size_t other = rule; other < placed_.size(); ++other) {
+        if (compiled_.rules[other].rule->id == compiled.rule->when_spent)
+            extras.substitute = placed_[other].cell - placed_[rule].cell;
+    }
 }
 
 void RuleVersion::link(const CompiledEntry& compiled) {

@@ -45,12 +45,15 @@ private:
     rules::Ledger::Account& take_account(const rules::CompiledRule& compiled, bool counts_drops, rules::Cell home);
     void feed(rules::Ledger::Account& account, const std::vector<rules::CounterId>& counters);
     void place_meters();
+    void place_meter(rules::MeterId id, rules::Direction direction, rules::Rate rate);
+    void place_tables();
     void place_queues();
     [[nodiscard]] std::vector<gtpgw_cell> quota_cells(rules::CounterId counter) const;
     void write_block();
     void write_rule(std::size_t rule);
+    void write_extras(std::size_t rule);
     void link(const rules::CompiledEntry& compiled);
-    [[nodiscard]] rules::Cell meter_cell(rules::MeterId id, rules::Direction direction) const;
+    [[nodiscard]] rules::Cell meter_cell(rules::MeterId id, rules::Direction direction, rules::Rate rate) const;
     void set_rate(const rules::Ledger::Meter& meter);
 
     RuleCells& cells_;

@@ -54,9 +54,7 @@ QueueRecord load_queue(const store::Store& store) {
 }
 
 void save_queue(store::Store& store, const QueueRecord& queue) {
-    std::string body;
-    store::write_fields(queue, body);
-    store.put(kFinal, 0, body);
+    store.put(kFinal, 0, store::body_of(queue));
 }
 
 }  // namespace
@@ -83,9 +81,7 @@ bool has_usage(const UsageRecord& record) {
 }
 
 std::string encode_record(const UsageRecord& record) {
-    std::string body;
-    store::write_fields(record, body);
-    return body;
+    return store::body_of(record);
 }
 
 UsageRecord decode_record(std::string_view encoded) {

@@ -104,9 +104,7 @@ SessionUsage excess(SessionUsage value, const SessionUsage& other) {
 std::string encode_usage(const SessionUsage& usage) {
     StoredUsage stored;
     stored.assign(usage);
-    std::string encoded;
-    store::write_fields(stored, encoded);
-    return encoded;
+    return store::body_of(stored);
 }
 
 SessionUsage decode_usage(SessionId session, std::string_view encoded) {

@@ -29,9 +29,8 @@ void fields(Is<StatisticsRecord> auto& record, auto&& field) {
 }
 
 void save_statistics(store::Store& store, const Statistics& totals) {
-    std::string body;
-    store::write_fields(
-        StatisticsRecord{{totals.uplink}, {totals.downlink}, {totals.relay}, totals.drops, totals.other}, body);
+    const std::string body = store::body_of(
+        StatisticsRecord{{totals.uplink}, {totals.downlink}, {totals.relay}, totals.drops, totals.other});
     if (store.get(store::Kind::statistics, kStatisticsKey) != body)
         store.put(store::Kind::statistics, kStatisticsKey, body);
 }

@@ -42,6 +42,8 @@ inline constexpr std::tuple kNetworkFields{
     Field<&NetworkOptions::ue_to_ue, &Network::ue_to_ue>{
         "ue-to-ue", 10, "", "Let the network's sessions reach each other, as they do if left out",
         {.json_name = "ue_to_ue"}},
+    Field<&NetworkOptions::ethernet, &Network::ethernet>{
+        "ethernet", 14, "", "The sessions carry Ethernet frames, which are bridged to the core link", {.sparse = true}},
 };
 // clang-format on
 

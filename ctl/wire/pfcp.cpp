@@ -21,7 +21,8 @@ unsigned number_of(IeType type) {
 bool is_grouped(IeType type) {
     using enum IeType;
     return (type >= create_pdr && type <= remove_qer) || (type >= create_bar && type <= remove_bar) ||
-           type == query_urr || type == additional_monitoring_time;
+           type == query_urr || type == additional_monitoring_time || type == application_pfds || type == pfd_context ||
+           type == update_duplicating_parameters || type == ethernet_packet_filter;
 }
 
 void check_group(const Group& group, unsigned level) {

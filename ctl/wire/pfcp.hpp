@@ -100,6 +100,11 @@ public:
 
     /// The first of this type.
     [[nodiscard]] std::optional<Ie> find(IeType type) const;
+    void for_each(IeType type, const auto& visit) const {
+        for (const Ie& ie : *this) {
+            if (ie.type == type) visit(ie);
+        }
+    }
     /// Throws `mandatory_ie_missing`.
     [[nodiscard]] Ie require(IeType type) const;
     /// 0 if the IE is absent.

@@ -21,16 +21,6 @@ constexpr AddressFlags kUsualOrder{0x02, 0x01};
 
 constexpr std::size_t kMaxName = 255;
 
-[[noreturn]] void refuse_value(const Ie& ie, std::string_view fault) {
-    throw Refusal(Cause::mandatory_ie_incorrect, fmt::format("IE {}: {}", static_cast<unsigned>(ie.type), fault),
-                  ie.type);
-}
-
-std::string_view as_text(ByteView bytes) {
-    const std::string_view text = chars_of(bytes);
-    return text.substr(0, text.find_last_not_of('\0') + 1);
-}
-
 IpAddress take_ipv6(const Ie& ie, Cursor& cursor) {
     const IpAddress address = IpAddress::from_bytes(cursor.take(16));
     if (address.is_ipv4()) refuse_value(ie, "its IPv6 address is an IPv4-mapped one");
@@ -76,14 +66,20 @@ std::optional<std::string> joined_labels(std::string_view labels) {
 
 }  // namespace
 
+void refuse_value(const Ie& ie, std::string_view fault) {
+    throw Refusal(Cause::mandatory_ie_incorrect, fmt::format("IE {}: {}", static_cast<unsigned>(ie.type), fault),
+                  ie.type);
+}
+
+std::string_view as_text(ByteView bytes) {
+    const std::string_view text = chars_of(bytes);
+    return text.substr(0, text.find_last_not_of('\0') + 1);
+}
+
 std::string read_name(const Ie& ie) {
     if (ie.value.size() > kMaxName) refuse_value(ie, "the name is longer than 255 bytes");
     const std::string_view text = as_text(ie.value);
-    std::string name = joined_labels(text).value_or(std::string(text));
-    for (char& letter : name) {
-        if (letter >= 'A' && letter <= 'Z') letter += 'a' - 'A';
-    }
-    return name;
+    return lower_case(joined_labels(text).value_or(std::string(text)));
 }
 
 std::string read_node_id(const Ie& ie) {

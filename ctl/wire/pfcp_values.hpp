@@ -93,6 +93,9 @@ struct VolumeLimit {
     bool operator==(const VolumeLimit&) const = default;
 };
 
+[[noreturn]] void refuse_value(const Ie& ie, std::string_view fault);
+/// Without the zeros that some control planes end it with.
+std::string_view as_text(ByteView bytes);
 /// A name in length-prefixed labels or in plain text, as dotted text in lower case.
 std::string read_name(const Ie& ie);
 /// An address or a domain name, as text.

@@ -4,6 +4,8 @@
 #include <array>
 #include <bit>
 #include <charconv>
+#include <cmath>
+#include <locale>
 
 #include "ctl/wire/fail.hpp"
 
@@ -63,6 +65,34 @@ std::uint64_t parse_unsigned(std::string_view text, std::uint64_t least, std::ui
              quote(text), least, most);
     }
     return value;
+}
+
+std::uint64_t parse_bit_rate(std::string_view text) {
+    constexpr std::pair<std::string_view, double> kFactors[]{{"", 1}, {"k", 1e3}, {"m", 1e6}, {"g", 1e9}};
+    double number = 0;
+    const auto [end, error] = std::from_chars(text.begin(), text.end(), number);
+    // Elsewhere a capital B stands for bytes.
+    const std::string_view unit = trim({end, text.end()});
+    for (const auto& [prefix, factor] : kFactors) {
+        for (const std::string_view bits : {"", "bit", "bit/s", "bps"}) {
+            const bool fits = unit.ends_with(bits) && lower_case(unit.substr(0, unit.size() - bits.size())) == prefix;
+            if (error == std::errc() && fits && number * factor >= 1e3 && number * factor <= 1e13)
+                return std::llround(number * factor);
+        }
+    }
+    fail(ErrorCode::invalid, "{} is not a bit rate from 1k to 10000G, such as 500k, 20M or 1.5G", quote(text));
+}
+
+std::string bit_rate_text(std::uint64_t bits_per_second) {
+    std::size_t thousands = 0;
+    for (; thousands < 3 && bits_per_second != 0 && bits_per_second % 1000 == 0; ++thousands) bits_per_second /= 1000;
+    return fmt::format("{}{}", bits_per_second, std::array{"", "k", "M", "G"}.at(thousands));
+}
+
+std::string lower_case(std::string_view text) {
+    std::string lower(text);
+    for (char& letter : lower) letter = std::tolower(letter, std::locale::classic());
+    return lower;
 }
 
 bool parse_boolean(std::string_view text) {

@@ -18,6 +18,11 @@ T parse_number(std::string_view text) {
     return static_cast<T>(parse_unsigned(text, Least, Most));
 }
 
+/// Bits a second: a number, perhaps with k, M or G and then with bit, bit/s or bps.
+std::uint64_t parse_bit_rate(std::string_view text);
+/// What parse_bit_rate() reads back exactly.
+std::string bit_rate_text(std::uint64_t bits_per_second);
+
 /// true, yes, on or 1; false, no, off or 0.
 bool parse_boolean(std::string_view text);
 
@@ -31,6 +36,9 @@ std::string_view trim(std::string_view text);
 std::string_view take_item(std::string_view& list);
 /// Compares without regard to letter case, spaces, hyphens and underscores.
 bool same_word(std::string_view left, std::string_view right);
+
+/// Changes only the letters of ASCII.
+std::string lower_case(std::string_view text);
 
 /// Whether it could be the name of a host or an interface, as opposed to an address with a mistake in it.
 bool is_host_name(std::string_view text);

@@ -37,6 +37,7 @@ struct NetworkOptions {
     std::optional<std::optional<IpAddress>> local;  ///< An empty inner value lets each tunnel's peer decide.
     std::optional<std::vector<std::string>> host_ports;
     std::optional<std::vector<std::string>> nat;  ///< As Network::nat. An empty list turns NAT off.
+    std::optional<bool> ethernet;
 };
 
 enum class FileFormat : std::uint8_t { csv, json_lines };

@@ -13,7 +13,7 @@
 #endif
 
 enum {
-    GTPGW_LAYOUT_VERSION = 2,
+    GTPGW_LAYOUT_VERSION = 3,
     GTPGW_MAX_LOCALS = 32,
     GTPGW_MAX_NETWORKS = 1024, /* Network 0 means none. */
     GTPGW_MAX_NETWORKS_ON_LINK = 16,
@@ -41,7 +41,7 @@ enum gtpgw_key_kind {
     GTPGW_KEY_TID = 2,     /* uplink: id is a GTPv0 TID, scope a local address's index. */
     GTPGW_KEY_IPV4 = 3,    /* downlink: id is an IPv4 address, scope a network. */
     GTPGW_KEY_IPV6 = 4,    /* downlink: id is the upper half of an IPv6 address (a /64), scope a network. */
-    GTPGW_KEY_SESSION = 5, /* downlink: id is a session that `prefixes` names, scope a network. */
+    GTPGW_KEY_SESSION = 5, /* downlink: id is an Ethernet session, or one that `prefixes` names, scope a network. */
 };
 
 static inline bool gtpgw_is_uplink(__u8 kind) {
@@ -79,7 +79,12 @@ enum gtpgw_entry_flag {
     GTPGW_ENTRY_SET_CONTAINER = 1 << 11,    /* A relay also puts its type, and any QFI, into one that it receives. */
     GTPGW_ENTRY_REMOVE_CONTAINER = 1 << 12, /* A relay takes out one that it receives. */
     GTPGW_ENTRY_DOWNLINK = 1 << 13,         /* uplink: it comes from the core's side, as on an SGW-U's S5. */
+    GTPGW_ENTRY_ETHERNET = 1 << 14,         /* The subscriber's packets are Ethernet frames. */
+    GTPGW_ENTRY_PAGING_POLICY = 1 << 15,    /* Its container has the Paging Policy Indicator of the rule's extras. */
 };
+
+/* The `qfi` of an entry that sends downlink containers may also have the Reflective QoS Indicator (TS 38.415). */
+enum { GTPGW_QFI_MASK = 0x3f, GTPGW_QFI_REFLECTIVE = 0x40 };
 
 /* An entry without its counters. */
 #define GTPGW_ENTRY_FIELDS                                                                              \
@@ -178,6 +183,8 @@ enum gtpgw_hop_kind {
 };
 
 #define GTPGW_ALL_CPUS 0xffffU
+/* The same for a hop whose packets must not take the shortcut, because they are policed or recorded as they leave. */
+#define GTPGW_ALL_CPUS_BY_STEPS 0xfffeU
 
 struct gtpgw_hop {
     __u8 destination[6];
@@ -209,7 +216,10 @@ struct gtpgw_path {
     union gtpgw_address neighbour;
     __u32 routed_ifindex;   /* The interface that the route names, which may be a VLAN device. */
     __be16 source_ports[2]; /* The one that an IPsec policy asks for, or 0: for GTPv1, and for GTPv0. */
-    __u32 needs_whole;      /* The policy cannot take fragments. */
+    __u16 needs_whole;      /* The policy cannot take fragments. */
+
+    __u8 capacity; /* Indexes into the map `capacities`, or 0: its own, and that of its link. */
+    __u8 link_capacity;
 
     __u32 fragment_id; /* Each path counts its own, so that one comes round again as late as possible (RFC 4963). */
 };
@@ -224,6 +234,7 @@ enum gtpgw_network_flag {
     GTPGW_NETWORK_NAT_LINK = 1 << 3, /* That holds for it, or for another network on its link. */
 };
 
+/* An Ethernet network has no routes. Its route4 is its link. */
 struct gtpgw_network {
     struct gtpgw_next_hop route4; /* The kernel's answer for every destination that has no detour bit. */
     __u32 routed_ifindex;         /* The interface that the network's routes name: the core, or its VLAN device. */
@@ -238,7 +249,9 @@ struct gtpgw_network {
     union gtpgw_address address6;
     __be32 pool4; /* Its largest IPv4 pool, from which the shortcut guesses the network on a shared link. */
     __be32 pool4_mask;
-    __u8 spare[24];
+    __u8 capacity; /* As in a path. This one is for its uplink, and the next index for its downlink. */
+    __u8 link_capacity;
+    __u8 spare[22];
 };
 GTPGW_ASSERT_SIZE(struct gtpgw_network, 192);
 
@@ -250,7 +263,9 @@ static inline __u16 gtpgw_source_port(__u32 peer_teid, __u16 first, __u32 count)
 /* ---- The one element of the map `state` ---- */
 
 enum gtpgw_role {
-    GTPGW_ROLE_NETWORK_MASK = 0x0fff, /* The network whose core side this is, or 0. */
+    GTPGW_ROLE_NETWORK_MASK = 0x03ff, /* The network whose core side this is, or 0. */
+    GTPGW_ROLE_POLICED = 0x0400,      /* That network, or another on the link, has a capacity. */
+    GTPGW_ROLE_ETHERNET = 0x0800,     /* The network bridges the link's frames: see ethernet_layout.h. */
     GTPGW_ROLE_SHARED = 0x1000,       /* That network is the first of several: see gtpgw_network.next_on_link. */
     GTPGW_ROLE_DEVICE = 0x2000,       /* The network has a device, so the kernel takes the hop off the TTL. */
     GTPGW_ROLE_SERVING = 0x4000,      /* The network is serving: its packets are matched by their source. */
@@ -334,7 +349,15 @@ struct gtpgw_state {
     __be32 locals4[GTPGW_MAX_LOCALS]; /* The IPv4 ones of `locals`; 0 in other slots. */
     __u32 inlet;                      /* The two ends of the segmenter: see bpf/tc/segmenter.h. */
     __u32 outlet;
-    __u8 spare[28];
+    __u8 has_capacities; /* These two are explained in departure_layout.h. */
+    __u8 flow_table;
+    __u16 mac_limit; /* The settings ethernet.*, the last as nanoseconds for each copy of a frame. */
+    __u32 mac_seconds;
+    __u32 flood_interval;
+    __u32 clock_offset;  /* Added to the seconds of the monotonic clock, it gives those since 1970. */
+    __u32 sweep_jiffies; /* Both of the kernel's clocks at the last sweep, by which the controller converts jiffies. */
+    __u64 sweep_time;
+    __u8 dscp_of_qfi[GTPGW_QFI_MASK + 1]; /* For a tunnel whose own DSCP is 0. */
     union gtpgw_address locals[GTPGW_MAX_LOCALS];
     struct gtpgw_entry shadow;
     struct gtpgw_port ports[GTPGW_PORT_SLOTS];
@@ -546,7 +569,15 @@ struct gtpgw_injection {
     X(nat_ports_exhausted, "a new flow needs a public port, and all of the session's are in use")                      \
     X(nat_no_mapping, "no subscriber has opened this public port, or its mapping has expired")                         \
     X(nat_untranslatable, "the NAT translates only TCP, UDP, ICMP queries, and ICMP errors about those")               \
-    X(nat_private_address, "a packet from the core is addressed to an inside address of a translated network")
+    X(nat_private_address, "a packet from the core is addressed to an inside address of a translated network")         \
+    X(over_capacity, "a path, a link or a network is full, and the session has had its share")                         \
+    X(over_packet_rate, "the session has sent or received all the packets that its packet rate allows")                \
+    X(no_redirect_address, "the rule redirects, and has no address of the packet's IP version")                        \
+    X(mac_in_use, "the frame's source address belongs to another session, or to a host on the core link")              \
+    X(mac_limit, "the frame has a new source address, and the session has as many as ethernet.mac-limit allows")       \
+    X(same_side, "the frame's destination is on the side that it came from")                                           \
+    X(flood_limited, "the frame would have been flooded, but for ethernet.flood-rate")                                 \
+    X(frame_too_long, "the Ethernet frame does not fit the MTU of the core link")
 
 enum gtpgw_drop {
 #define GTPGW_ENUMERATOR(name, meaning) GTPGW_DROP_##name,
@@ -590,7 +621,10 @@ struct gtpgw_traffic {
     X(full_steps, "frames that the program's shortcut for the commonest packets left to its full steps")      \
     X(left_to_tc, "packets that the XDP program left to the tc program")                                      \
     X(segmented, "frames that went through the segmenter, for their offloads or to stay behind such a frame") \
-    X(reassembled, "datagrams put together from fragments")
+    X(reassembled, "datagrams put together from fragments")                                                   \
+    X(flooded, "Ethernet frames for a group or an unknown address that were copied to all sessions")          \
+    X(duplicated, "copies of packets that were made for a collector")                                         \
+    X(flows_unrecorded, "packets that are in no flow record, because the table of flows was full")
 
 enum gtpgw_tally {
 #define GTPGW_ENUMERATOR(name, meaning) GTPGW_TALLY_##name,

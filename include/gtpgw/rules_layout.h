@@ -14,6 +14,7 @@ enum {
     GTPGW_RULE_METERS = 3,
     GTPGW_RULE_QUOTAS = 8,
     GTPGW_QUOTA_ACCOUNTS = 6,
+    GTPGW_RULE_PACKET_RATES = 2,
 };
 
 /*
@@ -40,9 +41,9 @@ struct gtpgw_account {
     __u64 allowance; /* Below this, no threshold or quota is reached. The controller raises it. */
     __u64 suspects;  /* The signature bits of the packets that an earlier rule might match. */
     __u32 first_rule;
-    __u32 session;
-    __u32 armed; /* The controller wants to be told when `bytes` reaches the allowance. */
-    __u8 spare[4];
+    __u32 armed;        /* Its session, while the controller wants to be told when `bytes` reaches the allowance. */
+    __u32 first_packet; /* In jiffies, or 0. The controller clears it when a period of measurement ends. */
+    __u32 last_packet;
     __u64 deadline; /* Unless 0, no quota runs out of time before this, in nanoseconds of the monotonic clock. */
 };
 
@@ -79,32 +80,75 @@ static inline __u64 gtpgw_sign_remote_port(__u16 port) {
 /* A meter's times are in sixteenths of a nanosecond, and its cost of a byte has 20 more bits of fraction. */
 #define GTPGW_METER_TICKS_PER_NS 16ULL
 #define GTPGW_METER_COST_SHIFT 20
-#define GTPGW_METER_BURST (250 * 1000000 * GTPGW_METER_TICKS_PER_NS) /* Longer than TCP's least timeout. */
+#define GTPGW_METER_MILLISECOND (1000000 * GTPGW_METER_TICKS_PER_NS)
+#define GTPGW_METER_LONGEST_BURST (60000 * GTPGW_METER_MILLISECOND)
 
 /* One direction of a meter: a token bucket, which is full while `empty_at` is a whole burst or more in the past. */
 struct gtpgw_meter {
     __u64 empty_at; /* By gtpgw_meter_time(). Each byte that an account pays for moves it on by `cost`. */
     __u64 cost;
     __u64 advance; /* The most bytes that an account pays for at once. */
+    __u64 burst;
 };
 
 /* It starts a burst ahead, so that a meter of zeros is full even just after booting. */
 static inline __u64 gtpgw_meter_time(__u64 monotonic_ns) {
-    return monotonic_ns * GTPGW_METER_TICKS_PER_NS + GTPGW_METER_BURST;
+    return monotonic_ns * GTPGW_METER_TICKS_PER_NS + GTPGW_METER_LONGEST_BURST;
 }
 
-/* ---- A session's block: the rules of each side, each followed by its filters, and then the quotas ---- */
+static inline __u64 gtpgw_meter_ticks(__u64 bytes, __u64 cost) {
+    return (bytes * cost + (1ULL << (GTPGW_METER_COST_SHIFT - 1))) >> GTPGW_METER_COST_SHIFT;
+}
+
+/* ---- What the program learns from a session's packets ---- */
+
+/*
+ * A session has a table of these for each of the following kinds that its rules need. A slot names no cell, so the
+ * controller can copy it into other maps, and to another gateway.
+ *
+ *   Table          key                                       address                       detail
+ *   Stations       A MAC address, as in gtpgw_port           -                             The session
+ *   Addresses      The set of names, and a hash of `address` What a DNS answer gave        When it was last used
+ *   Redirections   The protocol, the ports and the server    Where the flow was meant for  The same
+ */
+struct gtpgw_learnt {
+    union gtpgw_address address;
+    __u64 key;
+    __u32 until; /* Seconds since 1970. From then on the slot is free. */
+    __u32 detail;
+};
+
+enum {
+    GTPGW_CELL_SLOTS = 2,
+    GTPGW_STATION_SLOTS = 256,
+    GTPGW_HASHED_SLOTS = 128, /* Of the other two tables, in which a key has a group of four slots. */
+};
+
+/* So many packets may pass in each window of so many seconds. */
+struct gtpgw_packet_rate {
+    struct gtpgw_learnt window; /* It ends at `until`, and `detail` packets have come in it. */
+    __u32 limit;
+    __u32 seconds;
+};
+
+/* ---- A session's block: the rules of each side, each followed by its filters and extras, and then the quotas ---- */
 
 /* The flags of an entry that say how to send, which a rule replaces. */
 #define GTPGW_RULE_FLAGS                                                                        \
     (GTPGW_ENTRY_PEER | GTPGW_ENTRY_QFI | GTPGW_ENTRY_SEQUENCE | GTPGW_ENTRY_UPLINK_CONTAINER | \
-     GTPGW_ENTRY_SET_CONTAINER | GTPGW_ENTRY_REMOVE_CONTAINER)
+     GTPGW_ENTRY_SET_CONTAINER | GTPGW_ENTRY_REMOVE_CONTAINER | GTPGW_ENTRY_PAGING_POLICY)
+
+enum gtpgw_rule_mark {
+    GTPGW_RULE_LAST = 1 << 0,     /* No further rule is tried. */
+    GTPGW_RULE_EXTRAS = 1 << 1,   /* A gtpgw_extras follows its filters. */
+    GTPGW_RULE_NEEDS_TC = 1 << 2, /* Its extras copy or count the packet, which must not be done twice. */
+};
 
 /* It never changes while a packet can reach it. The fields that an entry has too take the place of the entry's. */
 struct gtpgw_rule {
-    __u64 qfis; /* A bit for each QFI that it matches, or 0 for all packets. */
-    __u8 filters;
-    __u8 is_last;
+    __u64 qfis;   /* A bit for each QFI that it matches, or 0 for all packets. */
+    __u8 filters; /* How many cells they take. */
+    __u8 marks;
     __u8 action;
     __u8 qfi;
     __u8 dscp;
@@ -117,7 +161,26 @@ struct gtpgw_rule {
     __u32 queue;                     /* If it buffers, or did so until lately. */
     __u32 meters[GTPGW_RULE_METERS]; /* 0 ends them. */
     __u16 quotas[GTPGW_RULE_QUOTAS]; /* How many cells further on each lies. 0 ends them. */
-    __u32 dropped; /* The account of the packets that its meters and gates drop, if a counter wants them. */
+    __u32 dropped;                   /* The account of the packets that it drops, if a counter wants them. */
+};
+
+/* What few rules do. A field that is 0 asks for nothing. */
+struct gtpgw_extras {
+    union gtpgw_address redirect6;
+    __be32 redirect4;
+    __u32 table;     /* The routing table, and */
+    __u16 network;   /* the network by which its packets leave. */
+    __u16 copy_path; /* One more than the path to the collector. */
+    __be32 copy_teid;
+    __u32 guarantee; /* The meter of its guaranteed bit rate. */
+    __u32 packet_rates[GTPGW_RULE_PACKET_RATES];
+    __u32 stations; /* The first cells of the tables that it learns in. A rule for the core side undoes redirections. */
+    __u32 addresses;
+    __u32 redirections;
+    __u32 mac_seconds; /* In place of the setting. */
+    __u16 substitute;  /* How many cells after the rule lies the one that takes its packets once a quota is spent. */
+    __u8 paging_policy;
+    __u8 copy_dscp;
 };
 
 /* What a packet has, and what a filter asks of it. */
@@ -129,6 +192,12 @@ enum gtpgw_trait {
     GTPGW_TRAIT_PORTS = 1 << 4,
     GTPGW_TRAIT_SPI = 1 << 5,
     GTPGW_TRAIT_FLOW_LABEL = 1 << 6,
+    GTPGW_TRAIT_FRAME = 1 << 7, /* The cell is a gtpgw_frame_filter. */
+};
+
+enum gtpgw_filter_mark {
+    GTPGW_FILTER_AFTER_FRAME = 1 << 0, /* The frame filter in the cell before it has to match too. */
+    GTPGW_FILTER_DOWNLINK = 1 << 1,    /* The remote end is the packet's source. */
 };
 
 struct gtpgw_filter {
@@ -144,6 +213,24 @@ struct gtpgw_filter {
     __u8 protocol;
     __u8 tos;
     __u8 tos_mask;
+    __u8 marks;
+    __u8 padding;
+    __u32 application; /* Unless 0, its id. In an application's own filter, the set of names of the remote address. */
+    __u32 addresses;   /* The session's table of those. */
+};
+
+enum gtpgw_tag { GTPGW_C_TAG, GTPGW_S_TAG };
+#define GTPGW_HAS_TAG (1U << 16) /* Above a tag's priority, drop eligibility and VLAN. */
+
+/* Matches the header of an Ethernet frame. */
+struct gtpgw_frame_filter {
+    __u64 sources[2]; /* The first and the last MAC address, as numbers of 48 bits. */
+    __u64 destinations[2];
+    __u32 tags[2]; /* Compared under the masks. */
+    __u32 tag_masks[2];
+    __u16 ethertype; /* 0 for any. */
+    __u8 traits;     /* Where a gtpgw_filter has them. */
+    __u8 continues;  /* It only serves the filter in the next cell. */
 };
 
 #define GTPGW_QUOTA_DOWNLINK (1U << 31) /* Marks an account of a quota. */
@@ -174,10 +261,51 @@ union gtpgw_cell {
     struct gtpgw_account account;
     struct gtpgw_meter meter;
     struct gtpgw_rule rule;
+    struct gtpgw_extras extras;
     struct gtpgw_filter filter;
+    struct gtpgw_frame_filter frame_filter;
+    struct gtpgw_learnt learnt[GTPGW_CELL_SLOTS];
+    struct gtpgw_packet_rate packet_rate;
     struct gtpgw_quota quota;
     struct gtpgw_queue queue;
 };
 GTPGW_ASSERT_SIZE(union gtpgw_cell, GTPGW_CELL_SIZE);
+
+/* ---- Applications: the maps `applications`, `domains` and `resolvers` ---- */
+
+enum {
+    GTPGW_APPLICATION_FILTERS = 64,
+    GTPGW_DOMAIN_SETS = 4,
+    GTPGW_MAX_APPLICATIONS = 1024,
+    GTPGW_MAX_DOMAINS = 16384
+};
+
+struct gtpgw_application_key {
+    __u32 id;
+    __u32 is_downlink;
+};
+
+struct gtpgw_application {
+    __u64 count;
+    struct gtpgw_filter filters[GTPGW_APPLICATION_FILTERS];
+};
+
+/*
+ * A name as DNS encodes it, in lower case and backwards, so that the longest prefix is the closest enclosing domain.
+ * The encoding's final zero stays at the end. A key that stops before it stands for a whole domain.
+ */
+struct gtpgw_domain_key {
+    __u32 length; /* In bits. */
+    __u8 name[256];
+};
+
+/* The sets of names that a name belongs to. 0 ends them. */
+struct gtpgw_domain {
+    __u32 sets[GTPGW_DOMAIN_SETS];
+};
+
+/* The map `resolvers` has a gtpgw_host_key for each DNS server of a network, and one with no address if it has any. */
+
+/* ---- Steering: the map `steered` leads from a gtpgw_prefix_key to the network whose session has that prefix ---- */
 
 #endif

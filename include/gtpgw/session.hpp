@@ -36,6 +36,7 @@ struct Network {
     std::vector<std::string> host_ports;
     /// The public addresses and prefixes that its IPv4 is translated to; `interface` is the core interface's address.
     std::vector<std::string> nat;
+    bool ethernet = false;  ///< Its sessions carry Ethernet frames, which are bridged to the core link.
 
     bool operator==(const Network&) const = default;
 };

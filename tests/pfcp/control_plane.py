@@ -1,12 +1,13 @@
 """A control plane whose messages scapy encodes and decodes, and the fixture of the tests that use one."""
 import itertools
+import json
 import select
 import struct
 import tempfile
 import time
 import unittest
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple, TypeVar
 
@@ -78,6 +79,10 @@ def pdr(number: int, source: str, *pdi: Packet, far: int, precedence: int = 255,
     return p.IE_CreatePDR(IE_list=[*ies, *(p.IE_QER_Id(id=n) for n in qers), *(p.IE_URR_Id(id=n) for n in urrs)])
 
 
+def extended(rule: Packet, *ies: Packet) -> Packet:
+    return type(rule)(IE_list=[*rule.IE_list, *ies])
+
+
 def to_peer(peer: Peer, teid: int, interface: str = "Access") -> list[Packet]:
     return [p.IE_DestinationInterface(interface=interface),
             p.IE_OuterHeaderCreation(TEID=teid, **by_family(peer.address, "GTPUUDPIPV4", "GTPUUDPIPV6"))]
@@ -104,6 +109,11 @@ def urr(number: int, *more: Packet, volume: bool = True, **triggers: int) -> Pac
 
 def update_urr(*ies: Packet) -> Packet:
     return p.IE_UpdateURR(IE_list=[p.IE_URR_Id(id=1), *ies])
+
+
+def redirect(*servers: str) -> Packet:
+    kind = 4 if len(servers) == 2 else int(":" in servers[0])
+    return raw_ie(38, bytes([kind]) + b"".join(len(one).to_bytes(2, "big") + one.encode() for one in servers))
 
 
 def validity(seconds: int) -> Packet:
@@ -263,15 +273,26 @@ def session_from(response: Packet) -> Session:
     return Session(one(response, p.IE_FSEID).seid, response.seid, teids_in(response), response)
 
 
-def tshark_faults(messages: Sequence[bytes]) -> str:
-    """Lists those that tshark does not take for PFCP, or has any remark on."""
+def tshark(messages: Sequence[bytes], port: int, *options: str) -> str:
+    """What tshark says of these UDP payloads."""
     with tempfile.NamedTemporaryFile() as capture:
         capture.write(struct.pack("<IHH8xII", 0xa1b2c3d4, 2, 4, 65535, 101))  # pcap 2.4, raw IP.
         for message in messages:
-            packet = bytes(datagram(NODE, "10.4.0.2", PORT, PORT, message))
+            packet = bytes(datagram(NODE, "10.4.0.2", port, port, message))
             capture.write(struct.pack("<8xII", len(packet), len(packet)) + packet)
         capture.flush()
-        return run("tshark", "-r", capture.name, "-V", "-Y", "!pfcp || _ws.malformed || _ws.expert")
+        return run("tshark", "-r", capture.name, *options)
+
+
+def tshark_fields(messages: Sequence[bytes], port: int, *names: str) -> list[list[str]]:
+    """The values of these fields in each message."""
+    lines = tshark(messages, port, "-T", "fields", *(f"-e{name}" for name in names))
+    return [line.split("\t") for line in lines.splitlines()]
+
+
+def tshark_faults(messages: Sequence[bytes]) -> str:
+    """Lists those that tshark does not take for PFCP, or has any remark on."""
+    return tshark(messages, PORT, "-V", "-Y", "!pfcp || _ws.malformed || _ws.expert")
 
 
 class SocketTest(unittest.TestCase):
@@ -298,6 +319,7 @@ class PfcpTest(SocketTest):
         gateway_messages.clear()
 
     def setUp(self) -> None:
+        self.added: list[int] = []
         self.log_start = len(self.gateway.log())
         self.station = self.own(Peer("192.0.2.2"))
         self.other = self.own(Peer("192.0.2.3"))
@@ -306,6 +328,8 @@ class PfcpTest(SocketTest):
         self.assertEqual(cause(self.cp.associate()), ACCEPTED)
 
     def tearDown(self) -> None:
+        for session in self.added:
+            self.gateway.do(f"session del {session}")
         self.cp.release()
         self.gateway.await_sessions(0)
 
@@ -313,6 +337,31 @@ class PfcpTest(SocketTest):
         """For this test only."""
         self.addCleanup(self.gateway.configure, key, self.gateway.ask("config get")[key])
         self.gateway.configure(key, value)
+
+    def restarts(self, is_stored: Callable[[], object] = lambda: True) -> Iterator[str]:
+        """Yields while the controller is dead, after a resize, and after a power loss. `is_stored` is awaited first."""
+        wait_for(is_stored, "the store")
+        self.gateway.kill()
+        yield "killed"
+        self.gateway.attach()
+        self.gateway.do("upgrade --max-sessions 2048")
+        yield "resized"
+        self.gateway.do("upgrade --max-sessions 4096")
+        self.gateway.lose_power()
+        yield "rebooted"
+
+    def set_rules(self, session: int, **document: object) -> None:
+        run(*self.gateway.command, "rules", "set", session, "-", stdin=json.dumps(document))
+
+    def add_session(self, options: str = "") -> dict:
+        """One without a control plane, whose peer is the station."""
+        added = self.gateway.ask(f"session add --peer {self.station.address} --peer-teid 0x100 {options}")
+        self.added.append(added["id"])
+        return added
+
+    def assert_refused(self, response: Packet, expected: int, ie: int | None = None) -> None:
+        self.assertEqual((cause(response), [one.type for one in each(response, p.IE_OffendingIE)]),
+                         (expected, [ie] if ie else []))
 
     def usual(self, ue: Sequence[str] = (), **rules: Sequence[int]) -> list[Packet]:
         """Uplink PDR and FAR 1, and downlink PDR and FAR 2 to the station's TEID 0x100."""

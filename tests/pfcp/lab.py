@@ -163,6 +163,10 @@ class Gateway:
         with closing(sqlite3.connect(f"file:/run/gtpgw-state/{self.name}/state.db?mode=ro", uri=True)) as store:
             return store.execute(f"SELECT id, body FROM records WHERE {condition}").fetchall()
 
+    def learnt(self) -> bytes:
+        """What the store has of the tables that sessions' rules learn in."""
+        return b"".join(body for _, body in self.stored("id >> 56 = 20"))
+
     def session_count(self) -> int:
         return self.ask("status")["sessions"]
 

@@ -18,8 +18,8 @@ class Node(PfcpTest):
         self.assertEqual(one(response, p.IE_RecoveryTimeStamp).timestamp, self.cp.heartbeat())
         features = one(response, p.IE_UPFunctionFeatures)
         self.assertEqual({name for name, value in features.fields.items() if name.isupper() and value},
-                         {"DDND", "DLBD", "FTUP", "EMPU", "UDBC", "FRRT"})
-        self.assertEqual(features.extra_data, b"\x14\x04")  # UEIP and MNOP, then VTIME.
+                         {"DDND", "DLBD", "FTUP", "EMPU", "UDBC", "FRRT", "TRST", "PFDM", "TREU", "QUOAC", "PFDE"})
+        self.assertEqual(features.extra_data, b"\x16\x05")  # ADPDP, UEIP and MNOP, then MPAS and VTIME.
         self.assertEqual(cause(self.cp.ask(p.PFCPAssociationUpdateRequest, self.cp.node_id)), ACCEPTED)
         self.configure("pfcp.node-id", "upf.example.org")
         self.assertEqual(one(self.cp.associate(), p.IE_NodeId).id, b"upf.example.org")
@@ -178,10 +178,9 @@ class Node(PfcpTest):
         self.assertEqual(refusal(with_ies(deep)), (REJECTED, 124))
         self.assertEqual(refusal(with_ies(*(far(n, TO_CORE) for n in range(3, 66)))), (NO_RESOURCES, 3))
         self.assertEqual(refusal(self.cp.establishment(far(1, TO_CORE))), (MANDATORY_MISSING, 1))
-        self.assertEqual(refusal(with_ies(p.IE_PDNType(pdn_type="Ethernet"))), (NOT_SUPPORTED, 113))
+        self.assertEqual(refusal(with_ies(p.IE_PDNType(pdn_type="Non-IP"))), (NOT_SUPPORTED, 113))
         self.assertEqual(refusal(self.cp.encode(p.PFCPAssociationSetupRequest(IE_list=[self.cp.node_id]))),
                          (MANDATORY_MISSING, 96))
-        self.assertEqual(cause(self.cp.ask(p.PFCPPFDManagementRequest)), NOT_SUPPORTED)
         self.assertEqual(self.gateway.session_count(), 0)
 
         for ignored in (b"", b"\x20\x01\x00", b"\x20\x63\x00\x04\x00\x00\x01\x00"):

@@ -114,6 +114,8 @@ Commands status_commands();
 Commands network_commands();
 Commands session_commands();
 Commands rules_commands();
+Commands app_commands();
+Commands predefined_commands();
 Commands explain_commands();
 Commands usage_commands();
 Commands nat_commands();

@@ -6,23 +6,10 @@ int main(int argc, char** argv) {
     try {
         Commands commands;
         for (const auto noun : {
-                 attach_commands,
-                 status_commands,
-                 network_commands,
-                 session_commands,
-                 rules_commands,
-                 explain_commands,
-                 usage_commands,
-                 nat_commands,
-                 drain_commands,
-                 relay_commands,
-                 gtp_link_commands,
-                 gtp_tunnel_commands,
-                 path_commands,
-                 config_commands,
-                 cluster_commands,
-                 install_commands,
-                 fteid_commands,
+                 attach_commands, status_commands,     network_commands,  session_commands,    rules_commands,
+                 app_commands,    predefined_commands, explain_commands,  usage_commands,      nat_commands,
+                 drain_commands,  relay_commands,      gtp_link_commands, gtp_tunnel_commands, path_commands,
+                 config_commands, cluster_commands,    install_commands,  fteid_commands,
              }) {
             std::ranges::move(noun(), std::back_inserter(commands));
         }

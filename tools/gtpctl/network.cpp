@@ -41,6 +41,7 @@ void run_network_del(const Invocation& invocation) {
 Row network_row(const NetworkStatus& status) {
     const Network& network = status.network;
     std::vector<std::string> flags;
+    if (network.ethernet) flags.emplace_back("ethernet");
     if (network.serving) flags.emplace_back("serving");
     if (!network.ue_to_ue) flags.emplace_back("no-ue-to-ue");
     if (!network.nat.empty()) flags.push_back("nat=" + fmt::format("{}", fmt::join(network.nat, "+")));

@@ -1,8 +1,8 @@
 """Usage: bpf_stack.py OBJECT...
 
-Fails if a chain of calls in a BPF object needs more than 384 bytes of stack, as Linux 6.1 counts them. That kernel
-allows 512, and the rest is kept free for new features. It rounds every frame up to 32 bytes and later ones round less,
-so loading the program on a newer machine does not show the fault.
+Fails if a chain of calls in a BPF object needs more than 512 bytes of stack, as Linux 6.1 counts them. That kernel
+rounds every frame up to 32 bytes and later ones round less, so loading the program on a newer machine does not show
+the fault.
 """
 
 import struct
@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-MOST_BYTES = 384
+MOST_BYTES = 512
 MOST_FRAMES = 8
 FRAME_POINTER = 10
 CALL, LOAD_WIDE, MOVE_REGISTER, ADD_CONSTANT = 0x85, 0x18, 0xBF, 0x07

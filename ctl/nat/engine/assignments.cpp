@@ -108,10 +108,11 @@ void Assignments::end_withdrawn() {
 }
 
 void Assignments::end(BlockIndex index) {
-    const auto stored = load_block(gateway_.transaction, index);
+    auto stored = load_block(gateway_.transaction, index);
     if (!stored) return;
     table_.uninstall(index, *stored);
-    end_block(gateway_.transaction, index, now(), gateway_.settings().nat_log_records);
+    end_block(gateway_.transaction, index, stored->block.until.emplace(now()), gateway_.settings().nat_log_records);
+    gateway_.context.notify(&core::Observer::on_nat_block, stored->block);
     free_indexes_.emplace_back(index, gateway_.context.surroundings.steady_clock() + kRestOfIndex);
 }
 
@@ -144,6 +145,7 @@ void Assignments::give(StoredBlock stored, const PublicBlock& place) {
     blocks.push_back(take_index());
     save_block(gateway_.transaction, blocks.back(), stored);
     table_.install(blocks.back(), stored);
+    gateway_.context.notify(&core::Observer::on_nat_block, stored.block);
 }
 
 void Assignments::serve_waiting() {

@@ -34,8 +34,7 @@ void store_mappings(store::Store& store, BlockIndex index, const BlockMappings& 
         const std::uint32_t host = (mapping & GTPGW_NAT_ROUTED) != 0 ? be32toh(block.hosts[offset]) : 0;
         stored.items.push_back({offset, mapping % (1ULL << GTPGW_NAT_EXPIRY_SHIFT), host});
     }
-    std::string body;
-    store::write_fields(stored, body);
+    const std::string body = store::body_of(stored);
     if (store.get(store::Kind::nat_mappings, index).value_or("") == body) return;
     body.empty() ? store.erase(store::Kind::nat_mappings, index) : store.put(store::Kind::nat_mappings, index, body);
 }

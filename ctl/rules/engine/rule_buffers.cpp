@@ -37,15 +37,23 @@ std::optional<Ledger::Queue> notifying_queue(const Ledger& ledger, std::optional
     return found;
 }
 
+std::size_t subscriber_bytes(const BufferedPacket& packet) {
+    const auto ip = wire::bytes_of(packet.frame).subspan(wire::kEthernetHeaderSize);
+    const auto udp = packet.origin.kind == GTPGW_KEY_NONE ? wire::decode_udp(ip) : std::nullopt;
+    const auto message = udp ? wire::decode_gtpu(udp->payload) : std::nullopt;
+    return message ? message->payload.size() : ip.size();
+}
+
 }  // namespace
 
 RuleBuffers::RuleBuffers(net::Loop& loop, plane::Plane& plane, tables::RuleTable& table, std::filesystem::path file,
-                         Notifier notifier)
+                         Notifier notifier, std::function<void(SessionId)> on_drop_counted)
     : loop_(loop),
       plane_(plane),
       table_(table),
       file_(std::move(file)),
       notifier_(std::move(notifier)),
+      on_drop_counted_(std::move(on_drop_counted)),
       pool_(plane.held_counts) {}
 
 // The counts of held packets stay as they are, so the next controller counts whatever does not reach it.
@@ -101,16 +109,12 @@ void RuleBuffers::take(const gtpgw_punt& punt, std::span<const std::uint8_t> fra
     enrol(packet, queue);
     if (keeper &&
         packets(session) >= (buffer.extended_packets != 0 ? buffer.extended_packets : ledger.buffer_packets)) {
-        plane_.datapath.count(GTPGW_DROP_buffer_full);
-        strike_off(packet, queue);
+        drop(packet, GTPGW_DROP_buffer_full);
     } else {
         plane_.datapath.count(GTPGW_TALLY_buffered);
         pool_.add(session, std::move(packet));
     }
-    while (const std::optional<BufferedPacket> evicted = pool_.evict()) {
-        plane_.datapath.count(GTPGW_DROP_buffer_full);
-        strike_off(*evicted, table_.ledger(evicted->origin.session).queue(evicted->rule));
-    }
+    while (const std::optional<BufferedPacket> evicted = pool_.evict()) drop(*evicted, GTPGW_DROP_buffer_full);
     if (!keeper) return;
     open(session, buffer);
     if (keeper->notify && !buffer.notified) notify(session, buffer, *keeper);
@@ -127,6 +131,14 @@ void RuleBuffers::strike_off(const BufferedPacket& packet, const Queue* queue) {
     std::uint32_t& pending = table_.queue_at(queue->cell).pending;
     // A packet that has waited long may have been counted in an earlier queue, in the same cell.
     if (loader::observe(pending) != 0) std::atomic_ref(pending).fetch_sub(1);
+}
+
+void RuleBuffers::drop(const BufferedPacket& packet, gtpgw_drop reason) {
+    const Queue* queue = table_.ledger(packet.origin.session).queue(packet.rule);
+    plane_.datapath.count(reason);
+    strike_off(packet, queue);
+    if (queue != nullptr && table_.count_dropped(*queue, subscriber_bytes(packet)))
+        on_drop_counted_(packet.origin.session);
 }
 
 void RuleBuffers::open(SessionId session, Buffer& buffer) {
@@ -173,10 +185,8 @@ void RuleBuffers::extend(SessionId session, const BufferExtension& extension) {
 }
 
 void RuleBuffers::drop_all(SessionId session, gtpgw_drop reason) {
-    const Ledger& ledger = table_.ledger(session);
     pool_.remove_if(session, [&](const BufferedPacket& packet) {
-        plane_.datapath.count(reason);
-        strike_off(packet, ledger.queue(packet.rule));
+        drop(packet, reason);
         return true;
     });
     close(session, buffers_.at(session));

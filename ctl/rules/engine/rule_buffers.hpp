@@ -13,9 +13,10 @@ class RuleBuffers {
 public:
     using Notifier = std::function<void(SessionId, RuleId)>;
 
-    /// The packets are left in `file` at the end, and taken from it by the next start().
+    /// The packets are left in `file` at the end, and taken from it by the next start(). `on_drop_counted` hears
+    /// when a counter of drops has moved.
     RuleBuffers(net::Loop& loop, plane::Plane& plane, tables::RuleTable& table, std::filesystem::path file,
-                Notifier notifier);
+                Notifier notifier, std::function<void(SessionId)> on_drop_counted);
     ~RuleBuffers();
     RuleBuffers(const RuleBuffers&) = delete;
     RuleBuffers& operator=(const RuleBuffers&) = delete;
@@ -42,6 +43,8 @@ private:
     /// Has the program's count of the queue's packets include this one.
     void enrol(BufferedPacket& packet, const Queue* queue);
     void strike_off(const BufferedPacket& packet, const Queue* queue);
+    /// Counts the packet as dropped, and strikes it off.
+    void drop(const BufferedPacket& packet, gtpgw_drop reason);
 
     /// Starts the buffer's time, unless it is running.
     void open(SessionId session, Buffer& buffer);
@@ -69,6 +72,7 @@ private:
     tables::RuleTable& table_;
     std::filesystem::path file_;
     Notifier notifier_;
+    std::function<void(SessionId)> on_drop_counted_;
     BufferPool pool_;
     std::unordered_map<SessionId, Buffer> buffers_;
     std::set<std::pair<std::uint64_t, SessionId>> by_expiry_;

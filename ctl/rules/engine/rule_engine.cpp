@@ -2,11 +2,15 @@
 #include <unordered_set>
 
 #include "ctl/core/rules_binder.hpp"
+#include "ctl/rules/engine/application_table.hpp"
 #include "ctl/rules/engine/rule_buffers.hpp"
 #include "ctl/rules/engine/rule_engine.hpp"
 #include "ctl/rules/engine/rule_volumes.hpp"
+#include "ctl/rules/engine/session_rounds.hpp"
+#include "ctl/rules/engine/steered_sessions.hpp"
 #include "ctl/tables/retired_usage.hpp"
 #include "ctl/wire/fail.hpp"
+#include "loader/pinned_maps.hpp"
 
 namespace gtpgw::rules {
 namespace {
@@ -16,17 +20,16 @@ constexpr std::chrono::seconds kReviewStep{1};
 constexpr std::size_t kStepsPerReview = 60;
 constexpr std::size_t kVolumeChecksPerTurn = 256;
 
-/// How far the wall clock is ahead of the program's.
-std::chrono::nanoseconds wall_clock_offset() {
-    return std::chrono::system_clock::now().time_since_epoch() - std::chrono::steady_clock::now().time_since_epoch();
+bool is_serving(const core::Image& image) {
+    return std::ranges::any_of(image.entries,
+                               [](const gtpgw_entry& entry) { return (entry.flags & GTPGW_ENTRY_SERVING) != 0; });
 }
 
-void check_can_have_rules(const Session& session, const core::Image& image) {
-    const auto is_serving = [](const gtpgw_entry& entry) { return (entry.flags & GTPGW_ENTRY_SERVING) != 0; };
-    if (std::ranges::any_of(image.entries, is_serving) ||
-        std::ranges::count(session.tunnels, 0, &Tunnel::gtp_version) != 0) {
-        fail(ErrorCode::invalid, "a session with GTPv0 or in a serving network cannot have rules");
-    }
+void check_can_have_rules(const Session& session, const Rules& rules, const Places& places) {
+    if (std::ranges::count(session.tunnels, 0, &Tunnel::gtp_version) != 0)
+        fail(ErrorCode::invalid, "a session with GTPv0 can neither have rules nor carry Ethernet; use GTPv1");
+    if (places.is_serving && !rules.ethernet)
+        fail(ErrorCode::invalid, "an IP session in a serving network cannot have rules");
 }
 
 class RuleEngine final : public state::Feature, public RuleService, private core::RuleBinder, private core::Observer {
@@ -36,11 +39,20 @@ public:
           datapath_(context.plane.datapath),
           gateway_(context.plane.gateway),
           pins_(context.workspace.directories().pins()),
-          table_(datapath_.map("rules"), datapath_.map("ledgers"), datapath_.map("uplink").max_entries),
+          table_(datapath_.map("rules"), datapath_.map("ledgers"), datapath_.map("uplink").max_entries,
+                 datapath_.state()),
           inherited_(tables::read_retired_usage(pins_)),
           volumes_(table_),
-          buffers_(loop_, context.plane, table_, context.workspace.buffers_file(),
-                   [this](SessionId session, RuleId rule) { tell_buffered(session, rule); }) {
+          buffers_(
+              loop_, context.plane, table_, context.workspace.buffers_file(),
+              [this](SessionId session, RuleId rule) { tell_buffered(session, rule); },
+              [this](SessionId session) { check_soon(session); }),
+          applications_(loop_, context.plane),
+          steered_(context.plane),
+          bridges_(loop_, context.plane, table_),
+          rounds_(loop_, context.plane, table_, bridges_, [this](SessionId session) {
+              for (RuleListener* listener : std::vector(listeners_)) listener->on_mac_addresses_changed(session);
+          }) {
         context.plane.on_punt(GTPGW_PUNT_BUFFER,
                               [this](const gtpgw_punt& punt, auto frame) { buffers_.take(punt, frame); });
         // The packet that raised the alarm may not have reached its other counters yet.
@@ -79,6 +91,11 @@ public:
 
     [[nodiscard]] std::vector<Usage> usage(SessionId session) const override { return table_.usage(session, false); }
 
+    [[nodiscard]] std::vector<Activity> activity(SessionId session) const override { return table_.activity(session); }
+    [[nodiscard]] std::vector<MacAddress> mac_addresses(SessionId session) const override {
+        return bridges_.mac_addresses(session);
+    }
+
     void add_usage(SessionId session, std::span<const Usage> more) override {
         table_.add_usage(session, more);
         follow_readings(session);
@@ -96,16 +113,23 @@ public:
     [[nodiscard]] std::size_t buffered_packets(SessionId session) const override { return buffers_.packets(session); }
 
 private:
-    void prepare(const Session& session, std::span<const core::TunnelPlace> places, Occasion occasion,
+    void prepare(const Session& session, std::span<const core::TunnelPlace> tunnels, Occasion occasion,
                  core::Image& image) override {
         occasion_ = occasion;
         tables::RuleTable::Change change{.session = session.id,
                                          .is_new = occasion == Occasion::added,
                                          .is_restored = occasion == Occasion::restored || occasion == Occasion::undone};
+        Places places{.tunnels = tunnels};
         if (!session.rules.empty()) {
             change.rules = decode_rules(session.rules);
             check_rules(change.rules, session);
-            check_can_have_rules(session, image);
+            places.is_serving = is_serving(image);
+            check_can_have_rules(session, change.rules, places);
+            if (!change.is_restored && gateway_.ha_state() != state::HaState::standby) {
+                bridges_.check(session, change.rules);
+                steered_.check(session, change.rules);
+            }
+            places.networks = steered_.networks_of(session, change.rules);
             change.least = least_readings(session.id, change.rules);
         }
         table_.prepare(std::move(change), session, places, image.entries);
@@ -125,7 +149,7 @@ private:
         if (occasion_ == Occasion::restored && !session.rules.empty()) restored_.insert(session.id);
         // A report that was due may have been undone.
         if (occasion_ == Occasion::restored || occasion_ == Occasion::undone) volumes_.forget(session.id);
-        put_in_force(session.id);
+        put_in_force(session);
     }
 
     void cancel() override {
@@ -142,7 +166,14 @@ private:
     }
 
     void revise(const Session& session) override {
-        if (volumes_.watch(session.id, decode_rules(session.rules))) check_soon(session.id);
+        const Rules rules = decode_rules(session.rules);
+        table_.follow_periods(session.id, rules);
+        if (volumes_.watch(session.id, rules)) check_soon(session.id);
+    }
+
+    [[nodiscard]] std::string bridging_rules() const override { return encode_rules(plain_bridging()); }
+    [[nodiscard]] std::optional<SessionId> steered_through(std::string_view network) const override {
+        return steered_.any_through(network);
     }
 
     void on_restored() override {
@@ -150,13 +181,19 @@ private:
             if (!restored_.contains(session)) drop_session(session);
         }
         restored_ = std::unordered_set<SessionId>();
+        steered_.sweep();
+        bridges_.sweep();
+        rounds_.restore();
     }
 
-    void put_in_force(SessionId session) {
+    void put_in_force(const Session& session) {
         const std::optional<Rules> rules = table_.finish();
         if (!rules) return;
-        if (volumes_.watch(session, *rules)) check_soon(session);
-        buffers_.review(session, *rules);
+        if (volumes_.watch(session.id, *rules)) check_soon(session.id);
+        buffers_.review(session.id, *rules);
+        steered_.set(session, *rules);
+        bridges_.set(session, *rules);
+        rounds_.set(session, *rules);
         if (!rules->counters.empty() && !reviews_) reviews_ = loop_.every(kReviewStep, [this] { review_some(); });
         settle_soon();
     }
@@ -171,7 +208,7 @@ private:
 
     void drop_session(SessionId session) {
         table_.prepare({.session = session}, {}, {}, {});
-        put_in_force(session);
+        put_in_force({.id = session});
     }
 
     /// A control plane that owns the session hears through its listener, and any other through the events.
@@ -244,7 +281,7 @@ private:
 
     void review_some() {
         // Times of expiry are on the wall clock, and the program's deadlines have to follow when that is set.
-        const auto offset = wall_clock_offset();
+        const auto offset = loader::wall_clock_offset();
         if (abs(offset - std::exchange(clock_offset_, offset)) > kReviewStep) {
             for (const SessionId session : table_.sessions()) check_soon(session);
         }
@@ -266,6 +303,10 @@ private:
     tables::UsageBySession inherited_;  ///< What the retired maps read when this began, until they have gone.
     RuleVolumes volumes_;
     RuleBuffers buffers_;
+    ApplicationTable applications_;
+    SteeredSessions steered_;
+    Bridges bridges_;
+    SessionRounds rounds_;
     std::vector<RuleListener*> listeners_;
     bool started_ = false;
 
@@ -278,7 +319,7 @@ private:
     std::set<SessionId> unchecked_;
     std::vector<SessionId> round_;  ///< The sessions that this round of reviews has yet to reach.
     std::size_t steps_left_ = 0;
-    std::chrono::nanoseconds clock_offset_ = wall_clock_offset();
+    std::chrono::nanoseconds clock_offset_ = loader::wall_clock_offset();
     std::shared_ptr<bool> alive_ = std::make_shared<bool>();
     net::Loop::Handle turn_;
     net::Loop::Handle checks_;

@@ -42,8 +42,7 @@ void fields(Is<BuffersFile> auto& file, auto&& field) {
 
 void save_buffers(const std::filesystem::path& file, std::vector<SavedBuffer> buffers) {
     if (buffers.empty()) return;
-    std::string body;
-    store::write_fields(BuffersFile{std::move(buffers)}, body);
+    const std::string body = store::body_of(BuffersFile{std::move(buffers)});
     const Descriptor out(open(file.c_str(), O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0600));
     errno = out ? ENOSPC : errno;  // A short write sets none.
     if (!out || write(out.get(), body.data(), body.size()) != std::ssize(body))

@@ -80,9 +80,7 @@ public:
                     {encode_record(start_record(*session, core::EndCause::late)), encode_usage(more)});
             }
         });
-        std::string encoded;
-        store::write_fields(unstored, encoded);
-        return encoded;
+        return store::body_of(unstored);
     }
 
     // The store goes first. If the controller dies before the maps follow, the next one raises them.

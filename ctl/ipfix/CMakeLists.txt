@@ -1,0 +1,1 @@
+gtpgw_library(ipfix gtpgw_plane)

@@ -1,0 +1,41 @@
+// The sessions whose rules send packets through another network, by which the replies have to find them.
+#pragma once
+
+#include "ctl/plane/plane.hpp"
+#include "ctl/rules/compiler.hpp"
+
+namespace gtpgw::rules {
+
+class SteeredSessions {
+public:
+    explicit SteeredSessions(plane::Plane& plane)
+        : networks_(plane.gateway.networks), map_(plane.datapath.map("steered")) {}
+
+    /// Throws unless the packets can go where the rules steer them, and the replies can come back.
+    void check(const Session& session, const Rules& rules) const;
+    /// For Places::networks.
+    [[nodiscard]] decltype(Places::networks) networks_of(const Session& session, const Rules& rules) const;
+    /// The session has these rules now. One that has gone has none.
+    void set(const Session& session, const Rules& rules);
+    /// Once all sessions are restored: removes from the map what none of them has.
+    void sweep();
+
+    [[nodiscard]] std::optional<SessionId> any_through(std::string_view network) const;
+
+private:
+    /// A session's prefix, in a network that is not its own.
+    using Place = std::pair<core::NetworkId, IpPrefix>;
+    struct Holder {
+        SessionId session = 0;
+        std::uint32_t own_network = 0;
+    };
+
+    [[nodiscard]] std::vector<Place> places_of(const Session& session, const Rules& rules) const;
+
+    const network::Networks& networks_;
+    loader::KeyedMap<gtpgw_prefix_key, std::uint32_t> map_;
+    std::map<Place, Holder> holders_;
+    std::map<SessionId, std::vector<Place>> places_;
+};
+
+}  // namespace gtpgw::rules
