@@ -3,10 +3,12 @@ add_test(NAME tools.Demo COMMAND ${CMAKE_CURRENT_LIST_DIR}/demo)
 add_test(NAME tools.Bench COMMAND ${CMAKE_CURRENT_LIST_DIR}/bench --sessions 100 --rounds 1)
 add_test(NAME tools.NatDemo COMMAND ${CMAKE_CURRENT_LIST_DIR}/demo nat)
 add_test(NAME tools.NatBench COMMAND ${CMAKE_CURRENT_LIST_DIR}/bench --only nat --sessions 100 --rounds 1)
+add_test(NAME tools.EthernetDemo COMMAND ${CMAKE_CURRENT_LIST_DIR}/demo ethernet)
+add_test(NAME tools.FeaturesBench COMMAND ${CMAKE_CURRENT_LIST_DIR}/bench --only features --sessions 10 --rounds 1)
 add_test(NAME tools.HandoverDemo COMMAND ${CMAKE_COMMAND} -E env MOVES=50 ${CMAKE_CURRENT_LIST_DIR}/demo handover)
 add_test(NAME tools.RanBench COMMAND ${CMAKE_CURRENT_LIST_DIR}/bench --only ran --rounds 1)
 set_tests_properties(tools.Demo tools.Bench tools.NatDemo tools.NatBench tools.HandoverDemo tools.RanBench
-  PROPERTIES LABELS tools TIMEOUT 300
+  tools.EthernetDemo tools.FeaturesBench PROPERTIES LABELS tools TIMEOUT 300
   ENVIRONMENT GTPCTL=${CMAKE_RUNTIME_OUTPUT_DIRECTORY}/gtpctl SKIP_REGULAR_EXPRESSION "needs root: run it with sudo")
 
 set(python /usr/bin/python3 -B)

@@ -69,6 +69,8 @@ private:
             add(found->second);
         }
         plane_.datapath.forwarding().set_capacities(std::move(indexes));
+        // A capacity that is set later starts without this one's debt.
+        for (gtpgw_capacity& unused : capacities_.values().subspan(last + 1)) loader::publish(unused.cost, 0);
     }
 
     Plane& plane_;

@@ -144,7 +144,7 @@ class Applications(PfcpTest):
         def update(*more):
             return p.IE_UpdatePDR(IE_list=[p.IE_PDR_Id(id=3), *more])
 
-        self.cp.modify(session, update(*(p.IE_DeactivatePredefinedRules(name=name.name) for name in names)))
+        self.cp.modify(session, update(*(p.IE_DeactivatePredefinedRules(name=name) for name in ("blocked", "slow"))))
         self.assert_uplink(teid, datagram(self.ue, VIDEO))
         self.assertEqual(usage_in(self.cp.modify(session, QUERY))[0].counts, {})
         self.assert_refused(self.cp.try_modify(session, update(names[0])), RULE_FAILURE, 106)

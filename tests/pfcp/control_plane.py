@@ -83,7 +83,7 @@ def extended(rule: Packet, *ies: Packet) -> Packet:
     return type(rule)(IE_list=[*rule.IE_list, *ies])
 
 
-def to_peer(peer: Peer, teid: int, interface: str = "Access") -> list[Packet]:
+def to_peer(peer: Peer, teid: int, interface: str | int = "Access") -> list[Packet]:
     return [p.IE_DestinationInterface(interface=interface),
             p.IE_OuterHeaderCreation(TEID=teid, **by_family(peer.address, "GTPUUDPIPV4", "GTPUUDPIPV6"))]
 

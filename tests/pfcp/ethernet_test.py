@@ -4,10 +4,11 @@ from scapy.layers.l2 import Ether
 
 from control_plane import (QUERY, RULE_FAILURE, TO_CORE, PfcpTest, choose, each, far, pdr, qer, raw_ie, sdf, to_peer,
                            ue_ip, urr, usage_in)
-from lab import G_PDU, INSIDE, datagram, run, wait_for
+from lab import G_PDU, INSIDE, Events, datagram, run
 from lan import BROADCAST, EXPERIMENTAL, Lan, frame, mac
 
 ONE, TWO, HOST = mac(1), mac(2), mac(0x80)
+ETHERNET = p.IE_PDNType(pdn_type=5)  # Scapy's names for the types are one too low: clause 8.2.79.
 
 
 def tag(kind, vlan, priority=None):
@@ -46,7 +47,7 @@ class Ethernet(PfcpTest):
 
     def establish(self, peer, *more, **rules):
         return self.cp.establish(
-            p.IE_PDNType(pdn_type="Ethernet"), pdr(1, "Access", choose(5), far=1, **rules), far(1, TO_CORE),
+            ETHERNET, pdr(1, "Access", choose(5), far=1, **rules), far(1, TO_CORE),
             pdr(2, "Core", p.IE_NetworkInstance(instance="factory"), p.IE_EthernetPDUSessionInformation(ETHI=1), far=2,
                 **rules), far(2, to_peer(peer, 0x100)), *more)
 
@@ -106,25 +107,24 @@ class Ethernet(PfcpTest):
     def test_addresses_are_limited_and_age(self):
         self.configure("ethernet.mac-limit", 2)
         self.configure("ethernet.mac-age", 2)
-        session = self.add_session("--network factory")
+        session, events = self.add_session("--network factory"), self.own(Events())
         for source in (ONE, TWO):
             self.assert_up(session["teid"], frame(source, BROADCAST))
         with self.dropping("mac_limit"):
             self.station.send(session["teid"], frame(mac(3), BROADCAST))
         self.assertEqual(self.gateway.ask(f"rules show {session['id']}")["mac_addresses"], [ONE, TWO])
-        self.assertIn(ONE, self.await_event("mac_learnt"))
-        wait_for(lambda: len(self.events("mac_aged")) == 2, "the addresses to age")
+        for name in ("mac_learnt", "mac_aged"):
+            self.assertEqual([events.next(name)["mac"] for _ in range(2)], [ONE, TWO])
         self.assert_up(session["teid"], frame(mac(3), BROADCAST))
 
     def test_flooding_is_bounded_and_leaves_known_destinations_alone(self):
-        self.two_sessions()
+        first, _ = self.two_sessions()
         self.configure("ethernet.flood-rate", 1)
         before = self.gateway.drops("flood_limited")
-        for _ in range(100):
-            self.lan.send(self.on_link(frame(HOST, mac(9))))
+        self.station.send(first.teids[1], frame(ONE, mac(9)), count=100)
         self.assertGreater(self.gateway.drops("flood_limited") - before, 50)
-        self.lan.send(self.on_link(frame(HOST, ONE)))
-        while self.station.receive().payload != bytes(frame(HOST, ONE)):
+        self.station.send(first.teids[1], frame(ONE, TWO))
+        while self.other.receive().payload != bytes(frame(ONE, TWO)):
             pass
 
     def test_sessions_can_be_kept_apart(self):
@@ -207,7 +207,7 @@ class Ethernet(PfcpTest):
             return self.cp.exchange(self.cp.establishment(*ies))
 
         named = p.IE_NetworkInstance(instance="factory")
-        self.assert_refused(refusal(p.IE_PDNType(pdn_type="Ethernet"), *self.usual()), RULE_FAILURE, 22)
+        self.assert_refused(refusal(ETHERNET, *self.usual()), RULE_FAILURE, 22)
         self.assert_refused(refusal(pdr(2, "Core", named, ue_ip(self.ue), far=2), far(2, DROP=1)), RULE_FAILURE, 22)
         with self.assertRaisesRegex(AssertionError, "an Ethernet session has no IP address"):
             self.add_session(f"--network factory --ue {self.ue}")

@@ -27,7 +27,7 @@ from scapy.layers.inet import IP, UDP
 from scapy.layers.inet6 import ICMPv6ND_RA, ICMPv6ND_RS, IPv6
 from scapy.packet import Packet
 
-PATIENCE = 20
+PATIENCE = int(os.environ.get("PAT", 20))
 LOCAL, LOCAL6, GTP_PORT = "192.0.2.1", "2001:db8:a::1", 2152
 NODE, NODE6 = "10.4.0.1", "fd00:4::1"
 REMOTE, REMOTE6 = "203.0.113.99", "3fff:1::99"
@@ -242,6 +242,23 @@ class Peer:
             offset += 4 * data[offset]
         dscp = ancillary[0][2][0] >> 2 if ancillary else 0
         return Tunnelled(data[1], int.from_bytes(data[4:8], "big"), qfi, data[offset:], dscp, container)
+
+
+class Events:
+    """The gateway's events from now on, as its control socket gives them."""
+
+    def __init__(self) -> None:
+        self.socket = socket.socket(socket.AF_UNIX)
+        self.socket.settimeout(PATIENCE)
+        self.socket.connect("/run/gtpgw/default/control.sock")
+        self.socket.sendall(b'{"jsonrpc": "2.0", "id": 1, "method": "events.subscribe"}\n')
+        self._lines = self.socket.makefile()
+        self._lines.readline()
+
+    def next(self, name: str) -> dict[str, Any]:
+        while (event := json.loads(self._lines.readline())["params"])["event"] != name:
+            pass
+        return event
 
 
 class Router:

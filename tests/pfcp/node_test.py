@@ -178,7 +178,7 @@ class Node(PfcpTest):
         self.assertEqual(refusal(with_ies(deep)), (REJECTED, 124))
         self.assertEqual(refusal(with_ies(*(far(n, TO_CORE) for n in range(3, 66)))), (NO_RESOURCES, 3))
         self.assertEqual(refusal(self.cp.establishment(far(1, TO_CORE))), (MANDATORY_MISSING, 1))
-        self.assertEqual(refusal(with_ies(p.IE_PDNType(pdn_type="Non-IP"))), (NOT_SUPPORTED, 113))
+        self.assertEqual(refusal(with_ies(p.IE_PDNType(pdn_type=4))), (NOT_SUPPORTED, 113))
         self.assertEqual(refusal(self.cp.encode(p.PFCPAssociationSetupRequest(IE_list=[self.cp.node_id]))),
                          (MANDATORY_MISSING, 96))
         self.assertEqual(self.gateway.session_count(), 0)

@@ -39,7 +39,6 @@ class Qos(PfcpTest):
                 self.configure(f"capacity.{key}", value)
                 self.assertEqual(self.flood(self.ue, 50), (1, {"over_capacity": 49}))
                 self.assertEqual(self.flood(self.ue, 50, port=7000), (50, {}))
-                self.gateway.configure(f"capacity.{key}", "1000G")
                 self.gateway.configure(f"capacity.{key}", "")
                 self.assertEqual(self.flood(self.ue, 50), (50, {}))
 

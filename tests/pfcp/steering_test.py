@@ -7,10 +7,11 @@ from scapy.layers.inet import ICMP, IP, TCP
 
 from control_plane import (CONDITIONAL_MISSING, QUERY, RULE_FAILURE, TO_CORE, PfcpTest, extended, far, redirect,
                            to_peer, tshark_fields, update_urr, urr, usage_in)
-from lab import G_PDU, GTP_PORT, REMOTE, REMOTE6, Router, datagram, routed
+from lab import G_PDU, GTP_PORT, INSIDE, REMOTE, REMOTE6, Router, datagram, routed, run
+from lan import Lan
 
 PORTAL, PORTAL6 = "203.0.113.80", "3fff:1::80"
-INVALID_POLICY = 70
+INVALID_POLICY, LI_FUNCTION = 70, 4
 
 
 def policy(name):
@@ -48,18 +49,27 @@ class Steering(PfcpTest):
             self.assertEqual(self.station.receive().payload, routed(datagram(REMOTE, self.ue)))
             self.assert_downlink(datagram(REMOTE, self.ue))
         self.cp.modify(session, far(1, [policy("")], update=True))
-        self.second.send(datagram(REMOTE, self.ue, payload=b"from another network"))
+        self.second.send(datagram(REMOTE, self.ue, payload=b"no longer by this way"))
+        self.assertEqual(self.router.receive(), routed(datagram(REMOTE, self.ue, payload=b"no longer by this way")))
         self.assert_carries(session)
 
     def test_a_forwarding_policy_selects_a_routing_table(self):
         if tuple(int(part) for part in os.uname().release.split(".")[:2]) < (6, 5):
             self.skipTest("needs Linux 6.5")
         session = self.cp.establish(*self.usual())
-        self.cp.modify(session, far(1, [policy("2")], update=True))
-        self.assert_steered(session.teids[1])
-        self.cp.modify(session, far(1, [policy("77")], update=True))
-        with self.dropping("no_route"):
-            self.station.send(session.teids[1], datagram(self.ue, REMOTE))
+        run(*INSIDE, "ip", "-batch", "-", stdin="neighbour add 198.51.100.9 lladdr 02:00:00:00:00:09 dev core\n"
+            "route add default via 198.51.100.9 table 5")
+        self.cp.modify(session, far(1, [policy("5")], update=True))
+        link = self.own(Lan("core"))
+        self.station.send(session.teids[1], datagram(self.ue, REMOTE))
+        while not (sent := link.socket.recv_raw()[1]) or sent[14:] != routed(datagram(self.ue, REMOTE)):
+            pass
+        self.assertEqual(sent[:6].hex(), "020000000009")
+        # The second table leads to another network's link.
+        for table, reason in (("77", "no_route"), ("2", "forbidden_destination")):
+            self.cp.modify(session, far(1, [policy(table)], update=True))
+            with self.dropping(reason):
+                self.station.send(session.teids[1], datagram(self.ue, REMOTE))
 
     def test_redirected_flows_seem_to_reach_the_server_that_was_meant(self):
         session = self.cp.establish(*self.usual())
@@ -114,7 +124,7 @@ class Steering(PfcpTest):
     def test_dupl_copies_packets_to_a_collector_and_bills_them_once(self):
         rules = self.usual(urrs=[1])
         for number, forwarding in ((1, TO_CORE), (2, to_peer(self.station, 0x100))):
-            copies = p.IE_DuplicatingParameters(IE_list=[*to_peer(self.other, 0x700 + number, "LI Function"),
+            copies = p.IE_DuplicatingParameters(IE_list=[*to_peer(self.other, 0x700 + number, LI_FUNCTION),
                                                          p.IE_TransportLevelMarking(tos=8 << 2, traffic_class=0xfc)])
             rules[1 + number] = extended(far(number, forwarding, FORW=1, DUPL=1), copies)
         session = self.cp.establish(*rules, urr(1))

@@ -4,7 +4,7 @@ import time
 from scapy.contrib import pfcp as p
 
 from control_plane import NO_RESOURCES, QUERY, PfcpTest, cause, each, far, one, urr, usage_in
-from lab import REMOTE, datagram, wait_for
+from lab import REMOTE, Events, datagram
 
 SINCE_1900 = 2_208_988_800
 
@@ -102,10 +102,11 @@ class TrafficReports(PfcpTest):
                                              {"id": 2, "direction": "downlink", "counters": [1]}],
                        counters=[{"id": 1, "idle_seconds": 1, "counts_drops": True,
                                   "threshold": {"dropped_downlink_packets": 2}}])
+        events = self.own(Events())
         self.assert_uplink(session["teid"], datagram(self.ue, REMOTE))
-        self.await_event("traffic_started")
-        self.await_event("traffic_stopped")
+        for name in ("traffic_started", "traffic_stopped"):
+            self.assertEqual(events.next(name)["session"], session["id"])
         [activity] = self.gateway.ask(f"rules show {session['id']}")["activity"]
         self.assertEqual(activity["first_packet"], activity["last_packet"])
         self.router.send(datagram(REMOTE, self.ue), count=2)
-        wait_for(lambda: self.events("volume_reached"), "the threshold of drops")
+        self.assertEqual(events.next("volume_reached")["counter"], 1)

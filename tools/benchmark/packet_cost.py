@@ -66,6 +66,20 @@ def plain_case(case: Case, cases: Sequence[Case]) -> Case | None:
     return next((other for other in cases if (other.label, other.workload, other.direction) == wanted), None)
 
 
+def whole_ns(results: dict[Case, list[Round]], case: Case, idle: Case) -> float:
+    """Of the best round, because other work on the machine only ever adds to it."""
+    return min(one.whole_ns for one in results[case]) - min(one.whole_ns for one in results[idle])
+
+
+def program_ns(results: dict[Case, list[Round]], case: Case, idle: Case) -> float:
+    return median(one.program_ns for one in results[case]) - median(one.program_ns for one in results[idle])
+
+
+def expect_delivery(results: dict[Case, list[Round]], case: Case) -> None:
+    if sum(one.delivered for one in results[case]) < MIN_DELIVERED * sum(one.seen for one in results[case]):
+        raise BenchError(f"'{case.label}' lost packets of the {case.direction}")
+
+
 def summarise(results: dict[Case, list[Round]], idle: Case, router: Case) -> list[Cost]:
     def delivered(case: Case) -> float:
         return sum(one.delivered for one in results[case]) / sum(one.seen for one in results[case])
@@ -75,8 +89,7 @@ def summarise(results: dict[Case, list[Round]], idle: Case, router: Case) -> lis
         return [one.program_ns - timing for one in results[case]]
 
     def whole_time(case: Case) -> float:
-        """Of the best round, because other work on the machine only ever adds to it."""
-        return min(one.whole_ns for one in results[case]) - min(one.whole_ns for one in results[idle])
+        return whole_ns(results, case, idle)
 
     def times_of(case: Case) -> Times:
         typical, yardstick = median(program_times(case)), median(program_times(router))

@@ -81,14 +81,18 @@ def downlink_packet(session: Session, host: int = FIRST_HOST, size: int = PACKET
     return udp_packet(host, HOST_PORT, session.ue, UE_PORT, bytes(size - HEADER_BYTES))
 
 
-def write_capture(path: Path, link: testbed.Link, packets: Iterable[bytes]) -> None:
-    addresses = bytes.fromhex((link.mac + link.far_mac).replace(":", ""))
+def write_frames(path: Path, frames: Iterable[bytes]) -> Path:
     with path.open("wb") as file:
         file.write(FILE_HEADER.pack(0xA1B2C3D4, 2, 4, 65535, 1))  # pcap 2.4, Ethernet.
-        for packet in packets:
-            ethernet = addresses + (b"\x86\xdd" if packet[0] >> 4 == 6 else b"\x08\x00")
-            length = len(ethernet) + len(packet)
-            file.write(FRAME_HEADER.pack(length, length) + ethernet + packet)
+        for frame in frames:
+            file.write(FRAME_HEADER.pack(len(frame), len(frame)) + frame)
+    return path
+
+
+def write_capture(path: Path, link: testbed.Link, packets: Iterable[bytes]) -> None:
+    addresses = bytes.fromhex((link.mac + link.far_mac).replace(":", ""))
+    write_frames(path, (addresses + (b"\x86\xdd" if packet[0] >> 4 == 6 else b"\x08\x00") + packet
+                        for packet in packets))
 
 
 def read_capture(path: Path) -> list[bytes]:

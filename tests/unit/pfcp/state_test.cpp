@@ -35,12 +35,15 @@ auto members_of(const Qer& qer) {
 
 auto members_of(const Pdr& pdr) {
     const auto& [a, b, c, d, e, f, g, h, filters, j, k, l, m, n, o, ethernet, predefined, r, s] = pdr;
-    return std::tuple(a, b, c, d, e, f, g, h, members_of(filters.at(0)), j, k, l, m, n, o, members_of(ethernet.at(0)), members_of(predefined.at(0)), r, s);
+    return std::tuple(a, b, c, d, e, f, g, h, members_of(filters.at(0)), j, k, l, m, n, o, members_of(ethernet.at(0)),
+                      members_of(predefined.at(0)), r, s);
 }
 
 auto members_of(const Urr& urr) {
-    const auto& [a, b, c, d, e, f, g, h, i, j, k, l, m, n, o, p, q, r, s, t, u, v, w, x, y, z, aa, ab, ac, ad, ae, af, ag, ah, ai, aj, ak, al, am] = urr;
-    return std::tuple(a, b, c, d, e, f, g, h, i, j, k, l, m, n, o, p, q, r, s, t, u, v, w, x, y, z, aa, ab, ac, ad, ae, af, ag, ah, ai, aj, ak, al, am);
+    const auto& [a, b, c, d, e, f, g, h, i, j, k, l, m, n, o, p, q, r, s, t, u, v, w, x, y, z, aa, ab, ac, ad, ae, af,
+                 ag, ah, ai, aj, ak, al, am] = urr;
+    return std::tuple(a, b, c, d, e, f, g, h, i, j, k, l, m, n, o, p, q, r, s, t, u, v, w, x, y, z, aa, ab, ac, ad, ae,
+                      af, ag, ah, ai, aj, ak, al, am);
 }
 
 auto members_of(const SessionState& state) {
@@ -58,8 +61,11 @@ SessionState full_state() {
     const rules::FrameFilter frame{{{mac, mac}}, {{mac}}, 0x800, {{1, 2, true}}, {{3, 4, false}}};
     const rules::Steering steering{"other", 7, {kStation}};
     const rules::PredefinedRule predefined{"name", {"flow"}, "video", true, 1, 2, steering};
-    const Pdr pdr{1, 2, Interface::core, {{kLocal, 3}}, 4, "ims", {kUe}, {route}, {filter}, {5}, 6, {7}, {8}, true, "video", {{9, {frame}, {filter}}}, {predefined}, true, true};
-    const Far far{1, Far::kBuffer, Interface::access, "ran", Endpoint{kStation, 0}, 0, steering, Endpoint{kStation, 2}, 3};
+    const Pdr pdr{
+        1,    2,       Interface::core,          {{kLocal, 3}}, 4,    "ims", {kUe}, {route}, {filter}, {5}, 6, {7}, {8},
+        true, "video", {{9, {frame}, {filter}}}, {predefined},  true, true};
+    const Far far{1, Far::kBuffer, Interface::access,     "ran", Endpoint{kStation, 0},
+                  0, steering,     Endpoint{kStation, 2}, 3};
     const Qer qer{1, {false, 2, 5, {{6, 7}}}, {false, 3, 8, {{9, 10}}}, 4, 11, 12, true, 0};
     const Urr urr{1,
                   2,
@@ -74,7 +80,10 @@ SessionState full_state() {
                   15,
                   0,
                   {{28, VolumeLimit{29, 30, 31}, 0, VolumeLimit{}, 32}},
- 33, 34, {35, 36}, 0,
+                  33,
+                  34,
+                  {35, 36},
+                  0,
                   17,
                   reading(100),
                   18,
@@ -90,12 +99,18 @@ SessionState full_state() {
                   25,
                   true,
                   true,
-                  26, 37, 38, 0, {39, 40}, {mac, mac},
+                  26,
+                  37,
+                  38,
+                  0,
+                  {39, 40},
+                  {mac, mac},
                   27};
     Urr removed = urr;
     removed.id = 2;
-    return {1, 2, 3, UINT64_MAX, kStation, "dnn", "name", {pdr}, {far}, {qer},    {urr},           {removed},
-            0, 5, 6, 7,          8,        9,     true,   10,    true,  {11, 12}, {{"set", 0, 13}}, true};
+    return {
+        1, 2, 3,    UINT64_MAX, kStation, "dnn",    "name",           {pdr}, {far}, {qer}, {urr}, {removed}, 0, 5, 6, 7,
+        8, 9, true, 10,         true,     {11, 12}, {{"set", 0, 13}}, true};
 }
 
 TEST(PfcpState, EveryMemberComesBack) {
@@ -103,8 +118,11 @@ TEST(PfcpState, EveryMemberComesBack) {
 }
 
 TEST(PfcpState, WhatIsAbsentStaysAbsent) {
-    const SessionState bare{
-        .pdrs = {{.filters = {{}}, .ethernet_filters = {{.filters = {{}}}}, .predefined = {{}}}}, .fars = {{}}, .qers = {{}}, .urrs = {{}}, .removed_urrs = {{}}};
+    const SessionState bare{.pdrs = {{.filters = {{}}, .ethernet_filters = {{.filters = {{}}}}, .predefined = {{}}}},
+                            .fars = {{}},
+                            .qers = {{}},
+                            .urrs = {{}},
+                            .removed_urrs = {{}}};
     EXPECT_EQ(members_of(decode_state(encode_state(bare))), members_of(bare));
 }
 

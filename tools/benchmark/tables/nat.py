@@ -8,12 +8,11 @@ import socket
 import struct
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from statistics import median
 
 from .. import baselines, gateway, libbpf, packet_cost, subjects, testbed, workload
 from ..commands import BenchError, progress, run
 from ..controller_cost import Figure
-from ..rounds import MIN_DELIVERED, take_turns
+from ..rounds import take_turns
 from ..shapes import PLAIN
 from ..subjects import Case
 from ..workload import STANDARD_SESSIONS, Session, Workload
@@ -80,12 +79,11 @@ def figures_of(size: Workload, request: Request) -> list[Figure]:
         rounds = take_turns([idle, *direct, *cases], request.rounds, packet_cost.replay)
 
     def whole_time(case: Case) -> float:
-        if sum(one.delivered for one in rounds[case]) < MIN_DELIVERED * sum(one.seen for one in rounds[case]):
-            raise BenchError(f"'{case.label}' lost packets of the {case.direction}")
-        return min(one.whole_ns for one in rounds[case]) - min(one.whole_ns for one in rounds[idle])
+        packet_cost.expect_delivery(rounds, case)
+        return packet_cost.whole_ns(rounds, case, idle)
 
     def program_time(case: Case) -> float:
-        return median(one.program_ns for one in rounds[case]) - median(one.program_ns for one in rounds[idle])
+        return packet_cost.program_ns(rounds, case, idle)
 
     return [Figure(str(size), f"NAT {case.direction}, whole time against direct", whole_time(case) / whole_time(plain),
                    "x", {"nat_ns": whole_time(case), "direct_ns": whole_time(plain),
