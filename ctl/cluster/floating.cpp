@@ -12,7 +12,6 @@
 namespace gtpgw::cluster {
 namespace {
 
-constexpr MacAddress kEveryStation{0xff, 0xff, 0xff, 0xff, 0xff, 0xff};
 constexpr MacAddress kEveryIpv6Station{0x33, 0x33, 0, 0, 0, 1};
 
 bool is_on(const net::Link* link, const IpPrefix& prefix) {
@@ -58,7 +57,7 @@ void Floating::announce() {
         const net::Link* link = host_.find_link(interface);
         const auto egress = link != nullptr ? host_.egress_of(*link) : std::nullopt;
         if (!egress) continue;
-        frames_.send(*egress, prefix.address.is_ipv4() ? kEveryStation : kEveryIpv6Station,
+        frames_.send(*egress, prefix.address.is_ipv4() ? wire::kEveryStation : kEveryIpv6Station,
                      wire::address_announcement(prefix.address, egress->source));
     }
 }

@@ -13,9 +13,13 @@ constexpr std::uint32_t kAppliesToNode = 0x01;                                  
 
 }  // namespace
 
-// The numbers follow the clock, so that they go on rising after a restart and on a standby.
+// The numbers follow the clock, so that they go on rising after a restart and on a standby. A value that changes so
+// often that its number would run far ahead has to wait.
 void LoadControl::Announcement::renew(std::uint8_t value) {
-    *this = {std::max(sequence + 1, static_cast<std::uint32_t>(Link::wall_time() / 1000)), value, Clock::now()};
+    constexpr std::uint32_t kMostAhead = 30;
+    const auto seconds = static_cast<std::uint32_t>(Link::wall_time() / 1000);
+    if (sequence >= seconds + kMostAhead && Clock::now() < since + std::chrono::seconds(1)) return;
+    *this = {std::max(sequence + 1, seconds), value, Clock::now()};
 }
 
 std::uint8_t LoadControl::load() const {

@@ -1,5 +1,7 @@
 #include "ctl/wire/discovery.hpp"
 
+#include <net/ethernet.h>
+#include <net/if_arp.h>
 #include <netinet/icmp6.h>
 #include <netinet/in.h>
 
@@ -31,6 +33,19 @@ bool has_right_checksum(const IpPacket& packet) {
     std::vector<std::uint8_t> message(packet.payload.begin(), packet.payload.end());
     set_message_checksum(packet.header, message);
     return std::ranges::equal(message, packet.payload);
+}
+
+/// Both the sender and the target have `address`. The addresses of its Ethernet header are zero.
+std::vector<std::uint8_t> arp_frame(std::uint16_t ethertype, std::uint8_t operation, const MacAddress& sender,
+                                    const MacAddress& target, const IpAddress& address) {
+    std::vector<std::uint8_t> frame(2 * sender.size());
+    append_big_endian(frame, ethertype, 2);
+    frame.insert(frame.end(), {0, ARPHRD_ETHER, 0x08, 0x00, 6, 4, 0, operation});
+    for (const MacAddress& station : {sender, target}) {
+        append_bytes(frame, station);
+        append_bytes(frame, address.bytes());
+    }
+    return frame;
 }
 
 }  // namespace
@@ -87,16 +102,8 @@ std::optional<std::vector<std::uint8_t>> answer_solicitation(std::span<const std
 }
 
 std::vector<std::uint8_t> address_announcement(const IpAddress& address, const MacAddress& mac) {
+    if (address.is_ipv4()) return arp_frame(ETHERTYPE_ARP, ARPOP_REQUEST, mac, MacAddress{}, address);
     std::vector<std::uint8_t> frame;
-    if (address.is_ipv4()) {
-        frame.resize(2 * mac.size());
-        frame.insert(frame.end(), {0x08, 0x06, 0, 1, 0x08, 0x00, 6, 4, 0, 1});
-        for (const MacAddress& station : {mac, MacAddress{}}) {
-            append_bytes(frame, station);
-            append_bytes(frame, address.bytes());
-        }
-        return frame;
-    }
     constexpr std::uint8_t kRouterOverride = 0xa0;
     std::vector<std::uint8_t> message{ND_NEIGHBOR_ADVERT, 0, 0, 0, kRouterOverride, 0, 0, 0};
     append_bytes(message, address.bytes());
@@ -105,6 +112,10 @@ std::vector<std::uint8_t> address_announcement(const IpAddress& address, const M
     append_ethernet_header(frame, Family::ipv6);
     append_bytes(frame, discovery_packet(address, kAllNodes, std::move(message)));
     return frame;
+}
+
+std::vector<std::uint8_t> station_announcement(const MacAddress& mac) {
+    return arp_frame(ETHERTYPE_REVARP, ARPOP_RREQUEST, mac, mac, IpAddress::from_ipv4(0));
 }
 
 }  // namespace gtpgw::wire

@@ -28,5 +28,9 @@ std::optional<std::vector<std::uint8_t>> answer_solicitation(std::span<const std
 /// The frame by which a router says that `address` is now at `mac`: a gratuitous ARP request (RFC 5227 2.3), or an
 /// unsolicited Neighbor Advertisement (RFC 4861 7.2.6). The addresses of its Ethernet header are zero.
 std::vector<std::uint8_t> address_announcement(const IpAddress& address, const MacAddress& mac);
+/// A frame from `mac` that tells switches where that is, and that hosts pass over: a Reverse ARP request (RFC 903).
+std::vector<std::uint8_t> station_announcement(const MacAddress& mac);
+
+inline constexpr MacAddress kEveryStation{0xff, 0xff, 0xff, 0xff, 0xff, 0xff};
 
 }  // namespace gtpgw::wire

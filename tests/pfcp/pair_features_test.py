@@ -2,6 +2,7 @@
 import socket
 
 from scapy.contrib import pfcp as p
+from scapy.layers.l2 import Ether
 
 from applications import answer, domain, pfds
 from control_plane import ACCEPTED, TO_CORE, cause, choose, far, pdr, qer, raw_ie, redirect, to_peer, ue_ip, urr
@@ -10,6 +11,7 @@ from lan import BROADCAST, Lan, frame, mac
 from pair import SERVER, PairTest
 
 NAMED, PREPAID, CALLER = "10.45.2.1", "10.45.2.2", "10.45.2.3"
+REVERSE_ARP = 0x8035
 
 
 class PairFeatures(PairTest):
@@ -61,6 +63,8 @@ class PairFeatures(PairTest):
         run("ip", "link", "set", f"lan{self.active.number}", "nomaster")
         self.members.reverse()
         self.active.await_role("active")
+        announcement = Ether(lan.receive())
+        self.assertEqual((announcement.src, announcement.dst, announcement.type), (mac(1), BROADCAST, REVERSE_ARP))
         self.carry(CALLER, caller.teids[1], 0, 20)
         self.carry(NAMED, named.teids[1], 1, 0)
         portal.sendto(b"top up", (PREPAID, 4000))

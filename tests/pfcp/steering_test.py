@@ -53,6 +53,17 @@ class Steering(PfcpTest):
         self.assertEqual(self.router.receive(), routed(datagram(REMOTE, self.ue, payload=b"no longer by this way")))
         self.assert_carries(session)
 
+    def test_a_steered_address_is_nobody_elses_in_that_network(self):
+        steered = {"rules": [{"id": 1, "from_tunnel": 0, "action": "to_core", "steering": {"network": "inspected"}}]}
+        first = self.add_session("--ue 10.47.0.1 --route 10.48.0.0/24")
+        self.set_rules(first["id"], **steered)
+        for claim in ("--ue 10.47.0.1", "--ue 10.48.0.9", "--ue 10.49.0.1 --route 10.47.0.0/16"):
+            with self.assertRaisesRegex(AssertionError, "is steered through network 'inspected'"):
+                self.add_session(f"--network inspected {claim}")
+        self.add_session("--network inspected --ue 10.47.0.2")
+        with self.assertRaisesRegex(AssertionError, "10.47.0.2 is in use in network 'inspected' too"):
+            self.set_rules(self.add_session("--ue 10.47.0.2")["id"], **steered)
+
     def test_a_forwarding_policy_selects_a_routing_table(self):
         if tuple(int(part) for part in os.uname().release.split(".")[:2]) < (6, 5):
             self.skipTest("needs Linux 6.5")

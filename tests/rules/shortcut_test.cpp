@@ -29,7 +29,8 @@ class Scene {
 public:
     /// The program has copies of its shortcut for gateways with NAT, with chains, and with neither. Odd seeds make
     /// chains.
-    Scene(Lab& lab, unsigned seed) : lab_(lab), random_(seed), has_chains_(seed % 2 != 0) {
+    Scene(Lab& lab, unsigned seed)
+        : lab_(lab), random_(seed), has_chains_(seed % 2 != 0), has_nat_(seed >= kFirstSeedWithNat) {
         for (unsigned number = 1; number <= kSubscribers; ++number) add_subscriber(number);
         for (const Json& block : lab_.gateway.json("nat list")) {
             blocks_[IpAddress::parse(block.at("ue").at(0).get<std::string>())] = {
@@ -128,6 +129,10 @@ private:
             if (side.contains("from_tunnel") && one_in(5)) rule["qfis"] = {1};
             if (one_in(3)) rule["qfi"] = 1 + below(2);
             if (one_in(2)) rule["container"] = one_of({"remove", "uplink", "downlink"});
+            if (one_in(4)) rule["reflective_qos"] = true;
+            if (one_in(12)) rule["paging_policy"] = below(8);
+            if (rule["action"] == "to_core" && one_in(12) && !has_nat_)
+                rule["steering"]["redirect"] = {remote().to_string()};
             if (one_in(2)) rule["dscp"] = below(64);
             if (one_in(2)) rule["meters"] = one_of<Json>({Json::array({1}), Json::array({1, 2})});
             if (!one_in(3)) rule["counters"] = one_of<Json>({Json::array({1}), Json::array({2}), Json::array({1, 2})});
@@ -214,6 +219,7 @@ private:
     Lab& lab_;
     std::mt19937 random_;
     bool has_chains_;
+    bool has_nat_;
     std::vector<SessionInfo> sessions_;
     std::vector<SessionInfo> subscribers_;
     std::map<IpAddress, SocketAddress> blocks_;  ///< The first public end of each translated UE.
@@ -238,6 +244,7 @@ TEST_P(Shortcut, SendsAndCountsWhatTheFullStepsDo) {
     ASSERT_EQ(sched_setaffinity(0, sizeof one, &one), 0);
     lab().access.audited = lab().core.audited = false;
     configure("icmp.rate", "1000000");
+    configure("qos.dscp", "1=46");
     lab().gateway.run(GetParam() < kFirstSeedWithNat ? "network set default --no-nat"
                                                      : "network set default --nat 100.99.0.0/30");
 

@@ -172,7 +172,6 @@ void PublicAddresses::publish(const Plan& plan) {
 }
 
 void PublicAddresses::announce(const Plan& plan) const {
-    constexpr MacAddress kEveryStation{0xff, 0xff, 0xff, 0xff, 0xff, 0xff};
     net::FrameSocket frames;
     for (const auto& [id, prefixes] : plan.networks) {
         const net::Link* link = link_of(gateway_.networks.all().at(id));
@@ -182,7 +181,7 @@ void PublicAddresses::announce(const Plan& plan) const {
             for (std::uint32_t offset = 0; offset < 1U << (32U - prefix.length); ++offset) {
                 const IpAddress address = IpAddress::from_ipv4(prefix.address.to_ipv4() + offset);
                 if (!plan.host_addresses.contains(address) && !plan.unusable.contains(address))
-                    frames.send(*egress, kEveryStation, wire::address_announcement(address, egress->source));
+                    frames.send(*egress, wire::kEveryStation, wire::address_announcement(address, egress->source));
             }
         }
     }

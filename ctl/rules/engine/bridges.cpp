@@ -2,6 +2,8 @@
 
 #include <cstring>
 
+#include "ctl/net/frame_socket.hpp"
+#include "ctl/wire/discovery.hpp"
 #include "ctl/wire/fail.hpp"
 #include "loader/shared_memory.hpp"
 
@@ -120,6 +122,20 @@ void Bridges::index(SessionId session) {
     for_each_station(session, [&](std::uint32_t index, const gtpgw_learnt& slot) {
         stations_.put({slot.key, network_of_.at(session)}, {session, index});
     });
+}
+
+void Bridges::announce(const net::Host& host) const {
+    net::FrameSocket frames;
+    for (const auto& [session, id] : network_of_) {
+        const Network& network = plane_.gateway.networks.all().at(id);
+        const net::Link* link = host.find_link(network.core);
+        std::optional<net::Egress> egress = link != nullptr ? host.egress_of(*link) : std::nullopt;
+        if (!egress) continue;
+        egress->vlan = network.vlan.value_or(egress->vlan);
+        for (const MacAddress& address : mac_addresses(session))
+            frames.send({egress->ifindex, egress->vlan, address}, wire::kEveryStation,
+                        wire::station_announcement(address));
+    }
 }
 
 }  // namespace gtpgw::rules

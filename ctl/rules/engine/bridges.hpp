@@ -25,6 +25,8 @@ public:
     [[nodiscard]] std::vector<MacAddress> mac_addresses(SessionId session) const;
     /// Leads the addresses in the session's table to it, after the controller has written them there.
     void index(SessionId session);
+    /// Has the switches of the links learn that the sessions' addresses are here now.
+    void announce(const net::Host& host) const;
 
 private:
     void on_restored() override { on_settings_changed(); }

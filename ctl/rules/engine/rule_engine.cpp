@@ -36,6 +36,7 @@ class RuleEngine final : public state::Feature, public RuleService, private core
 public:
     explicit RuleEngine(const plane::FeatureContext& context)
         : loop_(context.loop),
+          host_(context.host),
           datapath_(context.plane.datapath),
           gateway_(context.plane.gateway),
           pins_(context.workspace.directories().pins()),
@@ -75,6 +76,10 @@ public:
         }
         schedule_checks();
         settle_soon();
+    }
+
+    void on_role_changed() override {
+        if (gateway_.ha_state() != state::HaState::standby) bridges_.announce(host_);
     }
 
     void on_maps_replaced() override {
@@ -119,13 +124,16 @@ private:
         tables::RuleTable::Change change{.session = session.id,
                                          .is_new = occasion == Occasion::added,
                                          .is_restored = occasion == Occasion::restored || occasion == Occasion::undone};
+        // What the store or the active gateway has was checked when it was made.
+        const bool is_request = !change.is_restored && gateway_.ha_state() != state::HaState::standby;
+        if (is_request) steered_.check_own_addresses(session);
         Places places{.tunnels = tunnels};
         if (!session.rules.empty()) {
             change.rules = decode_rules(session.rules);
             check_rules(change.rules, session);
             places.is_serving = is_serving(image);
             check_can_have_rules(session, change.rules, places);
-            if (!change.is_restored && gateway_.ha_state() != state::HaState::standby) {
+            if (is_request) {
                 bridges_.check(session, change.rules);
                 steered_.check(session, change.rules);
             }
@@ -296,6 +304,7 @@ private:
     }
 
     net::Loop& loop_;
+    const net::Host& host_;
     tables::Datapath& datapath_;
     state::Gateway& gateway_;
     std::filesystem::path pins_;

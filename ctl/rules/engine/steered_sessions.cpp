@@ -45,21 +45,46 @@ void SteeredSessions::check(const Session& session, const Rules& rules) const {
             fail(ErrorCode::invalid,
                  "steering by a routing table needs Linux 6.5; steer by a network that has --table");
     }
-    for (const auto& [id, prefix] : places_of(session, rules)) {
-        const Network& way = networks_.all().at(id);
-        const auto holder = holders_.find({id, prefix});
-        const auto overlaps = [&own = prefix](const IpPrefix& pool) { return pool.overlaps(own); };
-        if ((holder != holders_.end() && holder->second.session != session.id) ||
-            std::ranges::any_of(way.pools, overlaps) || networks_.space(way.name).session_at(prefix.address)) {
+    for (const Place& place : places_of(session, rules)) {
+        check_free(place, session.id);
+        const Network& way = networks_.all().at(place.first);
+        const auto overlaps = [&](const IpPrefix& pool) { return pool.overlaps(place.second); };
+        if (std::ranges::any_of(way.pools, overlaps) || networks_.space(way.name).session_at(place.second.address)) {
             fail(ErrorCode::conflict,
                  "{} is in use in network '{}' too, so replies could not come back by it; give the networks different "
                  "pools",
-                 prefix, way.name);
+                 place.second, way.name);
         }
     }
 }
 
+void SteeredSessions::check_own_addresses(const Session& session) const {
+    if (holders_.empty()) return;
+    for (const auto* prefixes : {&session.ue, &session.routes}) {
+        for (const IpPrefix& prefix : *prefixes)
+            check_free({networks_.space(session.network).id(), prefix.masked()}, session.id);
+    }
+}
+
+// No two sessions' prefixes overlap here, so only the neighbours in their order can.
+void SteeredSessions::check_free(const Place& place, SessionId claimant) const {
+    const auto check = [&](const auto& held) {
+        const bool overlaps = held.first.first == place.first && held.first.second.overlaps(place.second);
+        if (overlaps && held.second.session != claimant) {
+            fail(ErrorCode::conflict,
+                 "session {} has {} too, and is steered through network '{}'; give the networks different pools",
+                 held.second.session, place.second, networks_.all().at(place.first).name);
+        }
+        return overlaps;
+    };
+    auto next = holders_.lower_bound(place);
+    if (next != holders_.begin()) check(*std::prev(next));
+    while (next != holders_.end() && check(*next)) ++next;
+}
+
 void SteeredSessions::set(const Session& session, const Rules& rules) {
+    ways_.erase(ways_.lower_bound({session.id, 0}), ways_.upper_bound({session.id, UINT16_MAX}));
+    for (const auto& [name, id] : networks_of(session, rules)) ways_.emplace(session.id, id);
     const std::vector<Place> wanted = places_of(session, rules);
     if (const auto earlier = places_.extract(session.id)) {
         for (const Place& place : earlier.mapped()) {
@@ -90,8 +115,8 @@ void SteeredSessions::sweep() {
 
 std::optional<SessionId> SteeredSessions::any_through(std::string_view network) const {
     const core::NetworkId id = networks_.space(network).id();
-    const auto found = std::ranges::find_if(holders_, [id](const auto& held) { return held.first.first == id; });
-    return found == holders_.end() ? std::nullopt : std::optional(found->second.session);
+    const auto found = std::ranges::find_if(ways_, [id](const auto& way) { return way.second == id; });
+    return found == ways_.end() ? std::nullopt : std::optional(found->first);
 }
 
 }  // namespace gtpgw::rules
