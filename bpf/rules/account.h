@@ -34,10 +34,12 @@ SUBPROGRAM int raise_alarm(struct gtpgw_account* account) {
 }
 
 static __always_inline void count_in_account(struct gtpgw_account* account, __u64 bytes) {
-    const __u32 now = bpf_jiffies64(); /* The only clock that the kernel turns into a plain load. */
-    account->last_packet = now;
-    if (UNLIKELY(!account->first_packet)) account->first_packet = now;
-    __sync_fetch_and_add(&account->packets, 1);
+    if (!(READ_ONCE(account->first_rule) & GTPGW_ACCOUNT_ONLY_BYTES)) {
+        const __u32 now = bpf_jiffies64(); /* The only clock that the kernel turns into a plain load. */
+        account->last_packet = now;
+        if (UNLIKELY(!account->first_packet)) account->first_packet = now;
+        __sync_fetch_and_add(&account->packets, 1);
+    }
     if (UNLIKELY(__sync_fetch_and_add(&account->bytes, bytes) + bytes >= READ_ONCE(account->allowance)))
         raise_alarm(account);
 }

@@ -100,7 +100,7 @@ STEP apply_rules(context_t* context, struct packet* packet, __u32 from_core) {
         if (may_pass && !suspects) return GO_ON;
         read_facts(context, packet, tunnel->flags);
         if (may_pass && !(suspects & signature_of(&packet->facts, from_core))) return GO_ON;
-        first = READ_ONCE(account->first_rule);
+        first = READ_ONCE(account->first_rule) & GTPGW_RULES_CELL;
     } else {
         read_facts(context, packet, tunnel->flags);
     }

@@ -135,7 +135,8 @@ Ledger::Account& RuleVersion::take_account(const CompiledRule& compiled, bool co
 
 void RuleVersion::feed(Ledger::Account& account, const std::vector<rules::CounterId>& counters) {
     if (account.feeds == counters) return;
-    const gtpgw_account& cell = cells_[account.cell].account;
+    gtpgw_account& cell = cells_[account.cell].account;
+    std::atomic_ref(cell.first_rule).fetch_and(~GTPGW_ACCOUNT_ONLY_BYTES);
     Traffic counted{loader::observe(cell.packets), loader::observe(cell.bytes)};
     if (account.earlier && account.earlier->feeds == counters) {
         if (undoes_) counted = account.earlier->until;
@@ -351,7 +352,9 @@ void RuleVersion::put_in_force() {
         if (!placed.account) continue;
         const gtpgw_rule& rule = cells_[placed.cell].rule;
         gtpgw_account& account = cells_[rule.account].account;
-        loader::publish(account.first_rule, placed.first_of_side);
+        const Ledger::Account& known = ledger.accounts[*placed.account];
+        const bool is_unread = known.feeds.empty() && !known.earlier;
+        loader::publish(account.first_rule, placed.first_of_side | (is_unread ? GTPGW_ACCOUNT_ONLY_BYTES : 0));
         // What it had paid in advance may have been for a higher rate, or for none.
         std::uint64_t paid = rule.meters[0] == 0 ? GTPGW_UNLIMITED : loader::observe(account.paid);
         for (const Cell meter : rule.meters) {

@@ -29,6 +29,7 @@ enum {
 /* ---- Accounts ---- */
 
 #define GTPGW_UNLIMITED (~0ULL)
+#define GTPGW_ACCOUNT_ONLY_BYTES (1U << 31) /* It feeds no counter, so nobody wants its packets or their times. */
 
 /*
  * What one rule has forwarded. It is all that most packets need, however many meters, thresholds and quotas the rule
@@ -37,10 +38,10 @@ enum {
 struct gtpgw_account {
     __u64 packets;
     __u64 bytes;
-    __u64 paid;      /* The rule's meters have been charged in advance up to here. The program moves it on. */
-    __u64 allowance; /* Below this, no threshold or quota is reached. The controller raises it. */
-    __u64 suspects;  /* The signature bits of the packets that an earlier rule might match. */
-    __u32 first_rule;
+    __u64 paid;         /* The rule's meters have been charged in advance up to here. The program moves it on. */
+    __u64 allowance;    /* Below this, no threshold or quota is reached. The controller raises it. */
+    __u64 suspects;     /* The signature bits of the packets that an earlier rule might match. */
+    __u32 first_rule;   /* Of its side. It may have GTPGW_ACCOUNT_ONLY_BYTES too. */
     __u32 armed;        /* Its session, while the controller wants to be told when `bytes` reaches the allowance. */
     __u32 first_packet; /* In jiffies, or 0. The controller clears it when a period of measurement ends. */
     __u32 last_packet;
