@@ -27,7 +27,7 @@ from scapy.layers.inet import IP, UDP
 from scapy.layers.inet6 import ICMPv6ND_RA, ICMPv6ND_RS, IPv6
 from scapy.packet import Packet
 
-PATIENCE = int(os.environ.get("PAT", 20))
+PATIENCE = 20
 LOCAL, LOCAL6, GTP_PORT = "192.0.2.1", "2001:db8:a::1", 2152
 NODE, NODE6 = "10.4.0.1", "fd00:4::1"
 REMOTE, REMOTE6 = "203.0.113.99", "3fff:1::99"
