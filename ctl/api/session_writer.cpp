@@ -2,6 +2,7 @@
 #include "ctl/api/session_file.hpp"
 #include "ctl/lib/client/json.hpp"
 #include "ctl/lib/client/session_columns.hpp"
+#include "ctl/rules/rules.hpp"
 
 namespace gtpgw::api {
 namespace {
@@ -24,7 +25,8 @@ std::string session_file_header(FileFormat format) {
 }
 
 void append_session(std::string& text, const Session& session, FileFormat format) {
-    const SessionOptions options = client::options_of(session);
+    static const std::string bridging = rules::encode_rules(rules::plain_bridging());
+    const SessionOptions options = client::options_of(session, session.rules == bridging);
     if (format == FileFormat::csv) {
         append_csv_row(text, [&](const client::SessionField& field) { return field.print(options); });
     } else {

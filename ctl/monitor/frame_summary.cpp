@@ -6,6 +6,7 @@
 #include "ctl/wire/fail.hpp"
 #include "ctl/wire/gtp0.hpp"
 #include "ctl/wire/ip.hpp"
+#include "ctl/wire/text.hpp"
 
 namespace gtpgw::monitor {
 namespace {
@@ -75,10 +76,19 @@ Octets past_gtp_header(Octets message) {
     return past(message, offset);
 }
 
+/// Nothing in a G-PDU says that it carries an Ethernet frame, so what is not IP is shown as one if it could be.
+std::string payload_text(Octets payload) {
+    constexpr std::size_t kMacSize = sizeof(MacAddress);
+    const auto ip = read_loosely(payload);
+    if (ip || number_in(payload, 2 * kMacSize, 2) < ETH_P_802_3_MIN) return plain_text(ip);
+    return fmt::format("{} > {} type {:#06x}", wire::to_hex(payload.subspan(kMacSize, kMacSize), ":"),
+                       wire::to_hex(payload.first(kMacSize), ":"), number_in(payload, 2 * kMacSize, 2));
+}
+
 std::string gtp_content_text(Octets message) {
     switch (const std::uint32_t type = number_in(message, 1, 1); static_cast<wire::GtpuType>(type)) {
         case wire::GtpuType::g_pdu:
-            return plain_text(read_loosely(past_gtp_header(message)));
+            return payload_text(past_gtp_header(message));
         case wire::GtpuType::echo_request:
             return "Echo Request";
         case wire::GtpuType::echo_response:

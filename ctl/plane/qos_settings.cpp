@@ -69,8 +69,8 @@ private:
             add(found->second);
         }
         plane_.datapath.forwarding().set_capacities(std::move(indexes));
-        // A capacity that is set later starts without this one's debt.
-        for (gtpgw_capacity& unused : capacities_.values().subspan(last + 1)) loader::publish(unused.cost, 0);
+        // A capacity that is set later starts with a full bucket.
+        for (gtpgw_capacity& unused : capacities_.values().subspan(last + 1)) loader::publish(unused.empty_at, 0);
     }
 
     Plane& plane_;

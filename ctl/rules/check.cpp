@@ -177,6 +177,12 @@ bool Rules::uses_core_side() const {
                                [](const Rule& rule) { return !rule.from_tunnel || rule.action == Action::to_core; });
 }
 
+Rules plain_bridging() {
+    return {.rules = {{.id = 1, .from_tunnel = 0, .action = Action::to_core},
+                      {.id = 2, .action = Action::to_tunnel, .direction = Direction::downlink}},
+            .ethernet = true};
+}
+
 bool differ_only_in_limits(Rules one, const Rules& other) {
     for (Counter& counter : one.counters) {
         const Counter* wanted = other.counter(counter.id);

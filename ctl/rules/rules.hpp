@@ -231,6 +231,9 @@ struct Rules {
     bool operator==(const Rules&) const = default;
 };
 
+/// The rules of an Ethernet session that has been given none.
+Rules plain_bridging();
+
 /// The form for Session::rules, which is never empty.
 std::string encode_rules(const Rules& rules);
 /// Throws `system` if the bytes are damaged.

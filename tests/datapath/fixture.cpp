@@ -85,7 +85,8 @@ nlohmann::json DatapathTest::event_after(const std::function<void()>& cause, con
 }
 
 void DatapathTest::configure(const std::string& key, const std::string& value) {
-    former_settings_.emplace(key, split(lab().gateway.run({"config", "get", key}), '\n').at(0));
+    const std::string former = lab().gateway.run({"config", "get", key});
+    former_settings_.emplace(key, former.substr(0, former.find('\n')));
     lab().gateway.run({"config", "set", key, value});
 }
 

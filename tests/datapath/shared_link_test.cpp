@@ -68,7 +68,7 @@ TEST_F(SharedLink, RefusesAnAddressThatTwoOfThemWouldHave) {
           std::string("network set apart --vlan none")}) {
         EXPECT_TRUE(lab->gateway.refuses(command, "overlaps the addresses of network")) << command;
     }
-    EXPECT_TRUE(lab->gateway.refuses("network add ran --core core --serving", "serving network's link"));
+    EXPECT_TRUE(lab->gateway.refuses("network add ran --core core --serving", "link of a serving"));
     expect_carried({first, second, third});
 }
 

@@ -107,7 +107,8 @@ class Applications(PfcpTest):
                 report = self.cp.report(session)
                 [usage] = usage_in(report)
                 self.assertEqual((usage.triggers, usage.counts["down_packets"]), ({trigger}, packets))
-                self.assertEqual(one(one(report, p.IE_ApplicationDetectionInformation), p.IE_ApplicationId).id, b"video")
+                detected = one(report, p.IE_ApplicationDetectionInformation)
+                self.assertEqual(one(detected, p.IE_ApplicationId).id, b"video")
 
     def test_what_cannot_be_detected_is_refused_whole(self):
         good = pfds("good", domain("good.test"))

@@ -152,7 +152,8 @@ class Ethernet(PfcpTest):
         for ies, matching, others in cases:
             named = p.IE_EthernetFilterId(id=1)
             session = self.establish(
-                self.station, urr(1), pdr(3, "Access", choose(5), ethernet_filter(named), far=1, precedence=1, urrs=[1]),
+                self.station, urr(1),
+                pdr(3, "Access", choose(5), ethernet_filter(named), far=1, precedence=1, urrs=[1]),
                 pdr(4, "Core", ethernet_filter(named, p.IE_EthernetFilterProperties(BIDE=1), *ies), far=2, precedence=1,
                     urrs=[1]))
             for shape in (matching, *others):
@@ -214,6 +215,14 @@ class Ethernet(PfcpTest):
         self.add_session("--network factory")
         with self.assertRaisesRegex(AssertionError, "delete them first"):
             self.gateway.do("network set factory --no-ethernet")
+
+    def test_a_session_is_exported_and_imported(self):
+        session = self.add_session("--network factory")
+        rows = run(*self.gateway.command, "session", "export")
+        self.gateway.do(f"session del {self.added.pop()}")
+        run(*self.gateway.command, "session", "import", "-", stdin=rows)
+        self.added += [listed["id"] for listed in self.gateway.ask("session list")]
+        self.assert_up(session["teid"], frame(ONE, HOST))
 
     def test_gtpctl_sets_filters_too(self):
         session = self.add_session("--network factory")

@@ -1,7 +1,7 @@
 """A control plane's sessions in a network with NAT."""
 from collections import Counter
 
-from control_plane import QUERY, PfcpTest, far, to_peer, urr, usage_in
+from control_plane import QUERY, PfcpTest, far, redirect, to_peer, urr, usage_in
 from lab import G_PDU, REMOTE, as_ip, datagram, published, routed, wait_for
 
 PUBLIC = "100.99.0.1"
@@ -23,6 +23,15 @@ class Nat(PfcpTest):
     def assert_answered(self, port, station, teid):
         self.router.send(datagram(REMOTE, PUBLIC, 5000, port))
         self.assertEqual(station.receive()[:4], (G_PDU, teid, None, routed(datagram(REMOTE, self.ue, 5000, 4000))))
+
+    def test_a_redirected_flow_is_translated_too(self):
+        session, portal = self.cp.establish(*self.usual()), "203.0.113.80"
+        self.cp.modify(session, far(1, [redirect(portal)], update=True))
+        self.station.send(session.teids[1], datagram(self.ue, REMOTE))
+        sent = self.router.receive()
+        self.assertEqual(sent, routed(datagram(PUBLIC, portal, sport=as_ip(sent).sport)))
+        self.router.send(datagram(portal, PUBLIC, 5000, as_ip(sent).sport))
+        self.assertEqual(self.station.receive().payload, routed(datagram(REMOTE, self.ue, 5000, 4000)))
 
     def test_a_mapping_lasts_through_a_handover_and_ends_with_its_session(self):
         session = self.cp.establish(*self.usual(urrs=[1]), urr(1))

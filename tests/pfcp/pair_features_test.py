@@ -17,8 +17,9 @@ REVERSE_ARP = 0x8035
 class PairFeatures(PairTest):
     def add_lan(self):
         """One segment, with a port for each gateway."""
-        run("ip", "link", "add", "lan", "up", "type", "bridge")
+        run("ip", "link", "add", "lan", "type", "bridge", "mcast_snooping", 0)
         run("sysctl", "net.ipv6.conf.lan.disable_ipv6=1")
+        run("ip", "link", "set", "lan", "up")
         for member in self.members:
             port = f"lan{member.number}"
             run("ip", "link", "add", port, "master", "lan", "type", "veth", "peer", "name", "lan", "netns", member.name)
@@ -43,8 +44,8 @@ class PairFeatures(PairTest):
         prepaid = self.cp.establish(
             pdr(1, "Access", choose(), ue_ip(PREPAID), far=1, urrs=[1]), pdr(2, "Core", ue_ip(PREPAID), far=2), *down,
             far(3, [*TO_CORE, redirect("198.51.100.3")]), urr(1, p.IE_FAR_Id(id=3), volume_quota=1))
-        caller = self.cp.establish(*self.usual(CALLER, qers=[1]), qer(1, p.IE_GBR(ul=10_000, dl=10_000), p.IE_PacketRate(
-            ULPR=1, ul_time_unit="day", ul_max_packet_rate=3)))
+        rates = p.IE_GBR(ul=10_000, dl=10_000), p.IE_PacketRate(ULPR=1, ul_time_unit="day", ul_max_packet_rate=3)
+        caller = self.cp.establish(*self.usual(CALLER, qers=[1]), qer(1, *rates))
         bridged = [self.active.ask(f"session add --network factory --peer {peer.address} --peer-teid 1")["teid"]
                    for peer in (station, rival)]
         self.active.configure("capacity.paths", "192.0.2.2=1k")
@@ -71,7 +72,7 @@ class PairFeatures(PairTest):
         self.assertEqual(socket.inet_ntoa(station.receive().payload[12:16]), "203.0.113.99")
         self.ends.send(CALLER, caller.teids[1], 1, 0)
         rival.send(bridged[1], frame(mac(1), BROADCAST))
-        wait_for(lambda: (self.active.drops("over_packet_rate"), self.active.drops("mac_in_use")) == (1, 1), "two drops")
+        wait_for(lambda: self.active.drops("over_packet_rate") == self.active.drops("mac_in_use") == 1, "two drops")
         lan.send(frame(mac(0x80), mac(1)))
         self.assertEqual(station.receive().payload, bytes(frame(mac(0x80), mac(1))))
         self.assertEqual([rule["name"] for rule in self.active.ask("predefined list")], ["blocked"])

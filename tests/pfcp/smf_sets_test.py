@@ -29,6 +29,7 @@ class SmfSets(PfcpTest):
         self.assertEqual(usage_in(report)[0].counts, used)
         self.fellow.acknowledge(report, self.session, p.IE_FSEID(seid=77, v4=1, ipv4=self.fellow.address))
         self.assertEqual(self.fellow.try_modify(self.session).seid, 77)
+        self.fellow.requests.clear()  # The report may have been repeated.
         used = self.carry(self.session, up=1)
         self.assertEqual(usage_in(self.fellow.report(self.session._replace(cp_seid=77)))[0].counts, used)
 
@@ -46,7 +47,7 @@ class SmfSets(PfcpTest):
         self.assertEqual(cause(self.cp.delete(self.session)), ACCEPTED)
 
     def test_a_report_that_gets_no_answer_goes_to_another_member(self):
-        self.configure("pfcp.timeout", 0.3)
+        self.configure("pfcp.timeout", 0.6)
         self.take_over(self.carry(self.session, up=1))
 
     def test_a_member_may_redirect_a_report(self):

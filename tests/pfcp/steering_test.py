@@ -7,7 +7,7 @@ from scapy.layers.inet import ICMP, IP, TCP
 
 from control_plane import (CONDITIONAL_MISSING, QUERY, RULE_FAILURE, TO_CORE, PfcpTest, extended, far, redirect,
                            to_peer, tshark_fields, update_urr, urr, usage_in)
-from lab import G_PDU, GTP_PORT, INSIDE, REMOTE, REMOTE6, Router, datagram, routed, run
+from lab import G_PDU, GTP_PORT, INSIDE, REMOTE, REMOTE6, Router, datagram, routed, run, wait_for
 from lan import Lan
 
 PORTAL, PORTAL6 = "203.0.113.80", "3fff:1::80"
@@ -126,7 +126,7 @@ class Steering(PfcpTest):
         self.station.send(session.teids[1], datagram(self.ue, REMOTE))
         self.router.send(datagram(REMOTE, self.ue))
         [listed] = self.gateway.ask("session list")
-        self.assertEqual(self.gateway.ask(f"rules show {listed['id']}")["buffered"], 2)
+        wait_for(lambda: self.gateway.ask(f"rules show {listed['id']}")["buffered"] == 2, "both packets to be held")
         self.cp.modify(session, update_urr(p.IE_VolumeQuota(TOVOL=1, total=10_000)))
         self.assertEqual(self.router.receive(), routed(datagram(self.ue, REMOTE)))
         self.assertEqual(self.station.receive().payload, routed(datagram(REMOTE, self.ue)))
@@ -159,7 +159,7 @@ class Steering(PfcpTest):
         for fault, expected, ie in (
                 (far(1, [policy("nowhere")], update=True), INVALID_POLICY, 41),
                 (far(2, [policy("inspected")], update=True), INVALID_POLICY, 41),
-                (far(1, [p.IE_RedirectInformation(type="URL", address="http://a.test")], update=True), RULE_FAILURE, 38),
+                (far(1, [p.IE_RedirectInformation(type="URL", address="http://a")], update=True), RULE_FAILURE, 38),
                 (far(1, [redirect("portal")], update=True), RULE_FAILURE, 38),
                 (far(2, [redirect(PORTAL)], update=True), RULE_FAILURE, None),
                 (far(2, update=True, FORW=1, DUPL=1), CONDITIONAL_MISSING, 5)):

@@ -46,13 +46,13 @@ bool is_remark_field(std::string_view name) {
     return std::ranges::any_of(kNames, [&](std::string_view remark) { return wire::same_word(name, remark); });
 }
 
-SessionOptions options_of(const Session& session) {
+SessionOptions options_of(const Session& session, bool is_plainly_bridged) {
     const Tunnel& tunnel = session.tunnels.at(0);
     if (session.tunnels.size() != 1 || !tunnel.local || !tunnel.peer) {
         fail(ErrorCode::conflict, "session {} cannot be exported: a row holds exactly one tunnel, with both its ends",
              session.id);
     }
-    if (!session.rules.empty() || (session.ue.empty() && !tunnel.relay)) {
+    if (!is_plainly_bridged && (!session.rules.empty() || (session.ue.empty() && !tunnel.relay))) {
         fail(ErrorCode::conflict, "session {} cannot be exported: it has packet rules, or neither a UE nor a relay",
              session.id);
     }

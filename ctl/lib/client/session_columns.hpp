@@ -21,6 +21,7 @@ const SessionField& session_field(std::string_view name);
 bool is_remark_field(std::string_view name);
 
 /// The options that add this session again. Throws Error if options cannot describe it.
-SessionOptions options_of(const Session& session);
+/// An Ethernet session `is_plainly_bridged` if it has only the rules that it was made with.
+SessionOptions options_of(const Session& session, bool is_plainly_bridged = false);
 
 }  // namespace gtpgw::client

@@ -9,12 +9,6 @@
 
 namespace gtpgw::rules {
 
-Rules plain_bridging() {
-    return {.rules = {{.id = 1, .from_tunnel = 0, .action = Action::to_core},
-                      {.id = 2, .action = Action::to_tunnel, .direction = Direction::downlink}},
-            .ethernet = true};
-}
-
 Bridges::Bridges(net::Loop& loop, plane::Plane& plane, const tables::RuleTable& table)
     : loop_(loop),
       plane_(plane),

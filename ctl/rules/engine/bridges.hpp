@@ -8,9 +8,6 @@
 
 namespace gtpgw::rules {
 
-/// The rules of an Ethernet session that has been given none.
-Rules plain_bridging();
-
 class Bridges final : private core::Observer {
 public:
     Bridges(net::Loop& loop, plane::Plane& plane, const tables::RuleTable& table);

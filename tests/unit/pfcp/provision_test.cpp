@@ -119,9 +119,7 @@ std::vector<RefusedRequest> refused_requests() {
          IeType::fteid},
         {"exactly one of", create_far(3, kToCore, Far::kDrop | Far::kForward), mandatory_ie_incorrect,
          IeType::apply_action},
-        {"no forwarding policies", create_far(3, kToCore + ie(IeType::forwarding_policy, characters("\1a"))),
-         invalid_forwarding_policy, IeType::forwarding_policy},
-        {"only IP sessions", ie(IeType::pdn_type, 5, 1), service_not_supported, IeType::pdn_type},
+        {"only IP and Ethernet sessions", ie(IeType::pdn_type, 4, 1), service_not_supported, IeType::pdn_type},
         {"Create MAR is not supported", ie(IeType{165}, 0, 1), service_not_supported, IeType{165}},
         {"at most 64 rules", many_fars(63), no_resources, IeType::create_far},
         {"at most 32 tunnels", many_fars(32), no_resources},
@@ -143,9 +141,9 @@ std::vector<RefusedRequest> refused_requests() {
          rule_failure,
          IeType::outer_header_creation,
          {{far, 3}}},
-        {"Redirect Information", create_far(3, kToCore + ie(IeType{38}, 0, 3)), rule_failure, IeType{38}, {{far, 3}}},
-        {"an action other than", create_far(3, kToCore, 0x12), rule_failure, IeType::apply_action, {{far, 3}}},
-        {"FAR ID for Quota Action", create_urr(3, 0, far_id(1)), rule_failure, IeType::far_id, {{urr, 3}}},
+        {"not to a URL", create_far(3, kToCore + ie(IeType{38}, 0x02'0000, 3)), rule_failure, IeType{38}, {{far, 3}}},
+        {"an action other than", create_far(3, kToCore, 0x22), rule_failure, IeType::apply_action, {{far, 3}}},
+        {"no FAR 9", create_urr(3, 0, far_id(9)), rule_failure, IeType::far_id, {{urr, 3}}},
     };
 }
 

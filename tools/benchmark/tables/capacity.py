@@ -1,7 +1,7 @@
 """How sessions share a path that is offered twice its capacity, while one of them has a guaranteed bit rate.
 
-The total is counted beyond the gateway, once the burst has gone. The sessions' shares are from their counters, whose sum
-has to equal what arrived there.
+The total is counted beyond the gateway, once the burst has gone. The sessions' shares are from their counters, whose
+sum has to equal what arrived there.
 """
 import os
 import random
