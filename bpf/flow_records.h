@@ -32,16 +32,17 @@ SUBPROGRAM int may_start_flow(__u32 session) {
 }
 
 /* `number` is gtpgw_state.flow_table. */
-SUBPROGRAM int record_flow(struct passage* passage, __u32 number) {
+SUBPROGRAM int record_flow(const struct passage* passage, __u32 number) {
     void* table = array_element(&flows, number - 1);
     if (!table || !passage || !passage->has_flow) return 0;
     const __u64 now = bpf_ktime_get_coarse_ns();
-    struct gtpgw_flow* flow = bpf_map_lookup_elem(table, &passage->flow);
+    struct gtpgw_flow_key key = passage->flow; /* Linux 6.1 takes no key that is an argument of a subprogram. */
+    struct gtpgw_flow* flow = bpf_map_lookup_elem(table, &key);
     if (!flow) {
-        if (!may_start_flow(passage->flow.session)) forget_remote_end(&passage->flow);
+        if (!may_start_flow(key.session)) forget_remote_end(&key);
         const struct gtpgw_flow first = {.first = now};
-        bpf_map_update_elem(table, &passage->flow, &first, BPF_NOEXIST);
-        flow = bpf_map_lookup_elem(table, &passage->flow);
+        bpf_map_update_elem(table, &key, &first, BPF_NOEXIST);
+        flow = bpf_map_lookup_elem(table, &key);
     }
     if (!flow) {
         count_tally(GTPGW_TALLY_flows_unrecorded);

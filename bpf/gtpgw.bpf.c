@@ -4,7 +4,7 @@
 
 char LICENSE[] SEC("license") = "Dual BSD/GPL";
 
-SUBPROGRAM enum verdict take_steps(context_t* context) {
+static __always_inline enum verdict take_steps(context_t* context) {
     struct packet* packet = array_element(&packet_scratch, 0);
     if (!packet) return VERDICT_PASS;
     begin_packet(packet);

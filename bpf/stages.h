@@ -58,8 +58,9 @@ static __always_inline enum stage send_copy(context_t* context, struct packet* p
     return packet->hop.kind == GTPGW_HOP_NONE ? DROP(no_route) : relay_payload(context, packet);
 }
 
-/* The list of stages. */
-static __always_inline enum stage take_stage(context_t* context, struct packet* packet, enum stage stage) {
+/* The list of stages. It is a subprogram so that the verifier need not follow each of them round the loop. */
+STEP take_stage(context_t* context, struct packet* packet, __u32 stage) {
+    if (!packet) return DONE;
     if (IN_TC && stage >= ANSWER && stops_trial(packet, stage)) return TO_KERNEL;
     switch (stage) {
         case RECEIVE:

@@ -66,7 +66,8 @@ static long reverse_name_byte(__u32 index, const __u32* size) {
 }
 
 /* Says whether an application has the name at `offset`, which is `size` bytes long without its final zero. */
-SUBPROGRAM int find_domain(context_t* context, struct dns_work* work, __u32 offset, __u32 size) {
+SUBPROGRAM int find_domain(context_t* context, __u32 offset, __u32 size) {
+    struct dns_work* work = array_element(&dns_scratch, 0);
     __u64 last = size - 1;
     barrier_var(last);
     if (!work || last >= DNS_LONGEST_NAME - 1) return false;
@@ -132,7 +133,7 @@ SUBPROGRAM int learn_from_dns(context_t* context, const struct packet* packet, _
 
     offset += sizeof(header);
     const __u32 name_end = skip_name(context, (int)offset);
-    if (!name_end || !find_domain(context, work, offset, name_end - offset - 1)) return 0;
+    if (!name_end || !find_domain(context, offset, name_end - offset - 1)) return 0;
     work->end = packet->ip + packet->length;
     work->table = table;
     offset = name_end + offsetof(struct dns_record, seconds);

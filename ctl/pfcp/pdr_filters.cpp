@@ -30,7 +30,7 @@ SdfFilter dereference(const SessionState& state, const Pdr& pdr, const SdfFilter
     throw Refusal(id_of(pdr), fmt::format("there is no SDF filter {}", *filter.id), IeType::sdf_filter);
 }
 
-const EthernetFilter& dereference(const SessionState& state, const Pdr& pdr, const EthernetFilter& filter) {
+EthernetFilter dereference(const SessionState& state, const Pdr& pdr, const EthernetFilter& filter) {
     if (!filter.frames.empty()) return filter;
     for (const Pdr& other : state.pdrs) {
         for (const EthernetFilter& candidate : other.ethernet_filters) {
@@ -93,7 +93,7 @@ std::optional<std::vector<rules::Filter>> filters_of(const SessionState& state, 
     };
     if (pdr.ethernet_filters.empty()) add(flows);
     for (const EthernetFilter& given : pdr.ethernet_filters) {
-        const EthernetFilter& ethernet = dereference(state, pdr, given);
+        const EthernetFilter ethernet = dereference(state, pdr, given);
         if (!ethernet.filters.empty() && !flows.empty()) refuse_twofold(IeType::ethernet_packet_filter);
         for (const rules::FrameFilter& frame : ethernet.frames) {
             common.frame = frame;
