@@ -1,5 +1,5 @@
-// User plane inactivity reports, TS 29.244 clause 5.11.2. The data path notes no times, which would cost every packet.
-// So a session's counts are read a few times in each period of its timer. None of that is stored.
+// User plane inactivity reports, TS 29.244 clause 5.11.2. The data path notes times only for counters, which a session
+// need not have. So its counts are read a few times in each period of its timer. None of that is stored.
 #pragma once
 
 #include <absl/container/btree_set.h>

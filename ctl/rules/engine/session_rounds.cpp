@@ -60,6 +60,8 @@ void SessionRounds::start_ticking() {
 }
 
 void SessionRounds::tick() {
+    // A standby's records are erased by the active gateway.
+    if (plane_.gateway.ha_state() == state::HaState::standby) former_.clear();
     if (plane_.gateway.ha_state() != state::HaState::active) return;
     for (const SessionId session : std::exchange(former_, {})) records_.erase(session);
     // A listener may change the sessions, so each is looked up afresh.
