@@ -106,7 +106,7 @@ void set_link_mtu(Netlink& netlink, const Link& link, std::uint32_t mtu) {
 void set_promiscuous(Netlink& netlink, const Link& link, bool is_promiscuous) {
     Request request(RTM_SETLINK);
     request.header(ifinfomsg{.ifi_index = static_cast<int>(link.index),
-                             .ifi_flags = is_promiscuous ? IFF_PROMISC : 0U,
+                             .ifi_flags = is_promiscuous ? unsigned{IFF_PROMISC} : 0U,
                              .ifi_change = IFF_PROMISC});
     change_link(netlink, link, request);
 }
