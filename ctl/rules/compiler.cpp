@@ -65,7 +65,8 @@ gtpgw_rule cell_of(const Rule& rule, const Session& session, const Rules& rules,
     return cell;
 }
 
-CompiledRule compile_rule(const Rule& rule, const Session& session, const Rules& rules, const Places& places) {
+CompiledRule compile_rule(const Rule& rule, const Session& session, const Rules& rules, const Places& places,
+                          const std::vector<Learning>& tables) {
     CompiledRule compiled{.rule = &rule,
                           .cell = cell_of(rule, session, rules, places),
                           .is_substitute = rules.is_substitute(rule),
@@ -78,7 +79,7 @@ CompiledRule compile_rule(const Rule& rule, const Session& session, const Rules&
     }
     for (const Filter& filter : rule.filters) add_filter_cells(filter, rule.direction, compiled.filters);
     compiled.cell.filters = static_cast<std::uint8_t>(compiled.filters.size());
-    compile_extras(session, rules, places, compiled);
+    compile_extras(session, rules, places, tables, compiled);
     compiled.needs_account = !compiled.meters.empty() || !rule.counters.empty();
     if (!compiled.forwards() || !compiled.meters.empty() || !compiled.packet_rates.empty()) {
         std::ranges::copy_if(rule.counters, std::back_inserter(compiled.drop_counters),
@@ -163,7 +164,8 @@ Compiled compile(const Session& session, const Rules& rules, const Places& place
                  std::span<const gtpgw_entry> entries) {
     Compiled compiled{.tables = tables_of(rules, places)};
     compiled.rules.reserve(rules.rules.size());
-    for (const Rule& rule : rules.rules) compiled.rules.push_back(compile_rule(rule, session, rules, places));
+    for (const Rule& rule : rules.rules)
+        compiled.rules.push_back(compile_rule(rule, session, rules, places, compiled.tables));
     std::ranges::sort(compiled.rules, {},
                       [](const CompiledRule& one) { return std::tuple(one.is_substitute, one.side, one.rule); });
     const std::span listed(compiled.rules.begin(), std::ranges::find_if(compiled.rules, &CompiledRule::is_substitute));

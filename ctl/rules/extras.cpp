@@ -59,7 +59,8 @@ std::vector<Learning> tables_of(const Rules& rules, const Places& places) {
     return tables;
 }
 
-void compile_extras(const Session& session, const Rules& rules, const Places& places, CompiledRule& compiled) {
+void compile_extras(const Session& session, const Rules& rules, const Places& places,
+                    const std::vector<Learning>& tables, CompiledRule& compiled) {
     const Rule& rule = *compiled.rule;
     gtpgw_extras& extras = compiled.extras;
     if (rule.copy_to) {
@@ -78,7 +79,7 @@ void compile_extras(const Session& session, const Rules& rules, const Places& pl
         };
         if (const auto ids = rules.meters_with(Rate::guaranteed, rule); !ids.empty())
             compiled.guarantee = std::ranges::max(ids, {}, guaranteed);
-        compiled.tables = tables_of(rules, places);
+        compiled.tables = tables;
         std::erase_if(compiled.tables, [&](Learning table) { return !learns_in(table, rule); });
     }
     if (acts_on_every_packet(compiled) || !compiled.tables.empty() || rule.when_spent)

@@ -200,11 +200,16 @@ bool read_pfcp_listen(Settings& settings, std::string_view text) {
     return items.has_value();
 }
 
+std::string parse_plain_name(std::string_view text) {
+    if (!core::is_plain_name(text, 100)) fail(ErrorCode::invalid, "no name");
+    return std::string(text);
+}
+
 /// `NAME=ADDRESS`. Network Instances are compared in lower case.
 std::pair<std::string, IpAddress> parse_interface(std::string_view item) {
     const auto equals = item.find('=');
-    const std::string name = wire::lower_case(item.substr(0, equals));
-    if (equals == std::string_view::npos || !core::is_plain_name(name, 100)) fail(ErrorCode::invalid, "no name");
+    if (equals == std::string_view::npos) fail(ErrorCode::invalid, "no name");
+    const std::string name = parse_plain_name(wire::lower_case(item.substr(0, equals)));
     const IpAddress address = IpAddress::parse(item.substr(equals + 1));
     core::check_peer(address);
     return {name, address};
@@ -278,11 +283,6 @@ constexpr SettingKey table_key(std::string_view name, std::string_view expects) 
 template <auto Member, std::size_t Most, auto ParseKey>
 constexpr SettingKey capacities_key(std::string_view name, std::string_view expects) {
     return table_key<Member, Most, ParseKey, wire::parse_bit_rate, wire::bit_rate_text>(name, expects);
-}
-
-std::string parse_plain_name(std::string_view text) {
-    if (!core::is_plain_name(text, 100)) fail(ErrorCode::invalid, "no name");
-    return std::string(text);
 }
 
 IpPrefix parse_peers(std::string_view text) {
