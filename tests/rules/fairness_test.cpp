@@ -99,7 +99,10 @@ TEST_F(Fairness, AmongThoseWhosePacketsNeedFragmenting) {
     }
     while (arrived < kMustArrive && lab->peer_socket->poll(patience)) ++arrived;
     EXPECT_GE(arrived, kMustArrive);
-    EXPECT_EQ(counter("other.fragmented"), 1001 * kBystanderPackets);
+    // The last packet may still be on its way.
+    constexpr std::uint64_t kSent = std::uint64_t{1001} * kBystanderPackets;
+    EXPECT_TRUE(eventually([&] { return counter("other.fragmented") >= kSent; }));
+    EXPECT_EQ(counter("other.fragmented"), kSent);
 }
 
 TEST_F(Fairness, AmongIdleUes) {
